@@ -1,0 +1,82 @@
+/* The numerical core of pvemu: diode curves, datasheet fits and lookup tables.
+ *
+ * C99 with no heap, globals or I/O, and bounded iteration. The caller owns every array.
+ * Generated current is positive. The Python binding reads its declarations from this file.
+ */
+#ifndef PVCORE_H
+#define PVCORE_H
+
+#include <stddef.h>
+
+typedef enum { PV_OK = 0, PV_BAD_ARGUMENT = 1, PV_NO_SOLUTION = 2 } pv_status;
+
+/* I = Iph - sum I0 (exp((V + I Rs)/a) - 1) - (V + I Rs) Gsh
+ * Every field is finite and not negative, and both idealities are positive.
+ * A one-diode curve has saturation_current_a[1] = 0. */
+typedef struct {
+    double photocurrent_a;
+    double saturation_current_a[2];
+    double modified_ideality_v[2];
+    double series_resistance_ohm;
+    double shunt_conductance_s;
+} pv_diode;
+
+typedef struct {
+    double isc_a, voc_v, imp_a, vmp_v;
+} pv_key_points;
+
+typedef struct {
+    double voltage_v, current_a;
+} pv_point;
+
+/* A polyline from (0, Isc) to (Voc, 0): voltages never fall, currents never rise, count >= 2. */
+typedef struct {
+    double *voltage_v;
+    double *current_a;
+    size_t count;
+} pv_table;
+
+/* Diode curves, in all quadrants. NaN gives NaN. A current that no voltage can drive
+ * (past Iph + I0 with no shunt) gives minus infinity. */
+double pv_current_a(const pv_diode *diode, double voltage_v);
+double pv_voltage_v(const pv_diode *diode, double current_a);
+double pv_slope_a_v(const pv_diode *diode, double voltage_v);
+void pv_current_array(const pv_diode *diode, const double *voltage_v, double *out, size_t count);
+void pv_voltage_array(const pv_diode *diode, const double *current_a, double *out, size_t count);
+void pv_slope_array(const pv_diode *diode, const double *voltage_v, double *out, size_t count);
+pv_key_points pv_find_key_points(const pv_diode *diode);
+
+/* The curve through the rated points whose power peaks at the rated MPP.
+ * On entry `diode` holds the idealities and the ratio of the saturation currents.
+ * Gives PV_NO_SOLUTION, leaving `diode` alone, where a resistance would be negative. */
+pv_status pv_fit_exact(const pv_key_points *rated, pv_diode *diode);
+
+/* The largest one-diode modified ideality that has an exact fit, or 0 if none has. */
+double pv_fit_max_ideality_v(const pv_key_points *rated);
+
+/* Fill `table` with points that share the error evenly. With three or more, one is the MPP. */
+pv_status pv_table_fill(const pv_diode *diode, pv_table *table);
+
+/* The farthest that the curve lies from its table, in units of Voc and Isc. */
+double pv_table_max_error(const pv_diode *diode, const pv_table *table);
+
+/* Linear interpolation, held at the end values outside the table. */
+double pv_table_current_a(const pv_table *table, double voltage_v);
+double pv_table_voltage_v(const pv_table *table, double current_a);
+void pv_table_current_array(const pv_table *table, const double *voltage_v, double *out,
+                            size_t count);
+void pv_table_voltage_array(const pv_table *table, const double *current_a, double *out,
+                            size_t count);
+
+/* Where the line through a point, with a direction that is not negative in either axis, meets
+ * the table. A line that passes beyond an end gives that end. */
+pv_point pv_table_meet_line(const pv_table *table, double voltage_v, double current_a,
+                            double direction_v, double direction_a);
+
+/* Shortest distance from a point to the table, in units of Voc and Isc. NaN for a dark table. */
+double pv_table_distance(const pv_table *table, double voltage_v, double current_a);
+
+/* Point-by-point mix of two tables of one size: weight 0 gives `from`, 1 gives `to`. */
+pv_status pv_table_blend(const pv_table *from, const pv_table *to, double weight, pv_table *out);
+
+#endif

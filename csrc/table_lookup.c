@@ -1,0 +1,120 @@
+/* Reading a table. Nothing here knows what kind of curve filled it. */
+#include <math.h>
+
+#include "pvcore.h"
+
+/* Where weight_v * V - weight_a * I, which never falls along a table, reaches `level`. */
+static pv_point find_level(const pv_table *table, double weight_v, double weight_a, double level,
+                           size_t *segment)
+{
+    const double *v = table->voltage_v, *i = table->current_a;
+    size_t low = 0, high = table->count - 1;
+    while (high - low > 1) {
+        const size_t middle = low + (high - low) / 2;
+        if (weight_v * v[middle] - weight_a * i[middle] < level)
+            low = middle;
+        else
+            high = middle;
+    }
+    const double below = level - (weight_v * v[low] - weight_a * i[low]);
+    const double above = weight_v * v[high] - weight_a * i[high] - level;
+    pv_point point = {v[low], i[low]};
+    *segment = low;
+
+    if (below <= 0.0)
+        return point;
+    if (above <= 0.0) {
+        point.voltage_v = v[high];
+        point.current_a = i[high];
+        return point;
+    }
+    const double fraction = below / (below + above);
+    point.voltage_v += fraction * (v[high] - v[low]);
+    point.current_a += fraction * (i[high] - i[low]);
+    return point;
+}
+
+double pv_table_current_a(const pv_table *table, double voltage_v)
+{
+    size_t segment;
+    return find_level(table, 1.0, 0.0, voltage_v, &segment).current_a;
+}
+
+double pv_table_voltage_v(const pv_table *table, double current_a)
+{
+    size_t segment;
+    return find_level(table, 0.0, 1.0, -current_a, &segment).voltage_v;
+}
+
+void pv_table_current_array(const pv_table *table, const double *voltage_v, double *out,
+                            size_t count)
+{
+    for (size_t k = 0; k < count; k++)
+        out[k] = pv_table_current_a(table, voltage_v[k]);
+}
+
+void pv_table_voltage_array(const pv_table *table, const double *current_a, double *out,
+                            size_t count)
+{
+    for (size_t k = 0; k < count; k++)
+        out[k] = pv_table_voltage_v(table, current_a[k]);
+}
+
+pv_point pv_table_meet_line(const pv_table *table, double voltage_v, double current_a,
+                            double direction_v, double direction_a)
+{
+    size_t segment;
+    return find_level(table, direction_a, direction_v,
+                      direction_a * voltage_v - direction_v * current_a, &segment);
+}
+
+/* Squared distance from (x, y) to one segment, in units of Voc and Isc. */
+static double segment_distance2(const pv_table *table, size_t n, double x, double y)
+{
+    const double *v = table->voltage_v, *i = table->current_a;
+    const double voc_v = v[table->count - 1], isc_a = i[0];
+    const double run = (v[n + 1] - v[n]) / voc_v, rise = (i[n + 1] - i[n]) / isc_a;
+    const double dx = x - v[n] / voc_v, dy = y - i[n] / isc_a, length2 = run * run + rise * rise;
+    const double along =
+        length2 > 0.0 ? fmin(1.0, fmax(0.0, (dx * run + dy * rise) / length2)) : 0.0;
+    return (dx - along * run) * (dx - along * run) + (dy - along * rise) * (dy - along * rise);
+}
+
+double pv_table_distance(const pv_table *table, double voltage_v, double current_a)
+{
+    const double *v = table->voltage_v, *i = table->current_a;
+    const double voc_v = v[table->count - 1], isc_a = i[0];
+    if (!(voc_v > 0.0 && isc_a > 0.0))
+        return NAN;
+
+    const double x = voltage_v / voc_v, y = current_a / isc_a;
+    size_t start;
+    find_level(table, 1.0 / voc_v, 1.0 / isc_a, x - y, &start);
+    double best2 = segment_distance2(table, start, x, y);
+
+    /* The table is monotone, so each search ends once either axis alone is too far away. */
+    for (size_t n = start + 1; n + 1 < table->count; n++) {
+        const double past = fmax(v[n] / voc_v - x, y - i[n] / isc_a);
+        if (past > 0.0 && past * past >= best2)
+            break;
+        best2 = fmin(best2, segment_distance2(table, n, x, y));
+    }
+    for (size_t n = start; n > 0; n--) {
+        const double past = fmax(x - v[n] / voc_v, i[n] / isc_a - y);
+        if (past > 0.0 && past * past >= best2)
+            break;
+        best2 = fmin(best2, segment_distance2(table, n - 1, x, y));
+    }
+    return sqrt(best2);
+}
+
+pv_status pv_table_blend(const pv_table *from, const pv_table *to, double weight, pv_table *out)
+{
+    if (from->count != out->count || to->count != out->count || !(weight >= 0.0 && weight <= 1.0))
+        return PV_BAD_ARGUMENT;
+    for (size_t n = 0; n < out->count; n++) {
+        out->voltage_v[n] = (1.0 - weight) * from->voltage_v[n] + weight * to->voltage_v[n];
+        out->current_a[n] = (1.0 - weight) * from->current_a[n] + weight * to->current_a[n];
+    }
+    return PV_OK;
+}

@@ -1,0 +1,66 @@
+"""Makes a programmable DC supply behave like a PV module or array.
+
+The names in `__all__` are the public interface; every submodule is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pvemu.errors import BenchFault, InputError, OutputUnconfirmed, PvemuError
+
+if TYPE_CHECKING:
+    from pvemu.files.modules import read_datasheet
+    from pvemu.hil.emulator import Emulator, open_bench
+    from pvemu.model.array import Array
+    from pvemu.model.curve import Curve, DiodeCurve
+    from pvemu.model.datasheet import Datasheet
+    from pvemu.model.methods import fit
+    from pvemu.model.module import Module
+    from pvemu.model.table import Table
+    from pvemu.results.metrics import Result
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Array",
+    "BenchFault",
+    "Curve",
+    "Datasheet",
+    "DiodeCurve",
+    "Emulator",
+    "InputError",
+    "Module",
+    "OutputUnconfirmed",
+    "PvemuError",
+    "Result",
+    "Table",
+    "fit",
+    "open_bench",
+    "read_datasheet",
+]
+
+# Loaded on first use, so that `import pvemu` and `pvemu --help` stay quick.
+_HOMES = {
+    "Array": "model.array",
+    "Curve": "model.curve",
+    "Datasheet": "model.datasheet",
+    "DiodeCurve": "model.curve",
+    "Emulator": "hil.emulator",
+    "Module": "model.module",
+    "Result": "results.metrics",
+    "Table": "model.table",
+    "fit": "model.methods",
+    "open_bench": "hil.emulator",
+    "read_datasheet": "files.modules",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pvemu' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"pvemu.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from pvemu.cli.main import main
+
+main()

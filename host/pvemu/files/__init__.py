@@ -1,0 +1,1 @@
+"""Readers for users' files, on one shared text layer."""

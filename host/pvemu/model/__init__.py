@@ -1,0 +1,1 @@
+"""Datasheets, extraction, translation, arrays and curves. No I/O."""

@@ -1,0 +1,123 @@
+"""The binding to the C core in csrc/. No other module touches cffi."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pvemu.errors import InputError, PvemuError
+from pvemu.model._native import ffi, lib
+
+Floats = NDArray[np.float64]
+Handle = Any  # a C structure, opaque outside this module
+
+
+class KeyPoints(NamedTuple):
+    isc_a: float
+    voc_v: float
+    imp_a: float
+    vmp_v: float
+
+
+class Point(Protocol):
+    voltage_v: float
+    current_a: float
+
+
+class Diode(NamedTuple):
+    """The fields of pv_diode."""
+
+    photocurrent_a: float
+    saturation_current_a: tuple[float, float]
+    modified_ideality_v: tuple[float, float]
+    series_resistance_ohm: float
+    shunt_conductance_s: float
+
+
+def _check(status: int) -> None:
+    if status != lib.PV_OK:
+        raise PvemuError(f"the C core refused its arguments (status {status})")
+
+
+def _doubles(values: Floats) -> Any:
+    return ffi.from_buffer("double[]", values)
+
+
+def as_floats(values: ArrayLike) -> Floats:
+    try:
+        if values is not None:
+            return np.asarray(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"expected a number or an array of numbers, not {values!r:.60}")
+
+
+def _elementwise(scalar: Any, vector: Any) -> Callable[[Handle, ArrayLike], Any]:
+    def evaluate(handle: Handle, values: ArrayLike) -> Any:
+        if isinstance(values, float | int):
+            return scalar(handle, values)
+        given = as_floats(values)
+        if given.ndim == 0:
+            return scalar(handle, float(given))
+        out = np.empty_like(given)
+        vector(handle, _doubles(given), _doubles(out), given.size)
+        return out
+
+    return evaluate
+
+
+def diode_handle(diode: Diode) -> Handle:
+    return ffi.new("pv_diode *", diode)
+
+
+diode_current = _elementwise(lib.pv_current_a, lib.pv_current_array)
+diode_voltage = _elementwise(lib.pv_voltage_v, lib.pv_voltage_array)
+diode_slope = _elementwise(lib.pv_slope_a_v, lib.pv_slope_array)
+
+
+def key_points(diode: Handle) -> KeyPoints:
+    key = lib.pv_find_key_points(diode)
+    return KeyPoints(key.isc_a, key.voc_v, key.imp_a, key.vmp_v)
+
+
+def fit_exact(
+    rated: KeyPoints, modified_ideality_v: tuple[float, float], saturation_ratio: float = 0.0
+) -> Diode | None:
+    """The exact fit with I02/I01 = `saturation_ratio`, or None where it is not physical."""
+    found = diode_handle(Diode(0.0, (1.0, saturation_ratio), modified_ideality_v, 0.0, 0.0))
+    status = lib.pv_fit_exact(ffi.new("pv_key_points *", rated), found)
+    if status == lib.PV_NO_SOLUTION:
+        return None
+    _check(status)
+    return Diode(
+        found.photocurrent_a,
+        (found.saturation_current_a[0], found.saturation_current_a[1]),
+        modified_ideality_v,
+        found.series_resistance_ohm,
+        found.shunt_conductance_s,
+    )
+
+
+def max_ideality_v(rated: KeyPoints) -> float:
+    return float(lib.pv_fit_max_ideality_v(ffi.new("pv_key_points *", rated)))
+
+
+def table_handle(voltage_v: Floats, current_a: Floats) -> Handle:
+    """A view of two arrays, which the caller keeps alive."""
+    return ffi.new("pv_table *", (_doubles(voltage_v), _doubles(current_a), len(voltage_v)))
+
+
+def fill_table(diode: Handle, table: Handle) -> None:
+    _check(lib.pv_table_fill(diode, table))
+
+
+def blend_tables(start: Handle, end: Handle, weight: float, out: Handle) -> None:
+    _check(lib.pv_table_blend(start, end, weight, out))
+
+
+table_current = _elementwise(lib.pv_table_current_a, lib.pv_table_current_array)
+table_voltage = _elementwise(lib.pv_table_voltage_v, lib.pv_table_voltage_array)
+table_max_error: Callable[[Handle, Handle], float] = lib.pv_table_max_error
+table_distance: Callable[[Handle, float, float], float] = lib.pv_table_distance
+table_meet_line: Callable[[Handle, float, float, float, float], Point] = lib.pv_table_meet_line

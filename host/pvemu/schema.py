@@ -1,0 +1,109 @@
+"""Checking of users' keys and values, with messages that name the key."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from pvemu.errors import InputError, suggestion
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"must be a number, not {str(value).lower()}")
+    return value
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Number = Annotated[float, BeforeValidator(_not_a_flag)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+Count = Annotated[Whole, Field(ge=1)]
+AnyCase = BeforeValidator(_word)
+
+
+class Schema(BaseModel):
+    """A table of a user's file, which has no unknown keys and only finite numbers."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True, coerce_numbers_to_str=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, keys: Any) -> Any:
+        if isinstance(keys, Mapping):
+            refuse_unknown_keys(keys, cls.model_fields)
+        return keys
+
+    @classmethod
+    def parse(cls, keys: Any) -> Self:
+        return parse(cls, keys)
+
+
+def refuse_unknown_keys(keys: Mapping[str, Any], known: Mapping[str, Any]) -> None:
+    unknown = [key for key in keys if key not in known]
+    if unknown:
+        raise InputError(
+            "\n".join(f"unknown key {key}; {suggestion(str(key), known)}" for key in unknown)
+        )
+
+
+def parse(model: type[M], keys: Any) -> M:
+    try:
+        return model.model_validate(keys)
+    except ValidationError as error:
+        raise explain(error) from None
+
+
+def explain(error: ValidationError) -> InputError:
+    return InputError("\n".join(line for item in error.errors() for line in _describe(item)))
+
+
+def _describe(item: ErrorDetails) -> list[str]:
+    place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in item["loc"])
+    match item["type"]:
+        case "missing":
+            text = "this key is required"
+        case "value_error":
+            text = str(item["ctx"]["error"])
+        case "model_type" | "dict_type":
+            text = f"must be a table of keys, not {item['input']!r:.60}"
+        case "tuple_type" | "list_type":
+            text = f"must be a list, not {item['input']!r:.60}"
+        case "too_long":
+            text = f"has {item['ctx']['actual_length']} items; the limit is {item['ctx']['max_length']}"
+        case _:
+            rule = item["msg"].replace("Input should", "must").split(", unable to")[0]
+            text = f"{rule}, not {item['input']!r:.60}"
+    return [f"{place[1:]}: {line}" if place else line for line in text.splitlines()]
+
+
+def checked(name: str, value: object, low: float, high: float = math.inf) -> float:
+    """An argument as a finite float from `low` to `high`."""
+    if type(value) is not float:
+        if getattr(value, "shape", None) == ():
+            value = value.item()  # type: ignore[attr-defined]
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            raise InputError(f"{name} must be a number, not {value!r:.60}")
+        value = float(value)
+    if not (low <= value <= high and math.isfinite(value)):
+        allowed = f"from {low:g} to {high:g}" if high < math.inf else f"finite and at least {low:g}"
+        raise InputError(f"{name} must be {allowed}, not {value:g}")
+    return value
+
+
+def checked_count(name: str, value: object, low: int, high: int) -> int:
+    number = checked(name, value, low, high)
+    if not number.is_integer():
+        raise InputError(f"{name} must be a whole number, not {number:g}")
+    return int(number)

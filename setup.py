@@ -1,0 +1,8 @@
+"""Adds the C extension, which pyproject.toml cannot describe."""
+
+from setuptools import setup
+
+setup(
+    cffi_modules=["csrc/build_ffi.py:ffibuilder"],
+    options={"bdist_wheel": {"py_limited_api": "cp311"}},
+)

@@ -1,0 +1,89 @@
+"""Answers worked out without the code under test."""
+
+import mpmath
+import numpy as np
+import pvlib
+
+mpmath.mp.dps = 60
+
+
+class ExactCurve:
+    """The diode equation, by bisection at 60 digits."""
+
+    def __init__(self, iph, i0, rs, rsh, a, i02=0.0, a2=1.0):
+        self.iph, self.i0, self.rs, self.a, self.i02, self.a2 = map(
+            mpmath.mpf, (iph, i0, rs, a, i02, a2)
+        )
+        self.gsh = 1 / mpmath.mpf(rsh)
+
+    def _current(self, x):
+        diodes = self.i0 * mpmath.expm1(x / self.a) + self.i02 * mpmath.expm1(x / self.a2)
+        return self.iph - diodes - x * self.gsh
+
+    def _slope(self, x):
+        g = self.i0 * mpmath.exp(x / self.a) / self.a + self.gsh
+        g += self.i02 * mpmath.exp(x / self.a2) / self.a2
+        return -g / (1 + self.rs * g)
+
+    def _junction_v(self, voltage_v):
+        return _root(lambda x: x - self._current(x) * self.rs - voltage_v)
+
+    def current(self, voltage_v):
+        return float(self._current(self._junction_v(voltage_v)))
+
+    def slope(self, voltage_v):
+        return float(self._slope(self._junction_v(voltage_v)))
+
+    def voltage(self, current_a):
+        return float(_root(lambda x: current_a - self._current(x)) - current_a * self.rs)
+
+    def mpp(self):
+        def falling_power(x):
+            current_a = self._current(x)
+            return -(current_a + (x - current_a * self.rs) * self._slope(x))
+
+        x = _root(falling_power)
+        return float(x - self._current(x) * self.rs), float(self._current(x))
+
+
+def _root(rising):
+    if rising(mpmath.mpf(0)) == 0:
+        return mpmath.mpf(0)
+    sign = 1 if rising(mpmath.mpf(0)) < 0 else -1
+    near, far = mpmath.mpf(0), sign * mpmath.mpf(2) ** -120
+    while sign * rising(far) < 0:
+        near, far = far, far * 32
+    for _ in range(90):
+        middle = (near + far) / 2
+        near, far = (middle, far) if sign * rising(middle) < 0 else (near, middle)
+    return far
+
+
+def pvlib_parameters(curve):
+    return (
+        curve.photocurrent_a,
+        curve.saturation_current_a,
+        curve.series_resistance_ohm,
+        curve.shunt_resistance_ohm,
+        curve.modified_ideality_v,
+    )
+
+
+def pvlib_points(curve, count=2001):
+    """Points along a one-diode curve, from pvlib's solver."""
+    parameters = pvlib_parameters(curve)
+    voltage_v = np.linspace(0, pvlib.pvsystem.v_from_i(0.0, *parameters), count)
+    return voltage_v, pvlib.pvsystem.i_from_v(voltage_v, *parameters)
+
+
+def curve_errors(line_v, line_a, voltage_v, current_a):
+    """Distances to a polyline in units of Voc and Isc, by trying every segment."""
+    scale = np.array([line_v[-1], line_a[0]])
+    line = np.column_stack([line_v, line_a]) / scale
+    start, along = line[:-1], np.diff(line, axis=0)
+    length2 = np.maximum((along**2).sum(axis=1), 1e-300)
+    errors = []
+    for point in np.column_stack([voltage_v, current_a]) / scale:
+        fraction = np.clip(((point - start) * along).sum(axis=1) / length2, 0, 1)
+        errors.append(np.hypot(*(point - start - fraction[:, None] * along).T).min())
+    return np.array(errors)
