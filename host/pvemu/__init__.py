@@ -6,7 +6,7 @@ The names in `__all__` are the public interface; every submodule is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pvemu.errors import BenchFault, InputError, OutputUnconfirmed, PvemuError
+from pvemu.errors import BenchFault, InputError, OutputUnconfirmed, PvemuError, PvemuWarning
 
 if TYPE_CHECKING:
     from pvemu.files.modules import read_datasheet
@@ -32,6 +32,7 @@ __all__ = [
     "Module",
     "OutputUnconfirmed",
     "PvemuError",
+    "PvemuWarning",
     "Result",
     "Table",
     "fit",

@@ -25,6 +25,10 @@ class OutputUnconfirmed(BenchFault):
     """The output could not be confirmed off, and may still be live."""
 
 
+class PvemuWarning(UserWarning):
+    """Something was assumed or put right, and the work went on."""
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Put a file or section name in front of each line of an InputError."""

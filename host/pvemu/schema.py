@@ -35,7 +35,11 @@ class Schema(BaseModel):
     """A table of a user's file, which has no unknown keys and only finite numbers."""
 
     model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True, coerce_numbers_to_str=True
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        defer_build=True,
+        coerce_numbers_to_str=True,
     )
 
     @model_validator(mode="before")
@@ -59,6 +63,8 @@ def refuse_unknown_keys(keys: Mapping[str, Any], known: Mapping[str, Any]) -> No
 
 
 def parse(model: type[M], keys: Any) -> M:
+    if isinstance(keys, Mapping) and model.model_config.get("extra") == "forbid":
+        refuse_unknown_keys(keys, model.model_fields)
     try:
         return model.model_validate(keys)
     except ValidationError as error:
@@ -70,7 +76,9 @@ def explain(error: ValidationError) -> InputError:
 
 
 def _describe(item: ErrorDetails) -> list[str]:
-    place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in item["loc"])
+    place = "".join(
+        f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in item["loc"]
+    )
     match item["type"]:
         case "missing":
             text = "this key is required"
@@ -81,7 +89,7 @@ def _describe(item: ErrorDetails) -> list[str]:
         case "tuple_type" | "list_type":
             text = f"must be a list, not {item['input']!r:.60}"
         case "too_long":
-            text = f"has {item['ctx']['actual_length']} items; the limit is {item['ctx']['max_length']}"
+            text = f"has more than the limit of {item['ctx']['max_length']} items"
         case _:
             rule = item["msg"].replace("Input should", "must").split(", unable to")[0]
             text = f"{rule}, not {item['input']!r:.60}"

@@ -1,11 +1,15 @@
 """Reading text as people save it."""
 
 import codecs
+import re
+import warnings
 from pathlib import Path
 
-from pvemu.errors import InputError
+from pvemu.errors import InputError, PvemuWarning
 
 MAX_SETTINGS_BYTES = 4 << 20
+
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -31,22 +35,35 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 def read_text(path: Path, max_bytes: int = MAX_SETTINGS_BYTES) -> str:
     """A file's text with LF line ends, whatever its encoding."""
-    return decode(read_bytes(path, max_bytes))
+    return decode(read_bytes(path, max_bytes), path)
 
 
-def decode(data: bytes) -> str:
+def decode(data: bytes, path: Path) -> str:
     encoding = _marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"looks like {encoding.upper()} text but is damaged") from None
-        # Numbers and keys are the same in every legacy code page; only names can come out wrong.
-        text = data.decode("cp1252", errors="replace")
+        text = _decode_legacy(data, path)
     if "\0" in text:
         raise InputError("is not a text file")
     text = text.lstrip("\ufeff").removesuffix("\x1a")
+    if not text.strip():
+        raise InputError("is empty")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode_legacy(data: bytes, path: Path) -> str:
+    """Numbers and keys are the same in every legacy code page; only names can come out wrong."""
+    text = _STRAY_BYTE.sub(
+        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", "replace"),
+        data.decode(errors="surrogateescape"),
+    )
+    if "\0" not in text and re.search(r"[^\x00-\x7f°²³µ±×\xa0]", text):
+        message = f"{path} is not UTF-8 and was read as Windows-1252; check that names look right"
+        warnings.warn(message, PvemuWarning, stacklevel=2)
+    return text
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -10,7 +10,8 @@ from pvemu.files.text import read_text
 
 _HINTS = (
     (r"=\s*[+-]?\d+,\d", "write decimals with a point"),
-    (r"[“”‘’]", "use straight quotes"),  # noqa: RUF001
+    (r"=\s*[“”‘’]", "use straight quotes"),  # noqa: RUF001
+    (r'=\s*".*[^ -~]\\', "save the file as UTF-8"),
     (r'=\s*"[^"]*\\', "put a Windows path in single quotes, or use forward slashes"),
     (r"_coeff\s*=\s*[^\"'\s]", "put the number and its unit in quotes"),
     (r"=\s*[+-]?[\d.]+\s*[^\d\s.#]", "give the number alone: the unit is in the key's name"),

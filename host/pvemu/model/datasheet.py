@@ -61,7 +61,9 @@ class Datasheet(Schema):
         for number, point in enumerate(self.points, start=1):
             with located(f"points[{number}]"):
                 check_key_points(rated_points(point))
-        for key, per_k in zip(("isc_coeff", "voc_coeff", "pmp_coeff"), per_kelvin(self), strict=True):
+        for key, per_k in zip(
+            ("isc_coeff", "voc_coeff", "pmp_coeff"), per_kelvin(self), strict=True
+        ):
             if per_k is not None and abs(per_k) > _MAX_COEFF_PER_K:
                 raise InputError(
                     f"{key}: {getattr(self, key)} is {100 * per_k:.3g} %/K, far more than any "

@@ -1,0 +1,118 @@
+"""The power stage: a CV/CC source that cannot sink, its output capacitor, and the load.
+
+Time steps are implicit, so any length is stable. They shorten while the output moves.
+"""
+
+import math
+from typing import Literal
+
+from pvemu_sim.loads import SHORT_OHM, Load
+from pvemu_sim.spec import SupplySpec
+
+Mode = Literal["off", "cv", "cc", "unregulated"]
+
+_SHORTEST_STEP_S = 1e-4
+_CHANGE_PER_STEP = 0.005  # of the voltage or current
+_STRAY_CAPACITANCE_F = 1e-9
+
+
+def quantised(value: float, step: float) -> float:
+    return round(value / step) * step if step else value
+
+
+class PowerStage:
+    def __init__(self, spec: SupplySpec, load: Load) -> None:
+        self.spec = spec
+        self.time_s = 0.0
+        self.voltage_v = self.current_a = 0.0  # the truth, at the terminals
+        self.energy_j = 0.0
+        self.mode: Mode = "off"
+        self.on = False
+        self.trip_voltage_v = self.trip_current_a = math.inf
+        self.tripped: Literal["voltage", "current"] | None = None
+        self._goal_v = self._goal_a = self._reference_v = self._reference_a = 0.0
+        self.connect(load)
+
+    def connect(self, load: Load) -> None:
+        self.load = load
+        self._step_s = _SHORTEST_STEP_S
+
+    def program(self, voltage_v: float, current_a: float) -> None:
+        spec = self.spec
+        goal_v = quantised(voltage_v, spec.voltage_step_v) * (1 + spec.setpoint_error)
+        goal_a = quantised(current_a, spec.current_step_a) * (1 - spec.setpoint_error)
+        if (
+            abs(goal_v - self._goal_v) > _CHANGE_PER_STEP * goal_v
+            or abs(goal_a - self._goal_a) > _CHANGE_PER_STEP * goal_a
+        ):
+            self._step_s = _SHORTEST_STEP_S
+        self._goal_v, self._goal_a = goal_v, goal_a
+
+    def switch(self, on: bool) -> None:
+        self.on = on
+        self._step_s = _SHORTEST_STEP_S
+        if not on:
+            self._reference_v = self._reference_a = 0.0
+            self.mode = "off"
+
+    def advance_to(self, time_s: float) -> None:
+        load = self.load
+        while self.time_s < time_s:
+            if load.wake_s <= self.time_s:
+                load.wake(self.time_s, self.voltage_v, self.current_a)
+                self._step_s = _SHORTEST_STEP_S
+            end_s = min(time_s, self.time_s + self._step_s, load.wake_s)
+            step_s, self.time_s = end_s - self.time_s, end_s
+            if step_s > 1e-9:  # shorter ones are rounding error, and C/dt would magnify it
+                self._step(load, step_s)
+
+    def _step(self, load: Load, step_s: float) -> None:
+        spec, was_v, was_a = self.spec, self.voltage_v, self.current_a
+        if self.on:
+            left = math.exp(-step_s / spec.response_time_s) if spec.response_time_s else 0.0
+            self._reference_v = self._goal_v + (self._reference_v - self._goal_v) * left
+            self._reference_a = self._goal_a + (self._reference_a - self._goal_a) * left
+        load.begin_step(was_v, step_s)
+
+        # Over one step the capacitors act as a conductance to the old voltage.
+        storage_s = (spec.output_capacitance_f + load.capacitance_f + _STRAY_CAPACITANCE_F) / step_s
+        voltage_v = self._reference_v
+        drawn_a = load.offset_a + load.conductance_s * voltage_v
+        drawn_a = max(0.0, min(drawn_a, load.max_a, voltage_v / SHORT_OHM))
+        needed_a = drawn_a + storage_s * (voltage_v - was_v)
+        if not self.on or needed_a < 0:
+            self.mode = "unregulated" if self.on else "off"
+            bleed_s = 1 / spec.bleed_resistance_ohm
+            free_v, free_a = _settle(load, storage_s + bleed_s, storage_s * was_v)
+            if free_v > voltage_v or not self.on:
+                voltage_v, drawn_a = free_v, free_a
+            else:
+                self.mode = "cv"
+        elif needed_a > self._reference_a:
+            self.mode = "cc"
+            voltage_v, drawn_a = _settle(load, storage_s, storage_s * was_v + self._reference_a)
+        else:
+            self.mode = "cv"
+
+        current_a = drawn_a + load.capacitance_f * (voltage_v - was_v) / step_s
+        self.voltage_v, self.current_a = voltage_v, current_a
+        self.energy_j += voltage_v * current_a * step_s
+        load.end_step(self.time_s, voltage_v, drawn_a, step_s)
+
+        change = abs(voltage_v - was_v) / (voltage_v + 1e-3 * spec.max_voltage_v)
+        change += abs(current_a - was_a) / (abs(current_a) + 1e-2 * spec.max_current_a)
+        fitting_s = step_s * _CHANGE_PER_STEP / (change + 1e-12)
+        self._step_s = max(_SHORTEST_STEP_S, min(fitting_s, 2 * self._step_s, 1.0))
+
+        if self.on and (voltage_v > self.trip_voltage_v or current_a > self.trip_current_a):
+            self.tripped = "voltage" if voltage_v > self.trip_voltage_v else "current"
+            self.switch(False)
+
+
+def _settle(load: Load, conductance_s: float, source_a: float) -> tuple[float, float]:
+    """The load's voltage and current when fed by a current source with a conductance across it."""
+    drawn_a = (load.offset_a * conductance_s + load.conductance_s * source_a) / (
+        conductance_s + load.conductance_s
+    )
+    drawn_a = max(0.0, min(drawn_a, load.max_a, source_a / (1 + SHORT_OHM * conductance_s)))
+    return (source_a - drawn_a) / conductance_s, drawn_a

@@ -1,0 +1,51 @@
+"""The `pvemu` command."""
+
+import sys
+import warnings
+from contextlib import suppress
+from typing import Any
+
+import click
+
+from pvemu import __version__
+from pvemu.cli import bench_commands, model_commands, sim_command
+from pvemu.cli.output import warn
+from pvemu.errors import PvemuError, PvemuWarning
+
+_INTERRUPTED = 130
+
+
+class _Group(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("default", PvemuWarning)
+                warnings.showwarning = lambda message, *_, **__: warn(str(message))
+                return super().invoke(ctx)
+        except PvemuError as error:
+            warn(str(error), "error")
+            ctx.exit(error.exit_status)
+        except KeyboardInterrupt:
+            warn("interrupted", "error")
+            ctx.exit(_INTERRUPTED)
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="pvemu")
+def cli() -> None:
+    """Make a programmable DC supply behave like a PV module or array.
+
+    Start with `pvemu demo`. Exit status: 0 done, 1 a test limit was missed, 2 bad input,
+    3 bench fault.
+    """
+
+
+for _command in (*bench_commands.COMMANDS, *model_commands.COMMANDS, sim_command.sim):
+    cli.add_command(_command)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(AttributeError):  # a module's name must not crash a legacy console
+            stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    cli(prog_name="pvemu")

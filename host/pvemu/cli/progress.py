@@ -1,0 +1,72 @@
+"""Live progress of a run, drawn from another thread so that the loop never waits for it."""
+
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+from pvemu.cli.output import note
+from pvemu.control.sample import Sample
+
+_REFRESH_S = 0.25
+_HEADER = "    time     light    cell    voltage   current      power   available"
+
+
+def _row(elapsed_s: float, sample: Sample) -> str:
+    return (
+        f"{elapsed_s:6.1f} s {sample.irradiance_w_m2:4.0f} W/m² {sample.cell_temp_c:4.0f} °C "
+        f"{sample.voltage_v:8.2f} V {sample.current_a:7.3f} A {sample.power_w:8.1f} W "
+        f"{sample.available_power_w:9.1f} W"
+    )
+
+
+@contextmanager
+def live_progress(
+    state: Callable[[], tuple[float, Sample | None]], duration_s: float
+) -> Iterator[None]:
+    """A row now and then, and on a terminal a bar under them. `state` gives the time played."""
+    done = threading.Event()
+    with ExitStack() as stack:
+        write, advance = _terminal(stack, duration_s) if sys.stderr.isatty() else (note, None)
+
+        def watch() -> None:
+            started_s = time.monotonic()
+            next_row_s = 0.0
+            with suppress(OSError):
+                write(_HEADER)
+                while not done.wait(_REFRESH_S):
+                    elapsed_s, sample = state()
+                    watched_s = time.monotonic() - started_s
+                    if sample and elapsed_s and watched_s >= next_row_s:
+                        write(_row(elapsed_s, sample))
+                        next_row_s = watched_s + max(0.9, min(60.0, watched_s / 20))
+                    if sample and advance:
+                        advance(elapsed_s, sample)
+
+        thread = threading.Thread(target=watch, name="pvemu-progress", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join(timeout=1)
+
+
+def _terminal(
+    stack: ExitStack, duration_s: float
+) -> tuple[Callable[[str], None], Callable[[float, Sample], None]]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True, highlight=False)
+    bar = Progress(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
+    stack.enter_context(suppress(OSError))
+    stack.enter_context(bar)
+    task = bar.add_task("starting", total=duration_s)
+
+    def advance(elapsed_s: float, sample: Sample) -> None:
+        text = f"{sample.power_w:.1f} of {sample.available_power_w:.1f} W"
+        bar.update(task, completed=elapsed_s, description=text, refresh=True)
+
+    return console.out, advance

@@ -1,0 +1,1 @@
+"""The control law, the loop, limits and shutdown."""

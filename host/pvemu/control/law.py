@@ -1,0 +1,154 @@
+"""The control law: from one reading and the curve to the supply's two setpoints. No I/O.
+
+One setpoint drives the load and is put on the curve; the other stands back. Which one drives, and
+where the load's line meets the curve, are both learnt from how the readings answer the commands.
+docs/control.md gives the reasoning.
+"""
+
+import math
+from typing import NamedTuple
+
+from pvemu.model.table import meet_line
+from pvemu.scenario.timeline import Frame
+
+POWER_HEADROOM = 1.1  # the two setpoints multiply to at most this times Pmp
+
+# As shares of Voc or Isc.
+_TOLERANCE = 0.004  # more than a supply's programming error
+_LEAST_SETPOINT = 0.001  # at zero a reading says nothing about the load
+_SHORTED = 0.02
+_LEAST_CONDUCTANCE = 0.02  # damps noise where the curve is flat
+
+# In tolerances.
+_CLEAR = 3.0
+_SLIGHT = 0.25
+
+_UNMOVED = 0.03  # of what was asked
+_ALIKE = 0.2
+_AMPLIFIED = 1.5  # ratio of relative changes; a resistor's is 1
+_AMPLIFIED_TICKS = 2.5  # fewer can be a tracker's own steps
+
+
+class Resolution(NamedTuple):
+    """The smallest changes of a reading that are not noise."""
+
+    voltage_v: float
+    current_a: float
+
+
+class _Axis:
+    """One quantity in tolerances: its reading, its change, and how far short of the marks it is."""
+
+    __slots__ = ("level", "missed", "moved", "short")
+
+    def __init__(
+        self, reading: float, last: float, setpoint: float, goal: float, tolerance: float
+    ) -> None:
+        self.level = reading / tolerance
+        self.moved = (reading - last) / tolerance
+        self.short = (setpoint - reading) / tolerance
+        self.missed = (goal - reading) / tolerance
+
+
+class ControlLaw:
+    def __init__(self, resolution: Resolution, max_power_w: float) -> None:
+        self._resolution = resolution
+        self._max_power_w = max_power_w
+        self._last_v = self._last_a = self._set_v = self._set_a = 0.0
+        self.goal_v = self.goal_a = 0.0
+        self._drive(voltage=True, response=1.0)
+
+    def start(self, frame: Frame) -> tuple[float, float]:
+        """The setpoints to switch on with: open circuit, as a module is before it is connected."""
+        self._drive(voltage=True, response=1.0)
+        self._last_v = self._last_a = 0.0
+        return self._aim(frame, frame.voc_v, 0.0)
+
+    def step(self, frame: Frame, voltage_v: float, current_a: float) -> tuple[float, float]:
+        """The voltage and current setpoints that follow a reading."""
+        if frame.pmp_w <= 0 or self._set_v <= 0:
+            return self.start(frame)
+        voltage_v, current_a = max(voltage_v, 0.0), max(current_a, 0.0)
+        tolerance_v = max(self._resolution.voltage_v, _TOLERANCE * frame.voc_v)
+        tolerance_a = max(self._resolution.current_a, _TOLERANCE * frame.isc_a)
+        voltage = _Axis(voltage_v, self._last_v, self._set_v, self.goal_v, tolerance_v)
+        current = _Axis(current_a, self._last_a, self._set_a, self.goal_a, tolerance_a)
+        self._learn(*((voltage, current) if self.voltage_drives else (current, voltage)))
+        self._last_v, self._last_a = voltage_v, current_a
+
+        least_v, least_a = _LEAST_SETPOINT * frame.voc_v, _LEAST_SETPOINT * frame.isc_a
+        if self.voltage_drives:
+            run_v = max(voltage_v, least_v)
+            least_rise_a = min(current_a, _LEAST_CONDUCTANCE * frame.isc_a * run_v / frame.voc_v)
+            rise_a = max(self._response * current_a, least_rise_a)
+        else:
+            run_v, rise_a = self._response * voltage_v, max(current_a, least_a)
+        goal = meet_line(frame.table, voltage_v, current_a, run_v, rise_a)
+
+        if self.voltage_drives and goal.voltage_v < _SHORTED * frame.voc_v:
+            self._drive(voltage=False, response=1.0)  # a voltage setpoint near zero would latch
+        elif self._resistive:
+            # Either would hold a resistor, but this choice charges capacitance the quickest
+            # and is the least affected by the supply's own errors.
+            self.voltage_drives = goal.voltage_v > frame.vmp_v
+        return self._aim(frame, goal.voltage_v, max(goal.current_a, least_a))
+
+    def _drive(self, voltage: bool, response: float) -> None:
+        self.voltage_drives: bool = voltage
+        # The other quantity's relative change over the driver's: 1 for a resistor, 0 for a load
+        # that holds the other quantity fixed.
+        self._response: float = response
+        self._resistive: bool = False
+        self._amplified_ticks = self._creep = 0.0
+
+    def _aim(self, frame: Frame, goal_v: float, goal_a: float) -> tuple[float, float]:
+        self.goal_v, self.goal_a = goal_v, goal_a
+        power_w = min(POWER_HEADROOM * frame.pmp_w, self._max_power_w)
+        if power_w <= 0:
+            self._set_v = self._set_a = 0.0
+        elif self.voltage_drives:
+            self._set_v, self._set_a = goal_v, min(frame.isc_a, power_w / goal_v)
+        else:
+            self._set_v, self._set_a = min(frame.voc_v, power_w / goal_a), goal_a
+        return self._set_v, self._set_a
+
+    def _learn(self, driver: _Axis, other: _Axis) -> None:
+        asked = driver.moved + driver.short
+        ratio = math.nan
+        if abs(driver.moved) > 1 and driver.level > 1 and other.level > 1:
+            ratio = (other.moved / other.level) / (driver.moved / driver.level)
+        self._resistive = abs(ratio - 1) < _ALIKE and self._response > 1 - _ALIKE
+        creeping = abs(other.moved) < 1 and abs(other.missed) > 2 * (_SLIGHT + abs(driver.short))
+        crept, self._creep = self._creep, other.missed if creeping else 0.0
+
+        if self._load_rules_the_driver(driver, other, asked, ratio):
+            self._drive(not self.voltage_drives, response=0.0)
+        elif other.short < 1 and driver.short > max(1, other.short + 1):
+            # The supply has run into the setpoint that stood back.
+            self._drive(not self.voltage_drives, response=1.0)
+        elif driver.moved * asked > 0 and -_AMPLIFIED < ratio < 2 * _AMPLIFIED:
+            self._response = min(1.0, max(0.0, ratio))  # outside that range the load has changed
+        elif crept * self._creep > 0:
+            self._response /= 2  # the steps are too small to measure: take longer ones
+
+    def _load_rules_the_driver(
+        self, driver: _Axis, other: _Axis, asked: float, ratio: float
+    ) -> bool:
+        """Whether the other quantity answers our commands more than the driver itself does."""
+        if abs(other.moved) <= 1:
+            self._amplified_ticks /= 2
+            return False
+        if self.voltage_drives and driver.short < -1 and other.level < 1 and other.moved < 0:
+            return True  # the load holds the voltage up, and the supply cannot pull it down
+
+        direction = math.copysign(1.0, asked)
+        obeyed, answered = direction * driver.moved, direction * other.moved
+        if self.voltage_drives and ratio > 2 * _AMPLIFIED:
+            self._amplified_ticks += 2
+        elif abs(asked) > _SLIGHT and answered * driver.level > max(
+            0.0, _AMPLIFIED * obeyed * other.level
+        ):
+            self._amplified_ticks += 1
+        return self._amplified_ticks > _AMPLIFIED_TICKS or (
+            min(abs(asked), answered) > _CLEAR and obeyed < max(_UNMOVED * abs(asked), 2 * _SLIGHT)
+        )

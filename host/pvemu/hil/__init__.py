@@ -1,0 +1,1 @@
+"""Bench files, and the emulator that runs them."""

@@ -1,0 +1,54 @@
+"""Boiling any number of samples down to what a plot can show, without losing a peak."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from pvemu.control.sample import Sample
+from pvemu.model.core import Floats
+
+_CHUNK = 20_000
+_MOST_TRACE_POINTS = 3000
+_GRID = 200  # cells across Voc and across Isc; one visited point is kept in each
+_TRACES = ("power_w", "available_power_w", "voltage_v", "curve_error")
+
+
+class Digest:
+    """Each trace as (time, value) rows, and the visited points as (V, I, irradiance) rows."""
+
+    def __init__(self, samples: Iterable[Sample], voc_v: float, isc_a: float) -> None:
+        self.traces = {name: np.empty((0, 2)) for name in _TRACES}
+        self.visited: Floats = np.empty((0, 3))
+        cell = np.maximum([voc_v, isc_a], 1e-9) / _GRID
+        for columns in _scored_chunks(iter(samples)):
+            for name, kept in self.traces.items():
+                fresh = np.column_stack([columns["time_s"], columns[name]])
+                self.traces[name] = _extremes(np.vstack([kept, fresh]))
+            fresh = np.column_stack(
+                [columns[n] for n in ("voltage_v", "current_a", "irradiance_w_m2")]
+            )
+            points = np.vstack([self.visited, fresh])
+            _, first = np.unique(np.round(points[:, :2] / cell), axis=0, return_index=True)
+            self.visited = points[np.sort(first)]
+
+
+def _scored_chunks(samples: Iterator[Sample]) -> Iterator[dict[str, Floats]]:
+    while chunk := [tuple(sample) for sample in islice(samples, _CHUNK)]:
+        rows = np.array(chunk, dtype=float)
+        rows = rows[rows[:, Sample._fields.index("scored")] > 0]
+        yield dict(zip(Sample._fields, rows.T, strict=True))
+
+
+def _extremes(trace: Floats) -> Floats:
+    """The lowest and highest point in each stretch of time."""
+    if len(trace) <= _MOST_TRACE_POINTS:
+        return trace
+    time_s, value = trace.T
+    span_s = max(time_s[-1] - time_s[0], 1e-9)
+    stretch = ((time_s - time_s[0]) / span_s * (_MOST_TRACE_POINTS // 2 - 1)).astype(int)
+    kept = []
+    for ranking in (value, -value):  # NaN sorts last in both
+        order = np.lexsort((ranking, stretch))
+        kept.append(order[np.unique(stretch[order], return_index=True)[1]])
+    return trace.take(np.unique(np.concatenate([*kept, [0, len(trace) - 1]])), axis=0)

@@ -1,0 +1,126 @@
+"""Figures from samples, and the verdict on whether the emulation can be trusted."""
+
+import math
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pvemu.control.sample import Sample
+
+_MOST_TIME_OFF_CURVE = 0.05  # brief transients alone do not spoil a run
+_MOST_TIME_CATCHING_UP = 0.4
+_LEAST_RATE = 0.9  # of the rate asked for
+_MOST_EFFICIENCY = 1.005  # more than reading error can explain
+
+
+class Demands(NamedTuple):
+    rate_hz: float
+    max_curve_error: float
+
+
+@dataclass(frozen=True)
+class Result:
+    """How a run or a hold went. Efficiency and errors are ratios, or None if there was no light."""
+
+    mppt_efficiency: float | None
+    energy_wh: float
+    available_energy_wh: float
+    curve_error_rms: float | None
+    curve_error_max: float | None
+    loop_rate_hz: float
+    overruns: int
+    samples: int
+    duration_s: float
+    mean_voltage_v: float
+    mean_current_a: float
+    mean_power_w: float
+    valid: bool
+    invalid_reasons: tuple[str, ...]
+    run_dir: Path
+
+
+def result_keys(result: Result) -> dict[str, Any]:
+    return {**asdict(result), "run_dir": str(result.run_dir)}
+
+
+class Tally:
+    """Sums over samples, each weighted by its interval."""
+
+    def __init__(self, demands: Demands) -> None:
+        self._demands = demands
+        self.samples = self._overruns = 0
+        self.duration_s = self._judged_s = self._off_curve_s = self._catching_up_s = 0.0
+        self._energy_j = self._available_j = self._volt_s = self._amp_s = 0.0
+        self._squared_error_s = self._max_error = 0.0
+
+    def add(self, sample: Sample) -> None:
+        interval_s, error = sample.interval_s, sample.curve_error
+        self.samples += 1
+        self._overruns += sample.overrun
+        self.duration_s += interval_s
+        self._energy_j += sample.power_w * interval_s
+        self._available_j += sample.available_power_w * interval_s
+        self._volt_s += sample.voltage_v * interval_s
+        self._amp_s += sample.current_a * interval_s
+        if error >= 0:
+            self._judged_s += interval_s
+            self._squared_error_s += error * error * interval_s
+            self._catching_up_s += sample.catching_up * interval_s
+            if error > self._max_error:
+                self._max_error = error
+            if error > self._demands.max_curve_error:
+                self._off_curve_s += interval_s
+
+    def result(self, run_dir: Path, unfinished: str = "") -> Result:
+        """`unfinished` says why the run stopped early, if it did."""
+        per_s = 1 / self.duration_s if self.duration_s else 0.0
+        efficiency = self._energy_j / self._available_j if self._available_j else None
+        error_rms = math.sqrt(self._squared_error_s / self._judged_s) if self._judged_s else None
+        reasons = [f"the run did not finish: {unfinished}"] if unfinished else []
+        reasons += self._doubts(efficiency, error_rms, self.samples * per_s)
+        return Result(
+            mppt_efficiency=efficiency,
+            energy_wh=self._energy_j / 3600,
+            available_energy_wh=self._available_j / 3600,
+            curve_error_rms=error_rms,
+            curve_error_max=self._max_error if self._judged_s else None,
+            loop_rate_hz=self.samples * per_s,
+            overruns=int(self._overruns),
+            samples=self.samples,
+            duration_s=self.duration_s,
+            mean_voltage_v=self._volt_s * per_s,
+            mean_current_a=self._amp_s * per_s,
+            mean_power_w=self._energy_j * per_s,
+            valid=not reasons,
+            invalid_reasons=tuple(reasons),
+            run_dir=run_dir,
+        )
+
+    def _doubts(
+        self, efficiency: float | None, error_rms: float | None, rate_hz: float
+    ) -> list[str]:
+        if not self.samples:
+            return ["no samples were scored"]
+        wanted_hz, max_error = self._demands
+        doubts = []
+        if rate_hz < _LEAST_RATE * wanted_hz and self._overruns:
+            doubts.append(
+                f"the loop ran at {rate_hz:.3g} Hz, not the {wanted_hz:g} Hz asked: the supply or "
+                "its link is too slow for that rate_hz"
+            )
+        if error_rms is not None:
+            off_curve = self._off_curve_s / self._judged_s
+            catching_up = self._catching_up_s / self._judged_s
+            if error_rms > max_error and off_curve > _MOST_TIME_OFF_CURVE:
+                doubts.append(
+                    f"the output was off the curve for {off_curve:.0%} of the time: RMS curve "
+                    f"error {error_rms:.2%}, where {max_error:.2%} is allowed"
+                )
+            if catching_up > _MOST_TIME_CATCHING_UP:
+                doubts.append(
+                    f"the bench was still catching up with the load for {catching_up:.0%} of the "
+                    "time: the supply or the loop is too slow for this tracker"
+                )
+        if efficiency is not None and efficiency > _MOST_EFFICIENCY:
+            doubts.append(f"the load took {efficiency:.1%} of the energy that the curve offers")
+        return doubts

@@ -1,0 +1,108 @@
+"""Reading a run directory, finished or not."""
+
+import json
+from collections.abc import Iterator
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from pvemu.control.sample import Sample
+from pvemu.errors import InputError, located
+from pvemu.files.text import read_text
+from pvemu.results.metrics import Demands, Result, Tally
+from pvemu.results.record import FORMAT_VERSION, MANIFEST, SAMPLES
+from pvemu.schema import parse
+
+_MAX_MANIFEST_BYTES = 256 << 20
+
+
+class StoredCurve(BaseModel):
+    label: str
+    vmp_v: float
+    imp_a: float
+    voltage_v: list[float]
+    current_a: list[float]
+
+
+class Instrument(BaseModel):
+    identity: str
+    resource: str
+    driver: str
+    virtual: bool
+    simulated_time: bool
+
+
+class Manifest(BaseModel):
+    """run.json, as far as a report needs it."""
+
+    pvemu_version: str
+    started: str
+    status: str
+    stop_reason: str = ""
+    output_confirmed_off: bool
+    source: dict[str, Any]
+    bench: dict[str, Any]
+    instrument: Instrument
+    rate_hz: float
+    max_curve_error: float
+    curves: list[StoredCurve] = []
+    results: dict[str, Any] | None = None
+
+
+class StoredRun:
+    def __init__(self, directory: Path) -> None:
+        self.directory = directory
+        with located(directory / MANIFEST):
+            try:
+                keys = json.loads(read_text(directory / MANIFEST, _MAX_MANIFEST_BYTES))
+            except (json.JSONDecodeError, RecursionError) as error:
+                raise InputError(f"is not valid JSON: {error}") from None
+            version = keys.get("format_version") if isinstance(keys, dict) else None
+            if version != FORMAT_VERSION:
+                raise InputError(
+                    f"has format_version {version}; this pvemu reads up to {FORMAT_VERSION}"
+                )
+            self.manifest = parse(Manifest, keys)
+
+    def samples(self) -> Iterator[Sample]:
+        path = self.directory / SAMPLES
+        with located(path):
+            try:
+                with path.open(encoding="utf-8-sig", errors="replace") as file:
+                    yield from _parse(file)
+            except OSError as error:
+                raise InputError(f"cannot be read: {error.strerror}") from None
+
+    def result(self) -> Result:
+        """The stored figures; for a run that was killed, figures from its samples."""
+        manifest = self.manifest
+        if manifest.results is not None:
+            with located(self.directory / MANIFEST):
+                return parse(
+                    _Results, {"results": {**manifest.results, "run_dir": self.directory}}
+                ).results
+        tally = Tally(Demands(manifest.rate_hz, manifest.max_curve_error))
+        for sample in self.samples():
+            if sample.scored:
+                tally.add(sample)
+        return tally.result(self.directory, unfinished="it was killed, or is still running")
+
+
+class _Results(BaseModel):
+    results: Result
+
+
+def _parse(lines: Iterator[str]) -> Iterator[Sample]:
+    header = next(lines, "").strip().split(",")
+    if missing := [name for name in Sample._fields if name not in header]:
+        raise InputError(f"has no column {missing[0]}")
+    pick = itemgetter(*map(header.index, Sample._fields))
+    for number, line in enumerate(lines, start=2):
+        try:
+            if line.strip():
+                yield Sample._make(map(float, pick(line.split(","))))
+        except (ValueError, IndexError):
+            if line.endswith("\n"):  # otherwise it was cut short when the run was
+                raise InputError(f"line {number} is not a row of numbers") from None

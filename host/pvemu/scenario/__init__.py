@@ -1,0 +1,1 @@
+"""Conditions over time, and the tables prepared for them."""

@@ -1,0 +1,1 @@
+"""One Supply interface, its drivers and their links."""

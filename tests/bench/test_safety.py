@@ -1,0 +1,207 @@
+import math
+import os
+import signal
+import socket
+import threading
+from pathlib import Path
+
+import pytest
+
+from pvemu import BenchFault, OutputUnconfirmed, open_bench
+from pvemu.control.limits import Limits
+from pvemu.control.output import Output
+from pvemu.hil.virtual import SimulatedBench
+from pvemu.supply.generic import GenericSupply
+from support.benches import (
+    LIMITS,
+    is_on,
+    make_device,
+    process,
+    pvemu,
+    pvemu_json,
+    read_manifest,
+    read_samples,
+    served,
+    wait_until,
+    write_bench,
+)
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+LONG = {"duration_s": 600}
+
+
+@pytest.fixture
+def sent(monkeypatch):
+    """Every line that goes to a simulated supply."""
+    lines, write = [], SimulatedBench.write
+    monkeypatch.setattr(SimulatedBench, "write", lambda *a: lines.append(a[1]) or write(*a))
+    return lines
+
+
+def test_the_order_of_switching_on_and_off(sent):
+    pvemu_json("run", write_bench())
+    before = sent[: sent.index("OUTP ON")]
+    assert before[0] == "*IDN?"
+    assert {"VOLT? MAX", "CURR? MAX", "VOLT:PROT 40.00000"} <= set(before)
+    assert before[-1] == "SYST:ERR?"
+    assert (sent.count("OUTP ON"), sent[-2:]) == (1, ["OUTP OFF", "OUTP?"])
+
+
+@pytest.mark.parametrize(
+    ("tables", "cause"),
+    [
+        ({"profile": {"segments": [{"cell_temp_c": -40, "ramp_s": 9}]}}, "limits.voltage_v"),
+        ({"profile": {"segments": [{"hold_s": 9}, {"irradiance_w_m2": 1300}]}}, "limits.current_a"),
+        ({"limits": {**LIMITS, "power_w": 150}}, "limits.power_w"),
+        ({"virtual": {"supply": {"max_voltage_v": 30}}}, "voltage rating"),
+        ({"virtual": {"supply": {"max_current_a": 5}}}, "current rating"),
+    ],
+)
+def test_a_scenario_past_the_limits_is_never_switched_on(sent, tables, cause):
+    outcome = pvemu("run", write_bench(**tables))
+    assert outcome.exit_code == 2
+    assert cause in outcome.stderr
+    assert "OUTP ON" not in sent
+    assert not Path("pvemu-runs").exists()
+
+
+@pytest.mark.parametrize(
+    "setpoints", [(math.nan, 1), (1, math.inf), (-1, 1), (40.01, 1), (1, 10.01), (39, 9)]
+)
+def test_a_bad_setpoint_is_never_sent(sent, setpoints):
+    supply = GenericSupply(SimulatedBench(make_device(), timeout_s=1))
+    output = Output(supply, Limits(**LIMITS, power_w=300))
+    output.prepare()
+    sent.clear()
+    with pytest.raises(BenchFault, match="past the limits"):
+        output.set(*setpoints)
+    assert sent == []
+
+
+@pytest.mark.parametrize("ignored", ["VOLT:PROT ", "VOLT ", "CURR "])
+def test_a_supply_that_ignores_a_setting_is_not_switched_on(sent, monkeypatch, ignored):
+    write = SimulatedBench.write
+    monkeypatch.setattr(SimulatedBench, "write", lambda *a: a[1].startswith(ignored) or write(*a))
+    assert pvemu("run", write_bench()).exit_code == 3
+    assert "OUTP ON" not in sent
+
+
+def test_an_exception_in_the_users_code_switches_off():
+    with served() as server:
+        with pytest.raises(ZeroDivisionError), open_bench(write_bench(server.resource)) as emulator:
+            emulator.hold(0.05)
+            assert is_on(server)
+            raise ZeroDivisionError
+        assert not is_on(server)
+    manifest = read_manifest(emulator.run_dir)
+    assert (manifest["status"], manifest["output_confirmed_off"]) == ("interrupted", True)
+
+
+@pytest.mark.parametrize("nth_read", range(9, 30))
+def test_ctrl_c_before_any_reply_still_confirms_off(monkeypatch, nth_read):
+    reads, devices, read = iter(range(999)), [], SimulatedBench.read
+
+    def interrupted(bench):
+        devices.append(bench.device)
+        if next(reads) == nth_read:
+            raise KeyboardInterrupt
+        return read(bench)
+
+    monkeypatch.setattr(SimulatedBench, "read", interrupted)
+    monkeypatch.setattr("pvemu.results.report.write_report", lambda directory: None)
+    assert pvemu("run", write_bench(), "--out", "out").exit_code == 130
+    assert not devices[0].stage.on
+    assert read_manifest("out")["output_confirmed_off"]
+
+
+def test_a_trip_ends_the_run_and_the_output_stays_off(sent):
+    with open_bench(write_bench()) as emulator:
+        emulator.hold(0.1)
+        emulator._clock.device.stage.trip_current_a = 1
+        with pytest.raises(BenchFault, match="output is off"):
+            emulator.hold(5)
+        with pytest.raises(BenchFault, match="closed"):
+            emulator.hold(5)
+    assert sent.count("OUTP ON") == 1
+    assert not read_manifest(emulator.run_dir)["results"]["valid"]
+
+
+def test_a_fault_between_calls_is_raised_on_leaving():
+    with (
+        served() as server,
+        pytest.raises(BenchFault, match="Undefined header"),
+        open_bench(write_bench(server.resource)) as emulator,
+    ):
+        emulator.switch_on()
+        with server.paused() as device:
+            device.firmware.status.report(-113)
+        wait_until(lambda: not is_on(server))
+    assert read_manifest(emulator.run_dir)["status"] == "fault"
+
+
+def test_a_lost_link_is_reported_loudly():
+    with served() as server:
+        emulator = open_bench(write_bench(server.resource, supply={"timeout_s": 0.3}))
+        emulator.hold(0.1)
+    with pytest.raises(OutputUnconfirmed, match="MAY STILL BE ON") as caught:
+        emulator.hold(5)
+    assert caught.value.exit_status == 3
+    assert not read_manifest(emulator.run_dir)["output_confirmed_off"]
+    assert len(read_samples(emulator.run_dir)["time_s"]) > 0
+
+
+@posix
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_signals_switch_off_and_leave_a_report(name):
+    number = getattr(signal, name)
+    with served() as server:
+        bench = write_bench(server.resource, profile=LONG)
+        with process("-m", "pvemu", "run", bench, "--out", "out") as child:
+            wait_until(lambda: is_on(server) and Path("out/samples.csv").stat().st_size > 3000)
+            child.send_signal(number)
+            child.send_signal(number)
+            assert "Traceback" not in child.communicate(timeout=60)[1]
+        assert (child.returncode, is_on(server)) == (128 + number, False)
+    assert read_manifest("out")["status"] == "interrupted"
+    assert "did not finish" in Path("out/report.html").read_text(encoding="utf-8")
+
+
+def test_a_program_that_forgets_to_close_switches_off():
+    with served() as server:
+        script = f"import pvemu; pvemu.open_bench({write_bench(server.resource)!r}).hold(0.1)"
+        with process("-c", script) as child:
+            wait_until(lambda: is_on(server))
+            assert child.communicate(timeout=60) == ("", "")
+        assert not is_on(server)
+
+
+def test_a_killed_run_can_be_reported():
+    with served() as server:
+        bench = write_bench(server.resource, profile=LONG)
+        with process("-m", "pvemu", "run", bench, "--out", "out"):
+            wait_until(lambda: is_on(server) and Path("out/samples.csv").stat().st_size > 3000)
+    with Path("out/samples.csv").open("a") as file:
+        file.write("9.1,0.01,10")
+    result = pvemu_json("report", "out")
+    assert result["mppt_efficiency"] == pytest.approx(1, abs=0.01)
+    assert not result["valid"]
+
+
+@pytest.mark.parametrize("behaviour", ["refuses", "is silent", "hangs up", "is no supply"])
+def test_an_unreachable_supply_exits_3(behaviour):
+    def answer():
+        link, _ = listener.accept()
+        with link:
+            while behaviour == "is no supply" and (line := link.recv(999)):
+                link.sendall(b"hello\n" * line.count(b"?"))
+
+    with socket.socket() as listener:
+        listener.bind(("127.0.0.1", 0))
+        if behaviour != "refuses":
+            listener.listen()
+        if behaviour in ("hangs up", "is no supply"):
+            threading.Thread(target=answer, daemon=True).start()
+        resource = f"TCPIP::127.0.0.1::{listener.getsockname()[1]}::SOCKET"
+        outcome = pvemu("run", write_bench(resource, supply={"timeout_s": 0.2}))
+    assert outcome.exit_code == 3
+    assert resource in outcome.stderr

@@ -1,0 +1,95 @@
+"""Bench files, virtual supplies and the command line, for tests."""
+
+import csv
+import json
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+from click.testing import CliRunner
+
+from pvemu.cli.main import cli
+from pvemu_sim.device import Device
+from pvemu_sim.loads import Resistor
+from pvemu_sim.servers import TcpServer
+from pvemu_sim.spec import SupplySpec
+from support import KC200GT
+
+LIMITS = {"voltage_v": 40, "current_a": 10}
+
+
+def write_toml(name, keys):
+    Path(name).write_text(tomli_w.dumps(keys), encoding="utf-8")
+    return str(name)
+
+
+def write_bench(resource="virtual", load=None, name="bench.toml", **tables):
+    """A KC200GT at 100 Hz for a second; in simulated time unless a resource is named."""
+    virtual = {"time": "simulated", "load": load or {"kind": "resistor", "resistance_ohm": 3.456}}
+    keys = {
+        "module": KC200GT,
+        "limits": LIMITS,
+        "loop": {"rate_hz": 100},
+        "profile": {"duration_s": 1},
+        **tables,
+        "supply": {"resource": resource, **tables.get("supply", {})},
+        "virtual": {**virtual, **tables.get("virtual", {})},
+    }
+    return write_toml(name, {key: value for key, value in keys.items() if value is not None})
+
+
+def make_device(load=None, **spec):
+    return Device(SupplySpec(**spec), (load or Resistor(resistance_ohm=3.456)).build())
+
+
+@contextmanager
+def served(load=None, **spec):
+    with TcpServer(make_device(load, **spec)) as server:
+        yield server
+
+
+def is_on(server):
+    with server.paused() as device:
+        return device.stage.on
+
+
+def wait_until(condition, timeout_s=30):
+    deadline_s = time.monotonic() + timeout_s
+    while not condition():
+        assert time.monotonic() < deadline_s, "waited in vain"
+        time.sleep(0.005)
+
+
+def pvemu(*arguments):
+    """Run a command in this process. An exception that escapes it fails the test."""
+    return CliRunner().invoke(cli, [str(each) for each in arguments], catch_exceptions=False)
+
+
+def pvemu_json(*arguments, exit_code=0):
+    outcome = pvemu(*arguments, "--json")
+    assert outcome.exit_code == exit_code, outcome.stderr
+    return json.loads(outcome.stdout)
+
+
+@contextmanager
+def process(*arguments, **options):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, *arguments], **pipes, **options) as child:
+        try:
+            yield child
+        finally:
+            child.kill()
+
+
+def read_samples(run_dir, scored=True):
+    with (Path(run_dir) / "samples.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["scored"] == "1" or not scored]
+    return {name: np.array([float(row[name]) for row in rows]) for name in rows[0]}
+
+
+def read_manifest(run_dir):
+    return json.loads((Path(run_dir) / "run.json").read_text())

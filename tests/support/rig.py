@@ -1,0 +1,70 @@
+"""The real loop and driver on a simulated supply, judged by the supply's true output."""
+
+import numpy as np
+
+from pvemu.control.law import Resolution
+from pvemu.control.loop import Loop
+from pvemu.control.output import Output
+from pvemu.hil.virtual import SimulatedBench
+from pvemu.scenario.profile import Conditions
+from pvemu.scenario.timeline import make_frame
+from pvemu.supply.generic import GenericSupply
+from pvemu_sim.device import Device
+from pvemu_sim.loads import ConstantCurrent, ConstantPower, ConstantVoltage, Resistor
+from pvemu_sim.spec import SupplySpec
+from support.oracles import curve_errors, pvlib_points
+
+
+def load_at(kind, share, curve, **more):
+    """A load that meets the curve at a share of Voc, of Isc or of Pmp."""
+    voltage_v = float(share * curve.voc_v)
+    if kind == "resistor":
+        return Resistor(resistance_ohm=voltage_v / curve.current(voltage_v), **more)
+    if kind == "voltage":
+        return ConstantVoltage(voltage_v=voltage_v, **more)
+    if kind == "battery":
+        ohm = min(0.5, voltage_v / curve.isc_a / 2)
+        rest_v = voltage_v - ohm * curve.current(voltage_v)
+        return ConstantVoltage(voltage_v=rest_v, resistance_ohm=ohm, **more)
+    if kind == "current":
+        return ConstantCurrent(current_a=float(share * curve.isc_a), **more)
+    return ConstantPower(power_w=float(share * curve.pmp_w), restart_s=0.02, **more)
+
+
+class Rig:
+    def __init__(self, curve, load, rate_hz=100, limits=None, **spec):
+        self.device = Device(SupplySpec(**spec), load.build(), seed=1)
+        bench = SimulatedBench(self.device, timeout_s=1)
+        output = Output(GenericSupply(bench), limits)
+        output.prepare()
+        self.samples, self._truth = [], []
+        resolution = Resolution(*(0.0005 * rating for rating in output.rating))
+        self._loop = Loop(output, bench, rate_hz, resolution, self._record)
+        self.set_curve(curve)
+        self._loop.start(self._frame)
+
+    def _record(self, sample):
+        self.samples.append(sample)
+        self._truth.append((self.device.stage.voltage_v, self.device.stage.current_a))
+
+    def set_curve(self, curve):
+        self._frame = make_frame(lambda *_: curve, Conditions(0, 0))
+        self._line = pvlib_points(curve, 400) if curve.pmp_w else None
+
+    def connect(self, load):
+        self.device.stage.connect(load.build())
+
+    def run(self, ticks):
+        for _ in range(ticks):
+            self._loop.idle(self._frame)
+        return np.array(self._truth[-ticks:])
+
+    def errors(self, ticks):
+        return curve_errors(*self._line, *self.run(ticks).T)
+
+    def rms_error(self, ticks=30):
+        return np.sqrt(np.mean(self.errors(ticks) ** 2))
+
+    def ticks_to_recover(self):
+        """Until the first tick from which the error stays within 1 %."""
+        return 1 + max(np.flatnonzero(self.errors(25) > 0.01) + 1, default=0)

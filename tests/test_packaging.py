@@ -1,0 +1,60 @@
+"""The demo runs from an installed copy, away from the checkout."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from support import ROOT, program
+
+
+def run(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def sources(tmp_path_factory):
+    git, copy = program("git"), tmp_path_factory.mktemp("checkout")
+    litter = shutil.ignore_patterns(".*", "*.so", "*.egg-info", "build", "dist", "pvemu-runs")
+    shutil.copytree(ROOT, copy, ignore=litter, dirs_exist_ok=True)
+    identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for command in (["init"], ["add", "."], [*identity, "commit", "--no-gpg-sign", "-m", "copy"]):
+        run(git, *command, cwd=copy)
+    run(sys.executable, "-m", "build", "--no-isolation", cwd=copy)
+    return {
+        "wheel": next(copy.glob("dist/*.whl")),
+        "sdist": next(copy.glob("dist/*.tar.gz")),
+        "git": f"git+{copy.as_uri()}",
+    }
+
+
+@pytest.mark.parametrize("source", ["wheel", "sdist", "git"])
+def test_demo_from_an_installed_copy(sources, source):
+    site = Path("site").resolve()
+    options = [
+        "--no-deps",
+        "--no-index",
+        "--no-build-isolation",
+        "--no-cache-dir",
+        "--target",
+        site,
+    ]
+    run(sys.executable, "-m", "pip", "install", *options, sources[source])
+    script = (
+        "import sys, pvemu.cli.main as m\n"
+        "m.cli(['demo', '--json', '--simulated-time'], standalone_mode=False)\n"
+        "ours = [getattr(m, '__file__', '') for name, m in sys.modules.items() if name.startswith('pvemu')]\n"
+        f"assert all(path.startswith({str(site)!r}) for path in ours if path), ours"
+    )
+    result = json.loads(
+        run(sys.executable, "-c", script, env={**os.environ, "PYTHONPATH": str(site)})
+    )
+    assert result["valid"]
+    assert 0.9 < result["mppt_efficiency"] < 1
+    assert Path(result["run_dir"], "report.html").stat().st_size > 10_000
