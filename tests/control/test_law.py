@@ -62,7 +62,7 @@ def test_recovers_from_any_load_step_within_ten_ticks(kc200gt):
 @pytest.mark.parametrize("kind", KINDS)
 def test_recovers_from_a_step_in_light_within_ten_ticks(kc200gt, kind):
     bright, dim = kc200gt.curve(1000), kc200gt.curve(200)
-    # A constant current set for full sun is past the dim Isc: the module then sits at short circuit.
+    # A constant current set for full sun is past the dim Isc, and shorts the module.
     rated_for = (bright, dim) if kind in ("resistor", "current") else (dim,)
     for curve, share in itertools.product(rated_for, SHARES[::-2]):
         rig = Rig(bright, load_at(kind, share, curve))
