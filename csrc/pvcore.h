@@ -54,6 +54,13 @@ pv_status pv_fit_exact(const pv_key_points *rated, pv_diode *diode);
 /* The largest one-diode modified ideality that has an exact fit, or 0 if none has. */
 double pv_fit_max_ideality_v(const pv_key_points *rated);
 
+/* Set the photocurrent, and scale the saturation currents, to give this Isc and Voc. */
+pv_status pv_fit_ends(pv_diode *diode, double isc_a, double voc_v);
+
+/* As pv_fit_ends, and also come as near to `pmp_w` as a physical curve can: through Rs and, once
+ * that is zero, by sharpening the knee. */
+pv_status pv_fit_power(pv_diode *diode, double isc_a, double voc_v, double pmp_w);
+
 /* Fill `table` with points that share the error evenly. With three or more, one is the MPP. */
 pv_status pv_table_fill(const pv_diode *diode, pv_table *table);
 

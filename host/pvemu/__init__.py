@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 from pvemu.errors import BenchFault, InputError, OutputUnconfirmed, PvemuError, PvemuWarning
 
 if TYPE_CHECKING:
-    from pvemu.files.modules import read_datasheet
+    from pvemu.files.modules import read_datasheet, save_module
     from pvemu.hil.emulator import Emulator, open_bench
     from pvemu.model.array import Array
     from pvemu.model.curve import Curve, DiodeCurve
+    from pvemu.model.curve_fit import fit_curve
     from pvemu.model.datasheet import Datasheet
     from pvemu.model.methods import fit
     from pvemu.model.module import Module
@@ -36,8 +37,10 @@ __all__ = [
     "Result",
     "Table",
     "fit",
+    "fit_curve",
     "open_bench",
     "read_datasheet",
+    "save_module",
 ]
 
 # Loaded on first use, so that `import pvemu` and `pvemu --help` stay quick.
@@ -53,6 +56,8 @@ _HOMES = {
     "fit": "model.methods",
     "open_bench": "hil.emulator",
     "read_datasheet": "files.modules",
+    "save_module": "files.modules",
+    "fit_curve": "model.curve_fit",
 }
 
 

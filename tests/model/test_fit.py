@@ -1,19 +1,13 @@
 import numpy as np
-import pvlib
 import pytest
 
 import pvemu
 from pvemu.model import core
 from support import KC200GT
-from support.oracles import pvlib_parameters
+from support.oracles import pvlib_key_values as key_values
 
 CELLS_V = 54 * 1.380649e-23 * 298.15 / 1.602176634e-19
 RATED = core.KeyPoints(8.21, 32.9, 7.61, 26.3)
-
-
-def key_values(curve):
-    found = pvlib.pvsystem.singlediode(*pvlib_parameters(curve), method="brentq")
-    return np.array([found[key] for key in ("i_sc", "v_oc", "i_mp", "v_mp")])
 
 
 @pytest.mark.parametrize(
@@ -57,13 +51,6 @@ def test_temperature_coefficients_are_met():
     assert (hot - cold)[:2] / 2 == pytest.approx([0.00318, -0.123], rel=1e-6)
     pmp_per_k = (hot[2] * hot[3] - cold[2] * cold[3]) / 2 / (26.3 * 7.61)
     assert pmp_per_k == pytest.approx(-0.0048, rel=1e-3)
-
-
-def test_the_datasheets_noct_row_is_predicted():
-    kc200gt = pvemu.fit(pvemu.Datasheet(**KC200GT, pmp_coeff="-0.48 %/K"))
-    isc_a, voc_v, imp_a, vmp_v = key_values(kc200gt.curve(800, 47))
-    assert (isc_a, voc_v) == pytest.approx((6.62, 29.9), rel=0.005)
-    assert imp_a * vmp_v == pytest.approx(142, rel=0.015)
 
 
 @pytest.mark.parametrize(

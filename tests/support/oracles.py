@@ -87,3 +87,9 @@ def curve_errors(line_v, line_a, voltage_v, current_a):
         fraction = np.clip(((point - start) * along).sum(axis=1) / length2, 0, 1)
         errors.append(np.hypot(*(point - start - fraction[:, None] * along).T).min())
     return np.array(errors)
+
+
+def pvlib_key_values(curve):
+    """Isc, Voc, Imp and Vmp."""
+    found = pvlib.pvsystem.singlediode(*pvlib_parameters(curve), method="brentq")
+    return np.array([found[key] for key in ("i_sc", "v_oc", "i_mp", "v_mp")])

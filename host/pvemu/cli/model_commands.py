@@ -1,151 +1,179 @@
-"""Commands about a module's model, which touch no instrument."""
+"""Commands that find, fit and compare module models."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any
 
 import click
 
-from pvemu.cli.output import json_option, show, warn
+from pvemu.cli.options import (
+    fitted_module,
+    m_option,
+    module_options,
+    plot_option,
+    refuse_overwriting,
+)
+from pvemu.cli.output import json_option, note, rows_of, show, show_table, warn
 from pvemu.errors import InputError, located
 
-if TYPE_CHECKING:
-    from pvemu.model.curve import Curve
-    from pvemu.model.module import Module
-
-F = TypeVar("F", bound=Callable[..., Any])
-
-method_option = click.option("--method", default="auto", show_default=True, help="How to fit.")
+save_option = click.option(
+    "-o", "--output", type=Path, metavar="FILE", help="Save the result as a TOML module."
+)
 
 
-def curve_options(command: F) -> F:
-    for option in (
-        click.option("--parallel", default=1, help="Strings in parallel."),
-        click.option("--series", default=1, help="Modules in series."),
-        click.option("--cell-temp", default=25.0, show_default=True, help="In °C."),
-        click.option("--irradiance", default=1000.0, show_default=True, help="In W/m²."),
-        method_option,
-        click.argument("module"),
-    ):
-        command = option(command)
-    return command
+@click.command()
+@module_options
+@save_option
+@json_option
+def fit(output: Path | None, as_json: bool, **source: Any) -> None:
+    """Extract the diode parameters of a TOML datasheet, a PAN file or cec:NAME.
+
+    \b
+    Example: pvemu fit hil_configs/kc200gt.toml --method tellegen -o fitted.toml
+    """
+    from pvemu.files.modules import save_module
+
+    fitted = fitted_module(**source)
+    if output:
+        refuse_overwriting(output, source["module"])
+        save_module(fitted, output)
+    keys = {"name": fitted.name, "method": fitted.method, **fitted._parameters()}
+    notes = {"warnings": fitted.warnings, "assumptions": fitted.assumptions}
+    show(
+        as_json, keys | notes, [*rows_of(keys), *(("assumed", text) for text in fitted.assumptions)]
+    )
 
 
-def _fitted(source: str, method: str) -> "Module":
-    from pvemu.files.modules import read_datasheet
-    from pvemu.model.methods import fit
+@click.command("fit-curve")
+@click.argument("file", type=Path)
+@click.option("--cells", type=int, required=True, help="Cells in series.")
+@click.option("--cell-temp", type=float, required=True, help="During the measurement, in °C.")
+@click.option("--irradiance", default=1000.0, show_default=True, help="Likewise, in W/m², for -o.")
+@click.option("--diodes", type=click.IntRange(1, 2), default=1, show_default=True)
+@click.option("--voltage-column", help="Its title or number, if it is not recognised.")
+@click.option("--current-column", help="Likewise.")
+@click.option("--area-cm2", type=float, help="Where the file holds current density.")
+@click.option("--decimal", type=click.Choice(["point", "comma"]), help="Where 1,234 is ambiguous.")
+@plot_option
+@save_option
+@json_option
+def fit_curve(
+    file: Path,
+    cells: int,
+    cell_temp: float,
+    irradiance: float,
+    diodes: int,
+    plot: Path | None,
+    output: Path | None,
+    as_json: bool,
+    **reading: Any,
+) -> None:
+    """Fit one or two diodes to a measured curve.
 
-    sheet = read_datasheet(source)
-    with located(source):
-        module = fit(sheet, method.lower())
-    for warning in module.warnings:
+    \b
+    Example: pvemu fit-curve hil_configs/traced-curve.csv --cells 54 --cell-temp 25 --plot fit.png
+    """
+    from pvemu.files.curves import CurveOptions, read_curve
+    from pvemu.files.modules import write_module_keys
+    from pvemu.model import curve_fit
+    from pvemu.model.datasheet import DiodeSheet
+    from pvemu.model.module import diode_keys
+
+    voltage_v, current_a = read_curve(file, CurveOptions.parse(reading))
+    with located(file):
+        found = curve_fit.fit_curve(voltage_v, current_a, cells, cell_temp, diodes)
+    for warning in found.warnings:
         warn(warning)
-    return module
+    parameters = diode_keys(found.curve, cells, cell_temp)
+    if output:
+        refuse_overwriting(output, file)
+        sheet = DiodeSheet(
+            name=file.stem, irradiance_w_m2=irradiance, cell_temp_c=cell_temp, **parameters
+        )
+        write_module_keys(sheet.model_dump(exclude_none=True, exclude={"fit"}), output)
+    if plot:
+        from pvemu.results import model_plots, plots
 
-
-def _curve(
-    module: str, method: str, irradiance: float, cell_temp: float, series: int, parallel: int
-) -> tuple[str, "Curve"]:
-    from pvemu.model.array import Array
-
-    fitted = _fitted(module, method)
-    return fitted.name, Array(fitted, series, parallel).curve(irradiance, cell_temp)
+        title = f"{file.name}: RMS error {1000 * found.rmse_a:.4g} mA"
+        plots.save(model_plots.residual_figure(found.curve, voltage_v, current_a, title), plot)
+    method = ("one-diode", "two-diode")[diodes - 1]
+    keys = {"method": method, **parameters, "rmse_a": found.rmse_a, "points": len(voltage_v)}
+    show(as_json, keys | {"warnings": found.warnings}, rows_of(keys))
 
 
 @click.command()
 @click.argument("module")
-@method_option
+@m_option
+@plot_option
 @json_option
-def fit(module: str, method: str, as_json: bool) -> None:
-    """Extract the diode parameters from a datasheet.
+def compare(module: str, m: float | None, plot: Path | None, as_json: bool) -> None:
+    """Compare the fitting methods against a module's rated points.
 
     \b
-    Example: pvemu fit hil_configs/kc200gt.toml
+    Example: pvemu compare hil_configs/kc200gt.toml --plot methods.png
     """
-    from pvemu.model.curve import DiodeCurve
-    from pvemu.model.physics import STC_TEMP_C, thermal_voltage_v
+    from pvemu.files.modules import read_datasheet
+    from pvemu.model import comparison
+    from pvemu.model.datasheet import Datasheet
 
-    fitted = _fitted(module, method)
-    stc = fitted.curve()
-    assert isinstance(stc, DiodeCurve)
-    keys = {
-        "name": fitted.name,
-        "method": fitted.method,
-        "photocurrent_a": stc.photocurrent_a,
-        "saturation_current_a": stc.saturation_current_a,
-        "series_resistance_ohm": stc.series_resistance_ohm,
-        "shunt_resistance_ohm": stc.shunt_resistance_ohm,
-        "ideality": stc.modified_ideality_v
-        / fitted.cells_in_series
-        / thermal_voltage_v(STC_TEMP_C),
-        "modified_ideality_v": stc.modified_ideality_v,
-        "cells_in_series": fitted.cells_in_series,
-    }
-    rows = [
-        (key, f"{value:.6g}" if isinstance(value, float) else str(value))
-        for key, value in keys.items()
-    ]
-    show(as_json, {**keys, "warnings": fitted.warnings}, rows)
-
-
-@click.command()
-@curve_options
-@click.option("--points", default=256, show_default=True, help="Points listed with --json.")
-@click.option("--plot", type=Path, metavar="FILE", help="Draw it into a .png, .svg or .pdf file.")
-@json_option
-def curve(points: int, plot: Path | None, as_json: bool, **source: Any) -> None:
-    """Show the curve at one irradiance and cell temperature.
-
-    \b
-    Example: pvemu curve hil_configs/kc200gt.toml --irradiance 800 --cell-temp 47 --plot iv.png
-    """
-    name, found = _curve(**source)
-    table = found.table(points)
+    sheet = read_datasheet(module)
+    if not isinstance(sheet, Datasheet):
+        raise InputError(f"{module}: has no ratings to compare the methods on")
+    entries, points = comparison.compare(sheet, m), comparison.all_points(sheet)
     if plot:
-        from pvemu.results import plots
-        from pvemu.results.curves import describe, stored_curve
-        from pvemu.scenario.profile import Conditions
+        from pvemu.results import model_plots, plots
 
-        label = describe(Conditions(source["irradiance"], source["cell_temp"]))
-        plots.save(plots.curves_figure([stored_curve(found, label)], title=name), plot)
-    keys = {key: getattr(found, key) for key in ("isc_a", "voc_v", "imp_a", "vmp_v", "pmp_w")}
-    rows = [(key, f"{value:.6g}") for key, value in keys.items()]
-    keys |= {"voltage_v": table.voltage_v.tolist(), "current_a": table.current_a.tolist()}
-    show(as_json, keys, rows)
+        plots.save(model_plots.comparison_figure(sheet, entries), plot)
+
+    values = ("isc_a", "voc_v", "imp_a", "vmp_v", "pmp_w")
+    methods: dict[str, Any] = {}
+    rows = [["method", "W/m²", "°C", "Isc", "Voc", "Imp", "Vmp", "Pmp"]]
+    for method, fitted, refusal, errors in entries:
+        if fitted is None:
+            methods[method] = {"refusal": refusal}
+            warn(refusal)
+            continue
+        methods[method] = {**fitted._parameters(), "errors": errors}
+        for point, error in zip(points, errors, strict=True):
+            cells = [
+                f"{round(100 * error[key], 2) + 0:+.2f} %" if key in error else "" for key in values
+            ]
+            rows.append([method, f"{point.irradiance_w_m2:g}", f"{point.cell_temp_c:g}", *cells])
+    rated = [point.model_dump(exclude_none=True) for point in points]
+    show_table(as_json, {"name": sheet.name, "points": rated, "methods": methods}, rows)
 
 
 @click.command()
-@curve_options
-@click.option("--points", default=256, show_default=True)
-@click.option("--format", "form", type=click.Choice(["csv"]), default="csv", show_default=True)
-@click.option("-o", "--output", type=Path, required=True, metavar="FILE")
+@click.argument("words", nargs=-1, required=True)
+@click.option("--limit", type=click.IntRange(1), default=30, show_default=True)
 @json_option
-def table(points: int, form: str, output: Path, as_json: bool, **source: Any) -> None:
-    """Write a lookup table, with its points placed to keep the error low.
+def search(words: tuple[str, ...], limit: int, as_json: bool) -> None:
+    """Find modules in the CEC list. Use one as cec:NAME.
 
     \b
-    Example: pvemu table hil_configs/kc200gt.toml --points 64 -o table.csv
+    Example: pvemu search kyocera kc200
     """
-    _, found = _curve(**source)
-    made = found.table(points)
-    pairs = zip(made.voltage_v.tolist(), made.current_a.tolist(), strict=True)
-    write_output(
-        output,
-        "voltage_v,current_a\n" + "".join(f"{v!r},{i!r}\n" for v, i in pairs),
-        source["module"],
-    )
-    keys = {"points": len(made), "max_error": made.max_error, "file": str(output)}
-    error = f"{100 * made.max_error:.2g} % of Voc and Isc"
-    show(as_json, keys, [("points", str(len(made))), ("max_error", error), ("file", str(output))])
+    from pvemu.files import cec
+
+    text = " ".join(words)
+    found = cec.search(text)
+    modules = [cec.datasheet_keys(entry) for entry in found[:limit]]
+    near = [] if found else cec.near_misses(text)
+    if not found:
+        note("No module matches." + (f" Did you mean {'; '.join(near)}?" if near else ""))
+    elif len(found) > limit:
+        note(f"The first {limit} of {len(found)}; add words or raise --limit.")
+    rows = [
+        [
+            k["name"],
+            k["technology"],
+            f"{k['imp_a'] * k['vmp_v']:.0f} W",
+            f"{k['voc_v']:g} V",
+            f"{k['isc_a']:g} A",
+        ]
+        for k in modules
+    ]
+    keys = {"matches": len(found), "modules": modules, "near_misses": near}
+    show_table(as_json, keys, [["name", "technology", "Pmp", "Voc", "Isc"], *rows] if rows else [])
 
 
-def write_output(path: Path, text: str, source: str) -> None:
-    try:
-        if path.exists() and Path(source).exists() and path.samefile(source):
-            raise InputError(f"{path}: is the input; name another file")
-        path.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-
-
-COMMANDS = (fit, curve, table)
+COMMANDS = (fit, fit_curve, compare, search)

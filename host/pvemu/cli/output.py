@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -36,11 +36,25 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def rows_of(keys: Mapping[str, Any]) -> list[tuple[str, str]]:
+    return [(k, f"{v:.6g}" if isinstance(v, float) else str(v)) for k, v in keys.items()]
+
+
 def show(as_json: bool, keys: Mapping[str, Any], rows: Iterable[tuple[str, str]]) -> None:
+    """Labelled values."""
+    show_table(as_json, keys, list(rows), left_columns=2)
+
+
+def show_table(
+    as_json: bool, keys: Mapping[str, Any], rows: Sequence[Sequence[str]], left_columns: int = 1
+) -> None:
     if as_json:
         click.echo(json.dumps(_finite(keys)))
         return
-    rows = list(rows)
-    width = max(len(label) for label, _ in rows)
-    for label, text in rows:
-        click.echo(printable(f"{label:<{width}}  {text}"))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (
+            cell.ljust(width) if index < left_columns else cell.rjust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        click.echo(printable("  ".join(cells).rstrip()))

@@ -51,6 +51,8 @@ class _Axis:
 
 
 class ControlLaw:
+    voltage_drives: bool
+
     def __init__(self, resolution: Resolution, max_power_w: float) -> None:
         self._resolution = resolution
         self._max_power_w = max_power_w
@@ -94,7 +96,7 @@ class ControlLaw:
         return self._aim(frame, goal.voltage_v, max(goal.current_a, least_a))
 
     def _drive(self, voltage: bool, response: float) -> None:
-        self.voltage_drives: bool = voltage
+        self.voltage_drives = voltage
         # The other quantity's relative change over the driver's: 1 for a resistor, 0 for a load
         # that holds the other quantity fixed.
         self._response: float = response

@@ -1,15 +1,128 @@
-"""Reading a MODULE argument."""
+"""Reading a module from any of its sources, and saving a fitted one."""
 
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
+from typing import Any
 
-from pvemu.errors import located
+from pvemu.errors import InputError, located
+from pvemu.files.text import write_text
 from pvemu.files.toml import read_toml
-from pvemu.model.datasheet import Datasheet
+from pvemu.model.datasheet import CurveSheet, Datasheet, Description, DiodeSheet
+from pvemu.model.module import Module, module_keys
+from pvemu.schema import refuse_unknown_keys
+
+_CEC = "cec:"
+_CURVE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls")
+_CURVE_OPTIONS = ("voltage_column", "current_column", "area_cm2", "decimal")
+_SOURCES = ("file", "cec", "curve")
+_MOST_NESTING = 5
+_KINDS = (Datasheet, DiodeSheet, CurveSheet)
+_ALL_KEYS = dict.fromkeys(
+    [
+        *_SOURCES,
+        *_CURVE_OPTIONS,
+        "matrix",
+        "method",
+        *(k for kind in _KINDS for k in kind.model_fields),
+    ]
+)
 
 
-def read_datasheet(source: str | PathLike[str]) -> Datasheet:
-    """Read a datasheet from a TOML file."""
-    path = Path(source)
+def read_datasheet(source: str | PathLike[str]) -> Description:
+    """Read a TOML description, a PAN file, a measured curve or `cec:NAME`, ready for `fit`."""
+    text = fspath(source)
+    keys = {"cec": text[len(_CEC) :]} if text.lower().startswith(_CEC) else {"file": text}
+    gathered = _gather(keys, Path())
+    with located(text):
+        return _describe(gathered)
+
+
+def description_from(keys: dict[str, Any], folder: Path) -> Description:
+    """From a table of keys, whose paths are relative to `folder`."""
+    return _describe(_gather(keys, folder))
+
+
+def save_module(module: Module, path: str | PathLike[str]) -> None:
+    """Write a fitted module as one TOML file that always gives the same curves."""
+    write_module_keys(module_keys(module), Path(path))
+
+
+def write_module_keys(keys: dict[str, Any], path: Path) -> None:
+    import tomli_w
+
+    write_text(path, tomli_w.dumps(keys))
+
+
+def beside(folder: Path, name: object) -> Path:
+    """Backslashes count as separators, so that a file written on Windows runs anywhere."""
+    path = folder / str(name)
+    return path if "\\" not in str(name) or path.exists() else folder / str(name).replace("\\", "/")
+
+
+def _describe(keys: dict[str, Any]) -> Description:
+    if "voltage_v" in keys and "isc_a" not in keys:
+        return CurveSheet(**keys)
+    return DiodeSheet(**keys) if "photocurrent_a" in keys else Datasheet(**keys)
+
+
+def _gather(given: dict[str, Any], folder: Path, depth: int = 0) -> dict[str, Any]:
+    """The keys of the source that a table names, with the table's own on top."""
+    refuse_unknown_keys(given, _ALL_KEYS)
+    keys = dict(given)
+    sources = {name: keys.pop(name) for name in _SOURCES if name in keys}
+    if len(sources) > 1:
+        raise InputError(f"give only one of {' and '.join(sources)}")
+    base: dict[str, Any] = {}
+    if "cec" in sources:
+        from pvemu.files.cec import read_cec
+
+        with located(f"{_CEC}{sources['cec']}"):
+            base = read_cec(str(sources["cec"]))
+    elif sources:
+        ((kind, name),) = sources.items()
+        path = beside(folder, name)
+        if kind == "curve" or path.suffix.lower() in _CURVE_SUFFIXES:
+            base = _curve_keys(path, {key: keys.pop(key) for key in _CURVE_OPTIONS if key in keys})
+        else:
+            base = _file_keys(path, depth)
+
+    if "method" in keys:
+        method = str(keys.pop("method")).lower()
+        inherited = base.get("fit", {}) if base.get("fit", {}).get("method") == method else {}
+        keys["fit"] = {**inherited, **_table(keys.get("fit", {})), "method": method}
+    if "matrix" in keys:
+        from pvemu.files.matrix import ratings_from, read_matrix
+
+        points = read_matrix(beside(folder, keys.pop("matrix")), keys.pop("decimal", None))
+        base = {**ratings_from(points), **base}
+        keys["points"] = [*keys.get("points", []), *points]
+    return {**base, **keys}
+
+
+def _table(value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"fit: must be a table of keys, not {value!r:.60}")
+    return value
+
+
+def _curve_keys(path: Path, options: dict[str, Any]) -> dict[str, Any]:
+    from pvemu.files.curves import CurveOptions, read_curve
+
+    voltage_v, current_a = read_curve(path, CurveOptions.parse(options))
+    return {"name": path.stem, "voltage_v": voltage_v.tolist(), "current_a": current_a.tolist()}
+
+
+def _file_keys(path: Path, depth: int) -> dict[str, Any]:
     with located(path):
-        return Datasheet(**{"name": path.stem, **read_toml(path)})
+        if path.suffix.lower() == ".pan":
+            from pvemu.files.pan import read_pan
+
+            return read_pan(path)
+        if depth >= _MOST_NESTING:
+            raise InputError("names itself, directly or through other files")
+        keys = read_toml(path)
+        if "module" in keys:
+            raise InputError("is a bench file; give the datasheet that it names")
+        keys = {"name": path.stem, **_gather(keys, path.parent, depth + 1)}
+        _table(keys.get("fit", {}))
+        return keys

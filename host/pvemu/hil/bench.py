@@ -8,14 +8,14 @@ from pydantic import Field
 
 from pvemu.control.limits import Limits
 from pvemu.errors import InputError, located
-from pvemu.files.modules import read_datasheet
+from pvemu.files.modules import description_from
 from pvemu.files.toml import read_toml
 from pvemu.hil.profile_settings import ProfileSettings
 from pvemu.hil.virtual import VIRTUAL, VirtualSettings
 from pvemu.model.array import MAX_PARALLEL, MAX_SERIES, Array
-from pvemu.model.datasheet import Datasheet
 from pvemu.model.methods import fit
-from pvemu.schema import AnyCase, Count, Positive, Schema, refuse_unknown_keys
+from pvemu.model.module import module_keys
+from pvemu.schema import AnyCase, Count, Positive, Schema
 
 
 class ArraySettings(Schema):
@@ -52,7 +52,6 @@ class BenchSettings(Schema):
 class Bench:
     path: Path
     settings: BenchSettings
-    sheet: Datasheet
     array: Array
     resource: str
 
@@ -63,8 +62,7 @@ class Bench:
     def resolved(self) -> dict[str, Any]:
         """The keys of a bench file that needs no other file, with every default filled in."""
         keys = self.settings.model_dump(mode="json", exclude_none=True)
-        keys["module"] = self.sheet.model_dump(mode="json", exclude_none=True)
-        keys["module"]["method"] = self.array.module.method
+        keys["module"] = module_keys(self.array.module)
         keys["supply"]["resource"] = self.resource
         if not self.is_virtual:
             del keys["virtual"]
@@ -93,18 +91,6 @@ def parse_bench(keys: dict[str, Any], path: Path, resource: str | None = None) -
                 "device under test may be given"
             )
         with located("module"):
-            module_keys = dict(settings.module)
-            method = str(module_keys.pop("method", "auto")).lower()
-            sheet = _datasheet(module_keys, path.parent)
-            array = Array(fit(sheet, method), settings.array.series, settings.array.parallel)
-    return Bench(path, settings, sheet, array, resource)
-
-
-def _datasheet(keys: dict[str, Any], folder: Path) -> Datasheet:
-    refuse_unknown_keys(keys, {**Datasheet.model_fields, "file": None, "method": None})
-    if "file" not in keys:
-        return Datasheet(**keys)
-    if others := [key for key in keys if key != "file"]:
-        raise InputError(f"give either file or the datasheet's own keys, not file and {others[0]}")
-    # Backslashes, so that a bench written on Windows runs anywhere.
-    return read_datasheet(folder / str(keys["file"]).replace("\\", "/"))
+            module = fit(description_from(settings.module, path.parent))
+        array = Array(module, settings.array.series, settings.array.parallel)
+    return Bench(path, settings, array, resource)

@@ -42,6 +42,7 @@ class Journal:
                     "series": bench.array.series,
                     "parallel": bench.array.parallel,
                     "warnings": module.warnings,
+                    "assumptions": module.assumptions,
                 },
                 "bench": bench.resolved(),
             },

@@ -90,12 +90,26 @@ def fit_exact(
     if status == lib.PV_NO_SOLUTION:
         return None
     _check(status)
+    return _diode_of(found)
+
+
+def fit_ends(start: Diode, isc_a: float, voc_v: float, pmp_w: float | None = None) -> Diode:
+    """`start`, moved to this Isc and Voc, and as near as it can come to this Pmp."""
+    found = diode_handle(start)
+    if pmp_w is None:
+        _check(lib.pv_fit_ends(found, isc_a, voc_v))
+    else:
+        _check(lib.pv_fit_power(found, isc_a, voc_v, pmp_w))
+    return _diode_of(found)
+
+
+def _diode_of(handle: Handle) -> Diode:
     return Diode(
-        found.photocurrent_a,
-        (found.saturation_current_a[0], found.saturation_current_a[1]),
-        modified_ideality_v,
-        found.series_resistance_ohm,
-        found.shunt_conductance_s,
+        handle.photocurrent_a,
+        (handle.saturation_current_a[0], handle.saturation_current_a[1]),
+        (handle.modified_ideality_v[0], handle.modified_ideality_v[1]),
+        handle.series_resistance_ohm,
+        handle.shunt_conductance_s,
     )
 
 

@@ -1,25 +1,43 @@
 """A fitted module: a curve for any irradiance and cell temperature."""
 
+import math
 from abc import ABC, abstractmethod
+from typing import Any
 
-from pvemu.model.curve import Curve
+from pvemu.model.curve import Curve, DiodeCurve
+from pvemu.model.datasheet import Description
 from pvemu.model.physics import (
     MAX_IRRADIANCE_W_M2,
     MAX_TEMP_C,
     MIN_TEMP_C,
     STC_IRRADIANCE_W_M2,
     STC_TEMP_C,
+    thermal_voltage_v,
 )
-from pvemu.schema import checked
+from pvemu.model.review import Review
+from pvemu.schema import Schema, checked
 
 
 class Module(ABC):
     """What `pvemu.fit` returns."""
 
-    name: str
     method: str
-    cells_in_series: int
-    warnings: tuple[str, ...] = ()
+    _settings: Schema  # every choice that was made, so that a saved module never changes
+    _reference = (STC_IRRADIANCE_W_M2, STC_TEMP_C)
+
+    def __init__(self, sheet: Description, review: Review, cells_in_series: int) -> None:
+        self._sheet, self._review = sheet, review
+        self.name, self.cells_in_series = sheet.name, cells_in_series
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What looks wrong in the description."""
+        return tuple(self._review.warnings)
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What the method had to choose for itself."""
+        return tuple(self._review.assumptions)
 
     def curve(
         self, irradiance_w_m2: float = STC_IRRADIANCE_W_M2, cell_temp_c: float = STC_TEMP_C
@@ -32,5 +50,43 @@ class Module(ABC):
     @abstractmethod
     def _curve(self, irradiance_w_m2: float, cell_temp_c: float) -> Curve: ...
 
+    def _cells_v(self, cell_temp_c: float = STC_TEMP_C) -> float:
+        """The modified ideality at n = 1."""
+        return self.cells_in_series * thermal_voltage_v(cell_temp_c)
+
+    def _parameters(self) -> dict[str, Any]:
+        """For `pvemu fit`."""
+        curve = self._curve(*self._reference)
+        if not isinstance(curve, DiodeCurve):
+            return {}
+        return diode_keys(curve, self.cells_in_series, self._reference[1])
+
     def __repr__(self) -> str:
         return f"<Module {self.name!r}, method {self.method}>"
+
+
+def diode_keys(curve: DiodeCurve, cells_in_series: int, cell_temp_c: float) -> dict[str, Any]:
+    """A curve as the keys of a DiodeSheet."""
+    cells_v = cells_in_series * thermal_voltage_v(cell_temp_c)
+    keys = {
+        "photocurrent_a": curve.photocurrent_a,
+        "saturation_current_a": curve.saturation_current_a,
+        "series_resistance_ohm": curve.series_resistance_ohm,
+        "shunt_resistance_ohm": curve.shunt_resistance_ohm,
+        "ideality": curve.modified_ideality_v / cells_v,
+    }
+    if curve.second_modified_ideality_v:
+        keys["second_saturation_current_a"] = curve.second_saturation_current_a
+        keys["second_ideality"] = curve.second_modified_ideality_v / cells_v
+    return {**keys, "cells_in_series": cells_in_series}
+
+
+def module_keys(module: Module) -> dict[str, Any]:
+    """The keys of a file from which this very module comes back."""
+    keys = module._sheet.model_dump(mode="python", exclude_none=True)
+    for key, per_k in (("isc", module._review.isc_per_k), ("voc", module._review.voc_per_k)):
+        keys.setdefault(f"{key}_coeff", f"{100 * per_k!r} %/K")
+    if keys.get("shunt_resistance_ohm") == math.inf:
+        keys["shunt_resistance_ohm"] = "inf"  # JSON has no infinity
+    keys["fit"] = {"method": module.method, **module._settings.model_dump(exclude_none=True)}
+    return keys

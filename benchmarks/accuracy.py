@@ -1,0 +1,87 @@
+"""`auto` beside SAM's six-parameter fit, on measured modules and on the whole CEC list.
+
+Needs the measured data in ../shared/data, and `pip install nrel-pysam`.
+"""
+
+import itertools
+import sys
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pvlib
+
+import pvemu
+from pvemu.files import cec
+from pvemu.model.datasheet import per_kelvin, rated_points
+from pvemu.model.methods import DATASHEET_METHODS
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from support import measured
+
+SAM_TYPES = {"multi-si": "multiSi", "cdte": "cdte", "cigs": "cigs", "a-si": "amorphous"}
+
+
+def sam_errors(keys, matrix):
+    sheet = pvemu.Datasheet(**keys)
+    alpha, beta, gamma = per_kelvin(sheet, rated_points(sheet))
+    try:
+        il, i0, rs, rsh, a, adjust = pvlib.ivtools.sdm.fit_cec_sam(
+            SAM_TYPES.get(sheet.technology, "monoSi"),
+            *(sheet.vmp_v, sheet.imp_a, sheet.voc_v, sheet.isc_a),
+            *(alpha * sheet.isc_a, beta * sheet.voc_v, 100 * gamma, sheet.cells_in_series),
+        )
+    except RuntimeError:
+        return np.full(2, np.nan)
+    conditions = matrix.irradiance_w_m2.astype(float), matrix.cell_temp_c
+    found = pvlib.pvsystem.singlediode(
+        *pvlib.pvsystem.calcparams_cec(*conditions, alpha * sheet.isc_a, a, il, i0, rsh, rs, adjust)
+    )
+    return measured.rms_errors(found["p_mp"], found["v_mp"], matrix)
+
+
+def show(label, errors):
+    print(f"| {label} | " + " | ".join(f"{100 * p:.1f} / {100 * v:.1f}" for p, v in errors) + " |")
+
+
+def matrices():
+    print("| RMS error in %, Pmp / Vmp | SAM | auto | given 200 W/m² |\n|---|---|---|---|")
+    groups = {"silicon": [], "thin film": [], "other": []}
+    for keys, matrix in [*measured.mpert(), measured.mission_solar()]:
+        errors = [
+            sam_errors(keys, matrix),
+            measured.our_errors(keys, matrix),
+            measured.our_errors(keys, matrix, points=[measured.row_at(matrix, 200)]),
+        ]
+        show(keys["name"], errors)
+        silicon = keys["technology"] in measured.SILICON
+        group = "other" if len(matrix) > 18 else "silicon" if silicon else "thin film"
+        groups[group].append(errors)
+    show("mPERT silicon, mean", np.nanmean(groups["silicon"], axis=0))
+    show("mPERT thin film, median", np.nanmedian(groups["thin film"], axis=0))
+
+
+def whole_list():
+    fitted = Counter()
+    conditions = list(itertools.product((0, 1e-3, 100, 1500), (-40, 90)))
+    for entry in cec.entries():
+        sheet = pvemu.Datasheet(**cec.datasheet_keys(entry))
+        for method in DATASHEET_METHODS:
+            try:
+                module = pvemu.fit(sheet, method, **({"m": 4} if method == "fantini" else {}))
+            except pvemu.InputError:
+                continue
+            fitted[method] += 1
+            if method == "auto":
+                measured.check_sound(sheet, module, conditions)
+            else:
+                assert (
+                    module.curve().series_resistance_ohm >= 0 < module.curve().shunt_resistance_ohm
+                )
+    print(f"\nFitted, of {len(cec.entries())} CEC modules: {dict(fitted)}")
+
+
+if __name__ == "__main__":
+    matrices()
+    if "--quick" not in sys.argv:
+        whole_list()

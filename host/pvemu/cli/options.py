@@ -1,0 +1,56 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from pvemu.cli.output import warn
+from pvemu.errors import InputError, located
+
+if TYPE_CHECKING:
+    from pvemu.model.module import Module
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def options(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+    def decorate(command: F) -> F:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+plot_option = click.option(
+    "--plot", type=Path, metavar="FILE", help="Draw it into a .png, .svg or .pdf file."
+)
+m_option = click.option("--m", type=float, help="For fantini, in place of NOCT ratings.")
+module_options = options(
+    click.argument("module"),
+    click.option(
+        "--method", help="auto (the default), tellegen, tellegen-double, fantini, carrero."
+    ),
+    click.option("--ideality", type=float, help="For auto and the tellegen methods."),
+    click.option("--second-ideality", type=float, help="For tellegen-double."),
+    m_option,
+)
+
+
+def fitted_module(module: str, method: str | None, **settings: float | None) -> "Module":
+    from pvemu.files.modules import read_datasheet
+    from pvemu.model.methods import fit
+
+    sheet = read_datasheet(module)
+    with located(module):
+        fitted = fit(sheet, method, **{k: v for k, v in settings.items() if v is not None})
+    for warning in fitted.warnings:
+        warn(warning)
+    return fitted
+
+
+def refuse_overwriting(output: Path, source: str | Path) -> None:
+    if output.exists() and Path(source).exists() and output.samefile(source):
+        raise InputError(f"{output}: is the input; name another file")

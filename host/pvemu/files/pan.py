@@ -1,0 +1,109 @@
+"""PVsyst module files."""
+
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+from pvemu.errors import InputError, PvemuWarning
+from pvemu.files.numbers import to_number
+from pvemu.files.text import MAX_SETTINGS_BYTES, decode, read_bytes
+from pvemu.model.pvsyst import LowLight, low_light_points
+
+_TECHNOLOGIES = {
+    "simono": "mono-si",
+    "sipoly": "multi-si",
+    "hit": "hjt",
+    "cdte": "cdte",
+    "cis": "cigs",
+    "asi": "a-si",
+    "amorph": "a-si",
+}
+_LEAST_VOC_PER_K = 0.0012  # no module's Voc falls more slowly
+
+
+class _Fields:
+    def __init__(self, text: str) -> None:
+        self._text = text
+
+    def text(self, key: str) -> str:
+        form = re.search(rf"^[ \t]*{key}[ \t]*=(.*)$", self._text, re.IGNORECASE | re.MULTILINE)
+        return form[1].strip() if form else ""
+
+    def number(self, key: str, default: float | None = None) -> float:
+        text = self.text(key)
+        if not text:
+            if default is None:
+                raise InputError(f"has no {key}")
+            return default
+        try:
+            return to_number(text, "comma" if "," in text else "point")
+        except ValueError:
+            raise InputError(f"{key}={text:.40} is not a number") from None
+
+
+def read_pan(path: Path) -> dict[str, Any]:
+    """The keys of a datasheet."""
+    data = read_bytes(path, MAX_SETTINGS_BYTES)
+    if b"pvobject" not in data.lower().replace(b"\0", b"") and re.search(rb"[\x00-\x08]", data):
+        raise InputError(
+            "is a binary PAN file from before PVsyst 6.40; open it in a later PVsyst and save "
+            "or export it, which writes text"
+        )
+    fields = _Fields(decode(data, path))
+    if fields.text("PVObject_").lower() != "pvmodule":
+        raise InputError("is not a PVsyst module file: it has no PVObject_=pvModule line")
+    if (fields.number("GRef", 1000), fields.number("TRef", 25)) != (1000, 25):
+        raise InputError("is rated at other conditions than GRef=1000 and TRef=25")
+
+    code = fields.text("Technol").lower().replace("_", "")
+    keys = {
+        "name": f"{fields.text('Manufacturer')} {fields.text('Model')}".strip() or path.stem,
+        "technology": next((name for part, name in _TECHNOLOGIES.items() if part in code), None),
+        "cells_in_series": fields.number("NCelS"),
+        "isc_a": fields.number("Isc"),
+        "voc_v": fields.number("Voc"),
+        "imp_a": fields.number("Imp"),
+        "vmp_v": fields.number("Vmp"),
+        "pmp_w": fields.number("PNom", 0) or None,
+        "area_m2": fields.number("Width", 0) * fields.number("Height", 0) or None,
+        "bypass_diodes": fields.number("NDiode") if fields.text("NDiode") else None,
+        "half_cut": fields.text("SubModuleLayout").lower().startswith("sltwinhalf"),
+    }
+    for key, field, unit in (
+        ("isc_coeff", "muISC", "mA/K"),
+        ("voc_coeff", "muVocSpec", "mV/K"),
+        ("pmp_coeff", "muPmpReq", "%/K"),
+    ):
+        if value := fields.number(field, 0):  # zero means not given
+            keys[key] = f"{value:.10g} {unit}"
+    if 0 < abs(fields.number("muVocSpec", 0)) < 1000 * _LEAST_VOC_PER_K * fields.number("Voc"):
+        message = f"{path}: muVocSpec ({keys.pop('voc_coeff')}) is implausibly small and is ignored"
+        warnings.warn(message, PvemuWarning, stacklevel=2)
+    return {key: value for key, value in keys.items() if value is not None} | {
+        "points": _points(fields)
+    }
+
+
+def _points(fields: _Fields) -> list[dict[str, float]]:
+    """Low light by PVsyst's own model, with any efficiencies that the file states on top."""
+    points = {}
+    if all(fields.number(key, 0) > 0 for key in ("RShunt", "Gamma", "Isc", "Voc", "NCelS")):
+        shunt_ohm = fields.number("RShunt")
+        model = LowLight(
+            fields.number("Isc"),
+            fields.number("Voc"),
+            round(fields.number("NCelS")),
+            fields.number("Gamma"),
+            fields.number("RSerie", 0),
+            shunt_ohm,
+            fields.number("Rp_0", 0) or 4 * shunt_ohm,
+            fields.number("Rp_Exp", 0) or 5.5,
+            fields.number("D2MuTau", 0),
+        )
+        points = {point["irradiance_w_m2"]: point for point in low_light_points(model)}
+    for light in (200.0, 400.0, 600.0, 800.0):
+        if fields.text(key := f"RelEffic{light:.0f}"):
+            point = points.setdefault(light, {"irradiance_w_m2": light})
+            point["relative_efficiency"] = 1 + fields.number(key) / 100
+    return list(points.values())

@@ -1,0 +1,79 @@
+"""Reading a description critically: naming likely slips, and filling in what it leaves out."""
+
+from pvemu.model import technology
+from pvemu.model.core import KeyPoints
+from pvemu.model.datasheet import Datasheet, Description, per_kelvin, rated_points
+
+# In %/K: under the first a value looks 100 times too small, and over the second it is unheard of.
+_USUAL = {"isc_coeff": (0.002, 0.2), "voc_coeff": (0.03, 0.7), "pmp_coeff": (0.02, 0.8)}
+_POWER_MISMATCH = 0.01
+
+
+class Review:
+    def __init__(self, sheet: Description, rated: KeyPoints, cells: int) -> None:
+        self.warnings: list[str] = []
+        self.assumptions: list[str] = []
+        self.technology = self._technology(sheet, rated, cells)
+        self.typical = technology.typical(self.technology, rated.voc_v, cells)
+        self.given_per_k = per_kelvin(sheet, rated)
+        self._check_coefficients(sheet)
+        isc_per_k, voc_per_k, self.pmp_per_k = self.given_per_k
+        self.isc_per_k = self._or_typical("isc_coeff", isc_per_k, self.technology.isc_per_k)
+        self.voc_per_k = self._or_typical("voc_coeff", voc_per_k, self.typical.voc_per_k)
+
+    def _technology(
+        self, sheet: Description, rated: KeyPoints, cells: int
+    ) -> technology.Technology:
+        found = technology.named(sheet.technology)
+        # Lists file modules with a thin layer on a silicon wafer under thin film.
+        if found is None or found.name == "thin-film":
+            guess = technology.guessed(rated, cells)
+            if sheet.technology and found is None:
+                known = ", ".join(technology.TECHNOLOGIES)
+                self.warnings.append(f"technology {sheet.technology} is not one of {known}")
+            if guess != found:
+                self.assumptions.append(f"technology {guess.name}, from the ratings")
+            found = guess
+        low_v, high_v = found.cell_voc_v
+        cell_v = rated.voc_v / cells
+        if not low_v <= cell_v <= high_v:
+            slip = "are half-cut cells counted twice?" if cell_v < low_v else "are some left out?"
+            self.warnings.append(
+                f"cells_in_series: {cells} gives {cell_v:.2f} V a cell, where {found.name} has "
+                f"{low_v:g} to {high_v:g} V; {slip}"
+            )
+        return found
+
+    def _check_coefficients(self, sheet: Description) -> None:
+        for (key, (least, most)), per_k in zip(_USUAL.items(), self.given_per_k, strict=True):
+            if per_k is None:
+                continue
+            told = f"{key}: {getattr(sheet, key)} is {100 * per_k:.2g} %/K"
+            if 0 < abs(100 * per_k) < least:
+                self.warnings.append(f"{told}, which looks 100 times too small; is it 1/K?")
+            elif abs(100 * per_k) > most:
+                self.warnings.append(f"{told}, which is unusually large; check its unit")
+            elif key == "isc_coeff" and per_k < 0 and self.technology.crystalline:
+                self.warnings.append(f"{told}, but silicon's Isc rises with heat; check its sign")
+            elif key != "isc_coeff" and per_k >= 0:
+                self.warnings.append(f"{told}, but it should be negative")
+
+    def _or_typical(self, key: str, per_k: float | None, typical_per_k: float) -> float:
+        if per_k is not None:
+            return per_k
+        self.warnings.append(
+            f"{key} is not given; {100 * typical_per_k:.2g} %/K, typical of "
+            f"{self.technology.name}, is used"
+        )
+        return typical_per_k
+
+
+def review_datasheet(sheet: Datasheet) -> Review:
+    review = Review(sheet, rated_points(sheet), sheet.cells_in_series)
+    product_w = sheet.imp_a * sheet.vmp_v
+    if sheet.pmp_w and abs(sheet.pmp_w / product_w - 1) > _POWER_MISMATCH:
+        review.warnings.append(
+            f"pmp_w ({sheet.pmp_w:g}) is not vmp_v x imp_a ({product_w:.4g}), which is used; "
+            "are they from different columns of the datasheet?"
+        )
+    return review
