@@ -70,7 +70,7 @@ def _separator(text: str) -> str:
             numeric = sum(map(looks_numeric, filled))
             if numeric and sum(cell.lstrip("+-−.")[:1].isdigit() for cell in filled) > 1:
                 # A cell that holds another separator was cut in the wrong place.
-                miscut = any(re.search(r"[;\t|]", cell) for cell in filled)
+                miscut = any(re.search(r"[;\t|]|,$", cell) for cell in filled)
                 total += 0.1 if miscut else 1 + numeric / len(filled)
         return total
 

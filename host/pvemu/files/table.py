@@ -46,7 +46,10 @@ def _column(index: int, title: str, unit: str) -> Column:
     elif form := _SUFFIX_UNIT.fullmatch(name):
         name, unit = form[1], unit or form[2].replace("_", "/")
     return Column(
-        index, title, re.sub(r"[\W_]", "", name), re.sub(r"[\[\]()^\s]", "", _plain(unit))
+        index,
+        title,
+        re.sub(r"[\W_]", "", name),
+        re.sub(r"[\[\]()^\s]", "", _plain(unit)).strip("-"),
     )
 
 
@@ -194,7 +197,7 @@ def _could_be_data(cells: list[str], width: int) -> bool:
     if len(cells) < width or cells[0].startswith(_COMMENT_MARKS):
         return False
     values = [_is_value(cell) for cell in cells if cell.lower() not in MISSING]
-    return any(values) and (all(values) or (_is_value(cells[0]) and _is_data(cells)))
+    return any(values) and 2 * sum(values) >= len(values)
 
 
 def _find_header(preamble: list[list[str]], width: int) -> tuple[list[str], list[str]]:
