@@ -49,7 +49,7 @@ def test_demo_from_an_installed_copy(sources, source):
     script = (
         "import sys, pvemu.cli.main as m\n"
         "m.cli(['demo', '--json', '--simulated-time'], standalone_mode=False)\n"
-        "ours = [getattr(m, '__file__', '') for n, m in sys.modules.items() if 'pvemu' in n]\n"
+        "ours = [getattr(m, '__file__', '') for n, m in sys.modules.items() if n[:5] == 'pvemu']\n"
         f"assert all(path.startswith({str(site)!r}) for path in ours if path), ours"
     )
     result = json.loads(
