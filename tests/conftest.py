@@ -4,6 +4,14 @@ import pvemu
 from support import KC200GT
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--hardware-bench",
+        metavar="FILE",
+        help="Run tests/supply/test_conformance.py on this bench's real supply. It WILL switch on.",
+    )
+
+
 @pytest.fixture(scope="session")
 def kc200gt():
     return pvemu.fit(pvemu.Datasheet(**KC200GT))

@@ -11,7 +11,6 @@ from pvemu_sim.trackers import PerturbAndObserve
 
 _CLOCK_RATIO = 1.013  # its own oscillator, so that its steps do not lock to a controller's ticks
 _STEADY = 0.01  # change per tracker period under which the open-circuit voltage has settled
-_DROPOUT = 0.005  # of that voltage, under which the converter stops
 
 
 class Converter(LoadSpec):
@@ -19,6 +18,7 @@ class Converter(LoadSpec):
     input_capacitance_f: Positive = 470e-6
     bandwidth_hz: Positive = 500.0  # of the input voltage loop
     max_current_a: Positive = 1000.0
+    min_voltage_v: Positive = 0.3  # under it the converter stops
     tracker_rate_hz: Annotated[Positive, Field(le=10_000)] = 10.0
     step_v: Positive | None = None  # by default 1 % of the open-circuit voltage
     start_fraction: Annotated[Positive, Field(le=1)] = 0.85  # of the open-circuit voltage
@@ -54,11 +54,14 @@ class _Converter(Load):
         spec = self._spec
         self.wake_s = time_s + _CLOCK_RATIO / spec.tracker_rate_hz
         if self._tracker is None:
-            if abs(voltage_v - self._open_v) < _STEADY * voltage_v:
+            if (
+                abs(voltage_v - self._open_v) < _STEADY * voltage_v
+                and voltage_v > spec.min_voltage_v
+            ):
                 self._reference_v = spec.start_fraction * voltage_v
                 self._tracker = PerturbAndObserve(self._reference_v, spec.step_v or voltage_v / 100)
             self._open_v = voltage_v
-        elif voltage_v < _DROPOUT * self._open_v:
+        elif voltage_v < spec.min_voltage_v:
             self._tracker = None
             self._integral_a = self.offset_a = self.conductance_s = 0.0
         else:

@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Callable, Iterator, Mapping
+from functools import cache
 from typing import NamedTuple
 
 ERROR_TEXTS = {
@@ -13,12 +14,17 @@ ERROR_TEXTS = {
     -109: "Missing parameter",
     -113: "Undefined header",
     -131: "Invalid suffix",
+    -141: "Invalid character data",
     -151: "Invalid string data",
+    -201: "Invalid while in local",
     -221: "Settings conflict",
     -222: "Data out of range",
     -224: "Illegal parameter value",
+    -315: "Settings conflict; wrong mode",
     -350: "Queue overflow",
     -363: "Input buffer overrun",
+    315: "Not allowed in this mode",
+    326: "Table not found",
 }
 
 
@@ -42,20 +48,21 @@ class Command(NamedTuple):
 Call = tuple[Command, list[str]]
 Path = tuple[str, ...]
 
-_NODE = re.compile(r"(\[)?:?([*A-Z]+)([a-z]*):?\]?")
+_NODE = re.compile(r"(\[)?:?([*A-Z]+)([a-z]*)(\d*):?\]?")
 _HEADER = re.compile(r"(\*[A-Z]+|:?[A-Z]\w*(:[A-Z]\w*)*)\??")
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)\s*([A-Z]*)")
 _MULTIPLIERS = {"": 1.0, "K": 1e3, "M": 1e-3, "U": 1e-6}
 
 
-def _spellings(pattern: str) -> Iterator[str]:
+@cache
+def _spellings(pattern: str) -> list[str]:
     """Every header that a pattern such as "[SOURce:]VOLTage[:LEVel]?" stands for."""
     choices = [
-        {short, short + rest.upper(), *([""] if optional else [])}
-        for optional, short, rest in _NODE.findall(pattern)
+        {short + suffix, short + rest.upper() + suffix, *([""] if optional else [])}
+        for optional, short, rest, suffix in _NODE.findall(pattern)
     ]
-    for nodes in itertools.product(*choices):
-        yield ":".join(filter(None, nodes)) + ("?" if pattern.endswith("?") else "")
+    mark = "?" if pattern.endswith("?") else ""
+    return [":".join(filter(None, nodes)) + mark for nodes in itertools.product(*choices)]
 
 
 def _split(text: str, separator: str) -> list[str]:
@@ -77,7 +84,8 @@ def _split(text: str, separator: str) -> list[str]:
 
 
 class Parser:
-    def __init__(self, commands: Mapping[str, Command]) -> None:
+    def __init__(self, commands: Mapping[str, Command], compound: bool = True) -> None:
+        self._compound = compound
         self._commands = {
             header: command
             for pattern, command in commands.items()
@@ -91,6 +99,8 @@ class Parser:
             raise ScpiError(-101)
         path: Path = ()
         units = _split(message, ";")
+        if len(units) > 1 and not self._compound:
+            raise ScpiError(-102)
         if not units[-1].strip():
             units.pop()
         for unit in units:

@@ -16,7 +16,6 @@ from pvemu_sim.device import Device, Port
 _IDLE_S = 0.02
 _MAX_BACKLOG = 1000  # lines; past it, clients wait as they would for a full input buffer
 _MAX_UNREAD_BYTES = 1 << 20
-_MAX_CLIENTS = 16
 
 
 class _Client(NamedTuple):
@@ -38,8 +37,8 @@ class Server(ABC):
         self._clients: dict[int, _Client] = {}
         self._cleanup = ExitStack()
         self._lock = threading.Lock()
-        self._stopping = False
-        self._epoch_s = time.perf_counter() - device.stage.time_s
+        self._stopping = self._timed = False
+        self._epoch_s = time.perf_counter() - device.time_s
         self._thread = threading.Thread(target=self._serve, name="pvemu-sim", daemon=True)
 
     def __enter__(self) -> Self:
@@ -77,35 +76,46 @@ class Server(ABC):
 
     def _drop(self, descriptor: int) -> None:
         self._selector.unregister(descriptor)
-        self._clients.pop(descriptor).close()
+        client = self._clients.pop(descriptor)
+        client.port.close()
+        client.close()
 
     def _serve(self) -> None:
+        # An instrument that minds its pacing must be watched closely enough to judge it.
+        gap_s = self._device.firmware.least_gap_s
+        idle_s = min(_IDLE_S, gap_s / 4) if gap_s else _IDLE_S
         while not self._stopping:
-            wait_s = max(0.0, min(_IDLE_S, self._device.next_event_s - self._now_s()))
-            if self._device.backlog > _MAX_BACKLOG:
+            polled_s = self._device.time_s
+            wait_s = max(0.0, min(idle_s, self._device.next_event_s - self._now_s()))
+            if self._device.backlog > _MAX_BACKLOG or not self._selector.get_map():
                 time.sleep(wait_s)
                 ready = []
             else:
                 ready = self._selector.select(wait_s)
-            with self.paused():
-                for key, _ in ready:
+            with self.paused() as device:
+                self._timed = device.time_s - polled_s < gap_s / 2
+                # Clients first: one that has left makes room for one that is arriving.
+                for key, _ in sorted(ready, key=lambda event: event[0].fd not in self._clients):
                     key.data()
                 for descriptor, client in list(self._clients.items()):
-                    if client.port.output:
+                    if client.port.broken:
+                        self._drop(descriptor)
+                    elif client.port.output:
                         self._write(descriptor, client)
 
     def _read(self, descriptor: int) -> None:
         client = self._clients[descriptor]
-        try:
-            data = client.receive(4096)
-        except BlockingIOError:
-            return
-        except OSError:
-            data = b""
-        if data:
-            client.port.write(data)
-        else:
-            self._drop(descriptor)
+        while self._device.backlog <= _MAX_BACKLOG:
+            try:
+                data = client.receive(4096)
+            except BlockingIOError:
+                return
+            except OSError:
+                data = b""
+            if not data:
+                self._drop(descriptor)
+                return
+            client.port.write(data, self._timed)
 
     def _write(self, descriptor: int, client: _Client) -> None:
         output = client.port.output
@@ -134,14 +144,13 @@ class TcpServer(Server):
             link, _ = self._listener.accept()
         except OSError:
             return
-        if len(self._clients) >= _MAX_CLIENTS:
+        port = self._device.open_port()
+        if port is None:
             link.close()
             return
         link.setblocking(False)
         link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._add(
-            link.fileno(), _Client(self._device.open_port(), link.recv, link.send, link.close)
-        )
+        self._add(link.fileno(), _Client(port, link.recv, link.send, link.close))
 
 
 class PtyServer(Server):
@@ -158,4 +167,6 @@ class PtyServer(Server):
         self.path = os.ttyname(far)
         self.resource = f"ASRL{self.path}::INSTR"
         calls = partial(os.read, near), partial(os.write, near), partial(os.close, near)
-        self._add(near, _Client(self._device.open_port(serial=True), *calls))
+        port = self._device.open_port(serial=True)
+        assert port is not None
+        self._add(near, _Client(port, *calls))

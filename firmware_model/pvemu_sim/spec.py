@@ -15,6 +15,7 @@ class Spec(BaseModel):
 class SupplySpec(Spec):
     """The defaults describe a quick 80 V, 20 A bench supply."""
 
+    model: str = "generic"
     identity: Annotated[str, Field(pattern=r"^[ -~]+$")] = "pvemu,Virtual supply,0,1.0"
     max_voltage_v: Positive = 80.0
     max_current_a: Positive = 20.0
@@ -23,29 +24,10 @@ class SupplySpec(Spec):
     bleed_resistance_ohm: Positive = 5000.0
     voltage_step_v: NonNegative = 0.001  # of setpoints and readings
     current_step_a: NonNegative = 0.001
+    current_reading_step_a: NonNegative = 0.0  # where readings are coarser than setpoints
     voltage_noise_v: NonNegative = 0.005  # standard deviation of a reading
     current_noise_a: NonNegative = 0.002
     setpoint_error: Annotated[float, Field(ge=-0.1, le=0.1)] = 0.0003  # gain error, as a ratio
     command_time_s: NonNegative = 0.0002
     measure_time_s: NonNegative = 0.0008
     baud_rate: Annotated[int, Field(gt=0)] = 115200  # applies on a serial line
-
-
-MODELS: dict[str, dict[str, float]] = {
-    "generic": {},
-    "slow": {
-        "response_time_s": 0.04,
-        "output_capacitance_f": 1000e-6,
-        "command_time_s": 0.03,
-        "measure_time_s": 0.05,
-    },
-    "high-voltage": {
-        "max_voltage_v": 1500.0,
-        "max_current_a": 60.0,
-        "output_capacitance_f": 10e-6,
-        "bleed_resistance_ohm": 100e3,
-        "voltage_step_v": 0.02,
-        "voltage_noise_v": 0.05,
-        "current_noise_a": 0.004,
-    },
-}

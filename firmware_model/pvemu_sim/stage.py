@@ -3,6 +3,7 @@
 Time steps are implicit, so any length is stable. They shorten while the output moves.
 """
 
+import bisect
 import math
 from typing import Literal
 
@@ -31,6 +32,7 @@ class PowerStage:
         self.trip_voltage_v = self.trip_current_a = math.inf
         self.tripped: Literal["voltage", "current"] | None = None
         self._goal_v = self._goal_a = self._reference_v = self._reference_a = 0.0
+        self._curve: list[tuple[float, float]] = []
         self.connect(load)
 
     def connect(self, load: Load) -> None:
@@ -47,6 +49,12 @@ class PowerStage:
         ):
             self._step_s = _SHORTEST_STEP_S
         self._goal_v, self._goal_a = goal_v, goal_a
+
+    def follow(self, points: list[tuple[float, float]]) -> None:
+        """Hold a curve of (V, I) points from 0 V to 0 A, as a solar array simulator does."""
+        self._curve = points
+        if points:
+            self.program(points[-1][0], points[0][1])
 
     def switch(self, on: bool) -> None:
         self.on = on
@@ -77,8 +85,7 @@ class PowerStage:
         # Over one step the capacitors act as a conductance to the old voltage.
         storage_s = (spec.output_capacitance_f + load.capacitance_f + _STRAY_CAPACITANCE_F) / step_s
         voltage_v = self._reference_v
-        drawn_a = load.offset_a + load.conductance_s * voltage_v
-        drawn_a = max(0.0, min(drawn_a, load.max_a, voltage_v / SHORT_OHM))
+        drawn_a = _drawn_a(load, voltage_v)
         needed_a = drawn_a + storage_s * (voltage_v - was_v)
         if not self.on or needed_a < 0:
             self.mode = "unregulated" if self.on else "off"
@@ -88,6 +95,9 @@ class PowerStage:
                 voltage_v, drawn_a = free_v, free_a
             else:
                 self.mode = "cv"
+        elif self._curve and needed_a > 0:
+            self.mode = "cc"
+            voltage_v, drawn_a = self._meet_curve(load, storage_s, was_v)
         elif needed_a > self._reference_a:
             self.mode = "cc"
             voltage_v, drawn_a = _settle(load, storage_s, storage_s * was_v + self._reference_a)
@@ -107,6 +117,28 @@ class PowerStage:
         if self.on and (voltage_v > self.trip_voltage_v or current_a > self.trip_current_a):
             self.tripped = "voltage" if voltage_v > self.trip_voltage_v else "current"
             self.switch(False)
+
+    def _meet_curve(self, load: Load, storage_s: float, was_v: float) -> tuple[float, float]:
+        points = self._curve
+
+        def wants_more(point: tuple[float, float]) -> bool:
+            return _drawn_a(load, point[0]) + storage_s * (point[0] - was_v) > point[1]
+
+        end = bisect.bisect_left(points, True, 1, len(points) - 1, key=wants_more)
+        (from_v, from_a), (to_v, to_a) = points[end - 1], points[end]
+        slope_s = (from_a - to_a) / (to_v - from_v)
+        found = _settle(load, storage_s + slope_s, storage_s * was_v + from_a + slope_s * from_v)
+        return (
+            found
+            if found[0] < self._reference_v
+            else (self._reference_v, _drawn_a(load, self._reference_v))
+        )
+
+
+def _drawn_a(load: Load, voltage_v: float) -> float:
+    return max(
+        0.0, min(load.offset_a + load.conductance_s * voltage_v, load.max_a, voltage_v / SHORT_OHM)
+    )
 
 
 def _settle(load: Load, conductance_s: float, source_a: float) -> tuple[float, float]:

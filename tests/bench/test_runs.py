@@ -10,7 +10,15 @@ from pvemu import open_bench
 from pvemu.control.sample import Sample
 from pvemu.results.digest import Digest
 from support import CONFIGS, KC200GT
-from support.benches import pvemu, pvemu_json, read_manifest, read_samples, write_bench, write_toml
+from support.benches import (
+    device_of,
+    pvemu,
+    pvemu_json,
+    read_manifest,
+    read_samples,
+    write_bench,
+    write_toml,
+)
 from support.oracles import pvlib_parameters
 
 CLOUD = {"segments": [{"hold_s": 1}, {"irradiance_w_m2": 300, "ramp_s": 3, "hold_s": 1}]}
@@ -34,7 +42,7 @@ def test_energies_match_direct_integration(kc200gt):
 def test_sampled_energy_matches_what_the_supply_truly_gave():
     with open_bench(write_bench(load=CONVERTER)) as emulator:
         emulator.hold(2)
-        stage = emulator._clock.device.stage
+        stage = device_of(emulator).stage
         before_j = stage.energy_j
         result = emulator.hold(10)
         assert result.energy_wh * 3600 == pytest.approx(stage.energy_j - before_j, rel=3e-4)

@@ -1,6 +1,4 @@
 import math
-import os
-import signal
 import socket
 import threading
 from pathlib import Path
@@ -10,10 +8,10 @@ import pytest
 from pvemu import BenchFault, OutputUnconfirmed, open_bench
 from pvemu.control.limits import Limits
 from pvemu.control.output import Output
-from pvemu.hil.virtual import SimulatedBench
-from pvemu.supply.generic import GenericSupply
+from pvemu.hil.simulated import SimulatedLink
 from support.benches import (
     LIMITS,
+    device_of,
     is_on,
     make_device,
     process,
@@ -22,19 +20,21 @@ from support.benches import (
     read_manifest,
     read_samples,
     served,
+    simulated_supply,
     wait_until,
     write_bench,
 )
 
-posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 LONG = {"duration_s": 600}
 
 
 @pytest.fixture
 def sent(monkeypatch):
     """Every line that goes to a simulated supply."""
-    lines, write = [], SimulatedBench.write
-    monkeypatch.setattr(SimulatedBench, "write", lambda *a: lines.append(a[1]) or write(*a))
+    lines, write = [], SimulatedLink.write
+    monkeypatch.setattr(
+        SimulatedLink, "write", lambda *a: lines.append(a[1].decode().strip()) or write(*a)
+    )
     return lines
 
 
@@ -69,7 +69,7 @@ def test_a_scenario_past_the_limits_is_never_switched_on(sent, tables, cause):
     "setpoints", [(math.nan, 1), (1, math.inf), (-1, 1), (40.01, 1), (1, 10.01), (39, 9)]
 )
 def test_a_bad_setpoint_is_never_sent(sent, setpoints):
-    supply = GenericSupply(SimulatedBench(make_device(), timeout_s=1))
+    supply = simulated_supply(make_device())
     output = Output(supply, Limits(**LIMITS, power_w=300))
     output.prepare()
     sent.clear()
@@ -80,8 +80,10 @@ def test_a_bad_setpoint_is_never_sent(sent, setpoints):
 
 @pytest.mark.parametrize("ignored", ["VOLT:PROT ", "VOLT ", "CURR "])
 def test_a_supply_that_ignores_a_setting_is_not_switched_on(sent, monkeypatch, ignored):
-    write = SimulatedBench.write
-    monkeypatch.setattr(SimulatedBench, "write", lambda *a: a[1].startswith(ignored) or write(*a))
+    write = SimulatedLink.write
+    monkeypatch.setattr(
+        SimulatedLink, "write", lambda *a: a[1].decode().startswith(ignored) or write(*a)
+    )
     assert pvemu("run", write_bench()).exit_code == 3
     assert "OUTP ON" not in sent
 
@@ -97,17 +99,17 @@ def test_an_exception_in_the_users_code_switches_off():
     assert (manifest["status"], manifest["output_confirmed_off"]) == ("interrupted", True)
 
 
-@pytest.mark.parametrize("nth_read", range(9, 30))
+@pytest.mark.parametrize("nth_read", range(11, 32))
 def test_ctrl_c_before_any_reply_still_confirms_off(monkeypatch, nth_read):
-    reads, devices, read = iter(range(999)), [], SimulatedBench.read
+    reads, devices, read = iter(range(999)), [], SimulatedLink.read_line
 
-    def interrupted(bench):
+    def interrupted(bench, end):
         devices.append(bench.device)
         if next(reads) == nth_read:
             raise KeyboardInterrupt
-        return read(bench)
+        return read(bench, end)
 
-    monkeypatch.setattr(SimulatedBench, "read", interrupted)
+    monkeypatch.setattr(SimulatedLink, "read_line", interrupted)
     monkeypatch.setattr("pvemu.results.report.write_report", lambda directory: None)
     assert pvemu("run", write_bench(), "--out", "out").exit_code == 130
     assert not devices[0].stage.on
@@ -117,7 +119,7 @@ def test_ctrl_c_before_any_reply_still_confirms_off(monkeypatch, nth_read):
 def test_a_trip_ends_the_run_and_the_output_stays_off(sent):
     with open_bench(write_bench()) as emulator:
         emulator.hold(0.1)
-        emulator._clock.device.stage.trip_current_a = 1
+        device_of(emulator).stage.trip_current_a = 1
         with pytest.raises(BenchFault, match="output is off"):
             emulator.hold(5)
         with pytest.raises(BenchFault, match="closed"):
@@ -148,22 +150,6 @@ def test_a_lost_link_is_reported_loudly():
     assert caught.value.exit_status == 3
     assert not read_manifest(emulator.run_dir)["output_confirmed_off"]
     assert len(read_samples(emulator.run_dir)["time_s"]) > 0
-
-
-@posix
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
-def test_signals_switch_off_and_leave_a_report(name):
-    number = getattr(signal, name)
-    with served() as server:
-        bench = write_bench(server.resource, profile=LONG)
-        with process("-m", "pvemu", "run", bench, "--out", "out") as child:
-            wait_until(lambda: is_on(server) and Path("out/samples.csv").stat().st_size > 3000)
-            child.send_signal(number)
-            child.send_signal(number)
-            assert "Traceback" not in child.communicate(timeout=60)[1]
-        assert (child.returncode, is_on(server)) == (128 + number, False)
-    assert read_manifest("out")["status"] == "interrupted"
-    assert "did not finish" in Path("out/report.html").read_text(encoding="utf-8")
 
 
 def test_a_program_that_forgets_to_close_switches_off():

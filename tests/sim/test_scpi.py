@@ -12,7 +12,7 @@ class Wire:
 
     def __call__(self, line, wait_s=0.1):
         self.port.write(line.encode("latin-1") + b"\n")
-        self.device.advance_to(self.device.stage.time_s + wait_s)
+        self.device.advance_to(self.device.time_s + wait_s)
         return self.port.read().decode().strip()
 
     def error(self):

@@ -7,7 +7,7 @@ import pytest
 import pyvisa
 import serial
 
-from pvemu.supply.visa import VisaLink
+from pvemu.supply.link import Address, make_link
 from pvemu_sim.servers import PtyServer
 from support.benches import make_device, process, pvemu, served, wait_until
 
@@ -39,8 +39,8 @@ def test_pyserial_on_the_pty():
 
 def test_nagle_is_off_on_our_sockets():
     with served() as server:
-        link = VisaLink(server.resource, timeout_s=5)
-        link.open()
+        link = make_link(Address(server.resource, timeout_s=5))
+        link.open(9600)
         session = link._session
         raw = session.visalib.sessions[session.session].interface
         assert raw.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)

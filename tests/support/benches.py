@@ -13,10 +13,14 @@ import tomli_w
 from click.testing import CliRunner
 
 from pvemu.cli.main import cli
+from pvemu.hil.simulated import SimulatedClock, SimulatedLink
+from pvemu.hil.virtual import parse_supply
+from pvemu.supply.connect import connect
+from pvemu.supply.dialect import built_in
+from pvemu.supply.driver import Supply
 from pvemu_sim.device import Device
 from pvemu_sim.loads import Resistor
 from pvemu_sim.servers import TcpServer
-from pvemu_sim.spec import SupplySpec
 from support import KC200GT
 
 LIMITS = {"voltage_v": 40, "current_a": 10}
@@ -42,8 +46,23 @@ def write_bench(resource="virtual", load=None, name="bench.toml", **tables):
     return write_toml(name, {key: value for key, value in keys.items() if value is not None})
 
 
-def make_device(load=None, **spec):
-    return Device(SupplySpec(**spec), (load or Resistor(resistance_ohm=3.456)).build())
+def make_device(load=None, channel=1, **spec):
+    return Device(
+        parse_supply(spec), {channel: (load or Resistor(resistance_ohm=3.456)).build()}, 1
+    )
+
+
+def simulated_supply(device, driver="generic", channel=1, serial=False):
+    clock = SimulatedClock()
+    link = SimulatedLink(device, clock, timeout_s=1, serial=serial)
+    return Supply(connect(link, clock, built_in(driver), None, None), channel)
+
+
+def device_of(emulator):
+    """The simulated supply, brought up to date."""
+    rack = emulator._plant.rack
+    rack.devices[0].advance_to(rack.clock.now_s())
+    return rack.devices[0]
 
 
 @contextmanager

@@ -2,16 +2,15 @@
 
 import numpy as np
 
+from pvemu.control.feed import Feed
+from pvemu.control.holders import LoopHolder
 from pvemu.control.law import Resolution
 from pvemu.control.loop import Loop
 from pvemu.control.output import Output
-from pvemu.hil.virtual import SimulatedBench
 from pvemu.scenario.profile import Conditions
 from pvemu.scenario.timeline import make_frame
-from pvemu.supply.generic import GenericSupply
-from pvemu_sim.device import Device
 from pvemu_sim.loads import ConstantCurrent, ConstantPower, ConstantVoltage, Resistor
-from pvemu_sim.spec import SupplySpec
+from support.benches import make_device, simulated_supply
 from support.oracles import curve_errors, pvlib_points
 
 
@@ -33,15 +32,18 @@ def load_at(kind, share, curve, **more):
 
 class Rig:
     def __init__(self, curve, load, rate_hz=100, limits=None, **spec):
-        self.device = Device(SupplySpec(**spec), load.build(), seed=1)
-        bench = SimulatedBench(self.device, timeout_s=1)
-        output = Output(GenericSupply(bench), limits)
+        self.device = make_device(load, **spec)
+        output = Output(simulated_supply(self.device), limits)
         output.prepare()
         self.samples, self._truth = [], []
-        resolution = Resolution(*(0.0005 * rating for rating in output.rating))
-        self._loop = Loop(output, bench, rate_hz, resolution, self._record)
+        resolution = Resolution(
+            min(0.0005 * output.rating.voltage_v, 0.003 * curve.voc_v),
+            min(0.0005 * output.rating.current_a, 0.003 * curve.isc_a),
+        )
+        feed = Feed(output, LoopHolder(output, resolution), self._record)
+        self._loop = Loop([feed], output.supply.session.clock, rate_hz, stall_s=10)
         self.set_curve(curve)
-        self._loop.start(self._frame)
+        self._loop.start([self._frame])
 
     def _record(self, sample):
         self.samples.append(sample)
@@ -56,7 +58,7 @@ class Rig:
 
     def run(self, ticks):
         for _ in range(ticks):
-            self._loop.idle(self._frame)
+            self._loop.idle([self._frame])
         return np.array(self._truth[-ticks:])
 
     def errors(self, ticks):

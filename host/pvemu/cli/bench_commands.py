@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from pvemu.cli.options import resource_option, transcript_option
 from pvemu.cli.output import json_option, note, show, warn
 
 if TYPE_CHECKING:
@@ -41,10 +42,13 @@ def demo(out: Path | None, simulated_time: bool, as_json: bool) -> None:
 
 @click.command()
 @click.argument("bench", type=Path)
-@click.option("--resource", help='A VISA name or "virtual", in place of the bench file\'s.')
+@resource_option
 @out_option
+@transcript_option
 @json_option
-def run(bench: Path, resource: str | None, out: Path | None, as_json: bool) -> None:
+def run(
+    bench: Path, resource: str | None, out: Path | None, transcript: Path | None, as_json: bool
+) -> None:
     """Play a bench file's profile on its supply.
 
     \b
@@ -52,7 +56,7 @@ def run(bench: Path, resource: str | None, out: Path | None, as_json: bool) -> N
     """
     from pvemu.hil.bench import read_bench
 
-    _emulate(read_bench(bench, resource), out, as_json)
+    _emulate(read_bench(bench, resource), out, as_json, transcript)
 
 
 @click.command()
@@ -69,30 +73,36 @@ def report(run_dir: Path, as_json: bool) -> None:
     _show_result(write_report(run_dir.resolve()), as_json)
 
 
-def _emulate(bench: "Bench", out: Path | None, as_json: bool) -> None:
+def _emulate(
+    bench: "Bench", out: Path | None, as_json: bool, transcript: Path | None = None
+) -> None:
     from pvemu.cli.progress import live_progress
-    from pvemu.hil.emulator import Emulator, require_duration
+    from pvemu.hil.emulator import profile_timelines, require_duration
+    from pvemu.hil.plant import Plant
 
-    require_duration(bench)
-    for warning in bench.array.module.warnings:
-        warn(warning)
-    with Emulator(bench, out) as emulator:
-        note(f"Emulating {bench.array.module.name} on {emulator.identity} ({bench.resource})")
-        note(f"Recording into {emulator.run_dir}")
+    timelines = profile_timelines(bench)
+    require_duration(bench, timelines)
+    for each in bench.inputs:
+        for warning in each.array.module.warnings:
+            warn(warning)
+    with Plant(bench, timelines, out, transcript) as plant:
+        for socket in plant.rack.sockets:
+            session, name = socket.output.supply.session, socket.input.array.module.name
+            note(f"Emulating {name} on {session.identity} ({session.link.resource})")
+        note(f"Recording into {plant.run_dir}, at {plant.rate_hz:g} Hz")
         with live_progress(
-            lambda: (emulator._journal.total.duration_s, emulator._loop.latest),
-            emulator._timeline.duration_s,
+            lambda: (plant.loop.played_s, plant.loop.feeds[0].latest),
+            max(timeline.duration_s for timeline in timelines),
         ):
-            result = emulator.run()
-            emulator.switch_off()
+            result = plant.play(timelines)
+            plant.switch_off()
     note("The output is off.")
     _show_result(result, as_json)
 
 
 def _show_result(result: "Result", as_json: bool) -> None:
-    from pvemu.results.metrics import result_keys
+    from pvemu.results.metrics import percent, result_keys
     from pvemu.results.record import REPORT
-    from pvemu.results.report import percent
 
     for reason in result.invalid_reasons:
         warn(f"not valid: {reason}")
@@ -100,6 +110,7 @@ def _show_result(result: "Result", as_json: bool) -> None:
     rows = [
         ("MPPT efficiency", percent(result.mppt_efficiency)),
         ("Energy", f"{result.energy_wh:.4g} Wh of {result.available_energy_wh:.4g} Wh available"),
+        *((f"  {name}", percent(each.mppt_efficiency)) for name, each in result.inputs.items()),
         ("Curve error", error),
         ("Loop rate", f"{result.loop_rate_hz:.1f} Hz, {result.overruns} overruns"),
         (

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from pvemu import __version__
-from pvemu.cli import bench_commands, curve_commands, model_commands, sim_command
+from pvemu.cli import bench_commands, curve_commands, model_commands, sim_command, supply_commands
 from pvemu.cli.output import warn
 from pvemu.errors import PvemuError, PvemuWarning
 
@@ -44,6 +44,7 @@ for _command in (
     *bench_commands.COMMANDS,
     *model_commands.COMMANDS,
     *curve_commands.COMMANDS,
+    *supply_commands.COMMANDS,
     sim_command.sim,
 ):
     cli.add_command(_command)

@@ -27,6 +27,12 @@ def options(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
 plot_option = click.option(
     "--plot", type=Path, metavar="FILE", help="Draw it into a .png, .svg or .pdf file."
 )
+resource_option = click.option(
+    "--resource", help='A VISA name or "virtual", in place of the file\'s.'
+)
+transcript_option = click.option(
+    "--transcript", type=Path, metavar="FILE", help="Add all traffic with the supply to this file."
+)
 m_option = click.option("--m", type=float, help="For fantini, in place of NOCT ratings.")
 module_options = options(
     click.argument("module"),

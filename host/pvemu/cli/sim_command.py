@@ -12,7 +12,9 @@ from pvemu.errors import InputError, located
 
 
 @click.command()
-@click.option("--model", help="generic (the default), slow or high-voltage.")
+@click.option(
+    "--model", help="generic (the default), slow, coarse, high-voltage, or a driver's name."
+)
 @click.option("--port", type=click.IntRange(0, 65535), help="[default: 5025] 0 picks a free one.")
 @click.option("--pty", is_flag=True, help="Serve a serial port instead of TCP.")
 @click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
@@ -21,6 +23,13 @@ from pvemu.errors import InputError, located
     metavar="KIND[:VALUE]",
     help="open, resistor:OHM, constant-voltage:V, constant-current:A, constant-power:W or "
     "converter[:TRACKER_HZ].  [default: resistor:10]",
+)
+@click.option("--channel", type=click.IntRange(1), default=1, help="Where the load is connected.")
+@click.option(
+    "--fault",
+    multiple=True,
+    metavar="KIND@S[+S]",
+    help="A fault, when after switch-on it comes, and how long it lasts: drop@5+0.5",
 )
 @click.option("--bench", type=Path, metavar="FILE", help="Start from this bench's [virtual] table.")
 @click.option("--seed", type=int, help="Of the reading noise.")
@@ -31,6 +40,8 @@ def sim(
     pty: bool,
     host: str,
     load: str | None,
+    channel: int,
+    fault: tuple[str, ...],
     bench: Path | None,
     seed: int | None,
     as_json: bool,
@@ -42,7 +53,8 @@ def sim(
     """
     from pvemu.control.signals import signals
     from pvemu.files.toml import read_toml
-    from pvemu.hil.virtual import VirtualSettings, start_server
+    from pvemu.hil.rack import start_server
+    from pvemu.hil.virtual import VirtualSettings
     from pvemu_sim.servers import PtyServer, TcpServer
 
     if pty and port is not None:
@@ -56,11 +68,16 @@ def sim(
         keys["supply"] = {**keys.get("supply", {}), "model": model}
     if load:
         keys["load"] = _load_keys(load)
+    if fault:
+        keys["faults"] = [_fault_keys(text) for text in fault]
     if seed is not None:
         keys["seed"] = seed
     settings = VirtualSettings.parse(keys)
 
-    device = settings.device()
+    device = settings.device({channel: settings.load})
+    if channel > len(device.stages):
+        raise InputError(f"--channel: this model has {len(device.stages)}")
+    pty = pty or (port is None and settings.is_serial)
     server = PtyServer(device) if pty else TcpServer(device, 5025 if port is None else port, host)
     with suppress(KeyboardInterrupt, SystemExit), signals.caught(), ExitStack() as cleanup:
         resource = start_server(server, cleanup)
@@ -68,7 +85,7 @@ def sim(
             show(as_json, {"resource": resource}, [])
         else:
             click.echo(resource)
-        spec = settings.supply
+        spec = device.stage.spec
         note(
             f"A {spec.max_voltage_v:g} V, {spec.max_current_a:g} A virtual supply; "
             f"load: {load or settings.load.kind}. Ctrl-C stops it."
@@ -87,3 +104,14 @@ def _load_keys(text: str) -> dict[str, Any]:
         return {"kind": kind, LOADS[kind][1]: float(value)}
     except ValueError:
         raise InputError(f"--load {text}: {value} is not a number") from None
+
+
+def _fault_keys(text: str) -> dict[str, Any]:
+    kind, _, times = text.lower().partition("@")
+    at_s, _, duration_s = times.partition("+")
+    try:
+        return {"kind": kind, "at_s": float(at_s or 0), "duration_s": float(duration_s or 0)}
+    except ValueError:
+        raise InputError(
+            f"--fault {text}: write it as KIND@SECONDS or KIND@SECONDS+SECONDS"
+        ) from None

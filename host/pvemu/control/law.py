@@ -54,10 +54,11 @@ class ControlLaw:
     voltage_drives: bool
 
     def __init__(self, resolution: Resolution, max_power_w: float) -> None:
-        self._resolution = resolution
+        self.resolution = resolution
         self._max_power_w = max_power_w
         self._last_v = self._last_a = self._set_v = self._set_a = 0.0
-        self.goal_v = self.goal_a = 0.0
+        self._goal_v = self._goal_a = 0.0
+        self.direction = (0.0, 1.0)  # of the load's line, in volts and amps
         self._drive(voltage=True, response=1.0)
 
     def start(self, frame: Frame) -> tuple[float, float]:
@@ -71,10 +72,10 @@ class ControlLaw:
         if frame.pmp_w <= 0 or self._set_v <= 0:
             return self.start(frame)
         voltage_v, current_a = max(voltage_v, 0.0), max(current_a, 0.0)
-        tolerance_v = max(self._resolution.voltage_v, _TOLERANCE * frame.voc_v)
-        tolerance_a = max(self._resolution.current_a, _TOLERANCE * frame.isc_a)
-        voltage = _Axis(voltage_v, self._last_v, self._set_v, self.goal_v, tolerance_v)
-        current = _Axis(current_a, self._last_a, self._set_a, self.goal_a, tolerance_a)
+        tolerance_v = max(self.resolution.voltage_v, _TOLERANCE * frame.voc_v)
+        tolerance_a = max(self.resolution.current_a, _TOLERANCE * frame.isc_a)
+        voltage = _Axis(voltage_v, self._last_v, self._set_v, self._goal_v, tolerance_v)
+        current = _Axis(current_a, self._last_a, self._set_a, self._goal_a, tolerance_a)
         self._learn(*((voltage, current) if self.voltage_drives else (current, voltage)))
         self._last_v, self._last_a = voltage_v, current_a
 
@@ -85,6 +86,7 @@ class ControlLaw:
             rise_a = max(self._response * current_a, least_rise_a)
         else:
             run_v, rise_a = self._response * voltage_v, max(current_a, least_a)
+        self.direction = (run_v, rise_a)
         goal = meet_line(frame.table, voltage_v, current_a, run_v, rise_a)
 
         if self.voltage_drives and goal.voltage_v < _SHORTED * frame.voc_v:
@@ -104,7 +106,7 @@ class ControlLaw:
         self._amplified_ticks = self._creep = 0.0
 
     def _aim(self, frame: Frame, goal_v: float, goal_a: float) -> tuple[float, float]:
-        self.goal_v, self.goal_a = goal_v, goal_a
+        self._goal_v, self._goal_a = goal_v, goal_a
         power_w = min(POWER_HEADROOM * frame.pmp_w, self._max_power_w)
         if power_w <= 0:
             self._set_v = self._set_a = 0.0

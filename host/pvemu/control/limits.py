@@ -3,7 +3,7 @@
 from pvemu.errors import InputError
 from pvemu.scenario.timeline import Envelope
 from pvemu.schema import Positive, Schema
-from pvemu.supply.base import Rating
+from pvemu.supply.driver import Rating
 
 ROUNDING = 1 + 1e-9
 
@@ -26,6 +26,7 @@ def check_rating(envelope: Envelope, rating: Rating) -> None:
     _refuse_excess(
         ("Voc", envelope.voc_v, "V", "the supply's voltage rating", rating.voltage_v),
         ("Isc", envelope.isc_a, "A", "the supply's current rating", rating.current_a),
+        ("power", envelope.pmp_w, "W", "the supply's power rating", rating.power_w),
     )
 
 

@@ -1,125 +1,107 @@
-"""The fixed-rate loop: command, wait, measure, record."""
+"""The fixed-rate loop: command, wait, measure, record. All its inputs share one time base."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 
-from pvemu.control.clock import Clock
-from pvemu.control.law import ControlLaw, Resolution
-from pvemu.control.output import Output
-from pvemu.control.pursuit import Pursuit
-from pvemu.control.sample import Sample
+from pvemu.control.feed import Feed
+from pvemu.errors import BenchFault
 from pvemu.scenario.timeline import Frame, Timeline
+from pvemu.supply.clock import Clock
 
 _DIM_SHARE = 0.01  # of the top available power; below it the error is mostly reading noise
-_CHECK_EVERY_S = 0.5
-_LEAST_TICKS_BETWEEN_CHECKS = 10
+_CHECK_EVERY_S = 0.2
+_LEAST_TICKS_BETWEEN_CHECKS = 2.5
 
 _SETTLED_ERROR = 0.005
 _SETTLED_TICKS = 3
 _MOST_SETTLING_TICKS = 20
-_MOST_SETTLING_S = 1.0
+_MOST_SETTLING_S = 3.0
 
 
 class Loop:
-    def __init__(
-        self,
-        output: Output,
-        clock: Clock,
-        rate_hz: float,
-        resolution: Resolution,
-        record: Callable[[Sample], None],
-    ) -> None:
-        self._output, self._clock, self._record = output, clock, record
+    def __init__(self, feeds: Sequence[Feed], clock: Clock, rate_hz: float, stall_s: float) -> None:
+        self.feeds, self._clock, self._stall_s = feeds, clock, stall_s
         self._period_s = 1 / rate_hz
-        self._law = ControlLaw(resolution, output.max_power_w)
-        self._pursuit = Pursuit(resolution)
         self._epoch_s = math.nan
-        self._dim_w = 0.0
-        self.latest: Sample | None = None
+        self.played_s = 0.0  # of the present timeline
 
-    def start(self, frame: Frame) -> None:
-        """Switch on, and give the output a moment to reach the curve."""
-        setpoints = self._law.start(frame)
-        self._output.set(*setpoints)
-        self._output.switch_on()
+    def start(self, frames: Sequence[Frame]) -> None:
+        """Switch on, and give the outputs a moment to reach their curves."""
+        for feed, frame in zip(self.feeds, frames, strict=True):
+            feed.holder.start(frame)
+        for feed in self.feeds:
+            feed.output.switch_on(self._stall_s)
         self._checked_s = self._sampled_s = self._due_s = started_s = self._clock.now_s()
         if math.isnan(self._epoch_s):
             self._epoch_s = started_s
         self._interval_s = self._period_s
 
-        sample = self._sample(frame, setpoints, scored=False)
+        self._sample(scored=False)
         ticks = settled = 0
         while settled < _SETTLED_TICKS and (
             ticks < _MOST_SETTLING_TICKS and self._sampled_s - started_s < _MOST_SETTLING_S
         ):
-            sample = self._tick(frame, scored=False)
-            settled = 0 if sample.curve_error > _SETTLED_ERROR else settled + 1
+            self.idle(frames)
+            off = any(
+                feed.latest and feed.latest.curve_error > _SETTLED_ERROR for feed in self.feeds
+            )
+            settled = 0 if off else settled + 1
             ticks += 1
 
-    def play(self, timeline: Timeline, count: Callable[[Sample], None]) -> None:
-        """Follow a timeline to its end, passing each sample to `count`."""
-        self._dim_w = _DIM_SHARE * timeline.envelope.pmp_w
-        start_s = self._sampled_s
-        end_s = start_s + timeline.duration_s
+    def play(self, timelines: Sequence[Timeline], scored: bool = True) -> None:
+        """Follow the timelines to the end of the longest."""
+        pairs = list(zip(self.feeds, timelines, strict=True))
+        for feed, timeline in pairs:
+            feed.dim_w = _DIM_SHARE * timeline.envelope.pmp_w
+        period_s, start_s = self._period_s, self._sampled_s
+        end_s = start_s + max(timeline.duration_s for timeline in timelines)
         while True:
             # The curve for the middle of the coming interval is the fairest for all of it.
-            ahead_s = max(self._period_s, self._interval_s) / 2
-            frame = timeline.frame_at(self._sampled_s - start_s + ahead_s)
-            if end_s - self._due_s < 1.5 * self._period_s:  # the last tick lands on the end
-                self._due_s = end_s - self._period_s
-            count(self._tick(frame, scored=True))
+            ahead_s = max(period_s, self._interval_s) / 2
+            self.played_s = self._sampled_s - start_s
+            for feed, timeline in pairs:
+                feed.command(timeline.frame_at(self.played_s + ahead_s))
+            if end_s - self._due_s < 1.5 * period_s:  # the last tick lands on the end
+                self._due_s = end_s - period_s
+            self._sample(scored)
             if self._sampled_s >= end_s - ahead_s / 2:
-                break
-        self._check()
+                return
 
-    def idle(self, frame: Frame) -> None:
+    def idle(self, frames: Sequence[Frame]) -> None:
         """One tick that is recorded but not scored."""
-        self._tick(frame, scored=False)
+        for feed, frame in zip(self.feeds, frames, strict=True):
+            feed.command(frame)
+        self._sample(scored=False)
 
-    def _tick(self, frame: Frame, scored: bool) -> Sample:
-        assert self.latest is not None
-        setpoints = self._law.step(frame, self.latest.voltage_v, self.latest.current_a)
-        self._output.set(*setpoints)
-        between_checks_s = max(_CHECK_EVERY_S, _LEAST_TICKS_BETWEEN_CHECKS * self._interval_s)
-        if self._sampled_s - self._checked_s >= between_checks_s:
-            self._check()
-        return self._sample(frame, setpoints, scored)
+    def confirm(self) -> None:
+        """Make sure that the supplies were well up to the last sample."""
+        for feed in self.feeds:
+            feed.output.check()
+        # That took time, which the next tick should not have to answer for.
+        self._due_s = self._sampled_s = self._checked_s = self._clock.now_s()
 
-    def _check(self) -> None:
-        self._output.check()
-        self._checked_s = self._sampled_s
+    def _sample(self, scored: bool) -> None:
+        clock, period_s = self._clock, self._period_s
+        unchecked_s = self._sampled_s - self._checked_s
+        if (
+            unchecked_s >= _CHECK_EVERY_S
+            and unchecked_s >= _LEAST_TICKS_BETWEEN_CHECKS * self._interval_s
+        ):
+            self._checked_s = self._sampled_s
+            for feed in self.feeds:
+                feed.check_next()
 
-    def _sample(self, frame: Frame, setpoints: tuple[float, float], scored: bool) -> Sample:
-        clock, law = self._clock, self._law
-        self._due_s += self._period_s
-        overrun = clock.now_s() > self._due_s
-        clock.sleep_until(self._due_s)
+        due_s = self._due_s + period_s
+        overrun = clock.now_s() > due_s
+        clock.sleep_until(due_s)
         now_s = clock.now_s()
         # A little lateness is made up; missed ticks are not, since a burst would help no one.
-        self._due_s = max(self._due_s, now_s - self._period_s / 2)
+        self._due_s = max(due_s, now_s - period_s / 2)
         self._interval_s, self._sampled_s = now_s - self._sampled_s, now_s
-
-        voltage_v, current_a = self._output.supply.measure()
-        error = math.nan
-        if frame.pmp_w >= self._dim_w:
-            error = frame.table.curve_error(voltage_v, current_a)
-        catching_up = self._pursuit.update(
-            frame, voltage_v, current_a, law.goal_v, law.goal_a, error
-        )
-        self.latest = sample = Sample(
-            now_s - self._epoch_s,
-            self._interval_s,
-            frame.irradiance_w_m2,
-            frame.cell_temp_c,
-            voltage_v,
-            current_a,
-            voltage_v * current_a,
-            frame.pmp_w,
-            error,
-            *setpoints,
-            scored,
-            catching_up,
-            overrun,
-        )
-        self._record(sample)
-        return sample
+        if self._interval_s > self._stall_s:
+            raise BenchFault(
+                f"the loop stalled for {self._interval_s:.3g} s, and the curve was not held "
+                f"(loop.stall_s is {self._stall_s:.3g})"
+            )
+        for feed in self.feeds:
+            feed.sample(now_s - self._epoch_s, self._interval_s, scored, overrun)

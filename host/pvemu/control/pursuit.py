@@ -17,7 +17,7 @@ _BIAS_TICKS = 50
 
 class Pursuit:
     def __init__(self, resolution: Resolution) -> None:
-        self._resolution = resolution
+        self.resolution = resolution
         self._last_v = self._last_a = self._bias = self._peak_error = 0.0
         self._catching_up = False
 
@@ -26,18 +26,18 @@ class Pursuit:
         frame: Frame,
         voltage_v: float,
         current_a: float,
-        goal_v: float,
-        goal_a: float,
+        direction: tuple[float, float],
         curve_error: float,
     ) -> bool:
-        """Take in one sample, with the point that the control law had aimed at."""
-        band_v = max(self._resolution.voltage_v, _LEAST_MOVE_V * frame.voc_v)
-        band_a = max(self._resolution.current_a, _LEAST_MOVE_A * frame.isc_a)
-        # Anything between the last point and the goal is the supply's own doing.
-        load_moved = (
-            abs(2 * voltage_v - self._last_v - goal_v) > abs(goal_v - self._last_v) + 2 * band_v
-            or abs(2 * current_a - self._last_a - goal_a) > abs(goal_a - self._last_a) + 2 * band_a
-        )
+        """Take in one sample, with the direction of the load's line as the law saw it."""
+        band_v = max(self.resolution.voltage_v, _LEAST_MOVE_V * frame.voc_v)
+        band_a = max(self.resolution.current_a, _LEAST_MOVE_A * frame.isc_a)
+        # Movement along the load's line is the supply's own doing.
+        run, rise = direction[0] / band_v, direction[1] / band_a
+        across = (voltage_v - self._last_v) / band_v * rise - (
+            current_a - self._last_a
+        ) / band_a * run
+        load_moved = across * across > run * run + rise * rise
         self._last_v, self._last_a = voltage_v, current_a
         if not curve_error >= 0:  # darkness
             return False
@@ -50,7 +50,7 @@ class Pursuit:
             # Where the curve is flat a late answer is still the right one.
             self._catching_up = (load_moved and voltage_v > frame.vmp_v) or abs(error) > max(
                 _NEGLIGIBLE_ERROR,
-                self._resolution.current_a / frame.isc_a / 4,
+                self.resolution.current_a / frame.isc_a / 4,
                 _CAUGHT_UP * self._peak_error,
             )
         if not self._catching_up:

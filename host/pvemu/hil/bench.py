@@ -1,5 +1,7 @@
 """Bench files."""
 
+import itertools
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -8,14 +10,18 @@ from pydantic import Field
 
 from pvemu.control.limits import Limits
 from pvemu.errors import InputError, located
-from pvemu.files.modules import description_from
+from pvemu.files.modules import beside, description_from
 from pvemu.files.toml import read_toml
 from pvemu.hil.profile_settings import ProfileSettings
 from pvemu.hil.virtual import VIRTUAL, VirtualSettings
 from pvemu.model.array import MAX_PARALLEL, MAX_SERIES, Array
 from pvemu.model.methods import fit
 from pvemu.model.module import module_keys
-from pvemu.schema import AnyCase, Count, Positive, Schema
+from pvemu.schema import Count, Positive, Schema, Whole, refuse_unknown_keys
+from pvemu.supply.dialect import Dialect, built_in, read_dialect
+from pvemu_sim.personalities import MODELS
+
+_MOST_INPUTS = 32
 
 
 class ArraySettings(Schema):
@@ -24,49 +30,71 @@ class ArraySettings(Schema):
 
 
 class SupplySettings(Schema):
-    driver: Annotated[Literal["generic"], AnyCase] = "generic"
+    driver: str = "auto"
     resource: str | None = None
+    channel: Annotated[Count, Field(le=99)] = 1
     timeout_s: Annotated[Positive, Field(ge=0.01, le=60)] = 2.0
-    baud_rate: Count | None = None
+    baud_rate: Annotated[Count, Field(le=10_000_000)] | None = None
+    address: Annotated[Whole, Field(ge=0, le=255)] | None = None
+    visa_library: str | None = None
     voltage_resolution_v: Positive | None = None
     current_resolution_a: Positive | None = None
 
 
 class LoopSettings(Schema):
-    rate_hz: Annotated[Positive, Field(ge=0.1, le=10_000)] = 50.0
+    rate_hz: Annotated[Positive, Field(ge=0.1, le=10_000)] | None = None
     max_curve_error: Annotated[Positive, Field(lt=1)] = 0.01
+    stall_s: Annotated[Positive, Field(ge=0.1, le=600)] | None = None
 
 
-class BenchSettings(Schema):
-    format_version: Literal[1] = 1
+class InputSettings(Schema):
     module: dict[str, Any]
     array: ArraySettings = Field(default_factory=ArraySettings)
     supply: SupplySettings = Field(default_factory=SupplySettings)
     limits: Limits | None = None
-    loop: LoopSettings = Field(default_factory=LoopSettings)
     profile: ProfileSettings = Field(default_factory=ProfileSettings)
     virtual: VirtualSettings = Field(default_factory=VirtualSettings)
 
 
+class _SharedSettings(Schema):
+    format_version: Literal[1] = 1
+    loop: LoopSettings = Field(default_factory=LoopSettings)
+    inputs: Annotated[tuple[dict[str, Any], ...], Field(max_length=_MOST_INPUTS)] = ()
+
+
 @dataclass(frozen=True)
-class Bench:
-    path: Path
-    settings: BenchSettings
+class Input:
+    """One emulated source. Its name is empty on a bench that has no other."""
+
+    name: str
+    settings: InputSettings
     array: Array
     resource: str
+    dialect: Dialect | None
 
     @property
     def is_virtual(self) -> bool:
-        return self.resource == VIRTUAL
+        return self.resource.partition(":")[0] == VIRTUAL
 
-    def resolved(self) -> dict[str, Any]:
-        """The keys of a bench file that needs no other file, with every default filled in."""
+    def resolved(self, loop: LoopSettings) -> dict[str, Any]:
+        """The keys of a bench file for this input alone, with every default filled in."""
         keys = self.settings.model_dump(mode="json", exclude_none=True)
         keys["module"] = module_keys(self.array.module)
         keys["supply"]["resource"] = self.resource
         if not self.is_virtual:
             del keys["virtual"]
-        return keys
+        return {"format_version": 1, **keys, "loop": loop.model_dump(exclude_none=True)}
+
+
+@dataclass(frozen=True)
+class Bench:
+    path: Path
+    loop: LoopSettings
+    inputs: tuple[Input, ...]
+
+    @property
+    def is_simulated(self) -> bool:
+        return all(i.is_virtual and i.settings.virtual.time == "simulated" for i in self.inputs)
 
 
 def read_bench(path: Path, resource: str | None = None) -> Bench:
@@ -79,18 +107,84 @@ def parse_bench(keys: dict[str, Any], path: Path, resource: str | None = None) -
     with located(path):
         if "isc_a" in keys and "module" not in keys:
             raise InputError("is a datasheet; a bench file names one under [module]")
-        settings = BenchSettings.parse(keys)
-        resource = (resource or settings.supply.resource or "").strip()
-        if not resource:
-            raise InputError(f'supply.resource is required: a VISA name, or "{VIRTUAL}"')
-        if resource.lower() == VIRTUAL:
-            resource = VIRTUAL
-        elif settings.limits is None:
+        refuse_unknown_keys(keys, InputSettings.model_fields | _SharedSettings.model_fields)
+        common = {key: keys[key] for key in keys if key in InputSettings.model_fields}
+        shared = _SharedSettings.parse({key: keys[key] for key in keys if key not in common})
+        if not shared.inputs:
+            return Bench(path, shared.loop, (_input("", common, path.parent, resource),))
+
+        inputs = []
+        for number, table in enumerate(shared.inputs, start=1):
+            with located(f"inputs[{number}]"):
+                own = dict(table)
+                name = str(own.pop("name", f"input-{number}"))
+                if not re.fullmatch(r"\w[\w -]{0,40}", name):
+                    raise InputError("name: use up to 40 letters, digits, spaces and hyphens")
+                inputs.append(_input(name, merged(common, own), path.parent, resource))
+        _check_distinct(inputs)
+        return Bench(path, shared.loop, tuple(inputs))
+
+
+def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Tables of `changes` add to those of `base`, key by key. A module replaces the other whole."""
+    keys = dict(base)
+    for name, table in changes.items():
+        both = isinstance(table, dict) and isinstance(base.get(name), dict)
+        keys[name] = {**base[name], **table} if both and name != "module" else table
+    return keys
+
+
+def _input(name: str, keys: dict[str, Any], folder: Path, resource: str | None) -> Input:
+    settings = InputSettings.parse(keys)
+    stated = (settings.supply.resource or "").strip()
+    resource = (resource or stated).strip()
+    if not resource:
+        raise InputError(f'supply.resource is required: a VISA name, or "{VIRTUAL}"')
+    with located("supply.driver"):
+        dialect = _dialect(settings.supply.driver.strip(), folder)
+    if resource.lower().partition(":")[0] == VIRTUAL:
+        # Inputs on separate real supplies get separate virtual ones.
+        resource = (
+            f"{VIRTUAL}:{stated}" if name and not stated.startswith(VIRTUAL) else resource.lower()
+        )
+        if (
+            dialect
+            and dialect.name in MODELS
+            and "model" not in keys.get("virtual", {}).get("supply", {})
+        ):
+            supply = {**keys.get("virtual", {}).get("supply", {}), "model": dialect.name}
+            settings = InputSettings.parse(merged(keys, {"virtual": {"supply": supply}}))
+    elif settings.limits is None:
+        raise InputError(
+            "a real supply needs [limits] with voltage_v and current_a: the most that the "
+            "device under test may be given"
+        )
+    with located("module"):
+        module = fit(description_from(settings.module, folder))
+    return Input(
+        name,
+        settings,
+        Array(module, settings.array.series, settings.array.parallel),
+        resource,
+        dialect,
+    )
+
+
+def _dialect(driver: str, folder: Path) -> Dialect | None:
+    if driver.lower().endswith(".toml"):
+        return read_dialect(beside(folder, driver))
+    return None if driver.lower() == "auto" else built_in(driver.lower())
+
+
+def _check_distinct(inputs: list[Input]) -> None:
+    for one, other in itertools.combinations(inputs, 2):
+        if one.name.lower() == other.name.lower():
+            raise InputError(f"inputs: the name {one.name} is given twice")
+        if (one.resource, one.settings.supply.channel) == (
+            other.resource,
+            other.settings.supply.channel,
+        ):
             raise InputError(
-                "a real supply needs [limits] with voltage_v and current_a: the most that the "
-                "device under test may be given"
+                f"inputs: {one.name} and {other.name} are on the same channel of {one.resource}; "
+                f'give another supply.channel or supply.resource (such as "{VIRTUAL}:2")'
             )
-        with located("module"):
-            module = fit(description_from(settings.module, path.parent))
-        array = Array(module, settings.array.series, settings.array.parallel)
-    return Bench(path, settings, array, resource)

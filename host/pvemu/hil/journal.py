@@ -1,33 +1,57 @@
-"""What an emulator writes down about its run."""
+"""What an emulator writes down about one input."""
 
 from collections import Counter
 from datetime import datetime
-from itertools import pairwise
 from pathlib import Path
 
 from pvemu import __version__
 from pvemu.control.sample import Sample
 from pvemu.errors import PvemuError
-from pvemu.hil.bench import Bench
+from pvemu.hil.bench import LoopSettings
+from pvemu.hil.rack import Socket
 from pvemu.results.curves import choose_curves
-from pvemu.results.metrics import Demands, Result, Tally, result_keys
-from pvemu.results.record import Recorder, claim_directory
+from pvemu.results.metrics import Demands, Result, Tally, stored_result
+from pvemu.results.record import Recorder
 from pvemu.results.stored import Instrument
-from pvemu.scenario.profile import Conditions, Profile
+from pvemu.scenario.profile import Conditions
+from pvemu.scenario.timeline import Timeline
+
+
+def ending(failure: BaseException | None) -> tuple[str, str]:
+    """A run's status, and the reason if it was cut short."""
+    if isinstance(failure, PvemuError):
+        return "fault" if failure.exit_status == 3 else "interrupted", str(failure)
+    if isinstance(failure, KeyboardInterrupt | SystemExit):
+        return "interrupted", "it was told to stop"
+    if failure is not None:
+        return "interrupted", f"{type(failure).__name__} in the controlling program"
+    return "complete", ""
 
 
 class Journal:
     def __init__(
-        self, bench: Bench, instrument: Instrument, demands: Demands, out: Path | None
+        self, socket: Socket, loop: LoopSettings, directory: Path, notes: list[str]
     ) -> None:
-        self._bench, self.demands = bench, demands
-        self.total = Tally(demands)
+        assert loop.rate_hz is not None
+        self.directory, self._array = directory, socket.input.array
+        self._demands = Demands(loop.rate_hz, loop.max_curve_error)
+        self._session = session = socket.output.supply.session
+        self._total, self._current = Tally(self._demands), Tally(self._demands)
         self._held_ms: Counter[Conditions] = Counter()
         self._holds: list[dict[str, object]] = []
-        self.directory = claim_directory(out)
-        module = bench.array.module
+        module = self._array.module
+        instrument = Instrument(
+            identity=session.identity,
+            resource=session.link.resource,
+            driver=session.dialect.name,
+            channel=socket.output.supply.channel,
+            native=socket.output.uploader is not None,
+            virtual=socket.input.is_virtual or session.identity.startswith("pvemu,"),
+            simulated_time=session.clock.simulated,
+            notes=notes,
+        )
         self._recorder = Recorder(
-            self.directory,
+            directory,
             {
                 "pvemu_version": __version__,
                 "started": datetime.now().astimezone().isoformat(timespec="seconds"),
@@ -35,46 +59,42 @@ class Journal:
                 "output_confirmed_off": False,
                 "results": None,
                 "instrument": instrument.model_dump(),
-                **demands._asdict(),
+                **self._demands._asdict(),
                 "source": {
                     "name": module.name,
                     "method": module.method,
-                    "series": bench.array.series,
-                    "parallel": bench.array.parallel,
+                    "series": self._array.series,
+                    "parallel": self._array.parallel,
                     "warnings": module.warnings,
                     "assumptions": module.assumptions,
                 },
-                "bench": bench.resolved(),
+                "bench": socket.input.resolved(loop),
             },
         )
 
     def add(self, sample: Sample) -> None:
         self._recorder.add(sample)
         if sample.scored:
-            self.total.add(sample)
+            self._current.add(sample)
 
-    def announce(self, profile: Profile) -> None:
+    def announce(self, timeline: Timeline) -> None:
         """Store the curves beforehand, so that even a killed run has a report."""
-        for (start_s, start), (end_s, end) in pairwise(profile):
-            self._held_ms[start] += 0 if start != end else round(1000 * (end_s - start_s))
-            self._held_ms[end] += 0
-        curves = choose_curves(self._bench.array.curve, self._held_ms)
+        self._held_ms.update(timeline.held_ms())
+        curves = choose_curves(self._array.curve, self._held_ms)
         self._recorder.update(curves=[curve.model_dump() for curve in curves])
 
-    def conclude(self, tally: Tally) -> Result:
+    def conclude(self) -> Result:
+        """Of the samples scored since the last call."""
         self._recorder.flush()
-        result = tally.result(self.directory)
-        self._holds.append(_stored(result))
+        result = self._current.result(self.directory)
+        self._holds.append(stored_result(result))
+        self._total.absorb(self._current)
+        self._current = Tally(self._demands)
         return result
 
     def finish(self, failure: BaseException | None, output_off: bool) -> None:
-        status, reason = "complete", ""
-        if isinstance(failure, PvemuError):
-            status, reason = "fault" if failure.exit_status == 3 else "interrupted", str(failure)
-        elif isinstance(failure, KeyboardInterrupt | SystemExit):
-            status, reason = "interrupted", "it was told to stop"
-        elif failure is not None:
-            status, reason = "interrupted", f"{type(failure).__name__} in the controlling program"
+        status, reason = ending(failure)
+        self._total.absorb(self._current)
         try:
             self._recorder.close()
         finally:
@@ -82,11 +102,7 @@ class Journal:
                 status=status,
                 stop_reason=reason,
                 output_confirmed_off=output_off,
-                results=_stored(self.total.result(self.directory, reason)),
+                link_recoveries=self._session.recoveries,
+                results=stored_result(self._total.result(self.directory, reason)),
                 holds=self._holds,
             )
-
-
-def _stored(result: Result) -> dict[str, object]:
-    """Without the directory's own name, which changes when it is moved."""
-    return {key: value for key, value in result_keys(result).items() if key != "run_dir"}

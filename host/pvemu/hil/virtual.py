@@ -1,21 +1,19 @@
-"""The virtual bench: its settings, and the link to it in real or simulated time."""
+"""A bench file's [virtual] table."""
 
 from collections.abc import Mapping
-from contextlib import ExitStack
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
-from pvemu.control.clock import Clock, RealClock
-from pvemu.errors import BenchFault, InputError, suggestion
+from pvemu.errors import InputError, suggestion
 from pvemu.schema import AnyCase, Schema, Whole, parse
-from pvemu.supply.link import Link, LinkError
 from pvemu_sim.catalog import LOADS
 from pvemu_sim.converter import Converter
 from pvemu_sim.device import Device
+from pvemu_sim.faults import Fault
 from pvemu_sim.loads import LoadSpec
-from pvemu_sim.servers import PtyServer, Server, TcpServer
-from pvemu_sim.spec import MODELS, SupplySpec
+from pvemu_sim.personalities import MODELS
+from pvemu_sim.spec import SupplySpec
 
 VIRTUAL = "virtual"
 
@@ -33,8 +31,7 @@ def _pick(keys: Any, key: str, choices: Mapping[str, Any], default: str | None) 
 
 def parse_supply(keys: Any) -> SupplySpec:
     model = _pick(keys, "model", MODELS, "generic")
-    changes = {key: value for key, value in keys.items() if key != "model"}
-    return parse(SupplySpec, {**MODELS[model], **changes})
+    return parse(SupplySpec, {**MODELS[model].spec_keys, **keys, "model": model})
 
 
 def parse_load(keys: Any) -> LoadSpec:
@@ -44,69 +41,20 @@ def parse_load(keys: Any) -> LoadSpec:
 
 class VirtualSettings(Schema):
     time: Annotated[Literal["real", "simulated"], AnyCase] = "real"
-    link: Annotated[Literal["tcp", "pty"], AnyCase] = "tcp"
+    link: Annotated[Literal["tcp", "pty"], AnyCase] | None = None
     seed: Whole = 0
     supply: Annotated[SupplySpec, BeforeValidator(parse_supply)] = Field(default_factory=SupplySpec)
     load: Annotated[SerializeAsAny[LoadSpec], BeforeValidator(parse_load)] = Field(
         default_factory=Converter
     )
+    faults: tuple[Annotated[Fault, BeforeValidator(lambda keys: parse(Fault, keys))], ...] = ()
 
-    def device(self) -> Device:
-        return Device(self.supply, self.load.build(), self.seed)
+    @property
+    def is_serial(self) -> bool:
+        return self.link == "pty" if self.link else MODELS[self.supply.model].serial_only
 
-
-class SimulatedBench(Link):
-    """Link and clock in one: time passes only while the controller sleeps or awaits a reply."""
-
-    simulated = True
-    resource = VIRTUAL
-
-    def __init__(self, device: Device, timeout_s: float, serial: bool = False) -> None:
-        self.device, self._timeout_s, self._serial = device, timeout_s, serial
-
-    def now_s(self) -> float:
-        return self.device.stage.time_s
-
-    def sleep_until(self, time_s: float) -> None:
-        self.device.advance_to(time_s)
-
-    def open(self) -> None:
-        self._port = self.device.open_port(self._serial)
-
-    def close(self) -> None:
-        """What was sent is still obeyed, as it would be over a wire."""
-
-    def write(self, line: str) -> None:
-        self._port.write(line.encode("ascii") + b"\n")
-
-    def read(self) -> str:
-        device, output = self.device, self._port.output
-        deadline_s = device.stage.time_s + self._timeout_s
-        while (end := output.find(b"\n")) < 0:
-            if device.next_event_s > deadline_s:
-                device.advance_to(deadline_s)
-                raise LinkError(f"{self.resource} did not answer within {self._timeout_s:g} s")
-            device.advance_to(device.next_event_s)
-        line = output[:end].decode("latin-1")
-        del output[: end + 1]
-        return line
-
-
-def start_server(server: Server, cleanup: ExitStack) -> str:
-    try:
-        return cleanup.enter_context(server).resource
-    except OSError as error:
-        raise BenchFault(f"cannot serve the virtual supply: {error.strerror or error}") from None
-
-
-def open_virtual(
-    settings: VirtualSettings, timeout_s: float, cleanup: ExitStack
-) -> tuple[Link, Clock]:
-    device, serial = settings.device(), settings.link == "pty"
-    if settings.time == "simulated":
-        bench = SimulatedBench(device, timeout_s, serial)
-        return bench, bench
-    from pvemu.supply.visa import VisaLink
-
-    resource = start_server(PtyServer(device) if serial else TcpServer(device), cleanup)
-    return VisaLink(resource, timeout_s), RealClock()
+    def device(self, loads: Mapping[int, LoadSpec]) -> Device:
+        """With these loads on the channels that it has."""
+        channels = 1 + len(MODELS[self.supply.model].other_channels)
+        built = {channel: load.build() for channel, load in loads.items() if channel <= channels}
+        return Device(self.supply, built, self.seed, self.faults)

@@ -1,7 +1,7 @@
 """Figures from samples, and the verdict on whether the emulation can be trusted."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,6 +9,8 @@ from pvemu.control.sample import Sample
 
 _MOST_TIME_OFF_CURVE = 0.05  # brief transients alone do not spoil a run
 _MOST_TIME_CATCHING_UP = 0.4
+_LONG_GAP_S = 0.5
+_MOST_TIME_BLIND = 0.01  # spent in such gaps
 _LEAST_RATE = 0.9  # of the rate asked for
 _MOST_EFFICIENCY = 1.005  # more than reading error can explain
 
@@ -37,10 +39,55 @@ class Result:
     valid: bool
     invalid_reasons: tuple[str, ...]
     run_dir: Path
+    inputs: dict[str, "Result"] = field(default_factory=dict)  # on a bench that has several
+
+
+def percent(ratio: float | None, digits: int = 2) -> str:
+    return "n/a" if ratio is None else f"{100 * ratio:.{digits}f} %"
+
+
+def stored_result(result: Result) -> dict[str, Any]:
+    """Without the directory's own name, which changes when it is moved."""
+    return {key: value for key, value in vars(result).items() if key not in ("run_dir", "inputs")}
 
 
 def result_keys(result: Result) -> dict[str, Any]:
-    return {**asdict(result), "run_dir": str(result.run_dir)}
+    keys = {**stored_result(result), "run_dir": str(result.run_dir)}
+    if result.inputs:
+        keys["inputs"] = {name: result_keys(each) for name, each in result.inputs.items()}
+    return keys
+
+
+def combined(results: dict[str, Result], run_dir: Path) -> Result:
+    """Energies add up; curve errors are the worst input's; voltage is the inputs' mean."""
+    parts = list(results.values())
+    if list(results) == [""]:
+        return parts[0]
+
+    def total(key: str) -> float:
+        return float(sum(getattr(part, key) for part in parts))
+
+    def worst(key: str) -> float | None:
+        return max((v for part in parts if (v := getattr(part, key)) is not None), default=None)
+
+    available_wh = total("available_energy_wh")
+    return replace(
+        parts[0],
+        mppt_efficiency=total("energy_wh") / available_wh if available_wh else None,
+        energy_wh=total("energy_wh"),
+        available_energy_wh=available_wh,
+        curve_error_rms=worst("curve_error_rms"),
+        curve_error_max=worst("curve_error_max"),
+        mean_voltage_v=total("mean_voltage_v") / len(parts),
+        mean_current_a=total("mean_current_a"),
+        mean_power_w=total("mean_power_w"),
+        valid=all(part.valid for part in parts),
+        invalid_reasons=tuple(
+            f"{name}: {why}" for name, part in results.items() for why in part.invalid_reasons
+        ),
+        run_dir=run_dir,
+        inputs=results,
+    )
 
 
 class Tally:
@@ -51,7 +98,15 @@ class Tally:
         self.samples = self._overruns = 0
         self.duration_s = self._judged_s = self._off_curve_s = self._catching_up_s = 0.0
         self._energy_j = self._available_j = self._volt_s = self._amp_s = 0.0
-        self._squared_error_s = self._max_error = 0.0
+        self._squared_error_s = self._max_error = self._blind_s = 0.0
+        self._long_s = max(_LONG_GAP_S, 5 / demands.rate_hz)
+
+    def absorb(self, other: "Tally") -> None:
+        worst = max(self._max_error, other._max_error)
+        for name, value in vars(other).items():
+            if name not in ("_demands", "_long_s"):
+                setattr(self, name, getattr(self, name) + value)
+        self._max_error = worst
 
     def add(self, sample: Sample) -> None:
         interval_s, error = sample.interval_s, sample.curve_error
@@ -62,6 +117,8 @@ class Tally:
         self._available_j += sample.available_power_w * interval_s
         self._volt_s += sample.voltage_v * interval_s
         self._amp_s += sample.current_a * interval_s
+        if interval_s > self._long_s:
+            self._blind_s += interval_s
         if error >= 0:
             self._judged_s += interval_s
             self._squared_error_s += error * error * interval_s
@@ -107,6 +164,10 @@ class Tally:
             doubts.append(
                 f"the loop ran at {rate_hz:.3g} Hz, not the {wanted_hz:g} Hz asked: the supply or "
                 "its link is too slow for that rate_hz"
+            )
+        elif self._blind_s > _MOST_TIME_BLIND * self.duration_s:
+            doubts.append(
+                f"the loop stood still for {self._blind_s:.3g} s, waiting for the link or the host"
             )
         if error_rms is not None:
             off_curve = self._off_curve_s / self._judged_s

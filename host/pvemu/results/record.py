@@ -36,6 +36,18 @@ def claim_directory(wanted: Path | None) -> Path:
     return path
 
 
+def write_index(directory: Path, names: list[str]) -> None:
+    """With several inputs, each has a run directory of its own inside this one."""
+    try:
+        for name in names:
+            (directory / name).mkdir(exist_ok=True)
+        text = json.dumps({"format_version": FORMAT_VERSION, "inputs": names}, indent=1)
+        replace_file(directory / MANIFEST, text + "\n")
+        (directory / SAMPLES).unlink()
+    except OSError as error:
+        raise BenchFault(f"cannot record into {directory}: {error.strerror}") from None
+
+
 def replace_file(path: Path, text: str) -> None:
     """Write a whole file, or leave the old one as it was."""
     draft = path.with_name(f".{path.name}.tmp")

@@ -1,39 +1,67 @@
 """The self-contained HTML report of a run."""
 
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, PackageLoader
 
-from pvemu.errors import BenchFault
+from pvemu.errors import BenchFault, InputError
 from pvemu.results import plots
 from pvemu.results.digest import Digest
-from pvemu.results.metrics import Result
-from pvemu.results.record import REPORT, replace_file
-from pvemu.results.stored import StoredRun
+from pvemu.results.metrics import Result, combined, percent
+from pvemu.results.record import MANIFEST, REPORT, replace_file
+from pvemu.results.stored import StoredRun, read_manifest
 
 
-def percent(ratio: float | None, digits: int = 2) -> str:
-    return "n/a" if ratio is None else f"{100 * ratio:.{digits}f} %"
+@cache
+def _environment() -> Environment:
+    environment = Environment(loader=PackageLoader("pvemu.results"), autoescape=True)
+    environment.filters["percent"] = percent
+    return environment
+
+
+def write_page(path: Path, template: str, **values: Any) -> None:
+    page = _environment().get_template(template).render(**values)
+    try:
+        replace_file(path, page)
+    except OSError as error:
+        raise BenchFault(f"cannot write {path}: {error.strerror}") from None
+
+
+def stored_runs(directory: Path) -> dict[str, StoredRun]:
+    """By input name, which is empty where there is only one."""
+    names = read_manifest(directory).get("inputs", [""])
+    if not (
+        isinstance(names, list) and names and all(name == Path(str(name)).name for name in names)
+    ):
+        raise InputError(f"{directory / MANIFEST}: inputs must be a list of folder names")
+    return {name: StoredRun(directory / name) for name in names}
+
+
+def digest_of(run: StoredRun) -> Digest:
+    curves = run.manifest.curves
+    return Digest(
+        run.samples(),
+        max((max(curve.voltage_v, default=1.0) for curve in curves), default=1.0),
+        max((max(curve.current_a, default=1.0) for curve in curves), default=1.0),
+    )
 
 
 def write_report(directory: Path) -> Result:
-    run = StoredRun(directory)
-    manifest, result = run.manifest, run.result()
-    digest = Digest(
-        run.samples(),
-        max((max(curve.voltage_v) for curve in manifest.curves), default=1.0),
-        max((max(curve.current_a) for curve in manifest.curves), default=1.0),
-    )
-    environment = Environment(loader=PackageLoader("pvemu.results"), autoescape=True)
-    environment.filters["percent"] = percent
-    page = environment.get_template("run.html").render(
-        run=manifest,
-        result=result,
-        curves_svg=plots.as_svg(plots.curves_figure(manifest.curves, digest.visited)),
-        time_svg=plots.as_svg(plots.time_figure(digest, manifest.max_curve_error)),
-    )
-    try:
-        replace_file(directory / REPORT, page)
-    except OSError as error:
-        raise BenchFault(f"cannot write {directory / REPORT}: {error.strerror}") from None
+    parts, results = [], {}
+    for name, run in stored_runs(directory).items():
+        digest, manifest = digest_of(run), run.manifest
+        results[name] = run.result()
+        parts.append(
+            {
+                "name": name,
+                "run": manifest,
+                "result": results[name],
+                "curves_svg": plots.as_svg(plots.curves_figure(manifest.curves, digest.visited)),
+                "time_svg": plots.as_svg(plots.time_figure(digest, manifest.max_curve_error)),
+            }
+        )
+    result = combined(results, directory)
+    write_page(directory / REPORT, "run.html", parts=parts, result=result)
     return result

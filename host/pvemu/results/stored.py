@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from pvemu.control.guard import NOTE, SWITCHED_OFF
 from pvemu.control.sample import Sample
 from pvemu.errors import InputError, located
 from pvemu.files.text import read_text
@@ -30,8 +31,11 @@ class Instrument(BaseModel):
     identity: str
     resource: str
     driver: str
+    channel: int
+    native: bool
     virtual: bool
     simulated_time: bool
+    notes: list[str]
 
 
 class Manifest(BaseModel):
@@ -51,20 +55,29 @@ class Manifest(BaseModel):
     results: dict[str, Any] | None = None
 
 
+def read_manifest(directory: Path) -> dict[str, Any]:
+    with located(directory / MANIFEST):
+        try:
+            keys = json.loads(read_text(directory / MANIFEST, _MAX_MANIFEST_BYTES))
+        except (json.JSONDecodeError, RecursionError) as error:
+            raise InputError(f"is not valid JSON: {error}") from None
+        version = keys.get("format_version") if isinstance(keys, dict) else None
+        if version != FORMAT_VERSION:
+            raise InputError(
+                f"has format_version {version}; this pvemu reads up to {FORMAT_VERSION}"
+            )
+        return dict(keys)
+
+
 class StoredRun:
     def __init__(self, directory: Path) -> None:
-        self.directory = directory
+        self.directory, keys = directory, read_manifest(directory)
         with located(directory / MANIFEST):
-            try:
-                keys = json.loads(read_text(directory / MANIFEST, _MAX_MANIFEST_BYTES))
-            except (json.JSONDecodeError, RecursionError) as error:
-                raise InputError(f"is not valid JSON: {error}") from None
-            version = keys.get("format_version") if isinstance(keys, dict) else None
-            if version != FORMAT_VERSION:
-                raise InputError(
-                    f"has format_version {version}; this pvemu reads up to {FORMAT_VERSION}"
-                )
             self.manifest = parse(Manifest, keys)
+        if (directory / NOTE).is_file():
+            with located(directory / NOTE):
+                self.manifest.stop_reason = read_text(directory / NOTE).strip()
+            self.manifest.output_confirmed_off |= self.manifest.stop_reason.endswith(SWITCHED_OFF)
 
     def samples(self) -> Iterator[Sample]:
         path = self.directory / SAMPLES
@@ -87,7 +100,9 @@ class StoredRun:
         for sample in self.samples():
             if sample.scored:
                 tally.add(sample)
-        return tally.result(self.directory, unfinished="it was killed, or is still running")
+        return tally.result(
+            self.directory, manifest.stop_reason or "it was killed, or is still running"
+        )
 
 
 class _Results(BaseModel):

@@ -4,6 +4,7 @@ A ramp gets tables at as many moments as it takes for a mix of two neighbours to
 curve between them.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import pairwise
@@ -46,6 +47,11 @@ def make_frame(source: Source, conditions: Conditions) -> Frame:
     return Frame(curve.table(), *conditions, curve.isc_a, curve.voc_v, curve.vmp_v, curve.pmp_w)
 
 
+def snapshot(frame: Frame) -> Frame:
+    """A copy that outlives the timeline's next call."""
+    return _mix(frame, frame, 0.0, scratch_table(DEFAULT_POINTS))
+
+
 def _mix(start: Frame, end: Frame, weight: float, table: Table) -> Frame:
     blend(start.table, end.table, weight, table)
     return Frame(table, *(a + weight * (b - a) for a, b in zip(start[1:], end[1:], strict=True)))
@@ -64,13 +70,24 @@ class Timeline:
             self._times_s.append(end_s)
             self.frames.append(self._frame(end))
         self._frame.cache_clear()
-        self._index = 0
+        self._index, self._profile = 0, profile
+        self.first, self.last = self.frames[0], self.frames[-1]
         self.duration_s = self._times_s[-1]
         self.envelope = Envelope(
             max(frame.voc_v for frame in self.frames),
             max(frame.isc_a for frame in self.frames),
             max(frame.pmp_w for frame in self.frames),
         )
+
+    def sample_frames(self) -> list[Frame]:
+        return self.frames[:: max(1, len(self.frames) // 20)]
+
+    def held_ms(self) -> Counter[Conditions]:
+        held_ms: Counter[Conditions] = Counter()
+        for (start_s, start), (end_s, end) in pairwise(self._profile):
+            held_ms[start] += 0 if start != end else round(1000 * (end_s - start_s))
+            held_ms[end] += 0
+        return held_ms
 
     def frame_at(self, time_s: float) -> Frame:
         """The frame for a time. Its table is good until the next call."""

@@ -1,0 +1,116 @@
+"""Commands about instruments."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pvemu.cli.options import resource_option, transcript_option
+from pvemu.cli.output import json_option, note, show, show_table, warn
+from pvemu.errors import BenchFault, InputError
+
+
+@click.command()
+@click.argument("bench", type=Path)
+@resource_option
+@click.option("--energise", "--energize", is_flag=True, help="Also hold the curve for 75 ticks.")
+@transcript_option
+@json_option
+def check(
+    bench: Path, resource: str | None, energise: bool, transcript: Path | None, as_json: bool
+) -> None:
+    """Identify and time a bench's supply. The output stays off unless you ask.
+
+    \b
+    Example: pvemu check hil_configs/rigol-dp832.toml --resource virtual
+    """
+    from pvemu.hil.bench import read_bench
+    from pvemu.hil.commission import commission
+
+    found = commission(read_bench(bench, resource), energise, transcript)
+    inputs = found.get("inputs", [found])
+    tracker_hz = found["max_tracker_rate_hz"]
+    rows = [row for each in inputs for row in _input_rows(each)] + [
+        ("Loop rate", f"{found['loop_rate_hz']:g} Hz"),
+        (
+            "Tracker",
+            f"up to about {tracker_hz:.2g} steps a second"
+            if tracker_hz
+            else "as fast as the simulator allows",
+        ),
+    ]
+    for each in inputs:
+        for warning in each["warnings"]:
+            warn(warning)
+    show(as_json, found, rows)
+    if problems := [problem for each in inputs for problem in each["problems"]]:
+        raise InputError("\n".join(problems))
+
+
+def _input_rows(found: dict[str, Any]) -> list[tuple[str, str]]:
+    trip = f"trips at {found['trip_voltage_v']:.4g} V" if found["trip_voltage_v"] else "no trip"
+    steps = [
+        f"{1000 * found[key]:.3g} m{unit}" if found[key] else f"unknown in {unit} (try --energise)"
+        for key, unit in (("voltage_resolution_v", "V"), ("current_resolution_a", "A"))
+    ]
+    rows = [
+        ("Instrument", f"{found['input']}: {found['identity']}".removeprefix(": ")),
+        ("Driver", f"{found['driver']}, channel {found['channel']}"),
+        ("Rating", f"{found['rated_voltage_v']:g} V, {found['rated_current_a']:g} A"),
+        ("Protection", f"{trip}, {'with' if found['watchdog'] else 'no'} watchdog"),
+        (
+            "Round trip",
+            f"{1000 * found['round_trip_s']:.3g} ms; a tick takes {1000 * found['tick_s']:.3g} ms",
+        ),
+        ("Readback", ", ".join(steps)),
+    ]
+    if "curve_error_rms" in found:
+        error = f"{100 * found['curve_error_rms']:.2f} % RMS curve error"
+        rows.append(("Energised", f"{error}; settles in {found['settling_ticks']} ticks"))
+    return rows
+
+
+@click.command()
+@json_option
+def drivers(as_json: bool) -> None:
+    """List the supplies that have a driver. None has been run on hardware.
+
+    \b
+    Example: pvemu drivers
+    """
+    from pvemu.supply.dialect import built_in, built_in_names
+
+    dialects = [built_in(name) for name in built_in_names()]
+    keys = [
+        each.model_dump(include={"name", "title", "evidence", "unconfirmed"}) for each in dialects
+    ]
+    show(as_json, {"drivers": keys}, [(each.name, each.title) for each in dialects])
+
+
+@click.command()
+@click.option("--visa", is_flag=True, help="Also ask VISA, which may broadcast on the network.")
+@click.option("--visa-library", help='"@ivi" or the path of a vendor\'s library.')
+@json_option
+def resources(visa: bool, visa_library: str | None, as_json: bool) -> None:
+    """List serial ports, and on request VISA resources. It opens none of them.
+
+    \b
+    Example: pvemu resources
+    """
+    from serial.tools.list_ports import comports
+
+    found = {port.device: port.description for port in comports()}
+    if visa or visa_library:
+        from pvemu.supply.visa import resource_manager
+
+        manager = resource_manager(visa_library)
+        try:
+            found |= dict.fromkeys(manager.list_resources("?*"), "VISA")
+        except Exception as error:  # backends raise many kinds
+            raise BenchFault(f"VISA could not list its resources: {error}") from None
+    if not found:
+        note("None found. A LAN supply is TCPIP::ADDRESS::PORT::SOCKET.")
+    show_table(as_json, {"resources": list(found)}, list(found.items()), left_columns=2)
+
+
+COMMANDS = (check, drivers, resources)

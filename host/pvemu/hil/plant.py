@@ -1,0 +1,209 @@
+"""A bench set up and running: its outputs, loop, guard and records, and how they come down."""
+
+import atexit
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Self
+
+from pvemu.control.feed import Feed
+from pvemu.control.guard import Guard
+from pvemu.control.holders import LoopHolder, NativeHolder
+from pvemu.control.keeper import Keeper
+from pvemu.control.limits import check_limits
+from pvemu.control.loop import Loop
+from pvemu.control.pace import sustainable_rate_hz, tick_time_s
+from pvemu.control.signals import signals
+from pvemu.errors import BenchFault, InputError, OutputUnconfirmed, PvemuWarning, located
+from pvemu.hil.bench import Bench
+from pvemu.hil.journal import Journal
+from pvemu.hil.rack import Rack, Socket
+from pvemu.results.metrics import Result, combined
+from pvemu.results.record import claim_directory, write_index
+from pvemu.scenario.timeline import Timeline
+
+_NOTABLE_SHAPE_ERROR = 0.001
+
+
+def refuse_past_limits(bench: Bench, timelines: Sequence[Timeline]) -> None:
+    for each, timeline in zip(bench.inputs, timelines, strict=True):
+        if each.settings.limits:
+            with located(f"{bench.path}: {each.name}" if each.name else bench.path):
+                check_limits(timeline.envelope, each.settings.limits)
+
+
+def shape_notes(socket: Socket, timeline: Timeline) -> list[str]:
+    """What a simulator's own rules or formula will do to the curves."""
+    uploader = socket.output.uploader
+    if uploader is None:
+        return []
+    frames = [f for f in timeline.sample_frames() if f.pmp_w > 0.01 * timeline.envelope.pmp_w]
+    error = max((uploader.shape_error(frame.table, frame.vmp_v) for frame in frames), default=0.0)
+    if error < _NOTABLE_SHAPE_ERROR:
+        return []
+    return [f"this simulator can only approximate the curve: expect up to {error:.2%} curve error"]
+
+
+class Plant:
+    """Takes one timeline for each input wherever it takes any."""
+
+    def __init__(
+        self,
+        bench: Bench,
+        timelines: Sequence[Timeline],
+        out: Path | None = None,
+        transcript: Path | None = None,
+    ) -> None:
+        refuse_past_limits(bench, timelines)
+        self.bench, self.frames = bench, [timeline.first for timeline in timelines]
+        self.closed = self.on = False
+        self._cleanup = ExitStack()
+        self._keeper = Keeper(lambda: self.loop.idle(self.frames), self._switch_off)
+        try:
+            self._cleanup.enter_context(signals.caught())
+            # A virtual supply dies with this process, and needs no guard.
+            self._guard = None if all(each.is_virtual for each in bench.inputs) else Guard()
+            if self._guard:
+                self._cleanup.callback(self._guard.close)
+            self.rack = Rack(bench, self._cleanup, transcript)
+            self.admit(timelines)
+            self._assemble(timelines, out)
+        except BaseException:
+            with signals.shielded():
+                self._cleanup.close()
+            raise
+        atexit.register(self.close)
+
+    def _assemble(self, timelines: Sequence[Timeline], out: Path | None) -> None:
+        sockets, clock, loop = self.rack.sockets, self.rack.clock, self.bench.loop
+        self.rate_hz = loop.rate_hz or sustainable_rate_hz(
+            [
+                tick_time_s(s.output, frame, clock)
+                for s, frame in zip(sockets, self.frames, strict=True)
+            ]
+        )
+        timeout_s = max(socket.address.timeout_s for socket in sockets)
+        stall_s = loop.stall_s or max(1.0, 1.5 * timeout_s) + 3 / self.rate_hz
+        loop = loop.model_copy(update={"rate_hz": self.rate_hz})
+
+        self.run_dir = claim_directory(out)
+        if len(sockets) > 1 or sockets[0].input.name:
+            write_index(self.run_dir, [socket.input.name for socket in sockets])
+        self.journals, feeds = [], []
+        for socket, timeline in zip(sockets, timelines, strict=True):
+            notes, output = shape_notes(socket, timeline), socket.output
+            for note in notes:
+                warnings.warn(note, PvemuWarning, stacklevel=2)
+            self.journals.append(Journal(socket, loop, self.run_dir / socket.input.name, notes))
+            if self._guard:
+                output.checks.append(self._guard.check)
+            holder = (
+                NativeHolder(output) if output.uploader else LoopHolder(output, socket.resolution())
+            )
+            feeds.append(Feed(output, holder, self.journals[-1].add))
+        self.loop = Loop(feeds, clock, self.rate_hz, stall_s)
+        if self._guard:
+            real = [(s.address, s.output.supply) for s in sockets if not s.input.is_virtual]
+            self._guard.brief(real, stall_s, [journal.directory for journal in self.journals])
+
+    def admit(self, timelines: Sequence[Timeline]) -> None:
+        """Raise an InputError if they are past the limits or the supplies' ratings."""
+        for socket, timeline in zip(self.rack.sockets, timelines, strict=True):
+            socket.output.admit(timeline.envelope)
+
+    def play(self, timelines: Sequence[Timeline], scored: bool = True) -> Result:
+        self.check_usable()
+        self.admit(timelines)
+        with self._closing_on_failure():
+            for journal, timeline in zip(self.journals, timelines, strict=True):
+                journal.announce(timeline)
+        with self._in_control():
+            self.frames = [timeline.first for timeline in timelines]
+            self._start()
+            self.loop.play(timelines, scored)
+            self.frames = [timeline.last for timeline in timelines]
+            self.loop.confirm()
+            results = [journal.conclude() for journal in self.journals]
+        names = [each.name for each in self.bench.inputs]
+        return combined(dict(zip(names, results, strict=True)), self.run_dir)
+
+    def switch_on(self) -> None:
+        with self._in_control():
+            self._start()
+
+    def switch_off(self) -> None:
+        with self._in_control():
+            self._switch_off()
+
+    def check_usable(self) -> None:
+        if self.closed:
+            raise BenchFault("this bench has been closed; open it again to go on")
+        if failure := self._keeper.failure:
+            self.close(failure)
+            raise failure
+
+    def close(self, failure: BaseException | None = None, report: bool = True) -> None:
+        with signals.shielded():
+            if self.closed:
+                return
+            self.closed, self.on = True, False
+            atexit.unregister(self.close)
+            self._keeper.stop()
+            unseen: BaseException | None = None if failure else self._keeper.failure
+            try:
+                self._cleanup.close()
+            except OutputUnconfirmed as unconfirmed:
+                cause = failure or unseen
+                news = isinstance(cause, BenchFault) and not isinstance(cause, OutputUnconfirmed)
+                unseen = OutputUnconfirmed(f"{cause}\n{unconfirmed}" if news else str(unconfirmed))
+            # A failure to write must not hide the failure that ended the run.
+            with suppress(*([BenchFault, InputError] if failure or unseen else [])):
+                with ExitStack() as each_journal:
+                    for journal, socket in zip(self.journals, self.rack.sockets, strict=True):
+                        each_journal.callback(
+                            journal.finish, unseen or failure, not socket.output.may_be_on
+                        )
+                if report:
+                    from pvemu.results.report import write_report
+
+                    write_report(self.run_dir)
+            if unseen:
+                raise unseen
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, failure: BaseException | None, traceback: object) -> None:
+        self.close(failure)
+
+    def _start(self) -> None:
+        if not self.on:
+            if self._guard:
+                self._guard.arm()
+            self.loop.start(self.frames)
+            self.on = True
+
+    def _switch_off(self) -> None:
+        self.on = False
+        self.rack.switch_off()
+        if self._guard:
+            self._guard.disarm()
+
+    @contextmanager
+    def _closing_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as failure:
+            self.close(failure)
+            raise
+
+    @contextmanager
+    def _in_control(self) -> Iterator[None]:
+        """Take the supplies over from the keeper, and hand them back afterwards."""
+        with self._closing_on_failure():
+            self._keeper.stop()
+            self.check_usable()
+            yield
+            if self.on and not self.rack.clock.simulated:
+                self._keeper.start()

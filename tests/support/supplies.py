@@ -1,0 +1,29 @@
+"""A bench that suits every supply."""
+
+import tomllib
+
+from pvemu.supply.dialect import built_in_names
+from support import CONFIGS
+
+DRIVERS = built_in_names()
+NATIVE = ["keysight-e4360", "keysight-pv8900", "chroma-62000h-s"]
+SERIAL = ["korad", "owon-spe", "tdk-genesys-serial"]
+CHANNELS = {
+    "rigol-dp800": 2,
+    "siglent-spd3303x": 2,
+    "keysight-e36300": 3,
+    "rs-hmp": 3,
+    "rs-ngp": 2,
+    "keysight-e4360": 2,
+}
+SMALL_MODULE = tomllib.loads((CONFIGS / "small-module.toml").read_text())
+SMALL_LIMITS = {"voltage_v": 25, "current_a": 2}
+
+
+def tables_for(driver, **supply):
+    return {
+        "module": SMALL_MODULE,
+        "limits": SMALL_LIMITS,
+        "loop": None,
+        "supply": {"driver": driver, "channel": CHANNELS.get(driver, 1), **supply},
+    }
