@@ -124,6 +124,14 @@ double pv_voltage_v(const pv_diode *diode, double current_a)
     return isfinite(x) ? x - current_a * diode->series_resistance_ohm : x;
 }
 
+double pv_solve_voltage_v(const pv_diode *diode, double current_a, double *slope_v_a)
+{
+    const double rs = diode->series_resistance_ohm, voltage_v = pv_voltage_v(diode, current_a);
+    const double conductance_s = junction_at(diode, voltage_v + current_a * rs).conductance_s;
+    *slope_v_a = -rs - 1.0 / (conductance_s + diode->shunt_conductance_s);
+    return voltage_v;
+}
+
 void pv_current_array(const pv_diode *diode, const double *voltage_v, double *out, size_t count)
 {
     for (size_t k = 0; k < count; k++)

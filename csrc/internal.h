@@ -11,6 +11,12 @@ typedef struct {
 
 pv_local pv_solve_local(const pv_diode *diode, double voltage_v);
 
+/* Inverse of pv_solve_local: the voltage at a current, and dV/dI there. */
+double pv_solve_voltage_v(const pv_diode *diode, double current_a, double *slope_v_a);
+
+/* An array's current, and its slope just above that voltage (or just below, if `from_below`). */
+double pv_array_solve_a(const pv_array *array, double voltage_v, int from_below, double *slope_a_v);
+
 typedef double (*pv_function)(double x, const void *context);
 
 /* A root of `f` between `a` and `b`, to `tolerance` or rounding error.

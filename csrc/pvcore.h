@@ -36,6 +36,32 @@ typedef struct {
     size_t count;
 } pv_table;
 
+/* Identical groups of cells, each under one bypass diode. Every field is a double. */
+typedef struct {
+    pv_diode halves[2]; /* in parallel; the second counts only if `split` is not zero */
+    double split;
+    double copies;      /* in series */
+    double bypass_a;    /* set by pv_array_prepare: the current at which the bypass diode conducts */
+    double bypass_v;    /* likewise: the string's voltage at that current */
+} pv_substring;
+
+typedef struct {
+    pv_substring *substrings;
+    size_t count;
+    double copies; /* in parallel */
+    double open_v; /* set by pv_array_prepare */
+} pv_string;
+
+/* Bypass and blocking diodes are ideal, with a fixed forward drop. */
+typedef struct {
+    pv_string *strings;
+    size_t count;
+    double bypass_drop_v;   /* infinite for no bypass diodes */
+    double blocking_drop_v; /* negative for no blocking diodes */
+    double *corners_v;      /* room for one per substring and one per string, and two more */
+    size_t corner_count;    /* set by pv_array_prepare: from 0 V to Voc, where the curve has a kink */
+} pv_array;
+
 /* Diode curves, in all quadrants. NaN gives NaN. A current that no voltage can drive
  * (past Iph + I0 with no shunt) gives minus infinity. */
 double pv_current_a(const pv_diode *diode, double voltage_v);
@@ -67,6 +93,22 @@ pv_status pv_table_fill(const pv_diode *diode, pv_table *table);
 /* The farthest that the curve lies from its table, in units of Voc and Isc. */
 double pv_table_max_error(const pv_diode *diode, const pv_table *table);
 
+/* Call once before the other array functions. It reorders the substrings. */
+void pv_array_prepare(pv_array *array);
+void pv_array_current(const pv_array *array, const double *voltage_v, double *out, size_t count);
+void pv_array_voltage(const pv_array *array, const double *current_a, double *out, size_t count);
+void pv_array_slope(const pv_array *array, const double *voltage_v, double *out, size_t count);
+
+/* With the global maximum of power. */
+pv_key_points pv_array_key_points(const pv_array *array);
+
+/* Every local maximum of power, by rising voltage. `out` has room for corner_count. */
+size_t pv_array_peaks(const pv_array *array, pv_point *out);
+
+/* `scratch` has room for three doubles per table point. */
+pv_status pv_array_fill_table(const pv_array *array, const pv_key_points *key, pv_table *table,
+                              double *scratch);
+
 /* Linear interpolation, held at the end values outside the table. */
 double pv_table_current_a(const pv_table *table, double voltage_v);
 double pv_table_voltage_v(const pv_table *table, double current_a);
@@ -82,6 +124,12 @@ pv_point pv_table_meet_line(const pv_table *table, double voltage_v, double curr
 
 /* Shortest distance from a point to the table, in units of Voc and Isc. NaN for a dark table. */
 double pv_table_distance(const pv_table *table, double voltage_v, double current_a);
+
+/* The farthest that a point of `points` lies from `table`, as pv_table_distance measures it. */
+double pv_table_gap(const pv_table *table, const pv_table *points);
+
+/* Points of `table` that correspond to those of `like`, so that the two can be blended. */
+pv_status pv_table_align(const pv_table *table, const pv_table *like, pv_table *out);
 
 /* Point-by-point mix of two tables of one size: weight 0 gives `from`, 1 gives `to`. */
 pv_status pv_table_blend(const pv_table *from, const pv_table *to, double weight, pv_table *out);

@@ -108,6 +108,35 @@ double pv_table_distance(const pv_table *table, double voltage_v, double current
     return sqrt(best2);
 }
 
+double pv_table_gap(const pv_table *table, const pv_table *points)
+{
+    double worst = 0.0;
+    for (size_t n = 0; n < points->count; n++)
+        worst = fmax(worst, pv_table_distance(table, points->voltage_v[n], points->current_a[n]));
+    return worst;
+}
+
+pv_status pv_table_align(const pv_table *table, const pv_table *like, pv_table *out)
+{
+    if (table->count != out->count || like->count != out->count)
+        return PV_BAD_ARGUMENT;
+    const size_t last = out->count - 1;
+    const double voc_v = table->voltage_v[last], isc_a = table->current_a[0];
+    const double like_v = like->voltage_v[last], like_a = like->current_a[0];
+    const int lit = voc_v > 0.0 && isc_a > 0.0 && like_v > 0.0 && like_a > 0.0;
+
+    for (size_t n = 0; n <= last; n++) {
+        pv_point point = {table->voltage_v[n], table->current_a[n]};
+        size_t segment;
+        if (lit && n > 0 && n < last) /* V/Voc - I/Isc rises along any curve, flat or steep */
+            point = find_level(table, 1.0 / voc_v, 1.0 / isc_a,
+                               like->voltage_v[n] / like_v - like->current_a[n] / like_a, &segment);
+        out->voltage_v[n] = point.voltage_v;
+        out->current_a[n] = point.current_a;
+    }
+    return PV_OK;
+}
+
 pv_status pv_table_blend(const pv_table *from, const pv_table *to, double weight, pv_table *out)
 {
     if (from->count != out->count || to->count != out->count || !(weight >= 0.0 && weight <= 1.0))

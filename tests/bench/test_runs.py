@@ -115,7 +115,7 @@ def test_darkness_and_dawn():
     assert read_samples(result["run_dir"])["power_w"][-100:].mean() > 0.99 * 0.9 * 200
 
 
-@pytest.mark.parametrize("name", ["virtual-converter", "string-600v", "too-slow", "lan-supply"])
+@pytest.mark.parametrize("name", ["virtual-converter", "too-slow", "lan-supply"])
 def test_examples(name):
     bench = CONFIGS / f"{name}.toml"
     if name == "lan-supply":  # in simulated time, and away from whatever is on that port

@@ -7,7 +7,6 @@ import pytest
 
 from pvemu import BenchFault, OutputUnconfirmed
 from pvemu.hil.bench import parse_bench
-from pvemu.hil.emulator import profile_timelines
 from pvemu.hil.plant import Plant
 from pvemu.hil.simulated import SimulatedLink
 from pvemu.supply.driver import Supply
@@ -59,7 +58,7 @@ def test_sixty_fault_runs_each_end_safely(driver, monkeypatch):
         bench, plant, ending = random_bench(random.Random(f"{driver} {seed}"), driver), None, None
         readings.clear()
         try:
-            timelines = profile_timelines(bench)
+            timelines = bench.timelines()
             plant = Plant(bench, timelines, Path(f"run-{seed}"))
             monkeypatch.setattr("pvemu.results.report.write_report", lambda directory: None)
             with plant:

@@ -7,8 +7,7 @@ from pvemu.control.holders import LoopHolder
 from pvemu.control.law import Resolution
 from pvemu.control.loop import Loop
 from pvemu.control.output import Output
-from pvemu.scenario.profile import Conditions
-from pvemu.scenario.timeline import make_frame
+from pvemu.scenario.timeline import Frame
 from pvemu_sim.loads import ConstantCurrent, ConstantPower, ConstantVoltage, Resistor
 from support.benches import make_device, simulated_supply
 from support.oracles import curve_errors, pvlib_points
@@ -31,7 +30,7 @@ def load_at(kind, share, curve, **more):
 
 
 class Rig:
-    def __init__(self, curve, load, rate_hz=100, limits=None, **spec):
+    def __init__(self, curve, load, rate_hz=100, limits=None, line=None, **spec):
         self.device = make_device(load, **spec)
         output = Output(simulated_supply(self.device), limits)
         output.prepare()
@@ -42,16 +41,16 @@ class Rig:
         )
         feed = Feed(output, LoopHolder(output, resolution), self._record)
         self._loop = Loop([feed], output.supply.session.clock, rate_hz, stall_s=10)
-        self.set_curve(curve)
+        self.set_curve(curve, line)
         self._loop.start([self._frame])
 
     def _record(self, sample):
         self.samples.append(sample)
         self._truth.append((self.device.stage.voltage_v, self.device.stage.current_a))
 
-    def set_curve(self, curve):
-        self._frame = make_frame(lambda *_: curve, Conditions(0, 0))
-        self._line = pvlib_points(curve, 400) if curve.pmp_w else None
+    def set_curve(self, curve, line=None):
+        self._frame = Frame(curve.table(), 0, 0, curve.isc_a, curve.voc_v, curve.vmp_v, curve.pmp_w)
+        self._line = line or (pvlib_points(curve, 400) if curve.pmp_w else None)
 
     def connect(self, load):
         self.device.stage.connect(load.build())

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pvemu.cli.options import resource_option, transcript_option
-from pvemu.cli.output import json_option, note, show, warn
+from pvemu.cli.options import plot_option, resource_option, transcript_option
+from pvemu.cli.output import json_option, note, rows_of, show, warn
 
 if TYPE_CHECKING:
     from pvemu.hil.bench import Bench
@@ -60,6 +60,45 @@ def run(
 
 
 @click.command()
+@click.argument("bench", type=Path)
+@plot_option
+@json_option
+def preview(bench: Path, plot: Path | None, as_json: bool) -> None:
+    """Show a bench's scenario against its limits. It touches no instrument.
+
+    \b
+    Example: pvemu preview hil_configs/cloudy-day.toml --plot day.png
+    """
+    from pvemu.hil.bench import read_bench
+    from pvemu.hil.emulator import require_duration
+    from pvemu.hil.plant import refuse_past_limits
+    from pvemu.results import plots
+    from pvemu.results import preview as previews
+
+    parsed = read_bench(bench, "virtual")
+    timelines = parsed.timelines()
+    require_duration(parsed, timelines)
+    found, rows = {}, []
+    for each, timeline in zip(parsed.inputs, timelines, strict=True):
+        seen, notes = previews.preview(timeline), timeline.profile.notes
+        if plot:
+            figure = previews.preview_figure(
+                seen, each.settings.limits, f"{bench.stem} {each.name}"
+            )
+            plots.save(figure, plot.with_stem(f"{plot.stem}-{each.name}") if each.name else plot)
+        keys = {"duration_s": timeline.duration_s, "available_energy_wh": seen.available_energy_wh}
+        keys |= {f"max_{key}": value for key, value in timeline.envelope._asdict().items()}
+        found[each.name] = {**keys, "notes": notes}
+        rows += (
+            [("input", each.name)] * bool(each.name)
+            + rows_of(keys)
+            + [("note", text) for text in notes]
+        )
+    show(as_json, found.get("") or {"inputs": found}, rows)
+    refuse_past_limits(parsed, timelines)
+
+
+@click.command()
 @click.argument("run_dir", type=Path)
 @json_option
 def report(run_dir: Path, as_json: bool) -> None:
@@ -77,14 +116,17 @@ def _emulate(
     bench: "Bench", out: Path | None, as_json: bool, transcript: Path | None = None
 ) -> None:
     from pvemu.cli.progress import live_progress
-    from pvemu.hil.emulator import profile_timelines, require_duration
+    from pvemu.hil.emulator import require_duration
     from pvemu.hil.plant import Plant
 
-    timelines = profile_timelines(bench)
+    timelines = bench.timelines()
     require_duration(bench, timelines)
     for each in bench.inputs:
         for warning in each.array.module.warnings:
             warn(warning)
+    for timeline in timelines:
+        for text in timeline.profile.notes:
+            note(f"note: {text}")
     with Plant(bench, timelines, out, transcript) as plant:
         for socket in plant.rack.sockets:
             session, name = socket.output.supply.session, socket.input.array.module.name
@@ -122,4 +164,4 @@ def _show_result(result: "Result", as_json: bool) -> None:
     show(as_json, result_keys(result), rows)
 
 
-COMMANDS = (demo, run, report)
+COMMANDS = (demo, run, preview, report)

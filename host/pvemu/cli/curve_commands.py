@@ -13,13 +13,20 @@ from pvemu.cli.options import (
     refuse_overwriting,
 )
 from pvemu.cli.output import json_option, rows_of, show
+from pvemu.errors import InputError
 
 if TYPE_CHECKING:
     from pvemu.model.curve import Curve
 
 curve_options = options(
     module_options,
-    click.option("--irradiance", default=1000.0, show_default=True, help="In W/m²."),
+    click.option(
+        "--irradiance",
+        default="1000",
+        show_default=True,
+        metavar="G[;G...]",
+        help="In W/m². For shade, one for each module, string after string: 1000;1000;300",
+    ),
     click.option("--cell-temp", default=25.0, show_default=True, help="In °C."),
     click.option("--series", default=1, help="Modules in series."),
     click.option("--parallel", default=1, help="Strings in parallel."),
@@ -28,12 +35,23 @@ curve_options = options(
 
 
 def _curve(
-    irradiance: float, cell_temp: float, series: int, parallel: int, **source: Any
+    irradiance: str, cell_temp: float, series: int, parallel: int, **source: Any
 ) -> tuple[str, "Curve"]:
     from pvemu.model.array import Array
 
     fitted = fitted_module(**source)
-    return fitted.name, Array(fitted, series, parallel).curve(irradiance, cell_temp)
+    array = Array(fitted, series, parallel)
+    try:
+        lights = [float(text) for text in irradiance.split(";")]
+    except ValueError:
+        raise InputError(f"--irradiance {irradiance:.60} is not numbers separated by ;") from None
+    if len(lights) == 1:
+        return fitted.name, array.curve(lights[0], cell_temp)
+    if len(lights) != series * parallel:
+        raise InputError(f"--irradiance has {len(lights)} values for {series * parallel} modules")
+    return fitted.name, array.curve(
+        [lights[at : at + series] for at in range(0, len(lights), series)], cell_temp
+    )
 
 
 @click.command()
@@ -50,14 +68,21 @@ def curve(points: int, plot: Path | None, as_json: bool, **source: Any) -> None:
     table = found.table(points)
     if plot:
         from pvemu.results import plots
-        from pvemu.results.curves import describe, stored_curve
-        from pvemu.scenario.profile import Conditions
+        from pvemu.results.curves import stored_curve
 
-        label = describe(Conditions(source["irradiance"], source["cell_temp"]))
+        label = f"{source['irradiance']:.40} W/m², {source['cell_temp']:g} °C"
         plots.save(plots.curves_figure([stored_curve(found, label)], title=name), plot)
     keys = {key: getattr(found, key) for key in ("isc_a", "voc_v", "imp_a", "vmp_v", "pmp_w")}
     lists = {"voltage_v": table.voltage_v.tolist(), "current_a": table.current_a.tolist()}
-    show(as_json, keys | lists, rows_of(keys))
+    peaks = found.peaks
+    rows = [
+        ("peak", f"{peak.power_w:.6g} W at {peak.voltage_v:.6g} V")
+        for peak in peaks
+        if len(peaks) > 1
+    ]
+    show(
+        as_json, keys | lists | {"peaks": [peak._asdict() for peak in peaks]}, rows_of(keys) + rows
+    )
 
 
 @click.command()

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from pvemu.control.feed import Feed
 from pvemu.errors import BenchFault
-from pvemu.scenario.timeline import Frame, Timeline
+from pvemu.scenario.playhead import Playhead
+from pvemu.scenario.timeline import Frame
 from pvemu.supply.clock import Clock
 
 _DIM_SHARE = 0.01  # of the top available power; below it the error is mostly reading noise
@@ -48,19 +49,19 @@ class Loop:
             settled = 0 if off else settled + 1
             ticks += 1
 
-    def play(self, timelines: Sequence[Timeline], scored: bool = True) -> None:
+    def play(self, playheads: Sequence[Playhead], scored: bool = True) -> None:
         """Follow the timelines to the end of the longest."""
-        pairs = list(zip(self.feeds, timelines, strict=True))
-        for feed, timeline in pairs:
-            feed.dim_w = _DIM_SHARE * timeline.envelope.pmp_w
+        pairs = list(zip(self.feeds, playheads, strict=True))
+        for feed, playhead in pairs:
+            feed.dim_w = _DIM_SHARE * playhead.timeline.envelope.pmp_w
         period_s, start_s = self._period_s, self._sampled_s
-        end_s = start_s + max(timeline.duration_s for timeline in timelines)
+        end_s = start_s + max(playhead.timeline.duration_s for playhead in playheads)
         while True:
             # The curve for the middle of the coming interval is the fairest for all of it.
             ahead_s = max(period_s, self._interval_s) / 2
             self.played_s = self._sampled_s - start_s
-            for feed, timeline in pairs:
-                feed.command(timeline.frame_at(self.played_s + ahead_s))
+            for feed, playhead in pairs:
+                feed.command(playhead.frame_at(self.played_s + ahead_s))
             if end_s - self._due_s < 1.5 * period_s:  # the last tick lands on the end
                 self._due_s = end_s - period_s
             self._sample(scored)

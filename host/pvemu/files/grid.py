@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 
 from pvemu.errors import InputError
-from pvemu.files.numbers import looks_numeric
+from pvemu.files.numbers import is_value, looks_numeric
 from pvemu.files.text import decode, read_bytes
 
 MAX_TABLE_BYTES = 128 << 20
@@ -68,7 +68,7 @@ def _separator(text: str) -> str:
         for _, cells in _text_rows(lines, separator):
             filled = [cell for cell in cells if cell]
             numeric = sum(map(looks_numeric, filled))
-            if numeric and sum(cell.lstrip("+-−.")[:1].isdigit() for cell in filled) > 1:
+            if numeric and sum(map(is_value, filled)) > 1:
                 # A cell that holds another separator was cut in the wrong place.
                 miscut = any(re.search(r"[;\t|]|,$", cell) for cell in filled)
                 total += 0.1 if miscut else 1 + numeric / len(filled)

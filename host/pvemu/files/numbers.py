@@ -12,11 +12,19 @@ Decimal = Literal["point", "comma"]
 MISSING = frozenset(("", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none", "—", "–"))
 _SPACES = str.maketrans({"−": "-", "\xa0": "", "\u202f": "", "\u2009": "", "'": "", "’": ""})  # noqa: RUF001
 _NUMBER = re.compile(r"[+-]?(?:\d{1,3}(?: \d{3})+[\d.,]*|\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?")
+_DATE_OR_TIME = re.compile(
+    r"\d+[-/.:]\d|\d+\.?[- ][A-Za-z]{3}\w*\.?[- ]\d|[A-Z][a-z]{2,8}\.? \d+,? \d"
+)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 
 
 def looks_numeric(cell: str) -> bool:
     return _NUMBER.fullmatch(cell if cell.isascii() else cell.translate(_SPACES)) is not None
+
+
+def is_value(cell: str) -> bool:
+    """A number, a date or a time."""
+    return looks_numeric(cell) or bool(_DATE_OR_TIME.match(cell))
 
 
 def detect_decimal(cells: Iterable[str], prefer: Decimal | None = None) -> Decimal:

@@ -12,7 +12,7 @@ import numpy as np
 
 from pvemu.errors import InputError
 from pvemu.files.grid import Row, read_rows
-from pvemu.files.numbers import MISSING, Decimal, detect_decimal, looks_numeric, to_number
+from pvemu.files.numbers import MISSING, Decimal, detect_decimal, is_value, looks_numeric, to_number
 from pvemu.model.core import Floats
 
 _COMMENT_MARKS = ("#", "%", "//", "!")
@@ -22,9 +22,6 @@ _UNIT = (
 )
 _TRAILING_UNIT = re.compile(rf"(.+?)\s*(?:[\[(](.*)[\])]|(?:[ /]| in )\s*({_UNIT}))")
 _SUFFIX_UNIT = re.compile(r"(.+?)_(m?[av]|k?w|k?w_m2|ma_cm2|[ckf]|degc|m_s|km_h|s|min|h)")
-_DATE_OR_TIME = re.compile(
-    r"\d+[-/.:]\d|\d+\.?[- ][A-Za-z]{3}\w*\.?[- ]\d|[A-Z][a-z]{2,8}\.? \d+,? \d"
-)
 
 
 @dataclass(frozen=True)
@@ -53,13 +50,9 @@ def _column(index: int, title: str, unit: str) -> Column:
     )
 
 
-def _is_value(cell: str) -> bool:
-    return looks_numeric(cell) or bool(_DATE_OR_TIME.match(cell))
-
-
 def _is_data(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell.lower() not in MISSING]
-    values = sum(map(_is_value, filled))
+    values = sum(map(is_value, filled))
     return values > 1 and 2 * values >= len(filled) and not cells[0].startswith(_COMMENT_MARKS)
 
 
@@ -196,7 +189,7 @@ def _find_data(rows: list[Row]) -> tuple[int, int]:
 def _could_be_data(cells: list[str], width: int) -> bool:
     if len(cells) < width or cells[0].startswith(_COMMENT_MARKS):
         return False
-    values = [_is_value(cell) for cell in cells if cell.lower() not in MISSING]
+    values = [is_value(cell) for cell in cells if cell.lower() not in MISSING]
     return any(values) and 2 * sum(values) >= len(values)
 
 

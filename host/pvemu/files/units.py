@@ -6,6 +6,7 @@ from pvemu.model.core import Floats
 from pvemu.model.physics import ZERO_CELSIUS_K
 
 WATTS_PER_M2 = {"": 1.0, "w/m2": 1.0, "wm-2": 1.0, "w/sqm": 1.0, "kw/m2": 1e3, "mw/cm2": 10.0}
+METRES_PER_S = {"": 1.0, "m/s": 1.0, "ms-1": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "kn": 0.51444}
 
 
 def celsius(table: DataTable, column: Column) -> Floats:

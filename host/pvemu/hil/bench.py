@@ -12,12 +12,14 @@ from pvemu.control.limits import Limits
 from pvemu.errors import InputError, located
 from pvemu.files.modules import beside, description_from
 from pvemu.files.toml import read_toml
-from pvemu.hil.profile_settings import ProfileSettings
 from pvemu.hil.virtual import VIRTUAL, VirtualSettings
 from pvemu.model.array import MAX_PARALLEL, MAX_SERIES, Array
 from pvemu.model.methods import fit
 from pvemu.model.module import module_keys
-from pvemu.schema import Count, Positive, Schema, Whole, refuse_unknown_keys
+from pvemu.scenario.sky import ProfileSettings, WeatherSettings, build_profile
+from pvemu.scenario.timeline import Timeline
+from pvemu.scenario.weather import Weather
+from pvemu.schema import Count, NonNegative, Positive, Schema, Whole, refuse_unknown_keys
 from pvemu.supply.dialect import Dialect, built_in, read_dialect
 from pvemu_sim.personalities import MODELS
 
@@ -27,6 +29,12 @@ _MOST_INPUTS = 32
 class ArraySettings(Schema):
     series: Annotated[Count, Field(le=MAX_SERIES)] = 1
     parallel: Annotated[Count, Field(le=MAX_PARALLEL)] = 1
+    bypass_diodes: Whole | None = None
+    bypass_drop_v: Positive = 0.5
+    blocking_drop_v: NonNegative | None = None
+    half_cut: bool | None = None
+    mismatch: NonNegative = 0.0
+    seed: Whole = 0
 
 
 class SupplySettings(Schema):
@@ -71,10 +79,24 @@ class Input:
     array: Array
     resource: str
     dialect: Dialect | None
+    folder: Path
 
     @property
     def is_virtual(self) -> bool:
         return self.resource.partition(":")[0] == VIRTUAL
+
+    def timeline(self, profile: ProfileSettings | None = None) -> Timeline:
+        """Of its own profile, unless another is given."""
+
+        def read(settings: WeatherSettings) -> Weather:
+            from pvemu.files.weather import read_weather
+
+            return read_weather(beside(self.folder, settings.file), settings)
+
+        with located("profile"):
+            return Timeline(
+                self.array, build_profile(profile or self.settings.profile, self.array, read)
+            )
 
     def resolved(self, loop: LoopSettings) -> dict[str, Any]:
         """The keys of a bench file for this input alone, with every default filled in."""
@@ -95,6 +117,10 @@ class Bench:
     @property
     def is_simulated(self) -> bool:
         return all(i.is_virtual and i.settings.virtual.time == "simulated" for i in self.inputs)
+
+    def timelines(self) -> list[Timeline]:
+        with located(self.path):
+            return [each.timeline() for each in self.inputs]
 
 
 def read_bench(path: Path, resource: str | None = None) -> Bench:
@@ -161,13 +187,9 @@ def _input(name: str, keys: dict[str, Any], folder: Path, resource: str | None) 
         )
     with located("module"):
         module = fit(description_from(settings.module, folder))
-    return Input(
-        name,
-        settings,
-        Array(module, settings.array.series, settings.array.parallel),
-        resource,
-        dialect,
-    )
+    with located("array"):
+        array = Array(module, **settings.array.model_dump())
+    return Input(name, settings, array, resource, dialect, folder)
 
 
 def _dialect(driver: str, folder: Path) -> Dialect | None:

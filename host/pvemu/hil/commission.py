@@ -17,12 +17,11 @@ from pvemu.control.pace import (
 from pvemu.control.signals import signals
 from pvemu.errors import InputError
 from pvemu.hil.bench import Bench
-from pvemu.hil.emulator import profile_timelines
 from pvemu.hil.plant import Plant, shape_notes
 from pvemu.hil.rack import Rack, Socket
 from pvemu.results.stored import StoredRun
 from pvemu.scenario.profile import Conditions, constant
-from pvemu.scenario.timeline import Frame, Timeline
+from pvemu.scenario.timeline import Frame, Timeline, make_frame
 
 _TRIAL_TICKS = 25
 _TRIAL_STEP = 0.8  # of the irradiance
@@ -30,7 +29,7 @@ _SETTLED = 0.2  # of the step
 
 
 def commission(bench: Bench, energise: bool, transcript: Path | None) -> dict[str, Any]:
-    timelines = profile_timelines(bench)
+    timelines = bench.timelines()
     with ExitStack() as cleanup:
         cleanup.enter_context(signals.caught())
         rack = Rack(bench, cleanup, transcript)
@@ -99,7 +98,7 @@ def _examine(socket: Socket, timeline: Timeline) -> dict[str, Any]:
 
 def _dim(socket: Socket) -> Frame:
     """A curve that is within any limits, yet takes as long as any to upload."""
-    return Timeline(socket.input.array.curve, constant(Conditions(10.0, 150.0), 0.0)).first
+    return make_frame(socket.input.array, Conditions(10.0, 150.0))
 
 
 def _last_digit(reply: str) -> float:
@@ -116,20 +115,14 @@ def _energise(
         plant = Plant(bench, timelines, Path(folder), transcript)
         try:
             for share in (1.0, 1.0, _TRIAL_STEP):
-                plant.play(
-                    [
-                        Timeline(
-                            each.array.curve,
-                            constant(
-                                Conditions(
-                                    share * line.first.irradiance_w_m2, line.first.cell_temp_c
-                                ),
-                                _TRIAL_TICKS / plant.rate_hz,
-                            ),
-                        )
-                        for each, line in zip(bench.inputs, timelines, strict=True)
-                    ]
-                )
+                starts = [line.first.conditions for line in timelines]
+                steps = [
+                    now._replace(irradiance_w_m2=share * now.irradiance_w_m2) for now in starts
+                ]
+                profiles = [
+                    constant(conditions, _TRIAL_TICKS / plant.rate_hz) for conditions in steps
+                ]
+                plant.play(list(map(Timeline, (line.array for line in timelines), profiles)))
         finally:
             plant.close(report=False)
         return [_trial_figures(StoredRun(journal.directory)) for journal in plant.journals]

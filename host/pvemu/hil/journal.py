@@ -16,6 +16,8 @@ from pvemu.results.stored import Instrument
 from pvemu.scenario.profile import Conditions
 from pvemu.scenario.timeline import Timeline
 
+_MOST_CONDITIONS = 100
+
 
 def ending(failure: BaseException | None) -> tuple[str, str]:
     """A run's status, and the reason if it was cut short."""
@@ -38,6 +40,7 @@ class Journal:
         self._session = session = socket.output.supply.session
         self._total, self._current = Tally(self._demands), Tally(self._demands)
         self._held_ms: Counter[Conditions] = Counter()
+        self._notes: dict[str, None] = {}
         self._holds: list[dict[str, object]] = []
         module = self._array.module
         instrument = Instrument(
@@ -79,9 +82,11 @@ class Journal:
 
     def announce(self, timeline: Timeline) -> None:
         """Store the curves beforehand, so that even a killed run has a report."""
-        self._held_ms.update(timeline.held_ms())
-        curves = choose_curves(self._array.curve, self._held_ms)
-        self._recorder.update(curves=[curve.model_dump() for curve in curves])
+        self._held_ms.update(timeline.profile.typical())
+        self._held_ms = Counter(dict(self._held_ms.most_common(_MOST_CONDITIONS)))
+        self._notes.update(dict.fromkeys(timeline.profile.notes))
+        curves = [curve.model_dump() for curve in choose_curves(self._array, self._held_ms)]
+        self._recorder.update(curves=curves, scenario_notes=list(self._notes))
 
     def conclude(self) -> Result:
         """Of the samples scored since the last call."""

@@ -3,7 +3,7 @@
 import atexit
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
@@ -21,7 +21,8 @@ from pvemu.hil.journal import Journal
 from pvemu.hil.rack import Rack, Socket
 from pvemu.results.metrics import Result, combined
 from pvemu.results.record import claim_directory, write_index
-from pvemu.scenario.timeline import Timeline
+from pvemu.scenario.playhead import Playhead
+from pvemu.scenario.timeline import Timeline, make_frame
 
 _NOTABLE_SHAPE_ERROR = 0.001
 
@@ -38,7 +39,8 @@ def shape_notes(socket: Socket, timeline: Timeline) -> list[str]:
     uploader = socket.output.uploader
     if uploader is None:
         return []
-    frames = [f for f in timeline.sample_frames() if f.pmp_w > 0.01 * timeline.envelope.pmp_w]
+    frames = [make_frame(timeline.array, conditions) for conditions in timeline.profile.typical(15)]
+    frames = [frame for frame in frames if frame.pmp_w > 0.01 * timeline.envelope.pmp_w]
     error = max((uploader.shape_error(frame.table, frame.vmp_v) for frame in frames), default=0.0)
     if error < _NOTABLE_SHAPE_ERROR:
         return []
@@ -115,16 +117,23 @@ class Plant:
     def play(self, timelines: Sequence[Timeline], scored: bool = True) -> Result:
         self.check_usable()
         self.admit(timelines)
-        with self._closing_on_failure():
-            for journal, timeline in zip(self.journals, timelines, strict=True):
-                journal.announce(timeline)
-        with self._in_control():
-            self.frames = [timeline.first for timeline in timelines]
-            self._start()
-            self.loop.play(timelines, scored)
-            self.frames = [timeline.last for timeline in timelines]
-            self.loop.confirm()
-            results = [journal.conclude() for journal in self.journals]
+        with ExitStack() as playing:
+            with self._closing_on_failure():
+                for journal, timeline in zip(self.journals, timelines, strict=True):
+                    journal.announce(timeline)
+                playheads = [
+                    playing.enter_context(
+                        closing(Playhead(each, 1 / self.rate_hz, not self.rack.clock.simulated))
+                    )
+                    for each in timelines
+                ]
+            with self._in_control():
+                self.frames = [timeline.first for timeline in timelines]
+                self._start()
+                self.loop.play(playheads, scored)
+                self.frames = [timeline.last for timeline in timelines]
+                self.loop.confirm()
+                results = [journal.conclude() for journal in self.journals]
         names = [each.name for each in self.bench.inputs]
         return combined(dict(zip(names, results, strict=True)), self.run_dir)
 

@@ -1,26 +1,177 @@
 """Modules wired in series and parallel."""
 
-from pvemu.errors import InputError
-from pvemu.model.curve import Curve
+import math
+from collections import Counter
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pvemu.errors import InputError, located
+from pvemu.model import core
+from pvemu.model.composed import ComposedCurve
+from pvemu.model.core import Floats
+from pvemu.model.curve import Curve, DiodeCurve
 from pvemu.model.module import Module
-from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C
-from pvemu.schema import checked_count
+from pvemu.model.physics import (
+    MAX_IRRADIANCE_W_M2,
+    MAX_TEMP_C,
+    MIN_TEMP_C,
+    STC_IRRADIANCE_W_M2,
+    STC_TEMP_C,
+)
+from pvemu.schema import checked, checked_count
 
 MAX_SERIES = 10_000
 MAX_PARALLEL = 10_000
+MAX_UNEVEN_MODULES = 20_000
+MAX_UNEVEN_SERIES = 1000
+
+Light = tuple[float, float]  # irradiance and cell temperature
 
 
 class Array:
-    """`parallel` strings of `series` modules."""
+    """`parallel` strings of `series` modules.
 
-    def __init__(self, module: Module, series: int = 1, parallel: int = 1) -> None:
+    Bypass diodes and the half-cut layout default to the module's, else to three and full cells.
+    Strings have blocking diodes if `blocking_drop_v` is given. `mismatch` is the standard deviation
+    of the modules' photocurrents, as a ratio, drawn once from `seed`.
+    """
+
+    def __init__(
+        self,
+        module: Module,
+        series: int = 1,
+        parallel: int = 1,
+        *,
+        bypass_diodes: int | None = None,
+        bypass_drop_v: float = 0.5,
+        blocking_drop_v: float | None = None,
+        half_cut: bool | None = None,
+        mismatch: float = 0.0,
+        seed: int = 0,
+    ) -> None:
         if not isinstance(module, Module):
             raise InputError(f"module must come from pvemu.fit, not be a {type(module).__name__}")
         self.module = module
         self.series = checked_count("series", series, 1, MAX_SERIES)
         self.parallel = checked_count("parallel", parallel, 1, MAX_PARALLEL)
+        stated = module._sheet.bypass_diodes if bypass_diodes is None else bypass_diodes
+        self._diodes_stated = stated is not None
+        self.bypass_diodes = checked_count("bypass_diodes", 3 if stated is None else stated, 0, 200)
+        self.half_cut = module._sheet.half_cut if half_cut is None else bool(half_cut)
+        self._bypass_drop_v = checked("bypass_drop_v", bypass_drop_v, 0.001, 5.0)
+        self._blocking_drop_v = -1.0
+        if blocking_drop_v is not None:
+            self._blocking_drop_v = checked("blocking_drop_v", blocking_drop_v, 0.0, 10.0)
+        self._gains: Floats | None = None
+        if spread := checked("mismatch", mismatch, 0.0, 0.2):
+            self._check_size()
+            chance = np.random.default_rng(checked_count("seed", seed, 0, 2**53))
+            self._gains = 1 + spread * chance.standard_normal(
+                (self.parallel, self.series, 1, 1)
+            ).clip(-3, 3)
 
     def curve(
-        self, irradiance_w_m2: float = STC_IRRADIANCE_W_M2, cell_temp_c: float = STC_TEMP_C
+        self, irradiance_w_m2: ArrayLike = STC_IRRADIANCE_W_M2, cell_temp_c: ArrayLike = STC_TEMP_C
     ) -> Curve:
-        return self.module.curve(irradiance_w_m2, cell_temp_c)._scaled(self.series, self.parallel)
+        """Each argument is a number, or is shaped (parallel, series) or (parallel, series, bypass
+        diodes). For half-cut modules a last axis of 2 gives the upper and lower halves."""
+        even = self._gains is None and self._blocking_drop_v < 0
+        if (
+            even
+            and isinstance(irradiance_w_m2, float | int)
+            and isinstance(cell_temp_c, float | int)
+        ):
+            return self.module.curve(irradiance_w_m2, cell_temp_c)._scaled(
+                self.series, self.parallel
+            )
+        light = self._grid("irradiance_w_m2", irradiance_w_m2, 0.0, MAX_IRRADIANCE_W_M2)
+        heat = self._grid("cell_temp_c", cell_temp_c, MIN_TEMP_C, MAX_TEMP_C)
+        if even and light.min() == light.max() and heat.min() == heat.max():
+            return self.curve(float(light.min()), float(heat.min()))
+        self._check_size()
+        try:
+            light, heat = np.broadcast_arrays(
+                light if self._gains is None else light * self._gains, heat
+            )
+        except ValueError:
+            raise InputError(
+                "irradiance_w_m2 and cell_temp_c differ in their bypass diodes"
+            ) from None
+        return self._compose(light, heat)
+
+    def _check_size(self) -> None:
+        if self.series * self.parallel > MAX_UNEVEN_MODULES or self.series > MAX_UNEVEN_SERIES:
+            raise InputError(
+                f"an array whose modules differ may have {MAX_UNEVEN_MODULES:,} of them, and "
+                f"{MAX_UNEVEN_SERIES} in series"
+            )
+
+    def _grid(self, name: str, values: ArrayLike, low: float, high: float) -> Floats:
+        """With four axes, those that were not given being of length one."""
+        with located(name):
+            grid = core.as_floats(values)
+        if grid.ndim == 1 and self.parallel == 1:
+            grid = grid[np.newaxis]
+        diodes = (
+            grid.shape[2]
+            if grid.ndim > 2 and not self._diodes_stated
+            else max(1, self.bypass_diodes)
+        )
+        whole = (self.parallel, self.series, diodes, 2)[: 4 if self.half_cut else 3]
+        if grid.ndim and (grid.shape != whole[: max(2, grid.ndim)] or not grid.size):
+            halves = ", or with a last 2" if self.half_cut else ""
+            raise InputError(
+                f"{name} must be a number, or shaped {whole[:2]} for the modules or {whole[:3]} "
+                f"for their bypass diodes{halves}; not {grid.shape}"
+            )
+        for extreme in (grid.min(), grid.max()):
+            checked(name, float(extreme), low, high)
+        return grid.reshape(grid.shape + (1,) * (4 - grid.ndim))
+
+    def _compose(self, light: Floats, heat: Floats) -> ComposedCurve:
+        groups = light.shape[2] if light.shape[2] > 1 else max(1, self.bypass_diodes)
+        # An axis of length one stands for all its parts alike.
+        alike_in_series = self.series // light.shape[1] * groups // light.shape[2]
+        alike_strings = self.parallel // light.shape[0]
+        parts = np.stack([light[..., 0], heat[..., 0], light[..., -1], heat[..., -1]], axis=-1)
+        strings = Counter(
+            tuple(sorted(Counter(map(tuple, string)).items()))
+            for string in parts.reshape(len(parts), -1, 4).tolist()
+        )
+
+        modules: dict[Light, list[float]] = {}
+        rows = []
+        for string in strings:
+            for (*upper, lower_w_m2, lower_c), copies in string:
+                row: list[float] = []
+                halves = ((upper[0], upper[1]), (lower_w_m2, lower_c))
+                for half in halves:
+                    row += modules.get(half) or modules.setdefault(half, self._parameters(half))
+                rows.append([*row, halves[0] != halves[1], copies * alike_in_series, 0.0, 0.0])
+        table = np.array(rows)
+        # From a whole module to one substring, or to one half of it.
+        share = np.where(table[:, 2 * core.DIODE_DOUBLES, np.newaxis], 0.5, 1.0)
+        scale = share ** np.array([1, 1, 1, 0, 0, -1, 1]) * float(groups) ** np.array(
+            [0, 0, 0, -1, -1, -1, 1]
+        )
+        table[:, : 2 * core.DIODE_DOUBLES] *= np.tile(scale, 2)
+        return ComposedCurve(
+            core.ArrayHandle(
+                table,
+                [(len(string), copies * alike_strings) for string, copies in strings.items()],
+                self._bypass_drop_v if self.bypass_diodes else math.inf,
+                self._blocking_drop_v,
+            )
+        )
+
+    def _parameters(self, light: Light) -> list[float]:
+        """The fields of a pv_diode, for a whole module."""
+        curve = self.module._curve(*light)
+        if not isinstance(curve, DiodeCurve):
+            raise InputError(
+                "a measured curve cannot be shaded, mismatched or given blocking diodes; "
+                "`pvemu fit-curve` makes a model that can"
+            )
+        photocurrent_a, saturation_a, ideality_v, series_ohm, shunt_s = curve._diode
+        return [photocurrent_a, *saturation_a, *ideality_v, series_ohm, shunt_s]

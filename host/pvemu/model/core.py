@@ -1,6 +1,7 @@
 """The binding to the C core in csrc/. No other module touches cffi."""
 
 from collections.abc import Callable
+from itertools import accumulate
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -135,3 +136,62 @@ table_voltage = _elementwise(lib.pv_table_voltage_v, lib.pv_table_voltage_array)
 table_max_error: Callable[[Handle, Handle], float] = lib.pv_table_max_error
 table_distance: Callable[[Handle, float, float], float] = lib.pv_table_distance
 table_meet_line: Callable[[Handle, float, float, float, float], Point] = lib.pv_table_meet_line
+table_gap: Callable[[Handle, Handle], float] = lib.pv_table_gap
+
+
+def align_table(table: Handle, like: Handle, out: Handle) -> None:
+    _check(lib.pv_table_align(table, like, out))
+
+
+DIODE_DOUBLES = ffi.sizeof("pv_diode") // ffi.sizeof("double")
+
+
+class ArrayHandle:
+    """Keeps alive all that a pv_array points to. Each row of `substrings` is a pv_substring."""
+
+    def __init__(
+        self,
+        substrings: Floats,
+        strings: list[tuple[int, float]],
+        bypass_drop_v: float,
+        blocking_drop_v: float,
+    ) -> None:
+        """`strings` gives each one's number of rows, and its copies in parallel."""
+        self._rows = rows = ffi.from_buffer("pv_substring[]", substrings)
+        starts = accumulate((count for count, _ in strings), initial=0)
+        entries = [(rows + at, *string) for at, string in zip(starts, strings, strict=False)]
+        self._strings = ffi.new("pv_string[]", entries)
+        self._corners_v = ffi.new("double[]", len(substrings) + len(strings) + 2)
+        self.array = ffi.new(
+            "pv_array *",
+            (self._strings, len(strings), bypass_drop_v, blocking_drop_v, self._corners_v),
+        )
+        lib.pv_array_prepare(self.array)
+
+    def key_points(self) -> KeyPoints:
+        key = lib.pv_array_key_points(self.array)
+        return KeyPoints(key.isc_a, key.voc_v, key.imp_a, key.vmp_v)
+
+    def peaks(self) -> list[tuple[float, float]]:
+        found = ffi.new("pv_point[]", self.array.corner_count)
+        return [
+            (p.voltage_v, p.current_a) for p in found[0 : lib.pv_array_peaks(self.array, found)]
+        ]
+
+    def fill_table(self, key: KeyPoints, table: Handle) -> None:
+        scratch = ffi.new("double[]", 3 * table.count)
+        _check(lib.pv_array_fill_table(self.array, ffi.new("pv_key_points *", key), table, scratch))
+
+
+def _always_vector(vector: Any) -> Callable[[Handle, ArrayLike], Any]:
+    def scalar(handle: Handle, value: float) -> float:
+        cell = ffi.new("double *", value)
+        vector(handle, cell, cell, 1)
+        return float(cell[0])
+
+    return _elementwise(scalar, vector)
+
+
+array_current = _always_vector(lib.pv_array_current)
+array_voltage = _always_vector(lib.pv_array_voltage)
+array_slope = _always_vector(lib.pv_array_slope)

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -14,6 +14,12 @@ from pvemu.model.table import DEFAULT_POINTS, MAX_POINTS, Table
 from pvemu.schema import checked, checked_count
 
 _TINY = 5e-324
+
+
+class Peak(NamedTuple):
+    voltage_v: float
+    current_a: float
+    power_w: float
 
 
 class Curve(ABC):
@@ -38,9 +44,9 @@ class Curve(ABC):
     @abstractmethod
     def _table(self, points: int) -> Table: ...
 
-    @abstractmethod
     def _scaled(self, series: float, parallel: float) -> "Curve":
-        """The curve of identical copies in series and parallel."""
+        """The curve of identical copies in series and parallel. A module's curves have this."""
+        raise NotImplementedError
 
     @abstractmethod
     def _find_key_points(self) -> KeyPoints: ...
@@ -68,6 +74,14 @@ class Curve(ABC):
     @property
     def pmp_w(self) -> float:
         return self._key.imp_a * self._key.vmp_v
+
+    @property
+    def peaks(self) -> tuple[Peak, ...]:
+        """Every local maximum of power, by rising voltage."""
+        return tuple(Peak(v, i, v * i) for v, i in self._find_peaks()) if self.pmp_w else ()
+
+    def _find_peaks(self) -> list[tuple[float, float]]:
+        return [(self.vmp_v, self.imp_a)]
 
     def __repr__(self) -> str:
         return (

@@ -74,6 +74,15 @@ class PolylineCurve(Curve):
         isc_a, voc_v = float(self._current_a[0]), float(self._voltage_v[-1])
         return KeyPoints(isc_a * parallel, voc_v * series, imp_a * parallel, vmp_v * series)
 
+    def _find_peaks(self) -> list[tuple[float, float]]:
+        from scipy.signal import find_peaks
+
+        table = self.table()
+        power_w = table.voltage_v * table.current_a
+        # A measurement's noise makes many tiny ones.
+        found, _ = find_peaks(power_w, prominence=0.005 * power_w.max())
+        return [(float(table.voltage_v[n]), float(table.current_a[n])) for n in found]
+
     def _table(self, points: int) -> Table:
         if points not in self._tables:
             self._tables[points] = _thinned(self._voltage_v, self._current_a, self._peak(), points)

@@ -66,3 +66,17 @@ def scratch_table(points: int) -> Table:
 
 def blend(start: Table, end: Table, weight: float, out: Table) -> None:
     core.blend_tables(start._handle, end._handle, weight, out._handle)
+
+
+def aligned(table: Table, like: Table) -> Table:
+    """`table`, with its points moved along it so that it can be blended with `like`."""
+    out = scratch_table(len(table))
+    core.align_table(table._handle, like._handle, out._handle)
+    return out
+
+
+def gap(table: Table, other: Table) -> float:
+    """The farthest that a point of either lies from the other, in units of Voc and Isc."""
+    return max(
+        core.table_gap(table._handle, other._handle), core.table_gap(other._handle, table._handle)
+    )

@@ -2,13 +2,13 @@
 
 from collections import Counter
 
+from pvemu.model.array import Array
 from pvemu.model.curve import Curve
 from pvemu.results.stored import StoredCurve
-from pvemu.scenario.profile import Conditions
-from pvemu.scenario.timeline import Source
+from pvemu.scenario.profile import Conditions, curve_under
 
 _MOST_CURVES = 5
-_POINTS = 96
+_POINTS = 128
 
 
 def stored_curve(curve: Curve, label: str) -> StoredCurve:
@@ -23,11 +23,36 @@ def stored_curve(curve: Curve, label: str) -> StoredCurve:
 
 
 def describe(conditions: Conditions) -> str:
-    return f"{conditions.irradiance_w_m2:.4g} W/m², {conditions.cell_temp_c:.3g} °C"
+    text = f"{conditions.irradiance_w_m2:.4g} W/m², {conditions.cell_temp_c:.3g} °C"
+    return (
+        f"{text}, {1 - conditions.shade.transmittance.mean():.0%} shaded off"
+        if conditions.shade
+        else text
+    )
 
 
-def choose_curves(source: Source, held_ms: Counter[Conditions]) -> list[StoredCurve]:
-    """The brightest, the dimmest and those held the longest."""
-    lit = [conditions for conditions, _ in held_ms.most_common() if conditions.irradiance_w_m2 > 0]
-    chosen = list(dict.fromkeys([max(lit), min(lit), *lit]))[:_MOST_CURVES] if lit else []
-    return [stored_curve(source(*each), describe(each)) for each in sorted(chosen, reverse=True)]
+def choose_curves(array: Array, held_ms: Counter[Conditions]) -> list[StoredCurve]:
+    """Those held the longest, the brightest and the dimmest, and then some in between."""
+    totals: Counter[str] = Counter()
+    examples = {}
+    for conditions, time_ms in held_ms.items():
+        if conditions.irradiance_w_m2 >= 1:
+            totals[describe(conditions)] += time_ms
+            examples[describe(conditions)] = conditions
+
+    def brightness(label: str) -> float:
+        light, _, shade = examples[label]
+        return light * (float(shade.transmittance.mean()) if shade else 1.0)
+
+    ranked, least_ms = (
+        sorted(examples, key=brightness, reverse=True),
+        min(filter(None, totals.values()), default=0),
+    )
+    held = [label for label, time_ms in totals.most_common(3) if time_ms > 1.5 * least_ms]
+    between = [] if held else ranked[:: max(1, len(ranked) // (_MOST_CURVES - 1))]
+    chosen = list(dict.fromkeys([*held, *ranked[:1], *ranked[-1:], *between]))[:_MOST_CURVES]
+    return [
+        stored_curve(curve_under(array, examples[label]), label)
+        for label in ranked
+        if label in chosen
+    ]

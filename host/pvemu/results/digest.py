@@ -24,7 +24,7 @@ class Digest:
         for columns in _scored_chunks(iter(samples)):
             for name, kept in self.traces.items():
                 fresh = np.column_stack([columns["time_s"], columns[name]])
-                self.traces[name] = _extremes(np.vstack([kept, fresh]))
+                self.traces[name] = extremes(np.vstack([kept, fresh]))
             fresh = np.column_stack(
                 [columns[n] for n in ("voltage_v", "current_a", "irradiance_w_m2")]
             )
@@ -40,7 +40,7 @@ def _scored_chunks(samples: Iterator[Sample]) -> Iterator[dict[str, Floats]]:
         yield dict(zip(Sample._fields, rows.T, strict=True))
 
 
-def _extremes(trace: Floats) -> Floats:
+def extremes(trace: Floats) -> Floats:
     """The lowest and highest point in each stretch of time."""
     if len(trace) <= _MOST_TRACE_POINTS:
         return trace

@@ -30,6 +30,16 @@ def style(axes: Axes, x_label: str, y_label: str) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
+def time_unit(duration_s: float) -> tuple[str, float]:
+    return (
+        ("h", 3600.0)
+        if duration_s > 3 * 3600
+        else ("min", 60.0)
+        if duration_s > 1200
+        else ("s", 1.0)
+    )
+
+
 def _from_zero(axes: Axes) -> None:
     if axes.dataLim.y0 >= 0:
         axes.set_ylim(bottom=0)
@@ -61,7 +71,7 @@ def curves_figure(
         _from_zero(axes)
     handles, labels = current.get_legend_handles_labels()
     if handles:
-        legend = figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
+        legend = figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
         for text in legend.get_texts():
             text.set_parse_math(False)
     if title:
@@ -73,7 +83,8 @@ def time_figure(digest: Digest, max_curve_error: float) -> Figure:
     """Power against available power, voltage and curve error over time."""
     figure = new_figure(6.2)
     power, voltage, error = figure.subplots(3, 1, sharex=True, height_ratios=[2, 1, 1])
-    traces = digest.traces
+    unit, unit_s = time_unit(digest.traces["power_w"][:, 0].max(initial=0))
+    traces = {name: trace / (unit_s, 1) for name, trace in digest.traces.items()}
     power.plot(*traces["power_w"].T, color=ORANGE, linewidth=1.2, label="delivered")
     power.plot(*traces["available_power_w"].T, color=BLUE, linewidth=1.2, label="available")
     _from_zero(power)
@@ -84,7 +95,7 @@ def time_figure(digest: Digest, max_curve_error: float) -> Figure:
     error.set_ylim(bottom=0)
     style(power, "", "Power (W)")
     style(voltage, "", "Voltage (V)")
-    style(error, "Time since switch-on (s)", "Curve error (%)")
+    style(error, f"Time since switch-on ({unit})", "Curve error (%)")
     for axes in (power, error):
         axes.legend(
             loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, frameon=False, borderpad=0

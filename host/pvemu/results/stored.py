@@ -52,6 +52,7 @@ class Manifest(BaseModel):
     rate_hz: float
     max_curve_error: float
     curves: list[StoredCurve] = []
+    scenario_notes: list[str] = []
     results: dict[str, Any] | None = None
 
 

@@ -1,29 +1,117 @@
-"""Irradiance and cell temperature over time."""
+"""Light, temperature and shade over time."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
+
+from pvemu.model.array import Array
+from pvemu.model.core import Floats
+from pvemu.model.curve import Curve
+from pvemu.model.physics import MAX_TEMP_C, MIN_TEMP_C
+from pvemu.scenario.shade import Shade, ShadePlan
+
+_BINS = 96
 
 
 class Conditions(NamedTuple):
-    irradiance_w_m2: float
+    irradiance_w_m2: float  # where there is no shade
     cell_temp_c: float
+    shade: Shade | None = None
 
 
-class Corner(NamedTuple):
-    time_s: float
-    conditions: Conditions
+def curve_under(array: Array, conditions: Conditions) -> Curve:
+    irradiance_w_m2, cell_temp_c, shade = conditions
+    if shade is None:
+        return array.curve(irradiance_w_m2, cell_temp_c)
+    heat = np.clip(cell_temp_c + shade.warmer_k, MIN_TEMP_C, MAX_TEMP_C)
+    return array.curve(irradiance_w_m2 * shade.transmittance, heat)
 
 
-# Straight lines between corners, from time zero. Two corners at one time make a step.
-Profile = Sequence[Corner]
+@dataclass(frozen=True)
+class Profile:
+    """Straight lines between corners, from time zero. Two corners at one time make a step."""
+
+    time_s: Floats
+    irradiance_w_m2: Floats
+    cell_temp_c: Floats
+    shade: ShadePlan | None = None
+    notes: tuple[str, ...] = ()  # what was assumed or mended
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.time_s[-1])
+
+    def at(self, time_s: float, before: bool = False) -> Conditions:
+        """At a step, the conditions after it unless `before`."""
+        end = int(self.time_s.searchsorted(time_s, "left" if before else "right"))
+        start, end = max(0, end - 1), min(end, len(self.time_s) - 1)
+        span_s = self.time_s[end] - self.time_s[start]
+        weight = (time_s - self.time_s[start]) / span_s if span_s else 0.0
+        light, heat = (
+            float(
+                values[end]
+                if weight == 1
+                else values[start] + weight * (values[end] - values[start])
+            )
+            for values in (self.irradiance_w_m2, self.cell_temp_c)
+        )
+        return Conditions(light, heat, self.shade.at(time_s, before) if self.shade else None)
+
+    def next_corner_s(self, time_s: float) -> float:
+        index = min(int(self.time_s.searchsorted(time_s, "right")), len(self.time_s) - 1)
+        corner_s = float(self.time_s[index])
+        return min(corner_s, self.shade.next_corner_s(time_s)) if self.shade else corner_s
+
+    def extremes(self) -> Iterator[Conditions]:
+        """Unshaded conditions among which are, or are just exceeded, the highest Voc, Isc and Pmp.
+
+        For each band of irradiance they pair its brightest light with its coldest and its hottest.
+        """
+        brightest, coldest, hottest = np.full((3, _BINS + 1), -np.inf)
+        top = self.irradiance_w_m2.max() or 1.0
+        for start in range(0, len(self.time_s), 4096):
+            light, heat = self._path(slice(start, start + 4097), top)
+            bands = (_BINS * np.sqrt(light / top)).astype(int)
+            for found, values in ((brightest, light), (coldest, -heat), (hottest, heat)):
+                np.maximum.at(found, bands, values)
+        cooler_k, warmer_k = self.shade.warmth_range_k() if self.shade else (0.0, 0.0)
+        for band in np.flatnonzero(brightest >= 0):
+            for temp_c in {cooler_k - coldest[band], warmer_k + hottest[band]}:
+                yield Conditions(
+                    float(brightest[band]), float(min(MAX_TEMP_C, max(MIN_TEMP_C, temp_c)))
+                )
+
+    def _path(self, part: slice, top: float) -> tuple[Floats, Floats]:
+        """Corners, and enough points along the ramps to enter every band that they cross."""
+        light, heat = self.irradiance_w_m2[part], self.cell_temp_c[part]
+        crossed = np.abs(np.diff(_BINS * np.sqrt(light / top))) * (np.diff(self.time_s[part]) > 0)
+        pieces = np.append(1 + (8 * crossed).astype(int), 1)
+        within = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+        index = np.arange(len(light))
+        positions = np.repeat(index, pieces) + within / np.repeat(pieces, pieces)
+        return np.interp(positions, index, light).clip(0, top), np.interp(positions, index, heat)
+
+    def typical(self, count: int = 41) -> Counter[Conditions]:
+        """A sample of its conditions, with the milliseconds that each stands for."""
+        found: Counter[Conditions] = Counter()
+        for time_s in (np.arange(count) + 0.5) * self.duration_s / count:
+            found[self.at(time_s)] += round(1000 * self.duration_s / count)
+        for index in (self.irradiance_w_m2.argmax(), self.irradiance_w_m2.argmin()):
+            shade = self.shade.at(float(self.time_s[index]), False) if self.shade else None
+            found[
+                Conditions(
+                    float(self.irradiance_w_m2[index]), float(self.cell_temp_c[index]), shade
+                )
+            ] += 0
+        return found
 
 
 def constant(conditions: Conditions, duration_s: float) -> Profile:
-    return [Corner(0.0, conditions), Corner(duration_s, conditions)]
-
-
-def between(start: Conditions, end: Conditions, weight: float) -> Conditions:
-    return Conditions(
-        start.irradiance_w_m2 + weight * (end.irradiance_w_m2 - start.irradiance_w_m2),
-        start.cell_temp_c + weight * (end.cell_temp_c - start.cell_temp_c),
+    light, heat, shade = conditions
+    plan = ShadePlan.fixed(shade) if shade else None
+    return Profile(
+        np.array([0.0, duration_s]), np.full(2, float(light)), np.full(2, float(heat)), plan
     )

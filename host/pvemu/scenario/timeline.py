@@ -1,22 +1,21 @@
-"""Tables prepared ahead of the loop, so that a tick solves no equation.
+"""Tables for a profile, made a little ahead of the loop so that a tick solves no equation.
 
-A ramp gets tables at as many moments as it takes for a mix of two neighbours to match the true
-curve between them.
+A change of conditions gets tables at as many moments as it takes for a mix of two neighbours to
+match the true curve between them, but no more than one a tick.
 """
 
-from collections import Counter
-from collections.abc import Callable, Iterator
-from functools import cache
-from itertools import pairwise
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from pvemu.model.curve import Curve
-from pvemu.model.table import DEFAULT_POINTS, Table, blend, scratch_table
-from pvemu.scenario.profile import Conditions, Profile, between
+from pvemu.model.array import Array
+from pvemu.model.curve import DiodeCurve
+from pvemu.model.table import DEFAULT_POINTS, Table, aligned, blend, gap, scratch_table
+from pvemu.scenario.profile import Conditions, Profile, curve_under
+from pvemu.scenario.shade import Shade
 
-_POWER_TOLERANCE = 2e-5
-_CURVE_TOLERANCE = 1e-4
-_DIM_SHARE = 1e-3  # of a ramp's top power; towards darkness Voc is logarithmic without end
+# Of power and of curve error. A stepped curve's own table is less exact than a smooth one's.
+_SMOOTH_TOLERANCES, _STEPPED_TOLERANCES = (2e-5, 1e-4), (2e-4, 1e-3)
+_DIM_SHARE = 1e-4  # of the top power; towards darkness Voc is logarithmic without end
 
 
 class Frame(NamedTuple):
@@ -29,105 +28,131 @@ class Frame(NamedTuple):
     voc_v: float
     vmp_v: float
     pmp_w: float
+    shade: Shade | None = None
+    smooth: bool = True
+
+    @property
+    def conditions(self) -> Conditions:
+        return Conditions(self.irradiance_w_m2, self.cell_temp_c, self.shade)
 
 
 class Envelope(NamedTuple):
-    """The highest values anywhere in a scenario."""
+    """The highest values anywhere in a scenario, reckoned without its shade."""
 
     voc_v: float
     isc_a: float
     pmp_w: float
 
 
-Source = Callable[[float, float], Curve]  # from irradiance and cell temperature
+class Span(NamedTuple):
+    """A stretch of time over which one frame is mixed into another, or held if they are one."""
+
+    start_s: float
+    end_s: float
+    start: Frame
+    end: Frame
 
 
-def make_frame(source: Source, conditions: Conditions) -> Frame:
-    curve = source(*conditions)
-    return Frame(curve.table(), *conditions, curve.isc_a, curve.voc_v, curve.vmp_v, curve.pmp_w)
+def make_frame(array: Array, conditions: Conditions) -> Frame:
+    curve = curve_under(array, conditions)
+    light, heat, shade = conditions
+    smooth = isinstance(curve, DiodeCurve)
+    return Frame(
+        curve.table(),
+        light,
+        heat,
+        curve.isc_a,
+        curve.voc_v,
+        curve.vmp_v,
+        curve.pmp_w,
+        shade,
+        smooth,
+    )
+
+
+def mix(start: Frame, end: Frame, weight: float, table: Table) -> Frame:
+    blend(start.table, end.table, weight, table)
+    _, light, heat, isc_a, voc_v, vmp_v, pmp_w, shade, smooth = start
+    return Frame(
+        table,
+        light + weight * (end.irradiance_w_m2 - light),
+        heat + weight * (end.cell_temp_c - heat),
+        isc_a + weight * (end.isc_a - isc_a),
+        voc_v + weight * (end.voc_v - voc_v),
+        vmp_v + weight * (end.vmp_v - vmp_v),
+        pmp_w + weight * (end.pmp_w - pmp_w),
+        shade,
+        smooth,
+    )
 
 
 def snapshot(frame: Frame) -> Frame:
-    """A copy that outlives the timeline's next call."""
-    return _mix(frame, frame, 0.0, scratch_table(DEFAULT_POINTS))
-
-
-def _mix(start: Frame, end: Frame, weight: float, table: Table) -> Frame:
-    blend(start.table, end.table, weight, table)
-    return Frame(table, *(a + weight * (b - a) for a, b in zip(start[1:], end[1:], strict=True)))
+    """A copy that outlives the tick."""
+    return mix(frame, frame, 0.0, scratch_table(DEFAULT_POINTS))
 
 
 class Timeline:
-    def __init__(self, source: Source, profile: Profile) -> None:
-        self._frame = cache(lambda conditions: make_frame(source, conditions))
-        self._table = scratch_table(DEFAULT_POINTS)
-        self._times_s, self.frames = [0.0], [self._frame(profile[0].conditions)]
-        for (start_s, start), (end_s, end) in pairwise(profile):
-            inner = self._refine(start, end) if end_s > start_s and start != end else ()
-            for weight, frame in inner:
-                self._times_s.append(start_s + weight * (end_s - start_s))
-                self.frames.append(frame)
-            self._times_s.append(end_s)
-            self.frames.append(self._frame(end))
-        self._frame.cache_clear()
-        self._index, self._profile = 0, profile
-        self.first, self.last = self.frames[0], self.frames[-1]
-        self.duration_s = self._times_s[-1]
+    def __init__(self, array: Array, profile: Profile) -> None:
+        self.array, self.profile, self.duration_s = array, profile, profile.duration_s
+        self.first = make_frame(array, profile.at(0.0))
+        self.last = self._frame(profile.at(self.duration_s), self.first)
+        curves = [curve_under(array, conditions) for conditions in profile.extremes()]
         self.envelope = Envelope(
-            max(frame.voc_v for frame in self.frames),
-            max(frame.isc_a for frame in self.frames),
-            max(frame.pmp_w for frame in self.frames),
+            *(max(getattr(c, key) for c in curves) for key in Envelope._fields)
+        )
+        self.wanted_s = 0.0  # set by the reader: what lies before it need not be made
+
+    @property
+    def is_steady(self) -> bool:
+        return (
+            self.first is self.last
+            and self.profile.next_corner_s(0.0) >= self.duration_s
+            and (self.profile.at(self.duration_s, before=True) == self.first.conditions)
         )
 
-    def sample_frames(self) -> list[Frame]:
-        return self.frames[:: max(1, len(self.frames) // 20)]
+    def spans(self, period_s: float) -> Iterator[Span]:
+        profile, start_s, frame, self.wanted_s = self.profile, 0.0, self.first, 0.0
+        while (start_s := max(start_s, self.wanted_s - period_s)) < self.duration_s:
+            end_s = profile.next_corner_s(start_s)
+            if end_s - start_s < period_s and profile.next_corner_s(end_s) - start_s < period_s:
+                end_s = min(self.duration_s, start_s + period_s)  # corners finer than a tick
+            start = self._frame(profile.at(start_s), frame)
+            frame = self._frame(profile.at(end_s, before=True), start)
+            yield from self._refine(start_s, start, end_s, frame, period_s)
+            start_s = end_s
+        yield Span(self.duration_s, float("inf"), self.last, self.last)
 
-    def held_ms(self) -> Counter[Conditions]:
-        held_ms: Counter[Conditions] = Counter()
-        for (start_s, start), (end_s, end) in pairwise(self._profile):
-            held_ms[start] += 0 if start != end else round(1000 * (end_s - start_s))
-            held_ms[end] += 0
-        return held_ms
+    def _frame(self, conditions: Conditions, last: Frame) -> Frame:
+        return last if conditions == last.conditions else make_frame(self.array, conditions)
 
-    def frame_at(self, time_s: float) -> Frame:
-        """The frame for a time. Its table is good until the next call."""
-        times_s, index = self._times_s, self._index
-        if time_s >= self.duration_s:
-            return self.frames[-1]
-        if time_s < times_s[index]:
-            index = 0
-        while times_s[index + 1] <= time_s:
-            index += 1
-        self._index = index
-        start, end = self.frames[index], self.frames[index + 1]
-        if start is end or time_s <= times_s[index]:
-            return start
-        weight = (time_s - times_s[index]) / (times_s[index + 1] - times_s[index])
-        return _mix(start, end, weight, self._table)
+    def _refine(
+        self, start_s: float, start: Frame, end_s: float, end: Frame, period_s: float
+    ) -> Iterator[Span]:
+        if end_s <= self.wanted_s:
+            return
+        middle_s = (start_s + end_s) / 2
+        true = self._frame(self.profile.at(middle_s), start)
+        smooth = start.smooth and end.smooth
+        if true is start is end or (end_s - start_s <= period_s and not smooth):
+            yield Span(start_s, end_s, true, true)
+            return
+        target = end if smooth else end._replace(table=aligned(end.table, start.table))
+        if end_s - start_s <= period_s or self._matches(start, target, true):
+            if smooth:  # the middle has been made anyway, and quarters the error
+                yield Span(start_s, middle_s, start, true)
+                yield Span(middle_s, end_s, true, end)
+            else:
+                yield Span(start_s, end_s, start, target)
+            return
+        yield from self._refine(start_s, start, middle_s, true, period_s)
+        yield from self._refine(middle_s, true, end_s, end, period_s)
 
-    def _refine(self, start: Conditions, end: Conditions) -> Iterator[tuple[float, Frame]]:
-        dim_w = _DIM_SHARE * max(self._frame(start).pmp_w, self._frame(end).pmp_w)
-
-        def split(low: float, a: Frame, high: float, b: Frame) -> Iterator[tuple[float, Frame]]:
-            if max(a.pmp_w, b.pmp_w) <= dim_w or high - low < 2**-14:
-                return
-            weight = (low + high) / 2
-            true = self._frame(between(start, end, weight))
-            # The first split is never skipped: errors of light and of heat can cancel there.
-            if high - low < 1 and self._matches(_mix(a, b, 0.5, self._table), true):
-                return
-            yield from split(low, a, weight, true)
-            yield weight, true
-            yield from split(weight, true, high, b)
-
-        return split(0.0, self._frame(start), 1.0, self._frame(end))
-
-    @staticmethod
-    def _matches(mixed: Frame, true: Frame) -> bool:
-        if abs(mixed.pmp_w - true.pmp_w) > _POWER_TOLERANCE * true.pmp_w:
+    def _matches(self, start: Frame, end: Frame, true: Frame) -> bool:
+        if max(start.pmp_w, end.pmp_w, true.pmp_w) <= _DIM_SHARE * self.envelope.pmp_w:
+            return True
+        power, error = _SMOOTH_TOLERANCES if true.smooth else _STEPPED_TOLERANCES
+        # Over a long way, the errors of light and of heat can cancel in the middle.
+        near = abs(end.pmp_w - start.pmp_w) <= 0.3 * true.pmp_w
+        if not near or abs((start.pmp_w + end.pmp_w) / 2 - true.pmp_w) > power * true.pmp_w:
             return False
-        probes_v = (share * mixed.voc_v for share in (0.0, 0.5, 0.7, 0.8, 0.9, 1.0))
-        return not any(
-            true.table.curve_error(voltage_v, mixed.table.current(voltage_v)) > _CURVE_TOLERANCE
-            for voltage_v in probes_v
-        )
+        return gap(mix(start, end, 0.5, scratch_table(DEFAULT_POINTS)).table, true.table) <= error

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from pvemu.errors import InputError
 from pvemu.model import core
 from pvemu.model.curve import DiodeCurve, diode_curve
@@ -27,7 +25,7 @@ class Correction:
 
     def __init__(self, sheet: Datasheet, physical: Callable[[float, float], DiodeCurve]) -> None:
         points = further_points(sheet)
-        self._places = np.array([_place(p.irradiance_w_m2, p.cell_temp_c) for p in points])
+        self._places = [_place(p.irradiance_w_m2, p.cell_temp_c) for p in points]
         self.worst_misses: list[tuple[RatedPoint, str, float]] = []
         rows = []
         for point in points:
@@ -40,21 +38,28 @@ class Correction:
                 )
             self.worst_misses.append((point, key, miss))
             rows.append(_all_four(found))
-        self._misses = np.array(rows)
+        self._misses = rows
         # Unless points say otherwise, the coefficients rule at full sun, whatever the temperature.
         self._full_sun_is_rated = any(p.irradiance_w_m2 == STC_IRRADIANCE_W_M2 for p in points)
 
     def apply(self, curve: DiodeCurve, irradiance_w_m2: float, cell_temp_c: float) -> DiodeCurve:
         light, heat = _place(irradiance_w_m2, cell_temp_c)
         to_anchor = light**2 + (heat**2 if self._full_sun_is_rated else 0.0)
-        if to_anchor == 0:
+        if to_anchor < 1e-30:
             return curve
-        squared = np.append(((self._places - (light, heat)) ** 2).sum(axis=1), to_anchor) + 1e-30
-        weights = np.exp(-squared) / squared
-        shifts = weights[:-1] @ self._misses / (weights.sum() + _FAR_WEIGHT)
-        if np.abs(shifts).max() < 1e-7:
+        total, shifts = math.exp(-to_anchor) / to_anchor + _FAR_WEIGHT, [0.0] * 4
+        for (at_light, at_heat), found_misses in zip(self._places, self._misses, strict=True):
+            squared = (at_light - light) ** 2 + (at_heat - heat) ** 2 + 1e-30
+            weight = math.exp(-squared) / squared
+            total += weight
+            shifts = [
+                shift + weight * miss for shift, miss in zip(shifts, found_misses, strict=True)
+            ]
+        if max(map(abs, shifts)) < 1e-7 * total:
             return curve
-        wanted = core.KeyPoints(*(np.exp(shifts) * curve._key).tolist())
+        wanted = core.KeyPoints(
+            *(v * math.exp(s / total) for v, s in zip(curve._key, shifts, strict=True))
+        )
         ideality_v = curve.modified_ideality_v
         found = core.fit_exact(wanted, (ideality_v, ideality_v))
         if found is None and (most_v := core.max_ideality_v(wanted)) > ideality_v / 2:

@@ -1,0 +1,189 @@
+"""Shade on an array: fixed, timed or moving.
+
+The strings lie as rows, with their modules side by side. A module's substrings are strips from left
+to right, and a half-cut module has an upper and a lower half.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from pvemu.errors import InputError, located
+from pvemu.model.array import Array
+from pvemu.model.core import Floats, as_floats
+from pvemu.schema import Count, NonNegative, Number, Positive, Schema
+
+
+@dataclass(frozen=True, eq=False)
+class Shade:
+    """Shaped as `Array.curve` takes its arguments."""
+
+    transmittance: Floats
+    warmer_k: Floats | float = 0.0
+
+
+def part_shape(array: Array) -> tuple[int, ...]:
+    shape = (array.parallel, array.series, max(1, array.bypass_diodes))
+    return (*shape, 2) if array.half_cut else shape
+
+
+def spread(name: str, values: Any, array: Array, low: float, high: float) -> Floats:
+    """A number, or one for each module or substring, given for every part of the array."""
+    array._check_size()
+    grid, shape = array._grid(name, values, low, high), part_shape(array)
+    try:
+        return as_floats(np.broadcast_to(grid if array.half_cut else grid[..., 0], shape))
+    except ValueError:
+        raise InputError(
+            f"{name} must have {shape[2]} values for a module's bypass diodes"
+        ) from None
+
+
+class ShadeSettings(Schema):
+    """One [[profile.shade]] table."""
+
+    transmittance: Any  # the share of the light that gets through
+    strings: tuple[Count, ...] | None = None
+    modules: tuple[Count, ...] | None = None
+    substrings: tuple[Count, ...] | None = None
+    halves: tuple[Count, ...] | None = None
+    warmer_k: Annotated[Number, Field(ge=-50, le=80)] = 0.0
+    start_s: NonNegative = 0.0
+    end_s: Positive | None = None
+    fade_s: NonNegative = 0.0
+    speed_modules_s: Annotated[Positive, Field(le=1e4)] | None = None
+    direction_deg: Number = 0.0
+    width_modules: Positive | None = None
+    edge_modules: Positive = 1.0
+
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        if self.end_s is not None and self.end_s < self.start_s + self.fade_s:
+            raise InputError("end_s must come after start_s and its fade")
+        moving = {"direction_deg", "width_modules", "edge_modules"} & self.model_fields_set
+        if self.speed_modules_s is None and (self.width_modules or self.direction_deg):
+            raise InputError(f"{min(moving)} needs speed_modules_s")
+        return self
+
+
+class _Layer(ABC):
+    transmittance: Floats
+    warmer_k: Floats
+    corners_s: Floats
+
+    @abstractmethod
+    def cover(self, time_s: float, before: bool) -> Floats | float:
+        """From 0, absent, to 1, fully there."""
+
+
+class _Fixed(_Layer):
+    def __init__(self, shade: Shade) -> None:
+        self.transmittance, self.warmer_k = shade.transmittance, as_floats(shade.warmer_k)
+        self.corners_s = np.empty(0)
+
+    def cover(self, time_s: float, before: bool) -> float:
+        return 1.0
+
+
+class _Shadow(_Layer):
+    def __init__(self, settings: ShadeSettings, array: Array) -> None:
+        self._settings, shape = settings, part_shape(array)
+        given = spread("transmittance", settings.transmittance, array, 0.0, 1.0)
+        chosen = np.ones(shape, bool)
+        for axis, key in enumerate(("strings", "modules", "substrings", "halves")):
+            if (numbers := getattr(settings, key)) is None:
+                continue
+            if axis >= len(shape) or max(numbers, default=1) > shape[axis]:
+                raise InputError(f"{key}: this array has only {(*shape, 0)[axis]}")
+            chosen &= np.isin(np.indices(shape)[axis] + 1, numbers)
+        self.transmittance = np.where(chosen, given, 1.0)
+        self.warmer_k = np.where(chosen, settings.warmer_k, 0.0)
+
+        self._end_s = settings.end_s or math.inf
+        times_s = [
+            settings.start_s,
+            self._end_s,
+            settings.start_s + settings.fade_s,
+            self._end_s + settings.fade_s,
+        ]
+        self._reached_s: Floats | None = None
+        if speed := settings.speed_modules_s:
+            place = np.indices(shape)
+            right = place[1] + (place[2] + 0.5) / shape[2]
+            down = place[0] + ((place[3] + 0.5) / 2 if array.half_cut else 0.5)
+            angle = math.radians(settings.direction_deg)
+            along = np.round(right * math.cos(angle) + down * math.sin(angle), 9)
+            self._reached_s = settings.start_s + (along - along.min()) / speed
+            self._edge_s, self._width_s = (
+                settings.edge_modules / speed,
+                (settings.width_modules or math.inf) / speed,
+            )
+            delays_s = (0, self._edge_s, self._width_s, self._width_s + self._edge_s)
+            times_s += np.add.outer(np.unique(self._reached_s), delays_s).ravel().tolist()
+        self.corners_s = np.unique(times_s)
+
+    def cover(self, time_s: float, before: bool) -> Floats | float:
+        def passed(since_s: float) -> float:
+            if fade_s := self._settings.fade_s:
+                return min(1.0, max(0.0, since_s / fade_s))
+            return float(since_s > 0 if before else since_s >= 0)
+
+        present = passed(time_s - self._settings.start_s) - passed(time_s - self._end_s)
+        if self._reached_s is None or not present:
+            return present
+        since_s = time_s - self._reached_s
+        arrived, left = ((s / self._edge_s).clip(0, 1) for s in (since_s, since_s - self._width_s))
+        return as_floats(present * (arrived - left))
+
+
+class ShadePlan:
+    """Where shadows overlap, their transmittances multiply."""
+
+    def __init__(self, layers: Sequence[_Layer]) -> None:
+        self._layers = layers
+        self._corners_s = np.unique(
+            np.concatenate([[math.inf], *(layer.corners_s for layer in layers)])
+        )
+        self._last: tuple[bytes, Shade | None] | None = None
+
+    @classmethod
+    def fixed(cls, shade: Shade) -> "ShadePlan":
+        return cls([_Fixed(shade)])
+
+    @classmethod
+    def of(cls, settings: Sequence[ShadeSettings], array: Array) -> "ShadePlan":
+        layers = []
+        for number, each in enumerate(settings, start=1):
+            with located(f"shade[{number}]"):
+                layers.append(_Shadow(each, array))
+        return cls(layers)
+
+    def at(self, time_s: float, before: bool) -> Shade | None:
+        """The very same object as last time, if nothing has changed."""
+        covers = [layer.cover(time_s, before) for layer in self._layers]
+        key, last = b"".join(np.asarray(cover).tobytes() for cover in covers), self._last
+        if last is None or last[0] != key:
+            pairs = list(zip(self._layers, covers, strict=True))
+            light = as_floats(
+                math.prod(1 - cover * (1 - layer.transmittance) for layer, cover in pairs)
+            )
+            heat = as_floats(sum(cover * layer.warmer_k for layer, cover in pairs))
+            last = self._last = (
+                key,
+                Shade(light, heat) if (light < 1).any() or heat.any() else None,
+            )
+        return last[1]
+
+    def next_corner_s(self, time_s: float) -> float:
+        return float(self._corners_s[self._corners_s.searchsorted(time_s, "right")])
+
+    def warmth_range_k(self) -> tuple[float, float]:
+        ranges = [
+            (min(0, layer.warmer_k.min()), max(0, layer.warmer_k.max())) for layer in self._layers
+        ]
+        return float(sum(low for low, _ in ranges)), float(sum(high for _, high in ranges))

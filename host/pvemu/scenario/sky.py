@@ -1,0 +1,277 @@
+"""A bench file's [profile] table, and the profile that it stands for."""
+
+import warnings
+from collections.abc import Callable
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from pvemu.errors import InputError, PvemuWarning, located
+from pvemu.model.array import Array
+from pvemu.model.core import Floats
+from pvemu.model.physics import (
+    MAX_IRRADIANCE_W_M2,
+    MAX_TEMP_C,
+    MIN_TEMP_C,
+    STC_IRRADIANCE_W_M2,
+    STC_TEMP_C,
+    Irradiance,
+    Temperature,
+)
+from pvemu.scenario import sun
+from pvemu.scenario.clouds import CloudSettings, cloud_corners
+from pvemu.scenario.optics import Light, OpticsSettings, effective_irradiance_w_m2
+from pvemu.scenario.profile import Profile
+from pvemu.scenario.shade import ShadePlan, ShadeSettings
+from pvemu.scenario.thermal import ThermalSettings, lagged, steady_cell_temp_c
+from pvemu.scenario.weather import SiteSettings, Weather, mended, window
+from pvemu.schema import AnyCase, Count, NonNegative, Number, Positive, Schema
+
+MAX_DURATION_S = 366 * 86400.0
+_MOST_CORNERS = 3_000_000
+_USUAL_WIND_M_S = 1.0
+Seconds = Annotated[Number, Field(ge=0, le=MAX_DURATION_S)]
+
+
+class Segment(Schema):
+    """Move to new conditions over `ramp_s`, then stay for `hold_s`."""
+
+    irradiance_w_m2: Irradiance | None = None
+    cell_temp_c: Temperature | None = None
+    ramp_s: Seconds = 0.0
+    hold_s: Seconds = 0.0
+
+
+class FixedLight(Schema):
+    """Light in the plane of the array, given by its parts."""
+
+    beam_w_m2: Irradiance
+    diffuse_w_m2: Irradiance = 0.0
+    albedo_w_m2: Irradiance = 0.0
+    incidence_deg: Annotated[Number, Field(ge=0, le=90)] = 0.0
+    clearness: Annotated[Number, Field(ge=0, le=1)] = 0.74
+    air_mass: Annotated[Number, Field(ge=0, le=40)] = 1.5
+
+
+class WeatherSettings(Schema):
+    file: str
+    columns: dict[str, str | int] = {}  # noqa: RUF012  (pydantic copies it)
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"], AnyCase] | None = None
+    decimal: Annotated[Literal["point", "comma"], AnyCase] | None = None
+    max_gap_s: Positive | None = None
+
+
+class ProfileSettings(Schema):
+    irradiance_w_m2: Irradiance | None = None
+    light: FixedLight | None = None
+    weather: WeatherSettings | None = None
+    clear_day: date | None = None
+    cell_temp_c: Temperature | None = None
+    air_temp_c: Annotated[Number, Field(ge=-90, le=70)] | None = None
+    wind_m_s: Annotated[NonNegative, Field(le=120)] | None = None
+    segments: Annotated[tuple[Segment, ...], Field(max_length=50_000)] = ()
+    repeat: Count = 1
+    start: Any = None
+    end: Any = None
+    speed: Annotated[Positive, Field(ge=1e-3, le=1e6)] = 1.0
+    duration_s: Annotated[Seconds, Field(gt=0)] | None = None
+    clouds: CloudSettings | None = None
+    site: SiteSettings = Field(default_factory=SiteSettings)
+    optics: OpticsSettings = Field(default_factory=OpticsSettings)
+    thermal: ThermalSettings = Field(default_factory=ThermalSettings)
+    shade: Annotated[tuple[ShadeSettings, ...], Field(max_length=200)] = ()
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        real_sky = self.weather or self.clear_day
+        for keys in (
+            ("irradiance_w_m2", "light", "weather", "clear_day"),
+            ("cell_temp_c", "air_temp_c"),
+        ):
+            if len(given := [key for key in keys if getattr(self, key) is not None]) > 1:
+                raise InputError(f"give only one of {' and '.join(given)}")
+        if (real_sky or self.light) and (self.segments or self.repeat > 1):
+            raise InputError("segments and repeat go only with irradiance_w_m2")
+        if not real_sky and (self.start is not None or self.end is not None):
+            raise InputError("start and end go only with weather or clear_day")
+        if self.air_temp_c is not None and any(s.cell_temp_c is not None for s in self.segments):
+            raise InputError("segments cannot set cell_temp_c where air_temp_c is given")
+        if self.optics.effects != "none" and not (real_sky or self.light):
+            raise InputError("optics needs the light's parts: give light, weather or clear_day")
+        if self.optics.dirt != "clean" and self.optics.effects in ("none", "spectral"):
+            raise InputError('optics: dirt counts only with effects = "optical" or "both"')
+        if 2 * len(self.segments) * self.repeat > _MOST_CORNERS:
+            raise InputError(f"repeat: that makes more than {_MOST_CORNERS // 2:,} segments")
+        return self
+
+
+Series = dict[str, Floats]  # "time", "incident" and "effective", and what is known of the heat
+
+
+def build_profile(
+    settings: ProfileSettings, array: Array, read_weather: Callable[[WeatherSettings], Weather]
+) -> Profile:
+    notes: list[str] = []
+    if settings.weather or settings.clear_day:
+        series = _real_sky(settings, array, read_weather, notes)
+    else:
+        series = _made_up(settings, array)
+    if settings.duration_s is not None:
+        series = _cut(series, 0.0, settings.duration_s * settings.speed)
+    if settings.clouds:
+        time_s, share = cloud_corners(settings.clouds, series["time"][-1])
+        series = _with_corners(series, time_s)
+        for name in ("incident", "effective"):
+            series[name] = series[name] * np.interp(series["time"], time_s, share)
+    series = _with_cell_temp(series, settings, array, notes)
+
+    for note in notes:
+        if note.startswith("warning: "):
+            warnings.warn(note.removeprefix("warning: "), PvemuWarning, stacklevel=2)
+    return Profile(
+        series["time"] / settings.speed,
+        series["effective"].clip(0, MAX_IRRADIANCE_W_M2),
+        series["cell_temp"].clip(MIN_TEMP_C, MAX_TEMP_C),
+        ShadePlan.of(settings.shade, array) if settings.shade else None,
+        tuple(note.removeprefix("warning: ") for note in notes if note),
+    )
+
+
+def _made_up(settings: ProfileSettings, array: Array) -> Series:
+    light = incident = (
+        STC_IRRADIANCE_W_M2 if settings.irradiance_w_m2 is None else settings.irradiance_w_m2
+    )
+    if parts := settings.light:
+        if settings.site.tilt_deg is None and settings.optics.effects in ("optical", "both"):
+            raise InputError("site: the angular losses of diffuse light need tilt_deg")
+        fixed = Light(
+            np.array([[parts.beam_w_m2], [parts.diffuse_w_m2], [parts.albedo_w_m2]]),
+            np.array([parts.incidence_deg]),
+            settings.site.tilt_deg or 0.0,
+            np.array([parts.clearness]),
+            np.array([parts.air_mass]),
+        )
+        incident = float(fixed.parts_w_m2.sum())
+        light = float(
+            effective_irradiance_w_m2(fixed, settings.optics, array.module._review.technology)[0]
+        )
+
+    heat = STC_TEMP_C if settings.cell_temp_c is None else settings.cell_temp_c
+    corners = [(0.0, light, heat)]
+    for segment in settings.segments * settings.repeat:
+        time_s, light, heat = corners[-1]
+        light = light if segment.irradiance_w_m2 is None else segment.irradiance_w_m2
+        heat = heat if segment.cell_temp_c is None else segment.cell_temp_c
+        time_s += segment.ramp_s
+        corners += [(time_s, light, heat), (time_s + segment.hold_s, light, heat)]
+    series = dict(zip(("time", "effective", "cell_temp"), np.array(corners).T, strict=True))
+    if settings.air_temp_c is not None:
+        del series["cell_temp"]
+    return series | {"incident": np.full(1, incident) if parts else series["effective"]}
+
+
+def _real_sky(
+    settings: ProfileSettings,
+    array: Array,
+    read_weather: Callable[[WeatherSettings], Weather],
+    notes: list[str],
+) -> Series:
+    if settings.weather:
+        weather = read_weather(settings.weather)
+    else:
+        assert settings.clear_day is not None
+        weather = sun.clear_day(settings.clear_day, settings.site)
+    # What the bench sets outright is not taken from the file, nor is what it does not use.
+    unused = (
+        {"wind"} if settings.wind_m_s is not None or settings.thermal.model == "masters" else set()
+    )
+    if settings.cell_temp_c is not None or settings.air_temp_c is not None:
+        unused |= {"cell_temp", "air_temp"}
+    elif "cell_temp" in weather.series:
+        unused |= {"air_temp", "wind"}
+    for name in unused:
+        weather.series.pop(name, None)
+
+    site = settings.site.over(weather.site)
+    with located("weather"):
+        start_s, end_s = window(weather, settings.start, settings.end)
+        weather = sun.completed(weather, site, start_s, end_s)
+        weather = mended(
+            weather, start_s, end_s, settings.weather.max_gap_s if settings.weather else None
+        )
+    optics = settings.optics
+    incident, light, note = sun.in_plane(weather, site, optics.effects != "none")
+    effective = (
+        effective_irradiance_w_m2(light, optics, array.module._review.technology)
+        if light
+        else incident
+    )
+    notes += [f"plays {weather.label(start_s)} to {weather.label(end_s)}", *weather.notes, note]
+    heat: Series = {
+        name: weather.series[name]
+        for name in ("cell_temp", "air_temp", "wind")
+        if name in weather.series
+    }
+    if settings.cell_temp_c is not None:
+        heat = {"cell_temp": np.full(len(incident), settings.cell_temp_c)}
+    return _cut(
+        {"time": weather.time_s, "incident": incident, "effective": effective, **heat},
+        start_s,
+        end_s,
+    )
+
+
+def _with_cell_temp(
+    series: Series, settings: ProfileSettings, array: Array, notes: list[str]
+) -> Series:
+    if "cell_temp" in series:
+        return series
+    if "air_temp" not in series and settings.air_temp_c is None:
+        raise InputError(
+            "no temperature is known: give cell_temp_c or air_temp_c, or name the weather's "
+            "column as cell_temp or air_temp under weather.columns"
+        )
+    model, lag_s = settings.thermal, settings.thermal.time_constant_s
+    if lag_s:  # the lag bends the lines between corners
+        duration_s = series["time"][-1]
+        step_s = max(lag_s / 10, duration_s / _MOST_CORNERS)
+        if np.diff(series["time"]).max(initial=0) > step_s:
+            series = _with_corners(series, np.arange(0, duration_s, step_s))
+    if model.model != "masters" and "wind" not in series and settings.wind_m_s is None:
+        notes.append(f"the wind is taken as {_USUAL_WIND_M_S:g} m/s")
+    wind_m_s = _USUAL_WIND_M_S if settings.wind_m_s is None else settings.wind_m_s
+    air_c, wind = (
+        series.get("air_temp", np.array(settings.air_temp_c)),
+        series.get("wind", np.array(wind_m_s)),
+    )
+    cell_c, note = steady_cell_temp_c(model, array.module, series["incident"], air_c, wind)
+    notes.append(note)
+    return series | {"cell_temp": lagged(series["time"], cell_c, lag_s) if lag_s else cell_c}
+
+
+def _with_corners(series: Series, more_s: Floats) -> Series:
+    """Adds corners between the present ones, keeping their steps."""
+    time_s = series["time"]
+    more_s = np.setdiff1d(more_s[(more_s > time_s[0]) & (more_s < time_s[-1])], time_s)
+    at = time_s.searchsorted(more_s)
+    return {
+        name: np.insert(values, at, np.interp(more_s, time_s, values))
+        for name, values in series.items()
+    }
+
+
+def _cut(series: Series, start_s: float, end_s: float) -> Series:
+    """From `start_s`, which becomes zero, to `end_s`; past the last corner its values stay."""
+    if end_s > series["time"][-1]:
+        series = {
+            name: np.append(values, end_s if name == "time" else values[-1])
+            for name, values in series.items()
+        }
+    series = _with_corners(series, np.array([start_s, end_s]))
+    time_s = series["time"]
+    part = slice(time_s.searchsorted(start_s - 1e-6), time_s.searchsorted(end_s - 1e-6) + 1)
+    return {name: values[part] for name, values in series.items()} | {
+        "time": time_s[part] - time_s[part][0]
+    }
