@@ -45,12 +45,12 @@ class Firmware(ABC):
 
     def __init__(self, spec: SupplySpec, loads: Mapping[int, Load], seed: int) -> None:
         self.spec, self.status = spec, Status()
-        noise, specs = random.Random(seed), []
+        self.noise, specs = random.Random(seed), []
         for rating in (self.first_channel, *self.other_channels):
             keys = dict(zip(("max_voltage_v", "max_current_a"), rating or (), strict=False))
             specs.append(spec.model_copy(update=keys))
         self.channels = [
-            Channel(PowerStage(each, loads.get(number) or Load()), noise)
+            Channel(PowerStage(each, loads.get(number) or Load()), self.noise)
             for number, each in enumerate(specs, start=1)
         ]
         self.reset()

@@ -177,7 +177,7 @@ def test_report_explains_damage():
 
 
 def test_a_long_run_is_thinned_without_hiding_a_peak():
-    plain = Sample(0, 0.01, 1000, 25, 26, 7, 182, 200, 0.001, 30, 7, 1, 0, 0)
+    plain = Sample(0, 0.01, 1000, 25, 26, 7, 182, 200, 0.001, 30, 7, 0, 1, 0, 0)
     odd = {1234: {"curve_error": 0.5}, 45678: {"power_w": 3, "voltage_v": 1}}
     samples = (plain._replace(time_s=n / 100, **odd.get(n, {})) for n in range(70_000))
     digest = Digest(samples, 33, 8)

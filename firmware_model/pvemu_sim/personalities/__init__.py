@@ -4,7 +4,7 @@ Where those give no timing, the figures are plausible guesses.
 """
 
 from pvemu_sim.firmware import Firmware
-from pvemu_sim.personalities import bench, generic, keysight, rack, serial_only, solar
+from pvemu_sim.personalities import bench, generic, keysight, meter, rack, serial_only, solar
 
 MODELS: dict[str, type[Firmware]] = {
     "generic": generic.Generic,
@@ -28,4 +28,5 @@ MODELS: dict[str, type[Firmware]] = {
     "keysight-e4360": solar.E4360,
     "keysight-pv8900": solar.N8957apv,
     "chroma-62000h-s": solar.Chroma,
+    "power-meter": meter.PowerMeter,
 }

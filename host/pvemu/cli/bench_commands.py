@@ -5,19 +5,12 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pvemu.cli.options import plot_option, resource_option, transcript_option
+from pvemu.cli.options import out_option, plot_option, resource_option, transcript_option
 from pvemu.cli.output import json_option, note, rows_of, show, warn
 
 if TYPE_CHECKING:
     from pvemu.hil.bench import Bench
     from pvemu.results.metrics import Result
-
-out_option = click.option(
-    "--out",
-    type=Path,
-    metavar="DIR",
-    help="The run directory [default: pvemu-runs/DATE_TIME]. An earlier run is never overwritten.",
-)
 
 
 @click.command()
@@ -33,8 +26,8 @@ def demo(out: Path | None, simulated_time: bool, as_json: bool) -> None:
     from pvemu.files.toml import read_toml
     from pvemu.hil import bench
 
-    path = Path(bench.__file__).with_name("demo.toml")
-    keys = read_toml(path)
+    path = bench.DEFAULT_BENCH.with_name("demo.toml")
+    keys = bench.merged(read_toml(bench.DEFAULT_BENCH), read_toml(path))
     keys["virtual"]["time"] = "simulated" if simulated_time else "real"
     note("A cloud passes over a module that feeds a perturb-and-observe converter.")
     _emulate(bench.parse_bench(keys, path), out, as_json)
@@ -102,14 +95,23 @@ def preview(bench: Path, plot: Path | None, as_json: bool) -> None:
 @click.argument("run_dir", type=Path)
 @json_option
 def report(run_dir: Path, as_json: bool) -> None:
-    """Rebuild a run's report.html, even if the run was cut short.
+    """Rebuild a run's or a suite's report.html, even if the run was cut short.
 
     \b
     Example: pvemu report pvemu-runs/2026-03-02_14-05-09
     """
+    from pvemu.cli.suite_commands import show_suite
+    from pvemu.results import suite_report
     from pvemu.results.report import write_report
+    from pvemu.results.verdict import SUITE_FILE
 
-    _show_result(write_report(run_dir.resolve()), as_json)
+    run_dir = run_dir.resolve()
+    if (run_dir / SUITE_FILE).exists():
+        record = suite_report.read_suite_record(run_dir)
+        suite_report.write_suite_report(record, run_dir)
+        show_suite(record, run_dir, as_json)
+    else:
+        _show_result(write_report(run_dir), as_json)
 
 
 def _emulate(
@@ -153,6 +155,11 @@ def _show_result(result: "Result", as_json: bool) -> None:
         ("MPPT efficiency", percent(result.mppt_efficiency)),
         ("Energy", f"{result.energy_wh:.4g} Wh of {result.available_energy_wh:.4g} Wh available"),
         *((f"  {name}", percent(each.mppt_efficiency)) for name, each in result.inputs.items()),
+        *(
+            [("Conversion", percent(result.conversion_efficiency))]
+            if result.output_energy_wh
+            else []
+        ),
         ("Curve error", error),
         ("Loop rate", f"{result.loop_rate_hz:.1f} Hz, {result.overruns} overruns"),
         (

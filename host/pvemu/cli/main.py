@@ -8,7 +8,14 @@ from typing import Any
 import click
 
 from pvemu import __version__
-from pvemu.cli import bench_commands, curve_commands, model_commands, sim_command, supply_commands
+from pvemu.cli import (
+    bench_commands,
+    curve_commands,
+    model_commands,
+    sim_command,
+    suite_commands,
+    supply_commands,
+)
 from pvemu.cli.output import warn
 from pvemu.errors import PvemuError, PvemuWarning
 
@@ -45,6 +52,7 @@ for _command in (
     *model_commands.COMMANDS,
     *curve_commands.COMMANDS,
     *supply_commands.COMMANDS,
+    *suite_commands.COMMANDS,
     sim_command.sim,
 ):
     cli.add_command(_command)

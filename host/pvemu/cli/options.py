@@ -27,6 +27,12 @@ def options(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
 plot_option = click.option(
     "--plot", type=Path, metavar="FILE", help="Draw it into a .png, .svg or .pdf file."
 )
+out_option = click.option(
+    "--out",
+    type=Path,
+    metavar="DIR",
+    help="The run directory [default: pvemu-runs/DATE_TIME]. An earlier run is never overwritten.",
+)
 resource_option = click.option(
     "--resource", help='A VISA name or "virtual", in place of the file\'s.'
 )

@@ -5,27 +5,31 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from datetime import timedelta
 
 from pvemu.cli.output import note
 from pvemu.control.sample import Sample
 
 _REFRESH_S = 0.25
-_HEADER = "    time     light    cell    voltage   current      power   available"
+_HEADER = "    time     light    cell    voltage   current      power   available      left"
 
 
-def _row(elapsed_s: float, sample: Sample) -> str:
+def _row(elapsed_s: float, sample: Sample, left_s: float) -> str:
     return (
         f"{elapsed_s:6.1f} s {sample.irradiance_w_m2:4.0f} W/m² {sample.cell_temp_c:4.0f} °C "
         f"{sample.voltage_v:8.2f} V {sample.current_a:7.3f} A {sample.power_w:8.1f} W "
-        f"{sample.available_power_w:9.1f} W"
+        f"{sample.available_power_w:9.1f} W {timedelta(seconds=round(left_s))!s:>9}"
     )
 
 
 @contextmanager
 def live_progress(
     state: Callable[[], tuple[float, Sample | None]], duration_s: float
-) -> Iterator[None]:
-    """A row now and then, and on a terminal a bar under them. `state` gives the time played."""
+) -> Iterator[Callable[[str], None]]:
+    """A row now and then, and on a terminal a bar under them. `state` gives the time played.
+
+    It yields a way to print that does not disturb the bar.
+    """
     done = threading.Event()
     with ExitStack() as stack:
         write, advance = _terminal(stack, duration_s) if sys.stderr.isatty() else (note, None)
@@ -34,20 +38,21 @@ def live_progress(
             started_s = time.monotonic()
             next_row_s = 0.0
             with suppress(OSError):
-                write(_HEADER)
                 while not done.wait(_REFRESH_S):
                     elapsed_s, sample = state()
                     watched_s = time.monotonic() - started_s
                     if sample and elapsed_s and watched_s >= next_row_s:
-                        write(_row(elapsed_s, sample))
+                        pace = watched_s / elapsed_s if watched_s > 2 or elapsed_s > 5 else 1.0
+                        write(_row(elapsed_s, sample, max(0.0, duration_s - elapsed_s) * pace))
                         next_row_s = watched_s + max(0.9, min(60.0, watched_s / 20))
                     if sample and advance:
                         advance(elapsed_s, sample)
 
+        write(_HEADER)
         thread = threading.Thread(target=watch, name="pvemu-progress", daemon=True)
         thread.start()
         try:
-            yield
+            yield write
         finally:
             done.set()
             thread.join(timeout=1)

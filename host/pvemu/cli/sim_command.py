@@ -74,7 +74,7 @@ def sim(
         keys["seed"] = seed
     settings = VirtualSettings.parse(keys)
 
-    device = settings.device({channel: settings.load})
+    device = settings.device({channel: settings.build_load(bench.parent if bench else Path())})
     if channel > len(device.stages):
         raise InputError(f"--channel: this model has {len(device.stages)}")
     pty = pty or (port is None and settings.is_serial)

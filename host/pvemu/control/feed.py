@@ -8,6 +8,7 @@ from pvemu.control.holders import Holder
 from pvemu.control.output import Output
 from pvemu.control.sample import Sample
 from pvemu.scenario.timeline import Frame
+from pvemu.supply.meter import Meter
 
 
 class Feed:
@@ -15,6 +16,7 @@ class Feed:
         self.output, self.holder, self._record = output, holder, record
         self._checks = itertools.cycle(output.checks)
         self.dim_w = 0.0  # under this much available power, curve error is not judged
+        self.meter: Meter | None = None
         self.latest: Sample | None = None
 
     def command(self, frame: Frame) -> None:
@@ -42,6 +44,7 @@ class Feed:
             frame.pmp_w,
             error,
             *holder.setpoints,
+            self.meter.power_w(time_s) if self.meter else math.nan,
             scored,
             holder.catching_up(voltage_v, current_a, error),
             overrun,

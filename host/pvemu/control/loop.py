@@ -66,6 +66,7 @@ class Loop:
                 self._due_s = end_s - period_s
             self._sample(scored)
             if self._sampled_s >= end_s - ahead_s / 2:
+                self.played_s = 0.0
                 return
 
     def idle(self, frames: Sequence[Frame]) -> None:

@@ -17,6 +17,7 @@ class Sample(NamedTuple):
     curve_error: float  # NaN where the curve is too dim to judge
     voltage_setpoint_v: float
     current_setpoint_a: float
+    output_power_w: float  # from the power meter; NaN without one
     scored: int  # the flags are 0 or 1
     catching_up: int
     overrun: int

@@ -7,7 +7,7 @@ from typing import Any
 from pvemu.errors import InputError, located
 from pvemu.files.text import write_text
 from pvemu.files.toml import read_toml
-from pvemu.model.datasheet import CurveSheet, Datasheet, Description, DiodeSheet
+from pvemu.model.datasheet import CurveSheet, Datasheet, Description, DiodeSheet, StandardSheet
 from pvemu.model.module import Module, module_keys
 from pvemu.schema import refuse_unknown_keys
 
@@ -16,7 +16,7 @@ _CURVE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls")
 _CURVE_OPTIONS = ("voltage_column", "current_column", "area_cm2", "decimal")
 _SOURCES = ("file", "cec", "curve")
 _MOST_NESTING = 5
-_KINDS = (Datasheet, DiodeSheet, CurveSheet)
+_KINDS = (Datasheet, DiodeSheet, CurveSheet, StandardSheet)
 _ALL_KEYS = dict.fromkeys(
     [
         *_SOURCES,
@@ -60,6 +60,8 @@ def beside(folder: Path, name: object) -> Path:
 
 
 def _describe(keys: dict[str, Any]) -> Description:
+    if "en50530" in keys:
+        return StandardSheet(**keys)
     if "voltage_v" in keys and "isc_a" not in keys:
         return CurveSheet(**keys)
     return DiodeSheet(**keys) if "photocurrent_a" in keys else Datasheet(**keys)

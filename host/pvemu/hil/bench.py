@@ -12,17 +12,20 @@ from pvemu.control.limits import Limits
 from pvemu.errors import InputError, located
 from pvemu.files.modules import beside, description_from
 from pvemu.files.toml import read_toml
+from pvemu.hil.own_tracker import TrackerSource
 from pvemu.hil.virtual import VIRTUAL, VirtualSettings
 from pvemu.model.array import MAX_PARALLEL, MAX_SERIES, Array
 from pvemu.model.methods import fit
 from pvemu.model.module import module_keys
+from pvemu.results.metrics import Accuracy
 from pvemu.scenario.sky import ProfileSettings, WeatherSettings, build_profile
 from pvemu.scenario.timeline import Timeline
 from pvemu.scenario.weather import Weather
 from pvemu.schema import Count, NonNegative, Positive, Schema, Whole, refuse_unknown_keys
-from pvemu.supply.dialect import Dialect, built_in, read_dialect
+from pvemu.supply.dialect import Dialect, Text, Texts, built_in, read_dialect
 from pvemu_sim.personalities import MODELS
 
+DEFAULT_BENCH = Path(__file__).with_name("default_bench.toml")
 _MOST_INPUTS = 32
 
 
@@ -47,6 +50,17 @@ class SupplySettings(Schema):
     visa_library: str | None = None
     voltage_resolution_v: Positive | None = None
     current_resolution_a: Positive | None = None
+    accuracy: Accuracy | None = None
+
+
+class MeterSettings(Schema):
+    resource: str
+    setup: Texts = ()
+    query: Text = "MEAS:POW?"
+    interval_s: NonNegative = 0.1
+    timeout_s: Annotated[Positive, Field(ge=0.01, le=60)] = 2.0
+    baud_rate: Annotated[Count, Field(le=10_000_000)] | None = None
+    visa_library: str | None = None
 
 
 class LoopSettings(Schema):
@@ -67,6 +81,7 @@ class InputSettings(Schema):
 class _SharedSettings(Schema):
     format_version: Literal[1] = 1
     loop: LoopSettings = Field(default_factory=LoopSettings)
+    meter: MeterSettings | None = None
     inputs: Annotated[tuple[dict[str, Any], ...], Field(max_length=_MOST_INPUTS)] = ()
 
 
@@ -113,6 +128,8 @@ class Bench:
     path: Path
     loop: LoopSettings
     inputs: tuple[Input, ...]
+    meter: MeterSettings | None
+    tracker: TrackerSource | None  # in place of the virtual converters' own
 
     @property
     def is_simulated(self) -> bool:
@@ -123,23 +140,27 @@ class Bench:
             return [each.timeline() for each in self.inputs]
 
 
-def read_bench(path: Path, resource: str | None = None) -> Bench:
+def read_bench(
+    path: Path, resource: str | None = None, tracker: TrackerSource | None = None
+) -> Bench:
     with located(path):
         keys = read_toml(path)
-    return parse_bench(keys, path, resource)
+    return parse_bench(keys, path, resource, tracker)
 
 
-def parse_bench(keys: dict[str, Any], path: Path, resource: str | None = None) -> Bench:
+def parse_bench(
+    keys: dict[str, Any],
+    path: Path,
+    resource: str | None = None,
+    tracker: TrackerSource | None = None,
+) -> Bench:
     with located(path):
         if "isc_a" in keys and "module" not in keys:
             raise InputError("is a datasheet; a bench file names one under [module]")
         refuse_unknown_keys(keys, InputSettings.model_fields | _SharedSettings.model_fields)
         common = {key: keys[key] for key in keys if key in InputSettings.model_fields}
         shared = _SharedSettings.parse({key: keys[key] for key in keys if key not in common})
-        if not shared.inputs:
-            return Bench(path, shared.loop, (_input("", common, path.parent, resource),))
-
-        inputs = []
+        inputs = [] if shared.inputs else [_input("", common, path.parent, resource)]
         for number, table in enumerate(shared.inputs, start=1):
             with located(f"inputs[{number}]"):
                 own = dict(table)
@@ -148,15 +169,26 @@ def parse_bench(keys: dict[str, Any], path: Path, resource: str | None = None) -
                     raise InputError("name: use up to 40 letters, digits, spaces and hyphens")
                 inputs.append(_input(name, merged(common, own), path.parent, resource))
         _check_distinct(inputs)
-        return Bench(path, shared.loop, tuple(inputs))
+        meter = shared.meter
+        if meter and all(each.is_virtual for each in inputs):
+            meter = meter.model_copy(update={"resource": VIRTUAL})
+        elif meter and meter.resource.lower() == VIRTUAL:
+            raise InputError("meter.resource: a virtual meter cannot measure a real device")
+        return Bench(path, shared.loop, tuple(inputs), meter, tracker)
 
 
 def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """Tables of `changes` add to those of `base`, key by key. A module replaces the other whole."""
+    """Tables add to those of `base`, key by key; a module, or another kind of load, replaces."""
     keys = dict(base)
     for name, table in changes.items():
-        both = isinstance(table, dict) and isinstance(base.get(name), dict)
-        keys[name] = {**base[name], **table} if both and name != "module" else table
+        old = base.get(name)
+        if isinstance(table, dict) and isinstance(old, dict) and name != "module":
+            same_kind = table.get("kind", old.get("kind", "converter")) == old.get(
+                "kind", "converter"
+            )
+            keys[name] = merged(old, table) if same_kind else table
+        else:
+            keys[name] = table
     return keys
 
 

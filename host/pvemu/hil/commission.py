@@ -112,7 +112,7 @@ def _energise(
 ) -> list[dict[str, Any]]:
     """Hold the first curve, then step the light down, and see how the readings behave."""
     with tempfile.TemporaryDirectory() as folder:
-        plant = Plant(bench, timelines, Path(folder), transcript)
+        plant = Plant(bench, timelines, Path(folder), transcript, report=False)
         try:
             for share in (1.0, 1.0, _TRIAL_STEP):
                 starts = [line.first.conditions for line in timelines]
@@ -124,7 +124,7 @@ def _energise(
                 ]
                 plant.play(list(map(Timeline, (line.array for line in timelines), profiles)))
         finally:
-            plant.close(report=False)
+            plant.close()
         return [_trial_figures(StoredRun(journal.directory)) for journal in plant.journals]
 
 

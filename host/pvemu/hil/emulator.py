@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pvemu.errors import InputError, suggestion
 from pvemu.hil.bench import Bench, read_bench
+from pvemu.hil.own_tracker import TrackerSource, rooted
 from pvemu.hil.plant import Plant
 from pvemu.model.array import Array
 from pvemu.model.core import as_floats
@@ -30,14 +31,17 @@ def open_bench(
     resource: str | None = None,
     out: str | PathLike[str] | None = None,
     transcript: str | PathLike[str] | None = None,
+    tracker: TrackerSource | None = None,
 ) -> "Emulator":
     """Connect to a bench file's supply, with the output off. Use the result in a `with` block.
 
     `resource` replaces the file's, `out` names the run directory, and `transcript` a file to which
-    all traffic is added.
+    all traffic is added. `tracker` goes into the virtual converter.
     """
     paths = (Path(each) if each else None for each in (out, transcript))
-    return Emulator(read_bench(Path(path), resource), *paths)
+    return Emulator(
+        read_bench(Path(path), resource, tracker and rooted(tracker, Path.cwd())), *paths
+    )
 
 
 def require_duration(bench: Bench, timelines: list[Timeline]) -> None:

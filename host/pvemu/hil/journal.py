@@ -1,6 +1,7 @@
 """What an emulator writes down about one input."""
 
 from collections import Counter
+from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 
@@ -32,15 +33,21 @@ def ending(failure: BaseException | None) -> tuple[str, str]:
 
 class Journal:
     def __init__(
-        self, socket: Socket, loop: LoopSettings, directory: Path, notes: list[str]
+        self,
+        socket: Socket,
+        loop: LoopSettings,
+        directory: Path,
+        notes: list[str],
+        meter: str | None,
     ) -> None:
         assert loop.rate_hz is not None
         self.directory, self._array = directory, socket.input.array
-        self._demands = Demands(loop.rate_hz, loop.max_curve_error)
+        self._demands = Demands(loop.rate_hz, loop.max_curve_error, socket.accuracy())
         self._session = session = socket.output.supply.session
         self._total, self._current = Tally(self._demands), Tally(self._demands)
         self._held_ms: Counter[Conditions] = Counter()
         self._notes: dict[str, None] = {}
+        self.observer: Callable[[Sample], None] | None = None
         self._holds: list[dict[str, object]] = []
         module = self._array.module
         instrument = Instrument(
@@ -62,7 +69,9 @@ class Journal:
                 "output_confirmed_off": False,
                 "results": None,
                 "instrument": instrument.model_dump(),
+                "meter": meter,
                 **self._demands._asdict(),
+                "accuracy": self._demands.accuracy and self._demands.accuracy.model_dump(),
                 "source": {
                     "name": module.name,
                     "method": module.method,
@@ -77,6 +86,8 @@ class Journal:
 
     def add(self, sample: Sample) -> None:
         self._recorder.add(sample)
+        if self.observer:
+            self.observer(sample)
         if sample.scored:
             self._current.add(sample)
 
@@ -85,14 +96,14 @@ class Journal:
         self._held_ms.update(timeline.profile.typical())
         self._held_ms = Counter(dict(self._held_ms.most_common(_MOST_CONDITIONS)))
         self._notes.update(dict.fromkeys(timeline.profile.notes))
-        curves = [curve.model_dump() for curve in choose_curves(self._array, self._held_ms)]
+        curves = [curve.model_dump() for curve in choose_curves(timeline.array, self._held_ms)]
         self._recorder.update(curves=curves, scenario_notes=list(self._notes))
 
     def conclude(self) -> Result:
         """Of the samples scored since the last call."""
         self._recorder.flush()
         result = self._current.result(self.directory)
-        self._holds.append(stored_result(result))
+        self._holds += [stored_result(result)] if result.samples else []
         self._total.absorb(self._current)
         self._current = Tally(self._demands)
         return result

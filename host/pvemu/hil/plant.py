@@ -13,7 +13,7 @@ from pvemu.control.holders import LoopHolder, NativeHolder
 from pvemu.control.keeper import Keeper
 from pvemu.control.limits import check_limits
 from pvemu.control.loop import Loop
-from pvemu.control.pace import sustainable_rate_hz, tick_time_s
+from pvemu.control.pace import sustainable_rate_hz, tick_time_s, typical_time_s
 from pvemu.control.signals import signals
 from pvemu.errors import BenchFault, InputError, OutputUnconfirmed, PvemuWarning, located
 from pvemu.hil.bench import Bench
@@ -56,10 +56,14 @@ class Plant:
         timelines: Sequence[Timeline],
         out: Path | None = None,
         transcript: Path | None = None,
+        report: bool = True,
     ) -> None:
         refuse_past_limits(bench, timelines)
         self.bench, self.frames = bench, [timeline.first for timeline in timelines]
         self.closed = self.on = False
+        self.report = report
+        self.fault: BenchFault | None = None
+        self.doubts: list[str] = []  # why results so far were not valid
         self._cleanup = ExitStack()
         self._keeper = Keeper(lambda: self.loop.idle(self.frames), self._switch_off)
         try:
@@ -79,11 +83,13 @@ class Plant:
 
     def _assemble(self, timelines: Sequence[Timeline], out: Path | None) -> None:
         sockets, clock, loop = self.rack.sockets, self.rack.clock, self.bench.loop
+        meter = self.rack.meter
         self.rate_hz = loop.rate_hz or sustainable_rate_hz(
             [
                 tick_time_s(s.output, frame, clock)
                 for s, frame in zip(sockets, self.frames, strict=True)
             ]
+            + ([typical_time_s(clock, meter.read_w)] if meter else [])
         )
         timeout_s = max(socket.address.timeout_s for socket in sockets)
         stall_s = loop.stall_s or max(1.0, 1.5 * timeout_s) + 3 / self.rate_hz
@@ -97,13 +103,21 @@ class Plant:
             notes, output = shape_notes(socket, timeline), socket.output
             for note in notes:
                 warnings.warn(note, PvemuWarning, stacklevel=2)
-            self.journals.append(Journal(socket, loop, self.run_dir / socket.input.name, notes))
-            if self._guard:
-                output.checks.append(self._guard.check)
+            self.journals.append(
+                Journal(
+                    socket,
+                    loop,
+                    self.run_dir / socket.input.name,
+                    notes,
+                    meter.session.identity if meter else None,
+                )
+            )
+            output.checks.append(self._guard.check if self._guard else self.rack.check_trackers)
             holder = (
                 NativeHolder(output) if output.uploader else LoopHolder(output, socket.resolution())
             )
             feeds.append(Feed(output, holder, self.journals[-1].add))
+        feeds[0].meter = meter
         self.loop = Loop(feeds, clock, self.rate_hz, stall_s)
         if self._guard:
             real = [(s.address, s.output.supply) for s in sockets if not s.input.is_virtual]
@@ -135,7 +149,9 @@ class Plant:
                 self.loop.confirm()
                 results = [journal.conclude() for journal in self.journals]
         names = [each.name for each in self.bench.inputs]
-        return combined(dict(zip(names, results, strict=True)), self.run_dir)
+        result = combined(dict(zip(names, results, strict=True)), self.run_dir)
+        self.doubts += result.invalid_reasons if scored and not self.doubts else ()
+        return result
 
     def switch_on(self) -> None:
         with self._in_control():
@@ -152,7 +168,7 @@ class Plant:
             self.close(failure)
             raise failure
 
-    def close(self, failure: BaseException | None = None, report: bool = True) -> None:
+    def close(self, failure: BaseException | None = None) -> None:
         with signals.shielded():
             if self.closed:
                 return
@@ -166,6 +182,8 @@ class Plant:
                 cause = failure or unseen
                 news = isinstance(cause, BenchFault) and not isinstance(cause, OutputUnconfirmed)
                 unseen = OutputUnconfirmed(f"{cause}\n{unconfirmed}" if news else str(unconfirmed))
+            if isinstance(ending := unseen or failure, BenchFault):
+                self.fault = ending
             # A failure to write must not hide the failure that ended the run.
             with suppress(*([BenchFault, InputError] if failure or unseen else [])):
                 with ExitStack() as each_journal:
@@ -173,7 +191,7 @@ class Plant:
                         each_journal.callback(
                             journal.finish, unseen or failure, not socket.output.may_be_on
                         )
-                if report:
+                if self.report:
                     from pvemu.results.report import write_report
 
                     write_report(self.run_dir)

@@ -7,16 +7,22 @@ from typing import NamedTuple
 from pvemu.control.law import Resolution
 from pvemu.control.output import Output
 from pvemu.control.steps import STEPS_OF_NOISE
-from pvemu.errors import BenchFault, OutputUnconfirmed
-from pvemu.hil.bench import Bench, Input
+from pvemu.errors import BenchFault, InputError, OutputUnconfirmed
+from pvemu.hil.bench import Bench, Input, MeterSettings
 from pvemu.hil.simulated import SimulatedClock, SimulatedLink
+from pvemu.hil.virtual import VIRTUAL, parse_supply
+from pvemu.results.metrics import Accuracy
 from pvemu.supply.clock import Clock, RealClock
-from pvemu.supply.connect import connect
+from pvemu.supply.connect import GENERIC, connect
+from pvemu.supply.dialect import built_in
 from pvemu.supply.driver import Supply
 from pvemu.supply.link import Address, Link, make_link
+from pvemu.supply.meter import Meter
 from pvemu.supply.session import Session
 from pvemu.supply.transcript import TranscribedLink
+from pvemu_sim.converter import ConverterLoad
 from pvemu_sim.device import Device
+from pvemu_sim.personalities.meter import PowerMeter
 from pvemu_sim.servers import PtyServer, Server, TcpServer
 
 # Unless the bench says otherwise, reading noise is taken to stay under the smaller of these.
@@ -34,6 +40,14 @@ class Socket(NamedTuple):
     def address(self) -> Address:
         supply = self.input.settings.supply
         return Address(self.input.resource, supply.timeout_s, supply.visa_library)
+
+    def accuracy(self) -> Accuracy | None:
+        settings = self.input.settings
+        if not self.input.is_virtual or settings.supply.accuracy:
+            return settings.supply.accuracy
+        spec = settings.virtual.supply  # whose readings are right to within a step
+        step_a = spec.current_reading_step_a or spec.current_step_a
+        return Accuracy(voltage_offset_v=spec.voltage_step_v, current_offset_a=step_a)
 
     def resolution(self) -> Resolution:
         given, rating = self.input.settings.supply, self.output.rating
@@ -61,6 +75,7 @@ class Rack:
         self._bench, self._cleanup, self._transcript = bench, cleanup, transcript
         self.clock: Clock = SimulatedClock() if bench.is_simulated else RealClock()
         self.devices: list[Device] = []
+        self._converters: list[ConverterLoad] = []
         self.sockets: list[Socket] = []
         self._links = cleanup.enter_context(ExitStack())
         cleanup.callback(self._release)
@@ -69,13 +84,14 @@ class Rack:
         for each in bench.inputs:
             supply = each.settings.supply
             if each.resource not in sessions:
-                link = self._link(each)
+                link = self._supply_link(each)
                 sessions[each.resource] = connect(
                     link, self.clock, each.dialect, supply.baud_rate, supply.address
                 )
             output = Output(Supply(sessions[each.resource], supply.channel), each.settings.limits)
             self.sockets.append(Socket(each, output))
             output.prepare()
+        self.meter = self._meter(bench.meter) if bench.meter else None
 
     def switch_off(self) -> None:
         """Every output, whatever becomes of the others."""
@@ -93,22 +109,57 @@ class Rack:
         for socket in self.sockets:
             socket.output.release()
 
-    def _link(self, each: Input) -> Link:
+    def check_trackers(self) -> None:
+        for converter in self._converters:
+            if converter.failure:
+                raise InputError(
+                    f"the tracker in the virtual converter failed: {converter.failure}"
+                )
+
+    def _supply_link(self, each: Input) -> Link:
         supply, virtual = each.settings.supply, each.settings.virtual
-        link: Link
+        address = Address(each.resource, supply.timeout_s, supply.visa_library)
         if not each.is_virtual:
-            link = make_link(Address(each.resource, supply.timeout_s, supply.visa_library))
-        else:
-            sharing = (
-                other.settings for other in self._bench.inputs if other.resource == each.resource
+            return self._link(address)
+        loads = {
+            other.settings.supply.channel: other.settings.virtual.build_load(
+                other.folder, self._bench.tracker
             )
-            device = virtual.device({other.supply.channel: other.virtual.load for other in sharing})
-            self.devices.append(device)
-            if isinstance(self.clock, SimulatedClock):
-                link = SimulatedLink(device, self.clock, supply.timeout_s, virtual.is_serial)
-            else:
-                server = PtyServer(device) if virtual.is_serial else TcpServer(device)
-                link = make_link(Address(start_server(server, self._links), supply.timeout_s))
+            for other in self._bench.inputs
+            if other.resource == each.resource
+        }
+        self._converters += [load for load in loads.values() if isinstance(load, ConverterLoad)]
+        self.devices.append(virtual.device(loads))
+        return self._link(address, self.devices[-1], virtual.is_serial)
+
+    def _meter(self, settings: MeterSettings) -> Meter:
+        device = None
+        if settings.resource == VIRTUAL:
+            device = Device(parse_supply({"model": "power-meter"}), {})
+            assert isinstance(device.firmware, PowerMeter)
+            device.firmware.converters = self._converters
+        link = self._link(
+            Address(settings.resource, settings.timeout_s, settings.visa_library), device
+        )
+        session = Session(link, self.clock, built_in(GENERIC), settings.baud_rate)
+        session.identify()
+        if device:  # it knows only its own commands
+            settings = MeterSettings(resource=VIRTUAL, interval_s=settings.interval_s)
+        for command in settings.setup:
+            session.write(command)
+        meter = Meter(session, settings.query, settings.interval_s)
+        meter.read_w()
+        return meter
+
+    def _link(self, address: Address, device: Device | None = None, serial: bool = False) -> Link:
+        link: Link
+        if device is None:
+            link = make_link(address)
+        elif isinstance(self.clock, SimulatedClock):
+            link = SimulatedLink(device, self.clock, address.timeout_s, serial)
+        else:
+            resource = start_server(PtyServer(device) if serial else TcpServer(device), self._links)
+            link = make_link(Address(resource, address.timeout_s))
         if self._transcript:
             link = TranscribedLink(link, self.clock, self._transcript)
             self._links.callback(link.finish)

@@ -1,28 +1,28 @@
 """A bench file's [virtual] table."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from pvemu.errors import InputError, suggestion
+from pvemu.hil.own_tracker import TrackerSource, tracker_maker
 from pvemu.schema import AnyCase, Schema, Whole, parse
 from pvemu_sim.catalog import LOADS
-from pvemu_sim.converter import Converter
+from pvemu_sim.converter import Converter, ConverterLoad
 from pvemu_sim.device import Device
 from pvemu_sim.faults import Fault
-from pvemu_sim.loads import LoadSpec
+from pvemu_sim.loads import Load, LoadSpec
 from pvemu_sim.personalities import MODELS
 from pvemu_sim.spec import SupplySpec
 
 VIRTUAL = "virtual"
 
 
-def _pick(keys: Any, key: str, choices: Mapping[str, Any], default: str | None) -> str:
+def _pick(keys: Any, key: str, choices: Mapping[str, Any], default: str) -> str:
     if not isinstance(keys, Mapping):
         raise InputError(f"must be a table of keys, not {keys!r:.60}")
-    if key not in keys and default is None:
-        raise InputError(f"{key} is required; choose from {', '.join(choices)}")
     name = str(keys.get(key, default)).strip().lower()
     if name not in choices:
         raise InputError(f"unknown {key} {name}; {suggestion(name, choices)}")
@@ -35,7 +35,7 @@ def parse_supply(keys: Any) -> SupplySpec:
 
 
 def parse_load(keys: Any) -> LoadSpec:
-    kind = _pick(keys, "kind", LOADS, None)
+    kind = _pick(keys, "kind", LOADS, "converter")
     return parse(LOADS[kind][0], {**keys, "kind": kind})
 
 
@@ -53,8 +53,27 @@ class VirtualSettings(Schema):
     def is_serial(self) -> bool:
         return self.link == "pty" if self.link else MODELS[self.supply.model].serial_only
 
-    def device(self, loads: Mapping[int, LoadSpec]) -> Device:
+    def build_load(self, folder: Path, own: TrackerSource | None = None) -> Load:
+        """`own` takes the place of the converter's tracker."""
+        if not isinstance(self.load, Converter):
+            if own is not None:
+                raise InputError(
+                    f"a tracker needs virtual.load to be a converter, not {self.load.kind}"
+                )
+            return self.load.build()
+        maker = tracker_maker(own or self.load.tracker, folder)
+        load = ConverterLoad(
+            self.load if maker or not own else self.load.model_copy(update={"tracker": own})
+        )
+        load.capacitance_f, load.new_tracker = (
+            self.load.input_capacitance_f,
+            maker or load.new_tracker,
+        )
+        load.noise.seed(self.seed + 1)
+        return load
+
+    def device(self, loads: Mapping[int, Load]) -> Device:
         """With these loads on the channels that it has."""
         channels = 1 + len(MODELS[self.supply.model].other_channels)
-        built = {channel: load.build() for channel, load in loads.items() if channel <= channels}
-        return Device(self.supply, built, self.seed, self.faults)
+        present = {channel: load for channel, load in loads.items() if channel <= channels}
+        return Device(self.supply, present, self.seed, self.faults)

@@ -8,7 +8,7 @@ from pvemu.errors import InputError
 from pvemu.model.coefficients import relative_per_k
 from pvemu.model.core import KeyPoints
 from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C, Irradiance, Temperature
-from pvemu.schema import Count, NonNegative, Number, Positive, Schema, Whole, explain
+from pvemu.schema import AnyCase, Count, NonNegative, Number, Positive, Schema, Whole, explain
 
 Rating = Annotated[Number, Field(gt=0, le=1e6)]
 Lit = Annotated[Irradiance, Field(ge=1)]
@@ -111,6 +111,14 @@ class CurveSheet(Description):
     current_a: tuple[float, ...]
     irradiance_w_m2: Lit = STC_IRRADIANCE_W_M2
     cell_temp_c: Temperature = STC_TEMP_C
+
+
+class StandardSheet(Description):
+    """The generator of EN 50530, by its nominal maximum power point."""
+
+    en50530: Annotated[Literal["c-si", "thin-film"], AnyCase]
+    pmp_w: Annotated[Number, Field(ge=1e-6, le=1e9)]
+    vmp_v: Annotated[Number, Field(ge=1e-3, le=1e5)]
 
 
 def rated_points(sheet: Datasheet) -> KeyPoints:

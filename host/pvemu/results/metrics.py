@@ -3,9 +3,12 @@
 import math
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import Field
 
 from pvemu.control.sample import Sample
+from pvemu.schema import NonNegative, Schema
 
 _MOST_TIME_OFF_CURVE = 0.05  # brief transients alone do not spoil a run
 _MOST_TIME_CATCHING_UP = 0.4
@@ -15,9 +18,19 @@ _LEAST_RATE = 0.9  # of the rate asked for
 _MOST_EFFICIENCY = 1.005  # more than reading error can explain
 
 
+class Accuracy(Schema):
+    """Of a supply's readings, from its datasheet: a ratio of the reading, plus an offset."""
+
+    voltage_ratio: Annotated[NonNegative, Field(lt=0.1)] = 0.0
+    voltage_offset_v: NonNegative = 0.0
+    current_ratio: Annotated[NonNegative, Field(lt=0.1)] = 0.0
+    current_offset_a: NonNegative = 0.0
+
+
 class Demands(NamedTuple):
     rate_hz: float
     max_curve_error: float
+    accuracy: Accuracy | None = None
 
 
 @dataclass(frozen=True)
@@ -25,6 +38,7 @@ class Result:
     """How a run or a hold went. Efficiency and errors are ratios, or None if there was no light."""
 
     mppt_efficiency: float | None
+    mppt_efficiency_uncertainty: float | None  # None if the supply's accuracy is not known
     energy_wh: float
     available_energy_wh: float
     curve_error_rms: float | None
@@ -36,6 +50,9 @@ class Result:
     mean_voltage_v: float
     mean_current_a: float
     mean_power_w: float
+    output_energy_wh: float | None  # these three need a power meter
+    conversion_efficiency: float | None
+    overall_efficiency: float | None
     valid: bool
     invalid_reasons: tuple[str, ...]
     run_dir: Path
@@ -58,6 +75,16 @@ def result_keys(result: Result) -> dict[str, Any]:
     return keys
 
 
+def _metered(output_wh: float | None, energy_wh: float, available_wh: float) -> dict[str, Any]:
+    if output_wh is None or math.isnan(output_wh) or not (energy_wh > 0 and available_wh):
+        return dict.fromkeys(("output_energy_wh", "conversion_efficiency", "overall_efficiency"))
+    return {
+        "output_energy_wh": output_wh,
+        "conversion_efficiency": output_wh / energy_wh,
+        "overall_efficiency": output_wh / available_wh,
+    }
+
+
 def combined(results: dict[str, Result], run_dir: Path) -> Result:
     """Energies add up; curve errors are the worst input's; voltage is the inputs' mean."""
     parts = list(results.values())
@@ -74,6 +101,9 @@ def combined(results: dict[str, Result], run_dir: Path) -> Result:
     return replace(
         parts[0],
         mppt_efficiency=total("energy_wh") / available_wh if available_wh else None,
+        mppt_efficiency_uncertainty=worst("mppt_efficiency_uncertainty"),
+        # The meter's readings are recorded with the first input, but are of the whole device.
+        **_metered(parts[0].output_energy_wh, total("energy_wh"), available_wh),
         energy_wh=total("energy_wh"),
         available_energy_wh=available_wh,
         curve_error_rms=worst("curve_error_rms"),
@@ -86,7 +116,7 @@ def combined(results: dict[str, Result], run_dir: Path) -> Result:
             f"{name}: {why}" for name, part in results.items() for why in part.invalid_reasons
         ),
         run_dir=run_dir,
-        inputs=results,
+        inputs={name: replace(part, **_metered(None, 0, 0)) for name, part in results.items()},
     )
 
 
@@ -97,7 +127,7 @@ class Tally:
         self._demands = demands
         self.samples = self._overruns = 0
         self.duration_s = self._judged_s = self._off_curve_s = self._catching_up_s = 0.0
-        self._energy_j = self._available_j = self._volt_s = self._amp_s = 0.0
+        self._energy_j = self._available_j = self._volt_s = self._amp_s = self._output_j = 0.0
         self._squared_error_s = self._max_error = self._blind_s = 0.0
         self._long_s = max(_LONG_GAP_S, 5 / demands.rate_hz)
 
@@ -117,6 +147,7 @@ class Tally:
         self._available_j += sample.available_power_w * interval_s
         self._volt_s += sample.voltage_v * interval_s
         self._amp_s += sample.current_a * interval_s
+        self._output_j += sample.output_power_w * interval_s
         if interval_s > self._long_s:
             self._blind_s += interval_s
         if error >= 0:
@@ -137,6 +168,8 @@ class Tally:
         reasons += self._doubts(efficiency, error_rms, self.samples * per_s)
         return Result(
             mppt_efficiency=efficiency,
+            mppt_efficiency_uncertainty=self._uncertainty(),
+            **_metered(self._output_j / 3600, self._energy_j / 3600, self._available_j / 3600),
             energy_wh=self._energy_j / 3600,
             available_energy_wh=self._available_j / 3600,
             curve_error_rms=error_rms,
@@ -153,12 +186,23 @@ class Tally:
             run_dir=run_dir,
         )
 
+    def _uncertainty(self) -> float | None:
+        """The worst case: every reading wrong by its whole stated error, all one way."""
+        stated = self._demands.accuracy
+        if stated is None or not self._available_j:
+            return None
+        doubt_j = (stated.voltage_ratio + stated.current_ratio) * abs(self._energy_j)
+        doubt_j += stated.voltage_offset_v * abs(self._amp_s) + stated.current_offset_a * abs(
+            self._volt_s
+        )
+        return doubt_j / self._available_j
+
     def _doubts(
         self, efficiency: float | None, error_rms: float | None, rate_hz: float
     ) -> list[str]:
         if not self.samples:
             return ["no samples were scored"]
-        wanted_hz, max_error = self._demands
+        wanted_hz, max_error, _ = self._demands
         doubts = []
         if rate_hz < _LEAST_RATE * wanted_hz and self._overruns:
             doubts.append(

@@ -46,10 +46,13 @@ def _from_zero(axes: Axes) -> None:
 
 
 def curves_figure(
-    curves: Sequence[StoredCurve], visited: Floats | None = None, title: str = ""
+    curves: Sequence[StoredCurve],
+    visited: Floats | None = None,
+    title: str = "",
+    height_in: float = 4.2,
 ) -> Figure:
     """I-V and P-V curves with their maximum power points."""
-    figure = new_figure(4.2)
+    figure = new_figure(height_in)
     current, power = figure.subplots(1, 2)
     if visited is not None and len(visited):
         voltage_v, current_a = visited[:, 0], visited[:, 1]
@@ -79,9 +82,9 @@ def curves_figure(
     return figure
 
 
-def time_figure(digest: Digest, max_curve_error: float) -> Figure:
+def time_figure(digest: Digest, max_curve_error: float, height_in: float = 6.2) -> Figure:
     """Power against available power, voltage and curve error over time."""
-    figure = new_figure(6.2)
+    figure = new_figure(height_in)
     power, voltage, error = figure.subplots(3, 1, sharex=True, height_ratios=[2, 1, 1])
     unit, unit_s = time_unit(digest.traces["power_w"][:, 0].max(initial=0))
     traces = {name: trace / (unit_s, 1) for name, trace in digest.traces.items()}
@@ -95,7 +98,7 @@ def time_figure(digest: Digest, max_curve_error: float) -> Figure:
     error.set_ylim(bottom=0)
     style(power, "", "Power (W)")
     style(voltage, "", "Voltage (V)")
-    style(error, f"Time since switch-on ({unit})", "Curve error (%)")
+    style(error, f"Time since switch-on ({unit})", "Error (%)")
     for axes in (power, error):
         axes.legend(
             loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, frameon=False, borderpad=0

@@ -16,7 +16,7 @@ FORMAT_VERSION = 1
 SAMPLES, MANIFEST, REPORT = "samples.csv", "run.json", "report.html"
 DEFAULT_PARENT = Path("pvemu-runs")
 
-_ROW = "%.6f,%.7g,%.7g,%.6g,%.7g,%.7g,%.8g,%.8g,%.4g,%.7g,%.7g,%d,%d,%d\n"
+_ROW = "%.6f,%.7g,%.7g,%.6g,%.7g,%.7g,%.8g,%.8g,%.4g,%.7g,%.7g,%.7g,%d,%d,%d\n"
 _FLUSH_EVERY_S = 0.2
 
 
@@ -27,7 +27,7 @@ def claim_directory(wanted: Path | None) -> Path:
         for number in itertools.count(1):
             path = wanted if number == 1 else wanted.with_name(f"{wanted.name}-{number}")
             path.mkdir(parents=True, exist_ok=True)
-            if not ((path / MANIFEST).exists() or (path / REPORT).exists()):
+            if not any((path / name).exists() for name in (MANIFEST, REPORT, "suite.json")):
                 with suppress(FileExistsError):
                     (path / SAMPLES).touch(exist_ok=False)  # atomic, so two runs never share one
                     break

@@ -12,7 +12,7 @@ from pvemu.control.guard import NOTE, SWITCHED_OFF
 from pvemu.control.sample import Sample
 from pvemu.errors import InputError, located
 from pvemu.files.text import read_text
-from pvemu.results.metrics import Demands, Result, Tally
+from pvemu.results.metrics import Accuracy, Demands, Result, Tally
 from pvemu.results.record import FORMAT_VERSION, MANIFEST, SAMPLES
 from pvemu.schema import parse
 
@@ -51,6 +51,8 @@ class Manifest(BaseModel):
     instrument: Instrument
     rate_hz: float
     max_curve_error: float
+    accuracy: Accuracy | None = None
+    meter: str | None = None
     curves: list[StoredCurve] = []
     scenario_notes: list[str] = []
     results: dict[str, Any] | None = None
@@ -97,7 +99,7 @@ class StoredRun:
                 return parse(
                     _Results, {"results": {**manifest.results, "run_dir": self.directory}}
                 ).results
-        tally = Tally(Demands(manifest.rate_hz, manifest.max_curve_error))
+        tally = Tally(Demands(manifest.rate_hz, manifest.max_curve_error, manifest.accuracy))
         for sample in self.samples():
             if sample.scored:
                 tally.add(sample)

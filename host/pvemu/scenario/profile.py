@@ -65,6 +65,14 @@ class Profile:
         corner_s = float(self.time_s[index])
         return min(corner_s, self.shade.next_corner_s(time_s)) if self.shade else corner_s
 
+    def steps_s(self) -> list[float]:
+        """The times, other than its ends, at which the conditions jump."""
+        times_s = self.time_s[1:][np.diff(self.time_s) == 0]
+        if self.shade:
+            times_s = np.append(times_s, self.shade.steps_s())
+        inner_s = (time_s for time_s in np.unique(times_s).tolist() if 0 < time_s < self.duration_s)
+        return [time_s for time_s in inner_s if self.at(time_s, before=True) != self.at(time_s)]
+
     def extremes(self) -> Iterator[Conditions]:
         """Unshaded conditions among which are, or are just exceeded, the highest Voc, Isc and Pmp.
 

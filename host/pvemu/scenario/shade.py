@@ -182,6 +182,10 @@ class ShadePlan:
     def next_corner_s(self, time_s: float) -> float:
         return float(self._corners_s[self._corners_s.searchsorted(time_s, "right")])
 
+    def steps_s(self) -> Floats:
+        """The times at which it may jump."""
+        return self._corners_s[:-1]
+
     def warmth_range_k(self) -> tuple[float, float]:
         ranges = [
             (min(0, layer.warmer_k.min()), max(0, layer.warmer_k.max())) for layer in self._layers

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from pvemu.errors import InputError, suggestion
-from pvemu.model.datasheet import CurveSheet, Datasheet, Description, DiodeSheet
+from pvemu.model.datasheet import CurveSheet, Datasheet, Description, DiodeSheet, StandardSheet
 from pvemu.model.module import Module
 
 # Each class takes the description and the method's own settings.
@@ -16,6 +16,7 @@ _CLASSES: dict[str, tuple[type[Description], str, str]] = {
     "carrero": (Datasheet, "carrero", "CarreroModule"),
     "diode": (DiodeSheet, "given", "DiodeModule"),
     "measured": (CurveSheet, "given", "MeasuredModule"),
+    "en50530": (StandardSheet, "en50530", "StandardModule"),
 }
 DATASHEET_METHODS = tuple(name for name, entry in _CLASSES.items() if entry[0] is Datasheet)
 

@@ -1,0 +1,96 @@
+"""How a tracker behaved: how soon it found the peak, how it recovered, and where it settled."""
+
+import math
+import statistics
+from collections import deque
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from pvemu.control.sample import Sample
+from pvemu.model.curve import Curve
+
+_STAY_S = 1.0  # for which the power must keep its average for the peak to count as reached
+_LAST_S = 5.0  # of a case, over which it is taken to be steady
+
+
+class Behaviour:
+    """Watches one input's samples. Times are infinite where the peak was never reached."""
+
+    def __init__(self, threshold: float, duration_s: float) -> None:
+        self._threshold, self._last_s = threshold, min(_LAST_S, duration_s / 2)
+        self._time_s = self._since_s = 0.0
+        self._steps_s: deque[float] = deque()
+        self._times_s = [math.inf]  # to the peak: from the start, then from each step
+        self._trial: list[float] | None = None  # its start, energy and available energy
+        self._voltages: deque[tuple[float, float]] = deque()
+
+    def expect_steps(self, times_s: Iterable[float]) -> None:
+        """Counted from now."""
+        self._steps_s.extend(self._time_s + time_s for time_s in times_s)
+
+    def add(self, sample: Sample) -> None:
+        began_s = self._time_s
+        self._time_s = now_s = began_s + sample.interval_s
+        while self._steps_s and self._steps_s[0] < (began_s + now_s) / 2:
+            self._close_trial()
+            self._since_s = self._steps_s.popleft()
+            self._times_s.append(math.inf)
+        self._voltages.append((now_s, sample.voltage_v))
+        if self._voltages[0][0] < now_s - self._last_s:
+            self._voltages.popleft()
+        if self._times_s[-1] < math.inf:
+            return
+
+        trial = self._trial = self._trial or [began_s, 0.0, 0.0]
+        trial[1] += sample.power_w * sample.interval_s
+        trial[2] += sample.available_power_w * sample.interval_s
+        if not trial[1] >= self._threshold * trial[2] > 0:
+            self._trial = None
+        elif now_s - trial[0] >= _STAY_S:
+            self._close_trial()
+
+    def _close_trial(self) -> None:
+        if self._trial and self._time_s - self._trial[0] >= _STAY_S / 2:
+            self._times_s[-1] = max(0.0, self._trial[0] - self._since_s)
+        self._trial = None
+
+    def measures(self, curve: Curve) -> dict[str, Any]:
+        """`curve` is the one at the end."""
+        self._close_trial()
+        found: dict[str, Any] = {"time_to_mpp_s": self._times_s[0]}
+        if self._times_s[1:]:
+            found["recovery_s"] = max(self._times_s[1:])
+        voltages_v = [voltage_v for _, voltage_v in self._voltages]
+        if not (voltages_v and curve.pmp_w):
+            return found
+        found["oscillation"] = (max(voltages_v) - min(voltages_v)) / curve.vmp_v
+
+        # A peak's hill reaches to the lowest points between it and its neighbours.
+        peaks, table, settled_v = curve.peaks, curve.table(), statistics.median(voltages_v)
+        hill = 0
+        for left, right in pairwise(peaks):
+            between_v = np.linspace(left.voltage_v, right.voltage_v, 200)
+            hill += bool(settled_v > between_v[np.argmin(between_v * table.current(between_v))])
+        found["global_peak"] = peaks[hill].power_w >= self._threshold * curve.pmp_w
+        if len(peaks) > 1:
+            found["settled_on"] = (
+                f"peak {hill + 1} of {len(peaks)}, {peaks[hill].power_w:.4g} W at "
+                f"{peaks[hill].voltage_v:.4g} V; the global one is {curve.pmp_w:.4g} W at "
+                f"{curve.vmp_v:.4g} V"
+            )
+        return found
+
+
+def worst_of(inputs: list[dict[str, Any]]) -> dict[str, Any]:
+    worst: dict[str, Any] = {}
+    for key in dict.fromkeys(key for measures in inputs for key in measures):
+        values = [measures[key] for measures in inputs if key in measures]
+        worst[key] = (
+            "; ".join(values)
+            if key == "settled_on"
+            else (min if key == "global_peak" else max)(values)
+        )
+    return worst
