@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from support import ROOT, program
+from support import CONFIGS, ROOT, program
 
 
 def run(*command, **options):
@@ -34,8 +34,7 @@ def sources(tmp_path_factory):
     }
 
 
-@pytest.mark.parametrize("source", ["wheel", "sdist", "git"])
-def test_demo_from_an_installed_copy(sources, source):
+def install(source):
     site = Path("site").resolve()
     options = [
         "--no-deps",
@@ -45,7 +44,23 @@ def test_demo_from_an_installed_copy(sources, source):
         "--target",
         site,
     ]
-    run(sys.executable, "-m", "pip", "install", *options, sources[source])
+    run(sys.executable, "-m", "pip", "install", *options, source)
+    return site
+
+
+def test_a_project_elsewhere_uses_the_pytest_plugin_of_the_wheel(sources):
+    site = install(sources["wheel"])
+    shutil.copytree(CONFIGS / "trackers", "project")
+    Path("project/test_origin.py").write_text(
+        f"def test_origin(emulator):\n    import pvemu\n    assert {str(site)!r} in pvemu.__file__"
+    )
+    env = {**os.environ, "PYTHONPATH": str(site)}
+    assert "3 passed" in run(sys.executable, "-m", "pytest", cwd="project", env=env)
+
+
+@pytest.mark.parametrize("source", ["wheel", "sdist", "git"])
+def test_demo_from_an_installed_copy(sources, source):
+    site = install(sources[source])
     script = (
         "import sys, pvemu.cli.main as m\n"
         "m.cli(['demo', '--json', '--simulated-time'], standalone_mode=False)\n"

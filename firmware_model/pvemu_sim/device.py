@@ -76,7 +76,7 @@ class Device:
 
     @property
     def next_event_s(self) -> float:
-        return min(self._job_due_s, self._alarm_s)
+        return self._job_due_s if self._job_due_s < self._alarm_s else self._alarm_s
 
     def open_port(self, serial: bool = False) -> Port | None:
         """None if the instrument takes no connection now. A serial line is always there."""
@@ -101,11 +101,13 @@ class Device:
         self._jobs.append(self._execute(port, message))
 
     def advance_to(self, time_s: float) -> None:
-        while (due_s := min(self._job_due_s, self._alarm_s)) <= time_s:
-            self._run_stages(due_s)
-            if self._alarm_s <= due_s:
+        while self._job_due_s <= time_s or self._alarm_s <= time_s:
+            if self._alarm_s <= self._job_due_s:
+                self._run_stages(self._alarm_s)
                 self._ring()
                 continue
+            if self._job_due_s > self.time_s:
+                self._run_stages(self._job_due_s)
             wait_s = next(self._jobs[0], None)
             if wait_s is not None:
                 self._job_due_s += wait_s
@@ -118,7 +120,8 @@ class Device:
                 self._schedule(faults)
             if self.firmware.watchdog_s < math.inf:
                 self._set_alarm()
-        self._run_stages(time_s)
+        if time_s > self.time_s:
+            self._run_stages(time_s)
 
     def inject(self, fault: Fault) -> None:
         kind, end_s = fault.kind, self.time_s + fault.duration_s

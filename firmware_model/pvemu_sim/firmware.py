@@ -3,7 +3,7 @@
 import math
 import random
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -45,6 +45,7 @@ class Firmware(ABC):
 
     def __init__(self, spec: SupplySpec, loads: Mapping[int, Load], seed: int) -> None:
         self.spec, self.status = spec, Status()
+        self._shown: object = None
         self.noise, specs = random.Random(seed), []
         for rating in (self.first_channel, *self.other_channels):
             keys = dict(zip(("max_voltage_v", "max_current_a"), rating or (), strict=False))
@@ -75,15 +76,17 @@ class Firmware(ABC):
     def refresh(self) -> None:
         """Bring the status registers up to date with the power stage."""
         stage = self.selected.stage
-        self.status.operation.update(self.operation_bits.get(stage.mode, 0))
-        self.status.questionable.update(self.questionable_bits.get(stage.tripped or stage.mode, 0))
+        if (state := (stage.mode, stage.tripped)) != self._shown:
+            self._shown, status = state, self.status
+            status.operation.update(self.operation_bits.get(stage.mode, 0))
+            status.questionable.update(self.questionable_bits.get(stage.tripped or stage.mode, 0))
 
     def split(self, data: bytes, serial: bool) -> tuple[list[bytes], bytes]:
         """The whole messages in some input, and the rest."""
-        *lines, rest = data.split(self.line_end)
-        return lines, rest
+        lines = data.split(self.line_end)
+        return lines, lines.pop()
 
-    def calls(self, message: str) -> Iterator[Call]:
+    def calls(self, message: str) -> Iterable[Call]:
         return self._parser.calls(message)
 
     def reject(self, error: ScpiError) -> str | None:

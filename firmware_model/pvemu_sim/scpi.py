@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from typing import NamedTuple
 
@@ -50,6 +50,7 @@ Path = tuple[str, ...]
 
 _NODE = re.compile(r"(\[)?:?([*A-Z]+)([a-z]*)(\d*):?\]?")
 _HEADER = re.compile(r"(\*[A-Z]+|:?[A-Z]\w*(:[A-Z]\w*)*)\??")
+_DECIMAL = re.compile(r"[0-9]+(?:\.[0-9]*)?")
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)\s*([A-Z]*)")
 _MULTIPLIERS = {"": 1.0, "K": 1e3, "M": 1e-3, "U": 1e-6}
 
@@ -92,9 +93,20 @@ class Parser:
             for header in _spellings(pattern)
         }
         self._resolved: dict[tuple[Path, str], tuple[Command, Path]] = {}
+        self._known: dict[str, Command] = {}  # headers met at the root
 
-    def calls(self, message: str) -> Iterator[Call]:
+    def calls(self, message: str) -> Iterable[Call]:
         """The commands of one line. Raises on reaching a bad one, as an instrument would."""
+        header, gap, parameter = message.partition(" ")
+        command = self._known.get(header)
+        # A short cut for the lines that a control loop repeats.
+        if command and not gap and not command.least:
+            return ((command, []),)
+        if command and command.least <= 1 <= command.most and _DECIMAL.fullmatch(parameter):
+            return ((command, [parameter]),)
+        return self._parse(message)
+
+    def _parse(self, message: str) -> Iterator[Call]:
         if not message.isascii():
             raise ScpiError(-101)
         path: Path = ()
@@ -110,6 +122,8 @@ class Parser:
             key = (path, words[0].upper())
             if key not in self._resolved:
                 self._resolved[key] = self._resolve(*key)
+                if not path:
+                    self._known[key[1]] = self._resolved[key][0]
             command, path = self._resolved[key]
             parameters = [part.strip() for part in _split(words[1], ",")] if words[1:] else []
             if len(parameters) > command.most:
@@ -142,6 +156,8 @@ def bound(text: str, low: float, high: float) -> float:
 
 
 def number(text: str, unit: str, low: float, high: float, default: float | None = None) -> float:
+    if _DECIMAL.fullmatch(text) and low <= (value := float(text)) <= high:
+        return value
     form = _NUMBER.fullmatch(text.upper())
     if form is None:
         if default is not None and is_keyword(text, "DEFault"):

@@ -1,6 +1,7 @@
 """The power stage: a CV/CC source that cannot sink, its output capacitor, and the load.
 
 Time steps are implicit, so any length is stable. They shorten while the output moves.
+Long runs spend most of their time here, so conditionals stand in for min and max, which are slow.
 """
 
 import bisect
@@ -24,6 +25,9 @@ def quantised(value: float, step: float) -> float:
 class PowerStage:
     def __init__(self, spec: SupplySpec, load: Load) -> None:
         self.spec = spec
+        self._response_s = spec.response_time_s
+        self._capacitance_f = spec.output_capacitance_f + _STRAY_CAPACITANCE_F
+        self._small_v, self._small_a = 1e-3 * spec.max_voltage_v, 1e-2 * spec.max_current_a
         self.time_s = 0.0
         self.voltage_v = self.current_a = 0.0  # the truth, at the terminals
         self.energy_j = 0.0
@@ -69,27 +73,29 @@ class PowerStage:
             if load.wake_s <= self.time_s:
                 load.wake(self.time_s, self.voltage_v, self.current_a)
                 self._step_s = _SHORTEST_STEP_S
-            end_s = min(time_s, self.time_s + self._step_s, load.wake_s)
+            end_s = self.time_s + self._step_s
+            end_s = time_s if time_s < end_s else end_s
+            end_s = load.wake_s if load.wake_s < end_s else end_s
             step_s, self.time_s = end_s - self.time_s, end_s
             if step_s > 1e-9:  # shorter ones are rounding error, and C/dt would magnify it
                 self._step(load, step_s)
 
     def _step(self, load: Load, step_s: float) -> None:
-        spec, was_v, was_a = self.spec, self.voltage_v, self.current_a
+        was_v, was_a = self.voltage_v, self.current_a
         if self.on:
-            left = math.exp(-step_s / spec.response_time_s) if spec.response_time_s else 0.0
+            left = math.exp(-step_s / self._response_s) if self._response_s else 0.0
             self._reference_v = self._goal_v + (self._reference_v - self._goal_v) * left
             self._reference_a = self._goal_a + (self._reference_a - self._goal_a) * left
         load.begin_step(was_v, step_s)
 
         # Over one step the capacitors act as a conductance to the old voltage.
-        storage_s = (spec.output_capacitance_f + load.capacitance_f + _STRAY_CAPACITANCE_F) / step_s
+        storage_s = (self._capacitance_f + load.capacitance_f) / step_s
         voltage_v = self._reference_v
         drawn_a = _drawn_a(load, voltage_v)
         needed_a = drawn_a + storage_s * (voltage_v - was_v)
         if not self.on or needed_a < 0:
             self.mode = "unregulated" if self.on else "off"
-            bleed_s = 1 / spec.bleed_resistance_ohm
+            bleed_s = 1 / self.spec.bleed_resistance_ohm
             free_v, free_a = _settle(load, storage_s + bleed_s, storage_s * was_v)
             if free_v > voltage_v or not self.on:
                 voltage_v, drawn_a = free_v, free_a
@@ -109,10 +115,12 @@ class PowerStage:
         self.energy_j += voltage_v * current_a * step_s
         load.end_step(self.time_s, voltage_v, drawn_a, step_s)
 
-        change = abs(voltage_v - was_v) / (voltage_v + 1e-3 * spec.max_voltage_v)
-        change += abs(current_a - was_a) / (abs(current_a) + 1e-2 * spec.max_current_a)
+        change = abs(voltage_v - was_v) / (voltage_v + self._small_v)
+        change += abs(current_a - was_a) / (abs(current_a) + self._small_a)
         fitting_s = step_s * _CHANGE_PER_STEP / (change + 1e-12)
-        self._step_s = max(_SHORTEST_STEP_S, min(fitting_s, 2 * self._step_s, 1.0))
+        longest_s = 2 * self._step_s if self._step_s < 0.5 else 1.0
+        fitting_s = fitting_s if fitting_s < longest_s else longest_s
+        self._step_s = fitting_s if fitting_s > _SHORTEST_STEP_S else _SHORTEST_STEP_S
 
         if self.on and (voltage_v > self.trip_voltage_v or current_a > self.trip_current_a):
             self.tripped = "voltage" if voltage_v > self.trip_voltage_v else "current"
@@ -136,9 +144,10 @@ class PowerStage:
 
 
 def _drawn_a(load: Load, voltage_v: float) -> float:
-    return max(
-        0.0, min(load.offset_a + load.conductance_s * voltage_v, load.max_a, voltage_v / SHORT_OHM)
-    )
+    drawn_a, most_a = load.offset_a + load.conductance_s * voltage_v, voltage_v / SHORT_OHM
+    most_a = load.max_a if load.max_a < most_a else most_a
+    drawn_a = most_a if most_a < drawn_a else drawn_a
+    return drawn_a if drawn_a > 0.0 else 0.0
 
 
 def _settle(load: Load, conductance_s: float, source_a: float) -> tuple[float, float]:
@@ -146,5 +155,8 @@ def _settle(load: Load, conductance_s: float, source_a: float) -> tuple[float, f
     drawn_a = (load.offset_a * conductance_s + load.conductance_s * source_a) / (
         conductance_s + load.conductance_s
     )
-    drawn_a = max(0.0, min(drawn_a, load.max_a, source_a / (1 + SHORT_OHM * conductance_s)))
+    most_a = source_a / (1.0 + SHORT_OHM * conductance_s)
+    most_a = load.max_a if load.max_a < most_a else most_a
+    drawn_a = most_a if most_a < drawn_a else drawn_a
+    drawn_a = drawn_a if drawn_a > 0.0 else 0.0
     return (source_a - drawn_a) / conductance_s, drawn_a

@@ -93,3 +93,12 @@ def pvlib_key_values(curve):
     """Isc, Voc, Imp and Vmp."""
     found = pvlib.pvsystem.singlediode(*pvlib_parameters(curve), method="brentq")
     return np.array([found[key] for key in ("i_sc", "v_oc", "i_mp", "v_mp")])
+
+
+def en50530_current_a(pmp_w, vmp_v, voltage_v, irradiance_w_m2, cell_temp_c=25):
+    """The cSi generator, as its formula is printed."""
+    lit_a, warmer_k = pmp_w / (vmp_v * 0.9) * irradiance_w_m2 / 1000, cell_temp_c - 25
+    level = 8.593e-2 * np.log(irradiance_w_m2 / 2.514e-3 + 1) - 1.088e-4 * irradiance_w_m2
+    voc_v = vmp_v / 0.8 * (1 - 0.004 * warmer_k) * level
+    exponent = voltage_v / (voc_v * -0.2 / np.log(0.1))
+    return lit_a * (1 + 0.0004 * warmer_k) - lit_a * 1e-5 * (np.exp(exponent) - 1)

@@ -1,6 +1,6 @@
 """Multi-channel bench supplies: Rigol, Siglent and Rohde & Schwarz."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from typing import ClassVar
 
 from pvemu_sim import scpi
@@ -109,7 +109,7 @@ class SiglentSpd3303x(_NamedChannels):
     number_form = "%.3f"
     tracking = 1  # 1 independent, 2 parallel, 3 series
 
-    def calls(self, message: str) -> Iterator[Call]:
+    def calls(self, message: str) -> Iterable[Call]:
         if message != message.strip():
             raise ScpiError(-101)
         return super().calls(message)

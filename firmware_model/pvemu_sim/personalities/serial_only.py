@@ -1,7 +1,7 @@
 """Supplies that are reached over a serial line, two of which do not speak SCPI."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 
 from pvemu_sim.channel import Channel, inert
@@ -78,7 +78,7 @@ class GenesysSerial(GenesysLan):
         self._addressed = False
         super().reset()
 
-    def calls(self, message: str) -> Iterator[Call]:
+    def calls(self, message: str) -> Iterable[Call]:
         words = message.upper().split()
         if words[:1] == ["ADR"]:
             self._addressed = words[1:] in ([str(self._ADDRESS)], [f"0{self._ADDRESS}"])
@@ -142,7 +142,7 @@ class Korad(Firmware):
         found = list(self._MESSAGE.finditer(data))
         return [each[0] for each in found], data[found[-1].end() if found else 0 :][-16:]
 
-    def calls(self, message: str) -> Iterator[Call]:
+    def calls(self, message: str) -> Iterable[Call]:
         yield Command(self._run, measures=message[1:4] == "OUT"), [message]
 
     def commands(self) -> Commands:

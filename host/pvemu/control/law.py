@@ -35,6 +35,10 @@ class Resolution(NamedTuple):
     voltage_v: float
     current_a: float
 
+    def at_least(self, least_v: float, least_a: float) -> tuple[float, float]:
+        own_v, own_a = self
+        return own_v if own_v > least_v else least_v, own_a if own_a > least_a else least_a
+
 
 class _Axis:
     """One quantity in tolerances: its reading, its change, and how far short of the marks it is."""
@@ -71,9 +75,11 @@ class ControlLaw:
         """The voltage and current setpoints that follow a reading."""
         if frame.pmp_w <= 0 or self._set_v <= 0:
             return self.start(frame)
-        voltage_v, current_a = max(voltage_v, 0.0), max(current_a, 0.0)
-        tolerance_v = max(self.resolution.voltage_v, _TOLERANCE * frame.voc_v)
-        tolerance_a = max(self.resolution.current_a, _TOLERANCE * frame.isc_a)
+        if voltage_v < 0 or current_a < 0:
+            voltage_v, current_a = max(voltage_v, 0.0), max(current_a, 0.0)
+        tolerance_v, tolerance_a = self.resolution.at_least(
+            _TOLERANCE * frame.voc_v, _TOLERANCE * frame.isc_a
+        )
         voltage = _Axis(voltage_v, self._last_v, self._set_v, self._goal_v, tolerance_v)
         current = _Axis(current_a, self._last_a, self._set_a, self._goal_a, tolerance_a)
         self._learn(*((voltage, current) if self.voltage_drives else (current, voltage)))

@@ -63,8 +63,9 @@ class Output:
     def set(self, voltage_v: float, current_a: float) -> None:
         self._refuse_excess(voltage_v, current_a, voltage_v * current_a)
         supply = self.supply
-        voltage_v = min(voltage_v, self.max_voltage_v)
-        current_a = min(max(current_a, self._least_a), self.max_current_a)
+        if voltage_v > self.max_voltage_v or not self._least_a <= current_a <= self.max_current_a:
+            voltage_v = min(voltage_v, self.max_voltage_v)
+            current_a = min(max(current_a, self._least_a), self.max_current_a)
         volts, amps = supply.volts(voltage_v), supply.amps(current_a)
         # Whichever falls goes first, so that the pair is within the power limit in between.
         if amps != self._sent_amps and current_a < self._wanted[1]:

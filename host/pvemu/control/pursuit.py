@@ -4,6 +4,8 @@ A tracker that steps again before the supply has answered its last step reads a 
 module would not give. The curve error alone can miss this, since each step is small.
 """
 
+import math
+
 from pvemu.control.law import Resolution
 from pvemu.scenario.timeline import Frame
 
@@ -30,8 +32,9 @@ class Pursuit:
         curve_error: float,
     ) -> bool:
         """Take in one sample, with the direction of the load's line as the law saw it."""
-        band_v = max(self.resolution.voltage_v, _LEAST_MOVE_V * frame.voc_v)
-        band_a = max(self.resolution.current_a, _LEAST_MOVE_A * frame.isc_a)
+        band_v, band_a = self.resolution.at_least(
+            _LEAST_MOVE_V * frame.voc_v, _LEAST_MOVE_A * frame.isc_a
+        )
         # Movement along the load's line is the supply's own doing.
         run, rise = direction[0] / band_v, direction[1] / band_a
         across = (voltage_v - self._last_v) / band_v * rise - (
@@ -44,7 +47,9 @@ class Pursuit:
 
         above = voltage_v > frame.voc_v or current_a > frame.table.current(voltage_v)
         error = (curve_error if above else -curve_error) - self._bias
-        self._bias = max(-_MOST_BIAS, min(_MOST_BIAS, self._bias + error / _BIAS_TICKS))
+        self._bias += error / _BIAS_TICKS
+        if abs(self._bias) > _MOST_BIAS:
+            self._bias = math.copysign(_MOST_BIAS, self._bias)
         if load_moved or self._catching_up:
             self._peak_error = max(self._peak_error, abs(error))
             # Where the curve is flat a late answer is still the right one.

@@ -74,6 +74,6 @@ class SimulatedLink(Link):
     def _wait(self, deadline_s: float) -> bool:
         """Until the device's next act. False if the deadline comes first."""
         next_s = self.device.next_event_s
-        self._clock.time_s = min(next_s, deadline_s)
+        self._clock.time_s = next_s if next_s < deadline_s else deadline_s
         self.device.advance_to(self._clock.time_s)
         return next_s <= deadline_s

@@ -56,7 +56,7 @@ def as_floats(values: ArrayLike) -> Floats:
 
 def _elementwise(scalar: Any, vector: Any) -> Callable[[Handle, ArrayLike], Any]:
     def evaluate(handle: Handle, values: ArrayLike) -> Any:
-        if isinstance(values, float | int):
+        if isinstance(values, (float, int)):
             return scalar(handle, values)
         given = as_floats(values)
         if given.ndim == 0:

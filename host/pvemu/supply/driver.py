@@ -24,7 +24,7 @@ class Rating(NamedTuple):
 def decimal(value: float, decimals: int, width: int = 0) -> str:
     """Rounded down, so that what is within a limit stays within it."""
     scale = 10**decimals
-    return f"{math.floor(value * scale + 1e-6) / scale:0{width}.{decimals}f}"
+    return "%0*.*f" % (width, decimals, math.floor(value * scale + 1e-6) / scale)  # noqa: UP031
 
 
 class Supply:
@@ -33,6 +33,11 @@ class Supply:
         self._commands, self._numbers = self.dialect.commands, self.dialect.numbers
         self._filled: dict[str, str] = {}
         self._select = self._commands.select and self.fill(self._commands.select)
+        # Filled in once, since every tick sends them.
+        self._set_voltage = self.fill(self._commands.set_voltage or "")
+        self._set_current = self.fill(self._commands.set_current or "")
+        self._measure_voltage = self.fill(self._commands.measure_voltage or "")
+        self._measure_current = self.fill(self._commands.measure_current or "")
         self._length = self.dialect.link.reading_length
         self.rating = Rating(math.inf, math.inf)
         self.model: Model | None = None
@@ -158,10 +163,14 @@ class Supply:
         self.send(self._commands.watchdog_off, repeatable=False)
 
     def set_voltage(self, text: str) -> None:
-        self.send((self._commands.set_voltage or "",), value=text)
+        self._set(self._set_voltage.replace("{value}", text))
 
     def set_current(self, text: str) -> None:
-        self.send((self._commands.set_current or "",), value=text)
+        self._set(self._set_current.replace("{value}", text))
+
+    def _set(self, command: str) -> None:
+        self.select()
+        self.session.write(command, not self._select)
 
     def setpoints(self) -> tuple[float, float]:
         self.select()
@@ -176,9 +185,9 @@ class Supply:
         self.select()
         if commands.measure_both:
             return self.ask(commands.measure_both, self._both)
-        recoveries = self.session.recoveries
-        voltage_v = self.ask(commands.measure_voltage, self._voltage)
-        current_a = self.ask(commands.measure_current, self._current)
+        query, recoveries = self.session.query, self.session.recoveries
+        voltage_v = query(self._measure_voltage, self._voltage, True, self._length, self._select)
+        current_a = query(self._measure_current, self._current, True, self._length, self._select)
         if self.session.recoveries != recoveries:  # the two may be seconds apart
             voltage_v = self.ask(commands.measure_voltage, self._voltage)
         return voltage_v, current_a
