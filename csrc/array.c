@@ -8,7 +8,7 @@
 
 #include "internal.h"
 
-enum { MAX_ITERATIONS = 200 };
+enum { MAX_ITERATIONS = 200, BATCH = 4 * PV_WIDEST };
 
 typedef struct {
     const pv_substring *substring;
@@ -42,16 +42,33 @@ static double substring_v(const pv_substring *s, double current_a, double *slope
 static double string_v(const pv_array *array, const pv_string *string, size_t first_active,
                        double current_a, double *slope_v_a)
 {
-    double voltage_v = -fmax(0.0, array->blocking_drop_v);
-    *slope_v_a = 0.0;
-    for (size_t k = 0; k < string->count; k++) {
-        const pv_substring *s = &string->substrings[k];
-        double own_v = -array->bypass_drop_v, own_slope = 0.0;
-        if (k >= first_active)
-            own_v = fmax(own_v, substring_v(s, current_a, &own_slope));
-        voltage_v += s->copies * own_v;
-        *slope_v_a += s->copies * own_slope;
+    const double floor_v = -array->bypass_drop_v;
+    double voltage_v = -fmax(0.0, array->blocking_drop_v), sum_v_a = 0.0, z[BATCH], y[BATCH];
+    for (size_t k = 0; k < first_active; k++)
+        voltage_v += string->substrings[k].copies * floor_v;
+
+    for (size_t start = first_active; start < string->count; start += BATCH) {
+        const pv_substring *s = string->substrings + start;
+        const size_t count = string->count - start < BATCH ? string->count - start : BATCH;
+        for (size_t k = 0; k < count; k++) {
+            const pv_diode *d = s[k].halves;
+            y[k] = NAN;
+            z[k] = s[k].log_ratio + (d->photocurrent_a - current_a + d->saturation_current_a[0]) /
+                                        (d->shunt_conductance_s * d->modified_ideality_v[0]);
+        }
+        pv_log_omega(z, y, count);
+        for (size_t k = 0; k < count; k++) {
+            const pv_diode *d = s[k].halves;
+            const double rs = d->series_resistance_ohm;
+            double own_v = d->modified_ideality_v[0] * (y[k] - s[k].log_ratio) - current_a * rs;
+            double own_v_a = -rs - 1.0 / (d->shunt_conductance_s * (1.0 + (z[k] - y[k])));
+            if (isnan(y[k]))
+                own_v = substring_v(&s[k], current_a, &own_v_a);
+            voltage_v += s[k].copies * (own_v > floor_v ? own_v : floor_v);
+            sum_v_a += s[k].copies * own_v_a;
+        }
     }
+    *slope_v_a = sum_v_a;
     return voltage_v;
 }
 
@@ -166,6 +183,7 @@ static void prepare_string(const pv_array *array, pv_string *string)
     double slope;
     for (size_t k = 0; k < string->count; k++) {
         pv_substring *s = &string->substrings[k];
+        s->log_ratio = s->split == 0.0 ? pv_log_ratio(s->halves) : NAN;
         s->bypass_a = bypassed ? 0.0 : HUGE_VAL;
         for (int half = 0; bypassed && half < (s->split != 0.0 ? 2 : 1); half++)
             s->bypass_a += pv_current_a(&s->halves[half], -array->bypass_drop_v);

@@ -132,18 +132,6 @@ double pv_solve_voltage_v(const pv_diode *diode, double current_a, double *slope
     return voltage_v;
 }
 
-void pv_current_array(const pv_diode *diode, const double *voltage_v, double *out, size_t count)
-{
-    for (size_t k = 0; k < count; k++)
-        out[k] = pv_current_a(diode, voltage_v[k]);
-}
-
-void pv_voltage_array(const pv_diode *diode, const double *current_a, double *out, size_t count)
-{
-    for (size_t k = 0; k < count; k++)
-        out[k] = pv_voltage_v(diode, current_a[k]);
-}
-
 void pv_slope_array(const pv_diode *diode, const double *voltage_v, double *out, size_t count)
 {
     for (size_t k = 0; k < count; k++)

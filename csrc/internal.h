@@ -14,6 +14,14 @@ pv_local pv_solve_local(const pv_diode *diode, double voltage_v);
 /* Inverse of pv_solve_local: the voltage at a current, and dV/dI there. */
 double pv_solve_voltage_v(const pv_diode *diode, double current_a, double *slope_v_a);
 
+/* ln(I0 / (Gsh a)) for a curve whose voltage can be had from pv_log_omega; otherwise NaN. */
+double pv_log_ratio(const pv_diode *diode);
+
+/* The y for which y + exp(y) = z, or NaN where z is out of range. Both arrays have room for `count`
+ * rounded up to a multiple of PV_WIDEST. Only for curves that pv_log_ratio accepts. */
+enum { PV_WIDEST = 8 };
+void pv_log_omega(double *z, double *y, size_t count);
+
 /* An array's current, and its slope just above that voltage (or just below, if `from_below`). */
 double pv_array_solve_a(const pv_array *array, double voltage_v, int from_below, double *slope_a_v);
 

@@ -43,6 +43,7 @@ typedef struct {
     double copies;      /* in series */
     double bypass_a;    /* set by pv_array_prepare: the current at which the bypass diode conducts */
     double bypass_v;    /* likewise: the string's voltage at that current */
+    double log_ratio;   /* likewise: for the vector solver, or NaN where that does not suit */
 } pv_substring;
 
 typedef struct {
@@ -71,6 +72,15 @@ void pv_current_array(const pv_diode *diode, const double *voltage_v, double *ou
 void pv_voltage_array(const pv_diode *diode, const double *current_a, double *out, size_t count);
 void pv_slope_array(const pv_diode *diode, const double *voltage_v, double *out, size_t count);
 pv_key_points pv_find_key_points(const pv_diode *diode);
+
+/* The first two array functions use the widest vectors that the processor has, and their input and
+ * output must not overlap. These forms use none wider than `most`. PV_PAIRS is SSE2 or NEON. */
+typedef enum { PV_PORTABLE = 0, PV_PAIRS = 1, PV_AVX2 = 2, PV_AVX512 = 3 } pv_path;
+pv_path pv_widest_path(void);
+void pv_current_array_by(const pv_diode *diode, const double *voltage_v, double *out, size_t count,
+                         pv_path most);
+void pv_voltage_array_by(const pv_diode *diode, const double *current_a, double *out, size_t count,
+                         pv_path most);
 
 /* The curve through the rated points whose power peaks at the rated MPP.
  * On entry `diode` holds the idealities and the ratio of the saturation currents.

@@ -8,31 +8,9 @@ import pytest
 
 from pvemu import DiodeCurve, InputError
 from support import shared_data
-from support.oracles import ExactCurve
+from support.oracles import THERMAL_V, ExactCurve, make, random_parameters
 
-THERMAL_V = 1.380649e-23 * 298.15 / 1.602176634e-19
 TYPICAL = (8.21695, 2.1229e-8, 0.26472, 312.6, 1.2 * 54 * THERMAL_V)
-
-
-def make(iph, i0, rs, rsh, a, i02=0.0, a2=1.0):
-    return DiodeCurve(
-        iph, i0, rs, rsh, a, second_saturation_current_a=i02, second_modified_ideality_v=a2
-    )
-
-
-def random_parameters(seed):
-    """From one cell to 1500 V and from starlight to full sun; half have two diodes."""
-    rng = np.random.default_rng(seed)
-    cells = round(10 ** rng.uniform(0, 3.35))
-    full_a = 10 ** rng.uniform(-2, 2.5)
-    a, voc_v = rng.uniform(0.8, 2) * cells * THERMAL_V, rng.uniform(0.4, 0.9) * cells
-    ohm = voc_v / full_a
-    light = rng.choice([1, 10 ** rng.uniform(-3, 0), 10 ** rng.uniform(-20, -3)])
-    rs = rng.choice([0, ohm * 10 ** rng.uniform(-9, -3), *(ohm * 10 ** rng.uniform(-3, 0.5, 2))])
-    rsh = rng.choice([math.inf, *(ohm * 10 ** rng.uniform(0, 6, 3))])
-    a2 = a * rng.uniform(1.1, 3)
-    i02 = full_a * math.exp(-voc_v / a2) * 10 ** rng.uniform(-2, 0) * (seed % 2)
-    return full_a * light, full_a * math.exp(-voc_v / a), rs, rsh, a, i02, a2
 
 
 def test_precise_curves():

@@ -1,10 +1,16 @@
 """Answers worked out without the code under test."""
 
+import math
+
 import mpmath
 import numpy as np
 import pvlib
 
+from pvemu import DiodeCurve
+
 mpmath.mp.dps = 60
+
+THERMAL_V = 1.380649e-23 * 298.15 / 1.602176634e-19
 
 
 class ExactCurve:
@@ -27,6 +33,13 @@ class ExactCurve:
 
     def _junction_v(self, voltage_v):
         return _root(lambda x: x - self._current(x) * self.rs - voltage_v)
+
+    def newton_steps(self, voltage_v, current_a):
+        """How far a point that is all but on the curve lies from it, in voltage and in current."""
+        x = mpmath.mpf(voltage_v) + mpmath.mpf(current_a) * self.rs
+        excess_a = self._current(x) - mpmath.mpf(current_a)
+        conductance_s = -mpmath.diff(self._current, x)
+        return float(excess_a / conductance_s), float(excess_a / (1 + self.rs * conductance_s))
 
     def current(self, voltage_v):
         return float(self._current(self._junction_v(voltage_v)))
@@ -102,3 +115,24 @@ def en50530_current_a(pmp_w, vmp_v, voltage_v, irradiance_w_m2, cell_temp_c=25):
     voc_v = vmp_v / 0.8 * (1 - 0.004 * warmer_k) * level
     exponent = voltage_v / (voc_v * -0.2 / np.log(0.1))
     return lit_a * (1 + 0.0004 * warmer_k) - lit_a * 1e-5 * (np.exp(exponent) - 1)
+
+
+def make(iph, i0, rs, rsh, a, i02=0.0, a2=1.0):
+    return DiodeCurve(
+        iph, i0, rs, rsh, a, second_saturation_current_a=i02, second_modified_ideality_v=a2
+    )
+
+
+def random_parameters(seed):
+    """From one cell to 1500 V and from starlight to full sun; half have two diodes."""
+    rng = np.random.default_rng(seed)
+    cells = round(10 ** rng.uniform(0, 3.35))
+    full_a = 10 ** rng.uniform(-2, 2.5)
+    a, voc_v = rng.uniform(0.8, 2) * cells * THERMAL_V, rng.uniform(0.4, 0.9) * cells
+    ohm = voc_v / full_a
+    light = rng.choice([1, 10 ** rng.uniform(-3, 0), 10 ** rng.uniform(-20, -3)])
+    rs = rng.choice([0, ohm * 10 ** rng.uniform(-9, -3), *(ohm * 10 ** rng.uniform(-3, 0.5, 2))])
+    rsh = rng.choice([math.inf, *(ohm * 10 ** rng.uniform(0, 6, 3))])
+    a2 = a * rng.uniform(1.1, 3)
+    i02 = full_a * math.exp(-voc_v / a2) * 10 ** rng.uniform(-2, 0) * (seed % 2)
+    return full_a * light, full_a * math.exp(-voc_v / a), rs, rsh, a, i02, a2

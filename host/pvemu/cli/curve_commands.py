@@ -16,6 +16,7 @@ from pvemu.cli.output import json_option, rows_of, show
 from pvemu.errors import InputError
 
 if TYPE_CHECKING:
+    from pvemu.model.array import Array
     from pvemu.model.curve import Curve
 
 curve_options = options(
@@ -34,43 +35,48 @@ curve_options = options(
 )
 
 
-def _curve(
-    irradiance: str, cell_temp: float, series: int, parallel: int, **source: Any
-) -> tuple[str, "Curve"]:
+def _numbers(option: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(";")]
+    except ValueError:
+        raise InputError(f"{option} {text:.60} is not numbers separated by ;") from None
+
+
+def _array(series: int, parallel: int, **source: Any) -> "Array":
     from pvemu.model.array import Array
 
-    fitted = fitted_module(**source)
-    array = Array(fitted, series, parallel)
-    try:
-        lights = [float(text) for text in irradiance.split(";")]
-    except ValueError:
-        raise InputError(f"--irradiance {irradiance:.60} is not numbers separated by ;") from None
+    return Array(fitted_module(**source), series, parallel)
+
+
+def _curve(array: "Array", irradiance: str, cell_temp: float) -> "Curve":
+    lights, series = _numbers("--irradiance", irradiance), array.series
     if len(lights) == 1:
-        return fitted.name, array.curve(lights[0], cell_temp)
-    if len(lights) != series * parallel:
-        raise InputError(f"--irradiance has {len(lights)} values for {series * parallel} modules")
-    return fitted.name, array.curve(
-        [lights[at : at + series] for at in range(0, len(lights), series)], cell_temp
-    )
+        return array.curve(lights[0], cell_temp)
+    if len(lights) != (modules := series * array.parallel):
+        raise InputError(f"--irradiance has {len(lights)} values for {modules} modules")
+    return array.curve([lights[at : at + series] for at in range(0, modules, series)], cell_temp)
 
 
 @click.command()
 @curve_options
 @plot_option
 @json_option
-def curve(points: int, plot: Path | None, as_json: bool, **source: Any) -> None:
+def curve(
+    irradiance: str, cell_temp: float, points: int, plot: Path | None, as_json: bool, **source: Any
+) -> None:
     """Show the curve at one irradiance and cell temperature.
 
     \b
     Example: pvemu curve hil_configs/kc200gt.toml --irradiance 800 --cell-temp 47 --plot iv.png
     """
-    name, found = _curve(**source)
+    array = _array(**source)
+    name, found = array.module.name, _curve(array, irradiance, cell_temp)
     table = found.table(points)
     if plot:
         from pvemu.results import plots
         from pvemu.results.curves import stored_curve
 
-        label = f"{source['irradiance']:.40} W/m², {source['cell_temp']:g} °C"
+        label = f"{irradiance:.40} W/m², {cell_temp:g} °C"
         plots.save(plots.curves_figure([stored_curve(found, label)], title=name), plot)
     keys = {key: getattr(found, key) for key in ("isc_a", "voc_v", "imp_a", "vmp_v", "pmp_w")}
     lists = {"voltage_v": table.voltage_v.tolist(), "current_a": table.current_a.tolist()}
@@ -87,27 +93,57 @@ def curve(points: int, plot: Path | None, as_json: bool, **source: Any) -> None:
 
 @click.command()
 @curve_options
-@click.option("--format", "form", type=click.Choice(["csv"]), default="csv", show_default=True)
+@click.option("--format", "form", type=click.Choice(["csv", "c"]), default="csv", show_default=True)
+@click.option("--grid-irradiance", metavar="G;G...", help="For C: a curve at each, in W/m².")
+@click.option("--grid-cell-temp", metavar="T;T...", help="For C: a curve at each, in °C.")
 @click.option("-o", "--output", type=Path, required=True, metavar="FILE")
 @json_option
-def table(points: int, form: str, output: Path, as_json: bool, **source: Any) -> None:
-    """Write a lookup table, with its points placed to keep the error low.
+def table(
+    irradiance: str,
+    cell_temp: float,
+    points: int,
+    form: str,
+    grid_irradiance: str | None,
+    grid_cell_temp: str | None,
+    output: Path,
+    as_json: bool,
+    **source: Any,
+) -> None:
+    """Write a lookup table, as CSV or as fixed-point C for firmware.
 
     \b
     Example: pvemu table hil_configs/kc200gt.toml --points 64 -o table.csv
     """
     from pvemu.files.text import write_text
+    from pvemu.model.fixed import FixedTable
+    from pvemu.results.c_table import c_header
 
     refuse_overwriting(output, source["module"])
-    made = _curve(**source)[1].table(points)
-    pairs = zip(made.voltage_v.tolist(), made.current_a.tolist(), strict=True)
-    write_text(output, "voltage_v,current_a\n" + "".join(f"{v!r},{i!r}\n" for v, i in pairs))
-    keys = {"points": len(made), "max_error": made.max_error, "file": str(output)}
-    show(
-        as_json,
-        keys,
-        rows_of({**keys, "max_error": f"{100 * made.max_error:.2g} % of Voc and Isc"}),
-    )
+    if (grid_irradiance or grid_cell_temp) and form != "c":
+        raise InputError("a grid needs --format c")
+    if grid_irradiance and irradiance != "1000":
+        raise InputError("give --irradiance or --grid-irradiance, not both")
+    array = _array(**source)
+    if form == "csv":
+        made = _curve(array, irradiance, cell_temp).table(points)
+        pairs = zip(made.voltage_v.tolist(), made.current_a.tolist(), strict=True)
+        text = "voltage_v,current_a\n" + "".join(f"{v!r},{i!r}\n" for v, i in pairs)
+        error = made.max_error
+    else:
+        heats = _numbers("--grid-cell-temp", grid_cell_temp) if grid_cell_temp else [cell_temp]
+        if grid_irradiance:
+            lights = _numbers("--grid-irradiance", grid_irradiance)
+            fixed = FixedTable(array.curve, lights, heats, points)
+        else:
+            lights = [max(_numbers("--irradiance", irradiance))]
+            fixed = FixedTable(
+                lambda _, heat: _curve(array, irradiance, heat), lights, heats, points
+            )
+        error = fixed.error_bound()
+        text = c_header(fixed, error, array.module.name, output.stem)
+    write_text(output, text)
+    keys = {"points": points, "max_error": error, "file": str(output)}
+    show(as_json, keys, rows_of({**keys, "max_error": f"{100 * error:.2g} % of Voc and Isc"}))
 
 
 COMMANDS = (curve, table)

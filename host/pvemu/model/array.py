@@ -148,7 +148,7 @@ class Array:
                 halves = ((upper[0], upper[1]), (lower_w_m2, lower_c))
                 for half in halves:
                     row += modules.get(half) or modules.setdefault(half, self._parameters(half))
-                rows.append([*row, halves[0] != halves[1], copies * alike_in_series, 0.0, 0.0])
+                rows.append([*row, halves[0] != halves[1], copies * alike_in_series, 0, 0, 0])
         table = np.array(rows)
         # From a whole module to one substring, or to one half of it.
         share = np.where(table[:, 2 * core.DIODE_DOUBLES, np.newaxis], 0.5, 1.0)

@@ -76,6 +76,16 @@ diode_current = _elementwise(lib.pv_current_a, lib.pv_current_array)
 diode_voltage = _elementwise(lib.pv_voltage_v, lib.pv_voltage_array)
 diode_slope = _elementwise(lib.pv_slope_a_v, lib.pv_slope_array)
 
+PATHS = ("portable", "pairs", "avx2", "avx512")[: lib.pv_widest_path() + 1]
+
+
+def solve_by(path: str, diode: Handle, values: Floats, for_voltage: bool = False) -> Floats:
+    """As `diode_current` or `diode_voltage`, with one of the PATHS that this processor has."""
+    solve = lib.pv_voltage_array_by if for_voltage else lib.pv_current_array_by
+    out = np.empty_like(values)
+    solve(diode, _doubles(values), _doubles(out), values.size, PATHS.index(path))
+    return out
+
 
 def key_points(diode: Handle) -> KeyPoints:
     key = lib.pv_find_key_points(diode)
@@ -195,3 +205,27 @@ def _always_vector(vector: Any) -> Callable[[Handle, ArrayLike], Any]:
 array_current = _always_vector(lib.pv_array_current)
 array_voltage = _always_vector(lib.pv_array_voltage)
 array_slope = _always_vector(lib.pv_array_slope)
+
+
+FIXED_SOURCE: str = ffi.string(lib.PV_FIXED_SOURCE).decode()
+
+
+class FixedHandle:
+    """A pv_fixed_table. Its values are shaped (irradiances, temperatures, points)."""
+
+    def __init__(
+        self,
+        values: tuple[NDArray[np.uint16], NDArray[np.uint16]],
+        axes: tuple[list[int], list[int]],
+        shifts: tuple[int, int],
+    ) -> None:
+        self._parts = [ffi.from_buffer("uint16_t[]", each) for each in values]
+        self._parts += [ffi.new("int32_t[]", axis) for axis in axes]
+        self._table = ffi.new("pv_fixed_table *", (*self._parts, *values[0].shape, *shifts))
+
+    def look_up(
+        self, conditions: tuple[int, int], values: list[int], for_voltage: bool = False
+    ) -> list[int]:
+        mix = ffi.new("pv_fixed_mix *", lib.pv_fixed_select(self._table, *conditions))
+        find = lib.pv_fixed_voltage_uv if for_voltage else lib.pv_fixed_current_ua
+        return [find(self._table, mix, value) for value in values]

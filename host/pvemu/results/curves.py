@@ -25,7 +25,7 @@ def stored_curve(curve: Curve, label: str) -> StoredCurve:
 def describe(conditions: Conditions) -> str:
     text = f"{conditions.irradiance_w_m2:.4g} W/m², {conditions.cell_temp_c:.3g} °C"
     return (
-        f"{text}, {1 - conditions.shade.transmittance.mean():.0%} shaded off"
+        f"{text}, {1 - conditions.shade.transmittance.mean():.0%} lost to shade"
         if conditions.shade
         else text
     )

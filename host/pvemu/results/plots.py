@@ -42,7 +42,7 @@ def time_unit(duration_s: float) -> tuple[str, float]:
 
 def _from_zero(axes: Axes) -> None:
     if axes.dataLim.y0 >= 0:
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, 1.06 * axes.dataLim.y1 if axes.dataLim.y1 > 0 else None)
 
 
 def curves_figure(

@@ -2,7 +2,8 @@
 
 import itertools
 import json
-import time
+import threading
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
@@ -18,6 +19,7 @@ DEFAULT_PARENT = Path("pvemu-runs")
 
 _ROW = "%.6f,%.7g,%.7g,%.6g,%.7g,%.7g,%.8g,%.8g,%.4g,%.7g,%.7g,%.7g,%d,%d,%d\n"
 _FLUSH_EVERY_S = 0.2
+_MOST_ROWS_WAITING = 1_000_000
 
 
 def claim_directory(wanted: Path | None) -> Path:
@@ -59,28 +61,30 @@ def replace_file(path: Path, text: str) -> None:
 
 
 class Recorder:
+    """A thread writes the samples, so that a slow disk does not stall a tick."""
+
     def __init__(self, directory: Path, manifest: dict[str, Any]) -> None:
         self.directory = directory
         self._manifest = {"format_version": FORMAT_VERSION}
-        self._rows: list[Sample] = []
-        self._flushed_s = time.monotonic()
+        self._rows: deque[str] = deque()
+        self._failure: OSError | None = None
+        self._writing, self._closing = threading.Lock(), threading.Event()
         with self._disk():
             self._file = (directory / SAMPLES).open("w", encoding="ascii", newline="")
             self._file.write(",".join(Sample._fields) + "\n")
             self._file.flush()
         self.update(**manifest)
+        threading.Thread(target=self._keep_writing, name="pvemu-record", daemon=True).start()
 
     def add(self, sample: Sample) -> None:
-        self._rows.append(sample)
-        if time.monotonic() - self._flushed_s >= _FLUSH_EVERY_S:
-            self.flush()
+        self._rows.append(_ROW % sample)
+        if self._failure or len(self._rows) > _MOST_ROWS_WAITING:
+            with self._disk():
+                raise self._failure or OSError(0, "the disk has stopped answering")
 
     def flush(self) -> None:
-        rows, self._rows = self._rows, []
-        self._flushed_s = time.monotonic()
-        with self._disk():
-            self._file.write("".join(_ROW % row for row in rows))
-            self._file.flush()
+        with self._writing, self._disk():
+            self._write()
 
     def update(self, **keys: Any) -> None:
         self._manifest.update(keys)
@@ -89,11 +93,27 @@ class Recorder:
             replace_file(self.directory / MANIFEST, text + "\n")
 
     def close(self) -> None:
+        self._closing.set()
         try:
             self.flush()
         finally:
             with suppress(OSError):
                 self._file.close()
+
+    def _write(self) -> None:
+        if self._failure:
+            raise self._failure
+        if rows := [self._rows.popleft() for _ in range(len(self._rows))]:
+            self._file.write("".join(rows))
+            self._file.flush()
+
+    def _keep_writing(self) -> None:
+        while not (self._closing.wait(_FLUSH_EVERY_S) or self._failure):
+            with self._writing:
+                try:
+                    self._write()
+                except OSError as error:
+                    self._failure = error
 
     @contextmanager
     def _disk(self) -> Iterator[None]:

@@ -70,7 +70,9 @@ def _efficiency_figure(case: CaseRecord) -> Figure:
             axes.errorbar(x, y, doubt, fmt="o-", color=colour, capsize=3, label=group)
     if not static:
         axes.set_xscale("log")
-        axes.xaxis.set_major_formatter("{x:g}")
+        slopes = sorted({point.setting or 0 for point in case.points})
+        axes.set_xticks(slopes, [f"{slope:g}" for slope in slopes])
+        axes.minorticks_off()
     plots.style(
         axes, "Share of rated power (%)" if static else "Slope (W/m²/s)", "MPPT efficiency (%)"
     )

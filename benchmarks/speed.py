@@ -1,0 +1,166 @@
+"""pvemu beside its peers, in one run: the figures in docs/speed.md.
+
+Needs `pip install -e ".[dev,benchmarks]"`. Name sections to run only those, such as `peers loop`.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pvlib
+import ticks
+
+import pvemu
+from pvemu.model import core
+
+ROOT = Path(__file__).resolve().parents[1]
+SHEET = pvemu.read_datasheet(ROOT / "hil_configs" / "kc200gt.toml")
+MODULE = pvemu.fit(SHEET)
+CHANCE = np.random.default_rng(0)
+
+
+def best_s(*works):
+    """The best of seven for each, taken in turn so that all meet the same machine."""
+    timers = [timeit.Timer(work) for work in works]
+    counts = [max(1, round(0.05 / min(timer.repeat(2, 1)))) for timer in timers]
+    rounds = [[t.timeit(n) / n for t, n in zip(timers, counts, strict=True)] for _ in range(7)]
+    return np.min(rounds, axis=0)
+
+
+def spell(time_s):
+    unit, size = next(
+        p for p in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 0)) if time_s >= p[1]
+    )
+    return f"{time_s / (size or 1e-9):.3g} {unit}"
+
+
+def show(work, peer, own_s, peer_s):
+    ratio = peer_s / own_s
+    verdict = f"{ratio:.0f}× faster" if ratio > 3 else f"{1 / ratio:.2f}× its time"
+    print(f"| {work} | {spell(own_s)} | {peer} | {spell(peer_s)} | {verdict} |", flush=True)
+
+
+def lights(parallel=3, series=20):
+    return CHANCE.uniform(200, 1000, (parallel, series))
+
+
+def peers():
+    from pvmismatch.pvmismatch_lib.pvsystem import PVsystem
+
+    print("| Work | pvemu | Peer | Its time | Ratio |\n|---|---|---|---|---|")
+    c = MODULE.curve()
+    diode = (c.photocurrent_a, c.saturation_current_a, c.series_resistance_ohm)
+    diode += (c.shunt_resistance_ohm, c.modified_ideality_v)
+    i_from_v, sweep_v = pvlib.pvsystem.i_from_v, np.linspace(0, c.voc_v, 100_000)
+    assert np.abs(c.current(sweep_v) - i_from_v(sweep_v, *diode)).max() < 1e-10
+    show("One current", "pvlib", *best_s(lambda: c.current(26.0), lambda: i_from_v(26.0, *diode)))
+    both_s = best_s(lambda: c.current(sweep_v), lambda: i_from_v(sweep_v, *diode))
+    show("100,000 currents", "pvlib, Lambert W", *both_s)
+    for path in core.PATHS[-2::-1]:
+        own_s = best_s(lambda path=path: core.solve_by(path, c._handle, sweep_v))[0]
+        show(f"The same, held to `{path}`", "pvlib, Lambert W", own_s, both_s[1])
+
+    def sam():
+        pvlib.ivtools.sdm.fit_cec_sam("multiSi", 26.3, 7.61, 32.9, 8.21, 3.18e-3, -0.123, -0.48, 54)
+
+    stc_only = SHEET.model_copy(update={"points": ()})
+    show("One datasheet fit", "SAM", *best_s(lambda: pvemu.fit(stc_only), sam))
+
+    array, system = pvemu.Array(MODULE, 20, 3), PVsystem(numberStrs=3, numberMods=20)
+
+    def mismatch():
+        suns = (lights() / 1000).tolist()
+        system.setSuns({string: dict(enumerate(row)) for string, row in enumerate(suns)})
+        return system.Pmp
+
+    both_s = best_s(lambda: array.curve(lights(), 25).pmp_w, mismatch)
+    show("Curve and global MPP, 3 × 20 unevenly lit", "PVMismatch", *both_s)
+    show("One tick, with changing light and recording", "bare pyvisa", *ticks.beside_pyvisa_s())
+
+    def python(*arguments):
+        return lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+
+    numpy_s, import_s, help_s = best_s(
+        python("-c", "import numpy"), python("-c", "import pvemu"), python("-m", "pvemu", "--help")
+    )
+    show("`import pvemu`", "`import numpy`", import_s, numpy_s)
+    show("`pvemu --help`", "`import numpy`", help_s, numpy_s)
+
+
+def loop():
+    print("| Rate asked | Held | Jitter: median | 99th percentile | Worst |\n|---|---|---|---|---|")
+    for rate_hz in (100, 1000):
+        held_hz, jitter_s = ticks.jitter_s(rate_hz)
+        spread = " | ".join(map(spell, np.percentile(jitter_s, [50, 99, 100])))
+        print(f"| {rate_hz} Hz | {held_hz:.0f} Hz | {spread} |", flush=True)
+    print(f"\nHighest rate held: {ticks.highest_rate_hz()} Hz")
+
+
+def peak_bytes(work):
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def growth():
+    def composing(parallel, series):
+        array, light = pvemu.Array(MODULE, series, parallel), lights(parallel, series)
+        return lambda: array.curve(light, 25).pmp_w
+
+    print("| Ten times the | Time | Peak memory |\n|---|---|---|")
+    for name, shape in (("strings (30 × 20)", (30, 20)), ("series (3 × 200)", (3, 200))):
+        works = composing(3, 20), composing(*shape)
+        (small_s, large_s), (small, large) = best_s(*works), map(peak_bytes, works)
+        print(f"| {name} | {large_s / small_s:.1f}× | {large / small:.1f}× |")
+    short, long = ticks.whole_run(600), ticks.whole_run(6000)
+    print(f"| run (6000 s at 100 Hz) | {long[0] / short[0]:.1f}× | {long[1] / short[1]:.2f}× |")
+    print(f"\nThe two runs' reports: {short[2] / 1e3:.0f} kB and {long[2] / 1e3:.0f} kB")
+
+
+def sequence():
+    from pvemu.hil.runner import Runner
+    from pvemu.hil.suite import Suite, read_suite
+
+    dynamic = read_suite(ROOT / "hil_configs" / "en50530-suite.toml").cases[-1]
+    with tempfile.TemporaryDirectory() as folder:
+        started_s, runner = time.perf_counter(), Runner(Suite("", [dynamic], ""), Path(folder))
+        runner.run(lambda case: None)
+    took_s, case = time.perf_counter() - started_s, runner.record.cases[0]
+    print(f"EN 50530 dynamic test: {runner.total_s / 3600:.2f} h in {took_s:.0f} s, {case.outcome}")
+    print(f"MPPT efficiency {case.measures['mppt_efficiency']!r}")
+
+
+def firmware():
+    sys.path.insert(0, str(ROOT / "tests"))
+    from support.benches import pvemu_json
+    from support.cortex import Cortex
+
+    grid = ["--grid-irradiance=100;150;200;300;400;600;800;1000", "--grid-cell-temp=-10;15;40;65"]
+    print("| Table | Error bound | Flash | Of which code | Instructions: lookup | New conditions |")
+    print("|---|---|---|---|---|---|")
+    for name, options in (("64 points", []), ("8 × 4 curves of 64", grid)):
+        with tempfile.TemporaryDirectory() as folder:
+            header, module = Path(folder, "roof.h"), ROOT / "hil_configs" / "kc200gt.toml"
+            made = pvemu_json("table", module, "--format=c", "--points=64", "-o", header, *options)
+            target = Cortex(header)
+        target.call("select_curve", 950_000, 50_000)
+        selecting, most = target.instructions, 0
+        for voltage_uv in range(0, 33_000_000, 100_000):
+            target.call("current_ua", voltage_uv)
+            most = max(most, target.instructions)
+        sizes = f"{target.flash_bytes} B | {target.code_bytes} B"
+        print(f"| {name} | {100 * made['max_error']:.2g} % | {sizes} | {most} | {selecting} |")
+
+
+if __name__ == "__main__":
+    for section in (peers, loop, growth, sequence, firmware):
+        if section.__name__ in sys.argv or not sys.argv[1:]:
+            section()
+            print()

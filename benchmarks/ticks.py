@@ -1,0 +1,131 @@
+"""Timing the control loop, against a virtual supply in another process that answers at once."""
+
+import multiprocessing
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pyvisa
+import tomli_w
+
+import pvemu
+from pvemu.hil.virtual import parse_supply
+from pvemu_sim.device import Device
+from pvemu_sim.loads import Resistor
+from pvemu_sim.servers import TcpServer
+
+MODULE = str(Path(__file__).resolve().parents[1] / "hil_configs" / "kc200gt.toml")
+
+
+def _serve(pipe):
+    spec = parse_supply({"command_time_s": 0, "measure_time_s": 0})
+    with TcpServer(Device(spec, {1: Resistor(resistance_ohm=4).build()})) as server:
+        pipe.send(server.resource)
+        pipe.recv()
+
+
+@contextmanager
+def supply():
+    ours, theirs = multiprocessing.Pipe()
+    child = multiprocessing.Process(target=_serve, args=(theirs,), daemon=True)
+    child.start()
+    try:
+        yield ours.recv()
+    finally:
+        ours.send(None)
+        child.join()
+
+
+@contextmanager
+def bench(resource, rate_hz, duration_s, **tables):
+    ramp = {"irradiance_w_m2": 1000, "cell_temp_c": 45, "ramp_s": duration_s}
+    keys = {
+        "module": {"file": MODULE},
+        "supply": {"resource": resource},
+        "limits": {"voltage_v": 40, "current_a": 10},
+        "loop": {"rate_hz": rate_hz},
+        "profile": {"irradiance_w_m2": 300, "segments": [ramp]},
+        **tables,
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "bench.toml")
+        path.write_text(tomli_w.dumps(keys))
+        yield path
+
+
+def play(resource, rate_hz, duration_s):
+    """The result, and the interval of each tick."""
+    with bench(resource, rate_hz, duration_s) as path:
+        with pvemu.open_bench(path, out=path.with_name("run")) as emulator:
+            emulator._plant.report = False
+            result = emulator.run()
+        rows = np.genfromtxt(result.run_dir / "samples.csv", delimiter=",", names=True)
+    return result, rows["interval_s"][rows["scored"] > 0]
+
+
+def _lines_of_a_run(resource):
+    lines = []
+    with (
+        bench(resource, 10_000, 2) as path,
+        pvemu.open_bench(path, out=path.with_name("run")) as emulator,
+    ):
+        link = emulator._plant.rack.sockets[0].output.supply.session.link
+        write = link.write
+        link.write = lambda data: (lines.append(data.decode().strip()), write(data))
+        ticks = emulator.run().samples
+        return lines.copy(), ticks
+
+
+def _replay_s(resource, lines):
+    manager = pyvisa.ResourceManager("@py")
+    with manager.open_resource(resource, read_termination="\n", write_termination="\n") as peer:
+        # Without this, the peer would lose 40 ms a tick to Nagle's algorithm.
+        interface = peer.visalib.sessions[peer.session].interface
+        interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        started_s = time.perf_counter()
+        for line in lines:
+            (peer.query if "?" in line else peer.write)(line)
+        return time.perf_counter() - started_s
+
+
+def beside_pyvisa_s():
+    """A tick of a loop that runs flat out, and the same lines through pyvisa alone."""
+    with supply() as resource:
+        lines, ticks = _lines_of_a_run(resource)
+        rounds = [
+            (1 / play(resource, 10_000, 2)[0].loop_rate_hz, _replay_s(resource, lines) / ticks)
+            for _ in range(5)
+        ]
+    return np.median(rounds, axis=0)
+
+
+def jitter_s(rate_hz):
+    with supply() as resource:
+        result, intervals_s = play(resource, rate_hz, 10)
+    return result.loop_rate_hz, np.abs(intervals_s[:-1] - 1 / rate_hz)  # the last lands on the end
+
+
+def highest_rate_hz():
+    """In steps of 500 Hz, with at least 99 % of the rate asked."""
+    held_hz = 0
+    with supply() as resource:
+        for rate_hz in range(1000, 10_001, 500):
+            if play(resource, rate_hz, 2)[0].loop_rate_hz < 0.99 * rate_hz:
+                break
+            held_hz = rate_hz
+    return held_hz
+
+
+def whole_run(duration_s):
+    """Processor time, peak memory and report size of `pvemu run`, in simulated time."""
+    with bench("virtual", 100, duration_s, virtual={"time": "simulated"}) as path:
+        command = [sys.executable, "-m", "pvemu", "run", path, "--out", path.with_name("run")]
+        child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        usage = os.wait4(child.pid, 0)[2]
+        return usage.ru_utime, usage.ru_maxrss, (path.parent / "run/report.html").stat().st_size

@@ -1,0 +1,65 @@
+/* One vector kernel. vector.c includes this once for each width, with KERNEL, LANES and TARGET set.
+ * It has no branch and calls no library, so that every lane does the same work. */
+
+TARGET static int KERNEL(const omega_form *form, const double *in, double *out, size_t count)
+{
+    typedef double reals __attribute__((vector_size(8 * LANES)));
+    typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
+    const omega_form f = *form;
+    const reals zero = {0.0};
+    bits refused = {0};
+
+#define PICK(condition, yes, no) \
+    ((reals)(((bits)(condition) & (bits)(yes)) | (~(bits)(condition) & (bits)(no))))
+/* Within 0.03: a double's bits are a piecewise linear logarithm. */
+#define ROUGH_LOG(x) ((reals)(((bits)(x) >> 12) | 0x40b0000000000000u) * LN2 - 5118.957 * LN2)
+
+    for (size_t at = 0; at < count; at += LANES) {
+        reals x;
+        memcpy(&x, in + at, sizeof x);
+        const reals z = f.z_offset + f.z_slope * (x - f.origin);
+
+        /* A first y, within 0.1 of the root of y + exp(y) = z. */
+        reals y = PICK(z < -3.0, z, -0.567 + z * (0.641 - 0.066 * z));
+        y = PICK(z > 3.0, ROUGH_LOG(z - 0.8 * ROUGH_LOG(z)), y);
+
+        /* w = exp(y), as a power of two times a Taylor series in what is left. */
+        const reals held = PICK(y < -700.0, zero - 700.0, y);
+        const reals shifted = held * (1.0 / LN2) + ROUNDER, n = shifted - ROUNDER;
+        const reals r = held - n * LN2_HIGH - n * LN2_LOW, r2 = r * r, r4 = r2 * r2;
+        reals w = (1.0 / 40320 + r * (1.0 / 362880)) + r2 * (1.0 / 3628800 + r * (1.0 / 39916800)) +
+                  r4 * (1.0 / 479001600);
+        w = (1.0 / 24 + r * (1.0 / 120)) + r2 * (1.0 / 720 + r * (1.0 / 5040)) + r4 * w;
+        w = 1.0 + (r + r2 * (0.5 + r * (1.0 / 6)) + r4 * w);
+        w = (reals)((bits)w + ((bits)shifted << 52));
+
+        /* Two steps of Halley's method. Each is short, so a series carries w along. */
+        reals excess = (y - z) + w, rise = 1.0 + w;
+        reals d = excess * rise / (0.5 * excess * w - rise * rise);
+        const reals d2 = d * d, d4 = d2 * d2;
+        y += d;
+        w += w * d *
+             ((1.0 + d * 0.5) + d2 * (1.0 / 6 + d * (1.0 / 24)) +
+              d4 * ((1.0 / 120 + d * (1.0 / 720)) + d2 * (1.0 / 5040 + d * (1.0 / 40320)) +
+                    d4 * (1.0 / 362880)));
+        excess = (y - z) + w, rise = 1.0 + w;
+        d = excess * rise / (0.5 * excess * w - rise * rise);
+        y += d;
+        w += w * d * (1.0 + d * (0.5 + d * (1.0 / 6)));
+
+        const bits good = (bits)(z > -MOST_Z) & (bits)(z < f.most_z);
+        const reals found = f.offset + f.per_x * x + f.per_y * y + f.per_w * w;
+        const bits marked = (bits)found | ~good; /* all ones is a NaN */
+        refused |= ~good;
+        memcpy(out + at, &marked, sizeof marked);
+    }
+    for (int lane = 1; lane < LANES; lane++)
+        refused[0] |= refused[lane];
+    return refused[0] != 0;
+}
+
+#undef PICK
+#undef ROUGH_LOG
+#undef KERNEL
+#undef LANES
+#undef TARGET
