@@ -1,6 +1,6 @@
 """`auto` beside SAM's six-parameter fit, on measured modules and on the whole CEC list.
 
-Needs the measured data in ../shared/data, and `pip install nrel-pysam`.
+Needs the measured data in ../shared/data, and `pip install -e ".[dev,benchmarks]"`.
 """
 
 import itertools
@@ -22,17 +22,24 @@ from support import measured
 SAM_TYPES = {"multi-si": "multiSi", "cdte": "cdte", "cigs": "cigs", "a-si": "amorphous"}
 
 
-def sam_errors(keys, matrix):
-    sheet = pvemu.Datasheet(**keys)
+def sam_fit(sheet):
+    """Its parameters, with the Isc coefficient first; None where it finds none."""
     alpha, beta, gamma = per_kelvin(sheet, rated_points(sheet))
     try:
-        il, i0, rs, rsh, a, adjust = pvlib.ivtools.sdm.fit_cec_sam(
+        return alpha, *pvlib.ivtools.sdm.fit_cec_sam(
             SAM_TYPES.get(sheet.technology, "monoSi"),
             *(sheet.vmp_v, sheet.imp_a, sheet.voc_v, sheet.isc_a),
             *(alpha * sheet.isc_a, beta * sheet.voc_v, 100 * gamma, sheet.cells_in_series),
         )
     except RuntimeError:
+        return None
+
+
+def sam_errors(keys, matrix):
+    sheet = pvemu.Datasheet(**keys)
+    if (fitted := sam_fit(sheet)) is None:
         return np.full(2, np.nan)
+    alpha, il, i0, rs, rsh, a, adjust = fitted
     conditions = matrix.irradiance_w_m2.astype(float), matrix.cell_temp_c
     found = pvlib.pvsystem.singlediode(
         *pvlib.pvsystem.calcparams_cec(*conditions, alpha * sheet.isc_a, a, il, i0, rsh, rs, adjust)

@@ -9,13 +9,16 @@ import tempfile
 import time
 import timeit
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pvlib
 import ticks
+from accuracy import sam_fit
 
 import pvemu
+from pvemu.files import cec
 from pvemu.model import core
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -24,12 +27,12 @@ MODULE = pvemu.fit(SHEET)
 CHANCE = np.random.default_rng(0)
 
 
-def best_s(*works):
-    """The best of seven for each, taken in turn so that all meet the same machine."""
+def best_s(*works, rounds=7):
+    """The best of several for each, taken in turn so that all meet the same machine."""
     timers = [timeit.Timer(work) for work in works]
     counts = [max(1, round(0.05 / min(timer.repeat(2, 1)))) for timer in timers]
-    rounds = [[t.timeit(n) / n for t, n in zip(timers, counts, strict=True)] for _ in range(7)]
-    return np.min(rounds, axis=0)
+    pairs = list(zip(timers, counts, strict=True))
+    return np.min([[timer.timeit(n) / n for timer, n in pairs] for _ in range(rounds)], axis=0)
 
 
 def spell(time_s):
@@ -65,11 +68,11 @@ def peers():
         own_s = best_s(lambda path=path: core.solve_by(path, c._handle, sweep_v))[0]
         show(f"The same, held to `{path}`", "pvlib, Lambert W", own_s, both_s[1])
 
-    def sam():
-        pvlib.ivtools.sdm.fit_cec_sam("multiSi", 26.3, 7.61, 32.9, 8.21, 3.18e-3, -0.123, -0.48, 54)
-
-    stc_only = SHEET.model_copy(update={"points": ()})
-    show("One datasheet fit", "SAM", *best_s(lambda: pvemu.fit(stc_only), sam))
+    entries = [cec.entries()[at] for at in CHANCE.choice(len(cec.entries()), 40)]
+    sheets = [pvemu.Datasheet(**cec.datasheet_keys(entry)) for entry in entries]
+    times_s = [best_s(partial(pvemu.fit, s), partial(sam_fit, s), rounds=2) for s in sheets]
+    show("One datasheet fit, mean of 40", "SAM", *np.mean(times_s, axis=0))
+    show("The same, median", "SAM", *np.median(times_s, axis=0))
 
     array, system = pvemu.Array(MODULE, 20, 3), PVsystem(numberStrs=3, numberMods=20)
 

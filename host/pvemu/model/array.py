@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +26,10 @@ MAX_SERIES = 10_000
 MAX_PARALLEL = 10_000
 MAX_UNEVEN_MODULES = 20_000
 MAX_UNEVEN_SERIES = 1000
+
+# For each field of a diode.
+_PER_GROUP = np.array([0, 0, 0, -1, -1, -1, 1])
+_HALVED = np.array([0.5, 0.5, 0.5, 1, 1, 2, 0.5])
 
 Light = tuple[float, float]  # irradiance and cell temperature
 
@@ -140,22 +145,21 @@ class Array:
             for string in parts.reshape(len(parts), -1, 4).tolist()
         )
 
-        modules: dict[Light, list[float]] = {}
-        rows = []
-        for string in strings:
-            for (*upper, lower_w_m2, lower_c), copies in string:
-                row: list[float] = []
-                halves = ((upper[0], upper[1]), (lower_w_m2, lower_c))
-                for half in halves:
-                    row += modules.get(half) or modules.setdefault(half, self._parameters(half))
-                rows.append([*row, halves[0] != halves[1], copies * alike_in_series, 0, 0, 0])
-        table = np.array(rows)
-        # From a whole module to one substring, or to one half of it.
-        share = np.where(table[:, 2 * core.DIODE_DOUBLES, np.newaxis], 0.5, 1.0)
-        scale = share ** np.array([1, 1, 1, 0, 0, -1, 1]) * float(groups) ** np.array(
-            [0, 0, 0, -1, -1, -1, 1]
+        entries = [entry for string in strings for entry in string]
+        index: dict[Light, int] = {}
+        upper = [index.setdefault(part[:2], len(index)) for part, _ in entries]
+        lower = [index.setdefault(part[2:], len(index)) for part, _ in entries]
+        diodes = np.fromiter(chain.from_iterable(map(self._parameters, index)), float)
+        # From a whole module to one substring, and from that to one half of it.
+        diodes = diodes.reshape(len(index), -1) * float(groups) ** _PER_GROUP
+        split = np.not_equal(upper, lower)
+        halving = np.where(split[:, np.newaxis], _HALVED, 1.0)
+        table = core.substring_rows(
+            diodes[upper] * halving,
+            diodes[lower] * halving,
+            split,
+            [copies * alike_in_series for _, copies in entries],
         )
-        table[:, : 2 * core.DIODE_DOUBLES] *= np.tile(scale, 2)
         return ComposedCurve(
             core.ArrayHandle(
                 table,
@@ -165,7 +169,7 @@ class Array:
             )
         )
 
-    def _parameters(self, light: Light) -> list[float]:
+    def _parameters(self, light: Light) -> tuple[float, ...]:
         """The fields of a pv_diode, for a whole module."""
         curve = self.module._curve(*light)
         if not isinstance(curve, DiodeCurve):
@@ -174,4 +178,4 @@ class Array:
                 "`pvemu fit-curve` makes a model that can"
             )
         photocurrent_a, saturation_a, ideality_v, series_ohm, shunt_s = curve._diode
-        return [photocurrent_a, *saturation_a, *ideality_v, series_ohm, shunt_s]
+        return (photocurrent_a, *saturation_a, *ideality_v, series_ohm, shunt_s)

@@ -153,7 +153,13 @@ def align_table(table: Handle, like: Handle, out: Handle) -> None:
     _check(lib.pv_table_align(table, like, out))
 
 
-DIODE_DOUBLES = ffi.sizeof("pv_diode") // ffi.sizeof("double")
+def substring_rows(upper: Floats, lower: Floats, split: ArrayLike, copies: ArrayLike) -> Floats:
+    """The fields of one pv_substring in each row."""
+    rows = np.zeros((len(upper), ffi.sizeof("pv_substring") // ffi.sizeof("double")))
+    width = upper.shape[1]
+    rows[:, :width], rows[:, width : 2 * width] = upper, lower
+    rows[:, 2 * width], rows[:, 2 * width + 1] = split, copies
+    return rows
 
 
 class ArrayHandle:
