@@ -31,8 +31,6 @@ MAX_UNEVEN_SERIES = 1000
 _PER_GROUP = np.array([0, 0, 0, -1, -1, -1, 1])
 _HALVED = np.array([0.5, 0.5, 0.5, 1, 1, 2, 0.5])
 
-Light = tuple[float, float]  # irradiance and cell temperature
-
 
 class Array:
     """`parallel` strings of `series` modules.
@@ -146,7 +144,7 @@ class Array:
         )
 
         entries = [entry for string in strings for entry in string]
-        index: dict[Light, int] = {}
+        index: dict[tuple[float, ...], int] = {}
         upper = [index.setdefault(part[:2], len(index)) for part, _ in entries]
         lower = [index.setdefault(part[2:], len(index)) for part, _ in entries]
         diodes = np.fromiter(chain.from_iterable(map(self._parameters, index)), float)
@@ -169,7 +167,7 @@ class Array:
             )
         )
 
-    def _parameters(self, light: Light) -> tuple[float, ...]:
+    def _parameters(self, light: tuple[float, ...]) -> tuple[float, ...]:
         """The fields of a pv_diode, for a whole module."""
         curve = self.module._curve(*light)
         if not isinstance(curve, DiodeCurve):
