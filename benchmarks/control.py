@@ -1,4 +1,4 @@
-"""How well the loop holds the curve: the figures in docs/figures.md."""
+"""How well the loop holds the curve: the figures in docs/accuracy.md."""
 
 import sys
 from pathlib import Path

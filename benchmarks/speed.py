@@ -146,7 +146,9 @@ def firmware():
     from support.cortex import Cortex
 
     grid = ["--grid-irradiance=100;150;200;300;400;600;800;1000", "--grid-cell-temp=-10;15;40;65"]
-    print("| Table | Error bound | Flash | Of which code | Instructions: lookup | New conditions |")
+    print(
+        "| Table | Error bound | Flash | Of which code | Instructions: worst lookup | Selecting |"
+    )
     print("|---|---|---|---|---|---|")
     for name, options in (("64 points", []), ("8 × 4 curves of 64", grid)):
         with tempfile.TemporaryDirectory() as folder:

@@ -33,7 +33,6 @@ class Session:
         self._read_end = framing.read_end[-1:].encode()
         self.identity = ""
         self.recoveries = 0
-        self.last_reply = ""
         self.on_activity: Callable[[], None] | None = None
         self.in_step = False
         self._free_s = clock.now_s() + self.gap_s  # another session may just have spoken
@@ -115,7 +114,7 @@ class Session:
         self.in_step = False  # stays so if anything, Ctrl-C included, comes before a good reply
         self._send(command)
         try:
-            reply = self.last_reply = self._receive(length)
+            reply = self._receive(length)
         except LinkError as error:
             raise LinkError(f"{error} (to {command:.60})") from error
         try:

@@ -1,0 +1,53 @@
+"""The command that writes a first bench file."""
+
+from pathlib import Path
+
+import click
+
+from pvemu.cli.options import fitted_module
+from pvemu.cli.output import json_option, note, show
+from pvemu.errors import InputError
+
+
+@click.command()
+@click.argument("module", required=False)
+@click.option("--driver", default="auto", show_default=True, help="See `pvemu drivers`.")
+@click.option("--resource", default="virtual", show_default=True, help="The supply's address.")
+@click.option("--channel", type=click.IntRange(1), default=1, help="Of the supply.")
+@click.option("--series", default=1, help="Modules in series.")
+@click.option("--parallel", default=1, help="Strings in parallel.")
+@click.option("-o", "--output", type=Path, default="bench.toml", show_default=True, metavar="FILE")
+@json_option
+def init(
+    module: str | None,
+    driver: str,
+    resource: str,
+    channel: int,
+    series: int,
+    parallel: int,
+    output: Path,
+    as_json: bool,
+) -> None:
+    """Write a commented bench file. Without MODULE it holds a datasheet to fill in.
+
+    \b
+    Example: pvemu init cec:KC200GT --driver ea-ps -o bench.toml
+    """
+    import tomllib
+
+    from pvemu.files.text import write_text
+    from pvemu.hil.bench import parse_bench
+    from pvemu.hil.starter import example_datasheet, starter_text
+    from pvemu.model.array import Array
+    from pvemu.model.datasheet import Datasheet
+    from pvemu.model.methods import fit
+
+    if output.exists():
+        raise InputError(f"{output}: exists already; name another with -o")
+    fitted = fitted_module(module, None) if module else fit(Datasheet(**example_datasheet()))
+    array = Array(fitted, series, parallel)
+    text = starter_text(module, array, driver, resource, channel, output.parent)
+    parse_bench(tomllib.loads(text), output)  # nothing is written that would not open
+    write_text(output, text)
+    show(as_json, {"file": str(output)}, [])
+    note(f"Wrote {output}. Put in your device's [limits], then: pvemu check {output}")
