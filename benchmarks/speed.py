@@ -64,7 +64,7 @@ def peers():
     show("One current", "pvlib", *best_s(lambda: c.current(26.0), lambda: i_from_v(26.0, *diode)))
     both_s = best_s(lambda: c.current(sweep_v), lambda: i_from_v(sweep_v, *diode))
     show("100,000 currents", "pvlib, Lambert W", *both_s)
-    for path in core.PATHS[-2::-1]:
+    for path in core.PATHS[-2:0:-1]:
         own_s = best_s(lambda path=path: core.solve_by(path, c._handle, sweep_v))[0]
         show(f"The same, held to `{path}`", "pvlib, Lambert W", own_s, both_s[1])
 

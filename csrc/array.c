@@ -31,10 +31,12 @@ static double substring_v(const pv_substring *s, double current_a, double *slope
     const double spare_a = current_a - s->halves[0].photocurrent_a - s->halves[1].photocurrent_a;
     double ends_v[2];
     for (int k = 0; k < 2; k++)
-        ends_v[k] = fmax(-1e9, pv_voltage_v(&s->halves[k], s->halves[k].photocurrent_a + spare_a / 2.0));
+        ends_v[k] =
+            fmax(-1e9, pv_voltage_v(&s->halves[k], s->halves[k].photocurrent_a + spare_a / 2.0));
     const halves_problem p = {s, current_a};
     const double voltage_v = pv_find_root(halves_excess_a, &p, ends_v[0], ends_v[1], 1e-14);
-    *slope_v_a = 1.0 / (pv_slope_a_v(&s->halves[0], voltage_v) + pv_slope_a_v(&s->halves[1], voltage_v));
+    *slope_v_a =
+        1.0 / (pv_slope_a_v(&s->halves[0], voltage_v) + pv_slope_a_v(&s->halves[1], voltage_v));
     return voltage_v;
 }
 
@@ -77,11 +79,13 @@ static double string_a(const pv_array *array, const pv_string *string, double vo
 {
     const pv_substring *s = string->substrings;
     *slope_a_v = 0.0;
-    if (array->blocking_drop_v >= 0.0 && (from_below ? voltage_v > string->open_v : voltage_v >= string->open_v))
+    if (array->blocking_drop_v >= 0.0 &&
+        (from_below ? voltage_v > string->open_v : voltage_v >= string->open_v))
         return 0.0;
 
     size_t first = 0;
-    while (first < string->count && (from_below ? s[first].bypass_v >= voltage_v : s[first].bypass_v > voltage_v))
+    while (first < string->count &&
+           (from_below ? s[first].bypass_v >= voltage_v : s[first].bypass_v > voltage_v))
         first++;
     if (first == string->count) {
         *slope_a_v = -HUGE_VAL;
@@ -91,7 +95,8 @@ static double string_a(const pv_array *array, const pv_string *string, double vo
     /* Newton's method, which bisects where it would leave the bracket. Near a bypass current the
      * curve is all but vertical, so a step from there is no sign of convergence. */
     double low_a = first ? s[first - 1].bypass_a : -HUGE_VAL, high_a = s[first].bypass_a;
-    const double scale_a = s[string->count - 1].halves[0].photocurrent_a + s[0].halves[0].saturation_current_a[0];
+    const double scale_a =
+        s[string->count - 1].halves[0].photocurrent_a + s[0].halves[0].saturation_current_a[0];
     double current_a = first ? (low_a + high_a) / 2.0 : fmin(0.0, high_a), slope_v_a = -HUGE_VAL;
     if (voltage_v == s[first].bypass_v)
         current_a = high_a;

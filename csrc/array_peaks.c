@@ -13,7 +13,8 @@ static double power_slope_a(double voltage_v, const void *context)
 {
     const stretch *s = context;
     double slope_a_v;
-    const double current_a = pv_array_solve_a(s->array, voltage_v, voltage_v >= s->high_v, &slope_a_v);
+    const double current_a =
+        pv_array_solve_a(s->array, voltage_v, voltage_v >= s->high_v, &slope_a_v);
     return current_a + voltage_v * slope_a_v;
 }
 
@@ -60,10 +61,15 @@ static void search(const pv_array *array, size_t low, double low_a, size_t high,
     }
     if (found.voltage_v * found.current_a > best->voltage_v * best->current_a)
         *best = found;
-    if (middle > low) {
+    if (middle == low)
+        return;
+    /* The likelier half goes first, so that its best rules out more of the other. */
+    const int upper_first = found.current_a * corners_v[high] > low_a * found.voltage_v;
+    if (upper_first)
         search(array, middle, found.current_a, high, best);
-        search(array, low, low_a, middle, best);
-    }
+    search(array, low, low_a, middle, best);
+    if (!upper_first)
+        search(array, middle, found.current_a, high, best);
 }
 
 pv_key_points pv_array_key_points(const pv_array *array)

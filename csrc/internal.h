@@ -18,7 +18,7 @@ double pv_solve_voltage_v(const pv_diode *diode, double current_a, double *slope
 double pv_log_ratio(const pv_diode *diode);
 
 /* The y for which y + exp(y) = z, or NaN where z is out of range. Both arrays have room for `count`
- * rounded up to a multiple of PV_WIDEST. Only for curves that pv_log_ratio accepts. */
+ * rounded up to a multiple of PV_WIDEST. */
 enum { PV_WIDEST = 8 };
 void pv_log_omega(double *z, double *y, size_t count);
 

@@ -41,7 +41,7 @@ typedef struct {
     pv_diode halves[2]; /* in parallel; the second counts only if `split` is not zero */
     double split;
     double copies;      /* in series */
-    double bypass_a;    /* set by pv_array_prepare: the current at which the bypass diode conducts */
+    double bypass_a;    /* set by pv_array_prepare: the current at which its diode conducts */
     double bypass_v;    /* likewise: the string's voltage at that current */
     double log_ratio;   /* likewise: for the vector solver, or NaN where that does not suit */
 } pv_substring;
@@ -60,7 +60,7 @@ typedef struct {
     double bypass_drop_v;   /* infinite for no bypass diodes */
     double blocking_drop_v; /* negative for no blocking diodes */
     double *corners_v;      /* room for one per substring and one per string, and two more */
-    size_t corner_count;    /* set by pv_array_prepare: from 0 V to Voc, where the curve has a kink */
+    size_t corner_count;    /* set by pv_array_prepare: 0 V, the curve's kinks, and Voc */
 } pv_array;
 
 /* Diode curves, in all quadrants. NaN gives NaN. A current that no voltage can drive
@@ -74,8 +74,9 @@ void pv_slope_array(const pv_diode *diode, const double *voltage_v, double *out,
 pv_key_points pv_find_key_points(const pv_diode *diode);
 
 /* The first two array functions use the widest vectors that the processor has, and their input and
- * output must not overlap. These forms use none wider than `most`. PV_PAIRS is SSE2 or NEON. */
-typedef enum { PV_PORTABLE = 0, PV_PAIRS = 1, PV_AVX2 = 2, PV_AVX512 = 3 } pv_path;
+ * output must not overlap. These forms use none wider than `most`. PV_GENERAL is the solver of the
+ * one-point functions, PV_PORTABLE the vector method in plain C, and PV_PAIRS is SSE2 or NEON. */
+typedef enum { PV_GENERAL = 0, PV_PORTABLE = 1, PV_PAIRS = 2, PV_AVX2 = 3, PV_AVX512 = 4 } pv_path;
 pv_path pv_widest_path(void);
 void pv_current_array_by(const pv_diode *diode, const double *voltage_v, double *out, size_t count,
                          pv_path most);

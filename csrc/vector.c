@@ -25,6 +25,16 @@ typedef struct {
 /* `count` is a multiple of PV_WIDEST. Refused points come back as NaN; true if there are any. */
 typedef int (*kernel)(const omega_form *form, const double *in, double *out, size_t count);
 
+typedef union {
+    double real;
+    uint64_t whole;
+} either;
+
+#define KERNEL solve_singly
+#define LANES 1
+#define TARGET
+#include "vector_kernel.h"
+
 #if defined(__GNUC__) && (defined(__x86_64__) || defined(__aarch64__))
 #define HAS_PAIRS
 #define KERNEL solve_pairs
@@ -49,7 +59,8 @@ typedef int (*kernel)(const omega_form *form, const double *in, double *out, siz
 static kernel kernel_for(pv_path most, pv_path *path)
 {
 #ifdef HAS_AVX
-    if (most >= PV_AVX512 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"))
+    if (most >= PV_AVX512 && __builtin_cpu_supports("avx512f") &&
+        __builtin_cpu_supports("avx512dq"))
         return *path = PV_AVX512, solve_avx512;
     if (most >= PV_AVX2 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
         return *path = PV_AVX2, solve_avx2;
@@ -58,9 +69,9 @@ static kernel kernel_for(pv_path most, pv_path *path)
     if (most >= PV_PAIRS)
         return *path = PV_PAIRS, solve_pairs;
 #endif
-    (void)most;
-    *path = PV_PORTABLE;
-    return NULL;
+    if (most >= PV_PORTABLE)
+        return *path = PV_PORTABLE, solve_singly;
+    return *path = PV_GENERAL, (kernel)NULL;
 }
 
 pv_path pv_widest_path(void)
@@ -70,7 +81,7 @@ pv_path pv_widest_path(void)
     return path;
 }
 
-/* In near darkness, or behind a huge resistance, the answer is a small difference of large terms. */
+/* In near darkness, or behind a huge resistance, the answer is a difference of large terms. */
 static int keeps_its_digits(const pv_diode *diode)
 {
     const double iph = diode->photocurrent_a, i0 = diode->saturation_current_a[0];
@@ -119,8 +130,7 @@ void pv_current_array_by(const pv_diode *diode, const double *voltage_v, double 
 double pv_log_ratio(const pv_diode *diode)
 {
     const double unit_a = diode->shunt_conductance_s * diode->modified_ideality_v[0];
-    if (pv_widest_path() == PV_PORTABLE || !keeps_its_digits(diode) ||
-        !(unit_a > 1e-9 * diode->photocurrent_a))
+    if (!keeps_its_digits(diode) || !(unit_a > 1e-9 * diode->photocurrent_a))
         return NAN;
     return log(diode->saturation_current_a[0] / unit_a);
 }
@@ -129,11 +139,9 @@ void pv_log_omega(double *z, double *y, size_t count)
 {
     const omega_form form = {.z_slope = 1.0, .most_z = MOST_Z, .per_y = 1.0};
     pv_path path;
-    const kernel wide = kernel_for(PV_AVX512, &path);
     while (count % PV_WIDEST)
         z[count++] = 0.0;
-    if (wide)
-        wide(&form, z, y, count);
+    kernel_for(PV_AVX512, &path)(&form, z, y, count);
 }
 
 void pv_voltage_array_by(const pv_diode *diode, const double *current_a, double *out, size_t count,

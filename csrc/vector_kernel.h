@@ -3,16 +3,26 @@
 
 TARGET static int KERNEL(const omega_form *form, const double *in, double *out, size_t count)
 {
+#if LANES == 1
+    typedef double reals;
+    typedef uint64_t bits;
+#define BITS(x) (((either){.real = (x)}).whole)
+#define REALS(x) (((either){.whole = (x)}).real)
+#define MASK(condition) ((condition) ? UINT64_MAX : 0)
+#else
     typedef double reals __attribute__((vector_size(8 * LANES)));
     typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
+#define BITS(x) ((bits)(x))
+#define REALS(x) ((reals)(x))
+#define MASK(condition) ((bits)(condition))
+#endif
+#define PICK(test, yes, no) REALS((MASK(test) & BITS(yes)) | (~MASK(test) & BITS(no)))
+/* Within 0.03: a double's bits are a piecewise linear logarithm. */
+#define ROUGH_LOG(x) (REALS((BITS(x) >> 12) | 0x40b0000000000000u) * LN2 - 5118.957 * LN2)
+
     const omega_form f = *form;
     const reals zero = {0.0};
     bits refused = {0};
-
-#define PICK(condition, yes, no) \
-    ((reals)(((bits)(condition) & (bits)(yes)) | (~(bits)(condition) & (bits)(no))))
-/* Within 0.03: a double's bits are a piecewise linear logarithm. */
-#define ROUGH_LOG(x) ((reals)(((bits)(x) >> 12) | 0x40b0000000000000u) * LN2 - 5118.957 * LN2)
 
     for (size_t at = 0; at < count; at += LANES) {
         reals x;
@@ -31,7 +41,7 @@ TARGET static int KERNEL(const omega_form *form, const double *in, double *out, 
                   r4 * (1.0 / 479001600);
         w = (1.0 / 24 + r * (1.0 / 120)) + r2 * (1.0 / 720 + r * (1.0 / 5040)) + r4 * w;
         w = 1.0 + (r + r2 * (0.5 + r * (1.0 / 6)) + r4 * w);
-        w = (reals)((bits)w + ((bits)shifted << 52));
+        w = REALS(BITS(w) + (BITS(shifted) << 52));
 
         /* Two steps of Halley's method. Each is short, so a series carries w along. */
         reals excess = (y - z) + w, rise = 1.0 + w;
@@ -47,17 +57,19 @@ TARGET static int KERNEL(const omega_form *form, const double *in, double *out, 
         y += d;
         w += w * d * (1.0 + d * (0.5 + d * (1.0 / 6)));
 
-        const bits good = (bits)(z > -MOST_Z) & (bits)(z < f.most_z);
+        const bits good = MASK(z > -MOST_Z) & MASK(z < f.most_z);
         const reals found = f.offset + f.per_x * x + f.per_y * y + f.per_w * w;
-        const bits marked = (bits)found | ~good; /* all ones is a NaN */
+        const bits marked = BITS(found) | ~good; /* all ones is a NaN */
         refused |= ~good;
         memcpy(out + at, &marked, sizeof marked);
     }
-    for (int lane = 1; lane < LANES; lane++)
-        refused[0] |= refused[lane];
-    return refused[0] != 0;
+    const bits none = {0};
+    return memcmp(&refused, &none, sizeof none) != 0;
 }
 
+#undef BITS
+#undef REALS
+#undef MASK
 #undef PICK
 #undef ROUGH_LOG
 #undef KERNEL

@@ -64,7 +64,7 @@ static void exercise_diode(void)
     double *in = NEW(double, count), *out = NEW(double, count);
     for (size_t k = 0; k < count; k++)
         in[k] = any_value(12);
-    for (int path = PV_PORTABLE; path <= PV_AVX512; path++) {
+    for (int path = PV_GENERAL; path <= PV_AVX512; path++) {
         pv_current_array_by(&diode, in, out, count, (pv_path)path);
         pv_voltage_array_by(&diode, in, out, count, (pv_path)path);
     }

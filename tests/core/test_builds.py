@@ -36,4 +36,6 @@ def test_on_a_cortex_m4_it_needs_no_heap_no_io_and_no_globals():
     assert ["T", "pv_current_a"] in symbols
     assert {kind for kind, _ in symbols} <= set("TtRrU")
     needed = {name for kind, name in symbols if kind == "U" and not name.startswith("__aeabi")}
-    assert needed <= set("exp expm1 log log1p sqrt hypot fmin fmax memcpy memmove memset".split())
+    assert needed <= set(
+        "exp expm1 log log1p sqrt hypot fmin fmax memcpy memmove memset memcmp".split()
+    )

@@ -5,8 +5,8 @@ import pvlib
 import pytest
 
 from pvemu import Array, fit, read_datasheet
-from support import CONFIGS
-from support.benches import pvemu, pvemu_json
+from support import CONFIGS, KC200GT
+from support.benches import pvemu, pvemu_json, write_toml
 from support.cortex import Cortex, on_host
 
 GRID = ("--grid-irradiance", "0;100;200;400;700;1000", "--grid-cell-temp", "-10;25;60")
@@ -81,3 +81,11 @@ def test_what_cannot_be_tabulated_is_refused(options, cause):
     outcome = pvemu("table", MODULE, "-o", "roof.h", *options)
     assert outcome.exit_code == 2
     assert cause in outcome.stderr
+
+
+def test_a_modules_name_cannot_escape_its_comment():
+    module = write_toml("odd.toml", {**KC200GT, "name": "x */ #error oops \\\n??/ é"})
+    pvemu_json("table", module, "--format", "c", "-o", "roof.h")
+    host = on_host("roof.h")
+    host.select_curve(0, 0)
+    assert host.current_ua(0) == pytest.approx(8.21e6, rel=1e-4)

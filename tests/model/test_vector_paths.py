@@ -1,4 +1,4 @@
-"""Each vector path that this processor has, against the portable solver and against mpmath."""
+"""Each vector path that this processor has, against the portable ones and against mpmath."""
 
 import math
 
@@ -8,7 +8,7 @@ import pytest
 from pvemu.model import core
 from support.oracles import ExactCurve, make, random_parameters
 
-pytestmark = pytest.mark.parametrize("path", ["pairs", "avx2", "avx512"])
+pytestmark = pytest.mark.parametrize("path", ["portable", "pairs", "avx2", "avx512"])
 
 
 def solved(path, curve, values, for_voltage):
@@ -18,15 +18,17 @@ def solved(path, curve, values, for_voltage):
 
 
 @pytest.mark.parametrize("for_voltage", [False, True])
-def test_agrees_with_the_portable_solver(path, for_voltage):
+def test_agrees_with_the_portable_solvers(path, for_voltage):
     shares = np.concatenate([np.linspace(-0.2, 1.3, 200), np.linspace(-50, 8, 59)])
     shares[3:250:31] = math.nan, math.inf, -math.inf, 1e200, -1e200, 1e13, -1e13, 0
     differing = 0
-    for seed in range(600):
+    for seed in range(400):
         curve = make(*random_parameters(seed))
         given, scale = (curve.isc_a, curve.voc_v) if for_voltage else (curve.voc_v, curve.isc_a)
-        found, wanted = (solved(p, curve, given * shares, for_voltage) for p in (path, "portable"))
-        np.testing.assert_allclose(found, wanted, rtol=2e-13, atol=2e-13 * scale)
+        found = solved(path, curve, given * shares, for_voltage)
+        for other in ("portable", "general"):
+            wanted = solved(other, curve, given * shares, for_voltage)
+            np.testing.assert_allclose(found, wanted, rtol=2e-13, atol=2e-13 * scale)
         differing += not np.array_equal(found, wanted, equal_nan=True)
     assert differing > 50, "the vector path was hardly used"
 

@@ -76,7 +76,7 @@ diode_current = _elementwise(lib.pv_current_a, lib.pv_current_array)
 diode_voltage = _elementwise(lib.pv_voltage_v, lib.pv_voltage_array)
 diode_slope = _elementwise(lib.pv_slope_a_v, lib.pv_slope_array)
 
-PATHS = ("portable", "pairs", "avx2", "avx512")[: lib.pv_widest_path() + 1]
+PATHS = ("general", "portable", "pairs", "avx2", "avx512")[: lib.pv_widest_path() + 1]
 
 
 def solve_by(path: str, diode: Handle, values: Floats, for_voltage: bool = False) -> Floats:

@@ -1,0 +1,42 @@
+"""The disk is kept out of the loop."""
+
+import threading
+
+import pytest
+
+from pvemu import BenchFault
+from pvemu.control.sample import Sample
+from pvemu.results import record
+from support.benches import read_samples
+
+SAMPLE = Sample(*[1] * len(Sample._fields))
+
+
+@pytest.fixture
+def stuck(tmp_path):
+    """A recorder whose disk is in the middle of a write, and what lets that write finish."""
+    recorder, writing, freed = record.Recorder(tmp_path, {}), threading.Event(), threading.Event()
+    write = recorder._file.write
+    recorder._file.write = lambda text: (writing.set(), freed.wait(30), write(text))
+    recorder.add(SAMPLE)
+    assert writing.wait(30)
+    yield recorder, freed
+    freed.set()
+    recorder.close()
+
+
+def test_samples_wait_for_a_slow_disk_and_none_is_lost(stuck, tmp_path):
+    recorder, freed = stuck
+    for time_s in range(2, 100):
+        recorder.add(SAMPLE._replace(time_s=time_s))
+    assert len((tmp_path / "samples.csv").read_text().splitlines()) == 1
+    freed.set()
+    recorder.flush()
+    assert read_samples(tmp_path)["time_s"].tolist() == list(range(1, 100))
+
+
+def test_a_disk_that_never_answers_is_a_fault(stuck, monkeypatch):
+    monkeypatch.setattr(record, "_MOST_ROWS_WAITING", 1)
+    stuck[0].add(SAMPLE)
+    with pytest.raises(BenchFault, match="stopped answering"):
+        stuck[0].add(SAMPLE)
