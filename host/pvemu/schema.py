@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Self, TypeVar
 
@@ -11,6 +12,8 @@ from pydantic_core import ErrorDetails
 from pvemu.errors import InputError, suggestion
 
 M = TypeVar("M", bound=BaseModel)
+
+_MOST_FAULTS = 20  # that one message lists
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -55,10 +58,10 @@ class Schema(BaseModel):
 
 
 def refuse_unknown_keys(keys: Mapping[str, Any], known: Mapping[str, Any]) -> None:
-    unknown = [key for key in keys if key not in known]
+    unknown = [str(key)[:60] for key in keys if key not in known][:_MOST_FAULTS]
     if unknown:
         raise InputError(
-            "\n".join(f"unknown key {key}; {suggestion(str(key), known)}" for key in unknown)
+            "\n".join(f"unknown key {key}; {suggestion(key, known)}" for key in unknown)
         )
 
 
@@ -72,7 +75,8 @@ def parse(model: type[M], keys: Any) -> M:
 
 
 def explain(error: ValidationError) -> InputError:
-    return InputError("\n".join(line for item in error.errors() for line in _describe(item)))
+    items = error.errors(include_url=False)[:_MOST_FAULTS]
+    return InputError("\n".join(line for item in items for line in _describe(item)))
 
 
 def _describe(item: ErrorDetails) -> list[str]:
@@ -93,6 +97,8 @@ def _describe(item: ErrorDetails) -> list[str]:
         case _:
             rule = item["msg"].replace("Input should", "must").split(", unable to")[0]
             text = f"{rule}, not {item['input']!r:.60}"
+            if item["type"] == "float_parsing" and re.fullmatch(r"-?\d+,\d+", str(item["input"])):
+                text += "; write decimals with a point"
     return [f"{place[1:]}: {line}" if place else line for line in text.splitlines()]
 
 
@@ -103,9 +109,14 @@ def checked(name: str, value: object, low: float, high: float = math.inf) -> flo
             value = value.item()  # type: ignore[attr-defined]
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise InputError(f"{name} must be a number, not {value!r:.60}")
-        value = float(value)
+        try:
+            value = float(value)
+        except OverflowError:
+            value = math.inf
     if not (low <= value <= high and math.isfinite(value)):
-        allowed = f"from {low:g} to {high:g}" if high < math.inf else f"finite and at least {low:g}"
+        allowed = (
+            f"from {low:.10g} to {high:.10g}" if high < math.inf else f"finite and at least {low:g}"
+        )
         raise InputError(f"{name} must be {allowed}, not {value:g}")
     return value
 

@@ -1,85 +1,131 @@
 """Measured I-V curves, as tracers write them."""
 
+import re
 import warnings
+from collections.abc import Container
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
 from pvemu.errors import InputError, PvemuWarning, located
 from pvemu.files.numbers import Decimal
-from pvemu.files.table import Column, DataTable
+from pvemu.files.table import DataTable, read_table
+from pvemu.files.titles import Column
+from pvemu.files.units import AMPS, AMPS_PER_CM2, VOLTS
 from pvemu.model.core import Floats
-from pvemu.schema import Positive, Schema
+from pvemu.schema import AnyCase, Positive, Schema
 
-VOLTS = {"": 1.0, "v": 1.0, "volt": 1.0, "volts": 1.0, "mv": 1e-3, "kv": 1e3}
-AMPS = {"": 1.0, "a": 1.0, "amp": 1.0, "amps": 1.0, "ma": 1e-3, "μa": 1e-6, "ua": 1e-6}
-_AMPS_PER_CM2 = {"ma/cm2": 1e-3, "macm-2": 1e-3, "a/cm2": 1.0, "acm-2": 1.0, "a/m2": 1e-4}
+MAX_CURVE_POINTS = 1_000_000
 
-_VOLTAGE = r"v|u|volts?|voltage|spannung|tension|tensión"
-_CURRENT = r"i|j|amps?|current(density)?|strom|courant|corriente"
-_QUALIFIER = r"(meas(ured)?|light|raw|pv|dut|cell|module|exp|out(put)?|dc)?"
+_VOLTAGE = r"v|u|volts?|voltage|spannung|tensi[oó]ne?|tensão|电压|電圧"
+_CURRENT = r"i|amps?|current|curr|strom(stärke)?|courant|corri?ente|intensidad|电流|電流"
+_DENSITY = r"j|currentdensity|stromdichte"
+_QUALIFIER = r"(meas(ured)?|light|raw|pv|dut|cell|module|exp|out(put)?|dc|\d)?"
+_NOT_THE_SWEEP = re.compile(r".*(dark|ref|mon|set|limit|range|open|short)|[iujv]?(sc|oc|mpp?|max)$")
+_NO_READING = 1e30  # source meters write 9.91E+37
 
 
 class CurveOptions(Schema):
     voltage_column: str | None = None
     current_column: str | None = None
     area_cm2: Positive | None = None
-    decimal: Decimal | None = None
+    decimal: Annotated[Decimal, AnyCase] | None = None
 
 
 def read_curve(path: Path, options: CurveOptions) -> tuple[Floats, Floats]:
     """Voltages in rising order, and currents with generated current positive."""
-    with located(path):
-        table = DataTable(path, options.decimal)
-        voltage, current = _columns(table, options)
-        voltage_v = table.scaled(voltage, VOLTS)
-        if current.unit in _AMPS_PER_CM2 or current.name in ("j", "currentdensity"):
-            if options.area_cm2 is None:
-                raise InputError(
-                    f"{current.title} is a current density; give area_cm2 (--area-cm2)"
-                )
-            current_a = table.scaled(current, _AMPS_PER_CM2) * options.area_cm2
-        else:
-            current_a = table.scaled(current, AMPS)
 
-        half_empty = np.flatnonzero(np.isnan(voltage_v) != np.isnan(current_a))
-        if len(half_empty):
+    def warn(message: str) -> None:
+        warnings.warn(f"{path}: {message}", PvemuWarning, stacklevel=3)
+
+    with located(path):
+        table = read_table(path, options.decimal)
+        if len(table.lines) > MAX_CURVE_POINTS:
+            raise InputError(f"has more than the limit of {MAX_CURVE_POINTS:,} points")
+        voltage, current = _columns(table, options)
+        points = np.array([table.scaled(voltage, VOLTS), _amps(table, current, options.area_cm2)])
+        if not table.has_header and options.current_column is None:
+            warn("has no header, and is taken to hold voltage and then current")
+        if not current.unit and any(re.search(r"\bmA\b", " ".join(row)) for row in table.preamble):
+            warn("mentions mA, but its current has no unit in the header and is taken to be in A")
+
+        known = np.abs(points) < _NO_READING
+        if len(half_empty := np.flatnonzero(known[0] != known[1])):
             lines = ", ".join(str(table.lines[index]) for index in half_empty[:5])
-            message = f"{path}: left out {len(half_empty)} rows with a value missing (line {lines})"
-            warnings.warn(message, PvemuWarning, stacklevel=2)
-        kept = ~np.isnan(voltage_v + current_a)
-        if kept.sum() < 3:
+            warn(f"left out {len(half_empty)} rows with a value missing (line {lines})")
+        # Tracers fill the rest of their buffer with zeros.
+        points = points[:, known.all(axis=0) & points.any(axis=0)]
+        if points.shape[1] < 3:
             raise InputError("has fewer than three points")
-        voltage_v, current_a = _generating(voltage_v[kept], current_a[kept])
+        voltage_v, current_a = _generating(*points)
+        scatter = _scatter(voltage_v, current_a)
+        if scatter > 0.15:
+            raise InputError("seems to hold several different curves; keep one in each file")
+        if scatter > 0.025:
+            warn(f"its points scatter by {scatter:.0%}; does it hold more than one sweep?")
         order = np.lexsort((-current_a, voltage_v))
         return voltage_v[order], current_a[order]
 
 
 def _columns(table: DataTable, options: CurveOptions) -> tuple[Column, Column]:
+    def choices(names: str, word: str, units: Container[str]) -> list[str | list[Column]]:
+        others = [column for column in table.columns if not _NOT_THE_SWEEP.match(column.name)]
+        in_unit = [column for column in others if column.unit and column.unit in units]
+        worded = [column for column in others if word in column.name]
+        return [names, f"{_QUALIFIER}({names}){_QUALIFIER}", worded, in_unit]
+
+    voltages = choices(_VOLTAGE, "voltage", VOLTS)
+    currents = choices(_CURRENT, "current", AMPS) + choices(_DENSITY, "density", AMPS_PER_CM2)
     found = []
-    for position, (what, names, wanted) in enumerate(
+    for position, (what, wanted, among) in enumerate(
         (
-            ("voltage", _VOLTAGE, options.voltage_column),
-            ("current", _CURRENT, options.current_column),
+            ("voltage", options.voltage_column, voltages),
+            ("current", options.current_column, currents),
         )
     ):
         option = f"{what}_column (--{what}-column)"
-        patterns = (names, f"{_QUALIFIER}({names}){_QUALIFIER}", f".*{what}.*")
-        column = table.choose(what, option, wanted, *patterns)
+        column = table.choose(what, option, wanted, *among)
         if column is None and not table.has_header and len(table.columns) == 2:
             column = table.columns[position]
         if column is None:
             raise InputError(f"has no {what} column among {table.titles()}; name it with {option}")
         found.append(column)
+    if found[0] == found[1]:
+        raise InputError(
+            f"column {found[0].label} cannot be both; give voltage_column and current_column"
+        )
     return found[0], found[1]
+
+
+def _amps(table: DataTable, column: Column, area_cm2: float | None) -> Floats:
+    is_density = re.fullmatch(f"{_QUALIFIER}({_DENSITY}){_QUALIFIER}", column.name)
+    if column.unit not in AMPS_PER_CM2 and not is_density:
+        return table.scaled(column, AMPS)
+    if area_cm2 is None:
+        raise InputError(f"{column.label} is a current density; give area_cm2 (--area-cm2)")
+    return table.scaled(column, {unit: size * area_cm2 for unit, size in AMPS_PER_CM2.items()})
 
 
 def _generating(voltage_v: Floats, current_a: Floats) -> tuple[Floats, Floats]:
     """Whichever way the tracer was wired, turn the curve into the first quadrant."""
-    if current_a[np.argmin(np.abs(voltage_v))] < 0:
-        current_a = -current_a
     if np.dot(voltage_v - voltage_v.mean(), current_a - current_a.mean()) > 0:
-        if voltage_v.min() >= 0:
-            raise InputError("its current rises with the voltage, as no curve under light does")
-        voltage_v = -voltage_v
-    return voltage_v, current_a
+        current_a = -current_a
+    # A falling curve passes through the first quadrant or the third; a dark one, neither.
+    power_w = voltage_v * current_a
+    best = np.argmax(power_w)
+    if power_w[best] <= 1e-4 * np.abs(voltage_v).max() * np.abs(current_a).max():
+        raise InputError(
+            "its current rises with the voltage, as no curve under light does; if the wrong "
+            "columns were taken, give voltage_column and current_column"
+        )
+    return (voltage_v, current_a) if voltage_v[best] > 0 else (-voltage_v, -current_a)
+
+
+def _scatter(voltage_v: Floats, current_a: Floats) -> float:
+    """How far many neighbours lie off any one falling curve, as a share of Voc and Isc."""
+    lit = (voltage_v > 0) & (current_a > 0)
+    x, y = (values[lit] / values[lit].max() for values in (voltage_v, current_a))
+    order = np.argsort(x - y)  # along the curve
+    backwards = np.maximum(-np.diff(x[order]), np.diff(y[order]))
+    return float(np.quantile(backwards, 0.9)) if len(backwards) > 10 else 0.0

@@ -1,108 +1,152 @@
 """Cutting a text file or a workbook into rows of cells."""
 
 import csv
-import io
 import re
-import warnings
-import zipfile
+from collections import Counter
 from collections.abc import Iterable, Iterator
-from datetime import date, datetime, time
 from itertools import islice
 from pathlib import Path
 
 from pvemu.errors import InputError
 from pvemu.files.numbers import is_value, looks_numeric
-from pvemu.files.text import decode, read_bytes
+from pvemu.files.text import decode
+from pvemu.files.workbook import workbook_rows
 
 MAX_TABLE_BYTES = 128 << 20
 MAX_ROWS = 3_000_000
 MAX_COLUMNS = 2000
-_MAX_UNPACKED_BYTES = 256 << 20
-_SNIFFED_LINES = 400
+MAX_CELLS = 40_000_000
+MAX_LINE_CHARACTERS = 100_000
+_SNIFFED_LINES = 300
+_SNIFFED_CHARACTERS = 40_000
+_MOST_LINES_IN_A_CELL = 10
+# Between spaces, a date and its time are one cell, and so is a unit in brackets.
+_WORD = re.compile(
+    r'"[^"]*+"|\d++[-/.]\w++[-/.]\d++ \d\d?:\d\d\S*+(?: [AP]M\b)?'
+    r"|[(\[][^()\[\]]{1,20}[)\]](?!\S)|\S++"
+)
 
 Row = tuple[int, list[str]]  # with its line number
 
 
-def read_rows(path: Path) -> tuple[Iterator[Row], str]:
+def read_rows(data: bytes, path: Path) -> tuple[Iterator[Row], str]:
     """The rows that are not blank, and the separator ("" in a workbook)."""
-    data = read_bytes(path, MAX_TABLE_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("is an old .xls workbook; save it as .xlsx or CSV")
+        raise InputError("is an old .xls workbook, or has a password; save it as .xlsx or CSV")
     if data.startswith(b"PK\3\4"):
-        return _checked(_workbook_rows(data)), ""
+        return _checked(workbook_rows(data, path)), ""
     text = decode(data, path)
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"has more than the limit of {MAX_ROWS:,} rows")
-    separator = _separator(text)
-    return _checked(_text_rows(io.StringIO(text), separator)), separator
+    sample = _sample(text)
+    separator = max("\t;|, ", key=lambda each: _score(sample, each))
+    rows = _spaced_rows(text, sample) if separator == " " else _separated_rows(text, separator)
+    return _checked(rows), separator
+
+
+def check_size(rows: int, columns: int, cells: int) -> None:
+    for count, most, what in (
+        (rows, MAX_ROWS, "rows"),
+        (columns, MAX_COLUMNS, "columns"),
+        (cells, MAX_CELLS, "cells"),
+    ):
+        if count > most:
+            raise InputError(f"has more than the limit of {most:,} {what}")
 
 
 def _checked(rows: Iterable[Row]) -> Iterator[Row]:
+    total = 0
     for number, cells in rows:
-        if len(cells) > MAX_COLUMNS or number > MAX_ROWS:
-            raise InputError(f"is past the limit of {MAX_ROWS:,} rows and {MAX_COLUMNS} columns")
+        total += len(cells)
+        if len(cells) > MAX_COLUMNS and not any(cells[MAX_COLUMNS:]):  # only formatted
+            del cells[MAX_COLUMNS:]
+        if number > MAX_ROWS or len(cells) > MAX_COLUMNS or total > MAX_CELLS:
+            check_size(number, len(cells), total)
         if any(cells):
             yield number, cells
 
 
-def _text_rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
-    for number, line in enumerate(lines, start=1):
-        if separator == " ":
-            cells = [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
-        elif '"' in line:  # one line at a time, so that a stray quote cannot swallow the rest
-            try:
-                cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-            except csv.Error:
-                raise InputError(f"line {number} is too long to be a row of a table") from None
-        else:
-            cells = line.split(separator, MAX_COLUMNS)
+def _lines(text: str) -> Iterator[tuple[int, str, int]]:
+    """Each with its number and the place of its end, without copying the whole text."""
+    start, number = 0, 1
+    while start < len(text):
+        end = text.find("\n", start)
+        end = len(text) if end < 0 else end
+        if end - start > MAX_LINE_CHARACTERS:
+            raise InputError(
+                f"line {number} is longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
+            )
+        yield number, text[start:end], end
+        start, number = end + 1, number + 1
+
+
+def _separated_rows(text: str, separator: str) -> Iterator[Row]:
+    mark = re.escape(separator)
+    opened = re.compile(rf'(?:^|{mark}) ?"(?:[^"]|"")*+$')
+    closed = re.compile(
+        rf'(?:(?:[^"\n]|"")*+\n){{1,{_MOST_LINES_IN_A_CELL}}}[^"\n]*+"(?:{mark}|$)', re.M
+    )
+    lines = _lines(text)
+    for number, line, end in lines:
+        if '"' not in line:
+            yield number, [cell.strip() for cell in line.split(separator)]
+            continue
+        # A cell can hold line breaks, but a stray quote must not swallow the rows after it.
+        while (
+            line.count('"') % 2
+            and len(line) < 2000
+            and opened.search(line)
+            and (rest := closed.match(text, end, end + 2000))
+        ):
+            more = list(islice(lines, rest[0].count("\n")))
+            line, end = " ".join([line, *(each[1] for each in more)]), more[-1][2]
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        except csv.Error as error:
+            raise InputError(f"line {number} is not a row of a table: {error}") from None
         yield number, [cell.strip() for cell in cells]
 
 
-def _separator(text: str) -> str:
-    """The one that cuts the most lines cleanly into numbers."""
-    lines = [line[:20_000] for line in islice(io.StringIO(text), _SNIFFED_LINES)]
-
-    def score(separator: str) -> float:
-        total = 0.0
-        for _, cells in _text_rows(lines, separator):
-            filled = [cell for cell in cells if cell]
-            numeric = sum(map(looks_numeric, filled))
-            if numeric and sum(map(is_value, filled)) > 1:
-                # A cell that holds another separator was cut in the wrong place.
-                miscut = any(re.search(r"[;\t|]|,$", cell) for cell in filled)
-                total += 0.1 if miscut else 1 + numeric / len(filled)
-        return total
-
-    return max("\t;|, ", key=score)
+def _words(line: str) -> list[str]:
+    return [word.strip('"') for word in _WORD.findall(line)]
 
 
-def _workbook_rows(data: bytes) -> Iterator[Row]:
-    """Of the first sheet that has numbers."""
-    import openpyxl
-
-    try:
-        unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        if unpacked > _MAX_UNPACKED_BYTES:
-            raise InputError(f"unpacks to more than the limit of {_MAX_UNPACKED_BYTES >> 20} MiB")
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # some writers state them wrongly
-            first = islice(sheet.iter_rows(values_only=True), _SNIFFED_LINES)
-            if sum(any(looks_numeric(_cell_text(cell)) for cell in row) for row in first) > 2:
-                for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
-                    yield number, [_cell_text(cell) for cell in row]
-                return
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets its zip and XML parsers' own errors through
-        raise InputError(f"is not a readable .xlsx workbook: {error}") from None
+def _spaced_rows(text: str, sample: str) -> Iterator[Row]:
+    widths = Counter(map(len, filter(None, map(_words, sample.split("\n")))))
+    width = max(widths, key=widths.__getitem__, default=0)
+    for number, line, _ in _lines(text):
+        cells = _words(line)
+        if len(cells) > width:  # titles of several words are set apart by wider gaps
+            apart = re.split(r"\s{2,}|\t", line.strip())
+            if len(apart) == width and not any(map(is_value, apart)):
+                cells = apart
+        yield number, cells
 
 
-def _cell_text(value: object) -> str:
-    if isinstance(value, datetime | date | time):
-        return value.isoformat()
-    if isinstance(value, float):
-        return f"{value:.16e}"  # a form that cannot be taken for grouped thousands
-    return "" if value is None else str(value).strip()
+def _sample(text: str) -> str:
+    """Lines from the start and the middle: a log can begin with a night of empty cells."""
+    middle = text.find("\n", len(text) // 2) + 1 if text.count("\n") > _SNIFFED_LINES else len(text)
+    parts = (text[start : start + _SNIFFED_CHARACTERS] for start in (0, middle))
+    return "\n".join(line for part in parts for line in part.split("\n")[:_SNIFFED_LINES])
+
+
+def _score(sample: str, separator: str) -> float:
+    """How many lines the separator cuts cleanly into numbers."""
+    if separator not in sample and separator != " ":
+        return -1.0
+    if separator == " ":
+        rows = list(map(_words, sample.split("\n")))
+    else:
+        rows = [cells for _, cells in _separated_rows(sample, separator)]
+    total = 0.0
+    for cells in rows:
+        filled = [cell for cell in cells if cell]
+        numeric = sum(map(looks_numeric, filled))
+        if numeric and sum(map(is_value, filled)) > 1:
+            # A cell that holds another separator was cut in the wrong place.
+            miscut = any(
+                re.search(r"[;\t|]|,$|^-?\d+ +-?\d{1,2}$|^\d+ {2,}-?\d+$", cell) for cell in filled
+            )
+            total += 0.1 if miscut else 1 + numeric / len(filled)
+    # Cutting at all white space would close up the empty cells between tabs.
+    return 0.8 * total if separator == " " and "\t" in sample else total

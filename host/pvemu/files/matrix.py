@@ -6,26 +6,29 @@ from typing import Any
 import numpy as np
 
 from pvemu.errors import InputError, located
-from pvemu.files.curves import AMPS, VOLTS
 from pvemu.files.numbers import Decimal
-from pvemu.files.table import DataTable
-from pvemu.files.units import WATTS_PER_M2, celsius
+from pvemu.files.table import read_table
+from pvemu.files.units import AMPS, VOLTS, WATTS, WATTS_PER_M2, celsius
 from pvemu.model.datasheet import RatedPoint
+
+MAX_CONDITIONS = 1000
 
 _RATINGS = {
     "isc_a": (r"isc|shortcircuitcurrent", AMPS),
     "voc_v": (r"[vu]oc|opencircuitvoltage", VOLTS),
     "imp_a": (r"impp?|ipm(ax)?|imax", AMPS),
     "vmp_v": (r"[vu]mpp?|vpm(ax)?|vmax", VOLTS),
-    "pmp_w": (r"pmpp?|pm(ax)?|power", {"": 1.0, "w": 1.0, "mw": 1e-3, "kw": 1e3}),
+    "pmp_w": (r"pmpp?|pm(ax)?|power", WATTS),
 }
 
 
 def read_matrix(path: Path, decimal: Decimal | None = None) -> list[dict[str, Any]]:
     """One row for each condition, as the keys of rated points."""
     with located(path):
-        table = DataTable(path, decimal)
-        light = table.choose("irradiance", "a clearer title", None, r"g|e|poa|irr.*")
+        table = read_table(path, decimal)
+        if len(table.lines) > MAX_CONDITIONS:
+            raise InputError(f"has more than the limit of {MAX_CONDITIONS} conditions")
+        light = table.choose("irradiance", "a clearer title", None, r"g|e|poa|g?irr.*|gpoa")
         heat = table.choose(
             "temperature", "a clearer title", None, r"(cell|module)?t(emp.*|c|cell|mod)?"
         )

@@ -12,7 +12,19 @@ from pvemu.model.module import Module, module_keys
 from pvemu.schema import refuse_unknown_keys
 
 _CEC = "cec:"
-_CURVE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls")
+_CURVE_SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".asc",
+    ".prn",
+    ".iv",
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+    ".ods",
+)
 _CURVE_OPTIONS = ("voltage_column", "current_column", "area_cm2", "decimal")
 _SOURCES = ("file", "cec", "curve")
 _MOST_NESTING = 5
@@ -83,7 +95,7 @@ def _gather(given: dict[str, Any], folder: Path, depth: int = 0) -> dict[str, An
     elif sources:
         ((kind, name),) = sources.items()
         path = beside(folder, name)
-        if kind == "curve" or path.suffix.lower() in _CURVE_SUFFIXES:
+        if kind == "curve" or _suffix(path) in _CURVE_SUFFIXES:
             base = _curve_keys(path, {key: keys.pop(key) for key in _CURVE_OPTIONS if key in keys})
         else:
             base = _file_keys(path, depth)
@@ -93,12 +105,23 @@ def _gather(given: dict[str, Any], folder: Path, depth: int = 0) -> dict[str, An
         inherited = base.get("fit", {}) if base.get("fit", {}).get("method") == method else {}
         keys["fit"] = {**inherited, **_table(keys.get("fit", {})), "method": method}
     if "matrix" in keys:
+        from pvemu.files.curves import CurveOptions
         from pvemu.files.matrix import ratings_from, read_matrix
 
-        points = read_matrix(beside(folder, keys.pop("matrix")), keys.pop("decimal", None))
+        decimal = CurveOptions.parse({"decimal": keys.pop("decimal", None)}).decimal
+        points = read_matrix(beside(folder, keys.pop("matrix")), decimal)
         base = {**ratings_from(points), **base}
-        keys["points"] = [*keys.get("points", []), *points]
+        if isinstance(own := keys.get("points", []), list):
+            keys["points"] = [*own, *points]
     return {**base, **keys}
+
+
+def _suffix(path: Path) -> str:
+    """Notepad adds .txt to the name that it is given."""
+    name = path.name.lower()
+    return Path(
+        name.removesuffix(".txt") if name.endswith((".toml.txt", ".pan.txt")) else name
+    ).suffix
 
 
 def _table(value: Any) -> dict[str, Any]:
@@ -116,7 +139,7 @@ def _curve_keys(path: Path, options: dict[str, Any]) -> dict[str, Any]:
 
 def _file_keys(path: Path, depth: int) -> dict[str, Any]:
     with located(path):
-        if path.suffix.lower() == ".pan":
+        if _suffix(path) == ".pan":
             from pvemu.files.pan import read_pan
 
             return read_pan(path)

@@ -1,105 +1,76 @@
-"""Tables as people save them: finding the header, the units and the rows of data."""
+"""Tables as people save them: columns found by name, and read as numbers in known units."""
 
 import re
-import unicodedata
-from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass
-from itertools import chain, islice
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from pvemu.errors import InputError
-from pvemu.files.grid import Row, read_rows
-from pvemu.files.numbers import MISSING, Decimal, detect_decimal, is_value, looks_numeric, to_number
+from pvemu.errors import InputError, located
+from pvemu.files.grid import MAX_TABLE_BYTES, Row, check_size, read_rows
+from pvemu.files.layout import find_layout, is_comment, is_note, too_many_cells
+from pvemu.files.numbers import Decimal, detect_decimal, shown_marks, split_unit, to_number
+from pvemu.files.text import read_bytes
+from pvemu.files.titles import Column, parse_title, plain, plain_unit
 from pvemu.model.core import Floats
 
-_COMMENT_MARKS = ("#", "%", "//", "!")
-_EXAMINED_ROWS = 600
-_UNIT = (
-    r"[mμuk]?[avw](?:/c?m\^?2)?|[mμu]?a ?cm-2|w ?m-2|°?[cfk]|deg ?[cf]?|°|m/s|km/h|m?s|min|h|%|-"
-)
-_TRAILING_UNIT = re.compile(rf"(.+?)\s*(?:[\[(](.*)[\])]|(?:[ /]| in )\s*({_UNIT}))")
-_SUFFIX_UNIT = re.compile(r"(.+?)_(m?[av]|k?w|k?w_m2|ma_cm2|[ckf]|degc|m_s|km_h|s|min|h)")
+_MOST_NOTES = 500  # rows under the table
+# Spreadsheets use semicolons where the decimal mark is a comma.
+_USUAL_MARKS: dict[str, Decimal] = {";": "comma", ",": "point"}
 
 
-@dataclass(frozen=True)
-class Column:
-    index: int
-    title: str  # as written
-    name: str  # in lower case, without its unit, spaces or punctuation
-    unit: str  # in lower case
-
-
-def _plain(text: str) -> str:
-    return unicodedata.normalize("NFKC", text.replace("º", "°")).lower().strip()
-
-
-def _column(index: int, title: str, unit: str) -> Column:
-    name = _plain(title)
-    if form := _TRAILING_UNIT.fullmatch(name):
-        name, unit = form[1], unit or form[2] or form[3] or ""
-    elif form := _SUFFIX_UNIT.fullmatch(name):
-        name, unit = form[1], unit or form[2].replace("_", "/")
-    return Column(
-        index,
-        title,
-        re.sub(r"[\W_]", "", name),
-        re.sub(r"[\[\]()^\s]", "", _plain(unit)).strip("-"),
-    )
-
-
-def _is_data(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell.lower() not in MISSING]
-    values = sum(map(is_value, filled))
-    return values > 1 and 2 * values >= len(filled) and not cells[0].startswith(_COMMENT_MARKS)
-
-
-def _width(cells: list[str]) -> int:
-    return max(index for index, cell in enumerate(cells) if cell) + 1
+def read_table(path: Path, decimal: Decimal | None = None) -> "DataTable":
+    return DataTable(read_bytes(path, MAX_TABLE_BYTES), path, decimal)
 
 
 class DataTable:
-    def __init__(self, path: Path, decimal: Decimal | None = None) -> None:
-        rows, self._separator = read_rows(path)
-        first = list(islice(rows, _EXAMINED_ROWS))
-        start, width = _find_data(first)
-        self.preamble = [cells for _, cells in first[:start]]
-        titles, units = _find_header(self.preamble, width)
-        self.has_header = bool(titles)
-        width = max(width, len(titles))
-        self.columns = [
-            _column(index, "".join(titles[index : index + 1]), "".join(units[index : index + 1]))
-            for index in range(width)
-        ]
+    def __init__(self, data: bytes, path: Path, decimal: Decimal | None = None) -> None:
+        rows, self._separator = read_rows(data, path)
+        self._layout = layout = find_layout(rows, self._separator)
+        self.preamble, self.columns = layout.preamble, layout.columns
+        self.has_header = layout.has_header
         self.lines: list[int] = []
-        self._rows: list[list[str]] = []
-        self._take(chain(first[start:], rows), width)
+        # Cells are kept joined by zeros: as objects they would take ten times the memory.
+        self._packed: list[list[str]] = [[] for _ in self.columns]
         self._decimal = decimal
+        self._take(chain(layout.rows, rows))
 
-    def _take(self, rows: Iterable[Row], width: int) -> None:
-        for number, cells in rows:
-            if not cells[0].startswith(_COMMENT_MARKS) and not (
-                cells[0][:1].isalpha() and cells in self.preamble  # the header, repeated
-            ):
-                if (
-                    len(cells) > width
-                    and self.has_header
-                    and any(cells[width:])
-                    and _is_data(cells)
-                ):
-                    raise InputError(
-                        f"line {number} has more cells than the header; is there a decimal comma "
-                        "in a file that is separated by commas?"
-                    )
-                self.lines.append(number)
-                self._rows.append(
-                    cells if len(cells) >= width else cells + [""] * (width - len(cells))
-                )
-        while not _is_data(self._rows[-1]):  # notes under the table
-            self._rows.pop()
-            self.lines.pop()
+    def _take(self, rows: Iterable[Row]) -> None:
+        width, key = len(self.columns), self._layout.key
+        above = {tuple(cells) for cells in self.preamble}
+        held: list[Row] = []
+        for row in rows:
+            cells = row[1]
+            # Joined files repeat their header.
+            if cells[0][:1].isdecimal() or not (is_comment(cells) or tuple(cells) in above):
+                if len(cells) > width and self._spills(cells[width:]) and not is_note(cells, key):
+                    raise too_many_cells(row[0])
+                held.append(row)
+                if len(held) == 2 * _MOST_NOTES:
+                    self._pack(held[:_MOST_NOTES])
+                    del held[:_MOST_NOTES]
+        while held and is_note(held[-1][1], key):
+            held.pop()
+        self._pack(held)
+        if not self.lines:
+            raise InputError("holds no rows of numbers")
+
+    def _spills(self, extra: list[str]) -> bool:
+        """A remark beside a row is harmless; a number means that its cells have moved along."""
+        risky = self.has_header and self._separator in (",", " ")
+        return risky and any(cell[-1:].isdecimal() for cell in extra)
+
+    def _pack(self, rows: list[Row]) -> None:
+        if rows:
+            width = len(self.columns)
+            self.lines += [number for number, _ in rows]
+            check_size(len(self.lines), width, len(self.lines) * width)
+            padded = [cells + [""] * (width - len(cells)) for _, cells in rows]
+            for parts, cells in zip(self._packed, zip(*padded, strict=False), strict=False):
+                parts.append("\0".join(cells))
 
     def find(self, pattern: str) -> list[Column]:
         """The columns whose whole name matches."""
@@ -108,113 +79,77 @@ class DataTable:
     def named(self, wanted: str | int) -> Column:
         """The column that a user names, by its title or by its number from 1."""
         text = str(wanted)
-        found = [column for column in self.columns if _plain(column.title) == _plain(text)]
-        found = found or [c for c in self.columns if c.name and c.name == _column(0, text, "").name]
-        if not found and text.isdecimal() and 1 <= int(text) <= len(self.columns):
+        found = [column for column in self.columns if plain(column.title) == plain(text)]
+        name = parse_title(0, text).name
+        found = found or [column for column in self.columns if name and column.name == name]
+        if not found and re.fullmatch(r"\d{1,4}", text) and 1 <= int(text) <= len(self.columns):
             return self.columns[int(text) - 1]
         if len(found) != 1:
-            raise InputError(f"has no single column {text}; its columns are {self.titles()}")
+            raise InputError(
+                f"has no single column {text:.60}; give a title or a number from {self.titles()}"
+            )
         return found[0]
 
     def choose(
-        self, what: str, option: str, wanted: str | int | None, *patterns: str
+        self, what: str, option: str, wanted: str | int | None, *choices: str | list[Column]
     ) -> Column | None:
-        """The named column, or else the only one that matches the first pattern that any does."""
+        """The named column, or else the only one of the first choice, or pattern, that has any."""
         if wanted is not None:
             return self.named(wanted)
-        found = next((columns for pattern in patterns if (columns := self.find(pattern))), [])
+        lists = (self.find(each) if isinstance(each, str) else each for each in choices)
+        found = next(filter(None, lists), [])
         if len(found) > 1:
-            titles = ", ".join(column.title for column in found)
+            titles = ", ".join(f"{column.index + 1}: {column.title}" for column in found)[:400]
             raise InputError(f"has several columns for {what} ({titles}); name one with {option}")
         return found[0] if found else None
 
     def titles(self) -> str:
-        return ", ".join(column.title or f"{column.index + 1}" for column in self.columns)[:400]
+        return ", ".join(column.label for column in self.columns)[:400]
 
     def texts(self, column: Column) -> list[str]:
-        return [cells[column.index] for cells in self._rows]
+        return "\0".join(self._packed[column.index]).split("\0")
+
+    @cached_property
+    def _marks(self) -> set[Decimal]:
+        return set(shown_marks(cell for _, cells in self._layout.rows for cell in cells))
 
     def numbers(self, column: Column) -> Floats:
         """With NaN for empty cells."""
         texts = self.texts(column)
-        if self._decimal is None:
-            # Spreadsheets use semicolons where the decimal mark is a comma.
-            prefer: Decimal | None = "comma" if self._separator == ";" else None
-            self._decimal = detect_decimal(chain.from_iterable(self._rows[:5000]), prefer)
-        if self._decimal == "point":
-            try:
+        with located(f"column {column.label}"):
+            usual = _USUAL_MARKS.get(self._separator)
+            decimal = self._decimal or detect_decimal(texts, self._marks, usual)
+        if not self._separator and decimal == "comma" and not any("," in text for text in texts):
+            decimal = "point"  # a workbook's true numbers have no mark of their own
+        if decimal == "point" and not any("_" in part for part in self._packed[column.index]):
+            with suppress(ValueError):
                 values = np.array(texts, dtype=float)
                 if not np.isinf(values).any():
                     return values
-            except ValueError:
-                pass
         values = np.empty(len(texts))
         for index, text in enumerate(texts):
+            number, unit = split_unit(text)
             try:
-                values[index] = to_number(text, self._decimal)
-            except ValueError:
+                if unit and plain_unit(unit).lstrip("°") != re.sub("^(°|deg)", "", column.unit):
+                    raise InputError(f"is not in the column's unit, {column.unit or 'none'}")
+                values[index] = to_number(number, decimal)
+            except ValueError as error:
+                cause = f"is not a number with a decimal {decimal}"
                 raise InputError(
-                    f"line {self.lines[index]}, column {column.title or column.index + 1}: "
-                    f"{text!r:.40} is not a number with a decimal {self._decimal}"
+                    f"line {self.lines[index]}, column {column.label}: "
+                    f"{text!r:.40} {error if isinstance(error, InputError) else cause}"
                 ) from None
         return values
 
-    def scaled(self, column: Column, factors: dict[str, float]) -> Floats:
+    def scaled(self, column: Column, factors: Mapping[str, float]) -> Floats:
         """Numbers in the base unit, given each accepted unit's size."""
         if column.unit not in factors:
-            accepted = ", ".join(filter(None, factors))
-            raise InputError(
-                f"column {column.title}: the unit {column.unit} is not one of {accepted}"
-            )
-        return self.numbers(column) * factors[column.unit]
+            raise unknown_unit(column, ", ".join(filter(None, factors)))
+        with np.errstate(over="ignore"):
+            return self.numbers(column) * factors[column.unit]
 
 
-def _find_data(rows: list[Row]) -> tuple[int, int]:
-    """Where the data starts, and how wide it is. Titles above it can hold numbers too."""
-    shapes = {
-        index: tuple(map(looks_numeric, cells))
-        for index, (_, cells) in enumerate(rows)
-        if _is_data(cells)
-    }
-    if not shapes:
-        raise InputError("holds no rows of numbers")
-    usual, _ = Counter(shapes.values()).most_common(1)[0]
-    start = next(index for index, shape in shapes.items() if shape == usual)
-    # Rows with other cells empty may come before the first of the usual shape.
-    while start and _could_be_data(rows[start - 1][1], len(usual)):
-        start -= 1
-    return start, max(len(usual), _width(rows[start][1]))
-
-
-def _could_be_data(cells: list[str], width: int) -> bool:
-    if len(cells) < width or cells[0].startswith(_COMMENT_MARKS):
-        return False
-    values = [is_value(cell) for cell in cells if cell.lower() not in MISSING]
-    return any(values) and 2 * sum(values) >= len(values)
-
-
-def _find_header(preamble: list[list[str]], width: int) -> tuple[list[str], list[str]]:
-    """The titles, and the units if they have a row of their own."""
-    candidates = []
-    for row in preamble[-8:]:
-        cells = row[1:] if row[0] in _COMMENT_MARKS else [row[0].lstrip("#%/! "), *row[1:]]
-        if len(cells) > width:  # "Voltage (V)" cut at its space
-            cells = _joined_units(cells)
-        filled = sum(map(bool, cells))
-        if filled > 1 and 2 * filled >= width - 1 and not _is_data(cells):
-            candidates.append(cells)
-    if len(candidates) > 1 and all(
-        re.fullmatch(rf"[\[(].*[\])]|{_UNIT}|", _plain(cell)) for cell in candidates[-1]
-    ):
-        return candidates[-2], candidates[-1]
-    return (candidates[-1] if candidates else []), []
-
-
-def _joined_units(cells: list[str]) -> list[str]:
-    joined: list[str] = []
-    for cell in cells:
-        if joined and cell[:1] in ("(", "[") and cell:
-            joined[-1] += f" {cell}"
-        else:
-            joined.append(cell)
-    return joined
+def unknown_unit(column: Column, accepted: str) -> InputError:
+    found = f"the unit {column.unit} is not" if column.unit else "its title needs a unit,"
+    hint = "" if column.unit.isascii() else "; if it is garbled, save the file as UTF-8"
+    return InputError(f"column {column.label}: {found} one of {accepted}{hint}")

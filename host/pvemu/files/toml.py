@@ -8,9 +8,17 @@ from typing import Any
 from pvemu.errors import InputError
 from pvemu.files.text import read_text
 
+MAX_NESTING = 32
+
+# tomllib's time and memory grow with the square of the number of parts in a key.
+_KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.){0,200}+"|'[^'\n]{0,200}+'"""
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+(?:{_KEY_PART})[ \t]*+){{{MAX_NESTING}}}")
+_TOO_DEEP = f"is nested too deeply; the limit is {MAX_NESTING} levels"
+_TOO_LONG = "holds a number with too many digits"
 _HINTS = (
     (r"=\s*[+-]?\d+,\d", "write decimals with a point"),
     (r"=\s*[“”‘’]", "use straight quotes"),  # noqa: RUF001
+    (r"^[\w.]+\s*:", "put = between a key and its value"),
     (r'=\s*".*[^ -~]\\', "save the file as UTF-8"),
     (r'=\s*"[^"]*\\', "put a Windows path in single quotes, or use forward slashes"),
     (r"_coeff\s*=\s*[^\"'\s]", "put the number and its unit in quotes"),
@@ -24,16 +32,19 @@ _HINTS = (
 def read_toml(path: Path) -> dict[str, Any]:
     # Pasting from a PDF or a web page brings these along.
     text = read_text(path).replace("\xa0", " ").replace("−", "-")
+    text = text.replace("\u200b", "").replace("\u3000", " ")
+    if _LONG_KEY.search(text):
+        raise InputError(_TOO_DEEP)
     try:
         keys: dict[str, Any] = _lower_keys(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explain(error, text)) from None
     except RecursionError:
-        raise InputError("is nested too deeply") from None
+        raise InputError(_TOO_DEEP) from None
     except InputError:
         raise
     except ValueError:
-        raise InputError("holds a number with too many digits") from None
+        raise InputError(_TOO_LONG) from None
     return keys
 
 
@@ -50,14 +61,18 @@ def _explain(error: tomllib.TOMLDecodeError, text: str) -> str:
     return f"line {number} ({line}) is not valid TOML: {cause}"
 
 
-def _lower_keys(value: Any) -> Any:
+def _lower_keys(value: Any, depth: int = 0) -> Any:
+    if depth > MAX_NESTING:
+        raise InputError(_TOO_DEEP)
+    if isinstance(value, int) and value.bit_length() > 128:
+        raise InputError(_TOO_LONG)
     if isinstance(value, list):
-        return [_lower_keys(item) for item in value]
+        return [_lower_keys(item, depth + 1) for item in value]
     if not isinstance(value, dict):
         return value
     lowered = {}
     for key, item in value.items():
         if key.lower() in lowered:
             raise InputError(f"the key {key.lower()} is given twice")
-        lowered[key.lower()] = _lower_keys(item)
+        lowered[key.lower()] = _lower_keys(item, depth + 1)
     return lowered

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -26,6 +27,7 @@ from pvemu.supply.dialect import Dialect, Text, Texts, built_in, read_dialect
 from pvemu_sim.personalities import MODELS
 
 DEFAULT_BENCH = Path(__file__).with_name("default_bench.toml")
+MAX_ALL_CORNERS = 10_000_000
 _MOST_INPUTS = 32
 
 
@@ -137,7 +139,21 @@ class Bench:
 
     def timelines(self) -> list[Timeline]:
         with located(self.path):
-            return [each.timeline() for each in self.inputs]
+            timelines, corners = [], 0
+            for each in self.inputs:
+                timelines.append(each.timeline())
+                corners = count_corners(corners, timelines[-1:])
+            return timelines
+
+
+def count_corners(so_far: int, timelines: list[Timeline]) -> int:
+    """Profiles that are each within their limit could still fill the memory together."""
+    total = so_far + sum(len(line.profile.irradiance_w_m2) for line in timelines)
+    if total > MAX_ALL_CORNERS:
+        raise InputError(
+            f"the profiles hold more than the limit of {MAX_ALL_CORNERS:,} points in all"
+        )
+    return total
 
 
 def read_bench(
@@ -164,7 +180,7 @@ def parse_bench(
         for number, table in enumerate(shared.inputs, start=1):
             with located(f"inputs[{number}]"):
                 own = dict(table)
-                name = str(own.pop("name", f"input-{number}"))
+                name = unicodedata.normalize("NFC", str(own.pop("name", f"input-{number}"))).strip()
                 if not re.fullmatch(r"\w[\w -]{0,40}", name):
                     raise InputError("name: use up to 40 letters, digits, spaces and hyphens")
                 inputs.append(_input(name, merged(common, own), path.parent, resource))
@@ -202,9 +218,10 @@ def _input(name: str, keys: dict[str, Any], folder: Path, resource: str | None) 
         dialect = _dialect(settings.supply.driver.strip(), folder)
     if resource.lower().partition(":")[0] == VIRTUAL:
         # Inputs on separate real supplies get separate virtual ones.
-        resource = (
-            f"{VIRTUAL}:{stated}" if name and not stated.startswith(VIRTUAL) else resource.lower()
-        )
+        if name and stated.lower().partition(":")[0] == VIRTUAL:
+            resource = stated.lower()
+        else:
+            resource = f"{VIRTUAL}:{stated}" if name else resource.lower()
         if (
             dialect
             and dialect.name in MODELS

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field
 from pvemu.errors import InputError, located, suggestion
 from pvemu.files.modules import beside
 from pvemu.files.toml import read_toml
-from pvemu.hil.bench import DEFAULT_BENCH, Bench, merged, parse_bench
+from pvemu.hil.bench import DEFAULT_BENCH, Bench, count_corners, merged, parse_bench
 from pvemu.hil.own_tracker import TrackerSource, rooted
 from pvemu.hil.plant import refuse_past_limits
 from pvemu.model.array import Array
@@ -54,14 +54,16 @@ class _StandardCase(_Case):
 class _StaticCase(_StandardCase):
     vmp_v: Annotated[tuple[Positive, ...], Listed, Field(min_length=1, max_length=20)] | None = None
     levels: Annotated[
-        tuple[Annotated[Positive, Field(le=1.5)], ...], Field(min_length=1, max_length=50)
+        tuple[Annotated[Positive, Field(le=1.5)], ...], Listed, Field(min_length=1, max_length=50)
     ] = en50530.LEVELS
     measure_s: Annotated[Seconds, Field(gt=0)] = en50530.MEASURE_S
 
 
 class _DynamicCase(_StandardCase):
     vmp_v: Positive | None = None
-    sequences: Annotated[tuple[Literal["10-50", "30-100", "start-up"], ...], Listed] = (
+    sequences: Annotated[
+        tuple[Annotated[Literal["10-50", "30-100", "start-up"], AnyCase], ...], Listed
+    ] = (
         "10-50",
         "30-100",
         "start-up",
@@ -118,6 +120,8 @@ def read_suite(
     """Everything is checked here, so that no case fails on its input hours into the suite."""
     with located(path):
         keys = read_toml(path)
+        if "cases" not in keys and keys.keys() & {"module", "supply", "isc_a"}:
+            raise InputError("is not a suite: it has no [[cases]]. A bench goes after --bench")
         settings = _SuiteSettings.parse(keys)
     if bench_path is None:
         bench_path = beside(path.parent, settings.bench) if settings.bench else DEFAULT_BENCH
@@ -125,6 +129,7 @@ def read_suite(
         bench_keys = read_toml(bench_path)
 
     cases: list[Case] = []
+    corners = 0
     for number, table in enumerate(settings.cases, start=1):
         with located(f"{path}: cases[{number}]"):
             kind = str(table.get("kind", "profile")).lower()
@@ -135,6 +140,8 @@ def read_suite(
                 raise InputError(f"the name {case.name} is given twice")
             changed = _overridden(bench_keys, case, path.parent.resolve())
             cases.append(_plan(case, parse_bench(changed, bench_path, resource, tracker)))
+            for point in cases[-1].points:
+                corners = count_corners(corners, point.timelines)
     arrays = [[each.resolved(c.bench.loop) for each in c.bench.inputs] for c in cases]
     digest = hashlib.sha256(json.dumps([keys, arrays], sort_keys=True, default=str).encode())
     return Suite(settings.name or path.stem, cases, digest.hexdigest())

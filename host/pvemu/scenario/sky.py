@@ -1,12 +1,13 @@
 """A bench file's [profile] table, and the profile that it stands for."""
 
+import math
 import warnings
 from collections.abc import Callable
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from pvemu.errors import InputError, PvemuWarning, located
 from pvemu.model.array import Array
@@ -30,7 +31,7 @@ from pvemu.scenario.weather import SiteSettings, Weather, mended, window
 from pvemu.schema import AnyCase, Count, NonNegative, Number, Positive, Schema
 
 MAX_DURATION_S = 366 * 86400.0
-_MOST_CORNERS = 3_000_000
+MAX_CORNERS = 3_000_000
 _USUAL_WIND_M_S = 1.0
 Seconds = Annotated[Number, Field(ge=0, le=MAX_DURATION_S)]
 
@@ -72,7 +73,7 @@ class ProfileSettings(Schema):
     air_temp_c: Annotated[Number, Field(ge=-90, le=70)] | None = None
     wind_m_s: Annotated[NonNegative, Field(le=120)] | None = None
     segments: Annotated[tuple[Segment, ...], Field(max_length=50_000)] = ()
-    repeat: Count = 1
+    repeat: Annotated[Count, Field(le=MAX_CORNERS // 2)] = 1
     start: Any = None
     end: Any = None
     speed: Annotated[Positive, Field(ge=1e-3, le=1e6)] = 1.0
@@ -82,6 +83,13 @@ class ProfileSettings(Schema):
     optics: OpticsSettings = Field(default_factory=OpticsSettings)
     thermal: ThermalSettings = Field(default_factory=ThermalSettings)
     shade: Annotated[tuple[ShadeSettings, ...], Field(max_length=200)] = ()
+
+    @field_validator("start", "end")
+    @classmethod
+    def _is_a_moment(cls, value: Any) -> Any:
+        if isinstance(value, bool) or (isinstance(value, float) and not math.isfinite(value)):
+            raise ValueError(f"must be a date, a time or seconds from the start, not {value}")
+        return value
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -102,8 +110,10 @@ class ProfileSettings(Schema):
             raise InputError("optics needs the light's parts: give light, weather or clear_day")
         if self.optics.dirt != "clean" and self.optics.effects in ("none", "spectral"):
             raise InputError('optics: dirt counts only with effects = "optical" or "both"')
-        if 2 * len(self.segments) * self.repeat > _MOST_CORNERS:
-            raise InputError(f"repeat: that makes more than {_MOST_CORNERS // 2:,} segments")
+        if 2 * len(self.segments) * self.repeat > MAX_CORNERS:
+            raise InputError(f"repeat: that passes the limit of {MAX_CORNERS // 2:,} segments")
+        if self.repeat * sum(s.ramp_s + s.hold_s for s in self.segments) > MAX_DURATION_S:
+            raise InputError("segments: in all they last more than the limit of 366 days")
         return self
 
 
@@ -160,13 +170,22 @@ def _made_up(settings: ProfileSettings, array: Array) -> Series:
 
     heat = STC_TEMP_C if settings.cell_temp_c is None else settings.cell_temp_c
     corners = [(0.0, light, heat)]
-    for segment in settings.segments * settings.repeat:
+    # Every round after the first starts from the same conditions, and so is a copy of the second.
+    for segment in settings.segments * min(settings.repeat, 2):
         time_s, light, heat = corners[-1]
         light = light if segment.irradiance_w_m2 is None else segment.irradiance_w_m2
         heat = heat if segment.cell_temp_c is None else segment.cell_temp_c
         time_s += segment.ramp_s
         corners += [(time_s, light, heat), (time_s + segment.hold_s, light, heat)]
-    series = dict(zip(("time", "effective", "cell_temp"), np.array(corners).T, strict=True))
+    table = np.array(corners)
+    if settings.repeat > 2 and (count := 2 * len(settings.segments)):
+        more = np.tile(table[-count:], (settings.repeat - 2, 1))
+        steps_s = np.tile(
+            [(s.ramp_s, s.hold_s) for s in settings.segments], (settings.repeat - 2, 1)
+        )
+        more[:, 0] = np.cumsum(np.r_[table[-1, 0], steps_s.ravel()])[1:]
+        table = np.concatenate([table, more])
+    series = dict(zip(("time", "effective", "cell_temp"), table.T, strict=True))
     if settings.air_temp_c is not None:
         del series["cell_temp"]
     return series | {"incident": np.full(1, incident) if parts else series["effective"]}
@@ -236,7 +255,7 @@ def _with_cell_temp(
     model, lag_s = settings.thermal, settings.thermal.time_constant_s
     if lag_s:  # the lag bends the lines between corners
         duration_s = series["time"][-1]
-        step_s = max(lag_s / 10, duration_s / _MOST_CORNERS)
+        step_s = max(lag_s / 10, duration_s / MAX_CORNERS)
         if np.diff(series["time"]).max(initial=0) > step_s:
             series = _with_corners(series, np.arange(0, duration_s, step_s))
     if model.model != "masters" and "wind" not in series and settings.wind_m_s is None:

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from pvemu.errors import InputError, located, suggestion
 from pvemu.files.toml import read_toml
-from pvemu.schema import Count, NonNegative, Positive, Schema, Whole
+from pvemu.schema import AnyCase, Count, NonNegative, Positive, Schema, Whole
 
 _FOLDER = Path(__file__).with_name("dialects")
 _PLACEHOLDERS = (
@@ -36,7 +36,7 @@ def _with_value(text: str) -> str:
 def _pattern(text: str) -> str:
     try:
         re.compile(text)
-    except re.error as error:
+    except (re.error, OverflowError, RecursionError) as error:
         raise ValueError(f"is not a regular expression: {error}") from None
     return text
 
@@ -57,7 +57,7 @@ class Flag(Schema):
     """A yes-or-no question. Plain replies are 0, 1, ON, OFF, YES and NO."""
 
     query: Text
-    form: Literal["plain", "decimal", "hex", "byte"] = "plain"
+    form: Annotated[Literal["plain", "decimal", "hex", "byte"], AnyCase] = "plain"
     bits: tuple[Annotated[Whole, Field(ge=0, le=31)], ...] = ()  # one for all channels, or one each
     meaning: str = ""
 
@@ -151,7 +151,7 @@ class Commands(Schema):
 class Native(Schema):
     """For an instrument that holds the curve itself."""
 
-    kind: Literal["table", "four-point"]
+    kind: Annotated[Literal["table", "four-point"], AnyCase]
     points: Annotated[Whole, Field(ge=3, le=4000)] = 256
     strictly_falling: bool = False
     slots: tuple[Text, Text] = ("1", "2")

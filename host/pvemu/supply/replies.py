@@ -4,7 +4,9 @@ import re
 
 from pvemu.supply.dialect import Flag
 
-_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?) ?(?:[VAW]|(kW))?", re.ASCII)
+_NUMBER = re.compile(
+    r"([+-]?(?:\d++(?:\.\d*+)?|\.\d++)(?:[eE][+-]?\d+)?) ?(?:[VAW]|(kW))?", re.ASCII
+)
 _OVERFLOW = 1e30  # instruments answer 9.91E+37 when they have no reading
 _WORDS = {
     "1": True,
@@ -30,16 +32,20 @@ def flag(reply: str, question: Flag, channel: int) -> bool:
         if (word := reply.strip().upper()) not in _WORDS:
             raise ValueError(reply)
         return _WORDS[word]
-    if question.form == "byte":
+    if question.form == "byte" and len(reply) == 1:
         status = ord(reply)
+    elif question.form == "hex" and re.fullmatch(r"(0[xX])?[0-9A-Fa-f]+", reply.strip()):
+        status = int(reply, 16)
+    elif question.form == "decimal" and (value := number(reply)) >= 0 and value.is_integer():
+        status = int(value)
     else:
-        status = int(reply, 16) if question.form == "hex" else round(number(reply))
+        raise ValueError(reply)
     return bool(status >> question.bits[min(channel, len(question.bits)) - 1] & 1)
 
 
 def error(reply: str) -> str:
     """Empty for no error. Some instruments put no comma after the code."""
-    code = re.match(r"\s*([+-]?\d+)(?:[, ].*|\s*)$", reply)
+    code = re.match(r"\s*([+-]?\d+)(?:[, ].*|\s*)$", reply, re.ASCII)
     if code is None:
         raise ValueError(reply)
     return reply.strip() if int(code[1]) else ""

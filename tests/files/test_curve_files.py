@@ -1,0 +1,214 @@
+"""One curve, as tracers, spreadsheets and people write it."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pytest
+
+from pvemu import InputError, PvemuWarning
+from pvemu.files.curves import CurveOptions, read_curve
+from support import shared_data
+
+VOLTS = [0.0, 2.5, 5.125, 7.5, 10.0, 12.5, 15.25, 16.5, 17.5, 18.5, 19.5, 20.25, 21.125]
+AMPS = [3.125, 3.12, 3.11, 3.1, 3.09, 3.07, 3.0, 2.875, 2.625, 2.25, 1.5, 0.875, -0.05]
+POINTS = list(zip(VOLTS, AMPS, strict=True))
+
+
+def rows(form="{v},{i}", points=POINTS):
+    return "".join(
+        form.format(n=n, v=v, i=i, mv=v * 1e3, ma=i * 1e3, j=i * 10, neg_v=-v, neg_i=-i) + "\n"
+        for n, (v, i) in enumerate(points, start=1)
+    )
+
+
+def commas(text):
+    return text.replace(".", ",")
+
+
+def read(content, **options):
+    if isinstance(content, dict):
+        book = openpyxl.Workbook()
+        book.remove(book.active)
+        for title, lines in content.items():
+            sheet = book.create_sheet(title)
+            for line in lines:
+                sheet.append(line)
+        book.save("curve")
+    else:
+        Path("curve").write_bytes(content.encode() if isinstance(content, str) else content)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PvemuWarning)
+        found = read_curve(Path("curve"), CurveOptions.parse(options))
+    return np.array(found), " ".join(str(each.message) for each in caught)
+
+
+MILLIAMPS = rows("{v},{ma}")
+SAME = {
+    "comments": "# Tracer 3, bay 2\n# V at terminals, I by shunt\nV,I\n" + rows(),
+    "commented header": "% sweep 1\n# Voltage Current\n" + rows("{v} {i}"),
+    "comment under the header": "V,I\n# forward, fast\n" + rows(),
+    "summary above": "Module,KC50\nIsc,3.12\nVoc,21.1\nDate,2024-06-01\n\nV,I\n" + rows(),
+    "summary table above": "Isc,Voc\n3.12,21.1\n\nV,I\n" + rows(),
+    "summary below": "V,I\n" + rows() + "\nIsc,3.12,A\nVoc,21.1,V\nEnd of data\n",
+    "totals below": "V,I,P\n" + rows("{v},{i},1.5") + "Average,2.5,1.5\n",
+    "count of points": "V,I\n13\n" + rows(),
+    "extra columns": "No,Time,Current (A),Power (W),Voltage (V)\n" + rows("{n},12:00:01,{i},1,{v}"),
+    "constant columns": "Voc,Isc,Set voltage,Voltage,Current\n" + rows("21.1,3.1,{n},{v},{i}"),
+    "a remark beside a row": "V,I\n" + rows().replace("2.875", "2.875,MPP"),
+    "row numbers of R": '"V","I"\n' + rows('"{n}",{v},{i}'),
+    "dark and light": "Dark V,Dark I,Light V,Light I\n" + rows("{n},{n},{v},{neg_i}"),
+    "current beside density": "V,J (mA/cm2),I (A)\n" + rows("{v},{j},{i}"),
+    "generated current negative": "V,I\n" + rows("{v},{neg_i}"),
+    "voltage negative": "V,I\n" + rows("{neg_v},{i}"),
+    "both negative": "V,I\n" + rows("{neg_v},{neg_i}"),
+    "from Voc down": "V,I\n" + rows(points=POINTS[::-1]),
+    "buffer of zeros": "V,I\n0,0\n" + rows("{v},{neg_i}") + "0,0\n" * 30,
+    "current first": "Strom [A];Spannung [V]\n" + commas(rows("{i};{v}")),
+    "source meter": "Volts,Amps,Status\n" + rows("{v:+.6E},{i:+.6E},x"),
+    **{
+        title: f"{title}\n{MILLIAMPS}"
+        for title in (
+            "V,I (mA)",
+            "U/V,I/mA",
+            "voltage_V,current_mA",
+            "Voltage,Current in mA",
+            "Voltage,Current-mA",
+            "Voltage,CurrentmA",
+            "Voltage,Current (mA) avg",
+            "Voltage,Current (meas) [mA]",
+            "volts,current_milliamps",
+            'Voltage,"Current, mA"',
+            '"Voltage\n(V)","Current\n(mA)"',
+            "Voltage,Current\nV,mA",
+            "Voltage,Current\n,mA",
+            "Voltage,Current\nVolts,Milliamps",
+            "V,mA",
+            "CH1 (V),CH2 (mA)",
+        )
+    },
+    "millivolts": "U (mV)\tI (A)\n" + rows("{mv}\t{i}"),
+    "units in the cells": "Voltage,Current\n" + rows("{v} V,{ma}mA"),
+    "units in the cells, with commas": "U;I\n" + commas(rows("{v} V;{ma} mA")),
+    "spaces and units": "Voltage (V) Current (mA)\n" + rows("{v} {ma}"),
+    "spaces and bare units": "U / V I / mA\n" + rows("{v} {ma}"),
+    "aligned columns": "Module Voltage   Module Current\n" + rows("{v:14}   {i:14}"),
+    "aligned by tabs": "Number\tVoltage\tCurrent\n" + rows("{n}\t\t{v}\t\t{i}"),
+    "spaces and stamps": "Time Voltage Current\n" + rows("2024-06-01 12:00:01 {v} {i}"),
+    "spaces and decimal commas": "V I\n" + commas(rows("{v} {i}")),
+    "tabs and decimal commas": "V\tI\n" + commas(rows("{v}\t{i}")),
+    "quoted decimal commas": "V,I\n" + commas(rows('"{v}"|"{i}"')).replace("|", ","),
+    "grouped thousands": "V;I (mA)\n" + rows("{v};{ma:_.1f}").replace(".", ",").replace("_", "."),
+    "Markdown": "| V | I |\n|---|---|\n" + rows("| {v} | {i} |"),
+    "typographic minus": "V,I\n" + rows("{v},{neg_i}").replace("-", "−"),
+    "joined files": "\ufeffV,I\n"
+    + rows(points=POINTS[:6])
+    + "\ufeffV,I\n"
+    + rows(points=POINTS[6:]),
+    "zeros after a loss of power": "V,I\n" + rows() + "\0" * 500,
+    "a stray quote": "V,I,Note\n" + rows("{v},{i},").replace("3.1,", '3.1,"6 inch'),
+    "Mac Roman": ("V,I (µA),T (°C)\n" + rows("{v},{ma}e3,25")).encode("mac-roman"),
+    "DOS": ("V,I (µA),T (°C)\n" + rows("{v},{ma}e3,25")).encode("cp850"),
+    "workbook": {"IV": [["Sweep 1"], [], ["V", "I"], *POINTS]},
+    "workbook with a summary": {
+        "Summary": [["Isc", 3.1], ["Voc", 21.1], ["Pmp", 47.4], ["FF", 0.7]],
+        "IV": [["Voltage\n(V)", "Current\n(mA)"], *([v, 1000 * i] for v, i in POINTS)],
+    },
+    "workbook of text": {"IV": [["V", "I"], *([commas(str(x)) for x in row] for row in POINTS)]},
+}
+
+
+@pytest.mark.parametrize("name", SAME)
+def test_ordinary_forms_give_the_same_curve(name):
+    found, warned = read(SAME[name])
+    np.testing.assert_allclose(found, [VOLTS, AMPS], atol=1e-12)
+    assert not warned
+
+
+WARNED = {
+    "no header": (rows(), "has no header"),
+    "a title and no header": ("Curve of module seven\n" + rows("{v} {i}"), "has no header"),
+    "a date and no header": ("2024-06-01,bay 2\n" + rows(), "has no header"),
+    "a unit in a comment": ("# Isc was 3125 mA\nV,I\n" + rows(), "mentions mA"),
+    "an error in the first row": ("V,I\n#DIV/0!,3.2\n" + rows(), "left out 1 rows"),
+    "an overflow": ("V,I\n" + rows() + "22,9.91E+37\n", "left out 1 rows"),
+    "Chinese": (("电压(V),电流(A),温度(℃)\n" + rows("{v},{i},25")).encode("gbk"), "read as gbk"),
+    "two sheets": ({"A": [["V", "I"], *POINTS], "B": [["V", "I"], *POINTS[1:]]}, "A is read"),
+}
+
+
+@pytest.mark.parametrize("name", WARNED)
+def test_what_is_assumed_is_said(name):
+    found, warned = read(WARNED[name][0])
+    np.testing.assert_allclose(found, [VOLTS, AMPS], atol=1e-12)
+    assert WARNED[name][1] in warned
+
+
+SETTLED = {
+    "density": ("V,J (mA/cm²)\n" + rows("{v},{j}"), {"area_cm2": 100}),
+    "density with a power": ("V,J / mA cm⁻²\n" + rows("{v},{j}"), {"area_cm2": 100}),
+    "two currents": ("V,I1,I2\n" + rows("{v},1,{i}"), {"current_column": "i2"}),
+    "unknown title": ("x,I\n" + rows(), {"voltage_column": 1}),
+    "thousands": (
+        "V (mV)\tI (mA)\n" + rows("{mv:,.0f}\t{ma:,.0f}"),
+        {"decimal": "Point"},
+    ),
+    "thousands with points": (
+        "V (mV);I (mA)\n" + rows("{mv:,.0f};{ma:,.0f}").replace(",", "."),
+        {"decimal": "comma"},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SETTLED)
+def test_the_option_that_a_refusal_names_settles_it(name):
+    content, options = SETTLED[name]
+    with pytest.raises(InputError, match=next(iter(options))):
+        read(content)
+    np.testing.assert_allclose(read(content, **options)[0], [VOLTS, AMPS], atol=1e-12)
+
+
+REFUSED = {
+    "commas for both jobs": ("V,I\n" + commas(rows()), "decimal commas"),
+    "one row with a decimal comma": ("V,I\n" + rows().replace("2.875", "2,875"), "line 9 has more"),
+    "two curves": (
+        "V,I\n" + rows() + "V,I\n" + rows(points=[(v, i / 2) for v, i in POINTS]),
+        "several different curves",
+    ),
+    "a dark curve": ("V,I\n" + rows(points=[(v, 2 ** (v - 20)) for v in VOLTS]), "rises"),
+    "changing units": ("V,I\n" + rows("{v},{i} A").replace("0.875 A", "875 mA"), "line 13"),
+    "a spoilt first row": ("V,I\n(0.1),3.2\n" + rows(), "line 2"),
+    "an unknown unit": ("V,I (pA)\n" + rows(), "the unit pa"),
+    "words that do not line up": ("Step No Voltage Current(mA)\n" + rows("{n} {v} {ma}"), "quotes"),
+    "gzip": (b"\x1f\x8b\x08\0" + bytes(20), "unpack it"),
+    "xls": (b"\xd0\xcf\x11\xe0" + bytes(20), "save it as .xlsx"),
+}
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_a_refusal_names_its_cause(name):
+    with pytest.raises(InputError, match=REFUSED[name][1]):
+        read(REFUSED[name][0])
+
+
+def test_repeated_points_and_a_return_sweep_are_kept():
+    found, warned = read("V,I\n" + rows(points=POINTS + POINTS[::-1]))
+    np.testing.assert_array_equal(found, np.repeat([VOLTS, AMPS], 2, axis=1))
+    assert not warned
+
+
+@pytest.mark.filterwarnings("error::pvemu.PvemuWarning")
+@pytest.mark.parametrize(
+    ("name", "columns", "sign"),
+    [
+        ("ISFH_32-14", (3, 4), -1),
+        *((f"ddiv/IV_{name}", (0, 1), 1) for name in ("4K", "5M_1", "step3")),
+    ],
+)
+def test_real_tracers(name, columns, sign):
+    path = shared_data(f"iv_tracers/{name}.csv")
+    wanted = np.genfromtxt(path, delimiter=",", skip_header=1, usecols=columns, encoding="utf-8")
+    wanted = wanted[~np.isnan(wanted[:, 0])] * (1, sign)
+    found = np.transpose(read_curve(path, CurveOptions()))
+    assert sorted(found.tolist()) == sorted(wanted.tolist())
