@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from pvemu import read_datasheet
+from pvemu.hil.bench import read_bench
 from support import CONFIGS, KC200GT
 from support.benches import pvemu, write_bench, write_toml
 
@@ -107,3 +108,42 @@ def test_a_guessed_code_page_is_mentioned():
     outcome = pvemu("fit", "sheet.toml")
     assert "Müller" in outcome.stdout
     assert "warning: sheet.toml is not UTF-8" in outcome.stderr
+
+
+@pytest.mark.parametrize("name", ["sheet.toml.txt", "fenced.toml"])
+def test_a_datasheet_from_notepad_or_a_web_page(name):
+    text = (CONFIGS / "kc200gt.toml").read_text()
+    Path(name).write_text(f"```toml\n{text}```\n" if name == "fenced.toml" else text)
+    assert read_datasheet(name).isc_a == 8.21
+
+
+def test_a_windows_path_that_is_valid_toml():
+    Path("sheet.toml").write_text(r'file = "data\new.pan"')
+    refused(pvemu("fit", "sheet.toml"), "Windows path in single quotes")
+
+
+def test_the_options_beside_a_matrix_are_checked():
+    Path("m.csv").write_text("G\tT\tIsc\n200\t25\t1,642\n800\t25\t6,568\n")
+    keys = {**KC200GT, "matrix": "m.csv"}
+    refused(pvemu("fit", write_toml("sheet.toml", keys)), "decimal =")
+    refused(pvemu("fit", write_toml("sheet.toml", {**keys, "decimal": "coma"})), "'coma'")
+    keys["decimal"] = "Comma"
+    assert read_datasheet(write_toml("sheet.toml", keys)).points[0].isc_a == 1.642
+    refused(pvemu("fit", write_toml("sheet.toml", {**keys, "points": 3})), "must be a list")
+
+
+def test_inputs_keep_their_own_virtual_supplies():
+    inputs = [{"name": "Su\u0308d"}, {"supply": {"resource": "Virtual:2"}}]
+    found = read_bench(Path(write_bench(inputs=inputs)), "virtual").inputs
+    assert [(each.name, each.resource) for each in found] == [
+        ("Süd", "virtual"),
+        ("input-2", "virtual:2"),
+    ]
+
+
+def test_repeats_go_on_from_where_the_last_ended():
+    segments = [{"hold_s": 1}, {"irradiance_w_m2": 200, "ramp_s": 2}, {"irradiance_w_m2": 600}]
+    bench = read_bench(Path(write_bench(profile={"segments": segments, "repeat": 5})))
+    profile = bench.timelines()[0].profile
+    assert profile.duration_s == 15
+    assert [profile.at(t).irradiance_w_m2 for t in (2, 5, 12.5, 14)] == [600, 400, 600, 400]

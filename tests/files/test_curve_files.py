@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
+import pvlib
 import pytest
 
-from pvemu import InputError, PvemuWarning
+from pvemu import InputError, PvemuWarning, fit, read_datasheet
 from pvemu.files.curves import CurveOptions, read_curve
 from support import shared_data
 
@@ -132,6 +133,7 @@ WARNED = {
     "a date and no header": ("2024-06-01,bay 2\n" + rows(), "has no header"),
     "a unit in a comment": ("# Isc was 3125 mA\nV,I\n" + rows(), "mentions mA"),
     "an error in the first row": ("V,I\n#DIV/0!,3.2\n" + rows(), "left out 1 rows"),
+    "a signed first row": ("V,I\nn/a,+3.2E+00\n" + rows(), "left out 1 rows"),
     "an overflow": ("V,I\n" + rows() + "22,9.91E+37\n", "left out 1 rows"),
     "Chinese": (("电压(V),电流(A),温度(℃)\n" + rows("{v},{i},25")).encode("gbk"), "read as gbk"),
     "two sheets": ({"A": [["V", "I"], *POINTS], "B": [["V", "I"], *POINTS[1:]]}, "A is read"),
@@ -196,6 +198,37 @@ def test_repeated_points_and_a_return_sweep_are_kept():
     found, warned = read("V,I\n" + rows(points=POINTS + POINTS[::-1]))
     np.testing.assert_array_equal(found, np.repeat([VOLTS, AMPS], 2, axis=1))
     assert not warned
+
+
+@pytest.mark.parametrize(
+    ("flaw", "said"),
+    [
+        ("waiting", ""),
+        ("inrush", "left out 3 points"),
+        ("spike", "left out 1 points"),
+        ("-9999", "left out 1 points"),
+        ("past Voc", "stays at zero"),
+    ],
+)
+def test_what_a_tracer_records_beside_the_curve_does_not_bend_it(flaw, said):
+    diode, rng = (5.3, 3e-9, 0.4, 250, 2.1), np.random.default_rng(1)
+    truth = pvlib.pvsystem.singlediode(*diode)
+    voltage_v = np.linspace(0, truth["v_oc"] * (1.25 if flaw == "past Voc" else 1), 400)
+    current_a = pvlib.pvsystem.i_from_v(voltage_v, *diode).clip(0) + rng.normal(0, 0.002, 400)
+    points = np.column_stack([voltage_v, current_a])
+    if flaw == "waiting":
+        points = np.concatenate([rng.normal(0, 0.002, (200, 2)), points])
+    elif flaw == "inrush":
+        points[:3, 1] = 0.5, 2.5, 4.5
+    elif flaw != "past Voc":
+        points[300, 1] = 50 if flaw == "spike" else -9999
+    np.savetxt("curve.csv", points, delimiter=",", header="V,I", comments="")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PvemuWarning)
+        curve = fit(read_datasheet("curve.csv")).curve()
+    wanted = [truth[key] for key in ("i_sc", "v_oc", "p_mp")]
+    assert [curve.isc_a, curve.voc_v, curve.pmp_w] == pytest.approx(wanted, rel=0.004)
+    assert [said in str(each.message) for each in caught] == [True] * bool(said)
 
 
 @pytest.mark.filterwarnings("error::pvemu.PvemuWarning")

@@ -82,6 +82,11 @@ CASES = {
     "repeat": (["preview"], bench(profile={"segments": STEPS * 2, "repeat": 10**6}), "1,500,000"),
     "repeat of nothing": (["preview"], bench(profile={"repeat": 10**30}), "1500000"),
     "duration": (["preview"], bench(profile={"duration_s": 1e12}), "duration_s"),
+    "far start": (
+        ["preview"],
+        bench(profile={"clear_day": "2026-06-21", "start": 1e300}),
+        "start:",
+    ),
     "long segments": (
         ["preview"],
         bench(profile={"segments": [{"hold_s": 1e7}], "repeat": 1000}),

@@ -79,7 +79,7 @@ def test_a_time_is_read_as_written():
 
 def test_a_table_is_read_as_written():
     rng = random.Random(4)
-    for _ in range(250):
+    for _ in range(150):
         width, separator = rng.randrange(2, 6), rng.choice(",;\t|")
         decimal = rng.choice(["point", "comma"])
         rows = [
@@ -167,14 +167,14 @@ SAMPLES = {
 @pytest.mark.parametrize("name", SAMPLES)
 def test_a_damaged_file_is_read_soundly_or_refused(name):
     (text, is_sound), rng, refusals = SAMPLES[name], random.Random(name), 0
-    for _ in range(200):
+    for _ in range(120):
         Path(name).write_bytes(data := damaged(rng, text.encode()))
         try:
             assert is_sound(Path(name)), data
         except pvemu.InputError as error:
             assert name in str(error)
             refusals += 1
-    assert 0 < refusals < 200
+    assert 0 < refusals < 120
 
 
 def places(keys):

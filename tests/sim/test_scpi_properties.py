@@ -55,7 +55,8 @@ def test_any_spelling_sets_what_a_plain_model_holds():
 
 
 PARAMETERS = [
-    *"0 1 2 3 -1 1.5 1e999 nan inf MAX MIN DEF ON OFF CH1 CH9 OUT1 P6V 5V 5A (@1) (@1,2) (@9)".split(),
+    *"0 1 2 3 -1 1.5 1e999 nan inf MAX MIN DEF ON OFF CH1 CH9 OUT1 P6V 5V 5A".split(),
+    *"(@1) (@1,2) (@9)".split(),
     *["(@", "(@1:)", "()", '"a"', "'", '""', "#H1F", "\xb2", "", " ", "1" * 5000, "0" * 5000 + "1"],
 ]
 

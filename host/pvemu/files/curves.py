@@ -10,6 +10,7 @@ import numpy as np
 
 from pvemu.errors import InputError, PvemuWarning, located
 from pvemu.files.numbers import Decimal
+from pvemu.files.sweeps import sweep_of
 from pvemu.files.table import DataTable, read_table
 from pvemu.files.titles import Column
 from pvemu.files.units import AMPS, AMPS_PER_CM2, VOLTS
@@ -54,18 +55,7 @@ def read_curve(path: Path, options: CurveOptions) -> tuple[Floats, Floats]:
         if len(half_empty := np.flatnonzero(known[0] != known[1])):
             lines = ", ".join(str(table.lines[index]) for index in half_empty[:5])
             warn(f"left out {len(half_empty)} rows with a value missing (line {lines})")
-        # Tracers fill the rest of their buffer with zeros.
-        points = points[:, known.all(axis=0) & points.any(axis=0)]
-        if points.shape[1] < 3:
-            raise InputError("has fewer than three points")
-        voltage_v, current_a = _generating(*points)
-        scatter = _scatter(voltage_v, current_a)
-        if scatter > 0.15:
-            raise InputError("seems to hold several different curves; keep one in each file")
-        if scatter > 0.025:
-            warn(f"its points scatter by {scatter:.0%}; does it hold more than one sweep?")
-        order = np.lexsort((-current_a, voltage_v))
-        return voltage_v[order], current_a[order]
+        return sweep_of(points[:, known.all(axis=0)], warn)
 
 
 def _columns(table: DataTable, options: CurveOptions) -> tuple[Column, Column]:
@@ -105,27 +95,3 @@ def _amps(table: DataTable, column: Column, area_cm2: float | None) -> Floats:
     if area_cm2 is None:
         raise InputError(f"{column.label} is a current density; give area_cm2 (--area-cm2)")
     return table.scaled(column, {unit: size * area_cm2 for unit, size in AMPS_PER_CM2.items()})
-
-
-def _generating(voltage_v: Floats, current_a: Floats) -> tuple[Floats, Floats]:
-    """Whichever way the tracer was wired, turn the curve into the first quadrant."""
-    if np.dot(voltage_v - voltage_v.mean(), current_a - current_a.mean()) > 0:
-        current_a = -current_a
-    # A falling curve passes through the first quadrant or the third; a dark one, neither.
-    power_w = voltage_v * current_a
-    best = np.argmax(power_w)
-    if power_w[best] <= 1e-4 * np.abs(voltage_v).max() * np.abs(current_a).max():
-        raise InputError(
-            "its current rises with the voltage, as no curve under light does; if the wrong "
-            "columns were taken, give voltage_column and current_column"
-        )
-    return (voltage_v, current_a) if voltage_v[best] > 0 else (-voltage_v, -current_a)
-
-
-def _scatter(voltage_v: Floats, current_a: Floats) -> float:
-    """How far many neighbours lie off any one falling curve, as a share of Voc and Isc."""
-    lit = (voltage_v > 0) & (current_a > 0)
-    x, y = (values[lit] / values[lit].max() for values in (voltage_v, current_a))
-    order = np.argsort(x - y)  # along the curve
-    backwards = np.maximum(-np.diff(x[order]), np.diff(y[order]))
-    return float(np.quantile(backwards, 0.9)) if len(backwards) > 10 else 0.0

@@ -25,6 +25,8 @@ _WORD = re.compile(
     r'"[^"]*+"|\d++[-/.]\w++[-/.]\d++ \d\d?:\d\d\S*+(?: [AP]M\b)?'
     r"|[(\[][^()\[\]]{1,20}[)\]](?!\S)|\S++"
 )
+# A cell that holds another separator was cut in the wrong place.
+_MISCUT = re.compile(r"[;\t|]|,$|^-?\d+ +-?\d{1,2}$|^\d+ {2,}-?\d+$")
 
 Row = tuple[int, list[str]]  # with its line number
 
@@ -36,12 +38,15 @@ def read_rows(data: bytes, path: Path) -> tuple[Iterator[Row], str]:
     if data.startswith(b"PK\3\4"):
         return _checked(workbook_rows(data, path)), ""
     text = decode(data, path)
-    if text.count("\n") > MAX_ROWS:
-        raise InputError(f"has more than the limit of {MAX_ROWS:,} rows")
+    check_size(text.count("\n"), 0, max(map(text.count, "\t;|,")))  # before the slow part
     sample = _sample(text)
     separator = max("\t;|, ", key=lambda each: _score(sample, each))
     rows = _spaced_rows(text, sample) if separator == " " else _separated_rows(text, separator)
     return _checked(rows), separator
+
+
+def filled(cells: list[str]) -> list[str]:
+    return [cell for cell in cells if cell]
 
 
 def check_size(rows: int, columns: int, cells: int) -> None:
@@ -140,13 +145,9 @@ def _score(sample: str, separator: str) -> float:
         rows = [cells for _, cells in _separated_rows(sample, separator)]
     total = 0.0
     for cells in rows:
-        filled = [cell for cell in cells if cell]
-        numeric = sum(map(looks_numeric, filled))
-        if numeric and sum(map(is_value, filled)) > 1:
-            # A cell that holds another separator was cut in the wrong place.
-            miscut = any(
-                re.search(r"[;\t|]|,$|^-?\d+ +-?\d{1,2}$|^\d+ {2,}-?\d+$", cell) for cell in filled
-            )
-            total += 0.1 if miscut else 1 + numeric / len(filled)
+        words = filled(cells)
+        numeric = sum(map(looks_numeric, words))
+        if numeric and sum(map(is_value, words)) > 1:
+            total += 0.1 if any(map(_MISCUT.search, words)) else 1 + numeric / len(words)
     # Cutting at all white space would close up the empty cells between tabs.
     return 0.8 * total if separator == " " and "\t" in sample else total

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from pvemu.errors import InputError
-from pvemu.files.grid import Row
+from pvemu.files.grid import Row, filled
 from pvemu.files.numbers import MISSING, is_value, looks_numeric, split_unit
 from pvemu.files.titles import STATISTIC, UNIT, Column, parse_title, plain
 
@@ -76,7 +76,7 @@ def is_note(cells: list[str], key: int) -> bool:
     """Text or totals, such as stand under a table."""
     cell = "".join(cells[key : key + 1])
     if is_value(cell):
-        return len(_filled(cells)) < 2
+        return len(filled(cells)) < 2
     if cell and cell.lower() in MISSING:
         return not any(map(is_value, cells))
     return _is_label(cell) or not _is_data(cells)
@@ -103,12 +103,10 @@ def _could_be_data(cells: list[str], model: list[str], key: int) -> bool:
     if is_value(cell):
         # A lone number is a count of the points, and a date above numbers is that of the test.
         return len(cells) > 1 and (looks_numeric(cell) or not looks_numeric(model[key]))
-    spoilt = sum(bool(re.match(r"[(<>~-]*\d", each)) for each in cells)
-    return not _is_label(cell) and spoilt > 0 and 2 * spoilt >= sum(map(bool, cells))
-
-
-def _filled(cells: list[str]) -> list[str]:
-    return [cell for cell in cells if cell]
+    if all(each.lower() in MISSING for each in cells):
+        return any(each.strip("-") for each in cells)  # dashes alone are a ruled line
+    figures = sum(is_value(each) or bool(re.match(r"[(<>~-]*\d", each)) for each in cells)
+    return not _is_label(cell) and figures > 0 and 2 * figures >= sum(map(bool, cells))
 
 
 def _width(cells: list[str]) -> int:
@@ -116,9 +114,9 @@ def _width(cells: list[str]) -> int:
 
 
 def _is_units(cells: list[str]) -> bool:
-    filled = [plain(cell[:40]) for cell in cells if cell]
-    known = sum(bool(_UNIT_CELL.fullmatch(cell)) for cell in filled)
-    return known > 0.6 * len(filled) and not {"i", "j"} & set(filled)
+    words = [plain(cell[:40]) for cell in cells if cell]
+    known = sum(bool(_UNIT_CELL.fullmatch(cell)) for cell in words)
+    return known > 0.6 * len(words) and not {"i", "j"} & set(words)
 
 
 def _find_header(
@@ -131,15 +129,15 @@ def _find_header(
         cells = [row[0].lstrip("#%/! "), *row[1:]] if is_comment(row) else row
         if separator == " ":
             cells = _joined_units(cells[not cells[0] :], width)
-        filled = sum(map(bool, cells))
+        count = sum(map(bool, cells))
         if not any(cell.strip("-=_:+*") for cell in cells):  # a ruled line
             continue
         if _is_units(cells):
             if not commented and not {"avg", "smp"} & {cell.lower() for cell in cells}:
                 units = units or cells
             continue
-        wide = _width(cells) > 1 and 2 * filled >= width - 1
-        if wide and 2 * sum(map(is_value, cells)) < filled:
+        wide = _width(cells) > 1 and 2 * count >= width - 1
+        if wide and 2 * sum(map(is_value, cells)) < count:
             if is_comment(row):  # it can be the header, or a remark under the header
                 commented = commented or cells * (_width(cells) <= width)
             elif not commented or sum(bool(_QUANTITY.search(plain(c))) for c in cells) > 1:
@@ -178,8 +176,8 @@ def _aligned(
         return ["", *titles], ["", *units]
     if separator == "\t" and not units:  # several tabs in a row can be there to line things up
         places = {tuple(at for at, cell in enumerate(cells) if cell) for cells in rows[:20]}
-        if len(places) == 1 and len(filled := places.pop()) == len(words := _filled(titles)):
-            placed = dict(zip(filled, words, strict=True))
+        if len(places) == 1 and len(used := places.pop()) == len(words := filled(titles)):
+            placed = dict(zip(used, words, strict=True))
             return [placed.get(at, "") for at in range(width)], units
     if separator != " ":
         return titles, units

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pvemu.errors import InputError
+from pvemu.files.grid import filled
 from pvemu.files.numbers import looks_numeric, to_number
 from pvemu.files.table import DataTable
 from pvemu.files.times import DAY_S
@@ -51,13 +52,9 @@ def _site(keys: str, cells: list[str]) -> dict[str, Any]:
     return dict(zip(keys.split(), map(_number, cells), strict=True))
 
 
-def _filled(cells: list[str]) -> list[str]:
-    return [cell for cell in cells if cell]
-
-
 def _epw(table: DataTable) -> Format | None:
     rows = [row for row in table.preamble if row[0].upper() == "LOCATION"]
-    if not rows or len(table.columns) < 22 or len(numbers := _filled(rows[0][6:])) < 4:
+    if not rows or len(table.columns) < 22 or len(numbers := filled(rows[0][6:])) < 4:
         return None
     numbers = [cell for cell in numbers if looks_numeric(cell)]  # a town's name may hold a comma
     if len(numbers) < 4:
@@ -75,14 +72,14 @@ def _epw(table: DataTable) -> Format | None:
 def _tmy3(table: DataTable) -> Format | None:
     if not (table.find("etrn") and table.find("ghisource")):
         return None
-    rows = [cells for row in table.preamble if len(cells := _filled(row)) >= 7]
+    rows = [cells for row in table.preamble if len(cells := filled(row)) >= 7]
     rows = [cells[3:7] for cells in rows if all(map(looks_numeric, cells[3:7]))]
     site = _site("utc_offset_h latitude_deg longitude_deg altitude_m", rows[0]) if rows else {}
     return Format("TMY3", site, shift_s=-1800, typical=True)  # hourly means, stamped with their end
 
 
 def _surfrad(table: DataTable) -> Format | None:
-    lines = (" ".join(_filled(row))[:200] for row in table.preamble[-3:])
+    lines = (" ".join(filled(row))[:200] for row in table.preamble[-3:])
     forms = (re.fullmatch(r"(\S+) (\S+) (\S+) m version \d+", line, re.I) for line in lines)
     if (form := next(filter(None, forms), None)) is None or len(table.columns) < 43:
         return None
@@ -96,7 +93,7 @@ def _surfrad(table: DataTable) -> Format | None:
 
 
 def _pvgis(table: DataTable) -> Format | None:
-    text = "\n".join(" ".join(_filled(row))[:200] for row in table.preamble).lower()
+    text = "\n".join(" ".join(filled(row))[:200] for row in table.preamble).lower()
 
     def stated(label: str) -> float | None:
         form = re.search(rf"(?m)^{label}[^:\n]*:[ \t]*(-?\d+(?:[.,]\d+)?)", text)

@@ -1,6 +1,5 @@
 """A bench file's [profile] table, and the profile that it stands for."""
 
-import math
 import warnings
 from collections.abc import Callable
 from datetime import date
@@ -87,7 +86,7 @@ class ProfileSettings(Schema):
     @field_validator("start", "end")
     @classmethod
     def _is_a_moment(cls, value: Any) -> Any:
-        if isinstance(value, bool) or (isinstance(value, float) and not math.isfinite(value)):
+        if isinstance(value, bool) or (isinstance(value, int | float) and not abs(value) < 1e10):
             raise ValueError(f"must be a date, a time or seconds from the start, not {value}")
         return value
 
