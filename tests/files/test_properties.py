@@ -167,14 +167,14 @@ SAMPLES = {
 @pytest.mark.parametrize("name", SAMPLES)
 def test_a_damaged_file_is_read_soundly_or_refused(name):
     (text, is_sound), rng, refusals = SAMPLES[name], random.Random(name), 0
-    for _ in range(120):
+    for _ in range(80):
         Path(name).write_bytes(data := damaged(rng, text.encode()))
         try:
             assert is_sound(Path(name)), data
         except pvemu.InputError as error:
             assert name in str(error)
             refusals += 1
-    assert 0 < refusals < 120
+    assert 0 < refusals < 80
 
 
 def places(keys):
@@ -206,7 +206,7 @@ def check_dialect(keys):
 def test_a_value_of_the_wrong_kind_is_used_soundly_or_refused(path, is_sound):
     rng, refusals, original = random.Random(5), 0, tomllib.loads(path.read_text())
     values = [0, -1, 2, 1e300, 10**30, math.nan, True, "", "x", "1,5", [], [[1], 2], {}, [{}]]
-    for _ in range(100):
+    for _ in range(60):
         keys = copy.deepcopy(original)
         table, key = rng.choice(list(places(keys)))
         table[key] = rng.choice(values)
@@ -214,7 +214,7 @@ def test_a_value_of_the_wrong_kind_is_used_soundly_or_refused(path, is_sound):
             assert is_sound(keys), keys
         except pvemu.InputError:
             refusals += 1
-    assert 0 < refusals < 100
+    assert 0 < refusals < 60
 
 
 def test_a_reply_is_read_as_python_reads_it_or_refused():

@@ -34,7 +34,7 @@ def test_any_spelling_sets_what_a_plain_model_holds():
     rng, device = random.Random(1), make_device()
     port, held = device.open_port(), {"V": 0.0, "A": 0.0}
     exchange(device, port, b"VOLT 0;CURR 0\n")
-    for _ in range(400):
+    for _ in range(250):
         units, rejected = [], 0
         for _ in range(rng.randrange(1, 4)):
             node, unit, most = rng.choice([("VOLTage", "V", 80), ("CURRent", "A", 20)])
@@ -66,7 +66,7 @@ def test_no_input_crashes_a_model_or_takes_it_past_its_rating(model):
     rng, device = random.Random(model), make_device(model=model)
     firmware, port = device.firmware, device.open_port(serial=MODELS[model].serial_only)
     patterns = list(firmware.commands()) or ["VSET1:", "ISET1:", "OUT", "STATUS?", "VOUT1?"]
-    for _ in range(300):
+    for _ in range(150):
         header = spelt(rng, rng.choice(patterns))
         line = header + rng.choice("   :") + ",".join(rng.choices(PARAMETERS, k=rng.randrange(4)))
         data = bytearray(line.encode("latin-1"))

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
-from itertools import chain
+from itertools import chain, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -68,9 +68,9 @@ class DataTable:
             width = len(self.columns)
             self.lines += [number for number, _ in rows]
             check_size(len(self.lines), width, len(self.lines) * width)
-            padded = [cells + [""] * (width - len(cells)) for _, cells in rows]
-            for parts, cells in zip(self._packed, zip(*padded, strict=False), strict=False):
-                parts.append("\0".join(cells))
+            columns = zip_longest(*(cells for _, cells in rows), fillvalue="")
+            for parts in self._packed:
+                parts.append("\0".join(next(columns, ())) or "\0" * (len(rows) - 1))
 
     def find(self, pattern: str) -> list[Column]:
         """The columns whose whole name matches."""
