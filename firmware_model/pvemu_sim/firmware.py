@@ -111,7 +111,7 @@ class Firmware(ABC):
         }
 
     def channel(self, number: str) -> Channel:
-        if not (number.isdecimal() and 1 <= int(number[:9]) <= len(self.channels)):
+        if not (number.isdecimal() and len(number) < 20 and 1 <= int(number) <= len(self.channels)):
             raise ScpiError(-222)
         return self.channels[int(number) - 1]
 

@@ -51,7 +51,7 @@ Path = tuple[str, ...]
 _NODE = re.compile(r"(\[)?:?([*A-Z]+)([a-z]*)(\d*):?\]?")
 _HEADER = re.compile(r"(\*[A-Z]+|:?[A-Z]\w*(:[A-Z]\w*)*)\??")
 _DECIMAL = re.compile(r"[0-9]+(?:\.[0-9]*)?")
-_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)\s*([A-Z]*)")
+_NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:E[+-]?\d+)?)\s*([A-Z]*)")
 _MULTIPLIERS = {"": 1.0, "K": 1e3, "M": 1e-3, "U": 1e-6}
 
 

@@ -155,3 +155,15 @@ def test_random_input_gives_the_same_replies_however_it_is_split():
         replies.append(port.read())
     assert replies[0] == replies[1] == replies[2]
     assert replies[0].endswith(b"\n1\n")
+
+
+@pytest.mark.parametrize("line", ["INST:NSEL 0000000012", "INST:NSEL " + "1" * 5000])
+def test_a_long_channel_number_is_out_of_range(line):
+    wire = Wire(model="rs-ngp")
+    wire(line)
+    assert wire.error() == -222
+
+
+def test_a_line_full_of_digits_is_refused(wire):
+    wire("VOLT " + "1" * 65_000 + "!")
+    assert wire.error() == -104
