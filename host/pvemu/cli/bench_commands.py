@@ -7,17 +7,29 @@ import click
 
 from pvemu.cli.options import out_option, plot_option, resource_option, transcript_option
 from pvemu.cli.output import json_option, note, rows_of, show, warn
+from pvemu.cli.watching import watch_options, watching
+from pvemu.errors import InputError
 
 if TYPE_CHECKING:
     from pvemu.hil.bench import Bench
+    from pvemu.hil.plant import Plant
     from pvemu.results.metrics import Result
+    from pvemu.scenario.timeline import Timeline
 
 
 @click.command()
 @out_option
 @click.option("--simulated-time", is_flag=True, help="Finish at once instead of in 14 s.")
+@watch_options
 @json_option
-def demo(out: Path | None, simulated_time: bool, as_json: bool) -> None:
+def demo(
+    out: Path | None,
+    simulated_time: bool,
+    panel: bool,
+    panel_host: str | None,
+    panel_port: int | None,
+    as_json: bool,
+) -> None:
     """Do a whole run on the virtual bench.
 
     \b
@@ -26,11 +38,13 @@ def demo(out: Path | None, simulated_time: bool, as_json: bool) -> None:
     from pvemu.files.toml import read_toml
     from pvemu.hil import bench
 
+    if panel and simulated_time:
+        raise InputError("give --panel or --simulated-time, not both")
     path = bench.DEFAULT_BENCH.with_name("demo.toml")
     keys = bench.merged(read_toml(bench.DEFAULT_BENCH), read_toml(path))
     keys["virtual"]["time"] = "simulated" if simulated_time else "real"
     note("A cloud passes over a module that feeds a perturb-and-observe converter.")
-    _emulate(bench.parse_bench(keys, path), out, as_json)
+    _emulate(bench.parse_bench(keys, path), out, as_json, (panel, panel_host, panel_port))
 
 
 @click.command()
@@ -38,9 +52,17 @@ def demo(out: Path | None, simulated_time: bool, as_json: bool) -> None:
 @resource_option
 @out_option
 @transcript_option
+@watch_options
 @json_option
 def run(
-    bench: Path, resource: str | None, out: Path | None, transcript: Path | None, as_json: bool
+    bench: Path,
+    resource: str | None,
+    out: Path | None,
+    transcript: Path | None,
+    panel: bool,
+    panel_host: str | None,
+    panel_port: int | None,
+    as_json: bool,
 ) -> None:
     """Play a bench file's profile on its supply.
 
@@ -49,7 +71,7 @@ def run(
     """
     from pvemu.hil.bench import read_bench
 
-    _emulate(read_bench(bench, resource), out, as_json, transcript)
+    _emulate(read_bench(bench, resource), out, as_json, (panel, panel_host, panel_port), transcript)
 
 
 @click.command()
@@ -111,11 +133,15 @@ def report(run_dir: Path, as_json: bool) -> None:
         suite_report.write_suite_report(record, run_dir)
         show_suite(record, run_dir, as_json)
     else:
-        _show_result(write_report(run_dir), as_json)
+        show_result(write_report(run_dir), as_json)
 
 
 def _emulate(
-    bench: "Bench", out: Path | None, as_json: bool, transcript: Path | None = None
+    bench: "Bench",
+    out: Path | None,
+    as_json: bool,
+    watch: tuple[bool, str | None, int | None],
+    transcript: Path | None = None,
 ) -> None:
     from pvemu.cli.progress import live_progress
     from pvemu.hil.emulator import require_duration
@@ -123,28 +149,39 @@ def _emulate(
 
     timelines = bench.timelines()
     require_duration(bench, timelines)
+    duration_s = max(timeline.duration_s for timeline in timelines)
+    tell_assumptions(bench, timelines)
+    with (
+        watching(*watch) as watcher,
+        Plant(bench, timelines, out, transcript, attendant=watcher) as plant,
+    ):
+        introduce(plant)
+        if watcher:
+            watcher.follow(lambda: (plant.loop.played_s, ""), duration_s)
+        with live_progress(lambda: (plant.loop.played_s, plant.loop.feeds[0].latest), duration_s):
+            result = plant.play(timelines)
+            plant.switch_off()
+    note("The output is off.")
+    show_result(result, as_json)
+
+
+def tell_assumptions(bench: "Bench", timelines: "list[Timeline]") -> None:
     for each in bench.inputs:
         for warning in each.array.module.warnings:
             warn(warning)
     for timeline in timelines:
         for text in timeline.profile.notes:
             note(f"note: {text}")
-    with Plant(bench, timelines, out, transcript) as plant:
-        for socket in plant.rack.sockets:
-            session, name = socket.output.supply.session, socket.input.array.module.name
-            note(f"Emulating {name} on {session.identity} ({session.link.resource})")
-        note(f"Recording into {plant.run_dir}, at {plant.rate_hz:g} Hz")
-        with live_progress(
-            lambda: (plant.loop.played_s, plant.loop.feeds[0].latest),
-            max(timeline.duration_s for timeline in timelines),
-        ):
-            result = plant.play(timelines)
-            plant.switch_off()
-    note("The output is off.")
-    _show_result(result, as_json)
 
 
-def _show_result(result: "Result", as_json: bool) -> None:
+def introduce(plant: "Plant") -> None:
+    for socket in plant.rack.sockets:
+        session, name = socket.output.supply.session, socket.input.array.module.name
+        note(f"Emulating {name} on {session.identity} ({session.link.resource})")
+    note(f"Recording into {plant.run_dir}, at {plant.rate_hz:g} Hz")
+
+
+def show_result(result: "Result", as_json: bool) -> None:
     from pvemu.results.metrics import percent, result_keys
     from pvemu.results.record import REPORT
 

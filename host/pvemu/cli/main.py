@@ -12,6 +12,7 @@ from pvemu.cli import (
     bench_commands,
     curve_commands,
     model_commands,
+    panel_command,
     sim_command,
     suite_commands,
     supply_commands,
@@ -53,6 +54,7 @@ for _command in (
     *curve_commands.COMMANDS,
     *supply_commands.COMMANDS,
     *suite_commands.COMMANDS,
+    panel_command.panel,
     sim_command.sim,
 ):
     cli.add_command(_command)

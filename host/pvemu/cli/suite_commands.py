@@ -8,6 +8,7 @@ import click
 
 from pvemu.cli.options import out_option, resource_option
 from pvemu.cli.output import json_option, note, show_table
+from pvemu.cli.watching import watch_options, watching
 from pvemu.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ bench_option = click.option(
 @out_option
 @click.option("--resume", type=Path, metavar="DIR", help="Go on with an interrupted suite.")
 @click.option("--junit", type=Path, metavar="FILE", help="Also write the JUnit XML here.")
+@watch_options
 @json_option
 def run_suite(
     suite: Path,
@@ -36,6 +38,9 @@ def run_suite(
     out: Path | None,
     resume: Path | None,
     junit: Path | None,
+    panel: bool,
+    panel_host: str | None,
+    panel_port: int | None,
     as_json: bool,
 ) -> None:
     """Run a suite of cases, and give a verdict.
@@ -53,20 +58,22 @@ def run_suite(
         raise InputError("give --out or --resume, not both")
     if junit and not junit.parent.is_dir():
         raise InputError(f"--junit: there is no folder {junit.parent}")
-    runner = Runner(
-        read_suite(suite, bench, resource, tracker and rooted(tracker, Path.cwd())), out, resume
-    )
-    note(f"Recording into {runner.directory}")
-    try:
-        with live_progress(runner.progress, runner.total_s) as write:
-            runner.run(lambda case: write(f"{case.outcome.upper()}: {case.name}"))
-    except BaseException:
-        note(f"To go on from here, add: --resume {runner.directory}")
-        raise
-    finally:
-        for path in filter(None, (runner.directory / "junit.xml", junit)):
-            write_junit(runner.record, path)
-        write_suite_report(runner.record, runner.directory)
+    cases = read_suite(suite, bench, resource, tracker and rooted(tracker, Path.cwd()))
+    with watching(panel, panel_host, panel_port) as watcher:
+        runner = Runner(cases, out, resume)
+        note(f"Recording into {runner.directory}")
+        if watcher:
+            watcher.follow(lambda: (runner.progress()[0], runner.case_name), runner.total_s)
+        try:
+            with live_progress(runner.progress, runner.total_s) as write:
+                runner.run(lambda case: write(f"{case.outcome.upper()}: {case.name}"), watcher)
+        except BaseException:
+            note(f"To go on from here, add: --resume {runner.directory}")
+            raise
+        finally:
+            for path in filter(None, (runner.directory / "junit.xml", junit)):
+                write_junit(runner.record, path)
+            write_suite_report(runner.record, runner.directory)
     show_suite(runner.record, runner.directory, as_json)
     click.get_current_context().exit(_EXIT_STATUS[runner.record.outcome])
 

@@ -42,12 +42,14 @@ class Journal:
     ) -> None:
         assert loop.rate_hz is not None
         self.directory, self._array = directory, socket.input.array
-        self._demands = Demands(loop.rate_hz, loop.max_curve_error, socket.accuracy())
+        self.demands = Demands(loop.rate_hz, loop.max_curve_error, socket.accuracy())
         self._session = session = socket.output.supply.session
-        self._total, self._current = Tally(self._demands), Tally(self._demands)
+        self._total, self._current = Tally(self.demands), Tally(self.demands)
         self._held_ms: Counter[Conditions] = Counter()
         self._notes: dict[str, None] = {}
         self.observer: Callable[[Sample], None] | None = None
+        self.display: Callable[[Sample], None] | None = None
+        self._curves_due = False
         self._holds: list[dict[str, object]] = []
         module = self._array.module
         instrument = Instrument(
@@ -70,8 +72,8 @@ class Journal:
                 "results": None,
                 "instrument": instrument.model_dump(),
                 "meter": meter,
-                **self._demands._asdict(),
-                "accuracy": self._demands.accuracy and self._demands.accuracy.model_dump(),
+                **self.demands._asdict(),
+                "accuracy": self.demands.accuracy and self.demands.accuracy.model_dump(),
                 "source": {
                     "name": module.name,
                     "method": module.method,
@@ -88,15 +90,30 @@ class Journal:
         self._recorder.add(sample)
         if self.observer:
             self.observer(sample)
+        if self.display:
+            self.display(sample)
         if sample.scored:
             self._current.add(sample)
 
     def announce(self, timeline: Timeline) -> None:
         """Store the curves beforehand, so that even a killed run has a report."""
         self._held_ms.update(timeline.profile.typical())
-        self._held_ms = Counter(dict(self._held_ms.most_common(_MOST_CONDITIONS)))
         self._notes.update(dict.fromkeys(timeline.profile.notes))
-        curves = [curve.model_dump() for curve in choose_curves(timeline.array, self._held_ms)]
+        self._store_curves()
+
+    def note_held(self, conditions: Conditions, held_s: float) -> None:
+        """For conditions that nobody knew beforehand. It is cheap enough for the loop."""
+        self._held_ms[conditions] += round(1000 * held_s)
+        self._curves_due = True
+        if len(self._held_ms) > 2 * _MOST_CONDITIONS:
+            self._forget_brief_conditions()
+
+    def _forget_brief_conditions(self) -> None:
+        self._held_ms = Counter(dict(self._held_ms.most_common(_MOST_CONDITIONS)))
+
+    def _store_curves(self) -> None:
+        self._forget_brief_conditions()
+        curves = [curve.model_dump() for curve in choose_curves(self._array, self._held_ms)]
         self._recorder.update(curves=curves, scenario_notes=list(self._notes))
 
     def conclude(self) -> Result:
@@ -105,7 +122,7 @@ class Journal:
         result = self._current.result(self.directory)
         self._holds += [stored_result(result)] if result.samples else []
         self._total.absorb(self._current)
-        self._current = Tally(self._demands)
+        self._current = Tally(self.demands)
         return result
 
     def finish(self, failure: BaseException | None, output_off: bool) -> None:
@@ -113,6 +130,8 @@ class Journal:
         self._total.absorb(self._current)
         try:
             self._recorder.close()
+            if self._curves_due:
+                self._store_curves()
         finally:
             self._recorder.update(
                 status=status,

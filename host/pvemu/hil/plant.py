@@ -5,7 +5,8 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
-from typing import Self
+from threading import Event
+from typing import Protocol, Self
 
 from pvemu.control.feed import Feed
 from pvemu.control.guard import Guard
@@ -16,6 +17,7 @@ from pvemu.control.loop import Loop
 from pvemu.control.pace import sustainable_rate_hz, tick_time_s, typical_time_s
 from pvemu.control.signals import signals
 from pvemu.errors import BenchFault, InputError, OutputUnconfirmed, PvemuWarning, located
+from pvemu.hil.attended import AttendedClock, OffPressed
 from pvemu.hil.bench import Bench
 from pvemu.hil.journal import Journal
 from pvemu.hil.rack import Rack, Socket
@@ -47,6 +49,14 @@ def shape_notes(socket: Socket, timeline: Timeline) -> list[str]:
     return [f"this simulator can only approximate the curve: expect up to {error:.2%} curve error"]
 
 
+class Attendant(Protocol):
+    """Someone who watches a plant from other threads, with a hand on the OFF button."""
+
+    off_pressed: Event
+
+    def attach(self, plant: "Plant") -> None: ...
+
+
 class Plant:
     """Takes one timeline for each input wherever it takes any."""
 
@@ -57,10 +67,12 @@ class Plant:
         out: Path | None = None,
         transcript: Path | None = None,
         report: bool = True,
+        attendant: Attendant | None = None,
     ) -> None:
         refuse_past_limits(bench, timelines)
         self.bench, self.frames = bench, [timeline.first for timeline in timelines]
-        self.closed = self.on = False
+        self.closed = self.on = self._starting = False
+        self._attendant = attendant
         self.report = report
         self.fault: BenchFault | None = None
         self.doubts: list[str] = []  # why results so far were not valid
@@ -75,6 +87,8 @@ class Plant:
             self.rack = Rack(bench, self._cleanup, transcript)
             self.admit(timelines)
             self._assemble(timelines, out)
+            if attendant:
+                attendant.attach(self)
         except BaseException:
             with signals.shielded():
                 self._cleanup.close()
@@ -118,10 +132,16 @@ class Plant:
             )
             feeds.append(Feed(output, holder, self.journals[-1].add))
         feeds[0].meter = meter
-        self.loop = Loop(feeds, clock, self.rate_hz, stall_s)
+        self.clock = AttendedClock(clock, self._attendant.off_pressed) if self._attendant else clock
+        self.loop = Loop(feeds, self.clock, self.rate_hz, stall_s)
         if self._guard:
             real = [(s.address, s.output.supply) for s in sockets if not s.input.is_virtual]
             self._guard.brief(real, stall_s, [journal.directory for journal in self.journals])
+
+    @property
+    def may_be_on(self) -> bool:
+        """False only while every output is confirmed off. Another thread may ask."""
+        return self._starting or any(socket.output.may_be_on for socket in self.rack.sockets)
 
     def admit(self, timelines: Sequence[Timeline]) -> None:
         """Raise an InputError if they are past the limits or the supplies' ratings."""
@@ -152,6 +172,28 @@ class Plant:
         result = combined(dict(zip(names, results, strict=True)), self.run_dir)
         self.doubts += result.invalid_reasons if scored and not self.doubts else ()
         return result
+
+    def play_until_off(self, playheads: Sequence[Playhead]) -> None:
+        """Follow admitted frames until OFF is pressed. Being told to stop is a normal end."""
+        with self._in_control():
+            try:
+                with suppress(OffPressed):
+                    self._start()
+                    self.loop.play(playheads)
+                self._switch_off()
+            except (KeyboardInterrupt, SystemExit):
+                self.close()
+                raise
+            for journal in self.journals:
+                journal.conclude()
+
+    def read_while_off(self) -> list[tuple[float, float]]:
+        """Each output's voltage and current, having made sure that it still is off."""
+        for socket in self.rack.sockets:
+            if socket.output.supply.is_on():
+                socket.output.may_be_on = True
+                raise BenchFault("the supply's output was switched on, but not by pvemu")
+        return [socket.output.measure() for socket in self.rack.sockets]
 
     def switch_on(self) -> None:
         with self._in_control():
@@ -205,11 +247,18 @@ class Plant:
         self.close(failure)
 
     def _start(self) -> None:
-        if not self.on:
+        if self.on:
+            return
+        self._starting = True  # before the look at OFF, so that no press falls in between
+        try:
+            if self._attendant and self._attendant.off_pressed.is_set():
+                raise OffPressed
             if self._guard:
                 self._guard.arm()
             self.loop.start(self.frames)
             self.on = True
+        finally:
+            self._starting = False
 
     def _switch_off(self) -> None:
         self.on = False

@@ -9,7 +9,7 @@ from pathlib import Path
 from pvemu import __version__
 from pvemu.control.sample import Sample
 from pvemu.errors import BenchFault, InputError
-from pvemu.hil.plant import Plant
+from pvemu.hil.plant import Attendant, Plant
 from pvemu.hil.suite import Case, Point, Suite
 from pvemu.results.behaviour import Behaviour, worst_of
 from pvemu.results.metrics import stored_result
@@ -66,6 +66,7 @@ class Runner:
         self.total_s = sum(point.duration_s for _, _, points in self._left for point, _ in points)
         self._done_s = 0.0
         self._plant: Plant | None = None
+        self.case_name = ""  # of the one being run
 
     def progress(self) -> tuple[float, Sample | None]:
         """Scenario time played, and the latest sample. Another thread may ask."""
@@ -76,13 +77,15 @@ class Runner:
             else (self._done_s, None)
         )
 
-    def run(self, finished: Callable[[CaseRecord], None]) -> None:
+    def run(
+        self, finished: Callable[[CaseRecord], None], attendant: Attendant | None = None
+    ) -> None:
         """A fault ends the suite, since nothing may be switched on again unasked."""
         for number, (case, record, points) in enumerate(self._left, start=1):
             try:
                 if points:
-                    record.fault = ""
-                    self._run_case(number, case, points)
+                    record.fault, self.case_name = "", record.name
+                    self._run_case(number, case, points, attendant)
             except BenchFault as fault:
                 record.fault = str(fault)
                 raise
@@ -91,10 +94,18 @@ class Runner:
                 self._save()
             finished(record)
 
-    def _run_case(self, number: int, case: Case, points: list[tuple[Point, PointRecord]]) -> None:
+    def _run_case(
+        self,
+        number: int,
+        case: Case,
+        points: list[tuple[Point, PointRecord]],
+        attendant: Attendant | None,
+    ) -> None:
         slug = re.sub(r"[^a-z0-9]+", "-", case.record.name.lower()).strip("-")[:40]
         folder = self.directory / f"{number:02}-{slug}"
-        with Plant(case.bench, points[0][0].timelines, folder, report=False) as plant:
+        with Plant(
+            case.bench, points[0][0].timelines, folder, report=False, attendant=attendant
+        ) as plant:
             self._plant = plant
             for point, _ in points:
                 plant.admit(point.timelines)

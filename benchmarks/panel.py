@@ -1,0 +1,125 @@
+"""Jitter of a 100 Hz loop with and without the panel: the figures in docs/panel.md.
+
+The supply is a virtual one in a process of its own, and every client talks to loopback.
+"""
+
+import itertools
+import shutil
+import socket
+import sys
+import tempfile
+import time
+from contextlib import ExitStack, chdir, contextmanager
+from pathlib import Path
+
+import numpy as np
+from playwright.sync_api import sync_playwright
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from support.benches import process, read_samples, write_bench
+from support.panels import panel
+
+RATE_HZ, DURATION_S = 100, 15
+
+
+def repeat(act):
+    end_s = time.monotonic() + DURATION_S
+    while time.monotonic() < end_s:
+        act()
+
+
+@contextmanager
+def browser_page(client):
+    with sync_playwright() as playwright:
+        flags = ["--disable-background-networking", "--disable-quic"]
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        page = browser.new_page()
+        page.goto(client.url)
+        page.wait_for_selector("#output.off")
+        client.do("on")
+        yield page
+        client.do("off")
+
+
+def nobody(client):
+    client.do("on")
+    time.sleep(DURATION_S)
+
+
+def open_page(client):
+    with browser_page(client):
+        time.sleep(DURATION_S)
+
+
+def reloading_page(client):
+    with browser_page(client) as page:
+        repeat(lambda: (page.reload(), time.sleep(0.3)))
+
+
+def slow_clients(client):
+    """Each asks for more than it ever reads, and one hangs up every half second."""
+
+    def connect():
+        link = stack.enter_context(socket.socket())
+        link.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
+        link.connect(("127.0.0.1", client.port))
+        link.sendall(b"GET /page/view HTTP/1.1\r\nHost: localhost\r\n\r\n" * 20)
+        return link
+
+    client.do("on")
+    with ExitStack() as stack:
+        links = [connect() for _ in range(20)]
+        repeat(lambda: (links.pop(0).close(), links.append(connect()), time.sleep(0.5)))
+
+
+def polling_script(client):
+    client.do("on")
+    repeat(client.wait_for)
+
+
+def changing_script(client):
+    client.do("on")
+    levels = itertools.cycle(range(800, 1000, 10))
+    repeat(lambda: client.do("conditions", irradiance_w_m2=next(levels)))
+
+
+CLIENTS = {
+    "Panel, no client": nobody,
+    "An open page": open_page,
+    "A page reloaded over and over": reloading_page,
+    "20 clients that never read, and hang up": slow_clients,
+    "A script that reads without pause": polling_script,
+    "A script that sets conditions without pause": changing_script,
+}
+
+
+def print_row(label, run_dir):
+    samples = read_samples(run_dir)
+    jitter_ms = 1000 * np.abs(samples["interval_s"] - 1 / RATE_HZ)
+    figures = " | ".join(f"{each:.2f}" for each in np.percentile(jitter_ms, (50, 99, 100)))
+    rate_hz, overruns = 1 / samples["interval_s"].mean(), samples["overrun"].sum()
+    print(f"| {label} | {rate_hz:.1f} | {figures} | {overruns:.0f} |", flush=True)
+
+
+def main():
+    print("| Case | Rate, Hz | Median jitter, ms | 99th percentile | Worst | Overruns |")
+    print("|---|---|---|---|---|---|")
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        chdir(folder),
+        process("-m", "pvemu", "sim", "--port", "0", "--load", "resistor:3.4") as supply,
+    ):
+        resource = supply.stdout.readline().strip()
+        bench = write_bench(resource, loop={"rate_hz": RATE_HZ}, profile={"duration_s": DURATION_S})
+        with process("-m", "pvemu", "run", bench, "--out", "alone") as run:
+            run.communicate()
+        print_row("No panel", "alone")
+        for label, use in CLIENTS.items():
+            with panel("panel", bench, "--out", use.__name__) as client:
+                use(client)
+                client.finish(interrupt=True)
+            print_row(label, use.__name__)
+
+
+if __name__ == "__main__":
+    main()

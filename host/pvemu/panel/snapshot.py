@@ -1,0 +1,73 @@
+"""One input as plain data for the server process. The keys under "state" are public."""
+
+from typing import Any
+
+import numpy as np
+
+from pvemu.hil.rack import Socket
+from pvemu.model.array import Array
+from pvemu.panel.trace import Trace
+from pvemu.scenario.shade import Shade, part_shape
+from pvemu.scenario.timeline import Frame
+
+_MOST_MODULES_SHOWN = 1000
+
+
+def _module_shade(array: Array, shade: Shade | None) -> Any:
+    """The mean share of the light that reaches each module, by string."""
+    if array.series * array.parallel > _MOST_MODULES_SHOWN:
+        return None
+    shape = part_shape(array)
+    parts = np.broadcast_to(shade.transmittance if shade else 1.0, shape)
+    return parts.reshape(*shape[:2], -1).mean(axis=2).round(4).tolist()
+
+
+def describe_input(socket: Socket, frame: Frame, trace: Trace, closed: bool) -> dict[str, Any]:
+    array, output = socket.input.array, socket.output
+    reading = None if closed else trace.reading()
+    voltage_v, current_a = reading or (None, None)
+    recent = trace.recent() if reading and output.may_be_on else None
+    silent = output.may_be_on and not reading
+    reasons = ["the supply's readings have stopped"] if silent else []
+    reasons += recent.invalid_reasons if recent else ()
+    session = output.supply.session
+    return {
+        "name": socket.input.name,
+        "state": {
+            "irradiance_w_m2": frame.irradiance_w_m2,
+            "cell_temp_c": frame.cell_temp_c,
+            "shade": _module_shade(array, frame.shade),
+            "isc_a": frame.isc_a,
+            "voc_v": frame.voc_v,
+            "vmp_v": frame.vmp_v,
+            "available_power_w": frame.pmp_w,
+            "voltage_v": voltage_v,
+            "current_a": current_a,
+            "power_w": reading[0] * reading[1] if reading else None,
+            "mppt_efficiency": recent and recent.mppt_efficiency,
+            "curve_error_rms": recent and recent.curve_error_rms,
+            "loop_rate_hz": recent and recent.loop_rate_hz,
+            "valid": not reasons if recent or silent else None,
+            "invalid_reasons": reasons,
+        },
+        "page": {
+            "module": array.module.name,
+            "series": array.series,
+            "parallel": array.parallel,
+            "identity": session.identity,
+            "virtual": socket.input.is_virtual or session.identity.startswith("pvemu,"),
+            "limits": (output.max_voltage_v, output.max_current_a),
+            "curve": (frame.table.voltage_v.tolist(), frame.table.current_a.tolist()),
+            **trace.plots(),
+        },
+    }
+
+
+def overall_validity(inputs: list[dict[str, Any]]) -> dict[str, Any]:
+    reasons = [
+        f"{each['name']}: {why}" if each["name"] else why
+        for each in inputs
+        for why in each["state"]["invalid_reasons"]
+    ]
+    judged = inputs and all(each["state"]["valid"] is not None for each in inputs)
+    return {"valid": not reasons if judged or reasons else None, "invalid_reasons": reasons}

@@ -1,0 +1,112 @@
+// Shows each view as it comes. Text from pvemu only ever goes into textContent.
+
+import { lockControls, showControls } from "./controls.js";
+import { poll } from "./link.js";
+import { drawPlots, hideOperatingPoint } from "./plots.js";
+
+const $ = (id) => document.getElementById(id);
+const ENDINGS = { complete: "Finished", interrupted: "Stopped", fault: "Bench fault" };
+
+let chosen = 0;
+let ended = false;
+
+function write(id, text) {
+  if ($(id).textContent !== text) $(id).textContent = text;
+}
+
+// With the decimals that give `full` five digits, so that the point stays put.
+function digits(value, full) {
+  if (value === null || value === undefined) return "–";
+  const decimals = Math.min(3, Math.max(0, 4 - Math.floor(Math.log10(full))));
+  return (+value.toFixed(decimals)).toFixed(decimals);
+}
+
+function showReadouts(input) {
+  const [fullV, fullA] = input?.limits ?? [1, 1];
+  const percent = (ratio) => digits(typeof ratio === "number" ? 100 * ratio : null, 100);
+  write("voltage", digits(input?.voltage_v, Math.max(100, fullV)));
+  write("current", digits(input?.current_a, fullA));
+  write("power", digits(input?.power_w, Math.max(100, fullV * fullA)));
+  write("efficiency", percent(input?.mppt_efficiency));
+  write("rate", digits(input?.loop_rate_hz, 1000));
+  write("error", percent(input?.curve_error_rms));
+  write("voc", input ? `Voc ${digits(input.voc_v, 1000)} V` : "");
+  write("isc", input ? `Isc ${digits(input.isc_a, 100)} A` : "");
+  write("available", input ? `of ${digits(input.available_power_w, 1000)} W available` : "");
+}
+
+function showOutput(on) {
+  const word = on === null ? "unknown" : on ? "on" : "off";
+  write("output", `Output ${word}`);
+  $("output").className = word;
+  document.title = `Output ${word} - pvemu`;
+}
+
+// The line is always there, so that a warning moves no control from under the pointer.
+function showAlarm(kind, text) {
+  $("alarm").className = `banner ${kind}`;
+  write("alarm", text);
+}
+
+function alarmOf(view) {
+  if (ended) {
+    const reason = view.stop_reason ? `: ${view.stop_reason}` : "";
+    const output = view.output_on === false ? " The output was confirmed off." : "";
+    const kind = view.status === "fault" || view.output_on ? "fault" : "news";
+    return [kind, `${ENDINGS[view.status]}${reason}.${output}`];
+  }
+  const lines = view.invalid_reasons.map((reason) => `Emulation not valid: ${reason}.`);
+  if (!view.may_control) {
+    lines.push("View only, and OFF will not work: open the address that pvemu printed, with its token.");
+  }
+  if (lines.length) return ["warning", lines.join("\n")];
+  if (view.valid) return ["good", "Emulation valid: the bench holds the curve and keeps up with the load."];
+  if (view.output_on) return ["calm", "Settling: the emulation has not been judged yet."];
+  const ready = view.hands_on && view.status === "running";
+  return ["calm", ready ? "Set the conditions, then press ON." : "The bench is busy; please wait."];
+}
+
+function showTabs(names) {
+  const tabs = $("inputs");
+  tabs.hidden = names.length < 2;
+  if (tabs.dataset.names !== names.join()) {
+    tabs.dataset.names = names.join();
+    chosen = 0;
+    const tab = (name, n) =>
+      Object.assign(document.createElement("button"), { textContent: name, onclick: () => (chosen = n) });
+    tabs.replaceChildren(...names.map(tab));
+  }
+}
+
+function showInput(view, input) {
+  const layout = input.series * input.parallel > 1 && `${input.series} in series × ${input.parallel}`;
+  const limits = `limits ${input.limits[0]} V, ${input.limits[1]} A`;
+  write("module", input.module);
+  const details = [input.virtual && "Virtual bench", layout, limits, input.identity];
+  write("details", details.filter(Boolean).join(" · "));
+  for (const tab of $("inputs").children) tab.ariaPressed = tab.textContent === input.name;
+  drawPlots(input, `${view.run_dir} ${input.name}`);
+}
+
+function show(view) {
+  ended = view.status in ENDINGS;
+  document.body.classList.toggle("stale", ended);
+  showOutput(ended && view.output_on ? null : view.output_on);
+  showAlarm(...alarmOf(view));
+  showTabs(view.names);
+  showReadouts(ended ? null : view.input);
+  showControls(view);
+  if (view.input) showInput(view, view.input);
+}
+
+function lose() {
+  lockControls();
+  if (ended) return write("output", "Disconnected"); // as expected; how it ended stays
+  document.body.classList.add("stale");
+  showOutput(null);
+  showAlarm("fault", "Connection lost. There are no live readings, and the output may be on.");
+  showReadouts(null);
+  hideOperatingPoint();
+}
+
+poll(() => chosen, show, lose);

@@ -1,0 +1,116 @@
+// The three plots.
+
+const HISTORY_S = 60;
+const palette = getComputedStyle(document.documentElement);
+const colour = (name) => palette.getPropertyValue(`--${name}`).trim();
+
+let shown = null; // the input being drawn
+let shownKey = "";
+let most = { v: 1, a: 1, w: 1 };
+
+function axis(unit, size) {
+  return {
+    size,
+    stroke: colour("quiet"),
+    font: "11px system-ui, sans-serif",
+    grid: { stroke: "#1f272f", width: 1 },
+    ticks: { show: false },
+    values: (_, ticks) => ticks.map((tick) => `${+tick.toPrecision(6)} ${unit}`),
+  };
+}
+
+function makePlot(id, units, ranges, series, draw = []) {
+  const box = document.getElementById(id);
+  const options = {
+    width: 300,
+    height: 150,
+    padding: [10, 16, 0, 0],
+    legend: { show: false },
+    cursor: { show: false },
+    scales: { x: { time: false, range: ranges[0] }, y: { range: ranges[1] } },
+    axes: [{ ...axis(units[0], 24), space: 60 }, axis(units[1], 62)],
+    series: [{}, ...series.map((each) => ({ width: 2, pxAlign: 0, points: { show: false }, ...each }))],
+    hooks: { draw },
+  };
+  const plot = new uPlot(options, [[], ...series.map(() => [])], box);
+  const fit = () => plot.setSize({ width: box.clientWidth, height: box.clientHeight });
+  new ResizeObserver(fit).observe(box);
+  return plot;
+}
+
+// Draws the peaks, the trail and the operating point. `height` gives y from voltage and current.
+function markers(height, labelled) {
+  return (plot) => {
+    if (!shown) return;
+    const { ctx } = plot;
+    const px = devicePixelRatio;
+    const place = ([v, a]) => [plot.valToPos(v, "x", true), plot.valToPos(height(v, a), "y", true)];
+    const dot = (point, radius, alpha) => {
+      ctx.globalAlpha = alpha;
+      ctx.beginPath();
+      ctx.arc(...place(point), radius * px, 0, 2 * Math.PI);
+      ctx.fill();
+    };
+    ctx.save();
+    ctx.fillStyle = colour("peak");
+    ctx.font = `${11 * px}px system-ui, sans-serif`;
+    ctx.textAlign = "center";
+    ctx.textBaseline = "bottom";
+    const topW = Math.max(...shown.peaks.map(([v, a]) => v * a));
+    const labelsAt = [];
+    for (const [v, a] of [...shown.peaks].sort((p, q) => q[0] * q[1] - p[0] * p[1])) {
+      const [x, y] = place([v, a]);
+      const r = (v * a === topW ? 9 : 6) * px;
+      ctx.fill(new Path2D(`M${x - r} ${y}L${x} ${y - r}L${x + r} ${y}L${x} ${y + r}Z`));
+      const clear = ([x0, y0]) => Math.abs(x - x0) > 56 * px || Math.abs(y - y0) > 30 * px;
+      if (labelled && labelsAt.every(clear)) {
+        labelsAt.push([x, y]);
+        ctx.fillText(`${+(v * a).toPrecision(4)} W`, x, y - 11 * px);
+      }
+    }
+    ctx.fillStyle = "#fff";
+    shown.trail.forEach((point, n) => dot(point, 2, 0.05 + (0.4 * n) / shown.trail.length));
+    if (shown.voltage_v !== null) {
+      dot([shown.voltage_v, shown.current_a], 10, 0.2);
+      dot([shown.voltage_v, shown.current_a], 4.5, 1);
+    }
+    ctx.restore();
+  };
+}
+
+const volts = () => [0, 1.05 * most.v];
+const watts = () => [0, 1.18 * most.w];
+const line = (name) => ({ stroke: colour(name), fill: `${colour(name)}14` });
+const iv = makePlot("iv", ["V", "A"], [volts, () => [0, 1.12 * most.a]], [line("current")], [
+  markers((v, a) => a, false),
+]);
+const pv = makePlot("pv", ["V", "W"], [volts, watts], [line("power")], [
+  markers((v, a) => v * a, true),
+]);
+const history = makePlot("history", ["s", "W"], [() => [-HISTORY_S, 0], watts], [
+  line("power"),
+  { stroke: colour("peak"), width: 1.5, dash: [6, 4] },
+]);
+
+// The axes only grow, so that a dimmer curve looks dimmer. Another `key` starts them afresh.
+export function drawPlots(input, key) {
+  if (key !== shownKey) most = { v: 1e-3, a: 1e-3, w: 1e-3 };
+  [shown, shownKey] = [input, key];
+  most = {
+    v: Math.max(most.v, input.voc_v, input.voltage_v),
+    a: Math.max(most.a, input.isc_a, input.current_a),
+    w: Math.max(most.w, input.available_power_w, ...input.history.flatMap((row) => row.slice(1))),
+  };
+  const [voltageV, currentA] = input.curve;
+  iv.setData([voltageV, currentA]);
+  pv.setData([voltageV, voltageV.map((v, n) => v * currentA[n])]);
+  const column = (n) => input.history.map((row) => row[n]);
+  history.setData([column(0).map((timeS) => timeS - input.now_s), column(1), column(2)]);
+}
+
+export function hideOperatingPoint() {
+  if (!shown) return;
+  shown = { ...shown, voltage_v: null, trail: [] };
+  iv.redraw();
+  pv.redraw();
+}

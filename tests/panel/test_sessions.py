@@ -1,0 +1,156 @@
+"""How sessions and watched runs start and end."""
+
+import json
+import queue
+import socket
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from pvemu.errors import BenchFault
+from pvemu.hil.attended import OffPressed
+from pvemu.hil.bench import read_bench
+from pvemu.hil.plant import Plant
+from pvemu.panel.bridge import Bridge
+from pvemu.panel.desk import Desk
+from pvemu.panel.watcher import Watcher
+from support.benches import (
+    is_on,
+    pvemu,
+    pvemu_json,
+    read_manifest,
+    served,
+    wait_until,
+    write_bench,
+    write_toml,
+)
+from support.panels import Panel, panel, write_live_bench
+
+
+def plant_for(bench, attendant_for):
+    bench = read_bench(Path(bench))
+    timelines = bench.timelines()
+    attendant = attendant_for(timelines)
+    return Plant(bench, timelines, report=False, attendant=attendant), attendant, timelines
+
+
+def test_ctrl_c_ends_a_session_with_its_report():
+    with served() as supply:
+        bench = write_live_bench(supply, profile={"duration_s": 0.3})
+        with panel("panel", bench, "--json") as client:
+            assert not is_on(supply)
+            client.do("on")
+            client.do("conditions", irradiance_w_m2=800)
+            client.do("play")
+            state = client.wait_for(lambda state: not state["playing"])
+            assert (state["played_s"], state["irradiance_w_m2"]) == (0.3, 1000)
+            assert is_on(supply)
+            status, out, _ = client.finish(interrupt=True)
+        assert status == 0 and not is_on(supply)
+    result = json.loads(out)
+    manifest = read_manifest(result["run_dir"])
+    assert result["energy_wh"] > 0 and Path(result["run_dir"], "report.html").exists()
+    assert (manifest["status"], manifest["output_confirmed_off"]) == ("complete", True)
+    assert "1000 W/m², 25 °C" in [curve["label"] for curve in manifest["curves"]]
+
+
+def test_off_stops_a_watched_suite_for_good(monkeypatch):
+    def watch():
+        client = Panel(lambda: said.get(timeout=30))
+        try:
+            assert client.wait_for(lambda state: state["played_s"])["case"] == "First"
+            for name in ("on", "pause", "conditions"):
+                assert client.post(name, {"shade": 0})[0] == 409
+        finally:
+            state = client.do("off")
+        assert state["output_on"] is False and not is_on(supply)
+
+    said = queue.Queue()
+    monkeypatch.setattr("pvemu.cli.watching.note", said.put)
+    cases = [{"name": name, "profile": {"duration_s": 60}} for name in ("First", "Second")]
+    suite = write_toml("suite.toml", {"cases": cases})
+    with served() as supply, ThreadPoolExecutor() as pool:
+        watched, bench = pool.submit(watch), write_live_bench(supply)
+        outcome = pvemu("test", suite, "--bench", bench, "--out=out", "--panel", "--panel-port=0")
+        watched.result()
+        assert outcome.exit_code == 130 and not is_on(supply)
+    assert "OFF was pressed" in outcome.stderr and "--resume" in outcome.stderr
+    assert [path.name for path in Path("out").glob("0*")] == ["01-first"]
+    assert read_manifest("out/01-first")["stop_reason"] == "OFF was pressed on the panel"
+
+
+def test_watching_changes_no_result(monkeypatch):
+    monkeypatch.setattr("pvemu.results.report.write_report", lambda directory: None)
+    bench = write_bench(load={"kind": "converter"}, profile={"duration_s": 0.3})
+    alone, watched = (
+        pvemu_json("run", bench, *more) for more in ([], ["--panel", "--panel-port=0"])
+    )
+    assert alone["samples"] and alone | {"run_dir": ""} == watched | {"run_dir": ""}
+    assert not {"flask", "waitress"} & set(sys.modules)  # they belong to the server process
+
+
+def test_off_does_not_wait_for_a_slow_loops_next_tick():
+    with served() as supply:
+        plant, watcher, timelines = plant_for(
+            write_live_bench(supply, rate_hz=0.1), lambda _: Watcher()
+        )
+        presser = threading.Thread(
+            target=lambda: (wait_until(lambda: is_on(supply)), watcher.off_pressed.set())
+        )
+        presser.start()
+        with pytest.raises(OffPressed):
+            plant.play(timelines)
+        presser.join()
+        assert plant.loop.feeds[0].latest is None and not is_on(supply)
+
+
+def test_off_before_the_start_keeps_the_output_off():
+    plant, watcher, timelines = plant_for(write_bench(), lambda _: Watcher())
+    switched = []
+    plant.rack.sockets[0].output.supply.switch_on = lambda: switched.append(True)
+    watcher.begin("off", {})
+    with pytest.raises(OffPressed):
+        plant.play(timelines)
+    assert not switched
+
+
+def test_an_output_switched_on_behind_the_panels_back_is_a_fault():
+    plant, desk, _ = plant_for(write_bench(), Desk)
+    plant.rack.sockets[0].output.supply.switch_on()
+    with pytest.raises(BenchFault, match="not by pvemu"), plant:
+        desk.run()
+    assert not plant.rack.devices[0].stage.on
+
+
+def test_a_session_that_loses_its_server_switches_off():
+    plant, desk, _ = plant_for(write_bench(), Desk)
+    with Bridge(desk, None, 0) as bridge:
+        await_on = desk.begin("on", {})
+        killer = threading.Thread(target=lambda: (await_on(), bridge._process.kill()))
+        killer.start()
+        with pytest.raises(BenchFault, match="server has ended"), plant:
+            desk.run()
+        killer.join()
+    assert not plant.rack.devices[0].stage.on
+
+
+def test_a_port_in_use_is_refused_before_the_supply_is_touched():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        outcome = pvemu("panel", write_bench(), "--port", port, "--transcript", "traffic.txt")
+    assert outcome.exit_code == 2 and f"port {port} is in use" in outcome.stderr
+    assert not Path("traffic.txt").exists() and not Path("pvemu-runs").exists()
+
+
+def test_bad_options(monkeypatch):
+    monkeypatch.setenv("PVEMU_PANEL_TOKEN", "short")
+    for arguments, reason in (
+        (["panel", write_bench()], "PVEMU_PANEL_TOKEN must be"),
+        (["run", write_bench(), "--panel-port", 0], "need --panel"),
+        (["demo", "--panel", "--simulated-time"], "not both"),
+    ):
+        outcome = pvemu(*arguments)
+        assert outcome.exit_code == 2 and reason in outcome.stderr
