@@ -28,6 +28,7 @@ def test_conditions_reach_the_supply_and_the_record(desk):
     state = client.do("off")
     assert not is_on(desk.supply)
     assert (state["output_on"], state["mppt_efficiency"], state["valid"]) == (False, None, None)
+    assert abs(state["current_a"]) < 0.5
     events = read_events(state["run_dir"])[-5:]
     assert [e["event"] for e in events] == ["conditions", "on", "conditions", "conditions", "off"]
     assert (events[0]["irradiance_w_m2"], events[2]["shade"], events[2]["module"]) == (500, 0.25, 2)

@@ -38,7 +38,7 @@ class Desk(Watcher):
 
     def attach(self, plant: Plant) -> None:
         self._plant, self._deck = plant, Deck(plant, self._timelines)
-        self.follow(lambda: (self._deck.played_s, ""), self._deck.duration_s)
+        self._duration_s = self._deck.duration_s
         super().attach(plant)
 
     def run(self) -> None:
@@ -72,6 +72,9 @@ class Desk(Watcher):
     def _frames(self, plant: Plant) -> Sequence[Frame]:
         return self._deck.frames
 
+    def _position(self) -> tuple[float, str]:
+        return self._deck.played_s if self._attached else 0.0, ""
+
     def _is_playing(self) -> bool:
         return super()._is_playing() and self._deck.playing
 
@@ -83,11 +86,13 @@ class Desk(Watcher):
         with suppress(OffPressed):
             while not self._on_wanted:
                 if clock.now_s() >= due_s:
-                    readings = self._plant.read_while_off()
-                    for trace, reading in zip(self._traces, readings, strict=True):
-                        trace.note_reading(*reading)
+                    self._read_while_off()
                     due_s = clock.now_s() + _READ_EVERY_S
                 clock.sleep_until(clock.now_s() + _LOOK_EVERY_S)
+
+    def _read_while_off(self) -> None:
+        for trace, reading in zip(self._traces, self._plant.read_while_off(), strict=True):
+            trace.note_reading(*reading)
 
     def _hold_until_off(self) -> None:
         plant = self._plant
@@ -107,6 +112,7 @@ class Desk(Watcher):
         self._plant.switch_off()
         self._deck.pause()
         self._record("off")
+        self._read_while_off()  # the reply must not carry a reading from before
         self._on_wanted = False
         self.off_pressed.clear()
         if self._fault:

@@ -23,7 +23,7 @@ class Watcher:
         self._attached: tuple[Plant, list[Trace]] | None = None
         self._ending: tuple[str, str] | None = None
         self._progress: Callable[[], tuple[float, str]] = lambda: (0.0, "")
-        self._duration_s = 0.0
+        self._played_s = self._duration_s = 0.0
 
     def attach(self, plant: Plant) -> None:
         traces = [Trace(journal.demands, plant.clock) for journal in plant.journals]
@@ -57,7 +57,7 @@ class Watcher:
             inputs = [describe_input(*part, plant.closed) for part in parts]
             status = ending(plant.fault) if plant.fault else ("running", "")
         status = self._ending or status
-        played_s, case = self._progress()
+        played_s, case = self._position()
         state = {
             "hands_on": self.hands_on,
             "status": status[0],
@@ -75,6 +75,13 @@ class Watcher:
     def _frames(self, plant: Plant) -> Sequence[Frame]:
         pairs = zip(plant.loop.feeds, plant.frames, strict=True)
         return [feed.holder.frame if feed.latest else frame for feed, frame in pairs]
+
+    def _position(self) -> tuple[float, str]:
+        played_s, case = self._progress()
+        if self._ending and self._ending[0] == "complete":
+            played_s = self._duration_s
+        self._played_s = max(self._played_s, played_s)  # the loop's count ends at zero
+        return self._played_s, case
 
     def _is_playing(self) -> bool:
         return bool(self._attached and self._attached[0].on)

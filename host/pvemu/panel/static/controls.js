@@ -80,7 +80,8 @@ function showShade({ shade, series, parallel }) {
   if (grid.dataset.shape !== `${parallel}×${series}`) {
     grid.dataset.shape = `${parallel}×${series}`;
     const columns = parallel === 1 ? Math.min(series, 10) : series;
-    grid.style.gridTemplateColumns = `repeat(${columns}, minmax(24px, 44px))`;
+    grid.style.gridTemplateColumns = `repeat(${columns}, minmax(11px, 44px))`;
+    grid.classList.toggle("dense", columns > 10 || series * parallel > 3 * columns);
     grid.replaceChildren(...shade.flatMap((row, s) => row.map((_, m) => moduleButton(s + 1, m + 1))));
   }
   shade.flat().forEach((light, n) => {
