@@ -3,6 +3,7 @@
 import json
 import queue
 import socket
+import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -89,7 +90,6 @@ def test_watching_changes_no_result(monkeypatch):
         pvemu_json("run", bench, *more) for more in ([], ["--panel", "--panel-port=0"])
     )
     assert alone["samples"] and alone | {"run_dir": ""} == watched | {"run_dir": ""}
-    assert not {"flask", "waitress"} & set(sys.modules)  # they belong to the server process
 
 
 def test_off_does_not_wait_for_a_slow_loops_next_tick():
@@ -154,3 +154,9 @@ def test_bad_options(monkeypatch):
     ):
         outcome = pvemu(*arguments)
         assert outcome.exit_code == 2 and reason in outcome.stderr
+
+
+def test_the_command_line_loads_no_web_library():
+    script = "import sys, pvemu.cli.main; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "pvemu.cli.panel_command" in loaded and not {"flask", "waitress"} & set(loaded)
