@@ -1,6 +1,8 @@
 """Jitter of a 100 Hz loop with and without the panel: the figures in docs/panel.md.
 
 The supply is a virtual one in a process of its own, and every client talks to loopback.
+A virtual machine's host can take more time than the panel does, so the cases take turns, and each
+is shown for the round in which the host took least.
 """
 
 import itertools
@@ -19,7 +21,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support.benches import process, read_samples, write_bench
 from support.panels import panel
 
-RATE_HZ, DURATION_S = 100, 15
+RATE_HZ, DURATION_S, ROUNDS = 100, 5, 5
 
 
 def repeat(act):
@@ -84,6 +86,7 @@ def changing_script(client):
 
 
 CLIENTS = {
+    "No panel": None,
     "Panel, no client": nobody,
     "An open page": open_page,
     "A page reloaded over and over": reloading_page,
@@ -93,17 +96,36 @@ CLIENTS = {
 }
 
 
-def print_row(label, run_dir):
+def cpu_times():
+    """Stolen and total, where the system tells."""
+    stat = Path("/proc/stat")
+    times = [int(word) for word in stat.read_text().split()[1:9]] if stat.exists() else [0]
+    return np.array([times[-1], sum(times)])
+
+
+def measure(bench, use, run_dir):
+    """The share of processor time that was stolen, and the run's directory."""
+    before = cpu_times()
+    if use is None:
+        with process("-m", "pvemu", "run", bench, "--out", run_dir) as run:
+            run.communicate()
+    else:
+        with panel("panel", bench, "--out", run_dir) as client:
+            use(client)
+            client.do("off")
+    stolen, total = cpu_times() - before
+    return stolen / max(1, total), run_dir
+
+
+def print_row(label, stolen, run_dir):
     samples = read_samples(run_dir)
     jitter_ms = 1000 * np.abs(samples["interval_s"] - 1 / RATE_HZ)
     figures = " | ".join(f"{each:.2f}" for each in np.percentile(jitter_ms, (50, 99, 100)))
-    rate_hz, overruns = 1 / samples["interval_s"].mean(), samples["overrun"].sum()
-    print(f"| {label} | {rate_hz:.1f} | {figures} | {overruns:.0f} |", flush=True)
+    rate_hz = 1 / samples["interval_s"].mean()
+    print(f"| {label} | {rate_hz:.1f} | {figures} | {100 * stolen:.0f} % |")
 
 
 def main():
-    print("| Case | Rate, Hz | Median jitter, ms | 99th percentile | Worst | Overruns |")
-    print("|---|---|---|---|---|---|")
     with (
         tempfile.TemporaryDirectory() as folder,
         chdir(folder),
@@ -111,14 +133,13 @@ def main():
     ):
         resource = supply.stdout.readline().strip()
         bench = write_bench(resource, loop={"rate_hz": RATE_HZ}, profile={"duration_s": DURATION_S})
-        with process("-m", "pvemu", "run", bench, "--out", "alone") as run:
-            run.communicate()
-        print_row("No panel", "alone")
-        for label, use in CLIENTS.items():
-            with panel("panel", bench, "--out", use.__name__) as client:
-                use(client)
-                client.finish(interrupt=True)
-            print_row(label, use.__name__)
+        runs = {label: [] for label in CLIENTS}
+        for number, label in enumerate([*CLIENTS] * ROUNDS):
+            runs[label].append(measure(bench, CLIENTS[label], f"run-{number}"))
+        print("| Case | Rate, Hz | Median jitter, ms | 99th percentile | Worst | Time stolen |")
+        print("|---|---|---|---|---|---|")
+        for label, rounds in runs.items():
+            print_row(label, *min(rounds))
 
 
 if __name__ == "__main__":

@@ -71,6 +71,7 @@ def test_off_stops_a_watched_suite_for_good(monkeypatch):
 
     said = queue.Queue()
     monkeypatch.setattr("pvemu.cli.watching.note", said.put)
+    monkeypatch.setattr("pvemu.results.suite_report.write_suite_report", lambda *_: None)
     cases = [{"name": name, "profile": {"duration_s": 60}} for name in ("First", "Second")]
     suite = write_toml("suite.toml", {"cases": cases})
     with served() as supply, ThreadPoolExecutor() as pool:
