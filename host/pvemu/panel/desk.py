@@ -23,7 +23,7 @@ from pvemu.scenario.timeline import Frame, Timeline
 EVENTS = "events.jsonl"
 _LOOK_EVERY_S = 0.02
 _READ_EVERY_S = 0.25  # while the output is off
-_REST_S = 0.02  # between changes, so that a stream of them leaves the loop its time
+_REST_S = 0.05  # between changes, so that a stream of them leaves the loop its time
 
 
 class Desk(Watcher):

@@ -1,6 +1,6 @@
 // Talking to pvemu. The token is in the address's fragment, which a browser sends to no server.
 
-const POLL_MS = 100;
+const POLL_MS = 125;
 const RETRY_MS = 500;
 const SILENCE_MS = 1000;
 

@@ -1,11 +1,13 @@
 // The three plots.
 
 const HISTORY_S = 60;
+const HISTORY_EVERY_MS = 500; // the browser often shares its computer with the loop
 const palette = getComputedStyle(document.documentElement);
 const colour = (name) => palette.getPropertyValue(`--${name}`).trim();
 
 let shown = null; // the input being drawn
 let shownKey = "";
+let historyDueMs = 0;
 let most = { v: 1, a: 1, w: 1 };
 
 function axis(unit, size) {
@@ -94,7 +96,7 @@ const history = makePlot("history", ["s", "W"], [() => [-HISTORY_S, 0], watts], 
 
 // The axes only grow, so that a dimmer curve looks dimmer. Another `key` starts them afresh.
 export function drawPlots(input, key) {
-  if (key !== shownKey) most = { v: 1e-3, a: 1e-3, w: 1e-3 };
+  if (key !== shownKey) [most, historyDueMs] = [{ v: 1e-3, a: 1e-3, w: 1e-3 }, 0];
   [shown, shownKey] = [input, key];
   most = {
     v: Math.max(most.v, input.voc_v, input.voltage_v),
@@ -104,6 +106,8 @@ export function drawPlots(input, key) {
   const [voltageV, currentA] = input.curve;
   iv.setData([voltageV, currentA]);
   pv.setData([voltageV, voltageV.map((v, n) => v * currentA[n])]);
+  if (performance.now() < historyDueMs) return;
+  historyDueMs = performance.now() + HISTORY_EVERY_MS;
   const column = (n) => input.history.map((row) => row[n]);
   history.setData([column(0).map((timeS) => timeS - input.now_s), column(1), column(2)]);
 }
