@@ -11,6 +11,7 @@ from pvemu import __version__
 from pvemu.cli import (
     bench_commands,
     curve_commands,
+    init_command,
     model_commands,
     panel_command,
     sim_command,
@@ -54,6 +55,7 @@ for _command in (
     *curve_commands.COMMANDS,
     *supply_commands.COMMANDS,
     *suite_commands.COMMANDS,
+    init_command.init,
     panel_command.panel,
     sim_command.sim,
 ):

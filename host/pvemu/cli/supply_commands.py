@@ -5,7 +5,6 @@ from typing import Any
 
 import click
 
-from pvemu.cli.init_command import init
 from pvemu.cli.options import resource_option, transcript_option
 from pvemu.cli.output import json_option, note, show, show_table, warn
 from pvemu.errors import BenchFault, InputError
@@ -114,4 +113,4 @@ def resources(visa: bool, visa_library: str | None, as_json: bool) -> None:
     show_table(as_json, {"resources": list(found)}, list(found.items()), left_columns=2)
 
 
-COMMANDS = (init, check, drivers, resources)
+COMMANDS = (check, drivers, resources)

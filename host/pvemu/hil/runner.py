@@ -33,7 +33,6 @@ def _is_done(point: PointRecord) -> bool:
 
 class Runner:
     def __init__(self, suite: Suite, out: Path | None = None, resume: Path | None = None) -> None:
-        self._suite = suite
         if resume:
             self.directory, self.record = resume.resolve(), read_suite_record(resume)
             if self.record.fingerprint != suite.fingerprint:
