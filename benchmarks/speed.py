@@ -44,7 +44,7 @@ def spell(time_s):
 
 def show(work, peer, own_s, peer_s):
     ratio = peer_s / own_s
-    verdict = f"{ratio:.0f}× faster" if ratio > 3 else f"{1 / ratio:.2f}× its time"
+    verdict = f"{ratio:.0f}× faster" if ratio > 2 else f"{1 / ratio:.2f}× its time"
     print(f"| {work} | {spell(own_s)} | {peer} | {spell(peer_s)} | {verdict} |", flush=True)
 
 
@@ -96,11 +96,12 @@ def peers():
 
 
 def loop():
-    print("| Rate asked | Held | Jitter: median | 99th percentile | Worst |\n|---|---|---|---|---|")
+    print("| Loop | Held | Jitter: median | 99th percentile | Worst |\n|---|---|---|---|---|")
     for rate_hz in (100, 1000):
-        held_hz, jitter_s = ticks.jitter_s(rate_hz)
-        spread = " | ".join(map(spell, np.percentile(jitter_s, [50, 99, 100])))
-        print(f"| {rate_hz} Hz | {held_hz:.0f} Hz | {spread} |", flush=True)
+        for name, measure in (("pvemu", ticks.jitter_s), ("Only sleeping", ticks.idle_jitter_s)):
+            held_hz, jitter_s = measure(rate_hz)
+            spread = " | ".join(map(spell, np.percentile(jitter_s, [50, 99, 100])))
+            print(f"| {name}, {rate_hz} Hz | {held_hz:.0f} Hz | {spread} |", flush=True)
     print(f"\nHighest rate held: {ticks.highest_rate_hz()} Hz")
 
 

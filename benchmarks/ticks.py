@@ -111,15 +111,21 @@ def jitter_s(rate_hz):
     return result.loop_rate_hz, np.abs(intervals_s[:-1] - 1 / rate_hz)  # the last lands on the end
 
 
+def idle_jitter_s(rate_hz):
+    """The same of a loop that only sleeps, which is what the machine allows."""
+    times_s = [due_s := time.perf_counter()]
+    while due_s < times_s[0] + 10:
+        due_s = max(due_s, times_s[-1] - 0.5 / rate_hz) + 1 / rate_hz
+        time.sleep(max(0.0, due_s - time.perf_counter()))
+        times_s.append(time.perf_counter())
+    return (len(times_s) - 1) / (times_s[-1] - times_s[0]), np.abs(np.diff(times_s) - 1 / rate_hz)
+
+
 def highest_rate_hz():
-    """In steps of 500 Hz, with at least 99 % of the rate asked."""
-    held_hz = 0
+    """At which a run is valid, which takes 90 % of the rate asked."""
     with supply() as resource:
-        for rate_hz in range(1000, 10_001, 500):
-            if play(resource, rate_hz, 2)[0].loop_rate_hz < 0.99 * rate_hz:
-                break
-            held_hz = rate_hz
-    return held_hz
+        rates_hz = (5000, 4000, 3000, 2500, 2000, 1500, 1000, 750, 500, 250)
+        return next((hz for hz in rates_hz if play(resource, hz, 2)[0].valid), None)
 
 
 def whole_run(duration_s):

@@ -16,6 +16,8 @@
 #define ROUNDER 6755399441055744.0 /* 1.5 * 2^52: adding it leaves a whole number in the low bits */
 #define MOST_Z 1e12
 
+enum { BLOCK = 16 };
+
 /* z = z_offset + z_slope (x - origin), and the answer is offset + per_x x + per_y y + per_w w. */
 typedef struct {
     double origin, z_offset, z_slope, most_z;

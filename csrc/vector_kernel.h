@@ -24,44 +24,52 @@ TARGET static int KERNEL(const omega_form *form, const double *in, double *out, 
     const reals zero = {0.0};
     bits refused = {0};
 
-    for (size_t at = 0; at < count; at += LANES) {
-        reals x;
-        memcpy(&x, in + at, sizeof x);
-        const reals z = f.z_offset + f.z_slope * (x - f.origin);
+    /* Short passes over a block, so that the processor can overlap many vectors' work. */
+    for (size_t start = 0; start < count; start += BLOCK * LANES) {
+        const size_t left = (count - start) / LANES, vectors = left < BLOCK ? left : BLOCK;
+        reals x[BLOCK], z[BLOCK], y[BLOCK], w[BLOCK];
 
         /* A first y, within 0.1 of the root of y + exp(y) = z. */
-        reals y = PICK(z < -3.0, z, -0.567 + z * (0.641 - 0.066 * z));
-        y = PICK(z > 3.0, ROUGH_LOG(z - 0.8 * ROUGH_LOG(z)), y);
+        for (size_t k = 0; k < vectors; k++) {
+            memcpy(&x[k], in + start + k * LANES, sizeof *x);
+            const reals at = z[k] = f.z_offset + f.z_slope * (x[k] - f.origin);
+            const reals low = PICK(at < -3.0, at, -0.567 + at * (0.641 - 0.066 * at));
+            y[k] = PICK(at > 3.0, ROUGH_LOG(at - 0.8 * ROUGH_LOG(at)), low);
+        }
 
         /* w = exp(y), as a power of two times a Taylor series in what is left. */
-        const reals held = PICK(y < -700.0, zero - 700.0, y);
-        const reals shifted = held * (1.0 / LN2) + ROUNDER, n = shifted - ROUNDER;
-        const reals r = held - n * LN2_HIGH - n * LN2_LOW, r2 = r * r, r4 = r2 * r2;
-        reals w = (1.0 / 40320 + r * (1.0 / 362880)) + r2 * (1.0 / 3628800 + r * (1.0 / 39916800)) +
-                  r4 * (1.0 / 479001600);
-        w = (1.0 / 24 + r * (1.0 / 120)) + r2 * (1.0 / 720 + r * (1.0 / 5040)) + r4 * w;
-        w = 1.0 + (r + r2 * (0.5 + r * (1.0 / 6)) + r4 * w);
-        w = REALS(BITS(w) + (BITS(shifted) << 52));
+        for (size_t k = 0; k < vectors; k++) {
+            const reals held = PICK(y[k] < -700.0, zero - 700.0, y[k]);
+            const reals shifted = held * (1.0 / LN2) + ROUNDER, n = shifted - ROUNDER;
+            const reals r = held - n * LN2_HIGH - n * LN2_LOW, r2 = r * r, r4 = r2 * r2;
+            reals sum = (1.0 / 40320 + r * (1.0 / 362880)) +
+                        r2 * (1.0 / 3628800 + r * (1.0 / 39916800)) + r4 * (1.0 / 479001600);
+            sum = (1.0 / 24 + r * (1.0 / 120)) + r2 * (1.0 / 720 + r * (1.0 / 5040)) + r4 * sum;
+            sum = 1.0 + (r + r2 * (0.5 + r * (1.0 / 6)) + r4 * sum);
+            w[k] = REALS(BITS(sum) + (BITS(shifted) << 52));
+        }
 
         /* Two steps of Halley's method. Each is short, so a series carries w along. */
-        reals excess = (y - z) + w, rise = 1.0 + w;
-        reals d = excess * rise / (0.5 * excess * w - rise * rise);
-        const reals d2 = d * d, d4 = d2 * d2;
-        y += d;
-        w += w * d *
-             ((1.0 + d * 0.5) + d2 * (1.0 / 6 + d * (1.0 / 24)) +
-              d4 * ((1.0 / 120 + d * (1.0 / 720)) + d2 * (1.0 / 5040 + d * (1.0 / 40320)) +
-                    d4 * (1.0 / 362880)));
-        excess = (y - z) + w, rise = 1.0 + w;
-        d = excess * rise / (0.5 * excess * w - rise * rise);
-        y += d;
-        w += w * d * (1.0 + d * (0.5 + d * (1.0 / 6)));
+        for (size_t k = 0; k < vectors; k++) {
+            const reals excess = (y[k] - z[k]) + w[k], rise = 1.0 + w[k];
+            const reals d = excess * rise / (0.5 * excess * w[k] - rise * rise);
+            const reals d2 = d * d, d4 = d2 * d2;
+            const reals tail = (1.0 / 120 + d * (1.0 / 720)) +
+                               d2 * (1.0 / 5040 + d * (1.0 / 40320)) + d4 * (1.0 / 362880);
+            y[k] += d;
+            w[k] += w[k] * d * ((1.0 + d * 0.5) + d2 * (1.0 / 6 + d * (1.0 / 24)) + d4 * tail);
+        }
+        for (size_t k = 0; k < vectors; k++) {
+            const reals excess = (y[k] - z[k]) + w[k], rise = 1.0 + w[k];
+            const reals d = excess * rise / (0.5 * excess * w[k] - rise * rise);
+            const reals omega = w[k] + w[k] * d * (1.0 + d * (0.5 + d * (1.0 / 6)));
+            const reals found = f.offset + f.per_x * x[k] + f.per_y * (y[k] + d) + f.per_w * omega;
 
-        const bits good = MASK(z > -MOST_Z) & MASK(z < f.most_z);
-        const reals found = f.offset + f.per_x * x + f.per_y * y + f.per_w * w;
-        const bits marked = BITS(found) | ~good; /* all ones is a NaN */
-        refused |= ~good;
-        memcpy(out + at, &marked, sizeof marked);
+            const bits good = MASK(z[k] > -MOST_Z) & MASK(z[k] < f.most_z);
+            const bits marked = BITS(found) | ~good; /* all ones is a NaN */
+            refused |= ~good;
+            memcpy(out + start + k * LANES, &marked, sizeof marked);
+        }
     }
     const bits none = {0};
     return memcmp(&refused, &none, sizeof none) != 0;

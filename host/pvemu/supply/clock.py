@@ -19,4 +19,5 @@ class RealClock:
         return time.perf_counter()  # monotonic, and finer than time.monotonic on Windows
 
     def sleep_until(self, time_s: float) -> None:
-        time.sleep(max(0.0, time_s - time.perf_counter()))
+        if (wait_s := time_s - time.perf_counter()) > 0:  # even sleep(0) gives the processor away
+            time.sleep(wait_s)
