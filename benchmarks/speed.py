@@ -95,6 +95,7 @@ def peers():
     show("`pvemu --help`", "`import numpy`", help_s, numpy_s)
 
 
+@ticks.cores_awake()
 def loop():
     print("| Loop | Held | Jitter: median | 99th percentile | Worst |\n|---|---|---|---|---|")
     for rate_hz in (100, 1000):

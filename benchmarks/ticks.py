@@ -30,6 +30,27 @@ def _serve(pipe):
         pipe.recv()
 
 
+def _spin(core):
+    os.sched_setaffinity(0, {core})
+    os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+    while True:
+        pass
+
+
+@contextmanager
+def cores_awake():
+    """A virtual machine's host can take milliseconds to wake an idle core, and that is not ours."""
+    cores = os.sched_getaffinity(0) if sys.platform == "linux" else ()
+    spinners = [multiprocessing.Process(target=_spin, args=(core,), daemon=True) for core in cores]
+    for spinner in spinners:
+        spinner.start()
+    try:
+        yield
+    finally:
+        for spinner in spinners:
+            spinner.kill()
+
+
 @contextmanager
 def supply():
     ours, theirs = multiprocessing.Pipe()
@@ -96,7 +117,7 @@ def _replay_s(resource, lines):
 
 def beside_pyvisa_s():
     """A tick of a loop that runs flat out, and the same lines through pyvisa alone."""
-    with supply() as resource:
+    with cores_awake(), supply() as resource:
         lines, ticks = _lines_of_a_run(resource)
         rounds = [
             (1 / play(resource, 10_000, 2)[0].loop_rate_hz, _replay_s(resource, lines) / ticks)

@@ -12,6 +12,8 @@ from pvemu.model._native import ffi, lib
 
 Floats = NDArray[np.float64]
 Handle = Any  # a C structure, opaque outside this module
+_DIODE, _KEY_POINTS = ffi.typeof("pv_diode *"), ffi.typeof("pv_key_points *")
+_DOUBLES = ffi.typeof("double *")
 
 
 class KeyPoints(NamedTuple):
@@ -69,7 +71,7 @@ def _elementwise(scalar: Any, vector: Any) -> Callable[[Handle, ArrayLike], Any]
 
 
 def diode_handle(diode: Diode) -> Handle:
-    return ffi.new("pv_diode *", diode)
+    return ffi.new(_DIODE, diode)
 
 
 diode_current = _elementwise(lib.pv_current_a, lib.pv_current_array)
@@ -96,8 +98,8 @@ def fit_exact(
     rated: KeyPoints, modified_ideality_v: tuple[float, float], saturation_ratio: float = 0.0
 ) -> Diode | None:
     """The exact fit with I02/I01 = `saturation_ratio`, or None where it is not physical."""
-    found = diode_handle(Diode(0.0, (1.0, saturation_ratio), modified_ideality_v, 0.0, 0.0))
-    status = lib.pv_fit_exact(ffi.new("pv_key_points *", rated), found)
+    found = ffi.new(_DIODE, (0.0, (1.0, saturation_ratio), modified_ideality_v))
+    status = lib.pv_fit_exact(ffi.new(_KEY_POINTS, rated), found)
     if status == lib.PV_NO_SOLUTION:
         return None
     _check(status)
@@ -115,13 +117,8 @@ def fit_ends(start: Diode, isc_a: float, voc_v: float, pmp_w: float | None = Non
 
 
 def _diode_of(handle: Handle) -> Diode:
-    return Diode(
-        handle.photocurrent_a,
-        (handle.saturation_current_a[0], handle.saturation_current_a[1]),
-        (handle.modified_ideality_v[0], handle.modified_ideality_v[1]),
-        handle.series_resistance_ohm,
-        handle.shunt_conductance_s,
-    )
+    fields = ffi.unpack(ffi.cast(_DOUBLES, handle), 7)  # one call, where each field would take one
+    return Diode(fields[0], (fields[1], fields[2]), (fields[3], fields[4]), fields[5], fields[6])
 
 
 def max_ideality_v(rated: KeyPoints) -> float:

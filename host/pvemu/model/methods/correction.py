@@ -25,7 +25,6 @@ class Correction:
 
     def __init__(self, sheet: Datasheet, physical: Callable[[float, float], DiodeCurve]) -> None:
         points = further_points(sheet)
-        self._places = [_place(p.irradiance_w_m2, p.cell_temp_c) for p in points]
         self.worst_misses: list[tuple[RatedPoint, str, float]] = []
         rows = []
         for point in points:
@@ -37,7 +36,7 @@ class Correction:
                     f"is {math.exp(miss):.3g} times what the other ratings imply; check its unit"
                 )
             self.worst_misses.append((point, key, miss))
-            rows.append(_all_four(found))
+            rows.append((_place(point.irradiance_w_m2, point.cell_temp_c), _all_four(found)))
         self._misses = rows
         # Unless points say otherwise, the coefficients rule at full sun, whatever the temperature.
         self._full_sun_is_rated = any(p.irradiance_w_m2 == STC_IRRADIANCE_W_M2 for p in points)
@@ -47,18 +46,27 @@ class Correction:
         to_anchor = light**2 + (heat**2 if self._full_sun_is_rated else 0.0)
         if to_anchor < 1e-30:
             return curve
-        total, shifts = math.exp(-to_anchor) / to_anchor + _FAR_WEIGHT, [0.0] * 4
-        for (at_light, at_heat), found_misses in zip(self._places, self._misses, strict=True):
+        total, isc, voc, imp, vmp = (
+            math.exp(-to_anchor) / to_anchor + _FAR_WEIGHT,
+            0.0,
+            0.0,
+            0.0,
+            0.0,
+        )
+        for (at_light, at_heat), miss in self._misses:
             squared = (at_light - light) ** 2 + (at_heat - heat) ** 2 + 1e-30
             weight = math.exp(-squared) / squared
             total += weight
-            shifts = [
-                shift + weight * miss for shift, miss in zip(shifts, found_misses, strict=True)
-            ]
-        if max(map(abs, shifts)) < 1e-7 * total:
+            isc, voc = isc + weight * miss[0], voc + weight * miss[1]
+            imp, vmp = imp + weight * miss[2], vmp + weight * miss[3]
+        if max(abs(isc), abs(voc), abs(imp), abs(vmp)) < 1e-7 * total:
             return curve
+        isc_a, voc_v, imp_a, vmp_v = curve._find_key_points()
         wanted = core.KeyPoints(
-            *(v * math.exp(s / total) for v, s in zip(curve._key, shifts, strict=True))
+            isc_a * math.exp(isc / total),
+            voc_v * math.exp(voc / total),
+            imp_a * math.exp(imp / total),
+            vmp_v * math.exp(vmp / total),
         )
         ideality_v = curve.modified_ideality_v
         found = core.fit_exact(wanted, (ideality_v, ideality_v))
