@@ -1,7 +1,12 @@
+import os
+
 import pytest
 
 import pvemu
 from support import KC200GT
+
+# Child processes start sooner without a pool of threads that they never use.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def pytest_addoption(parser):

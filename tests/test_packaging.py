@@ -12,6 +12,13 @@ import pytest
 from support import CONFIGS, ROOT, program
 
 
+@pytest.fixture(scope="module", autouse=True)
+def _quick_compiler():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CFLAGS", "-O0 -g0")
+        yield
+
+
 def run(*command, **options):
     done = subprocess.run(command, capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stdout + done.stderr

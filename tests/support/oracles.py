@@ -14,7 +14,7 @@ THERMAL_V = 1.380649e-23 * 298.15 / 1.602176634e-19
 
 
 class ExactCurve:
-    """The diode equation, by bisection at 60 digits."""
+    """The diode equation, solved at 60 digits."""
 
     def __init__(self, iph, i0, rs, rsh, a, i02=0.0, a2=1.0):
         self.iph, self.i0, self.rs, self.a, self.i02, self.a2 = map(
@@ -66,10 +66,17 @@ def _root(rising):
     near, far = mpmath.mpf(0), sign * mpmath.mpf(2) ** -120
     while sign * rising(far) < 0:
         near, far = far, far * 32
-    for _ in range(90):
+    for _ in range(30):
         middle = (near + far) / 2
         near, far = (middle, far) if sign * rising(middle) < 0 else (near, middle)
-    return far
+    # The bracket is now all but straight, so each step along its chord gains several digits.
+    slope = (rising(far) - rising(near)) / (far - near)
+    for _ in range(8):
+        step = rising(far) / slope
+        far -= step
+        if abs(step) <= 1e-28 * abs(far):
+            return far
+    raise ArithmeticError("the oracle did not converge")
 
 
 def pvlib_parameters(curve):
