@@ -144,10 +144,30 @@ static double power_slope_a(double voltage_v, const void *diode)
     return local.current_a + voltage_v * local.slope_a_v;
 }
 
+/* Newton's method from the ideal diode's estimate. False unless it settles at once. */
+static int find_usual_mpp(const pv_diode *diode, pv_key_points *key)
+{
+    const double knee_v = fmin(diode->modified_ideality_v[0], diode->modified_ideality_v[1]);
+    double voltage_v = key->voc_v - knee_v * log1p(key->voc_v / knee_v) -
+                       0.7 * key->isc_a * diode->series_resistance_ohm;
+    for (int n = 0; n < 6 && voltage_v > 0.49 * key->voc_v && voltage_v < key->voc_v; n++) {
+        const pv_local at = pv_solve_local(diode, voltage_v);
+        const double bend = 2.0 * at.slope_a_v + voltage_v * at.curvature_a_v2;
+        const double step = (at.current_a + voltage_v * at.slope_a_v) / bend;
+        voltage_v -= step;
+        if (isfinite(bend) && fabs(step) <= 1e-8 * fmin(knee_v, voltage_v)) {
+            key->vmp_v = voltage_v;
+            key->imp_a = at.current_a - at.slope_a_v * step;
+            return 1;
+        }
+    }
+    return 0;
+}
+
 pv_key_points pv_find_key_points(const pv_diode *diode)
 {
     pv_key_points key = {pv_current_a(diode, 0.0), pv_voltage_v(diode, 0.0), 0.0, 0.0};
-    if (key.isc_a > 0.0 && key.voc_v > 0.0) {
+    if (key.isc_a > 0.0 && key.voc_v > 0.0 && !find_usual_mpp(diode, &key)) {
         /* A concave curve peaks in the upper half of its voltage range. */
         key.vmp_v = pv_find_root(power_slope_a, diode, 0.49 * key.voc_v, key.voc_v, 0.0);
         key.imp_a = pv_current_a(diode, key.vmp_v);
