@@ -143,7 +143,7 @@ def test_a_fault_between_calls_is_raised_on_leaving():
 
 def test_a_lost_link_is_reported_loudly():
     with served() as server:
-        emulator = open_bench(write_bench(server.resource, supply={"timeout_s": 0.3}))
+        emulator = open_bench(write_bench(server.resource, supply={"timeout_s": 1}))
         emulator.hold(0.1)
     with pytest.raises(OutputUnconfirmed, match="MAY STILL BE ON") as caught:
         emulator.hold(5)
