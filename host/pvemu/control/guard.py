@@ -2,13 +2,12 @@
 
 import json
 import os
-import subprocess
-import sys
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from pvemu.control.companion import start_companion
 from pvemu.errors import BenchFault
 from pvemu.supply.driver import Supply
 from pvemu.supply.link import Address
@@ -21,22 +20,9 @@ _BEAT_EVERY_S = 0.1
 
 class Guard:
     def __init__(self) -> None:
-        # Away from the terminal's signals, and on the same copy of pvemu as this process.
-        script = (
-            f"import sys; sys.path[:] = {[entry for entry in sys.path if entry]!a}; "
-            "from pvemu.control.guard_process import main; main()"
+        self._process = start_companion(
+            "pvemu.control.guard_process", "pvemu-guard", "the guard process", bufsize=0
         )
-        try:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", script, "pvemu-guard"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                bufsize=0,
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-            )
-        except OSError as error:
-            raise BenchFault(f"the guard process could not be started: {error.strerror}") from None
         self._armed = False
         self._beaten_s = 0.0
 

@@ -58,7 +58,7 @@ class Journal:
             driver=session.dialect.name,
             channel=socket.output.supply.channel,
             native=socket.output.uploader is not None,
-            virtual=socket.input.is_virtual or session.identity.startswith("pvemu,"),
+            virtual=socket.supply_is_virtual,
             simulated_time=session.clock.simulated,
             notes=notes,
         )

@@ -41,6 +41,11 @@ class Socket(NamedTuple):
         supply = self.input.settings.supply
         return Address(self.input.resource, supply.timeout_s, supply.visa_library)
 
+    @property
+    def supply_is_virtual(self) -> bool:
+        """Also one that `pvemu sim` serves."""
+        return self.input.is_virtual or self.output.supply.session.identity.startswith("pvemu,")
+
     def accuracy(self) -> Accuracy | None:
         settings = self.input.settings
         if not self.input.is_virtual or settings.supply.accuracy:

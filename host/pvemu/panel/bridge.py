@@ -3,8 +3,6 @@
 import os
 import re
 import secrets
-import subprocess
-import sys
 import threading
 import time
 import warnings
@@ -12,6 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Self
 
+from pvemu.control.companion import start_companion
 from pvemu.errors import BenchFault, InputError, PvemuWarning
 from pvemu.panel.access import is_loopback
 from pvemu.panel.watcher import Watcher
@@ -40,21 +39,9 @@ class Bridge:
         self._listener = threading.Thread(target=self._listen, name="pvemu-panel", daemon=True)
 
     def __enter__(self) -> Self:
-        # Away from the terminal's signals, and on the same copy of pvemu as this process.
-        script = (
-            f"import sys; sys.path[:] = {[entry for entry in sys.path if entry]!a}; "
-            "from pvemu.panel.server import main; main()"
+        self._process = process = start_companion(
+            "pvemu.panel.server", "pvemu-panel", "the panel's server"
         )
-        try:
-            self._process = process = subprocess.Popen(
-                [sys.executable, "-P", "-c", script, "pvemu-panel"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-            )
-        except OSError as error:
-            raise BenchFault(f"the panel's server could not be started: {error.strerror}") from None
         assert process.stdout and process.stdin
         self._wire = Wire(process.stdout, process.stdin)
         try:

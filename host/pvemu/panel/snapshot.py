@@ -55,7 +55,7 @@ def describe_input(socket: Socket, frame: Frame, trace: Trace, closed: bool) -> 
             "series": array.series,
             "parallel": array.parallel,
             "identity": session.identity,
-            "virtual": socket.input.is_virtual or session.identity.startswith("pvemu,"),
+            "virtual": socket.supply_is_virtual,
             "limits": (output.max_voltage_v, output.max_current_a),
             "curve": (frame.table.voltage_v.tolist(), frame.table.current_a.tolist()),
             **trace.plots(),

@@ -58,12 +58,16 @@ class Manifest(BaseModel):
     results: dict[str, Any] | None = None
 
 
+def read_json(path: Path, most_bytes: int) -> Any:
+    try:
+        return json.loads(read_text(path, most_bytes))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"is not valid JSON: {error}") from None
+
+
 def read_manifest(directory: Path) -> dict[str, Any]:
     with located(directory / MANIFEST):
-        try:
-            keys = json.loads(read_text(directory / MANIFEST, _MAX_MANIFEST_BYTES))
-        except (json.JSONDecodeError, RecursionError) as error:
-            raise InputError(f"is not valid JSON: {error}") from None
+        keys = read_json(directory / MANIFEST, _MAX_MANIFEST_BYTES)
         version = keys.get("format_version") if isinstance(keys, dict) else None
         if version != FORMAT_VERSION:
             raise InputError(

@@ -1,6 +1,5 @@
 """A suite's reports: HTML for people, JUnit XML for CI."""
 
-import json
 import re
 from pathlib import Path
 from typing import Any
@@ -8,11 +7,12 @@ from xml.etree import ElementTree
 
 from matplotlib.figure import Figure
 
-from pvemu.errors import InputError, located
-from pvemu.files.text import read_text, write_text
+from pvemu.errors import located
+from pvemu.files.text import write_text
 from pvemu.results import plots
 from pvemu.results.record import REPORT
 from pvemu.results.report import digest_of, stored_runs, write_page
+from pvemu.results.stored import read_json
 from pvemu.results.verdict import LABELS, SUITE_FILE, CaseRecord, SuiteRecord, checks, spell
 from pvemu.schema import parse
 
@@ -21,10 +21,7 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 def read_suite_record(directory: Path) -> SuiteRecord:
     with located(directory / SUITE_FILE):
-        try:
-            return parse(SuiteRecord, json.loads(read_text(directory / SUITE_FILE, 64 << 20)))
-        except (json.JSONDecodeError, RecursionError) as error:
-            raise InputError(f"is not valid JSON: {error}") from None
+        return parse(SuiteRecord, read_json(directory / SUITE_FILE, 64 << 20))
 
 
 def write_junit(suite: SuiteRecord, path: Path) -> None:
