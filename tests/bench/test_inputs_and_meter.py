@@ -5,7 +5,7 @@ import pytest
 
 import pvemu
 from support import CONFIGS
-from support.benches import is_on, pvemu_json, read_manifest, read_samples, served, write_bench
+from support.benches import pvemu_json, read_samples, write_bench
 
 
 def test_channels_of_one_supply_play_their_own_curves_on_one_time_base():
@@ -20,24 +20,6 @@ def test_channels_of_one_supply_play_their_own_curves_on_one_time_base():
         for key in ("power_w", "available_power_w")
     )
     assert result["mppt_efficiency"] == pytest.approx(taken / offered, rel=1e-6)
-
-
-def test_a_fault_on_one_supply_turns_all_off():
-    with served() as first, served() as second:
-        inputs = [
-            {"name": name, "supply": {"resource": server.resource}}
-            for name, server in (("a", first), ("b", second))
-        ]
-        path = write_bench(first.resource, inputs=inputs, loop={"rate_hz": 20})
-        with pvemu.open_bench(path) as emulator:
-            emulator.switch_on()
-            assert (is_on(first), is_on(second)) == (True, True)
-            with second.paused() as device:
-                device.stage.switch(False)
-            with pytest.raises(pvemu.BenchFault, match="off although"):
-                emulator.hold(30)
-            assert not is_on(first)
-    assert read_manifest(emulator.run_dir / "a")["output_confirmed_off"]
 
 
 def test_the_meter_gives_the_converters_own_efficiency():

@@ -116,3 +116,11 @@ def test_a_bad_case_is_refused_before_any_case_runs(case, cause):
     assert outcome.exit_code == 2
     assert cause in outcome.stderr
     assert not Path("out").exists()
+
+
+def test_resuming_measures_again_what_was_not_valid():
+    suite = write_suite({**STEADY, "expect": {}}, virtual={"supply": {"model": "slow"}})
+    first = pvemu_json("test", suite, "--out", "out", exit_code=3)
+    second = pvemu_json("test", suite, "--resume", "out", exit_code=3)
+    runs = [record["cases"][0]["points"][0]["run"] for record in (first, second)]
+    assert runs == ["01-steady", "01-steady-2"]

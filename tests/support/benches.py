@@ -19,6 +19,7 @@ from pvemu.supply.connect import connect
 from pvemu.supply.dialect import built_in
 from pvemu.supply.driver import Supply
 from pvemu_sim.device import Device
+from pvemu_sim.faults import Fault
 from pvemu_sim.loads import Resistor
 from pvemu_sim.servers import TcpServer
 from support import KC200GT
@@ -112,3 +113,30 @@ def read_samples(run_dir, scored=True):
 
 def read_manifest(run_dir):
     return json.loads((Path(run_dir) / "run.json").read_text())
+
+
+def overhear(device, hook=None):
+    """The list of the lines that reach a virtual supply. `hook` gets each before the supply."""
+    lines, accept = [], device.accept
+
+    def heard(port, message, timed):
+        lines.append(message.decode("latin-1").strip())
+        if hook:
+            hook(lines[-1])
+        accept(port, message, timed)
+
+    device.accept = heard
+    return lines
+
+
+def inject(server, kind, duration_s=0.0):
+    with server.paused() as device:
+        device.inject(Fault(kind=kind, duration_s=duration_s))
+
+
+def write_two_input_bench(first, second, **tables):
+    inputs = [
+        {"name": name, "supply": {"resource": server.resource}}
+        for name, server in (("a", first), ("b", second))
+    ]
+    return write_bench(first.resource, inputs=inputs, **tables)

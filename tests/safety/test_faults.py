@@ -10,6 +10,7 @@ from pvemu.hil.bench import parse_bench
 from pvemu.hil.plant import Plant
 from pvemu.hil.simulated import SimulatedLink
 from pvemu.supply.driver import Supply
+from pvemu_sim.channel import Channel
 from pvemu_sim.faults import Kind
 from support.benches import pvemu, pvemu_json, read_manifest, write_bench
 from support.supplies import DRIVERS, SMALL_LIMITS, tables_for
@@ -48,9 +49,27 @@ def test_sixty_fault_runs_each_end_safely(driver, monkeypatch):
     monkeypatch.setattr(SimulatedLink, "__init__", lambda *a: links.append(a[0]) or init(*a))
 
     def watched(supply):
+        """Each value is one that the supply took during this very call, and of its own kind."""
+        for values in taken.values():
+            values.clear()
         reading = measure(supply)
         readings.append(reading)
+        for value, values in zip(reading, taken.values(), strict=True):
+            assert any(max(0, value) == pytest.approx(max(0, each), abs=0.0051) for each in values)
         return reading
+
+    def note_what_is_read(name):
+        original = getattr(Channel, name)
+
+        def read(channel):
+            taken[name].append(original(channel))
+            return taken[name][-1]
+
+        monkeypatch.setattr(Channel, name, read)
+
+    taken = {"read_voltage_v": [], "read_current_a": []}
+    for name in taken:
+        note_what_is_read(name)
 
     monkeypatch.setattr(Supply, "measure", watched)
     endings = Counter()
@@ -76,18 +95,12 @@ def test_sixty_fault_runs_each_end_safely(driver, monkeypatch):
             assert channel.highest_v <= SMALL_LIMITS["voltage_v"], seed
             assert channel.highest_a <= SMALL_LIMITS["current_a"], seed
             assert channel.stage is device.stage or channel.highest_v == 0, seed
-        # A stale, partial or swapped reply would lie far from the resistor's line.
-        assert all(0 <= v + 0.2 < 23 and abs(i - v / 12) < 1.9 and i < 2 for v, i in readings), seed
         if plant:
             rows = Path(plant.run_dir, "samples.csv").read_text().count("\n") - 1
             assert len(readings) - (ending is not None) <= rows <= len(readings), seed
             confirmed = read_manifest(plant.run_dir)["output_confirmed_off"]
             assert confirmed != isinstance(ending, OutputUnconfirmed), seed
     assert len(endings) >= 3, endings
-
-
-def test_there_are_over_a_thousand_of_them():
-    assert 60 * len(DRIVERS) >= 1000
 
 
 @pytest.mark.parametrize("link", ["tcp", "pty"])

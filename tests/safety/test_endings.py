@@ -1,4 +1,5 @@
 import math
+import signal
 import socket
 import threading
 from pathlib import Path
@@ -9,11 +10,13 @@ from pvemu import BenchFault, OutputUnconfirmed, open_bench
 from pvemu.control.limits import Limits
 from pvemu.control.output import Output
 from pvemu.hil.simulated import SimulatedLink
+from pvemu_sim.faults import Fault
 from support.benches import (
     LIMITS,
     device_of,
     is_on,
     make_device,
+    overhear,
     process,
     pvemu,
     pvemu_json,
@@ -23,9 +26,11 @@ from support.benches import (
     simulated_supply,
     wait_until,
     write_bench,
+    write_two_input_bench,
 )
 
 LONG = {"duration_s": 600}
+HANG = Fault(kind="hang", duration_s=600)
 
 
 @pytest.fixture
@@ -191,3 +196,55 @@ def test_an_unreachable_supply_exits_3(behaviour):
         outcome = pvemu("run", write_bench(resource, supply={"timeout_s": 0.2}))
     assert outcome.exit_code == 3
     assert resource in outcome.stderr
+
+
+@pytest.mark.parametrize("faulty", [0, 1])
+def test_a_fault_on_one_supply_turns_all_off(faulty):
+    with (
+        served() as first,
+        served() as second,
+        open_bench(write_two_input_bench(first, second, loop={"rate_hz": 20})) as emulator,
+    ):
+        emulator.switch_on()
+        assert (is_on(first), is_on(second)) == (True, True)
+        with (first, second)[faulty].paused() as device:
+            device.stage.switch(False)
+        with pytest.raises(BenchFault, match="off although"):
+            emulator.hold(30)
+        assert (is_on(first), is_on(second)) == (False, False)
+    assert read_manifest(emulator.run_dir / "a")["output_confirmed_off"]
+
+
+@pytest.mark.parametrize("lost", [0, 1])
+def test_an_output_that_cannot_be_confirmed_off_does_not_keep_the_other_on(lost):
+    with served() as first, served() as second:
+        servers, tables = (first, second), {"supply": {"timeout_s": 0.5}}
+        bench = write_two_input_bench(first, second, loop={"rate_hz": 2, "stall_s": 60}, **tables)
+        emulator = open_bench(bench)
+        emulator.hold(0.5)
+        with servers[lost].paused() as device:
+            overhear(device, lambda line: line == "OUTP OFF" and device.inject(HANG))
+        with pytest.raises(OutputUnconfirmed):
+            emulator.close()
+        assert (is_on(servers[lost]), is_on(servers[1 - lost])) == (True, False)
+    confirmed = [read_manifest(emulator.run_dir / name)["output_confirmed_off"] for name in "ab"]
+    assert confirmed == [lost != 0, lost != 1]
+
+
+def test_a_signal_waits_until_the_output_is_off(monkeypatch):
+    write, raised = SimulatedLink.write, []
+
+    def interrupted(link, data):
+        if data == b"OUTP OFF\n" and not raised:
+            raised.append(True)
+            signal.raise_signal(signal.SIGINT)
+        write(link, data)
+
+    emulator = open_bench(write_bench())
+    emulator.hold(0.1)
+    device = device_of(emulator)
+    monkeypatch.setattr(SimulatedLink, "write", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        emulator.close()
+    assert not device.stage.on
+    assert read_manifest(emulator.run_dir)["output_confirmed_off"]
