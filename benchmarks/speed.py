@@ -130,8 +130,8 @@ def growth():
 
 
 def sequence():
-    from pvemu.hil.runner import Runner
-    from pvemu.hil.suite import Suite, read_suite
+    from pvemu.suites.plan import Suite, read_suite
+    from pvemu.suites.runner import Runner
 
     dynamic = read_suite(ROOT / "hil_configs" / "en50530-suite.toml").cases[-1]
     with tempfile.TemporaryDirectory() as folder:

@@ -13,7 +13,7 @@ def pytest_addoption(parser):
     parser.addoption(
         "--hardware-bench",
         metavar="FILE",
-        help="Run tests/supply/test_conformance.py on this bench's real supply. It WILL switch on.",
+        help="Run the conformance test on this bench's real supply. It WILL switch on.",
     )
 
 

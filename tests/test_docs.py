@@ -13,12 +13,12 @@ from pathlib import Path
 import pytest
 
 import pvemu as package
+from pvemu.bench import config
 from pvemu.cli.main import cli
-from pvemu.hil import bench
 from pvemu.schema import Schema
-from pvemu_sim.catalog import LOADS
-from pvemu_sim.faults import Fault
+from pvemu_sim.devices.catalog import LOADS
 from pvemu_sim.spec import SupplySpec
+from pvemu_sim.supplies.faults import Fault
 from support import CONFIGS, ROOT, program
 from support.benches import pvemu, write_bench, write_toml
 
@@ -32,13 +32,13 @@ ENDLESS = ("sim", "panel")  # they serve until stopped, and have tests of their 
 def checkout(monkeypatch):
     """The example files, with every virtual bench in simulated time."""
     shutil.copytree(CONFIGS, "hil_configs")
-    read_toml = bench.read_toml
+    read_toml = config.read_toml
 
     def in_simulated_time(path):
         keys = read_toml(path)
         return {**keys, "virtual": {**keys.get("virtual", {}), "time": "simulated"}}
 
-    monkeypatch.setattr(bench, "read_toml", in_simulated_time)
+    monkeypatch.setattr(config, "read_toml", in_simulated_time)
 
 
 def succeed(*arguments):
@@ -61,7 +61,7 @@ def use_fragment(keys):
         succeed("test", write_toml("suite.toml", keys))
     elif "commands" in keys:
         supply = {"driver": write_toml("acme.toml", keys)}
-        assert bench.read_bench(Path(write_bench(supply=supply))).inputs
+        assert config.read_bench(Path(write_bench(supply=supply))).inputs
     else:
         succeed("preview", write_bench(**keys))
 

@@ -1,12 +1,15 @@
 """Imports run one way, and the two ends of the wire share nothing."""
 
 import ast
+import graphlib
+import re
 import subprocess
 import sys
 
 from support import ROOT
 
-LAYERS = "errors schema model scenario files supply control results hil panel cli".split()
+LAYERS = """errors schema child_process model scenario files instruments safety control results
+    reports bench suites panel cli pytest_plugin""".split()
 HOST, FIRMWARE = ROOT / "host" / "pvemu", ROOT / "firmware_model" / "pvemu_sim"
 
 
@@ -19,7 +22,7 @@ def imports(path):
             yield from ([*node.module.split("."), alias.name] for alias in node.names)
 
 
-def test_each_part_imports_only_those_below_it():
+def test_each_part_imports_only_those_before_it():
     wrong = []
     for path in set(HOST.rglob("*.py")) - set(HOST.glob("__*__.py")):
         layer = path.relative_to(HOST).parts[0].removesuffix(".py")
@@ -27,7 +30,7 @@ def test_each_part_imports_only_those_below_it():
         for name in imports(path):
             if (
                 (name[0] == "pvemu" and name[1] not in allowed)
-                or (name[0] == "pvemu_sim" and "hil" not in allowed)
+                or (name[0] == "pvemu_sim" and "bench" not in allowed)
                 or ("_native" in name and path.name != "core.py")
             ):
                 wrong.append(f"{path.relative_to(HOST)} imports {'.'.join(name)}")
@@ -45,3 +48,37 @@ def test_help_loads_no_heavy_library():
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "click" in loaded
     assert not {"numpy", "pydantic", "matplotlib", "pyvisa", "pvlib"} & set(loaded)
+
+
+def module_name(path):
+    top = HOST if path.is_relative_to(HOST) else FIRMWARE
+    return ".".join(path.relative_to(top.parent).with_suffix("").parts).removesuffix(".__init__")
+
+
+def test_there_is_no_import_circle():
+    """Imports inside functions count too. The package's own page only loads names lazily."""
+    paths = {*HOST.rglob("*.py"), *FIRMWARE.rglob("*.py")} - {HOST / "__init__.py"}
+    modules = {module_name(path): path for path in paths}
+
+    def module_of(name):
+        return next(filter(modules.get, (".".join(name), ".".join(name[:-1]))), None)
+
+    graph = {
+        name: {module_of(each) for each in imports(path)} - {None, name}
+        for name, path in modules.items()
+    }
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(modules)
+
+
+def test_no_package_reaches_for_anothers_private_names():
+    """model/ shares some within itself, to keep them out of the classes that pvemu exports."""
+    named_tuple = {"_replace", "_asdict", "_fields", "_make", "_exit"}
+    wrong = []
+    for path in {*HOST.rglob("*.py"), *FIRMWARE.rglob("*.py")} - {*HOST.glob("model/**/*.py")}:
+        own = re.findall(r"self\.(_\w+)", path.read_text())
+        for node in ast.walk(ast.parse(path.read_text())):
+            name = node.attr if isinstance(node, ast.Attribute) else ""
+            if re.match(r"_[^_]", name) and name not in {*own, *named_tuple}:
+                wrong.append(f"{module_name(path)}: {ast.unparse(node)}")
+        wrong += [".".join(name) for name in imports(path) if re.match(r"_[^_]", name[-1])]
+    assert wrong == []

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import NamedTuple, Self
 
-from pvemu_sim.device import Device, Port
+from pvemu_sim.supplies.instrument import Device, Port
 
 _IDLE_S = 0.02
 _MAX_BACKLOG = 1000  # lines; past it, clients wait as they would for a full input buffer

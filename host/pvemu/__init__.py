@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from pvemu.errors import BenchFault, InputError, OutputUnconfirmed, PvemuError, PvemuWarning
 
 if TYPE_CHECKING:
+    from pvemu.bench.emulator import Emulator, open_bench
     from pvemu.files.modules import read_datasheet, save_module
-    from pvemu.hil.emulator import Emulator, open_bench
     from pvemu.model.array import Array
     from pvemu.model.curve import Curve, DiodeCurve
     from pvemu.model.curve_fit import fit_curve
@@ -49,12 +49,12 @@ _HOMES = {
     "Curve": "model.curve",
     "Datasheet": "model.datasheet",
     "DiodeCurve": "model.curve",
-    "Emulator": "hil.emulator",
+    "Emulator": "bench.emulator",
     "Module": "model.module",
     "Result": "results.metrics",
     "Table": "model.table",
     "fit": "model.methods",
-    "open_bench": "hil.emulator",
+    "open_bench": "bench.emulator",
     "read_datasheet": "files.modules",
     "save_module": "files.modules",
     "fit_curve": "model.curve_fit",

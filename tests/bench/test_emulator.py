@@ -4,7 +4,7 @@ import os
 import pytest
 
 import pvemu
-from pvemu_sim.loads import Resistor
+from pvemu_sim.devices.loads import Resistor
 from support.benches import is_on, read_manifest, served, wait_until, write_bench
 
 

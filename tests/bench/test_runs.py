@@ -8,7 +8,7 @@ import pytest
 
 from pvemu import open_bench
 from pvemu.control.sample import Sample
-from pvemu.results.digest import Digest
+from pvemu.reports.digest import Digest
 from support import CONFIGS, KC200GT
 from support.benches import (
     device_of,

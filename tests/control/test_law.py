@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pvemu import Array, DiodeCurve
-from pvemu.control.limits import Limits
-from pvemu_sim.loads import Open, Resistor
+from pvemu.safety.limits import Limits
+from pvemu_sim.devices.loads import Open, Resistor
 from support.rig import Rig, load_at
 
 SHARES = np.linspace(0.03, 0.98, 40)

@@ -13,17 +13,17 @@ import numpy as np
 import pytest
 
 import pvemu
+from pvemu.bench.config import parse_bench
 from pvemu.files.curves import CurveOptions, read_curve
 from pvemu.files.matrix import read_matrix
-from pvemu.files.numbers import detect_decimal, to_number
-from pvemu.files.table import DataTable
+from pvemu.files.tabular.numbers import detect_decimal, to_number
+from pvemu.files.tabular.table import DataTable
+from pvemu.files.tabular.times import parse_times
 from pvemu.files.text import decode
-from pvemu.files.times import parse_times
-from pvemu.files.weather import read_weather
-from pvemu.hil.bench import parse_bench
-from pvemu.scenario.sky import WeatherSettings
-from pvemu.supply import replies
-from pvemu.supply.dialect import Dialect, Flag
+from pvemu.files.weather.reader import read_weather
+from pvemu.instruments import replies
+from pvemu.instruments.dialect import Dialect, Flag
+from pvemu.scenario.settings import WeatherSettings
 from support import CONFIGS, ROOT
 from support.benches import write_toml
 
@@ -199,7 +199,7 @@ def check_dialect(keys):
         (CONFIGS / "kc200gt.toml", lambda keys: sheet_is_sound(write_toml("m.toml", keys))),
         (CONFIGS / "shaded-string.toml", check_bench),
         (CONFIGS / "two-inputs.toml", check_bench),
-        (ROOT / "host/pvemu/supply/dialects/rigol-dp800.toml", check_dialect),
+        (ROOT / "host/pvemu/instruments/supplies/dialects/rigol-dp800.toml", check_dialect),
     ],
     ids=["datasheet", "shade", "inputs", "dialect"],
 )

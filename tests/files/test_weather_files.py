@@ -13,8 +13,8 @@ import pvlib
 import pytest
 
 from pvemu import InputError
-from pvemu.files.weather import read_weather
-from pvemu.scenario.sky import WeatherSettings
+from pvemu.files.weather.reader import read_weather
+from pvemu.scenario.settings import WeatherSettings
 from support import shared_data
 
 MOMENTS = [datetime(2024, 10, 13, 23, 30) + timedelta(minutes=15 * n) for n in range(5)]

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import pytest
 
 import pvemu
-from pvemu_sim.loads import Resistor
+from pvemu_sim.devices.loads import Resistor
 from support import KC200GT
 from support.benches import served, wait_until
 from support.panels import panel, true_output, write_live_bench

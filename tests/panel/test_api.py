@@ -6,9 +6,9 @@ from contextlib import ExitStack
 
 import pytest
 
-from pvemu.panel.access import Access
-from pvemu.panel.views import peaks
-from pvemu.panel.wire import Refusal
+from pvemu.panel.messages import Refusal
+from pvemu.panel.web.access import Access
+from pvemu.panel.web.views import peaks
 from support.benches import is_on
 from support.panels import read_events
 

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from pvemu_sim.faults import Fault
+from pvemu_sim.supplies.faults import Fault
 from support import program
 from support.benches import is_on, served, wait_until
 from support.panels import panel, true_output, write_live_bench

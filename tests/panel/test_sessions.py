@@ -11,13 +11,13 @@ from pathlib import Path
 
 import pytest
 
+from pvemu.bench.config import read_bench
+from pvemu.bench.controller import Controller
+from pvemu.bench.stoppable_clock import OffPressed
 from pvemu.errors import BenchFault
-from pvemu.hil.attended import OffPressed
-from pvemu.hil.bench import read_bench
-from pvemu.hil.plant import Plant
-from pvemu.panel.bridge import Bridge
-from pvemu.panel.desk import Desk
-from pvemu.panel.watcher import Watcher
+from pvemu.panel.launcher import Launcher
+from pvemu.panel.manual_control import ManualControl
+from pvemu.panel.monitor import Monitor
 from support.benches import (
     is_on,
     pvemu,
@@ -31,11 +31,11 @@ from support.benches import (
 from support.panels import Panel, panel, write_live_bench
 
 
-def plant_for(bench, attendant_for):
+def controller_for(bench, observer_for):
     bench = read_bench(Path(bench))
     timelines = bench.timelines()
-    attendant = attendant_for(timelines)
-    return Plant(bench, timelines, report=False, attendant=attendant), attendant, timelines
+    observer = observer_for(timelines)
+    return Controller(bench, timelines, report=False, observer=observer), observer, timelines
 
 
 def test_ctrl_c_ends_a_session_with_its_report():
@@ -71,7 +71,7 @@ def test_off_stops_a_watched_suite_for_good(monkeypatch):
 
     said = queue.Queue()
     monkeypatch.setattr("pvemu.cli.watching.note", said.put)
-    monkeypatch.setattr("pvemu.results.suite_report.write_suite_report", lambda *_: None)
+    monkeypatch.setattr("pvemu.reports.suite_report.write_suite_report", lambda *_: None)
     cases = [{"name": name, "profile": {"duration_s": 60}} for name in ("First", "Second")]
     suite = write_toml("suite.toml", {"cases": cases})
     with served() as supply, ThreadPoolExecutor() as pool:
@@ -85,7 +85,7 @@ def test_off_stops_a_watched_suite_for_good(monkeypatch):
 
 
 def test_watching_changes_no_result(monkeypatch):
-    monkeypatch.setattr("pvemu.results.report.write_report", lambda directory: None)
+    monkeypatch.setattr("pvemu.reports.run_report.write_report", lambda directory: None)
     bench = write_bench(load={"kind": "converter"}, profile={"duration_s": 0.3})
     alone, watched = (
         pvemu_json("run", bench, *more) for more in ([], ["--panel", "--panel-port=0"])
@@ -95,47 +95,47 @@ def test_watching_changes_no_result(monkeypatch):
 
 def test_off_does_not_wait_for_a_slow_loops_next_tick():
     with served() as supply:
-        plant, watcher, timelines = plant_for(
-            write_live_bench(supply, rate_hz=0.1), lambda _: Watcher()
+        controller, watcher, timelines = controller_for(
+            write_live_bench(supply, rate_hz=0.1), lambda _: Monitor()
         )
         presser = threading.Thread(
             target=lambda: (wait_until(lambda: is_on(supply)), watcher.off_pressed.set())
         )
         presser.start()
         with pytest.raises(OffPressed):
-            plant.play(timelines)
+            controller.play(timelines)
         presser.join()
-        assert plant.loop.feeds[0].latest is None and not is_on(supply)
+        assert controller.loop.feeds[0].latest is None and not is_on(supply)
 
 
 def test_off_before_the_start_keeps_the_output_off():
-    plant, watcher, timelines = plant_for(write_bench(), lambda _: Watcher())
+    controller, watcher, timelines = controller_for(write_bench(), lambda _: Monitor())
     switched = []
-    plant.rack.sockets[0].output.supply.switch_on = lambda: switched.append(True)
+    controller.rack.sockets[0].output.supply.switch_on = lambda: switched.append(True)
     watcher.begin("off", {})
     with pytest.raises(OffPressed):
-        plant.play(timelines)
+        controller.play(timelines)
     assert not switched
 
 
 def test_an_output_switched_on_behind_the_panels_back_is_a_fault():
-    plant, desk, _ = plant_for(write_bench(), Desk)
-    plant.rack.sockets[0].output.supply.switch_on()
-    with pytest.raises(BenchFault, match="not by pvemu"), plant:
+    controller, desk, _ = controller_for(write_bench(), ManualControl)
+    controller.rack.sockets[0].output.supply.switch_on()
+    with pytest.raises(BenchFault, match="not by pvemu"), controller:
         desk.run()
-    assert not plant.rack.devices[0].stage.on
+    assert not controller.rack.devices[0].stage.on
 
 
 def test_a_session_that_loses_its_server_switches_off():
-    plant, desk, _ = plant_for(write_bench(), Desk)
-    with Bridge(desk, None, 0) as bridge:
+    controller, desk, _ = controller_for(write_bench(), ManualControl)
+    with Launcher(desk, None, 0) as bridge:
         await_on = desk.begin("on", {})
         killer = threading.Thread(target=lambda: (await_on(), bridge._process.kill()))
         killer.start()
-        with pytest.raises(BenchFault, match="server has ended"), plant:
+        with pytest.raises(BenchFault, match="server has ended"), controller:
             desk.run()
         killer.join()
-    assert not plant.rack.devices[0].stage.on
+    assert not controller.rack.devices[0].stage.on
 
 
 def test_a_port_in_use_is_refused_before_the_supply_is_touched():

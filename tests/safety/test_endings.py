@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 from pvemu import BenchFault, OutputUnconfirmed, open_bench
-from pvemu.control.limits import Limits
-from pvemu.control.output import Output
-from pvemu.hil.simulated import SimulatedLink
-from pvemu_sim.faults import Fault
+from pvemu.bench.virtual.simulated import SimulatedLink
+from pvemu.safety.limits import Limits
+from pvemu.safety.output import Output
+from pvemu_sim.supplies.faults import Fault
 from support.benches import (
     LIMITS,
     device_of,
@@ -115,7 +115,7 @@ def test_ctrl_c_before_any_reply_still_confirms_off(monkeypatch, nth_read):
         return read(bench, end)
 
     monkeypatch.setattr(SimulatedLink, "read_line", interrupted)
-    monkeypatch.setattr("pvemu.results.report.write_report", lambda directory: None)
+    monkeypatch.setattr("pvemu.reports.run_report.write_report", lambda directory: None)
     assert pvemu("run", write_bench(), "--out", "out").exit_code == 130
     assert not devices[0].stage.on
     assert read_manifest("out")["output_confirmed_off"]

@@ -6,12 +6,12 @@ from typing import get_args
 import pytest
 
 from pvemu import BenchFault, OutputUnconfirmed
-from pvemu.hil.bench import parse_bench
-from pvemu.hil.plant import Plant
-from pvemu.hil.simulated import SimulatedLink
-from pvemu.supply.driver import Supply
-from pvemu_sim.channel import Channel
-from pvemu_sim.faults import Kind
+from pvemu.bench.config import parse_bench
+from pvemu.bench.controller import Controller
+from pvemu.bench.virtual.simulated import SimulatedLink
+from pvemu.instruments.supplies.driver import Supply
+from pvemu_sim.supplies.channel import Channel
+from pvemu_sim.supplies.faults import Kind
 from support.benches import pvemu, pvemu_json, read_manifest, write_bench
 from support.supplies import DRIVERS, SMALL_LIMITS, tables_for
 
@@ -74,14 +74,18 @@ def test_sixty_fault_runs_each_end_safely(driver, monkeypatch):
     monkeypatch.setattr(Supply, "measure", watched)
     endings = Counter()
     for seed in range(60):
-        bench, plant, ending = random_bench(random.Random(f"{driver} {seed}"), driver), None, None
+        bench, controller, ending = (
+            random_bench(random.Random(f"{driver} {seed}"), driver),
+            None,
+            None,
+        )
         readings.clear()
         try:
             timelines = bench.timelines()
-            plant = Plant(bench, timelines, Path(f"run-{seed}"))
-            monkeypatch.setattr("pvemu.results.report.write_report", lambda directory: None)
-            with plant:
-                plant.play(timelines)
+            controller = Controller(bench, timelines, Path(f"run-{seed}"))
+            monkeypatch.setattr("pvemu.reports.run_report.write_report", lambda directory: None)
+            with controller:
+                controller.play(timelines)
         except BenchFault as fault:
             ending = fault
         endings[type(ending).__name__] += 1
@@ -95,10 +99,10 @@ def test_sixty_fault_runs_each_end_safely(driver, monkeypatch):
             assert channel.highest_v <= SMALL_LIMITS["voltage_v"], seed
             assert channel.highest_a <= SMALL_LIMITS["current_a"], seed
             assert channel.stage is device.stage or channel.highest_v == 0, seed
-        if plant:
-            rows = Path(plant.run_dir, "samples.csv").read_text().count("\n") - 1
+        if controller:
+            rows = Path(controller.run_dir, "samples.csv").read_text().count("\n") - 1
             assert len(readings) - (ending is not None) <= rows <= len(readings), seed
-            confirmed = read_manifest(plant.run_dir)["output_confirmed_off"]
+            confirmed = read_manifest(controller.run_dir)["output_confirmed_off"]
             assert confirmed != isinstance(ending, OutputUnconfirmed), seed
     assert len(endings) >= 3, endings
 
@@ -122,7 +126,7 @@ def test_a_passing_fault_leaves_no_false_reading(kind, duration_s, link):
     virtual = {"faults": faults, "link": link}
     bench = write_bench(virtual=virtual, supply={"timeout_s": 0.1}, profile={"duration_s": 4})
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("pvemu.results.report.write_report", lambda directory: None)
+        patch.setattr("pvemu.reports.run_report.write_report", lambda directory: None)
         result = pvemu_json("run", bench)
     assert result["curve_error_max"] < 0.002
     recoveries = read_manifest(result["run_dir"])["link_recoveries"]

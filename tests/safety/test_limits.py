@@ -5,11 +5,11 @@ import random
 import pytest
 
 import pvemu
-from pvemu.control.limits import Limits
-from pvemu.control.output import Output
+from pvemu.safety.limits import Limits
+from pvemu.safety.output import Output
 from pvemu.scenario.profile import Conditions
 from pvemu.scenario.timeline import make_frame
-from pvemu_sim.loads import Resistor
+from pvemu_sim.devices.loads import Resistor
 from support.benches import (
     LIMITS,
     device_of,

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from pvemu_sim.loads import Resistor
+from pvemu_sim.devices.loads import Resistor
 from pvemu_sim.servers import PtyServer, TcpServer
 from support.benches import is_on, make_device, process, pvemu_json, wait_until, write_bench
 from support.supplies import CHANNELS, SERIAL, tables_for

@@ -6,7 +6,7 @@ import pvlib
 import pytest
 
 import pvemu
-from pvemu.hil.bench import read_bench
+from pvemu.bench.config import read_bench
 from pvemu.model.technology import TECHNOLOGIES
 from pvemu.scenario import optics, thermal
 from support import CONFIGS, KC200GT, shared_data

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from pvemu_sim.loads import Resistor
+from pvemu_sim.devices.loads import Resistor
 from support import program
 from support.benches import is_on, served, wait_until
 

@@ -5,7 +5,7 @@ import pytest
 from support.benches import make_device
 
 
-class Wire:
+class Messages:
     def __init__(self, **spec):
         self.device = make_device(**spec)
         self.port = self.device.open_port()
@@ -21,7 +21,7 @@ class Wire:
 
 @pytest.fixture
 def wire():
-    return Wire()
+    return Messages()
 
 
 @pytest.mark.parametrize(
@@ -121,7 +121,7 @@ def test_a_trip_latches_until_cleared(wire, arm, node, bit):
 
 
 def test_commands_take_their_time():
-    wire = Wire(command_time_s=0.03, measure_time_s=0.05)
+    wire = Messages(command_time_s=0.03, measure_time_s=0.05)
     assert wire("VOLT 1;MEAS:VOLT?", wait_s=0.079) == ""
     assert wire("", wait_s=0.002) != ""
 
@@ -159,7 +159,7 @@ def test_random_input_gives_the_same_replies_however_it_is_split():
 
 @pytest.mark.parametrize("line", ["INST:NSEL 0000000012", "INST:NSEL " + "1" * 5000])
 def test_a_long_channel_number_is_out_of_range(line):
-    wire = Wire(model="rs-ngp")
+    wire = Messages(model="rs-ngp")
     wire(line)
     assert wire.error() == -222
 

@@ -7,7 +7,7 @@ import tracemalloc
 
 import pytest
 
-from pvemu_sim.personalities import MODELS
+from pvemu_sim.supplies.personalities import MODELS
 from support.benches import make_device
 
 LONGEST_LINE_BYTES = 65536  # as docs/files.md states

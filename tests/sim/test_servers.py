@@ -7,7 +7,8 @@ import pytest
 import pyvisa
 import serial
 
-from pvemu.supply.link import Address, make_link
+from pvemu.instruments.links.factory import make_link
+from pvemu.instruments.links.link import Address
 from pvemu_sim.servers import PtyServer
 from support.benches import make_device, process, pvemu, served, wait_until
 

@@ -3,10 +3,10 @@ import math
 import numpy as np
 import pytest
 
-from pvemu_sim.converter import Converter
-from pvemu_sim.loads import ConstantCurrent, ConstantPower, ConstantVoltage, Open, Resistor
+from pvemu_sim.devices.converter import Converter
+from pvemu_sim.devices.loads import ConstantCurrent, ConstantPower, ConstantVoltage, Open, Resistor
 from pvemu_sim.spec import SupplySpec
-from pvemu_sim.stage import PowerStage
+from pvemu_sim.supplies.stage import PowerStage
 from support.benches import make_device
 
 

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from pvemu.hil.runner import Runner
+from pvemu.suites.runner import Runner
 from support import CONFIGS
 from support.benches import pvemu, pvemu_json, write_bench, write_toml
 

@@ -12,16 +12,16 @@ import numpy as np
 import tomli_w
 from click.testing import CliRunner
 
+from pvemu.bench.virtual.settings import parse_supply
+from pvemu.bench.virtual.simulated import SimulatedClock, SimulatedLink
 from pvemu.cli.main import cli
-from pvemu.hil.simulated import SimulatedClock, SimulatedLink
-from pvemu.hil.virtual import parse_supply
-from pvemu.supply.connect import connect
-from pvemu.supply.dialect import built_in
-from pvemu.supply.driver import Supply
-from pvemu_sim.device import Device
-from pvemu_sim.faults import Fault
-from pvemu_sim.loads import Resistor
+from pvemu.instruments.dialect import built_in
+from pvemu.instruments.supplies.driver import Supply
+from pvemu.instruments.supplies.identify import connect
+from pvemu_sim.devices.loads import Resistor
 from pvemu_sim.servers import TcpServer
+from pvemu_sim.supplies.faults import Fault
+from pvemu_sim.supplies.instrument import Device
 from support import KC200GT
 
 LIMITS = {"voltage_v": 40, "current_a": 10}
@@ -61,7 +61,7 @@ def simulated_supply(device, driver="generic", channel=1, serial=False):
 
 def device_of(emulator):
     """The simulated supply, brought up to date."""
-    rack = emulator._plant.rack
+    rack = emulator._controller.rack
     rack.devices[0].advance_to(rack.clock.now_s())
     return rack.devices[0]
 

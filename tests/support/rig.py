@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from pvemu.control.feed import Feed
-from pvemu.control.holders import LoopHolder
+from pvemu.bench.channel import Feed
+from pvemu.control.followers import SetpointFollower
 from pvemu.control.law import Resolution
 from pvemu.control.loop import Loop
-from pvemu.control.output import Output
+from pvemu.safety.output import Output
 from pvemu.scenario.timeline import Frame
-from pvemu_sim.loads import ConstantCurrent, ConstantPower, ConstantVoltage, Resistor
+from pvemu_sim.devices.loads import ConstantCurrent, ConstantPower, ConstantVoltage, Resistor
 from support.benches import make_device, simulated_supply
 from support.oracles import curve_errors, pvlib_points
 
@@ -39,7 +39,7 @@ class Rig:
             min(0.0005 * output.rating.voltage_v, 0.003 * curve.voc_v),
             min(0.0005 * output.rating.current_a, 0.003 * curve.isc_a),
         )
-        feed = Feed(output, LoopHolder(output, resolution), self._record)
+        feed = Feed(output, SetpointFollower(output, resolution), self._record)
         self._loop = Loop([feed], output.supply.session.clock, rate_hz, stall_s=10)
         self.set_curve(curve, line)
         self._loop.start([self._frame])

@@ -2,7 +2,7 @@
 
 import tomllib
 
-from pvemu.supply.dialect import built_in_names
+from pvemu.instruments.dialect import built_in_names
 from support import CONFIGS
 
 DRIVERS = built_in_names()

@@ -11,8 +11,8 @@ from pvemu.cli.watching import watch_options, watching
 from pvemu.errors import InputError
 
 if TYPE_CHECKING:
-    from pvemu.hil.bench import Bench
-    from pvemu.hil.plant import Plant
+    from pvemu.bench.config import Bench
+    from pvemu.bench.controller import Controller
     from pvemu.results.metrics import Result
     from pvemu.scenario.timeline import Timeline
 
@@ -35,16 +35,16 @@ def demo(
     \b
     Example: pvemu demo
     """
+    from pvemu.bench import config
     from pvemu.files.toml import read_toml
-    from pvemu.hil import bench
 
     if panel and simulated_time:
         raise InputError("give --panel or --simulated-time, not both")
-    path = bench.DEFAULT_BENCH.with_name("demo.toml")
-    keys = bench.merged(read_toml(bench.DEFAULT_BENCH), read_toml(path))
+    path = config.DEFAULT_BENCH.with_name("demo.toml")
+    keys = config.merged(read_toml(config.DEFAULT_BENCH), read_toml(path))
     keys["virtual"]["time"] = "simulated" if simulated_time else "real"
     note("A cloud passes over a module that feeds a perturb-and-observe converter.")
-    _emulate(bench.parse_bench(keys, path), out, as_json, (panel, panel_host, panel_port))
+    _emulate(config.parse_bench(keys, path), out, as_json, (panel, panel_host, panel_port))
 
 
 @click.command()
@@ -69,7 +69,7 @@ def run(
     \b
     Example: pvemu run bench.toml --resource TCPIP::192.168.1.20::5025::SOCKET
     """
-    from pvemu.hil.bench import read_bench
+    from pvemu.bench.config import read_bench
 
     _emulate(read_bench(bench, resource), out, as_json, (panel, panel_host, panel_port), transcript)
 
@@ -84,11 +84,10 @@ def preview(bench: Path, plot: Path | None, as_json: bool) -> None:
     \b
     Example: pvemu preview hil_configs/cloudy-day.toml --plot day.png
     """
-    from pvemu.hil.bench import read_bench
-    from pvemu.hil.emulator import require_duration
-    from pvemu.hil.plant import refuse_past_limits
-    from pvemu.results import plots
-    from pvemu.results import preview as previews
+    from pvemu.bench.config import read_bench
+    from pvemu.bench.emulator import require_duration
+    from pvemu.reports import plots
+    from pvemu.reports import preview as previews
 
     parsed = read_bench(bench, "virtual")
     timelines = parsed.timelines()
@@ -110,7 +109,7 @@ def preview(bench: Path, plot: Path | None, as_json: bool) -> None:
             + [("note", text) for text in notes]
         )
     show(as_json, found.get("") or {"inputs": found}, rows)
-    refuse_past_limits(parsed, timelines)
+    parsed.refuse_past_limits(timelines)
 
 
 @click.command()
@@ -123,13 +122,14 @@ def report(run_dir: Path, as_json: bool) -> None:
     Example: pvemu report pvemu-runs/2026-03-02_14-05-09
     """
     from pvemu.cli.suite_commands import show_suite
-    from pvemu.results import suite_report
-    from pvemu.results.report import write_report
+    from pvemu.reports import suite_report
+    from pvemu.reports.run_report import write_report
+    from pvemu.results.stored import read_suite_record
     from pvemu.results.verdict import SUITE_FILE
 
     run_dir = run_dir.resolve()
     if (run_dir / SUITE_FILE).exists():
-        record = suite_report.read_suite_record(run_dir)
+        record = read_suite_record(run_dir)
         suite_report.write_suite_report(record, run_dir)
         show_suite(record, run_dir, as_json)
     else:
@@ -143,9 +143,9 @@ def _emulate(
     watch: tuple[bool, str | None, int | None],
     transcript: Path | None = None,
 ) -> None:
+    from pvemu.bench.controller import Controller
+    from pvemu.bench.emulator import require_duration
     from pvemu.cli.progress import live_progress
-    from pvemu.hil.emulator import require_duration
-    from pvemu.hil.plant import Plant
 
     timelines = bench.timelines()
     require_duration(bench, timelines)
@@ -153,14 +153,16 @@ def _emulate(
     tell_assumptions(bench, timelines)
     with (
         watching(*watch) as watcher,
-        Plant(bench, timelines, out, transcript, attendant=watcher) as plant,
+        Controller(bench, timelines, out, transcript, observer=watcher) as controller,
     ):
-        introduce(plant)
+        introduce(controller)
         if watcher:
-            watcher.follow(lambda: (plant.loop.played_s, ""), duration_s)
-        with live_progress(lambda: (plant.loop.played_s, plant.loop.feeds[0].latest), duration_s):
-            result = plant.play(timelines)
-            plant.switch_off()
+            watcher.follow(lambda: (controller.loop.played_s, ""), duration_s)
+        with live_progress(
+            lambda: (controller.loop.played_s, controller.loop.feeds[0].latest), duration_s
+        ):
+            result = controller.play(timelines)
+            controller.switch_off()
     note("The output is off.")
     show_result(result, as_json)
 
@@ -174,11 +176,11 @@ def tell_assumptions(bench: "Bench", timelines: "list[Timeline]") -> None:
             note(f"note: {text}")
 
 
-def introduce(plant: "Plant") -> None:
-    for socket in plant.rack.sockets:
+def introduce(controller: "Controller") -> None:
+    for socket in controller.rack.sockets:
         session, name = socket.output.supply.session, socket.input.array.module.name
         note(f"Emulating {name} on {session.identity} ({session.link.resource})")
-    note(f"Recording into {plant.run_dir}, at {plant.rate_hz:g} Hz")
+    note(f"Recording into {controller.run_dir}, at {controller.rate_hz:g} Hz")
 
 
 def show_result(result: "Result", as_json: bool) -> None:

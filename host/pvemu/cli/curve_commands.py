@@ -73,7 +73,7 @@ def curve(
     name, found = array.module.name, _curve(array, irradiance, cell_temp)
     table = found.table(points)
     if plot:
-        from pvemu.results import plots
+        from pvemu.reports import plots
         from pvemu.results.curves import stored_curve
 
         label = f"{irradiance:.40} W/m², {cell_temp:g} °C"
@@ -116,7 +116,7 @@ def table(
     """
     from pvemu.files.text import write_text
     from pvemu.model.fixed import FixedTable
-    from pvemu.results.c_table import c_header
+    from pvemu.reports.c_table import c_header
 
     refuse_overwriting(output, source["module"])
     if (grid_irradiance or grid_cell_temp) and form != "c":

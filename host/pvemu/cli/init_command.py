@@ -35,9 +35,9 @@ def init(
     """
     import tomllib
 
+    from pvemu.bench.config import parse_bench
+    from pvemu.bench.template import example_datasheet, template_text
     from pvemu.files.text import write_text
-    from pvemu.hil.bench import parse_bench
-    from pvemu.hil.starter import example_datasheet, starter_text
     from pvemu.model.array import Array
     from pvemu.model.datasheet import Datasheet
     from pvemu.model.methods import fit
@@ -46,7 +46,7 @@ def init(
         raise InputError(f"{output}: exists already; name another with -o")
     fitted = fitted_module(module, None) if module else fit(Datasheet(**example_datasheet()))
     array = Array(fitted, series, parallel)
-    text = starter_text(module, array, driver, resource, channel, output.parent)
+    text = template_text(module, array, driver, resource, channel, output.parent)
     parse_bench(tomllib.loads(text), output)  # nothing is written that would not open
     write_text(output, text)
     show(as_json, {"file": str(output)}, [])

@@ -31,12 +31,13 @@ def fit(output: Path | None, as_json: bool, **source: Any) -> None:
     Example: pvemu fit hil_configs/kc200gt.toml --method tellegen -o fitted.toml
     """
     from pvemu.files.modules import save_module
+    from pvemu.model.module import fitted_parameters
 
     fitted = fitted_module(**source)
     if output:
         refuse_overwriting(output, source["module"])
         save_module(fitted, output)
-    keys = {"name": fitted.name, "method": fitted.method, **fitted._parameters()}
+    keys = {"name": fitted.name, "method": fitted.method, **fitted_parameters(fitted)}
     notes = {"warnings": fitted.warnings, "assumptions": fitted.assumptions}
     show(
         as_json, keys | notes, [*rows_of(keys), *(("assumed", text) for text in fitted.assumptions)]
@@ -91,7 +92,7 @@ def fit_curve(
         )
         write_module_keys(sheet.model_dump(exclude_none=True, exclude={"fit"}), output)
     if plot:
-        from pvemu.results import model_plots, plots
+        from pvemu.reports import model_plots, plots
 
         title = f"{file.name}: RMS error {1000 * found.rmse_a:.4g} mA"
         plots.save(model_plots.residual_figure(found.curve, voltage_v, current_a, title), plot)
@@ -114,13 +115,14 @@ def compare(module: str, m: float | None, plot: Path | None, as_json: bool) -> N
     from pvemu.files.modules import read_datasheet
     from pvemu.model import comparison
     from pvemu.model.datasheet import Datasheet
+    from pvemu.model.module import fitted_parameters
 
     sheet = read_datasheet(module)
     if not isinstance(sheet, Datasheet):
         raise InputError(f"{module}: has no ratings to compare the methods on")
     entries, points = comparison.compare(sheet, m), comparison.all_points(sheet)
     if plot:
-        from pvemu.results import model_plots, plots
+        from pvemu.reports import model_plots, plots
 
         plots.save(model_plots.comparison_figure(sheet, entries), plot)
 
@@ -132,7 +134,7 @@ def compare(module: str, m: float | None, plot: Path | None, as_json: bool) -> N
             methods[method] = {"refusal": refusal}
             warn(refusal)
             continue
-        methods[method] = {**fitted._parameters(), "errors": errors}
+        methods[method] = {**fitted_parameters(fitted), "errors": errors}
         for point, error in zip(points, errors, strict=True):
             cells = [
                 f"{round(100 * error[key], 2) + 0:+.2f} %" if key in error else "" for key in values

@@ -34,23 +34,23 @@ def panel(
     \b
     Example: pvemu panel hil_configs/shaded-string.toml
     """
-    from pvemu.hil.bench import read_bench
-    from pvemu.hil.plant import Plant
-    from pvemu.panel.desk import Desk
+    from pvemu.bench.config import read_bench
+    from pvemu.bench.controller import Controller
+    from pvemu.panel.manual_control import ManualControl
     from pvemu.results.metrics import combined
-    from pvemu.results.report import stored_runs
+    from pvemu.results.stored import stored_runs
 
     parsed = read_bench(bench, resource)
     timelines = parsed.timelines()
     tell_assumptions(parsed, timelines)
-    desk = Desk(timelines)
+    desk = ManualControl(timelines)
     with (
         served(desk, host, port),
-        Plant(parsed, timelines, out, transcript, attendant=desk) as plant,
+        Controller(parsed, timelines, out, transcript, observer=desk) as controller,
     ):
-        introduce(plant)
+        introduce(controller)
         note("The output stays off until you switch it on. Ctrl-C ends the session.")
         desk.run()
     note("The output is off.")
-    results = {name: run.result() for name, run in stored_runs(plant.run_dir).items()}
-    show_result(combined(results, plant.run_dir), as_json)
+    results = {name: run.result() for name, run in stored_runs(controller.run_dir).items()}
+    show_result(combined(results, controller.run_dir), as_json)

@@ -51,10 +51,10 @@ def sim(
     \b
     Example: pvemu sim --port 5025 --load converter
     """
-    from pvemu.control.signals import signals
+    from pvemu.bench.connect import start_server
+    from pvemu.bench.virtual.settings import VirtualSettings
     from pvemu.files.toml import read_toml
-    from pvemu.hil.rack import start_server
-    from pvemu.hil.virtual import VirtualSettings
+    from pvemu.safety.signals import signals
     from pvemu_sim.servers import PtyServer, TcpServer
 
     if pty and port is not None:
@@ -95,7 +95,7 @@ def sim(
 
 
 def _load_keys(text: str) -> dict[str, Any]:
-    from pvemu_sim.catalog import LOADS
+    from pvemu_sim.devices.catalog import LOADS
 
     kind, _, value = text.lower().partition(":")
     if not value or kind not in LOADS:

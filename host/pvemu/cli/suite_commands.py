@@ -48,11 +48,11 @@ def run_suite(
     \b
     Example: pvemu test hil_configs/quick-suite.toml --junit junit.xml
     """
+    from pvemu.bench.virtual.own_tracker import rooted
     from pvemu.cli.progress import live_progress
-    from pvemu.hil.own_tracker import rooted
-    from pvemu.hil.runner import Runner
-    from pvemu.hil.suite import read_suite
-    from pvemu.results.suite_report import write_junit, write_suite_report
+    from pvemu.reports.suite_report import write_junit, write_suite_report
+    from pvemu.suites.plan import read_suite
+    from pvemu.suites.runner import Runner
 
     if out and resume:
         raise InputError("give --out or --resume, not both")
@@ -120,10 +120,10 @@ def compare_trackers(
     \b
     Example: pvemu compare-trackers hil_configs/failing-suite.toml
     """
-    from pvemu.hil.own_tracker import rooted
-    from pvemu.hil.runner import Runner
-    from pvemu.hil.suite import read_suite
-    from pvemu_sim.trackers import TRACKERS
+    from pvemu.bench.virtual.own_tracker import rooted
+    from pvemu.suites.plan import read_suite
+    from pvemu.suites.runner import Runner
+    from pvemu_sim.devices.trackers import TRACKERS
 
     suites = {
         name: read_suite(suite, bench, "virtual", rooted(name, Path.cwd()))

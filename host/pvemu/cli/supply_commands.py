@@ -24,8 +24,8 @@ def check(
     \b
     Example: pvemu check hil_configs/rigol-dp832.toml --resource virtual
     """
-    from pvemu.hil.bench import read_bench
-    from pvemu.hil.commission import commission
+    from pvemu.bench.commission import commission
+    from pvemu.bench.config import read_bench
 
     found = commission(read_bench(bench, resource), energise, transcript)
     inputs = found.get("inputs", [found])
@@ -78,7 +78,7 @@ def drivers(as_json: bool) -> None:
     \b
     Example: pvemu drivers
     """
-    from pvemu.supply.dialect import built_in, built_in_names
+    from pvemu.instruments.dialect import built_in, built_in_names
 
     dialects = [built_in(name) for name in built_in_names()]
     keys = [
@@ -101,7 +101,7 @@ def resources(visa: bool, visa_library: str | None, as_json: bool) -> None:
 
     found = {port.device: port.description for port in comports()}
     if visa or visa_library:
-        from pvemu.supply.visa import resource_manager
+        from pvemu.instruments.links.visa import resource_manager
 
         manager = resource_manager(visa_library)
         try:

@@ -11,7 +11,7 @@ from pvemu.cli.output import note
 from pvemu.errors import InputError
 
 if TYPE_CHECKING:
-    from pvemu.panel.watcher import Watcher
+    from pvemu.panel.monitor import Monitor
 
 PORT = click.IntRange(0, 65535)
 HOST_HELP = "The address to serve the panel on [default: 127.0.0.1]."
@@ -25,23 +25,23 @@ watch_options = options(
 
 
 @contextmanager
-def served(watcher: "Watcher", host: str | None, port: int | None) -> Iterator[None]:
-    from pvemu.panel.bridge import Bridge
+def served(watcher: "Monitor", host: str | None, port: int | None) -> Iterator[None]:
+    from pvemu.panel.launcher import Launcher
 
-    with Bridge(watcher, host, port) as bridge:
+    with Launcher(watcher, host, port) as bridge:
         note(f"Panel: {bridge.url}/#token={bridge.token}")
         yield
 
 
 @contextmanager
-def watching(wanted: bool, host: str | None, port: int | None) -> "Iterator[Watcher | None]":
+def watching(wanted: bool, host: str | None, port: int | None) -> "Iterator[Monitor | None]":
     if not wanted:
         if host is not None or port is not None:
             raise InputError("--panel-host and --panel-port need --panel")
         yield None
         return
-    from pvemu.panel.watcher import Watcher
+    from pvemu.panel.monitor import Monitor
 
-    watcher = Watcher()
+    watcher = Monitor()
     with served(watcher, host, port):
         yield watcher

@@ -1,1 +1,1 @@
-"""The control law, the loop, limits and shutdown."""
+"""The control law and its loop. Nothing here starts a process or a thread."""

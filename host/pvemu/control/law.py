@@ -1,7 +1,7 @@
 """The control law: from one reading and the curve to the supply's two setpoints. No I/O.
 
-One setpoint drives the load and is put on the curve; the other stands back. Which one drives, and
-where the load's line meets the curve, are both learnt from how the readings answer the commands.
+The active setpoint is put on the curve; the other stands back. Which one is active, and where the
+load's line meets the curve, are both learnt from how the readings answer the commands.
 docs/control.md gives the reasoning.
 """
 
@@ -54,8 +54,15 @@ class _Axis:
         self.missed = (goal - reading) / tolerance
 
 
+def _relative_response(active: _Axis, other: _Axis) -> float:
+    """The other quantity's relative change over the active one's; NaN if it is lost in noise."""
+    if abs(active.moved) > 1 and active.level > 1 and other.level > 1:
+        return (other.moved / other.level) / (active.moved / active.level)
+    return math.nan
+
+
 class ControlLaw:
-    voltage_drives: bool
+    voltage_is_active: bool
 
     def __init__(self, resolution: Resolution, max_power_w: float) -> None:
         self.resolution = resolution
@@ -63,11 +70,11 @@ class ControlLaw:
         self._last_v = self._last_a = self._set_v = self._set_a = 0.0
         self._goal_v = self._goal_a = 0.0
         self.direction = (0.0, 1.0)  # of the load's line, in volts and amps
-        self._drive(voltage=True, response=1.0)
+        self._activate(voltage=True, response=1.0)
 
     def start(self, frame: Frame) -> tuple[float, float]:
         """The setpoints to switch on with: open circuit, as a module is before it is connected."""
-        self._drive(voltage=True, response=1.0)
+        self._activate(voltage=True, response=1.0)
         self._last_v = self._last_a = 0.0
         return self._aim(frame, frame.voc_v, 0.0)
 
@@ -82,11 +89,11 @@ class ControlLaw:
         )
         voltage = _Axis(voltage_v, self._last_v, self._set_v, self._goal_v, tolerance_v)
         current = _Axis(current_a, self._last_a, self._set_a, self._goal_a, tolerance_a)
-        self._learn(*((voltage, current) if self.voltage_drives else (current, voltage)))
+        self._learn(*((voltage, current) if self.voltage_is_active else (current, voltage)))
         self._last_v, self._last_a = voltage_v, current_a
 
         least_v, least_a = _LEAST_SETPOINT * frame.voc_v, _LEAST_SETPOINT * frame.isc_a
-        if self.voltage_drives:
+        if self.voltage_is_active:
             run_v = max(voltage_v, least_v)
             least_rise_a = min(current_a, _LEAST_CONDUCTANCE * frame.isc_a * run_v / frame.voc_v)
             rise_a = max(self._response * current_a, least_rise_a)
@@ -95,67 +102,72 @@ class ControlLaw:
         self.direction = (run_v, rise_a)
         goal = meet_line(frame.table, voltage_v, current_a, run_v, rise_a)
 
-        if self.voltage_drives and goal.voltage_v < _SHORTED * frame.voc_v:
-            self._drive(voltage=False, response=1.0)  # a voltage setpoint near zero would latch
+        if self.voltage_is_active and goal.voltage_v < _SHORTED * frame.voc_v:
+            self._activate(voltage=False, response=1.0)  # a voltage setpoint near zero would latch
         elif self._resistive:
             # Either would hold a resistor, but this choice charges capacitance the quickest
             # and is the least affected by the supply's own errors.
-            self.voltage_drives = goal.voltage_v > frame.vmp_v
+            self.voltage_is_active = goal.voltage_v > frame.vmp_v
         return self._aim(frame, goal.voltage_v, max(goal.current_a, least_a))
 
-    def _drive(self, voltage: bool, response: float) -> None:
-        self.voltage_drives = voltage
-        # The other quantity's relative change over the driver's: 1 for a resistor, 0 for a load
+    def _activate(self, voltage: bool, response: float) -> None:
+        self.voltage_is_active = voltage
+        # The other quantity's relative change over the active one's: 1 for a resistor, 0 for a load
         # that holds the other quantity fixed.
         self._response: float = response
         self._resistive: bool = False
-        self._amplified_ticks = self._creep = 0.0
+        self._amplified_ticks = self._missed = 0.0
 
     def _aim(self, frame: Frame, goal_v: float, goal_a: float) -> tuple[float, float]:
         self._goal_v, self._goal_a = goal_v, goal_a
         power_w = min(POWER_HEADROOM * frame.pmp_w, self._max_power_w)
         if power_w <= 0:
             self._set_v = self._set_a = 0.0
-        elif self.voltage_drives:
+        elif self.voltage_is_active:
             self._set_v, self._set_a = goal_v, min(frame.isc_a, power_w / goal_v)
         else:
             self._set_v, self._set_a = min(frame.voc_v, power_w / goal_a), goal_a
         return self._set_v, self._set_a
 
-    def _learn(self, driver: _Axis, other: _Axis) -> None:
-        asked = driver.moved + driver.short
-        ratio = math.nan
-        if abs(driver.moved) > 1 and driver.level > 1 and other.level > 1:
-            ratio = (other.moved / other.level) / (driver.moved / driver.level)
+    def _learn(self, active: _Axis, other: _Axis) -> None:
+        asked = active.moved + active.short
+        ratio = _relative_response(active, other)
         self._resistive = abs(ratio - 1) < _ALIKE and self._response > 1 - _ALIKE
-        creeping = abs(other.moved) < 1 and abs(other.missed) > 2 * (_SLIGHT + abs(driver.short))
-        crept, self._creep = self._creep, other.missed if creeping else 0.0
+        creeps = self._creeps(active, other)
+        ran_into_other_setpoint = other.short < 1 and active.short > max(1, other.short + 1)
+        # Outside this range the load itself has changed, and the ratio says nothing of its line.
+        ratio_is_usable = active.moved * asked > 0 and -_AMPLIFIED < ratio < 2 * _AMPLIFIED
 
-        if self._load_rules_the_driver(driver, other, asked, ratio):
-            self._drive(not self.voltage_drives, response=0.0)
-        elif other.short < 1 and driver.short > max(1, other.short + 1):
-            # The supply has run into the setpoint that stood back.
-            self._drive(not self.voltage_drives, response=1.0)
-        elif driver.moved * asked > 0 and -_AMPLIFIED < ratio < 2 * _AMPLIFIED:
-            self._response = min(1.0, max(0.0, ratio))  # outside that range the load has changed
-        elif crept * self._creep > 0:
+        if self._load_holds_active_quantity(active, other, asked, ratio):
+            self._activate(not self.voltage_is_active, response=0.0)
+        elif ran_into_other_setpoint:
+            self._activate(not self.voltage_is_active, response=1.0)
+        elif ratio_is_usable:
+            self._response = min(1.0, max(0.0, ratio))
+        elif creeps:
             self._response /= 2  # the steps are too small to measure: take longer ones
 
-    def _load_rules_the_driver(
-        self, driver: _Axis, other: _Axis, asked: float, ratio: float
+    def _creeps(self, active: _Axis, other: _Axis) -> bool:
+        """Whether the other quantity hardly moved, and missed its goal the same way, twice."""
+        stuck = abs(other.moved) < 1 and abs(other.missed) > 2 * (_SLIGHT + abs(active.short))
+        missed_before, self._missed = self._missed, other.missed if stuck else 0.0
+        return missed_before * self._missed > 0
+
+    def _load_holds_active_quantity(
+        self, active: _Axis, other: _Axis, asked: float, ratio: float
     ) -> bool:
-        """Whether the other quantity answers our commands more than the driver itself does."""
+        """Whether the other quantity answers our commands more than the active one does."""
         if abs(other.moved) <= 1:
             self._amplified_ticks /= 2
             return False
-        if self.voltage_drives and driver.short < -1 and other.level < 1 and other.moved < 0:
+        if self.voltage_is_active and active.short < -1 and other.level < 1 and other.moved < 0:
             return True  # the load holds the voltage up, and the supply cannot pull it down
 
         direction = math.copysign(1.0, asked)
-        obeyed, answered = direction * driver.moved, direction * other.moved
-        if self.voltage_drives and ratio > 2 * _AMPLIFIED:
+        obeyed, answered = direction * active.moved, direction * other.moved
+        if self.voltage_is_active and ratio > 2 * _AMPLIFIED:
             self._amplified_ticks += 2
-        elif abs(asked) > _SLIGHT and answered * driver.level > max(
+        elif abs(asked) > _SLIGHT and answered * active.level > max(
             0.0, _AMPLIFIED * obeyed * other.level
         ):
             self._amplified_ticks += 1

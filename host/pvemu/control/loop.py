@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 
-from pvemu.control.feed import Feed
+from pvemu.bench.channel import Feed
 from pvemu.errors import BenchFault
+from pvemu.instruments.clock import Clock
 from pvemu.scenario.playhead import Playhead
 from pvemu.scenario.timeline import Frame
-from pvemu.supply.clock import Clock
 
 _DIM_SHARE = 0.01  # of the top available power; below it the error is mostly reading noise
 _CHECK_EVERY_S = 0.2
@@ -29,7 +29,7 @@ class Loop:
     def start(self, frames: Sequence[Frame]) -> None:
         """Switch on, and give the outputs a moment to reach their curves."""
         for feed, frame in zip(self.feeds, frames, strict=True):
-            feed.holder.start(frame)
+            feed.follower.start(frame)
         for feed in self.feeds:
             feed.output.switch_on(self._stall_s)
         self._checked_s = self._sampled_s = self._due_s = started_s = self._clock.now_s()

@@ -9,11 +9,11 @@ from typing import Annotated
 import numpy as np
 
 from pvemu.errors import InputError, PvemuWarning, located
-from pvemu.files.numbers import Decimal
 from pvemu.files.sweeps import sweep_of
-from pvemu.files.table import DataTable, read_table
-from pvemu.files.titles import Column
-from pvemu.files.units import AMPS, AMPS_PER_CM2, VOLTS
+from pvemu.files.tabular.numbers import Decimal
+from pvemu.files.tabular.table import DataTable, read_table
+from pvemu.files.tabular.titles import Column
+from pvemu.files.tabular.units import AMPS, AMPS_PER_CM2, VOLTS
 from pvemu.model.core import Floats
 from pvemu.schema import AnyCase, Positive, Schema
 

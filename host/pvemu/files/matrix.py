@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from pvemu.errors import InputError, located
-from pvemu.files.numbers import Decimal
-from pvemu.files.table import read_table
-from pvemu.files.units import AMPS, VOLTS, WATTS, WATTS_PER_M2, celsius
+from pvemu.files.tabular.numbers import Decimal
+from pvemu.files.tabular.table import read_table
+from pvemu.files.tabular.units import AMPS, VOLTS, WATTS, WATTS_PER_M2, celsius
 from pvemu.model.datasheet import RatedPoint
 
 MAX_CONDITIONS = 1000

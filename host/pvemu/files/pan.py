@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pvemu.errors import InputError, PvemuWarning
-from pvemu.files.numbers import to_number
+from pvemu.files.tabular.numbers import to_number
 from pvemu.files.text import MAX_SETTINGS_BYTES, decode, read_bytes
 from pvemu.model.pvsyst import LowLight, low_light_points
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pvemu.errors import InputError, located
 from pvemu.model import core
 from pvemu.model.composed import ComposedCurve
-from pvemu.model.core import Floats
+from pvemu.model.core import Floats, as_floats
 from pvemu.model.curve import Curve, DiodeCurve
 from pvemu.model.module import Module
 from pvemu.model.physics import (
@@ -113,7 +113,7 @@ class Array:
     def _grid(self, name: str, values: ArrayLike, low: float, high: float) -> Floats:
         """With four axes, those that were not given being of length one."""
         with located(name):
-            grid = core.as_floats(values)
+            grid = as_floats(values)
         if grid.ndim == 1 and self.parallel == 1:
             grid = grid[np.newaxis]
         diodes = (
@@ -177,3 +177,20 @@ class Array:
             )
         photocurrent_a, saturation_a, ideality_v, series_ohm, shunt_s = curve._diode
         return (photocurrent_a, *saturation_a, *ideality_v, series_ohm, shunt_s)
+
+
+def part_shape(array: Array) -> tuple[int, ...]:
+    shape = (array.parallel, array.series, max(1, array.bypass_diodes))
+    return (*shape, 2) if array.half_cut else shape
+
+
+def spread(name: str, values: ArrayLike, array: Array, low: float, high: float) -> Floats:
+    """A number, or one for each module or substring, given for every part of the array."""
+    array._check_size()
+    grid, shape = array._grid(name, values, low, high), part_shape(array)
+    try:
+        return as_floats(np.broadcast_to(grid if array.half_cut else grid[..., 0], shape))
+    except ValueError:
+        raise InputError(
+            f"{name} must have {shape[2]} values for a module's bypass diodes"
+        ) from None

@@ -15,6 +15,7 @@ from pvemu.model.physics import (
     thermal_voltage_v,
 )
 from pvemu.model.review import Review
+from pvemu.model.technology import Technology
 from pvemu.schema import Schema, checked
 
 
@@ -63,6 +64,19 @@ class Module(ABC):
 
     def __repr__(self) -> str:
         return f"<Module {self.name!r}, method {self.method}>"
+
+
+# These are functions, since a member of Module would become part of the public interface.
+def description_of(module: Module) -> Description:
+    return module._sheet
+
+
+def technology_of(module: Module) -> Technology:
+    return module._review.technology
+
+
+def fitted_parameters(module: Module) -> dict[str, Any]:
+    return module._parameters()
 
 
 def diode_keys(curve: DiodeCurve, cells_in_series: int, cell_temp_c: float) -> dict[str, Any]:

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from pvemu.bench.conditions import changed, chosen_inputs
+from pvemu.bench.config import Bench
 from pvemu.errors import InputError
-from pvemu.hil.bench import Bench
-from pvemu.hil.conditions import changed, chosen_inputs
-from pvemu.model.array import Array
+from pvemu.model.array import Array, spread
 from pvemu.scenario.profile import Conditions
-from pvemu.scenario.shade import spread
 from pvemu.schema import checked, checked_count, refuse_unknown_keys
 
 _VALUES = ("irradiance_w_m2", "cell_temp_c", "shade")

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from pvemu.hil.rack import Socket
-from pvemu.model.array import Array
-from pvemu.panel.trace import Trace
-from pvemu.scenario.shade import Shade, part_shape
+from pvemu.bench.connect import Socket
+from pvemu.model.array import Array, part_shape
+from pvemu.panel.history import History
+from pvemu.scenario.shade import Shade
 from pvemu.scenario.timeline import Frame
 
 _MOST_MODULES_SHOWN = 1000
@@ -22,7 +22,7 @@ def _module_shade(array: Array, shade: Shade | None) -> Any:
     return parts.reshape(*shape[:2], -1).mean(axis=2).round(4).tolist()
 
 
-def describe_input(socket: Socket, frame: Frame, trace: Trace, closed: bool) -> dict[str, Any]:
+def describe_input(socket: Socket, frame: Frame, trace: History, closed: bool) -> dict[str, Any]:
     array, output = socket.input.array, socket.output
     reading = None if closed else trace.reading()
     voltage_v, current_a = reading or (None, None)

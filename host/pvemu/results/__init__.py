@@ -1,1 +1,1 @@
-"""The run record, its metrics and its report."""
+"""What a run records, and the figures and verdicts that follow from it."""

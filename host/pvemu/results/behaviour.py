@@ -4,6 +4,7 @@ import math
 import statistics
 from collections import deque
 from collections.abc import Iterable
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -16,6 +17,15 @@ _STAY_S = 1.0  # for which the power must keep its average for the peak to count
 _LAST_S = 5.0  # of a case, over which it is taken to be steady
 
 
+@dataclass
+class _Stay:
+    """A stretch of time over which the mean power has been at the peak."""
+
+    start_s: float
+    energy_j: float = 0.0
+    available_j: float = 0.0
+
+
 class Behaviour:
     """Watches one input's samples. Times are infinite where the peak was never reached."""
 
@@ -24,7 +34,7 @@ class Behaviour:
         self._time_s = self._since_s = 0.0
         self._steps_s: deque[float] = deque()
         self._times_s = [math.inf]  # to the peak: from the start, then from each step
-        self._trial: list[float] | None = None  # its start, energy and available energy
+        self._stay: _Stay | None = None
         self._voltages: deque[tuple[float, float]] = deque()
 
     def expect_steps(self, times_s: Iterable[float]) -> None:
@@ -35,31 +45,32 @@ class Behaviour:
         began_s = self._time_s
         self._time_s = now_s = began_s + sample.interval_s
         while self._steps_s and self._steps_s[0] < (began_s + now_s) / 2:
-            self._close_trial()
+            self._end_stay()
             self._since_s = self._steps_s.popleft()
             self._times_s.append(math.inf)
         self._voltages.append((now_s, sample.voltage_v))
         if self._voltages[0][0] < now_s - self._last_s:
             self._voltages.popleft()
-        if self._times_s[-1] < math.inf:
-            return
+        if self._times_s[-1] == math.inf:
+            self._look_for_peak(sample, began_s)
 
-        trial = self._trial = self._trial or [began_s, 0.0, 0.0]
-        trial[1] += sample.power_w * sample.interval_s
-        trial[2] += sample.available_power_w * sample.interval_s
-        if not trial[1] >= self._threshold * trial[2] > 0:
-            self._trial = None
-        elif now_s - trial[0] >= _STAY_S:
-            self._close_trial()
+    def _look_for_peak(self, sample: Sample, began_s: float) -> None:
+        stay = self._stay = self._stay or _Stay(began_s)
+        stay.energy_j += sample.power_w * sample.interval_s
+        stay.available_j += sample.available_power_w * sample.interval_s
+        if not stay.energy_j >= self._threshold * stay.available_j > 0:
+            self._stay = None
+        elif self._time_s - stay.start_s >= _STAY_S:
+            self._end_stay()
 
-    def _close_trial(self) -> None:
-        if self._trial and self._time_s - self._trial[0] >= _STAY_S / 2:
-            self._times_s[-1] = max(0.0, self._trial[0] - self._since_s)
-        self._trial = None
+    def _end_stay(self) -> None:
+        if self._stay and self._time_s - self._stay.start_s >= _STAY_S / 2:
+            self._times_s[-1] = max(0.0, self._stay.start_s - self._since_s)
+        self._stay = None
 
     def measures(self, curve: Curve) -> dict[str, Any]:
         """`curve` is the one at the end."""
-        self._close_trial()
+        self._end_stay()
         found: dict[str, Any] = {"time_to_mpp_s": self._times_s[0]}
         if self._times_s[1:]:
             found["recovery_s"] = max(self._times_s[1:])

@@ -1,4 +1,4 @@
-"""Figures from samples, and the verdict on whether the emulation can be trusted."""
+"""The figures of a run, from its samples."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -8,14 +8,9 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import Field
 
 from pvemu.control.sample import Sample
+from pvemu.results import validity
+from pvemu.results.totals import Totals
 from pvemu.schema import NonNegative, Schema
-
-_MOST_TIME_OFF_CURVE = 0.05  # brief transients alone do not spoil a run
-_MOST_TIME_CATCHING_UP = 0.4
-_LONG_GAP_S = 0.5
-_MOST_TIME_BLIND = 0.01  # spent in such gaps
-_LEAST_RATE = 0.9  # of the rate asked for
-_MOST_EFFICIENCY = 1.005  # more than reading error can explain
 
 
 class Accuracy(Schema):
@@ -121,66 +116,42 @@ def combined(results: dict[str, Result], run_dir: Path) -> Result:
 
 
 class Tally:
-    """Sums over samples, each weighted by its interval."""
+    """Collects samples, and gives their Result."""
 
     def __init__(self, demands: Demands) -> None:
-        self._demands = demands
-        self.samples = self._overruns = 0
-        self.duration_s = self._judged_s = self._off_curve_s = self._catching_up_s = 0.0
-        self._energy_j = self._available_j = self._volt_s = self._amp_s = self._output_j = 0.0
-        self._squared_error_s = self._max_error = self._blind_s = 0.0
-        self._long_s = max(_LONG_GAP_S, 5 / demands.rate_hz)
+        self._demands, self._long_gap_s = demands, validity.long_gap_s(demands.rate_hz)
+        self.totals, self._max_error = Totals(), 0.0
 
     def absorb(self, other: "Tally") -> None:
-        worst = max(self._max_error, other._max_error)
-        for name, value in vars(other).items():
-            if name not in ("_demands", "_long_s"):
-                setattr(self, name, getattr(self, name) + value)
-        self._max_error = worst
+        self.totals += other.totals
+        self._max_error = max(self._max_error, other._max_error)
 
     def add(self, sample: Sample) -> None:
-        interval_s, error = sample.interval_s, sample.curve_error
-        self.samples += 1
-        self._overruns += sample.overrun
-        self.duration_s += interval_s
-        self._energy_j += sample.power_w * interval_s
-        self._available_j += sample.available_power_w * interval_s
-        self._volt_s += sample.voltage_v * interval_s
-        self._amp_s += sample.current_a * interval_s
-        self._output_j += sample.output_power_w * interval_s
-        if interval_s > self._long_s:
-            self._blind_s += interval_s
-        if error >= 0:
-            self._judged_s += interval_s
-            self._squared_error_s += error * error * interval_s
-            self._catching_up_s += sample.catching_up * interval_s
-            if error > self._max_error:
-                self._max_error = error
-            if error > self._demands.max_curve_error:
-                self._off_curve_s += interval_s
+        self.totals.add(sample, self._long_gap_s, self._demands.max_curve_error)
+        if sample.curve_error > self._max_error:
+            self._max_error = sample.curve_error
 
     def result(self, run_dir: Path, unfinished: str = "") -> Result:
         """`unfinished` says why the run stopped early, if it did."""
-        per_s = 1 / self.duration_s if self.duration_s else 0.0
-        efficiency = self._energy_j / self._available_j if self._available_j else None
-        error_rms = math.sqrt(self._squared_error_s / self._judged_s) if self._judged_s else None
+        totals, demands = self.totals, self._demands
         reasons = [f"the run did not finish: {unfinished}"] if unfinished else []
-        reasons += self._doubts(efficiency, error_rms, self.samples * per_s)
+        reasons += validity.invalid_reasons(totals, demands.rate_hz, demands.max_curve_error)
+        energy_wh, available_wh = totals.energy_j / 3600, totals.available_j / 3600
         return Result(
-            mppt_efficiency=efficiency,
+            mppt_efficiency=totals.efficiency,
             mppt_efficiency_uncertainty=self._uncertainty(),
-            **_metered(self._output_j / 3600, self._energy_j / 3600, self._available_j / 3600),
-            energy_wh=self._energy_j / 3600,
-            available_energy_wh=self._available_j / 3600,
-            curve_error_rms=error_rms,
-            curve_error_max=self._max_error if self._judged_s else None,
-            loop_rate_hz=self.samples * per_s,
-            overruns=int(self._overruns),
-            samples=self.samples,
-            duration_s=self.duration_s,
-            mean_voltage_v=self._volt_s * per_s,
-            mean_current_a=self._amp_s * per_s,
-            mean_power_w=self._energy_j * per_s,
+            **_metered(totals.output_j / 3600, energy_wh, available_wh),
+            energy_wh=energy_wh,
+            available_energy_wh=available_wh,
+            curve_error_rms=totals.curve_error_rms,
+            curve_error_max=self._max_error if totals.judged_s else None,
+            loop_rate_hz=totals.mean(totals.samples),
+            overruns=int(totals.overruns),
+            samples=totals.samples,
+            duration_s=totals.duration_s,
+            mean_voltage_v=totals.mean(totals.voltage_v_s),
+            mean_current_a=totals.mean(totals.current_a_s),
+            mean_power_w=totals.mean(totals.energy_j),
             valid=not reasons,
             invalid_reasons=tuple(reasons),
             run_dir=run_dir,
@@ -188,44 +159,10 @@ class Tally:
 
     def _uncertainty(self) -> float | None:
         """The worst case: every reading wrong by its whole stated error, all one way."""
-        stated = self._demands.accuracy
-        if stated is None or not self._available_j:
+        stated, totals = self._demands.accuracy, self.totals
+        if stated is None or not totals.available_j:
             return None
-        doubt_j = (stated.voltage_ratio + stated.current_ratio) * abs(self._energy_j)
-        doubt_j += stated.voltage_offset_v * abs(self._amp_s) + stated.current_offset_a * abs(
-            self._volt_s
-        )
-        return doubt_j / self._available_j
-
-    def _doubts(
-        self, efficiency: float | None, error_rms: float | None, rate_hz: float
-    ) -> list[str]:
-        if not self.samples:
-            return ["no samples were scored"]
-        wanted_hz, max_error, _ = self._demands
-        doubts = []
-        if rate_hz < _LEAST_RATE * wanted_hz and self._overruns:
-            doubts.append(
-                f"the loop ran at {rate_hz:.3g} Hz, not the {wanted_hz:g} Hz asked: the supply or "
-                "its link is too slow for that rate_hz"
-            )
-        elif self._blind_s > _MOST_TIME_BLIND * self.duration_s:
-            doubts.append(
-                f"the loop stood still for {self._blind_s:.3g} s, waiting for the link or the host"
-            )
-        if error_rms is not None:
-            off_curve = self._off_curve_s / self._judged_s
-            catching_up = self._catching_up_s / self._judged_s
-            if error_rms > max_error and off_curve > _MOST_TIME_OFF_CURVE:
-                doubts.append(
-                    f"the output was off the curve for {off_curve:.0%} of the time: RMS curve "
-                    f"error {error_rms:.2%}, where {max_error:.2%} is allowed"
-                )
-            if catching_up > _MOST_TIME_CATCHING_UP:
-                doubts.append(
-                    f"the bench was still catching up with the load for {catching_up:.0%} of the "
-                    "time: the supply or the loop is too slow for this tracker"
-                )
-        if efficiency is not None and efficiency > _MOST_EFFICIENCY:
-            doubts.append(f"the load took {efficiency:.1%} of the energy that the curve offers")
-        return doubts
+        doubt_j = (stated.voltage_ratio + stated.current_ratio) * abs(totals.energy_j)
+        doubt_j += stated.voltage_offset_v * abs(totals.current_a_s)
+        doubt_j += stated.current_offset_a * abs(totals.voltage_v_s)
+        return doubt_j / totals.available_j

@@ -1,4 +1,4 @@
-"""Reading a run directory, finished or not."""
+"""Reading the directory of a run or a suite, finished or not."""
 
 import json
 from collections.abc import Iterator
@@ -8,12 +8,13 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from pvemu.control.guard import NOTE, SWITCHED_OFF
 from pvemu.control.sample import Sample
 from pvemu.errors import InputError, located
 from pvemu.files.text import read_text
-from pvemu.results.metrics import Accuracy, Demands, Result, Tally
+from pvemu.results.metrics import Accuracy, Demands, Result, Tally, combined
 from pvemu.results.record import FORMAT_VERSION, MANIFEST, SAMPLES
+from pvemu.results.verdict import SUITE_FILE, SuiteRecord
+from pvemu.safety.guard import NOTE, SWITCHED_OFF
 from pvemu.schema import parse
 
 _MAX_MANIFEST_BYTES = 256 << 20
@@ -128,3 +129,23 @@ def _parse(lines: Iterator[str]) -> Iterator[Sample]:
         except (ValueError, IndexError):
             if line.endswith("\n"):  # otherwise it was cut short when the run was
                 raise InputError(f"line {number} is not a row of numbers") from None
+
+
+def stored_runs(directory: Path) -> dict[str, StoredRun]:
+    """By input name, which is empty where there is only one."""
+    names = read_manifest(directory).get("inputs", [""])
+    if not (
+        isinstance(names, list) and names and all(name == Path(str(name)).name for name in names)
+    ):
+        raise InputError(f"{directory / MANIFEST}: inputs must be a list of folder names")
+    return {name: StoredRun(directory / name) for name in names}
+
+
+def read_result(directory: Path) -> Result:
+    runs = stored_runs(directory)
+    return combined({name: run.result() for name, run in runs.items()}, directory)
+
+
+def read_suite_record(directory: Path) -> SuiteRecord:
+    with located(directory / SUITE_FILE):
+        return parse(SuiteRecord, read_json(directory / SUITE_FILE, 64 << 20))

@@ -95,10 +95,14 @@ def spell(key: str, value: Any) -> str:
     return f"{value:.2f} s" if key.endswith("_s") else percent(value)
 
 
+def measure_of(expectation: str) -> str:
+    return expectation.removeprefix("min_").removeprefix("max_")
+
+
 def checks(case: CaseRecord) -> list[Check]:
     found = []
     for name, limit in case.expect.items():
-        key = name.removeprefix("min_").removeprefix("max_")
+        key = measure_of(name)
         value = case.measures.get(key)
         number = math.inf if value == NEVER else value
         if name.startswith("max_"):
@@ -141,36 +145,53 @@ def _summary(points: list[PointRecord], static: bool) -> dict[str, Any]:
     return summary | {"curve_error_rms": max((e for e in errors if e is not None), default=None)}
 
 
-def judge(case: CaseRecord) -> None:
-    """Fill in its measures and its outcome."""
-    measured = [point for point in case.points if point.run]
-    complete, static = len(measured) == len(case.points), case.kind == "en50530-static"
-    if complete and case.kind == "profile":
-        case.measures = measured[0].figures
-    elif complete:
-        names = dict.fromkeys(point.group for point in measured)
-        case.groups = {n: _summary([p for p in measured if p.group == n], static) for n in names}
-        counted = [point for point in measured if point.group != "start-up"] or measured
-        case.measures = _summary(counted, static=False)
-        for key in (f"{name}_efficiency" for name in WEIGHTS if static):
+def _fill_in_measures(case: CaseRecord) -> None:
+    if case.kind == "profile":
+        case.measures = case.points[0].figures
+        return
+    static = case.kind == "en50530-static"
+    case.groups = {
+        name: _summary([point for point in case.points if point.group == name], static)
+        for name in dict.fromkeys(point.group for point in case.points)
+    }
+    counted = [point for point in case.points if point.group != "start-up"] or case.points
+    case.measures = _summary(counted, static=False)
+    if static:  # a weighted efficiency is that of the worst voltage
+        for key in (f"{name}_efficiency" for name in WEIGHTS):
             values = [group[key] for group in case.groups.values()]
             case.measures[key] = None if None in values else min(values)
 
-    doubts = [
+
+def _invalid_reasons(case: CaseRecord) -> list[str]:
+    return [
         f"{point.group} at {point.setting:g}: {reason}" if point.setting else reason
-        for point in measured
+        for point in case.points
+        if point.run
         for reason in point.figures["invalid_reasons"]
     ]
-    if case.fault or doubts:
-        case.outcome, case.reasons = "bench error", [case.fault] if case.fault else doubts
+
+
+def _missed_limits(case: CaseRecord) -> list[str]:
+    missed = [f"{c.label}: {c.value}, wanted {c.limit}" for c in checks(case) if not c.passed]
+    if missed and case.measures.get("global_peak") is False:
+        missed.append(f"It settled on {case.measures['settled_on']}")
+    return missed
+
+
+def judge(case: CaseRecord) -> None:
+    """Fill in its measures and its outcome."""
+    complete = all(point.run for point in case.points)
+    if complete:
+        _fill_in_measures(case)
+
+    if case.fault:
+        case.outcome, case.reasons = "bench error", [case.fault]
+    elif invalid := _invalid_reasons(case):
+        case.outcome, case.reasons = "bench error", invalid
     elif not complete:
         case.outcome, case.reasons = "not run", ["the suite stopped before this case had finished"]
     else:
-        case.reasons = [
-            f"{c.label}: {c.value}, wanted {c.limit}" for c in checks(case) if not c.passed
-        ]
-        if case.reasons and case.measures.get("global_peak") is False:
-            case.reasons.append(f"It settled on {case.measures['settled_on']}")
+        case.reasons = _missed_limits(case)
         case.outcome = "fail" if case.reasons else "pass"
 
 

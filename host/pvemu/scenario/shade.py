@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pvemu.errors import InputError, located
-from pvemu.model.array import Array
+from pvemu.model.array import Array, part_shape, spread
 from pvemu.model.core import Floats, as_floats
 from pvemu.schema import Count, NonNegative, Number, Positive, Schema
 
@@ -25,23 +25,6 @@ class Shade:
 
     transmittance: Floats
     warmer_k: Floats | float = 0.0
-
-
-def part_shape(array: Array) -> tuple[int, ...]:
-    shape = (array.parallel, array.series, max(1, array.bypass_diodes))
-    return (*shape, 2) if array.half_cut else shape
-
-
-def spread(name: str, values: Any, array: Array, low: float, high: float) -> Floats:
-    """A number, or one for each module or substring, given for every part of the array."""
-    array._check_size()
-    grid, shape = array._grid(name, values, low, high), part_shape(array)
-    try:
-        return as_floats(np.broadcast_to(grid if array.half_cut else grid[..., 0], shape))
-    except ValueError:
-        raise InputError(
-            f"{name} must have {shape[2]} values for a module's bypass diodes"
-        ) from None
 
 
 class ShadeSettings(Schema):

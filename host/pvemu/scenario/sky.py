@@ -1,120 +1,31 @@
-"""A bench file's [profile] table, and the profile that it stands for."""
+"""From a [profile] table to irradiance and cell temperature over time."""
 
 import warnings
 from collections.abc import Callable
-from datetime import date
-from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
 
 from pvemu.errors import InputError, PvemuWarning, located
 from pvemu.model.array import Array
 from pvemu.model.core import Floats
+from pvemu.model.module import technology_of
 from pvemu.model.physics import (
     MAX_IRRADIANCE_W_M2,
     MAX_TEMP_C,
     MIN_TEMP_C,
     STC_IRRADIANCE_W_M2,
     STC_TEMP_C,
-    Irradiance,
-    Temperature,
 )
 from pvemu.scenario import sun
-from pvemu.scenario.clouds import CloudSettings, cloud_corners
-from pvemu.scenario.optics import Light, OpticsSettings, effective_irradiance_w_m2
+from pvemu.scenario.clouds import cloud_corners
+from pvemu.scenario.optics import Light, effective_irradiance_w_m2
 from pvemu.scenario.profile import Profile
-from pvemu.scenario.shade import ShadePlan, ShadeSettings
-from pvemu.scenario.thermal import ThermalSettings, lagged, steady_cell_temp_c
-from pvemu.scenario.weather import SiteSettings, Weather, mended, window
-from pvemu.schema import AnyCase, Count, NonNegative, Number, Positive, Schema
+from pvemu.scenario.settings import MAX_CORNERS, ProfileSettings, WeatherSettings
+from pvemu.scenario.shade import ShadePlan
+from pvemu.scenario.thermal import lagged, steady_cell_temp_c
+from pvemu.scenario.weather import Weather, mended, window
 
-MAX_DURATION_S = 366 * 86400.0
-MAX_CORNERS = 3_000_000
 _USUAL_WIND_M_S = 1.0
-Seconds = Annotated[Number, Field(ge=0, le=MAX_DURATION_S)]
-
-
-class Segment(Schema):
-    """Move to new conditions over `ramp_s`, then stay for `hold_s`."""
-
-    irradiance_w_m2: Irradiance | None = None
-    cell_temp_c: Temperature | None = None
-    ramp_s: Seconds = 0.0
-    hold_s: Seconds = 0.0
-
-
-class FixedLight(Schema):
-    """Light in the plane of the array, given by its parts."""
-
-    beam_w_m2: Irradiance
-    diffuse_w_m2: Irradiance = 0.0
-    albedo_w_m2: Irradiance = 0.0
-    incidence_deg: Annotated[Number, Field(ge=0, le=90)] = 0.0
-    clearness: Annotated[Number, Field(ge=0, le=1)] = 0.74
-    air_mass: Annotated[Number, Field(ge=0, le=40)] = 1.5
-
-
-class WeatherSettings(Schema):
-    file: str
-    columns: dict[str, str | int] = {}  # noqa: RUF012  (pydantic copies it)
-    date_order: Annotated[Literal["dmy", "mdy", "ymd"], AnyCase] | None = None
-    decimal: Annotated[Literal["point", "comma"], AnyCase] | None = None
-    max_gap_s: Positive | None = None
-
-
-class ProfileSettings(Schema):
-    irradiance_w_m2: Irradiance | None = None
-    light: FixedLight | None = None
-    weather: WeatherSettings | None = None
-    clear_day: date | None = None
-    cell_temp_c: Temperature | None = None
-    air_temp_c: Annotated[Number, Field(ge=-90, le=70)] | None = None
-    wind_m_s: Annotated[NonNegative, Field(le=120)] | None = None
-    segments: Annotated[tuple[Segment, ...], Field(max_length=50_000)] = ()
-    repeat: Annotated[Count, Field(le=MAX_CORNERS // 2)] = 1
-    start: Any = None
-    end: Any = None
-    speed: Annotated[Positive, Field(ge=1e-3, le=1e6)] = 1.0
-    duration_s: Annotated[Seconds, Field(gt=0)] | None = None
-    clouds: CloudSettings | None = None
-    site: SiteSettings = Field(default_factory=SiteSettings)
-    optics: OpticsSettings = Field(default_factory=OpticsSettings)
-    thermal: ThermalSettings = Field(default_factory=ThermalSettings)
-    shade: Annotated[tuple[ShadeSettings, ...], Field(max_length=200)] = ()
-
-    @field_validator("start", "end")
-    @classmethod
-    def _is_a_moment(cls, value: Any) -> Any:
-        if isinstance(value, bool) or (isinstance(value, int | float) and not abs(value) < 1e10):
-            raise ValueError(f"must be a date, a time or seconds from the start, not {value}")
-        return value
-
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        real_sky = self.weather or self.clear_day
-        for keys in (
-            ("irradiance_w_m2", "light", "weather", "clear_day"),
-            ("cell_temp_c", "air_temp_c"),
-        ):
-            if len(given := [key for key in keys if getattr(self, key) is not None]) > 1:
-                raise InputError(f"give only one of {' and '.join(given)}")
-        if (real_sky or self.light) and (self.segments or self.repeat > 1):
-            raise InputError("segments and repeat go only with irradiance_w_m2")
-        if not real_sky and (self.start is not None or self.end is not None):
-            raise InputError("start and end go only with weather or clear_day")
-        if self.air_temp_c is not None and any(s.cell_temp_c is not None for s in self.segments):
-            raise InputError("segments cannot set cell_temp_c where air_temp_c is given")
-        if self.optics.effects != "none" and not (real_sky or self.light):
-            raise InputError("optics needs the light's parts: give light, weather or clear_day")
-        if self.optics.dirt != "clean" and self.optics.effects in ("none", "spectral"):
-            raise InputError('optics: dirt counts only with effects = "optical" or "both"')
-        if 2 * len(self.segments) * self.repeat > MAX_CORNERS:
-            raise InputError(f"repeat: that passes the limit of {MAX_CORNERS // 2:,} segments")
-        if self.repeat * sum(s.ramp_s + s.hold_s for s in self.segments) > MAX_DURATION_S:
-            raise InputError("segments: in all they last more than the limit of 366 days")
-        return self
-
 
 Series = dict[str, Floats]  # "time", "incident" and "effective", and what is known of the heat
 
@@ -164,7 +75,7 @@ def _made_up(settings: ProfileSettings, array: Array) -> Series:
         )
         incident = float(fixed.parts_w_m2.sum())
         light = float(
-            effective_irradiance_w_m2(fixed, settings.optics, array.module._review.technology)[0]
+            effective_irradiance_w_m2(fixed, settings.optics, technology_of(array.module))[0]
         )
 
     heat = STC_TEMP_C if settings.cell_temp_c is None else settings.cell_temp_c
@@ -222,9 +133,7 @@ def _real_sky(
     optics = settings.optics
     incident, light, note = sun.in_plane(weather, site, optics.effects != "none")
     effective = (
-        effective_irradiance_w_m2(light, optics, array.module._review.technology)
-        if light
-        else incident
+        effective_irradiance_w_m2(light, optics, technology_of(array.module)) if light else incident
     )
     notes += [f"plays {weather.label(start_s)} to {weather.label(end_s)}", *weather.notes, note]
     heat: Series = {

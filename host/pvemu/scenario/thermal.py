@@ -8,7 +8,7 @@ from pydantic import Field
 
 from pvemu.errors import InputError
 from pvemu.model.core import Floats, as_floats
-from pvemu.model.module import Module
+from pvemu.model.module import Module, description_of
 from pvemu.model.physics import STC_IRRADIANCE_W_M2
 from pvemu.schema import AnyCase, NonNegative, Number, Schema
 
@@ -44,7 +44,7 @@ def steady_cell_temp_c(
         cell_c = temperature.sapm_cell(light_w_m2, air_c, wind_m_s, **constants)
         return as_floats(cell_c), f"{note} for {settings.mounting}"
 
-    sheet = module._sheet
+    sheet = description_of(module)
     noct_c = sheet.noct_c or _USUAL_NOCT_C
     note += f" with {'' if sheet.noct_c else 'an assumed '}NOCT of {noct_c:g} °C"
     if settings.model == "masters":

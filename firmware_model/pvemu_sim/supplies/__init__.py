@@ -1,0 +1,1 @@
+"""Virtual instruments: SCPI, each family's firmware, and the power stage."""

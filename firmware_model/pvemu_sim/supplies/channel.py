@@ -1,0 +1,119 @@
+"""One output as its firmware sees it: settings, protection and meters around a power stage."""
+
+import math
+import random
+from collections.abc import Callable
+
+from pvemu_sim.supplies import scpi
+from pvemu_sim.supplies.scpi import Command, ScpiError
+from pvemu_sim.supplies.stage import PowerStage, quantised
+
+_PROTECTION_RANGE = 1.1  # of the rating
+
+
+class Level:
+    """A numeric setting that takes MIN, MAX, DEF and a unit."""
+
+    def __init__(self, unit: str, high: float, default: float, changed: Callable[[], None]) -> None:
+        self.unit, self.low, self.high, self.default = unit, 0.0, high, default
+        self.value = default
+        self.conflicts: Callable[[float], bool] | None = None
+        self._changed = changed
+
+    def parse(self, text: str) -> float:
+        value = scpi.number(text, self.unit, self.low, self.high, self.default)
+        if self.conflicts and self.conflicts(value):
+            raise ScpiError(-221)
+        return value
+
+    def set(self, text: str) -> None:
+        self.value = self.parse(text)
+        self._changed()
+
+    def query(self, which: str = "") -> float:
+        return scpi.bound(which, self.low, self.high) if which else self.value
+
+
+class Channel:
+    def __init__(self, stage: PowerStage, noise: random.Random) -> None:
+        self.stage, self._noise = stage, noise
+        max_v, max_a = stage.spec.max_voltage_v, stage.spec.max_current_a
+        self.voltage = Level("V", max_v, 0.0, self.apply)
+        self.current = Level("A", max_a, 0.0, self.apply)
+        max_v, max_a = _PROTECTION_RANGE * max_v, _PROTECTION_RANGE * max_a
+        self.over_voltage = Level("V", max_v, max_v, self.protect)
+        self.over_current = Level("A", max_a, max_a, self.protect)
+        self.voltage_armed, self.current_armed = True, False
+        self.highest_v = self.highest_a = 0.0  # of all setpoints so far, for tests to inspect
+
+    def reset(self, voltage_armed: bool) -> None:
+        for level in (self.voltage, self.current, self.over_voltage, self.over_current):
+            level.value = level.default
+        self.voltage_armed, self.current_armed = voltage_armed, False
+        self.stage.switch(False)
+        self.stage.follow([])
+        self.clear_trip()
+        self.apply()
+        self.protect()
+
+    def apply(self) -> None:
+        voltage_v, current_a = self.voltage.value, self.current.value
+        if voltage_v > self.highest_v or current_a > self.highest_a:
+            self.highest_v, self.highest_a = (
+                max(self.highest_v, voltage_v),
+                max(self.highest_a, current_a),
+            )
+        self.stage.program(voltage_v, current_a)
+
+    def follow(self, points: list[tuple[float, float]]) -> None:
+        self.highest_v = max(self.highest_v, points[-1][0])
+        self.highest_a = max(self.highest_a, points[0][1])
+        self.stage.follow(points)
+
+    def protect(self) -> None:
+        self.stage.trip_voltage_v = self.over_voltage.value if self.voltage_armed else math.inf
+        self.stage.trip_current_a = self.over_current.value if self.current_armed else math.inf
+
+    def keep_trip_above_setpoint(self, margin: float) -> None:
+        self.voltage.conflicts = lambda volts: volts * margin > self.over_voltage.value + 1e-9
+        self.over_voltage.conflicts = lambda volts: volts + 1e-9 < self.voltage.value * margin
+
+    def set_both(self, voltage: str, current: str = "") -> None:
+        current_a = self.current.parse(current) if current else self.current.value
+        self.voltage.value, self.current.value = self.voltage.parse(voltage), current_a
+        self.apply()
+
+    def switch(self, state: str) -> None:
+        on = scpi.boolean(state)
+        if on and self.stage.tripped:
+            raise ScpiError(-221)
+        self.stage.switch(on)
+
+    def arm_voltage(self, state: str) -> None:
+        self.voltage_armed = scpi.boolean(state)
+        self.protect()
+
+    def arm_current(self, state: str) -> None:
+        self.current_armed = scpi.boolean(state)
+        self.protect()
+
+    def clear_trip(self) -> None:
+        self.stage.tripped = None
+
+    def read_voltage_v(self) -> float:
+        spec = self.stage.spec
+        noisy_v = self._noise.gauss(self.stage.voltage_v, spec.voltage_noise_v)
+        return quantised(noisy_v, spec.voltage_step_v)
+
+    def read_current_a(self) -> float:
+        spec = self.stage.spec
+        noisy_a = self._noise.gauss(self.stage.current_a, spec.current_noise_a)
+        return quantised(noisy_a, spec.current_reading_step_a or spec.current_step_a)
+
+    def read_power_w(self) -> float:
+        return self.read_voltage_v() * self.read_current_a()
+
+
+def inert(parameters: int = 0) -> Command:
+    """A command that is accepted and has no effect worth modelling."""
+    return Command(lambda *_: None, parameters, parameters)

@@ -1,0 +1,40 @@
+"""Each family's firmware, written from its manuals and from public drivers.
+
+Where those give no timing, the figures are plausible guesses.
+"""
+
+from pvemu_sim.supplies.firmware import Firmware
+from pvemu_sim.supplies.personalities import (
+    bench,
+    generic,
+    keysight,
+    meter,
+    rack,
+    serial_only,
+    solar,
+)
+
+MODELS: dict[str, type[Firmware]] = {
+    "generic": generic.Generic,
+    "slow": generic.Slow,
+    "coarse": generic.Coarse,
+    "high-voltage": generic.HighVoltage,
+    "rigol-dp800": bench.RigolDp832,
+    "siglent-spd3303x": bench.SiglentSpd3303x,
+    "siglent-spd1000x": bench.SiglentSpd1305x,
+    "rs-hmp": bench.Hmp4040,
+    "rs-ngp": bench.Ngp824,
+    "keysight-e36300": keysight.E36313a,
+    "keysight-e36200": keysight.E36232a,
+    "keysight-n5700": keysight.N5767a,
+    "tdk-genesys": rack.GenesysLan,
+    "ea-ps": rack.EaPsi,
+    "magna-power": rack.MagnaPower,
+    "tdk-genesys-serial": serial_only.GenesysSerial,
+    "owon-spe": serial_only.OwonSpe,
+    "korad": serial_only.Korad,
+    "keysight-e4360": solar.E4360,
+    "keysight-pv8900": solar.N8957apv,
+    "chroma-62000h-s": solar.Chroma,
+    "power-meter": meter.PowerMeter,
+}

@@ -1,0 +1,254 @@
+"""Multi-channel bench supplies: Rigol, Siglent and Rohde & Schwarz."""
+
+from collections.abc import Callable, Iterable
+from typing import ClassVar
+
+from pvemu_sim.supplies import scpi
+from pvemu_sim.supplies.channel import Channel, Level, inert
+from pvemu_sim.supplies.firmware import OUTPUT, OVER_VOLTAGE, Commands, Firmware
+from pvemu_sim.supplies.scpi import Call, Command, ScpiError
+
+
+class _NamedChannels(Firmware):
+    """CH1, CH2... come as the first parameter."""
+
+    def addressed(self, parameters: tuple[str, ...]) -> tuple[Channel, tuple[str, ...]]:
+        if parameters and parameters[0].upper().startswith("CH"):
+            return self.channel(parameters[0][2:]), parameters[1:]
+        return self.selected, parameters
+
+    def setpoints_under(self, prefix: str, channels: int) -> Commands:
+        table: Commands = {}
+        for number, channel in enumerate(self.channels[:channels], start=1):
+            table |= self.level(f"{prefix}{number}:VOLTage", _always(channel.voltage))
+            table |= self.level(f"{prefix}{number}:CURRent", _always(channel.current))
+        return table
+
+
+def _always(level: Level) -> Callable[[Channel], Level]:
+    return lambda _: level
+
+
+class RigolDp832(_NamedChannels):
+    spec_keys = {
+        "identity": "RIGOL TECHNOLOGIES,DP832,DP8C000000001,00.01.14",
+        "max_voltage_v": 32.0,
+        "max_current_a": 3.2,
+        "voltage_step_v": 0.01,
+        "current_noise_a": 0.0005,
+        "response_time_s": 0.015,
+        "output_capacitance_f": 470e-6,
+        "bleed_resistance_ohm": 300.0,
+        "command_time_s": 0.01,
+        "measure_time_s": 0.04,
+        "baud_rate": 9600,
+    }
+    other_channels = (None, (5.3, 3.2))
+    armed_at_reset = False
+    number_form = "%.3f"
+
+    def split(self, data: bytes, serial: bool) -> tuple[list[bytes], bytes]:
+        *lines, rest = data.split(b"\r\n" if serial else b"\n")
+        return lines, rest
+
+    def flag(self, state: bool) -> str:
+        return "ON" if state else "OFF"
+
+    def commands(self) -> Commands:
+        def mode(channel: Channel) -> str:  # a channel that is off says CV too
+            return {"cc": "CC", "unregulated": "UR"}.get(channel.stage.mode, "CV")
+
+        def tripped(cause: str) -> Command:
+            return self.on_channel(lambda c: "YES" if c.stage.tripped == cause else "NO")
+
+        return {
+            **self.common(),
+            **self.selection(),
+            **self.setpoints(),
+            **self.setpoints_under("SOURce", 3),
+            **self.output(),
+            **self.meters("POWEr"),
+            **self.level("OUTPut:OVP:VALue", lambda channel: channel.over_voltage),
+            **self.level("OUTPut:OCP:VALue", lambda channel: channel.over_current),
+            **self.switch("OUTPut:OVP[:STATe]", Channel.arm_voltage, lambda c: c.voltage_armed),
+            **self.switch("OUTPut:OCP[:STATe]", Channel.arm_current, lambda c: c.current_armed),
+            "OUTPut:OVP:QUES?": tripped("voltage"),
+            "OUTPut:OCP:QUES?": tripped("current"),
+            "OUTPut:OVP:CLEAR": self.on_channel(Channel.clear_trip),
+            "OUTPut:OCP:CLEAR": self.on_channel(Channel.clear_trip),
+            "OUTPut:MODE?": self.on_channel(mode),
+            "APPLy": self.on_channel(Channel.set_both, 1, 2),
+            "MEASure:ALL?": self.on_channel(
+                lambda c: ",".join(self.all_readings(c)), measures=True
+            ),
+            "SYSTem:REMote": inert(),
+            "SYSTem:LOCal": inert(),
+            "SYSTem:RWLock": inert(1),
+            "SYSTem:BEEPer:STATe?": Command(lambda: "OFF"),
+            "SYSTem:BEEPer:STATe": inert(1),
+        }
+
+
+class SiglentSpd3303x(_NamedChannels):
+    spec_keys = {
+        "identity": "Siglent Technologies,SPD3303X-E,SPD3XIDD000001,1.01.01.02.05,V3.0",
+        "max_voltage_v": 32.0,
+        "max_current_a": 3.2,
+        "voltage_step_v": 0.01,
+        "current_step_a": 0.01,
+        "response_time_s": 0.01,
+        "output_capacitance_f": 470e-6,
+        "command_time_s": 0.004,
+        "measure_time_s": 0.01,
+    }
+    other_channels: ClassVar[tuple[None, ...]] = (None,)
+    compound = False
+    least_gap_s = 0.008
+    most_clients = 1
+    armed_at_reset = False
+    number_form = "%.3f"
+    tracking = 1  # 1 independent, 2 parallel, 3 series
+
+    def calls(self, message: str) -> Iterable[Call]:
+        if message != message.strip():
+            raise ScpiError(-101)
+        return super().calls(message)
+
+    def status_word(self) -> int:
+        word = self.tracking << 2
+        for index, channel in enumerate(self.channels):
+            word |= (channel.stage.mode == "cc") << index | channel.stage.on << (4 + index)
+        return word
+
+    def commands(self) -> Commands:
+        def next_error() -> str:  # with no comma
+            code = self.status.errors.popleft() if self.status.errors else 0
+            return f"{code}  {scpi.ERROR_TEXTS.get(code, 'No Error')}"
+
+        return {
+            "*IDN?": Command(lambda: self.spec.identity),
+            **self.setpoints_under("CH", 2),
+            **self.meters("POWEr"),
+            "OUTPut": self.on_channel(Channel.switch, 1, 1),
+            "SYSTem:STATus?": Command(lambda: f"0x{self.status_word():04x}"),
+            "SYSTem:ERRor?": Command(next_error),
+        }
+
+
+class SiglentSpd1305x(SiglentSpd3303x):
+    spec_keys = SiglentSpd3303x.spec_keys | {
+        "identity": "Siglent Technologies,SPD1305X,SPD13DCQ000001,2.01.01.07R1,V1.0",
+        "max_voltage_v": 30.0,
+        "max_current_a": 5.0,
+        "voltage_step_v": 0.001,
+        "current_step_a": 0.001,
+    }
+    other_channels = ()
+    armed_at_reset = True
+    tracking = 0
+
+    def commands(self) -> Commands:
+        return {
+            **super().commands(),
+            **self.level("OVP", lambda channel: channel.over_voltage),
+            **self.level("OCP", lambda channel: channel.over_current),
+            "OUTPut:RESEt:PROTect": self.on_channel(Channel.clear_trip),
+            "*LOCK": inert(),
+            "*UNLOCK": inert(),
+        }
+
+
+class Hmp4040(Firmware):
+    """A channel is live when it is selected and the master switch is on."""
+
+    spec_keys = {
+        "identity": "HAMEG,HMP4040,000000001,HW50020001/SW2.50",
+        "max_voltage_v": 32.05,
+        "max_current_a": 10.0,
+        "response_time_s": 0.005,
+        "command_time_s": 0.02,
+        "measure_time_s": 0.03,
+        "baud_rate": 9600,
+    }
+    other_channels = (None, None, None)
+    compound = False
+    number_form = "%.4f"
+    highest_trip_v = 32.5
+
+    def reset(self) -> None:
+        self.master = False
+        self.armed: set[Channel] = set()
+        for channel in self.channels:
+            channel.current.low = channel.current.default = 0.001
+            channel.over_voltage.high = channel.over_voltage.default = self.highest_trip_v
+        super().reset()
+
+    def _energise(self) -> None:
+        for channel in self.channels:
+            live = self.master and channel in self.armed and not channel.stage.tripped
+            if live != channel.stage.on:
+                channel.stage.switch(live)
+
+    def _arm(self, channel: Channel, state: str) -> None:
+        (self.armed.add if scpi.boolean(state) else self.armed.discard)(channel)
+        self._energise()
+
+    def _switch_master(self, _: Channel, state: str) -> None:
+        self.master = scpi.boolean(state)
+        self._energise()
+
+    def _switch_both(self, channel: Channel, state: str) -> None:
+        self.master |= scpi.boolean(state)
+        self._arm(channel, state)
+
+    def _is_armed(self, channel: Channel) -> bool:
+        return channel in self.armed and not channel.stage.tripped
+
+    def commands(self) -> Commands:
+        return {
+            **self.common(),
+            **self.selection(),
+            **self.setpoints(),
+            **self.meters(power=""),
+            **self.level(OVER_VOLTAGE, lambda channel: channel.over_voltage),
+            **self.switch("OUTPut:SELect", self._arm, self._is_armed),
+            **self.switch("OUTPut:GENeral", self._switch_master, lambda _: self.master),
+            **self.switch(OUTPUT, self._switch_both, lambda channel: channel.stage.on),
+            **regulation_queries(self),
+            "VOLTage:PROTection:TRIPped?": self.trip_query("voltage"),
+            "VOLTage:PROTection:CLEar": self.on_channel(Channel.clear_trip),
+            "FUSE:TRIPped?": self.trip_query("current"),
+            "APPLy": self.on_channel(Channel.set_both, 1, 2),
+            "SYSTem:REMote": inert(),
+            "SYSTem:LOCal": inert(),
+            "SYSTem:RWLock": inert(),
+        }
+
+
+class Ngp824(Hmp4040):
+    spec_keys = {
+        "identity": "Rohde&Schwarz,NGP824,5601.4007k06/000001,02.015",
+        "max_voltage_v": 64.0,
+        "max_current_a": 10.0,
+        "response_time_s": 0.003,
+        "command_time_s": 0.003,
+        "measure_time_s": 0.004,
+    }
+    armed_at_reset = False
+    highest_trip_v = 64.05
+
+    def commands(self) -> Commands:
+        # Here VOLT:PROT is the switch, and only VOLT:PROT:LEV the level.
+        return super().commands() | self.switch(
+            "[SOURce:]VOLTage:PROTection[:STATe]", Channel.arm_voltage, lambda c: c.voltage_armed
+        )
+
+
+def regulation_queries(firmware: Firmware) -> Commands:
+    def query(channel: Channel) -> Command:
+        return Command(lambda: str({"cc": 1, "cv": 2}.get(channel.stage.mode, 0)))
+
+    return {
+        f"STATus:QUEStionable:INSTrument:ISUMmary{number}:CONDition?": query(channel)
+        for number, channel in enumerate(firmware.channels, start=1)
+    }

@@ -1,0 +1,193 @@
+"""Rack supplies: TDK-Lambda Genesys over LAN, EA and Magna-Power."""
+
+import math
+
+from pvemu_sim.supplies import scpi
+from pvemu_sim.supplies.channel import Channel, Level
+from pvemu_sim.supplies.firmware import OUTPUT, OVER_CURRENT, OVER_VOLTAGE, Commands, Firmware
+from pvemu_sim.supplies.scpi import Command, ScpiError
+
+
+class GenesysLan(Firmware):
+    spec_keys = {
+        "identity": "LAMBDA,GEN60-25-LAN,S/N:000001,REV:1U1K:5.1.2-LAN:3.1.2.3",
+        "max_voltage_v": 60.0,
+        "max_current_a": 25.0,
+        "current_step_a": 0.003,
+        "response_time_s": 0.03,
+        "output_capacitance_f": 1500e-6,
+        "bleed_resistance_ohm": 600.0,
+        "command_time_s": 0.055,
+        "measure_time_s": 0.055,
+    }
+    compound = False
+    number_form = "%06.3f"
+
+    def reset(self) -> None:
+        self.channels[0].keep_trip_above_setpoint(1.05)
+        super().reset()
+
+    def flag(self, state: bool) -> str:
+        return "ON" if state else "OFF"
+
+    def commands(self) -> Commands:
+        return {
+            **self.common(),
+            **self.setpoints(),
+            **self.output(),
+            **self.protection(),
+            **self.meters(power=""),
+            "SOURce:MODe?": self.on_channel(genesys_mode),
+        }
+
+
+def genesys_mode(channel: Channel) -> str:
+    return {"off": "OFF", "cc": "CC"}.get(channel.stage.mode, "CV")
+
+
+class EaPsi(Firmware):
+    """Takes no setting until it is locked to remote, and puts units in its replies."""
+
+    spec_keys = {
+        "identity": "EA Elektro-Automatik GmbH & Co. KG, PSI 10080-60, 0000000001, V3.02",
+        "max_voltage_v": 81.6,
+        "max_current_a": 61.2,
+        "voltage_step_v": 0.01,
+        "current_step_a": 0.01,
+        "response_time_s": 0.01,
+        "output_capacitance_f": 2500e-6,
+        "bleed_resistance_ohm": 1000.0,
+        "command_time_s": 0.005,
+        "measure_time_s": 0.015,
+    }
+    operation_bits = {"cv": 256, "cc": 512}
+    questionable_bits = {"voltage": 1, "current": 2}
+    _NOMINAL = 1.02  # setpoints go this far past the rating
+    _POWER_W = 1500.0
+
+    def reset(self) -> None:
+        self.remote = self._monitoring = self._off_after_remote = False
+        self._power = Level("W", self._NOMINAL * self._POWER_W, 0.0, lambda: None)
+        self._monitor = Level("", 36000, 5.0, self._watch)
+        self._monitor.low = 1
+        super().reset()
+
+    def number(self, value: float, unit: str) -> str:
+        return f"{value:.2f} {unit}".strip()
+
+    def flag(self, state: bool) -> str:
+        return "ON" if state else "OFF"
+
+    def press_local(self) -> None:
+        self.remote = False
+
+    def watchdog_expired(self) -> None:
+        self._lock("OFF")
+
+    def _lock(self, state: str) -> None:
+        was_remote, self.remote = self.remote, scpi.boolean(state)
+        if was_remote and not self.remote and self._off_after_remote:
+            self.selected.stage.switch(False)
+
+    def _watch(self, state: str = "") -> None:
+        self._monitoring = scpi.boolean(state) if state else self._monitoring
+        self.watchdog_s = self._monitor.value if self._monitoring else math.inf
+
+    def _after_remote(self, state: str) -> None:
+        self._off_after_remote = state.upper() == "OFF"
+
+    def _switch(self, channel: Channel, state: str) -> None:
+        channel.switch(state if self._power.value else "OFF")  # no power limit, no output
+
+    def _when_remote(self, command: Command) -> Command:
+        def run(*parameters: str) -> str | None:
+            if not self.remote:
+                raise ScpiError(-201)
+            return command.run(*parameters)
+
+        return command._replace(run=run)
+
+    def commands(self) -> Commands:
+        def nominal(value: float, unit: str) -> Command:
+            return Command(lambda: self.number(value, unit))
+
+        settings = {
+            **self.setpoints(),
+            **self.switch(OUTPUT, self._switch, lambda channel: channel.stage.on),
+            **self.level(OVER_VOLTAGE, lambda channel: channel.over_voltage),
+            **self.level(OVER_CURRENT, lambda channel: channel.over_current),
+            **self.level("[SOURce:]POWer", lambda _: self._power),
+            **self.level("SYSTem:COMMunicate:MONitoring:TIMEout", lambda _: self._monitor),
+            "SYSTem:COMMunicate:MONitoring:ACTion": Command(self._watch, 1, 1),
+            "POWer:STAGe:AFTer:REMote": Command(self._after_remote, 1, 1),
+        }
+        table = self.common()
+        next_error = table["SYSTem:ERRor[:NEXT]?"]
+
+        def acknowledge() -> str | None:  # reading the queue clears alarms
+            self.selected.clear_trip()
+            return next_error.run()
+
+        return {
+            **table,
+            **{k: c if k.endswith("?") else self._when_remote(c) for k, c in settings.items()},
+            **self.meters(),
+            "SYSTem:ERRor[:NEXT]?": Command(acknowledge),
+            "MEASure:ARRay?": self.on_channel(
+                lambda c: ", ".join(self.all_readings(c)), measures=True
+            ),
+            "SYSTem:LOCK": Command(self._lock, 1, 1),
+            "SYSTem:LOCK:OWNer?": Command(lambda: "REMOTE" if self.remote else "NONE"),
+            "SYSTem:NOMinal:VOLTage?": nominal(self.spec.max_voltage_v / self._NOMINAL, "V"),
+            "SYSTem:NOMinal:CURRent?": nominal(self.spec.max_current_a / self._NOMINAL, "A"),
+            "SYSTem:NOMinal:POWer?": nominal(self._POWER_W, "W"),
+        }
+
+
+class MagnaPower(Firmware):
+    """Follows its knobs until told to take remote setpoints, and has no OUTP ON."""
+
+    spec_keys = {
+        "identity": "Magna-Power Electronics Inc., SL60-25, S/N:0000-0001, F/W:8.7",
+        "max_voltage_v": 60.0,
+        "max_current_a": 25.0,
+        "voltage_step_v": 0.015,
+        "current_step_a": 0.006,
+        "response_time_s": 0.03,
+        "output_capacitance_f": 2000e-6,
+        "bleed_resistance_ohm": 500.0,
+        "command_time_s": 0.01,
+        "measure_time_s": 0.02,
+        "baud_rate": 19200,
+    }
+    reply_end = b"\r\n"
+    number_form = "%.3f"
+
+    def reset(self) -> None:
+        self._source = 0
+        channel = self.channels[0]
+        channel.voltage.conflicts = channel.current.conflicts = lambda _: self._source != 3
+        super().reset()
+
+    def press_local(self) -> None:
+        super().press_local()
+        self._source = 0
+
+    def _set_source(self, text: str) -> None:
+        self._source = round(scpi.number(text, "", 0, 3))
+
+    def commands(self) -> Commands:
+        table = {
+            **self.common(),
+            **self.setpoints(),
+            **self.meters(power=""),
+            **self.level(OVER_VOLTAGE, lambda channel: channel.over_voltage),
+            **self.level(OVER_CURRENT, lambda channel: channel.over_current),
+            "CONFigure:SETPT": Command(self._set_source, 1, 1),
+            "OUTPut:START": self.on_channel(lambda channel: channel.switch("ON")),
+            "OUTPut:STOP": self.on_channel(lambda channel: channel.switch("OFF")),
+            f"{OUTPUT}?": self.output()[f"{OUTPUT}?"],
+            "OUTPut:PROTection:CLEar": self.on_channel(Channel.clear_trip),
+        }
+        del table["*OPC?"]  # only on GPIB
+        return table

@@ -1,0 +1,1 @@
+"""Bench files, and the controller that runs them."""

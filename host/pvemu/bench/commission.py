@@ -1,0 +1,148 @@
+"""Finding out what a bench can do."""
+
+import re
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pvemu.bench.config import Bench
+from pvemu.bench.connect import Rack, Socket
+from pvemu.bench.controller import Controller, shape_notes
+from pvemu.control.rate import (
+    TICKS_PER_TRACKER_STEP,
+    sustainable_rate_hz,
+    tick_time_s,
+    typical_time_s,
+)
+from pvemu.errors import InputError
+from pvemu.results.stored import StoredRun
+from pvemu.safety.signals import signals
+from pvemu.scenario.profile import Conditions, constant
+from pvemu.scenario.timeline import Frame, Timeline, make_frame
+
+_TRIAL_TICKS = 25
+_TRIAL_STEP = 0.8  # of the irradiance
+_SETTLED = 0.2  # of the step
+
+
+def commission(bench: Bench, energise: bool, transcript: Path | None) -> dict[str, Any]:
+    timelines = bench.timelines()
+    with ExitStack() as cleanup:
+        cleanup.enter_context(signals.caught())
+        rack = Rack(bench, cleanup, transcript)
+        found = [
+            _examine(socket, timeline)
+            for socket, timeline in zip(rack.sockets, timelines, strict=True)
+        ]
+    rate_hz = sustainable_rate_hz([each["tick_s"] for each in found])
+    used_hz = min(rate_hz, bench.loop.rate_hz or rate_hz)
+    step_ticks = TICKS_PER_TRACKER_STEP
+    if energise and not any(each["problems"] for each in found):
+        for each, trial in zip(found, _energise(bench, timelines, transcript), strict=True):
+            each |= trial
+            step_ticks = max(step_ticks, 3 * trial["settling_ticks"])
+    # An instrument that holds the curve itself sets no limit that the loop could know.
+    native = all(each["native"] for each in found)
+    summary = {
+        "loop_rate_hz": rate_hz,
+        "max_tracker_rate_hz": None if native else used_hz / step_ticks,
+    }
+    return {**found[0], **summary, "inputs": found} if len(found) > 1 else found[0] | summary
+
+
+def _examine(socket: Socket, timeline: Timeline) -> dict[str, Any]:
+    output, supply = socket.output, socket.output.supply
+    session, commands, model = supply.session, supply.dialect.commands, supply.model
+    problems = []
+    try:
+        output.admit(timeline.envelope)
+    except InputError as error:
+        problems = str(error).splitlines()
+
+    supply.select()
+    if commands.measure_both:
+        fields = supply.ask(commands.measure_both, str).replace(",", " ").split()
+        texts = [fields[number - 1] for number in commands.measure_fields if number <= len(fields)]
+    else:
+        texts = [
+            supply.ask(query, str) for query in (commands.measure_voltage, commands.measure_current)
+        ]
+    digit_v, digit_a = (_last_digit(text) for text in [*texts, "", ""][:2])
+    step_v, step_a = (model.voltage_step_v, model.current_step_a) if model else (0.0, 0.0)
+    query = commands.measure_both or commands.measure_voltage
+    notes = shape_notes(socket, timeline)
+    if output.trip_v is None:
+        notes.append("it has no over-voltage trip that can be set; only pvemu watches the voltage")
+    return {
+        "input": socket.input.name,
+        "identity": session.identity,
+        "driver": supply.dialect.name,
+        "channel": supply.channel,
+        "native": output.uploader is not None,
+        "rated_voltage_v": output.rating.voltage_v,
+        "rated_current_a": output.rating.current_a,
+        "rated_power_w": output.rating.power_w,
+        "trip_voltage_v": output.trip_v,
+        "watchdog": bool(commands.watchdog_on),
+        "round_trip_s": typical_time_s(session.clock, lambda: supply.ask(query, str)),
+        "tick_s": tick_time_s(output, _dim(socket), session.clock),
+        "voltage_resolution_v": max(digit_v, step_v) or None,
+        "current_resolution_a": max(digit_a, step_a) or None,
+        "problems": problems,
+        "warnings": notes + [f"unconfirmed: {text}" for text in supply.dialect.unconfirmed],
+    }
+
+
+def _dim(socket: Socket) -> Frame:
+    """A curve that is within any limits, yet takes as long as any to upload."""
+    return make_frame(socket.input.array, Conditions(10.0, 150.0))
+
+
+def _last_digit(reply: str) -> float:
+    """What a fixed-point reply resolves. In exponent form a reading of zero does not tell."""
+    form = re.match(r"\s*[+-]?\d*\.(\d+)(?![\deE])", reply)
+    return 10.0 ** -len(form[1]) if form else 0.0
+
+
+def _energise(
+    bench: Bench, timelines: list[Timeline], transcript: Path | None
+) -> list[dict[str, Any]]:
+    """Hold the first curve, then step the light down, and see how the readings behave."""
+    with tempfile.TemporaryDirectory() as folder:
+        controller = Controller(bench, timelines, Path(folder), transcript, report=False)
+        try:
+            for share in (1.0, 1.0, _TRIAL_STEP):
+                starts = [line.first.conditions for line in timelines]
+                steps = [
+                    now._replace(irradiance_w_m2=share * now.irradiance_w_m2) for now in starts
+                ]
+                profiles = [
+                    constant(conditions, _TRIAL_TICKS / controller.rate_hz) for conditions in steps
+                ]
+                controller.play(list(map(Timeline, (line.array for line in timelines), profiles)))
+        finally:
+            controller.close()
+        return [_trial_figures(StoredRun(journal.directory)) for journal in controller.journals]
+
+
+def _trial_figures(run: StoredRun) -> dict[str, Any]:
+    rows = [
+        (s.irradiance_w_m2, s.voltage_v, s.current_a, s.curve_error)
+        for s in run.samples()
+        if s.scored
+    ]
+    light, voltage_v, current_a, error = np.nan_to_num(rows).T
+    stepped = light < light[0]
+    steady, after = error[~stepped][_TRIAL_TICKS // 2 :], error[stepped]
+    settled = after <= np.median(steady) + _SETTLED * max(after.max(initial=0), 0.02)
+    figures: dict[str, Any] = {
+        "curve_error_rms": float(np.sqrt(np.mean(steady**2))),
+        "settling_ticks": 1 + int(np.argmax(np.append(settled, True))),
+    }
+    for key, readings in (("voltage_resolution_v", voltage_v), ("current_resolution_a", current_a)):
+        if len(gaps := np.diff(np.unique(readings))) > 3:
+            figures[key] = float(f"{gaps.min():.3g}")
+    return figures

@@ -1,0 +1,269 @@
+"""Bench files."""
+
+import itertools
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from pvemu.bench.virtual.own_tracker import TrackerSource
+from pvemu.bench.virtual.settings import VIRTUAL, VirtualSettings
+from pvemu.errors import InputError, located
+from pvemu.files.modules import beside, description_from
+from pvemu.files.toml import read_toml
+from pvemu.instruments.dialect import Dialect, Text, Texts, built_in, read_dialect
+from pvemu.model.array import MAX_PARALLEL, MAX_SERIES, Array
+from pvemu.model.methods import fit
+from pvemu.model.module import module_keys
+from pvemu.results.metrics import Accuracy
+from pvemu.safety.limits import Limits, check_limits
+from pvemu.scenario.settings import ProfileSettings, WeatherSettings
+from pvemu.scenario.sky import build_profile
+from pvemu.scenario.timeline import Timeline
+from pvemu.scenario.weather import Weather
+from pvemu.schema import Count, NonNegative, Positive, Schema, Whole, refuse_unknown_keys
+from pvemu_sim.supplies.personalities import MODELS
+
+DEFAULT_BENCH = Path(__file__).with_name("default_bench.toml")
+MAX_ALL_CORNERS = 10_000_000
+_MOST_INPUTS = 32
+
+
+class ArraySettings(Schema):
+    series: Annotated[Count, Field(le=MAX_SERIES)] = 1
+    parallel: Annotated[Count, Field(le=MAX_PARALLEL)] = 1
+    bypass_diodes: Whole | None = None
+    bypass_drop_v: Positive = 0.5
+    blocking_drop_v: NonNegative | None = None
+    half_cut: bool | None = None
+    mismatch: NonNegative = 0.0
+    seed: Whole = 0
+
+
+class SupplySettings(Schema):
+    driver: str = "auto"
+    resource: str | None = None
+    channel: Annotated[Count, Field(le=99)] = 1
+    timeout_s: Annotated[Positive, Field(ge=0.01, le=60)] = 2.0
+    baud_rate: Annotated[Count, Field(le=10_000_000)] | None = None
+    address: Annotated[Whole, Field(ge=0, le=255)] | None = None
+    visa_library: str | None = None
+    voltage_resolution_v: Positive | None = None
+    current_resolution_a: Positive | None = None
+    accuracy: Accuracy | None = None
+
+
+class MeterSettings(Schema):
+    resource: str
+    setup: Texts = ()
+    query: Text = "MEAS:POW?"
+    interval_s: NonNegative = 0.1
+    timeout_s: Annotated[Positive, Field(ge=0.01, le=60)] = 2.0
+    baud_rate: Annotated[Count, Field(le=10_000_000)] | None = None
+    visa_library: str | None = None
+
+
+class LoopSettings(Schema):
+    rate_hz: Annotated[Positive, Field(ge=0.1, le=10_000)] | None = None
+    max_curve_error: Annotated[Positive, Field(lt=1)] = 0.01
+    stall_s: Annotated[Positive, Field(ge=0.1, le=600)] | None = None
+
+
+class InputSettings(Schema):
+    module: dict[str, Any]
+    array: ArraySettings = Field(default_factory=ArraySettings)
+    supply: SupplySettings = Field(default_factory=SupplySettings)
+    limits: Limits | None = None
+    profile: ProfileSettings = Field(default_factory=ProfileSettings)
+    virtual: VirtualSettings = Field(default_factory=VirtualSettings)
+
+
+class _SharedSettings(Schema):
+    format_version: Literal[1] = 1
+    loop: LoopSettings = Field(default_factory=LoopSettings)
+    meter: MeterSettings | None = None
+    inputs: Annotated[tuple[dict[str, Any], ...], Field(max_length=_MOST_INPUTS)] = ()
+
+
+@dataclass(frozen=True)
+class Input:
+    """One emulated source. Its name is empty on a bench that has no other."""
+
+    name: str
+    settings: InputSettings
+    array: Array
+    resource: str
+    dialect: Dialect | None
+    folder: Path
+
+    @property
+    def is_virtual(self) -> bool:
+        return self.resource.partition(":")[0] == VIRTUAL
+
+    def timeline(self, profile: ProfileSettings | None = None) -> Timeline:
+        """Of its own profile, unless another is given."""
+
+        def read(settings: WeatherSettings) -> Weather:
+            from pvemu.files.weather.reader import read_weather
+
+            return read_weather(beside(self.folder, settings.file), settings)
+
+        with located("profile"):
+            return Timeline(
+                self.array, build_profile(profile or self.settings.profile, self.array, read)
+            )
+
+    def resolved(self, loop: LoopSettings) -> dict[str, Any]:
+        """The keys of a bench file for this input alone, with every default filled in."""
+        keys = self.settings.model_dump(mode="json", exclude_none=True)
+        keys["module"] = module_keys(self.array.module)
+        keys["supply"]["resource"] = self.resource
+        if not self.is_virtual:
+            del keys["virtual"]
+        return {"format_version": 1, **keys, "loop": loop.model_dump(exclude_none=True)}
+
+
+@dataclass(frozen=True)
+class Bench:
+    path: Path
+    loop: LoopSettings
+    inputs: tuple[Input, ...]
+    meter: MeterSettings | None
+    tracker: TrackerSource | None  # in place of the virtual converters' own
+
+    @property
+    def is_simulated(self) -> bool:
+        return all(i.is_virtual and i.settings.virtual.time == "simulated" for i in self.inputs)
+
+    def timelines(self) -> list[Timeline]:
+        with located(self.path):
+            timelines, corners = [], 0
+            for each in self.inputs:
+                timelines.append(each.timeline())
+                corners = count_corners(corners, timelines[-1:])
+            return timelines
+
+    def refuse_past_limits(self, timelines: Sequence[Timeline]) -> None:
+        for each, timeline in zip(self.inputs, timelines, strict=True):
+            if each.settings.limits:
+                with located(f"{self.path}: {each.name}" if each.name else self.path):
+                    check_limits(timeline.envelope, each.settings.limits)
+
+
+def count_corners(so_far: int, timelines: list[Timeline]) -> int:
+    """Profiles that are each within their limit could still fill the memory together."""
+    total = so_far + sum(len(line.profile.irradiance_w_m2) for line in timelines)
+    if total > MAX_ALL_CORNERS:
+        raise InputError(
+            f"the profiles hold more than the limit of {MAX_ALL_CORNERS:,} points in all"
+        )
+    return total
+
+
+def read_bench(
+    path: Path, resource: str | None = None, tracker: TrackerSource | None = None
+) -> Bench:
+    with located(path):
+        keys = read_toml(path)
+    return parse_bench(keys, path, resource, tracker)
+
+
+def parse_bench(
+    keys: dict[str, Any],
+    path: Path,
+    resource: str | None = None,
+    tracker: TrackerSource | None = None,
+) -> Bench:
+    with located(path):
+        if "isc_a" in keys and "module" not in keys:
+            raise InputError("is a datasheet; a bench file names one under [module]")
+        refuse_unknown_keys(keys, InputSettings.model_fields | _SharedSettings.model_fields)
+        common = {key: keys[key] for key in keys if key in InputSettings.model_fields}
+        shared = _SharedSettings.parse({key: keys[key] for key in keys if key not in common})
+        inputs = [] if shared.inputs else [_input("", common, path.parent, resource)]
+        for number, table in enumerate(shared.inputs, start=1):
+            with located(f"inputs[{number}]"):
+                own = dict(table)
+                name = unicodedata.normalize("NFC", str(own.pop("name", f"input-{number}"))).strip()
+                if not re.fullmatch(r"\w[\w -]{0,40}", name):
+                    raise InputError("name: use up to 40 letters, digits, spaces and hyphens")
+                inputs.append(_input(name, merged(common, own), path.parent, resource))
+        _check_distinct(inputs)
+        meter = shared.meter
+        if meter and all(each.is_virtual for each in inputs):
+            meter = meter.model_copy(update={"resource": VIRTUAL})
+        elif meter and meter.resource.lower() == VIRTUAL:
+            raise InputError("meter.resource: a virtual meter cannot measure a real device")
+        return Bench(path, shared.loop, tuple(inputs), meter, tracker)
+
+
+def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Tables add to those of `base`, key by key; a module, or another kind of load, replaces."""
+    keys = dict(base)
+    for name, table in changes.items():
+        old = base.get(name)
+        if isinstance(table, dict) and isinstance(old, dict) and name != "module":
+            same_kind = table.get("kind", old.get("kind", "converter")) == old.get(
+                "kind", "converter"
+            )
+            keys[name] = merged(old, table) if same_kind else table
+        else:
+            keys[name] = table
+    return keys
+
+
+def _input(name: str, keys: dict[str, Any], folder: Path, resource: str | None) -> Input:
+    settings = InputSettings.parse(keys)
+    stated = (settings.supply.resource or "").strip()
+    resource = (resource or stated).strip()
+    if not resource:
+        raise InputError(f'supply.resource is required: a VISA name, or "{VIRTUAL}"')
+    with located("supply.driver"):
+        dialect = _dialect(settings.supply.driver.strip(), folder)
+    if resource.lower().partition(":")[0] == VIRTUAL:
+        # Inputs on separate real supplies get separate virtual ones.
+        if name and stated.lower().partition(":")[0] == VIRTUAL:
+            resource = stated.lower()
+        else:
+            resource = f"{VIRTUAL}:{stated}" if name else resource.lower()
+        if (
+            dialect
+            and dialect.name in MODELS
+            and "model" not in keys.get("virtual", {}).get("supply", {})
+        ):
+            supply = {**keys.get("virtual", {}).get("supply", {}), "model": dialect.name}
+            settings = InputSettings.parse(merged(keys, {"virtual": {"supply": supply}}))
+    elif settings.limits is None:
+        raise InputError(
+            "a real supply needs [limits] with voltage_v and current_a: the most that the "
+            "device under test may be given"
+        )
+    with located("module"):
+        module = fit(description_from(settings.module, folder))
+    with located("array"):
+        array = Array(module, **settings.array.model_dump())
+    return Input(name, settings, array, resource, dialect, folder)
+
+
+def _dialect(driver: str, folder: Path) -> Dialect | None:
+    if driver.lower().endswith(".toml"):
+        return read_dialect(beside(folder, driver))
+    return None if driver.lower() == "auto" else built_in(driver.lower())
+
+
+def _check_distinct(inputs: list[Input]) -> None:
+    for one, other in itertools.combinations(inputs, 2):
+        if one.name.lower() == other.name.lower():
+            raise InputError(f"inputs: the name {one.name} is given twice")
+        if (one.resource, one.settings.supply.channel) == (
+            other.resource,
+            other.settings.supply.channel,
+        ):
+            raise InputError(
+                f"inputs: {one.name} and {other.name} are on the same channel of {one.resource}; "
+                f'give another supply.channel or supply.resource (such as "{VIRTUAL}:2")'
+            )

@@ -1,0 +1,143 @@
+"""What an emulator writes down about one input."""
+
+from collections import Counter
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+
+from pvemu import __version__
+from pvemu.bench.config import LoopSettings
+from pvemu.bench.connect import Socket
+from pvemu.control.sample import Sample
+from pvemu.errors import PvemuError
+from pvemu.results.curves import choose_curves
+from pvemu.results.metrics import Demands, Result, Tally, stored_result
+from pvemu.results.record import Recorder
+from pvemu.results.stored import Instrument
+from pvemu.scenario.profile import Conditions
+from pvemu.scenario.timeline import Timeline
+
+_MOST_CONDITIONS = 100
+
+
+def ending(failure: BaseException | None) -> tuple[str, str]:
+    """A run's status, and the reason if it was cut short."""
+    if isinstance(failure, PvemuError):
+        return "fault" if failure.exit_status == 3 else "interrupted", str(failure)
+    if isinstance(failure, KeyboardInterrupt | SystemExit):
+        return "interrupted", "it was told to stop"
+    if failure is not None:
+        return "interrupted", f"{type(failure).__name__} in the controlling program"
+    return "complete", ""
+
+
+class RunRecord:
+    def __init__(
+        self,
+        socket: Socket,
+        loop: LoopSettings,
+        directory: Path,
+        notes: list[str],
+        meter: str | None,
+    ) -> None:
+        assert loop.rate_hz is not None
+        self.directory, self._array = directory, socket.input.array
+        self.demands = Demands(loop.rate_hz, loop.max_curve_error, socket.accuracy())
+        self._session = session = socket.output.supply.session
+        self._total, self._current = Tally(self.demands), Tally(self.demands)
+        self._held_ms: Counter[Conditions] = Counter()
+        self._notes: dict[str, None] = {}
+        self.observer: Callable[[Sample], None] | None = None
+        self.display: Callable[[Sample], None] | None = None
+        self._curves_due = False
+        self._holds: list[dict[str, object]] = []
+        module = self._array.module
+        instrument = Instrument(
+            identity=session.identity,
+            resource=session.link.resource,
+            driver=session.dialect.name,
+            channel=socket.output.supply.channel,
+            native=socket.output.uploader is not None,
+            virtual=socket.supply_is_virtual,
+            simulated_time=session.clock.simulated,
+            notes=notes,
+        )
+        self._recorder = Recorder(
+            directory,
+            {
+                "pvemu_version": __version__,
+                "started": datetime.now().astimezone().isoformat(timespec="seconds"),
+                "status": "running",
+                "output_confirmed_off": False,
+                "results": None,
+                "instrument": instrument.model_dump(),
+                "meter": meter,
+                **self.demands._asdict(),
+                "accuracy": self.demands.accuracy and self.demands.accuracy.model_dump(),
+                "source": {
+                    "name": module.name,
+                    "method": module.method,
+                    "series": self._array.series,
+                    "parallel": self._array.parallel,
+                    "warnings": module.warnings,
+                    "assumptions": module.assumptions,
+                },
+                "bench": socket.input.resolved(loop),
+            },
+        )
+
+    def add(self, sample: Sample) -> None:
+        self._recorder.add(sample)
+        if self.observer:
+            self.observer(sample)
+        if self.display:
+            self.display(sample)
+        if sample.scored:
+            self._current.add(sample)
+
+    def announce(self, timeline: Timeline) -> None:
+        """Store the curves beforehand, so that even a killed run has a report."""
+        self._held_ms.update(timeline.profile.typical())
+        self._notes.update(dict.fromkeys(timeline.profile.notes))
+        self._store_curves()
+
+    def note_held(self, conditions: Conditions, held_s: float) -> None:
+        """For conditions that nobody knew beforehand. It is cheap enough for the loop."""
+        self._held_ms[conditions] += round(1000 * held_s)
+        self._curves_due = True
+        if len(self._held_ms) > 2 * _MOST_CONDITIONS:
+            self._forget_brief_conditions()
+
+    def _forget_brief_conditions(self) -> None:
+        self._held_ms = Counter(dict(self._held_ms.most_common(_MOST_CONDITIONS)))
+
+    def _store_curves(self) -> None:
+        self._forget_brief_conditions()
+        curves = [curve.model_dump() for curve in choose_curves(self._array, self._held_ms)]
+        self._recorder.update(curves=curves, scenario_notes=list(self._notes))
+
+    def conclude(self) -> Result:
+        """Of the samples scored since the last call."""
+        self._recorder.flush()
+        result = self._current.result(self.directory)
+        self._holds += [stored_result(result)] if result.samples else []
+        self._total.absorb(self._current)
+        self._current = Tally(self.demands)
+        return result
+
+    def finish(self, failure: BaseException | None, output_off: bool) -> None:
+        status, reason = ending(failure)
+        self._total.absorb(self._current)
+        try:
+            self._recorder.close()
+            if self._curves_due:
+                self._store_curves()
+        finally:
+            self._recorder.update(
+                status=status,
+                stop_reason=reason,
+                output_confirmed_off=output_off,
+                link_recoveries=self._session.recoveries,
+                results=stored_result(self._total.result(self.directory, reason)),
+                holds=self._holds,
+            )

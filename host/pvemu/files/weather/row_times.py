@@ -1,0 +1,230 @@
+"""The time of each row of a table, from whichever columns hold it."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from pvemu.errors import InputError
+from pvemu.files.tabular.table import DataTable
+from pvemu.files.tabular.times import DAY_S, ZONES_H, Times, parse_times
+from pvemu.files.tabular.titles import Column
+from pvemu.files.tabular.units import SECONDS
+from pvemu.model.core import Floats
+from pvemu.scenario.settings import WeatherSettings
+
+MAX_SPAN_YEARS = 100
+
+_ZONES = "|".join(ZONES_H)
+_CLOCK_TITLES = (
+    rf"(local|unix|utc)?(date(and)?)?time(stamp)?(local|lst|({_ZONES})\d*)?|hhmm(ss)?|yyyy.*hh.*"
+    rf"|(datum)?(uhr)?zeit(stempel)?|(fecha)?hora|(date)?heure|{_ZONES}",
+    r"t|ts|elapsed.*|seconds|minutes|hours|epoch|unix",
+)
+_PARTS = (
+    "year|yr",
+    "month|mo",
+    "day|dy",
+    "doy|dayofyear|jday",
+    "hour|hr",
+    "min(ute)?",
+    "sec(ond)?",
+)
+_WRITTEN = re.compile(r"[:/]|\d-\d|\d\.\d+\.\d|[A-DF-Za-df-z]{3}|\d[T_]\d|^(19|20)\d{10}(\d\d)?$")
+_EXCEL_1970 = 25569
+
+
+class _TimeColumns(NamedTuple):
+    clock: Column | None  # the time of day, or a whole time stamp
+    clock_parts: list[Column | None]  # hour, minute and second; used where there is no clock
+    dates: Column | None
+    midnights_s: Floats | None  # from columns of year, month and day
+    titles: str  # which can state the order of a date, and a zone
+
+
+def table_times(table: DataTable, settings: WeatherSettings, notes: list[str]) -> Times:
+    found = _find_time_columns(table, settings)
+    order = settings.date_order or _date_order_in(found.titles)
+    times = _clock_times(table, found, order, notes)
+    if not times.dated:
+        midnights_s = _midnights_s(table, found.dates, order) if found.dates else found.midnights_s
+        if midnights_s is not None:
+            times = times._replace(seconds=times.seconds + midnights_s, dated=True)
+    if times.utc_offset_h is None:
+        times = times._replace(utc_offset_h=_utc_offset_h_in(found.titles))
+    return times
+
+
+def _find_time_columns(table: DataTable, settings: WeatherSettings) -> _TimeColumns:
+    named = settings.columns
+    year, month, day, day_of_year, *clock_parts = (
+        next(iter(table.find(name)), None) for name in _PARTS
+    )
+    clock = table.choose("the time", "columns.time", named.get("time"), _CLOCK_TITLES[0])
+    dates = table.choose("the date", "columns.date", named.get("date"), r"date|datum|fecha")
+    has_hours = bool(clock_parts[0] and not clock)
+
+    midnights_s = None if dates else _calendar_midnights_s(table, year, month, day, day_of_year)
+    if midnights_s is None and day and not dates and _WRITTEN.search(_first(table, day)):
+        dates = day
+    if not (clock or has_hours or (dates and _has_clock(table, dates))):
+        clock = table.choose("the time", "columns.time", None, _CLOCK_TITLES[1])
+    if not (clock or has_hours or dates):
+        clock = _unnamed_clock(table)
+    titles = " ".join(column.title for column in (dates, clock) if column).lower()
+
+    # Dates that carry a time of day are whole stamps. They win, unless the user named the clock.
+    if dates and clock and _has_clock(table, dates):
+        clock, dates = (clock, None) if "time" in named else (None, dates)
+    if not (has_hours or clock):
+        clock, dates = dates, None
+    return _TimeColumns(clock, clock_parts, dates, midnights_s, titles)
+
+
+def _calendar_midnights_s(
+    table: DataTable,
+    year: Column | None,
+    month: Column | None,
+    day: Column | None,
+    day_of_year: Column | None,
+) -> Floats | None:
+    if year and month and day:
+        return calendar_s(table, *map(table.numbers, (year, month, day)))
+    if year and day_of_year:
+        new_years_s = calendar_s(table, table.numbers(year), 1, 1)
+        return new_years_s + DAY_S * (table.numbers(day_of_year) - 1)
+    return None
+
+
+def _clock_times(
+    table: DataTable, found: _TimeColumns, order: str | None, notes: list[str]
+) -> Times:
+    clock, has_date = found.clock, bool(found.dates) or found.midnights_s is not None
+    if clock is None:
+        parts = zip((3600, 60, 1), found.clock_parts, strict=True)
+        parts_s = [size_s * table.numbers(column) for size_s, column in parts if column]
+        return Times(np.sum(parts_s, axis=0), False)
+    if _WRITTEN.search(_first(table, clock)):
+        return parse_times(table.texts(clock), table.lines, order, has_date)
+    if has_date or clock.name == "hhmm":
+        return _time_of_day(table, clock)
+    return _from_numbers(table, clock, notes)
+
+
+def _date_order_in(titles: str) -> str | None:
+    hint = re.search(r"(?<!y\W)(?<!y)(dd\W?mm|mm\W?dd)\W?y", titles)
+    if hint is None:
+        return None
+    return "dmy" if hint[0].startswith("d") else "mdy"
+
+
+def _utc_offset_h_in(titles: str) -> float | None:
+    zone = re.search(rf"(?<![a-z])({_ZONES})(?![a-z])\s*(?:([+-])(\d\d?)(?::?(\d\d))?)?", titles)
+    if zone is None:
+        return None
+    name, sign, hours, minutes = zone.groups("0")
+    shift_h = int(hours) + int(minutes) / 60
+    return ZONES_H[name] + (-shift_h if sign == "-" else shift_h)
+
+
+def calendar_s(table: DataTable, year: Floats, month: Floats | int, day: Floats | int) -> Floats:
+    """Seconds from 1970 to the start of each row's day."""
+    parts = np.array(np.broadcast_arrays(year, month, day), dtype=float)
+    sound = ((parts >= [[1800], [1], [1]]) & (parts <= [[2200], [12], [31]])).all(axis=0)
+    years, months, days = np.where(sound, parts, 1).astype(int)
+    firsts = (12 * (years - 1970) + months - 1).astype("datetime64[M]")
+    dates = firsts.astype("datetime64[D]") + (days - 1)
+    if not (sound := sound & (dates.astype("datetime64[M]") == firsts)).all():
+        raise InputError(f"line {table.lines[int(np.argmin(sound))]} has no valid date")
+    return np.asarray(DAY_S * dates.astype(float))
+
+
+def _first(table: DataTable, column: Column) -> str:
+    return next(filter(None, table.texts(column)), "")[:100]
+
+
+def _has_clock(table: DataTable, column: Column) -> bool:
+    """A workbook's dates all come with a midnight, which does not count."""
+    texts = table.texts(column)[:50]
+    if not _WRITTEN.search(texts[0][:100]):
+        return any(re.fullmatch(r"\d{5}[.,]\d*[1-9]\d*|\d{10}", text[:40]) for text in texts)
+    return any(":" in text and not re.search(r"[T ]0?0:00(:00)?$", text) for text in texts)
+
+
+def _unnamed_clock(table: DataTable) -> Column:
+    stamps = [c for c in table.columns[:50] if re.search(r"\d:\d\d", _first(table, c))]
+    if len(stamps) != 1 or any(
+        re.fullmatch(r"\d+[-/.]\d+[-/.]\d+", _first(table, c)) for c in table.columns[:50]
+    ):
+        raise InputError(
+            f"has no time column among {table.titles()}; name it with columns.time, and with "
+            "columns.date if the date stands apart"
+        )
+    return stamps[0]
+
+
+def _midnights_s(table: DataTable, column: Column, order: str | None) -> Floats:
+    if re.fullmatch(r"\d{5}([.,]0*)?", _first(table, column)):
+        return (table.numbers(column) - _EXCEL_1970) * DAY_S
+    times = parse_times(table.texts(column), table.lines, order)
+    if not times.dated:
+        raise InputError(f"column {column.label} holds no dates; name another with columns.date")
+    return times.seconds
+
+
+def _time_of_day(table: DataTable, column: Column) -> Times:
+    """From plain numbers beside a date."""
+    values = table.numbers(column)
+    if column.unit in SECONDS and column.unit:
+        return Times(values * SECONDS[column.unit], False)
+    if (values > 1e8).all():
+        return _from_numbers(table, column, [])
+    if ((values >= 0) & (values <= 1)).all() and (values % 1).any():  # a spreadsheet's
+        return Times(np.round(values * DAY_S, 1), False)
+    said = column.name in ("hhmm", *ZONES_H) or column.unit == "hhmm" or values.max() >= 100
+    if said and ((values % 1 == 0) & (values % 100 < 60) & (values <= 2400)).all():
+        return Times(3600 * (values // 100) + 60 * (values % 100), False)
+    raise InputError(
+        f"column {column.label} holds plain numbers; add their unit to its title, as in "
+        "Time (h), Time (s) or Time (hhmm)"
+    )
+
+
+def _from_numbers(table: DataTable, column: Column, notes: list[str]) -> Times:
+    values = table.scaled(column, SECONDS)
+    if values[0] > 1e8:  # Unix time, in any unit down to nanoseconds
+        per_s = next((size for size in (1, 1e3, 1e6) if values[0] < 1e11 * size), 1e9)
+        return Times(values / per_s, True, 0.0)
+    if not column.unit and 30_000 < values[0] < 60_000 and len(values) > 1:
+        # Seconds since midnight look alike, but come in round steps.
+        step = np.median(np.abs(np.diff(values)))
+        if step < 0.1 and abs(step * 1000 - np.round(step * 1000)) > 1e-4:
+            return Times(np.round((values - _EXCEL_1970) * DAY_S, 1), True)
+    if not column.unit and column.name in ("minutes", "hours"):
+        return Times(values * SECONDS[column.name], False)
+    if not column.unit and column.name != "seconds":
+        notes.append(f"warning: column {column.label} has no unit, and is taken to be in seconds")
+    return Times(values, False)
+
+
+def in_order(times: Times, lines: list[int], notes: list[str]) -> np.ndarray:
+    """The rows to use, by rising time."""
+    seconds = times.seconds
+    if (missing := ~(np.abs(seconds) < (1e10 if times.dated else 1e12))).any():
+        raise InputError(f"line {lines[int(np.argmax(missing))]} has no usable time")
+    if np.ptp(seconds) > MAX_SPAN_YEARS * 366 * DAY_S:
+        raise InputError(f"its times span more than the limit of {MAX_SPAN_YEARS} years")
+    rows = np.arange(len(seconds))[:: -1 if seconds[-1] < seconds[0] else 1]
+    steps = np.diff(seconds[rows])
+    if (steps < 0).any():
+        line = lines[rows[int(np.argmax(steps < 0)) + 1]]
+        raise InputError(
+            f"line {line}: the time goes back; sort the rows, or if the clocks changed, give each "
+            "time its UTC offset"
+        )
+    if repeated := int((steps == 0).sum()):
+        level = "warning: " if repeated > len(steps) / 10 else ""
+        notes.append(f"{level}{repeated} rows that repeat a time were left out")
+    if len(rows) - repeated < 2:
+        raise InputError("needs at least two different times")
+    return rows[np.r_[True, steps > 0]]

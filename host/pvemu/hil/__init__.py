@@ -1,1 +1,0 @@
-"""Bench files, and the emulator that runs them."""

@@ -1,0 +1,1 @@
+"""Talking to instruments: links, sessions, dialects and drivers."""

@@ -1,0 +1,206 @@
+"""How one family of supplies is spoken to: the schema of a dialect file."""
+
+import re
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from pvemu.errors import InputError, located, suggestion
+from pvemu.files.toml import read_toml
+from pvemu.schema import AnyCase, Count, NonNegative, Positive, Schema, Whole
+
+_FOLDER = Path(__file__).parent / "supplies" / "dialects"
+_PLACEHOLDERS = (
+    *("value", "channel", "address", "seconds"),
+    *("slot", "other", "voltages", "currents", "voc", "isc", "vmp", "imp"),
+)
+
+
+def _command(text: str) -> str:
+    if not re.fullmatch(r"[ -~]+", text):
+        raise ValueError("must be one line of plain ASCII")
+    for name in re.findall(r"\{(.*?)\}", text):
+        if name not in _PLACEHOLDERS:
+            raise ValueError(f"unknown placeholder {{{name}}}; {suggestion(name, _PLACEHOLDERS)}")
+    return text
+
+
+def _with_value(text: str) -> str:
+    if "{value}" not in text:
+        raise ValueError("must contain {value}")
+    return text
+
+
+def _pattern(text: str) -> str:
+    try:
+        re.compile(text)
+    except (re.error, OverflowError, RecursionError) as error:
+        raise ValueError(f"is not a regular expression: {error}") from None
+    return text
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | dict) else value
+
+
+Text = Annotated[str, AfterValidator(_command)]
+Setter = Annotated[Text, AfterValidator(_with_value)]
+Pattern = Annotated[str, AfterValidator(_pattern)]
+Texts = Annotated[tuple[Text, ...], BeforeValidator(_listed)]
+Ending = Literal["\n", "\r", "\r\n", ""]
+Decimals = Annotated[Whole, Field(ge=0, le=8)]
+
+
+class Flag(Schema):
+    """A yes-or-no question. Plain replies are 0, 1, ON, OFF, YES and NO."""
+
+    query: Text
+    form: Annotated[Literal["plain", "decimal", "hex", "byte"], AnyCase] = "plain"
+    bits: tuple[Annotated[Whole, Field(ge=0, le=31)], ...] = ()  # one for all channels, or one each
+    meaning: str = ""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_text(cls, keys: Any) -> Any:
+        return {"query": keys} if isinstance(keys, str) else keys
+
+    @model_validator(mode="after")
+    def _has_bits(self) -> Self:
+        if (self.form == "plain") == bool(self.bits):
+            raise ValueError("bits go with the forms decimal, hex and byte, and only with them")
+        return self
+
+
+Flags = Annotated[tuple[Flag, ...], BeforeValidator(_listed)]
+
+
+class Framing(Schema):
+    write_end: Ending = "\n"
+    serial_write_end: Ending | None = None
+    read_end: Ending = "\n"
+    reading_length: Count = 5  # of a number, where read_end is empty
+    acknowledge: str = ""  # the reply to every setting
+    gap_s: Annotated[NonNegative, Field(le=2)] = 0.0
+    read_delay_s: Annotated[NonNegative, Field(le=2)] = 0.0
+    baud_rate: Count = 9600
+    address: Whole = 0
+
+
+class Numbers(Schema):
+    voltage_decimals: Decimals = 3
+    current_decimals: Decimals = 3
+    width: Annotated[Whole, Field(ge=0, le=20)] = 0  # padded with zeros
+    min_current_a: NonNegative = 0.0
+    protect_range: Positive = 1.0  # the highest trip level, over the rated voltage
+    protect_margin: Annotated[Positive, Field(ge=1)] = 1.0  # its least, over the setpoint
+
+
+class ChannelRating(Schema):
+    voltage_v: Positive
+    current_a: Positive
+    power_w: Positive | None = None
+
+
+class Model(Schema):
+    match: Pattern
+    channels: Annotated[tuple[ChannelRating, ...], Field(min_length=1)]
+    voltage_step_v: NonNegative = 0.0
+    current_step_a: NonNegative = 0.0
+    min_slope_ohm: NonNegative = 0.0
+    gap_s: NonNegative = 0.0
+
+
+class Commands(Schema):
+    greet: Texts = ()
+    identify: Text = "*IDN?"
+    model: Text | None = None
+    clear: Texts = ()
+    remote: Texts = ()
+    local: Texts = ()
+    select: Text | None = None
+    prepare: Texts = ()
+    max_voltage: Text | None = None
+    max_current: Text | None = None
+    max_power: Text | None = None
+    max_protect: Text | None = None
+    set_voltage: Setter | None = None
+    get_voltage: Text | None = None
+    set_current: Setter | None = None
+    get_current: Text | None = None
+    set_power: Setter | None = None
+    set_current_trip: Setter | None = None
+    protect: Texts = ()
+    get_protect: Text | None = None
+    measure_voltage: Text | None = None
+    measure_current: Text | None = None
+    measure_both: Text | None = None
+    measure_fields: tuple[Count, Count] = (1, 2)
+    output_on: Annotated[Texts, Field(min_length=1)]
+    output_off: Annotated[Texts, Field(min_length=1)]
+    output_state: Annotated[Flags, Field(min_length=1)]
+    master_state: Flag | None = None
+    forbidden: Flags = ()
+    trips: Flags = ()
+    error: Text | None = None
+    watchdog_on: Texts = ()
+    watchdog_off: Texts = ()
+
+
+class Native(Schema):
+    """For an instrument that holds the curve itself."""
+
+    kind: Annotated[Literal["table", "four-point"], AnyCase]
+    points: Annotated[Whole, Field(ge=3, le=4000)] = 256
+    strictly_falling: bool = False
+    slots: tuple[Text, Text] = ("1", "2")
+    erase: Texts = ()  # their errors are ignored
+    load: Annotated[Texts, Field(min_length=1)]
+    counts: Texts = ()
+    activate: Annotated[Texts, Field(min_length=1)]
+    enter: Texts = ()  # after the first curve
+
+
+class Dialect(Schema):
+    format_version: Literal[1] = 1
+    name: str
+    title: str = ""
+    identity: Pattern
+    evidence: str = ""
+    unconfirmed: tuple[str, ...] = ()
+    link: Framing = Field(default_factory=Framing)
+    numbers: Numbers = Field(default_factory=Numbers)
+    models: tuple[Model, ...] = ()
+    commands: Commands
+    native: Native | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        needed = [] if self.commands.measure_both else ["measure_voltage", "measure_current"]
+        if self.native is None:
+            needed += ["set_voltage", "get_voltage", "set_current", "get_current"]
+        if not self.models and "?P<voltage_v>" not in self.identity:
+            needed += ["max_voltage", "max_current"]
+        if missing := [key for key in needed if not getattr(self.commands, key)]:
+            raise ValueError("\n".join(f"commands.{key}: this key is required" for key in missing))
+        return self
+
+    def recognises(self, identity: str) -> bool:
+        return re.search(self.identity, identity, re.IGNORECASE) is not None
+
+
+def read_dialect(path: Path) -> Dialect:
+    with located(path):
+        return Dialect.parse({"name": path.stem, **read_toml(path)})
+
+
+def built_in_names() -> list[str]:
+    return sorted(path.stem for path in _FOLDER.glob("*.toml"))
+
+
+@cache
+def built_in(name: str) -> Dialect:
+    if name not in built_in_names():
+        raise InputError(f"unknown driver {name}; {suggestion(name, ['auto', *built_in_names()])}")
+    return read_dialect(_FOLDER / f"{name}.toml")

@@ -1,0 +1,1 @@
+"""The lines to instruments: VISA and serial ports."""

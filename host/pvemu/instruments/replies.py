@@ -1,0 +1,51 @@
+"""Reading an instrument's replies strictly. Each parser raises ValueError on anything odd."""
+
+import re
+
+from pvemu.instruments.dialect import Flag
+
+_NUMBER = re.compile(
+    r"([+-]?(?:\d++(?:\.\d*+)?|\.\d++)(?:[eE][+-]?\d+)?) ?(?:[VAW]|(kW))?", re.ASCII
+)
+_OVERFLOW = 1e30  # instruments answer 9.91E+37 when they have no reading
+_WORDS = {
+    "1": True,
+    "+1": True,
+    "ON": True,
+    "YES": True,
+    "0": False,
+    "+0": False,
+    "OFF": False,
+    "NO": False,
+}
+
+
+def number(reply: str) -> float:
+    form = _NUMBER.fullmatch(reply.strip(" \r\n"))
+    if form is None or abs(value := float(form[1])) > _OVERFLOW:
+        raise ValueError(reply)
+    return 1000 * value if form[2] else value
+
+
+def flag(reply: str, question: Flag, channel: int) -> bool:
+    if question.form == "plain":
+        if (word := reply.strip().upper()) not in _WORDS:
+            raise ValueError(reply)
+        return _WORDS[word]
+    if question.form == "byte" and len(reply) == 1:
+        status = ord(reply)
+    elif question.form == "hex" and re.fullmatch(r"(0[xX])?[0-9A-Fa-f]+", reply.strip()):
+        status = int(reply, 16)
+    elif question.form == "decimal" and (value := number(reply)) >= 0 and value.is_integer():
+        status = int(value)
+    else:
+        raise ValueError(reply)
+    return bool(status >> question.bits[min(channel, len(question.bits)) - 1] & 1)
+
+
+def error(reply: str) -> str:
+    """Empty for no error. Some instruments put no comma after the code."""
+    code = re.match(r"\s*([+-]?\d+)(?:[, ].*|\s*)$", reply, re.ASCII)
+    if code is None:
+        raise ValueError(reply)
+    return reply.strip() if int(code[1]) else ""

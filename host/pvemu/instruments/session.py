@@ -1,0 +1,174 @@
+"""Exchanges with one instrument: framing, pacing, and getting back in step after a fault."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import TypeVar
+
+from pvemu.errors import BenchFault
+from pvemu.instruments.clock import Clock
+from pvemu.instruments.dialect import Dialect
+from pvemu.instruments.links.link import QUIET_S, Link, LinkError
+
+T = TypeVar("T")
+_MOST_STALE_REPLIES = 8
+_LONGEST_BURST = 512
+
+
+class Session:
+    def __init__(
+        self,
+        link: Link,
+        clock: Clock,
+        dialect: Dialect,
+        baud_rate: int | None = None,
+        address: int | None = None,
+    ) -> None:
+        self.link, self.clock, self.dialect = link, clock, dialect
+        framing = self._framing = dialect.link
+        self.baud_rate = baud_rate or framing.baud_rate
+        self.address = framing.address if address is None else address
+        self.gap_s = framing.gap_s
+        serial_end = framing.serial_write_end if link.is_serial else None
+        self._write_end = framing.write_end if serial_end is None else serial_end
+        self._read_end = framing.read_end[-1:].encode()
+        self.identity = ""
+        self.recoveries = 0
+        self.on_activity: Callable[[], None] | None = None
+        self.in_step = False
+        self._free_s = clock.now_s() + self.gap_s  # another session may just have spoken
+
+    def identify(self) -> str:
+        """Open the link and ask who is there."""
+        self._reopen()
+        self._send(self.dialect.commands.identify)
+        # On a serial line, a reply meant for an earlier program can come first.
+        reply = self._receive_burst() if self.link.is_serial else self._receive(None)
+        lines = reply.strip().splitlines()
+        if not lines:
+            raise LinkError(f"{self.link.resource} gave an empty answer when asked its identity")
+        self.identity, self.in_step = lines[-1].strip(), True
+        return self.identity
+
+    def recover(self) -> None:
+        """Reopen, then read past late and partial replies to a known one."""
+        self.recoveries += 1
+        self._reopen()
+        self._send(self.dialect.commands.identify)
+        if not any(self.identity in self._receive(None) for _ in range(_MOST_STALE_REPLIES)):
+            raise LinkError(f"{self.link.resource} no longer identifies as {self.identity}")
+        self.in_step = True
+
+    def hang_up(self) -> None:
+        self.in_step = False
+        self.link.close()
+
+    def write(self, command: str, repeatable: bool = True) -> None:
+        if self._framing.acknowledge:
+            self.query(command, lambda reply: self._acknowledged(command, reply), repeatable)
+            return
+        try:
+            if not self.in_step:
+                self.recover()
+            self._send(command)
+        except LinkError:
+            self.in_step = False
+            if not repeatable:
+                raise
+            self.recover()
+            self._send(command)
+
+    def shout(self, commands: Iterable[str]) -> None:
+        """If out of step, send commands anyway: an instrument that is silent may still listen."""
+        if self.in_step:
+            return
+        for reopen in (False, True):
+            with suppress(LinkError):
+                if reopen:
+                    self._reopen()
+                for command in commands:
+                    self._send(command)
+
+    def query(
+        self,
+        command: str,
+        parse: Callable[[str], T],
+        repeatable: bool = True,
+        length: int | None = None,
+        context: str | None = None,
+    ) -> T:
+        """Ask, and after a fault ask once more. `context` is sent again after a recovery."""
+        try:
+            return self._ask(command, parse, length, context)
+        except LinkError:
+            if not repeatable:
+                raise
+            return self._ask(command, parse, length, context)
+
+    def _ask(
+        self, command: str, parse: Callable[[str], T], length: int | None, context: str | None
+    ) -> T:
+        if not self.in_step:
+            self.recover()
+            if context:
+                self.write(context, repeatable=False)
+        self.in_step = False  # stays so if anything, Ctrl-C included, comes before a good reply
+        self._send(command)
+        try:
+            reply = self._receive(length)
+        except LinkError as error:
+            raise LinkError(f"{error} (to {command:.60})") from error
+        try:
+            value = parse(reply)
+        except ValueError:
+            raise LinkError(
+                f"{self.link.resource} answered {command:.60} with {reply!r:.60}"
+            ) from None
+        self.in_step = True
+        return value
+
+    def _acknowledged(self, command: str, reply: str) -> None:
+        reply = reply.strip()
+        if reply != self._framing.acknowledge:
+            if not (reply.isascii() and reply.isalnum() and reply[0].isalpha()):
+                raise ValueError(reply)
+            raise BenchFault(f"the supply refused {command} with {reply}")
+
+    def _reopen(self) -> None:
+        self.hang_up()
+        self.link.open(self.baud_rate)
+        for command in self.dialect.commands.greet:
+            self._send(command.replace("{address}", str(self.address)))
+            if self._framing.acknowledge:
+                self._receive(None)
+
+    def _send(self, command: str) -> None:
+        if self.on_activity:
+            self.on_activity()
+        if self.gap_s:
+            self.clock.sleep_until(self._free_s)
+        if not self._read_end:  # nothing marks where a stray byte ends and a reply begins
+            self.link.read_burst(_LONGEST_BURST, 0.0)
+        self.link.write((command + self._write_end).encode("ascii"))
+        if self.gap_s:
+            self._free_s = self.clock.now_s() + self.gap_s
+
+    def _receive(self, length: int | None) -> str:
+        if self._framing.read_delay_s:
+            self.clock.sleep_until(self.clock.now_s() + self._framing.read_delay_s)
+        if self._read_end:
+            return self.link.read_line(self._read_end).decode("latin-1")
+        if length is None:
+            return self._receive_burst()
+        data = self.link.read_burst(length, self.link.timeout_s)
+        if len(data) < length:
+            raise self.link.failure("did not answer")
+        return data.decode("latin-1")
+
+    def _receive_burst(self) -> str:
+        data = more = self.link.read_burst(1, self.link.timeout_s)
+        if not data:
+            raise self.link.failure("did not answer")
+        while more and len(data) < _LONGEST_BURST:
+            more = self.link.read_burst(_LONGEST_BURST, QUIET_S)
+            data += more
+        return data.decode("latin-1")

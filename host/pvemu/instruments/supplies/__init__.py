@@ -1,0 +1,1 @@
+"""One driver for all supplies, and their dialects as data."""

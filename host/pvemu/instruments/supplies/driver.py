@@ -1,0 +1,254 @@
+"""One channel of a supply, driven as its dialect says. Every failure is a BenchFault."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, TypeVar
+
+from pvemu.errors import BenchFault, InputError
+from pvemu.instruments import replies
+from pvemu.instruments.dialect import Flag, Model
+from pvemu.instruments.session import Session
+
+T = TypeVar("T")
+_MOST_ERRORS = 32
+_PLAUSIBLE = 1.5  # of the rating; a reading beyond it is corrupt, whatever it looks like
+
+
+class Rating(NamedTuple):
+    voltage_v: float
+    current_a: float
+    power_w: float = math.inf
+
+
+def decimal(value: float, decimals: int, width: int = 0) -> str:
+    """Rounded down, so that what is within a limit stays within it."""
+    scale = 10**decimals
+    return "%0*.*f" % (width, decimals, math.floor(value * scale + 1e-6) / scale)  # noqa: UP031
+
+
+class Supply:
+    def __init__(self, session: Session, channel: int = 1) -> None:
+        self.session, self.channel, self.dialect = session, channel, session.dialect
+        self._commands, self._numbers = self.dialect.commands, self.dialect.numbers
+        self._filled: dict[str, str] = {}
+        self._select = self._commands.select and self.fill(self._commands.select)
+        # Filled in once, since every tick sends them.
+        self._set_voltage = self.fill(self._commands.set_voltage or "")
+        self._set_current = self.fill(self._commands.set_current or "")
+        self._measure_voltage = self.fill(self._commands.measure_voltage or "")
+        self._measure_current = self.fill(self._commands.measure_current or "")
+        self._length = self.dialect.link.reading_length
+        self.rating = Rating(math.inf, math.inf)
+        self.model: Model | None = None
+
+    def fill(self, template: str, **values: str) -> str:
+        text = self._filled.get(template)
+        if text is None:
+            text = self._filled[template] = template.replace("{channel}", str(self.channel))
+        for name, value in values.items():
+            text = text.replace(f"{{{name}}}", value)
+        return text
+
+    def send(self, templates: Iterable[str], repeatable: bool = True, **values: str) -> None:
+        for template in templates:
+            # Selected afresh each time, since the front panel or a recovery can change it.
+            if self._select:
+                self.session.write(self._select, repeatable)
+            self.session.write(self.fill(template, **values), repeatable and not self._select)
+
+    def ask(self, template: str | None, parse: Callable[[str], T], **values: str) -> T:
+        assert template is not None
+        command = self.fill(template, **values)
+        return self.session.query(command, parse, length=self._length, context=self._select)
+
+    def flag(self, question: Flag) -> bool:
+        return self.session.query(
+            self.fill(question.query),
+            lambda reply: replies.flag(reply, question, self.channel),
+            length=1,
+            context=self._select,
+        )
+
+    def select(self) -> None:
+        if self._select:
+            self.session.write(self._select)
+
+    def volts(self, value: float) -> str:
+        return decimal(value, self._numbers.voltage_decimals, self._numbers.width)
+
+    def amps(self, value: float) -> str:
+        return decimal(value, self._numbers.current_decimals, self._numbers.width)
+
+    def learn_rating(self) -> None:
+        """From the dialect's models, the identity or the instrument. It changes nothing."""
+        commands, identity = self._commands, self.session.identity
+        channels = "{channel}" in commands.model_dump_json()
+        if self.channel > 1 and not channels:
+            raise InputError(f"supply.channel: driver {self.dialect.name} has only one channel")
+        name = self.ask(commands.model, str.strip) if commands.model else identity
+        self.model = next((m for m in self.dialect.models if re.search(m.match, name, re.I)), None)
+        stated = re.search(self.dialect.identity, identity, re.IGNORECASE)
+        if self.model:
+            index = 0 if commands.model else self.channel - 1
+            if index >= len(self.model.channels):
+                raise InputError(
+                    f"supply.channel: {name} has no programmable channel {self.channel}"
+                )
+            rated = self.model.channels[index]
+            self.rating = Rating(rated.voltage_v, rated.current_a, rated.power_w or math.inf)
+            self.session.gap_s = max(self.session.gap_s, self.model.gap_s)
+        elif stated and stated.groupdict().get("voltage_v"):
+            self.rating = Rating(float(stated["voltage_v"]), float(stated["current_a"]))
+        elif commands.max_voltage:
+            self.select()
+            queries = filter(None, (commands.max_voltage, commands.max_current, commands.max_power))
+            self.rating = Rating(*(self.ask(query, replies.number) for query in queries))
+        else:
+            raise InputError(
+                f"driver {self.dialect.name} has no rating for {name!r:.100}; copy its dialect "
+                "file and add the model"
+            )
+
+    def take_control(self) -> None:
+        for command in self._commands.remote:
+            self.session.write(self.fill(command))
+
+    def release(self) -> None:
+        for command in self._commands.local:
+            self.session.write(self.fill(command), repeatable=False)
+
+    def clear(self) -> None:
+        """Forget errors from before our time."""
+        for command in self._commands.clear:
+            self.session.write(self.fill(command))
+        self.errors()
+
+    def prepare(self, power_w: float) -> None:
+        commands = self._commands
+        self.select()
+        for question in commands.forbidden:
+            if self.flag(question):
+                raise BenchFault(f"the supply cannot be used as it is: {question.meaning}")
+        self.send(commands.prepare)
+        if commands.set_power:
+            self.send([commands.set_power], value=decimal(min(power_w, self.rating.power_w), 0))
+        if commands.set_current_trip:  # constant current is normal here, and must not trip
+            self.send([commands.set_current_trip], value=self.amps(self.rating.current_a))
+
+    def protect(self, voltage_v: float) -> float | None:
+        """Set the over-voltage trip, or the highest if that is lower. None if there is no trip."""
+        commands = self._commands
+        if not commands.protect:
+            return None
+        if commands.max_protect:
+            # Just under the maximum, which the instrument may have rounded up in its reply.
+            voltage_v = min(voltage_v, 0.999 * self.ask(commands.max_protect, replies.number))
+        else:
+            voltage_v = min(voltage_v, self._numbers.protect_range * self.rating.voltage_v)
+        self.send(commands.protect, value=self.volts(voltage_v))
+        level_v = (
+            self.ask(commands.get_protect, replies.number) if commands.get_protect else voltage_v
+        )
+        if not math.isclose(level_v, voltage_v, rel_tol=0.01, abs_tol=0.1):
+            raise BenchFault(
+                f"the supply's over-voltage trip is at {level_v:g} V, not the {voltage_v:g} V asked"
+            )
+        return voltage_v
+
+    def arm_watchdog(self, timeout_s: float) -> None:
+        self.send(self._commands.watchdog_on, seconds=str(math.ceil(timeout_s)))
+
+    def disarm_watchdog(self) -> None:
+        self.send(self._commands.watchdog_off, repeatable=False)
+
+    def set_voltage(self, text: str) -> None:
+        self._set(self._set_voltage.replace("{value}", text))
+
+    def set_current(self, text: str) -> None:
+        self._set(self._set_current.replace("{value}", text))
+
+    def _set(self, command: str) -> None:
+        self.select()
+        self.session.write(command, not self._select)
+
+    def setpoints(self) -> tuple[float, float]:
+        self.select()
+        commands = self._commands
+        return self.ask(commands.get_voltage, replies.number), self.ask(
+            commands.get_current, replies.number
+        )
+
+    def measure(self) -> tuple[float, float]:
+        """Voltage and current."""
+        commands = self._commands
+        self.select()
+        if commands.measure_both:
+            return self.ask(commands.measure_both, self._both)
+        query, recoveries = self.session.query, self.session.recoveries
+        voltage_v = query(self._measure_voltage, self._voltage, True, self._length, self._select)
+        current_a = query(self._measure_current, self._current, True, self._length, self._select)
+        if self.session.recoveries != recoveries:  # the two may be seconds apart
+            voltage_v = self.ask(commands.measure_voltage, self._voltage)
+        return voltage_v, current_a
+
+    def _voltage(self, reply: str) -> float:
+        return _within(replies.number(reply), _PLAUSIBLE * self.rating.voltage_v)
+
+    def _current(self, reply: str) -> float:
+        # A capacitor's discharge can be far beyond the rating.
+        return _within(replies.number(reply), 100 * self.rating.current_a)
+
+    def _both(self, reply: str) -> tuple[float, float]:
+        fields = re.split(r"\s*,\s*" if "," in reply else r"\s+", reply.strip())
+        at_v, at_a = self._commands.measure_fields
+        if len(fields) < max(at_v, at_a) or not reply.strip().isprintable() or not reply.isascii():
+            raise ValueError(reply)
+        return self._voltage(fields[at_v - 1]), self._current(fields[at_a - 1])
+
+    def switch_on(self) -> None:
+        master = self._commands.master_state
+        if master and self.model and not self.flag(master):
+            for channel in range(1, len(self.model.channels) + 1):
+                other = Supply(self.session, channel)
+                other.select()
+                if channel != self.channel and other.flag(self._commands.output_state[0]):
+                    raise BenchFault(
+                        f"the master switch would also energise channel {channel}; deselect it"
+                    )
+        self.send(self._commands.output_on, repeatable=False)
+
+    def switch_off(self, insist: bool = False) -> None:
+        """`insist` first takes control back from the front panel."""
+        commands = self._commands
+        steps = [
+            *(commands.remote if insist else ()),
+            *filter(None, [self._select]),
+            *commands.output_off,
+        ]
+        self.session.shout([self.fill(step) for step in steps])
+        if insist:
+            self.take_control()
+        self.send(commands.output_off)
+
+    def is_on(self) -> bool:
+        self.select()
+        return all(self.flag(question) for question in self._commands.output_state)
+
+    def trips(self) -> list[str]:
+        return [question.meaning for question in self._commands.trips if self.flag(question)]
+
+    def errors(self) -> list[str]:
+        """Empty the error queue."""
+        found: list[str] = []
+        while self._commands.error and len(found) < _MOST_ERRORS:
+            if not (text := self.ask(self._commands.error, replies.error)):
+                break
+            found.append(text)
+        return found
+
+
+def _within(value: float, most: float) -> float:
+    if abs(value) > most:
+        raise ValueError(value)
+    return value

@@ -1,0 +1,78 @@
+"""Finding out what is on a link, and which dialect it speaks."""
+
+import warnings
+
+from pvemu.errors import InputError, PvemuWarning
+from pvemu.instruments.clock import Clock
+from pvemu.instruments.dialect import Dialect, built_in, built_in_names
+from pvemu.instruments.links.link import Link, LinkError
+from pvemu.instruments.session import Session
+
+GENERIC = "generic"
+_PROBE_TIMEOUT_S = 0.5
+
+
+def _recognised(identity: str) -> Dialect | None:
+    known = (built_in(name) for name in built_in_names() if name != GENERIC)
+    return next((dialect for dialect in known if dialect.recognises(identity)), None)
+
+
+def connect(
+    link: Link, clock: Clock, dialect: Dialect | None, baud_rate: int | None, address: int | None
+) -> Session:
+    """A session that has identified its instrument. With no dialect, one is picked."""
+    if dialect is None:
+        dialect, baud_rate = _pick(link, clock, baud_rate, address)
+    session = Session(link, clock, dialect, baud_rate, address)
+    identity = session.identify()
+    if dialect.name != GENERIC and dialect.recognises(identity):
+        return session
+    better = _recognised(identity)
+    if dialect.name != GENERIC:
+        hint = f'driver = "{better.name}" suits it' if better else "is the resource right?"
+        raise InputError(
+            f"{link.resource} is {identity!r:.100}, not for driver {dialect.name}; {hint}"
+        )
+    if better:
+        message = f'{identity} has its own driver, "{better.name}"; generic may not suit it'
+        warnings.warn(message, PvemuWarning, stacklevel=2)
+    return session
+
+
+def _pick(
+    link: Link, clock: Clock, baud_rate: int | None, address: int | None
+) -> tuple[Dialect, int]:
+    probes: dict[tuple[str, str, int], Dialect] = {}
+    for name in (GENERIC, *built_in_names()) if link.is_serial else (GENERIC,):
+        dialect = built_in(name)
+        framing, rate = dialect.link, baud_rate or dialect.link.baud_rate
+        end: str = framing.serial_write_end or framing.write_end
+        probes.setdefault((dialect.commands.identify, end, rate), dialect)
+
+    timeout_s = link.timeout_s
+    failures: list[LinkError] = []
+    if link.is_serial:
+        link.timeout_s = min(timeout_s, _PROBE_TIMEOUT_S)
+    try:
+        # Those that end in a line feed go first: the others could leave half a line behind.
+        for (_, end, rate), dialect in sorted(probes.items(), key=lambda p: "\n" not in p[0][1]):
+            try:
+                if failures and end:
+                    link.write(end.encode())  # ends whatever the last probe left unfinished
+                identity = Session(link, clock, dialect, rate, address).identify()
+            except LinkError as failure:
+                failures.append(failure)
+                continue
+            if found := _recognised(identity):
+                return found, rate
+            if (
+                identity.isprintable()
+                and identity.isascii()
+                and ("," in identity or not link.is_serial)
+            ):
+                return built_in(GENERIC), rate
+    finally:
+        link.timeout_s = timeout_s
+    raise (
+        failures[0] if failures else LinkError(f"{link.resource} gave no identity that makes sense")
+    )

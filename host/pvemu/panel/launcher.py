@@ -1,0 +1,117 @@
+"""The controller's end of the panel: it starts the server process and answers it."""
+
+import os
+import re
+import secrets
+import threading
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Self
+
+from pvemu.child_process import start_child_process
+from pvemu.errors import BenchFault, InputError, PvemuWarning
+from pvemu.panel.messages import Messages, Refusal
+from pvemu.panel.monitor import Monitor
+from pvemu.panel.web.access import is_loopback
+
+_TOKEN_VARIABLE = "PVEMU_PANEL_TOKEN"
+_WATCHED_WITHIN_S = 2.0
+_LINGER_S = 0.7  # long enough for an open page to learn how the run ended
+
+
+def _token() -> str:
+    token = os.environ.get(_TOKEN_VARIABLE) or secrets.token_hex(16)
+    if not re.fullmatch(r"[\w-]{16,200}", token, re.ASCII):
+        raise InputError(f"{_TOKEN_VARIABLE} must be 16 to 200 letters, digits, - or _")
+    return token
+
+
+class Launcher:
+    """Serves from `with` to its end."""
+
+    def __init__(self, watcher: Monitor, host: str | None, port: int | None) -> None:
+        self._watcher, self._host, self._port = watcher, host or "127.0.0.1", port
+        self.token = _token()
+        self._asked_s = -_WATCHED_WITHIN_S
+        self._closing = False
+        self._listener = threading.Thread(target=self._listen, name="pvemu-panel", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._process = process = start_child_process(
+            "pvemu.panel.web.server", "pvemu-panel", "the panel's server"
+        )
+        assert process.stdout and process.stdin
+        self._messages = Messages(process.stdout, process.stdin)
+        try:
+            self._shake_hands()
+            self._listener.start()
+        except BaseException:
+            self._close()
+            raise
+        return self
+
+    def __exit__(self, kind: object, failure: BaseException | None, traceback: object) -> None:
+        try:
+            self._watcher.end(failure)
+            if time.monotonic() - self._asked_s < _WATCHED_WITHIN_S:
+                time.sleep(_LINGER_S)
+        finally:
+            self._close()
+
+    def _shake_hands(self) -> None:
+        self._messages.send(self._host, self._port, self.token)
+        greeting = next(iter(self._messages), None)
+        if greeting is None:
+            raise BenchFault("the panel's server did not start")
+        self.url, problem = greeting
+        if problem:
+            raise InputError(problem)
+        if not is_loopback(self._host):
+            warnings.warn(
+                "anyone who can reach this computer can read the panel, and its token travels "
+                "unencrypted: use a network that you trust",
+                PvemuWarning,
+                stacklevel=2,
+            )
+
+    def _close(self) -> None:
+        self._closing = True
+        self._process.kill()
+        self._process.wait()
+        if self._listener.is_alive():
+            self._listener.join()
+        for pipe in filter(None, (self._process.stdin, self._process.stdout)):
+            with suppress(OSError):
+                pipe.close()
+
+    def _listen(self) -> None:
+        """Requests begin here, in their order. Whatever takes time goes on in its own thread."""
+        try:
+            for number, name, keys in self._messages:
+                self._asked_s = time.monotonic()
+                if name == "state":
+                    self._messages.send(number, self._watcher.snapshot())
+                    continue
+                try:
+                    finish = self._watcher.begin(name, keys)
+                except Refusal as refusal:
+                    self._messages.send(number, refusal)
+                else:
+                    threading.Thread(target=self._reply, args=(number, finish), daemon=True).start()
+        finally:
+            if not self._closing:
+                self._watcher.lose_server()
+
+    def _reply(self, number: int, finish: Callable[[], None]) -> None:
+        reply: object = Refusal(500, "pvemu failed to do that; see its terminal")
+        try:
+            finish()
+            reply = self._watcher.snapshot()
+        except InputError as error:
+            reply = Refusal(400, str(error))
+        except Refusal as refusal:
+            reply = refusal
+        finally:
+            self._messages.send(number, reply)

@@ -1,0 +1,1 @@
+"""The panel's server process, and its page."""

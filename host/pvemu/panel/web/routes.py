@@ -1,0 +1,96 @@
+"""The HTTP API, and the page that uses it. Only what lies under /api is public."""
+
+import json
+import mimetypes
+from typing import Any
+
+from flask import Flask, Response, jsonify, request
+from werkzeug.exceptions import HTTPException
+
+from pvemu.panel.messages import Refusal
+from pvemu.panel.web.access import Access
+from pvemu.panel.web.remote import Remote
+from pvemu.panel.web.views import page_view, public_state
+
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+}
+_EXAMPLE = '{"irradiance_w_m2": 600}'
+
+
+def _whole(digits: str) -> float:
+    """One too long for a float becomes infinity, and is refused as that."""
+    return int(digits) if len(digits) < 16 else float(digits)
+
+
+def _body() -> dict[str, Any]:
+    try:
+        keys = json.loads(request.get_data(), parse_int=_whole)
+    except ValueError as error:
+        raise Refusal(400, f"the body must be JSON, such as {_EXAMPLE}: {error}") from None
+    if not isinstance(keys, dict):
+        raise Refusal(400, f"the body must be a JSON object, such as {_EXAMPLE}")
+    return keys
+
+
+def make_app(remote: Remote, access: Access) -> Flask:
+    mimetypes.add_type("text/javascript", ".js")  # Windows' registry often has it wrong
+    app = Flask(__name__)
+    app.json.sort_keys = False  # type: ignore[attr-defined]
+
+    def may_control() -> bool:
+        return access.may_control(request.headers.get("Authorization", ""))
+
+    @app.before_request
+    def admit() -> None:
+        access.check_source(request.headers.get("Host", ""), request.headers.get("Origin"))
+        if request.method == "POST" and not may_control():
+            raise Refusal(401, "send the token printed at start, as 'Authorization: Bearer TOKEN'")
+
+    @app.after_request
+    def add_headers(response: Response) -> Response:
+        response.headers.update(_HEADERS)
+        if response.status_code == 401:
+            response.headers["WWW-Authenticate"] = "Bearer"
+        return response
+
+    @app.errorhandler(Refusal)
+    def refuse(refusal: Refusal) -> tuple[Response, int]:
+        return jsonify(error=refusal.reason), refusal.status
+
+    @app.errorhandler(RecursionError)
+    def refuse_depth(error: RecursionError) -> tuple[Response, int]:
+        return jsonify(error="the body is nested too deeply"), 400
+
+    @app.errorhandler(HTTPException)
+    def fail(error: HTTPException) -> tuple[Response, int]:
+        return jsonify(error=f"{request.method} {request.path}: {error.name}"), error.code or 500
+
+    @app.get("/")
+    def page() -> Response:
+        return app.send_static_file("index.html")
+
+    @app.get("/page/view")
+    def view() -> Response:
+        shown = page_view(remote.state(), request.args.get("input", 0, type=int))
+        return jsonify(shown | {"may_control": may_control()})
+
+    @app.get("/api/state")
+    def state() -> Response:
+        return jsonify(public_state(remote.state()))
+
+    @app.post("/api/off")
+    def off() -> Response:
+        return jsonify(public_state(remote.switch_off()))
+
+    @app.post("/api/conditions")
+    def conditions() -> Response:
+        return jsonify(public_state(remote.command("conditions", _body())))
+
+    @app.post("/api/<any(on, play, pause, rewind):name>")
+    def press(name: str) -> Response:
+        return jsonify(public_state(remote.command(name, {})))
+
+    return app

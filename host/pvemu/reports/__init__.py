@@ -1,0 +1,1 @@
+"""What people read: HTML reports, plots, previews and C tables."""

@@ -1,0 +1,124 @@
+"""The figures, drawn without a display or any global plotting state."""
+
+import io
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pvemu.errors import InputError
+from pvemu.model.core import Floats
+from pvemu.reports.digest import Digest
+from pvemu.results.stored import StoredCurve
+
+BLUE, ORANGE, GREY, RED = "#1f6fb2", "#e07b00", "#5b6570", "#c62828"
+LINE_COLOURS = (BLUE, "#2e8b57", "#7b4fa3", GREY, "#00838f", "#8d6e63")
+_MOST_VECTOR_POINTS = 1500
+
+
+def new_figure(height_in: float) -> Figure:
+    return Figure(figsize=(10, height_in), layout="constrained")
+
+
+def style(axes: Axes, x_label: str, y_label: str) -> None:
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.grid(color="#e3e6ea", linewidth=0.8)
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def time_unit(duration_s: float) -> tuple[str, float]:
+    return (
+        ("h", 3600.0)
+        if duration_s > 3 * 3600
+        else ("min", 60.0)
+        if duration_s > 1200
+        else ("s", 1.0)
+    )
+
+
+def _from_zero(axes: Axes) -> None:
+    if axes.dataLim.y0 >= 0:
+        axes.set_ylim(0, 1.06 * axes.dataLim.y1 if axes.dataLim.y1 > 0 else None)
+
+
+def curves_figure(
+    curves: Sequence[StoredCurve],
+    visited: Floats | None = None,
+    title: str = "",
+    height_in: float = 4.2,
+) -> Figure:
+    """I-V and P-V curves with their maximum power points."""
+    figure = new_figure(height_in)
+    current, power = figure.subplots(1, 2)
+    if visited is not None and len(visited):
+        voltage_v, current_a = visited[:, 0], visited[:, 1]
+        dense = len(visited) > _MOST_VECTOR_POINTS
+        for axes, values in ((current, current_a), (power, voltage_v * current_a)):
+            axes.plot(
+                voltage_v, values, ".", color=ORANGE, markersize=3.5, rasterized=dense, zorder=3,
+                label="visited",
+            )  # fmt: skip
+    for index, curve in enumerate(curves):
+        colour = LINE_COLOURS[index % len(LINE_COLOURS)]
+        current.plot(curve.voltage_v, curve.current_a, color=colour, label=curve.label)
+        power.plot(curve.voltage_v, np.multiply(curve.voltage_v, curve.current_a), color=colour)
+        for axes, peak in ((current, curve.imp_a), (power, curve.imp_a * curve.vmp_v)):
+            axes.plot(curve.vmp_v, peak, "o", color=colour, markerfacecolor="none", zorder=4)
+    for axes, label in ((current, "Current (A)"), (power, "Power (W)")):
+        style(axes, "Voltage (V)", label)
+        axes.set_xlim(left=0)
+        _from_zero(axes)
+    handles, labels = current.get_legend_handles_labels()
+    if handles:
+        legend = figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+    if title:
+        figure.suptitle(title, parse_math=False)
+    return figure
+
+
+def time_figure(digest: Digest, max_curve_error: float, height_in: float = 6.2) -> Figure:
+    """Power against available power, voltage and curve error over time."""
+    figure = new_figure(height_in)
+    power, voltage, error = figure.subplots(3, 1, sharex=True, height_ratios=[2, 1, 1])
+    unit, unit_s = time_unit(digest.traces["power_w"][:, 0].max(initial=0))
+    traces = {name: trace / (unit_s, 1) for name, trace in digest.traces.items()}
+    power.plot(*traces["power_w"].T, color=ORANGE, linewidth=1.2, label="delivered")
+    power.plot(*traces["available_power_w"].T, color=BLUE, linewidth=1.2, label="available")
+    _from_zero(power)
+    voltage.plot(*traces["voltage_v"].T, color=GREY, linewidth=1)
+    time_s, curve_error = traces["curve_error"].T
+    error.plot(time_s, 100 * curve_error, color=GREY, linewidth=0.8)
+    error.axhline(100 * max_curve_error, color=RED, linestyle="--", linewidth=1, label="RMS limit")
+    error.set_ylim(bottom=0)
+    style(power, "", "Power (W)")
+    style(voltage, "", "Voltage (V)")
+    style(error, f"Time since switch-on ({unit})", "Error (%)")
+    for axes in (power, error):
+        axes.legend(
+            loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, frameon=False, borderpad=0
+        )
+    return figure
+
+
+def as_svg(figure: Figure) -> str:
+    """Markup to put inside an HTML page."""
+    buffer = io.StringIO()
+    figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    svg = buffer.getvalue()
+    svg = re.sub(r"<metadata>.*?</metadata>", "", svg[svg.index("<svg") :], flags=re.DOTALL)
+    return re.sub(r' xmlns(:\w+)?="[^"]*"', "", svg)
+
+
+def save(figure: Figure, path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf")
+    try:
+        figure.savefig(path, dpi=130)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None

@@ -1,0 +1,1 @@
+"""Limits, and everything that switches an output on or off."""

@@ -1,0 +1,1 @@
+"""Suites of test cases: planning them and running them."""

@@ -1,0 +1,44 @@
+"""The dynamic test of EN 50530: ramps of irradiance at many slopes."""
+
+from typing import Annotated, Literal
+
+from pvemu.bench.config import Bench
+from pvemu.errors import InputError
+from pvemu.scenario import en50530
+from pvemu.scenario.timeline import Timeline
+from pvemu.schema import AnyCase, Count, Number, Positive
+from pvemu.suites.case import Point, Procedure
+from pvemu.suites.en50530_case import Listed, StandardCase
+
+_Sequence = Annotated[Literal["10-50", "30-100", "start-up"], AnyCase]
+
+
+class DynamicCase(StandardCase):
+    vmp_v: Positive | None = None
+    sequences: Annotated[tuple[_Sequence, ...], Listed] = ("10-50", "30-100", "start-up")
+    max_repetitions: Count = 10
+    min_slope_w_m2_s: Number = 0.0
+
+    def procedure(self, bench: Bench) -> Procedure:
+        rated = bench.inputs[0].array.curve()
+        pmp_w, vmp_v = self.pmp_w or rated.pmp_w, self.vmp_v or rated.vmp_v
+        array, points = self.standard_array(pmp_w, vmp_v), []
+        for name in dict.fromkeys(self.sequences):
+            for row in en50530.SEQUENCES[name]:
+                if row.slope_w_m2_s >= self.min_slope_w_m2_s:
+                    repetitions = min(row.repetitions, self.max_repetitions)
+                    profile = row._replace(repetitions=repetitions).profile()
+                    timelines = [Timeline(array, profile) for _ in bench.inputs]
+                    points.append(Point(name, row.slope_w_m2_s, self.settle_s, timelines))
+        if not points:
+            raise InputError("sequences and min_slope_w_m2_s leave no row to run")
+
+        measured_s = sum(point.duration_s - point.settle_s for point in points)
+        all_rows = (row for rows in en50530.SEQUENCES.values() for row in rows)
+        whole_s = sum(row.profile().duration_s for row in all_rows)
+        return Procedure(
+            points,
+            f"EN 50530 dynamic test, {self.technology}: {len(points)} rows at {pmp_w:.5g} W "
+            f"and {vmp_v:.4g} V",
+            shortened=self.settle_s < en50530.WAIT_S or measured_s + 1e-6 < whole_s,
+        )

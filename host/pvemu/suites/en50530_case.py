@@ -1,0 +1,27 @@
+"""What the static and the dynamic test of EN 50530 share."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator
+
+from pvemu.model.array import Array
+from pvemu.model.datasheet import StandardSheet
+from pvemu.model.methods import fit
+from pvemu.scenario import en50530
+from pvemu.scenario.settings import Seconds
+from pvemu.schema import AnyCase, Positive
+from pvemu.suites.case import CaseSettings
+
+Listed = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+
+
+class StandardCase(CaseSettings):
+    technology: Annotated[Literal["c-si", "thin-film"], AnyCase] = "c-si"
+    pmp_w: Positive | None = None
+    settle_s: Seconds = en50530.WAIT_S
+
+    def standard_array(self, pmp_w: float, vmp_v: float) -> Array:
+        """Scaled so that its true maximum, not its nominal one, is at these values."""
+        nominal = fit(StandardSheet(en50530=self.technology, pmp_w=1.0, vmp_v=1.0)).curve()
+        pmp_w, vmp_v = pmp_w / nominal.pmp_w, vmp_v / nominal.vmp_v
+        return Array(fit(StandardSheet(en50530=self.technology, pmp_w=pmp_w, vmp_v=vmp_v)))

@@ -1,0 +1,50 @@
+"""The static test of EN 50530: steady levels of power at fixed voltages."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from pvemu.bench.config import Bench
+from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C
+from pvemu.scenario import en50530
+from pvemu.scenario.profile import Conditions, constant
+from pvemu.scenario.settings import Seconds
+from pvemu.scenario.timeline import Timeline
+from pvemu.schema import Positive
+from pvemu.suites.case import Point, Procedure
+from pvemu.suites.en50530_case import Listed, StandardCase
+
+
+class StaticCase(StandardCase):
+    vmp_v: Annotated[tuple[Positive, ...], Listed, Field(min_length=1, max_length=20)] | None = None
+    levels: Annotated[
+        tuple[Annotated[Positive, Field(le=1.5)], ...], Listed, Field(min_length=1, max_length=50)
+    ] = en50530.LEVELS
+    measure_s: Annotated[Seconds, Field(gt=0)] = en50530.MEASURE_S
+
+    def procedure(self, bench: Bench) -> Procedure:
+        rated = bench.inputs[0].array.curve()
+        pmp_w, voltages_v = self.pmp_w or rated.pmp_w, self.vmp_v or (rated.vmp_v,)
+        steady = constant(Conditions(STC_IRRADIANCE_W_M2, STC_TEMP_C), self.measure_s)
+        points = []
+        for vmp_v in voltages_v:
+            for level in self.levels:
+                array = self.standard_array(level * pmp_w, vmp_v)
+                timelines = [Timeline(array, steady) for _ in bench.inputs]
+                points.append(Point(f"{vmp_v:.4g} V", level, self.settle_s, timelines))
+
+        levels, voltages = set(self.levels), ", ".join(f"{vmp_v:.4g}" for vmp_v in voltages_v)
+        whole = (
+            self.settle_s >= en50530.WAIT_S
+            and self.measure_s >= en50530.MEASURE_S
+            and levels >= set(en50530.LEVELS)
+            and len(voltages_v) >= 3
+        )
+        weighted = (name for name, weights in en50530.WEIGHTS.items() if levels >= set(weights))
+        return Procedure(
+            points,
+            f"EN 50530 static test, {self.technology}: {len(self.levels)} levels of "
+            f"{pmp_w:.5g} W at {voltages} V, for {self.measure_s:g} s each",
+            shortened=not whole,
+            measures=frozenset(f"{name}_efficiency" for name in weighted),
+        )

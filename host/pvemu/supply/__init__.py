@@ -1,1 +1,0 @@
-"""One Supply interface, its drivers and their links."""

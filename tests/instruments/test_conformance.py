@@ -1,0 +1,60 @@
+"""What every driver must do, in real time over TCP or a pty.
+
+    pytest tests/instruments/test_conformance.py --hardware-bench my-bench.toml
+
+runs it on a real supply instead. Connect a resistor that can take the bench's module in full sun.
+"""
+
+from contextlib import contextmanager
+from pathlib import Path
+
+import pvemu
+from pvemu_sim.devices.loads import Resistor
+from pvemu_sim.servers import PtyServer, TcpServer
+from support.benches import make_device, read_manifest, write_bench
+from support.supplies import CHANNELS, DRIVERS, SERIAL, tables_for
+
+
+def pytest_generate_tests(metafunc):
+    path = metafunc.config.getoption("--hardware-bench")
+    hardware = [metafunc.config.invocation_params.dir / path] if path else None
+    metafunc.parametrize("subject", hardware or DRIVERS, ids=str)
+
+
+@contextmanager
+def bench_for(subject):
+    if isinstance(subject, Path):
+        yield subject
+        return
+    channel = CHANNELS.get(subject, 1)
+    device = make_device(Resistor(resistance_ohm=12), channel, model=subject)
+    others = [each for each in device.firmware.channels if each.stage is not device.stage]
+    for other in others:
+        other.set_both("1.5", "0.25")
+    with (PtyServer if subject in SERIAL else TcpServer)(device) as server:
+        yield write_bench(server.resource, **tables_for(subject))
+    assert not device.stage.on
+    assert not device.firmware.status.errors
+    for other in others:
+        assert (other.voltage.value, other.current.value, other.stage.energy_j) == (1.5, 0.25, 0)
+        assert other.over_voltage.value == other.over_voltage.default
+
+
+def test_conformance(subject):
+    with bench_for(subject) as bench, pvemu.open_bench(bench, transcript="wire.txt") as emulator:
+        controller = emulator._controller
+        supply = controller.rack.sockets[0].output.supply
+        assert not supply.is_on()
+
+        for irradiance_w_m2 in (1000, 500):
+            emulator.set_conditions(irradiance_w_m2=irradiance_w_m2)
+            emulator.hold(max(0.3, 2 / controller.rate_hz))
+            result = emulator.hold(1 / controller.rate_hz)
+            assert result.curve_error_max < 0.02
+            assert result.mean_power_w > 0.05 * emulator.curve.pmp_w
+
+        emulator.switch_off()
+        assert not supply.is_on()
+        supply.session.recover()
+        assert supply.errors() == []
+    assert read_manifest(result.run_dir)["output_confirmed_off"]
