@@ -1,9 +1,12 @@
 import os
+import signal
+from contextlib import suppress
 
 import pytest
 
 import pvemu
 from support import KC200GT
+from support.claims import guard_pids
 
 # Child processes start sooner without a pool of threads that they never use.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -26,3 +29,14 @@ def kc200gt():
 def _scratch_directory(tmp_path, monkeypatch):
     """Runs record into the working directory by default."""
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def claims_folder(tmp_path_factory, monkeypatch):
+    """Each test has claims of its own. A guard that outlives the test is found by its claim."""
+    folder = tmp_path_factory.mktemp("claims")
+    monkeypatch.setenv("PVEMU_CLAIMS_DIR", str(folder))
+    yield folder
+    for pid in guard_pids(folder):
+        with suppress(OSError):
+            os.kill(pid, getattr(signal, "SIGKILL", signal.SIGTERM))

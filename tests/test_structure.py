@@ -8,8 +8,8 @@ import sys
 
 from support import ROOT
 
-LAYERS = """errors schema child_process model scenario files instruments safety control results
-    reports bench suites panel cli pytest_plugin""".split()
+LAYERS = """errors schema threads child_process model scenario files instruments safety control
+    results reports bench suites panel cli pytest_plugin""".split()
 HOST, FIRMWARE = ROOT / "host" / "pvemu", ROOT / "firmware_model" / "pvemu_sim"
 
 
@@ -75,7 +75,7 @@ def test_no_package_reaches_for_anothers_private_names():
     named_tuple = {"_replace", "_asdict", "_fields", "_make", "_exit"}
     wrong = []
     for path in {*HOST.rglob("*.py"), *FIRMWARE.rglob("*.py")} - {*HOST.glob("model/**/*.py")}:
-        own = re.findall(r"self\.(_\w+)", path.read_text())
+        own = re.findall(r"(?:self\.|def )(_\w+)", path.read_text())
         for node in ast.walk(ast.parse(path.read_text())):
             name = node.attr if isinstance(node, ast.Attribute) else ""
             if re.match(r"_[^_]", name) and name not in {*own, *named_tuple}:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from signal import Signals
 
 
 class PvemuError(Exception):
@@ -25,6 +26,23 @@ class OutputUnconfirmed(BenchFault):
     """The output could not be confirmed off, and may still be live."""
 
 
+class ToldToStop(BenchFault):
+    """A signal came earlier, and the program went on regardless."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__(
+            f"the program was told to stop ({Signals(number).name}), so the output stays off"
+        )
+        self.exit_status = 128 + number
+
+
+class OffPressed(PvemuError):
+    exit_status = 130  # as for Ctrl-C
+
+    def __init__(self) -> None:
+        super().__init__("OFF was pressed on the panel")
+
+
 class PvemuWarning(UserWarning):
     """Something was assumed or put right, and the work went on."""
 
@@ -45,3 +63,10 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     near = [choice for choice in choices if choice.startswith(f"{word.lower()}_")]
     near = near or get_close_matches(word.lower(), choices, n=1)
     return f"did you mean {near[0]}?" if near else f"choose from {', '.join(choices)}"
+
+
+def unconfirmed_behind(error: BaseException | None) -> OutputUnconfirmed | None:
+    """The error itself, or an earlier one that it has replaced."""
+    while error is not None and not isinstance(error, OutputUnconfirmed):
+        error = error.__context__
+    return error

@@ -3,22 +3,29 @@
 import os
 import re
 import shutil
+import sys
 from collections.abc import Generator, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pytest
 
-from pvemu.errors import BenchFault, InputError
+from pvemu.errors import BenchFault, InputError, OutputUnconfirmed, unconfirmed_behind
+from pvemu.safety.signals import signals
 
 if TYPE_CHECKING:
+    from pvemu.bench.config import Bench
+    from pvemu.bench.controller import Controller
     from pvemu.bench.emulator import Emulator
 
-_EMULATOR = pytest.StashKey["Emulator"]()
+_CONTROLLER = pytest.StashKey["Controller"]()
+_SIGNALS_BEFORE = pytest.StashKey[int]()
 _PASSED = pytest.StashKey[bool]()
 _BENCH_ERROR = pytest.StashKey[str]()
 _FAULT = pytest.StashKey[str]()
+_UNCONFIRMED = pytest.StashKey[OutputUnconfirmed]()
+_RESERVATION = pytest.StashKey[ExitStack]()
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -50,43 +57,76 @@ def _bench_path(config: pytest.Config) -> Path:
     return config.rootpath / str(named) if named else DEFAULT_BENCH
 
 
+def _read_bench(config: pytest.Config, node: pytest.Item) -> "Bench":
+    from pvemu.bench.config import read_bench
+    from pvemu.bench.virtual.own_tracker import rooted
+
+    marker = node.get_closest_marker("pvemu")
+    tracker = marker.kwargs.get("tracker") if marker else None
+    resource = config.getoption("--pvemu-resource")
+    return read_bench(_bench_path(config), resource, tracker and rooted(tracker, node.path.parent))
+
+
+def _reserve(config: pytest.Config, bench: "Bench") -> None:
+    """For the whole test run, so that no other program gets in between two tests."""
+    from pvemu.bench.connect import reserve_channels
+
+    if int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1)) > 1:
+        raise InputError("a real bench cannot be shared between parallel workers")
+    if _RESERVATION not in config.stash:
+        reservation = ExitStack()
+        reservation.enter_context(reserve_channels(bench))
+        config.stash[_RESERVATION] = reservation
+        config.add_cleanup(reservation.close)
+
+
+def _open(config: pytest.Config, node: pytest.Item, run_dir: Path) -> "Emulator":
+    from pvemu.bench.controller import Observer
+    from pvemu.bench.emulator import Emulator
+
+    class Stasher(Observer):
+        def attach(self, controller: "Controller") -> None:
+            node.stash[_CONTROLLER] = controller
+
+    is_real = False
+    try:
+        bench = _read_bench(config, node)
+        if is_real := bench.is_real:
+            _reserve(config, bench)
+        return Emulator(bench, run_dir, observers=[Stasher()])
+    except (InputError, BenchFault) as error:
+        _note_unconfirmed(config, error if is_real else None)
+        raise pytest.fail.Exception(f"bench error: {error}", pytrace=False) from None
+
+
+def _note_unconfirmed(config: pytest.Config, error: BaseException | None) -> None:
+    if warning := unconfirmed_behind(error):
+        config.stash[_UNCONFIRMED], config.stash[_FAULT] = warning, str(warning)
+
+
 @pytest.fixture
 def emulator(request: pytest.FixtureRequest) -> Iterator["Emulator"]:
     """An open pvemu.Emulator. Its output is off before and after the test, whatever happens."""
-    from pvemu.bench.config import read_bench
-    from pvemu.bench.emulator import Emulator
-    from pvemu.bench.virtual.own_tracker import rooted
-
     config, node = request.config, request.node
     if fault := config.stash.get(_FAULT, ""):
         pytest.fail(
             f"bench error: not switched on again after an earlier fault: {fault}", pytrace=False
         )
-    marker = node.get_closest_marker("pvemu")
-    tracker = marker.kwargs.get("tracker") if marker else None
     out = config.invocation_params.dir / config.getoption("--pvemu-out")
-    try:
-        resource = config.getoption("--pvemu-resource")
-        bench = read_bench(
-            _bench_path(config), resource, tracker and rooted(tracker, node.path.parent)
-        )
-        real = not all(each.is_virtual for each in bench.inputs)
-        if real and int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1)) > 1:
-            raise InputError("a real bench cannot be shared between parallel workers")
-        opened = Emulator(bench, out / re.sub(r"[^\w.-]+", "-", node.name)[:80])
-    except (InputError, BenchFault) as error:
-        raise pytest.fail.Exception(f"bench error: {error}", pytrace=False) from None
-
-    node.stash[_EMULATOR] = opened
+    node.stash[_SIGNALS_BEFORE] = len(signals.received)
+    opened = _open(config, node, out / re.sub(r"[^\w.-]+", "-", node.name)[:80])
     yield opened
-    passed, controller = node.stash.get(_PASSED, False), opened._controller
-    controller.report = not passed
+
+    passed, controller = node.stash.get(_PASSED, False), node.stash[_CONTROLLER]
+    controller.writes_report = not passed
     try:
         opened.close()
     except BenchFault as error:
         node.stash[_BENCH_ERROR] = str(error)
-    if real and controller.fault:
-        config.stash[_FAULT] = str(controller.fault)
+        _note_unconfirmed(config, error if controller.bench.is_real else None)
+    finally:
+        if controller.bench.is_real and controller.fault:
+            config.stash[_FAULT] = str(controller.fault)
     if problem := node.stash.get(_BENCH_ERROR, ""):
         pytest.fail(f"bench error: {problem}\nThe run is in {opened.run_dir}", pytrace=False)
     if passed:
@@ -95,28 +135,50 @@ def emulator(request: pytest.FixtureRequest) -> Iterator["Emulator"]:
             out.rmdir()
 
 
+def _was_told_to_stop(item: pytest.Item, call: pytest.CallInfo[None]) -> bool:
+    """pytest takes the SystemExit that a signal becomes for an ordinary failure."""
+    controller = item.stash.get(_CONTROLLER, None)
+    # The program's own handler of a signal shows only in this way.
+    exited = call.excinfo is not None and call.excinfo.errisinstance(SystemExit)
+    harmless = min(signals.count_of_harmless(), item.stash.get(_SIGNALS_BEFORE, sys.maxsize))
+    return len(signals.received) > harmless or bool(
+        exited and controller and controller.bench.is_real
+    )
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(
     item: pytest.Item, call: pytest.CallInfo[None]
 ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
     report = yield
-    opened = item.stash.get(_EMULATOR, None)
-    if opened is None or call.when != "call":
+    if _was_told_to_stop(item, call):
+        item.session.shouldstop = item.config.stash[_FAULT] = "pvemu: the run was told to stop"
+    controller = item.stash.get(_CONTROLLER, None)
+    if controller is None or call.when != "call":
         return report
-    controller = opened._controller
-    if (
-        report.failed and not controller.closed
-    ):  # now, since a debugger may come before the teardown
+    if report.failed and not controller.closed:  # now: a debugger may come before the teardown
         with suppress(BenchFault):
-            opened.switch_off()
-    if problem := str(controller.fault or "") or "; ".join(controller.doubts):
+            controller.switch_off()
+    if problem := str(controller.fault or "") or "; ".join(controller.invalid_reasons):
         # Neither a pass nor a failure of the device. The teardown turns it into an error.
         item.stash[_BENCH_ERROR] = problem
-        report.outcome, report.longrepr = (
-            "skipped",
-            (str(item.path), item.location[1] or 0, "bench error"),
-        )
+        report.outcome = "skipped"
+        report.longrepr = (str(item.path), item.location[1] or 0, "bench error")
     elif report.failed:
-        report.sections.append(("pvemu", f"The run is in {opened.run_dir}"))
+        report.sections.append(("pvemu", f"The run is in {controller.run_dir}"))
     item.stash[_PASSED] = not (problem or report.failed)
     return report
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_sessionfinish(session: pytest.Session) -> Generator[None, None, None]:
+    """The warning comes last, whatever options trim the report."""
+    try:
+        return (yield)
+    except pytest.fail.Exception:  # from the teardown of an interrupted test
+        if _UNCONFIRMED not in session.config.stash:
+            raise
+    finally:
+        if warning := session.config.stash.get(_UNCONFIRMED, None):
+            print(f"\npvemu: {warning}", file=sys.stderr)
+            session.exitstatus = warning.exit_status

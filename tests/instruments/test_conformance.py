@@ -43,7 +43,7 @@ def bench_for(subject):
 def test_conformance(subject):
     with bench_for(subject) as bench, pvemu.open_bench(bench, transcript="wire.txt") as emulator:
         controller = emulator._controller
-        supply = controller.rack.sockets[0].output.supply
+        supply = controller.channels[0].supply
         assert not supply.is_on()
 
         for irradiance_w_m2 in (1000, 500):

@@ -97,10 +97,12 @@ def test_the_instruments_watchdog_acts_when_the_controller_falls_silent(driver):
     with pvemu.open_bench(write_bench(load=RESISTOR, **tables_for(driver))) as emulator:
         emulator.hold(10)
         emulator.switch_off()
-        emulator._controller.rack.clock.time_s += 60  # with the output off, idling is no fault
+        emulator._controller.connection.clock.time_s += (
+            60  # with the output off, idling is no fault
+        )
         emulator.hold(1)
         assert device_of(emulator).stage.on
-        emulator._controller.rack.clock.time_s += 5
+        emulator._controller.connection.clock.time_s += 5
         assert not device_of(emulator).stage.on
 
 

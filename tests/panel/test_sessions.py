@@ -13,8 +13,7 @@ import pytest
 
 from pvemu.bench.config import read_bench
 from pvemu.bench.controller import Controller
-from pvemu.bench.stoppable_clock import OffPressed
-from pvemu.errors import BenchFault
+from pvemu.errors import BenchFault, OffPressed
 from pvemu.panel.launcher import Launcher
 from pvemu.panel.manual_control import ManualControl
 from pvemu.panel.monitor import Monitor
@@ -31,11 +30,11 @@ from support.benches import (
 from support.panels import Panel, panel, write_live_bench
 
 
-def controller_for(bench, observer_for):
+def controller_for(bench, observer):
     bench = read_bench(Path(bench))
-    timelines = bench.timelines()
-    observer = observer_for(timelines)
-    return Controller(bench, timelines, report=False, observer=observer), observer, timelines
+    controller = Controller(bench, bench.timelines(), observers=[observer])
+    controller.writes_report = False
+    return controller, observer, bench.timelines()
 
 
 def test_ctrl_c_ends_a_session_with_its_report():
@@ -95,47 +94,47 @@ def test_watching_changes_no_result(monkeypatch):
 
 def test_off_does_not_wait_for_a_slow_loops_next_tick():
     with served() as supply:
-        controller, watcher, timelines = controller_for(
-            write_live_bench(supply, rate_hz=0.1), lambda _: Monitor()
+        controller, monitor, timelines = controller_for(
+            write_live_bench(supply, rate_hz=0.1), Monitor()
         )
         presser = threading.Thread(
-            target=lambda: (wait_until(lambda: is_on(supply)), watcher.off_pressed.set())
+            target=lambda: (wait_until(lambda: is_on(supply)), monitor.off_button.set())
         )
         presser.start()
         with pytest.raises(OffPressed):
             controller.play(timelines)
         presser.join()
-        assert controller.loop.feeds[0].latest is None and not is_on(supply)
+        assert controller.channels[0].latest is None and not is_on(supply)
 
 
 def test_off_before_the_start_keeps_the_output_off():
-    controller, watcher, timelines = controller_for(write_bench(), lambda _: Monitor())
+    controller, monitor, timelines = controller_for(write_bench(), Monitor())
     switched = []
-    controller.rack.sockets[0].output.supply.switch_on = lambda: switched.append(True)
-    watcher.begin("off", {})
+    controller.channels[0].supply.switch_on = lambda: switched.append(True)
+    monitor.begin("off", {})
     with pytest.raises(OffPressed):
         controller.play(timelines)
     assert not switched
 
 
 def test_an_output_switched_on_behind_the_panels_back_is_a_fault():
-    controller, desk, _ = controller_for(write_bench(), ManualControl)
-    controller.rack.sockets[0].output.supply.switch_on()
+    controller, control, _ = controller_for(write_bench(), ManualControl())
+    controller.channels[0].supply.switch_on()
     with pytest.raises(BenchFault, match="not by pvemu"), controller:
-        desk.run()
-    assert not controller.rack.devices[0].stage.on
+        control.run()
+    assert not controller.connection.virtual.supplies[0].stage.on
 
 
 def test_a_session_that_loses_its_server_switches_off():
-    controller, desk, _ = controller_for(write_bench(), ManualControl)
-    with Launcher(desk, None, 0) as bridge:
-        await_on = desk.begin("on", {})
-        killer = threading.Thread(target=lambda: (await_on(), bridge._process.kill()))
+    controller, control, _ = controller_for(write_bench(), ManualControl())
+    with Launcher(control, None, 0) as launcher:
+        await_on = control.begin("on", {})
+        killer = threading.Thread(target=lambda: (await_on(), launcher._process.kill()))
         killer.start()
         with pytest.raises(BenchFault, match="server has ended"), controller:
-            desk.run()
+            control.run()
         killer.join()
-    assert not controller.rack.devices[0].stage.on
+    assert not controller.connection.virtual.supplies[0].stage.on
 
 
 def test_a_port_in_use_is_refused_before_the_supply_is_touched():

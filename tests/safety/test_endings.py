@@ -79,7 +79,7 @@ def test_a_bad_setpoint_is_never_sent(sent, setpoints):
     output.prepare()
     sent.clear()
     with pytest.raises(BenchFault, match="past the limits"):
-        output.set(*setpoints)
+        output.setpoints.set(*setpoints)
     assert sent == []
 
 

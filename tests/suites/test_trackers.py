@@ -17,7 +17,7 @@ def settled_efficiency(tracker, **load):
     with pvemu.open_bench(
         write_bench(load={"kind": "converter", **load}), tracker=tracker
     ) as bench:
-        bench._controller.report = False
+        bench._controller.writes_report = False
         bench.hold(6)
         result = bench.hold(3)
     assert result.valid

@@ -56,14 +56,16 @@ def make_device(load=None, channel=1, **spec):
 def simulated_supply(device, driver="generic", channel=1, serial=False):
     clock = SimulatedClock()
     link = SimulatedLink(device, clock, timeout_s=1, serial=serial)
-    return Supply(connect(link, clock, built_in(driver), None, None), channel)
+    supply = Supply(connect(link, clock, built_in(driver), None, None), channel)
+    supply.learn_rating()
+    return supply
 
 
 def device_of(emulator):
     """The simulated supply, brought up to date."""
-    rack = emulator._controller.rack
-    rack.devices[0].advance_to(rack.clock.now_s())
-    return rack.devices[0]
+    connection = emulator._controller.connection
+    connection.virtual.supplies[0].advance_to(connection.clock.now_s())
+    return connection.virtual.supplies[0]
 
 
 @contextmanager

@@ -1,11 +1,14 @@
 """The real loop and driver on a simulated supply, judged by the supply's true output."""
 
+from types import SimpleNamespace
+
 import numpy as np
 
-from pvemu.bench.channel import Feed
-from pvemu.control.followers import SetpointFollower
-from pvemu.control.law import Resolution
+from pvemu.bench.channel import Channel
+from pvemu.bench.config import SupplySettings
 from pvemu.control.loop import Loop
+from pvemu.safety.guard import Guard
+from pvemu.safety.interlock import Interlock
 from pvemu.safety.output import Output
 from pvemu.scenario.timeline import Frame
 from pvemu_sim.devices.loads import ConstantCurrent, ConstantPower, ConstantVoltage, Resistor
@@ -33,23 +36,27 @@ class Rig:
     def __init__(self, curve, load, rate_hz=100, limits=None, line=None, **spec):
         self.device = make_device(load, **spec)
         output = Output(simulated_supply(self.device), limits)
-        output.prepare()
-        self.samples, self._truth = [], []
-        resolution = Resolution(
-            min(0.0005 * output.rating.voltage_v, 0.003 * curve.voc_v),
-            min(0.0005 * output.rating.current_a, 0.003 * curve.isc_a),
+        interlock = Interlock([output], Guard())
+        interlock.take_over()
+        source = SimpleNamespace(
+            settings=SimpleNamespace(supply=SupplySettings()),
+            array=SimpleNamespace(curve=lambda: curve),
         )
-        feed = Feed(output, SetpointFollower(output, resolution), self._record)
-        self._loop = Loop([feed], output.supply.session.clock, rate_hz, stall_s=10)
+        self._channel = channel = Channel(source, output)
+        self.samples, self._truth = [], []
+        channel.listeners.append(self._record)
+        self._loop = Loop([channel], output.supply.session.clock, rate_hz, stall_s=10)
         self.set_curve(curve, line)
-        self._loop.start([self._frame])
+        interlock.switch_on({output: channel.load_first_curve}, stall_s=10)
+        self._loop.settle()
 
     def _record(self, sample):
         self.samples.append(sample)
         self._truth.append((self.device.stage.voltage_v, self.device.stage.current_a))
 
     def set_curve(self, curve, line=None):
-        self._frame = Frame(curve.table(), 0, 0, curve.isc_a, curve.voc_v, curve.vmp_v, curve.pmp_w)
+        key_points = curve.isc_a, curve.voc_v, curve.vmp_v, curve.pmp_w
+        self._channel.hold(Frame(curve.table(), 0, 0, *key_points))
         self._line = line or (pvlib_points(curve, 400) if curve.pmp_w else None)
 
     def connect(self, load):
@@ -57,7 +64,7 @@ class Rig:
 
     def run(self, ticks):
         for _ in range(ticks):
-            self._loop.idle([self._frame])
+            self._loop.idle()
         return np.array(self._truth[-ticks:])
 
     def errors(self, ticks):

@@ -17,6 +17,8 @@ Kind = Literal[
     "overflow",  # the next reading is 9.91E+37
     "trip",  # the over-voltage protection trips
     "local",  # someone takes over at the front panel
+    "off",  # someone switches the output off at the front panel
+    "unlimited",  # the current limit is still stored and read back, but no longer acts
 ]
 
 

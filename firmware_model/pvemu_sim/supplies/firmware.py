@@ -69,9 +69,12 @@ class Firmware(ABC):
                 channel.voltage.value /= 2
                 channel.apply()
 
-    def watchdog_expired(self) -> None:
+    def press_off(self) -> None:
         for channel in self.channels:
             channel.stage.switch(False)
+
+    def watchdog_expired(self) -> None:
+        self.press_off()
 
     def refresh(self) -> None:
         """Bring the status registers up to date with the power stage."""
@@ -183,6 +186,10 @@ class Firmware(ABC):
             "[SOURce:]CURRent:PROTection:TRIPped?": self.trip_query("current"),
             "OUTPut:PROTection:CLEar": self.on_channel(Channel.clear_trip),
         }
+
+    def trip_switch(self) -> Commands:
+        header = "[SOURce:]VOLTage:PROTection:STATe"
+        return self.switch(header, Channel.arm_voltage, lambda channel: channel.voltage_armed)
 
     def meters(self, power: str = "POWer") -> Commands:
         def meter(read: Callable[[Channel], float], unit: str) -> Command:

@@ -131,6 +131,11 @@ class Device:
             self._until_s[kind] = end_s
         elif kind == "local":
             self.firmware.press_local()
+        elif kind == "off":
+            self.firmware.press_off()
+        elif kind == "unlimited":
+            for stage in self.stages:
+                stage.lose_current_limit()
         elif kind == "trip":
             for stage in (stage for stage in self.stages if stage.on):
                 stage.tripped = "voltage"

@@ -34,7 +34,8 @@ class PowerStage:
         self.mode: Mode = "off"
         self.on = False
         self.trip_voltage_v = self.trip_current_a = math.inf
-        self.tripped: Literal["voltage", "current"] | None = None
+        self.tripped: Literal["voltage", "current", "watchdog"] | None = None
+        self._limits_current = True
         self._goal_v = self._goal_a = self._reference_v = self._reference_a = 0.0
         self._curve: list[tuple[float, float]] = []
         self.connect(load)
@@ -47,6 +48,8 @@ class PowerStage:
         spec = self.spec
         goal_v = quantised(voltage_v, spec.voltage_step_v) * (1 + spec.setpoint_error)
         goal_a = quantised(current_a, spec.current_step_a) * (1 - spec.setpoint_error)
+        if not self._limits_current:
+            goal_a = spec.max_current_a
         if (
             abs(goal_v - self._goal_v) > _CHANGE_PER_STEP * goal_v
             or abs(goal_a - self._goal_a) > _CHANGE_PER_STEP * goal_a
@@ -56,9 +59,13 @@ class PowerStage:
 
     def follow(self, points: list[tuple[float, float]]) -> None:
         """Hold a curve of (V, I) points from 0 V to 0 A, as a solar array simulator does."""
-        self._curve = points
+        self._curve = points if self._limits_current else []
         if points:
             self.program(points[-1][0], points[0][1])
+
+    def lose_current_limit(self) -> None:
+        """From now on it gives whatever the load takes, up to its rating."""
+        self._limits_current, self._curve, self._goal_a = False, [], self.spec.max_current_a
 
     def switch(self, on: bool) -> None:
         self.on = on

@@ -2,15 +2,18 @@
 
 import re
 import tempfile
-from contextlib import ExitStack
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pvemu.bench.channel import Channel
+from pvemu.bench.conditions import steady
 from pvemu.bench.config import Bench
-from pvemu.bench.connect import Rack, Socket
-from pvemu.bench.controller import Controller, shape_notes
+from pvemu.bench.connect import connect_channels, reserve_channels
+from pvemu.bench.controller import Controller
+from pvemu.bench.off_notice import OffNotice
 from pvemu.control.rate import (
     TICKS_PER_TRACKER_STEP,
     sustainable_rate_hz,
@@ -19,8 +22,7 @@ from pvemu.control.rate import (
 )
 from pvemu.errors import InputError
 from pvemu.results.stored import StoredRun
-from pvemu.safety.signals import signals
-from pvemu.scenario.profile import Conditions, constant
+from pvemu.scenario.profile import Conditions
 from pvemu.scenario.timeline import Frame, Timeline, make_frame
 
 _TRIAL_TICKS = 25
@@ -28,20 +30,32 @@ _TRIAL_STEP = 0.8  # of the irradiance
 _SETTLED = 0.2  # of the step
 
 
-def commission(bench: Bench, energise: bool, transcript: Path | None) -> dict[str, Any]:
+def commission(
+    bench: Bench, energise: bool, transcript: Path | None, say_off: Callable[[], None]
+) -> dict[str, Any]:
+    with reserve_channels(bench):
+        return _commission(bench, energise, transcript, say_off)
+
+
+def _commission(
+    bench: Bench, energise: bool, transcript: Path | None, say_off: Callable[[], None]
+) -> dict[str, Any]:
     timelines = bench.timelines()
-    with ExitStack() as cleanup:
-        cleanup.enter_context(signals.caught())
-        rack = Rack(bench, cleanup, transcript)
-        found = [
-            _examine(socket, timeline)
-            for socket, timeline in zip(rack.sockets, timelines, strict=True)
-        ]
+    found: list[dict[str, Any]] = []
+
+    def will_energise() -> bool:
+        return energise and not any(each["problems"] for each in found)
+
+    notice = OffNotice(say_off, lambda: not will_energise())
+    connection = connect_channels(bench, transcript, [notice.announce_off])
+    with connection.closing_on_failure():
+        found += map(_examine, connection.channels, timelines)
+    connection.close()
     rate_hz = sustainable_rate_hz([each["tick_s"] for each in found])
     used_hz = min(rate_hz, bench.loop.rate_hz or rate_hz)
     step_ticks = TICKS_PER_TRACKER_STEP
-    if energise and not any(each["problems"] for each in found):
-        for each, trial in zip(found, _energise(bench, timelines, transcript), strict=True):
+    if will_energise():
+        for each, trial in zip(found, _energise(bench, transcript, say_off), strict=True):
             each |= trial
             step_ticks = max(step_ticks, 3 * trial["settling_ticks"])
     # An instrument that holds the curve itself sets no limit that the loop could know.
@@ -53,12 +67,12 @@ def commission(bench: Bench, energise: bool, transcript: Path | None) -> dict[st
     return {**found[0], **summary, "inputs": found} if len(found) > 1 else found[0] | summary
 
 
-def _examine(socket: Socket, timeline: Timeline) -> dict[str, Any]:
-    output, supply = socket.output, socket.output.supply
+def _examine(channel: Channel, timeline: Timeline) -> dict[str, Any]:
+    output, supply = channel.output, channel.supply
     session, commands, model = supply.session, supply.dialect.commands, supply.model
     problems = []
     try:
-        output.admit(timeline.envelope)
+        output.admit(timeline)
     except InputError as error:
         problems = str(error).splitlines()
 
@@ -73,22 +87,26 @@ def _examine(socket: Socket, timeline: Timeline) -> dict[str, Any]:
     digit_v, digit_a = (_last_digit(text) for text in [*texts, "", ""][:2])
     step_v, step_a = (model.voltage_step_v, model.current_step_a) if model else (0.0, 0.0)
     query = commands.measure_both or commands.measure_voltage
-    notes = shape_notes(socket, timeline)
+    notes = channel.shape_notes(timeline)
     if output.trip_v is None:
         notes.append("it has no over-voltage trip that can be set; only pvemu watches the voltage")
+    if unknown := ", ".join(map(supply.fill, sorted(supply.unknown_queries))):
+        notes.append(f"it does not answer {unknown}, so pvemu cannot check what those would tell")
+    if trips := output.latched_trips():
+        notes.append(f"it reports {'; '.join(trips)}: clear that at the supply before a run")
     return {
-        "input": socket.input.name,
+        "input": channel.input.name,
         "identity": session.identity,
         "driver": supply.dialect.name,
         "channel": supply.channel,
         "native": output.uploader is not None,
-        "rated_voltage_v": output.rating.voltage_v,
-        "rated_current_a": output.rating.current_a,
-        "rated_power_w": output.rating.power_w,
+        "rated_voltage_v": supply.rating.voltage_v,
+        "rated_current_a": supply.rating.current_a,
+        "rated_power_w": supply.rating.power_w,
         "trip_voltage_v": output.trip_v,
         "watchdog": bool(commands.watchdog_on),
         "round_trip_s": typical_time_s(session.clock, lambda: supply.ask(query, str)),
-        "tick_s": tick_time_s(output, _dim(socket), session.clock),
+        "tick_s": tick_time_s(output, _dim(channel), session.clock),
         "voltage_resolution_v": max(digit_v, step_v) or None,
         "current_resolution_a": max(digit_a, step_a) or None,
         "problems": problems,
@@ -96,9 +114,9 @@ def _examine(socket: Socket, timeline: Timeline) -> dict[str, Any]:
     }
 
 
-def _dim(socket: Socket) -> Frame:
+def _dim(channel: Channel) -> Frame:
     """A curve that is within any limits, yet takes as long as any to upload."""
-    return make_frame(socket.input.array, Conditions(10.0, 150.0))
+    return make_frame(channel.input.array, Conditions(10.0, 150.0))
 
 
 def _last_digit(reply: str) -> float:
@@ -108,24 +126,22 @@ def _last_digit(reply: str) -> float:
 
 
 def _energise(
-    bench: Bench, timelines: list[Timeline], transcript: Path | None
+    bench: Bench, transcript: Path | None, say_off: Callable[[], None]
 ) -> list[dict[str, Any]]:
     """Hold the first curve, then step the light down, and see how the readings behave."""
-    with tempfile.TemporaryDirectory() as folder:
-        controller = Controller(bench, timelines, Path(folder), transcript, report=False)
-        try:
+    starts = [timeline.first.conditions for timeline in bench.timelines()]
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        observers = [OffNotice(say_off)]
+        with Controller(
+            bench, bench.timelines(), Path(folder), transcript, observers
+        ) as controller:
+            controller.writes_report = False
             for share in (1.0, 1.0, _TRIAL_STEP):
-                starts = [line.first.conditions for line in timelines]
                 steps = [
                     now._replace(irradiance_w_m2=share * now.irradiance_w_m2) for now in starts
                 ]
-                profiles = [
-                    constant(conditions, _TRIAL_TICKS / controller.rate_hz) for conditions in steps
-                ]
-                controller.play(list(map(Timeline, (line.array for line in timelines), profiles)))
-        finally:
-            controller.close()
-        return [_trial_figures(StoredRun(journal.directory)) for journal in controller.journals]
+                controller.play(steady(bench, steps, _TRIAL_TICKS / controller.rate_hz))
+        return [_trial_figures(StoredRun(each.record.directory)) for each in controller.channels]
 
 
 def _trial_figures(run: StoredRun) -> dict[str, Any]:
@@ -136,10 +152,10 @@ def _trial_figures(run: StoredRun) -> dict[str, Any]:
     ]
     light, voltage_v, current_a, error = np.nan_to_num(rows).T
     stepped = light < light[0]
-    steady, after = error[~stepped][_TRIAL_TICKS // 2 :], error[stepped]
-    settled = after <= np.median(steady) + _SETTLED * max(after.max(initial=0), 0.02)
+    before, after = error[~stepped][_TRIAL_TICKS // 2 :], error[stepped]
+    settled = after <= np.median(before) + _SETTLED * max(after.max(initial=0), 0.02)
     figures: dict[str, Any] = {
-        "curve_error_rms": float(np.sqrt(np.mean(steady**2))),
+        "curve_error_rms": float(np.sqrt(np.mean(before**2))),
         "settling_ticks": 1 + int(np.argmax(np.append(settled, True))),
     }
     for key, readings in (("voltage_resolution_v", voltage_v), ("current_resolution_a", current_a)):

@@ -3,8 +3,10 @@
 import itertools
 import re
 import unicodedata
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -12,10 +14,11 @@ from pydantic import Field
 
 from pvemu.bench.virtual.own_tracker import TrackerSource
 from pvemu.bench.virtual.settings import VIRTUAL, VirtualSettings
-from pvemu.errors import InputError, located
+from pvemu.errors import InputError, PvemuWarning, located
 from pvemu.files.modules import beside, description_from
 from pvemu.files.toml import read_toml
 from pvemu.instruments.dialect import Dialect, Text, Texts, built_in, read_dialect
+from pvemu.instruments.links.link import Address
 from pvemu.model.array import MAX_PARALLEL, MAX_SERIES, Array
 from pvemu.model.methods import fit
 from pvemu.model.module import module_keys
@@ -71,6 +74,8 @@ class LoopSettings(Schema):
     rate_hz: Annotated[Positive, Field(ge=0.1, le=10_000)] | None = None
     max_curve_error: Annotated[Positive, Field(lt=1)] = 0.01
     stall_s: Annotated[Positive, Field(ge=0.1, le=600)] | None = None
+    max_idle_s: Positive | None = None
+    guard_retry_s: Annotated[NonNegative, Field(le=86_400)] | None = None
 
 
 class InputSettings(Schema):
@@ -104,6 +109,11 @@ class Input:
     def is_virtual(self) -> bool:
         return self.resource.partition(":")[0] == VIRTUAL
 
+    @property
+    def address(self) -> Address:
+        supply = self.settings.supply
+        return Address(self.resource, supply.timeout_s, supply.visa_library)
+
     def timeline(self, profile: ProfileSettings | None = None) -> Timeline:
         """Of its own profile, unless another is given."""
 
@@ -136,10 +146,18 @@ class Bench:
     tracker: TrackerSource | None  # in place of the virtual converters' own
 
     @property
+    def is_real(self) -> bool:
+        return not all(each.is_virtual for each in self.inputs)
+
+    @property
     def is_simulated(self) -> bool:
         return all(i.is_virtual and i.settings.virtual.time == "simulated" for i in self.inputs)
 
     def timelines(self) -> list[Timeline]:
+        return self._timelines
+
+    @cached_property
+    def _timelines(self) -> list[Timeline]:
         with located(self.path):
             timelines, corners = [], 0
             for each in self.inputs:
@@ -193,6 +211,7 @@ def parse_bench(
                     raise InputError("name: use up to 40 letters, digits, spaces and hyphens")
                 inputs.append(_input(name, merged(common, own), path.parent, resource))
         _check_distinct(inputs)
+        _warn_of_shared_power_limit(inputs, shared.inputs)
         meter = shared.meter
         if meter and all(each.is_virtual for each in inputs):
             meter = meter.model_copy(update={"resource": VIRTUAL})
@@ -267,3 +286,19 @@ def _check_distinct(inputs: list[Input]) -> None:
                 f"inputs: {one.name} and {other.name} are on the same channel of {one.resource}; "
                 f'give another supply.channel or supply.resource (such as "{VIRTUAL}:2")'
             )
+
+
+def _warn_of_shared_power_limit(inputs: list[Input], tables: tuple[dict[str, Any], ...]) -> None:
+    """One figure at the top of the file looks like a limit for the whole device, but is not."""
+    shared_w = [
+        each.settings.limits.power_w
+        for each, table in zip(inputs, tables, strict=False)
+        if each.settings.limits and "power_w" not in table.get("limits", {})
+    ]
+    if len(shared_w) > 1 and shared_w[0]:
+        warnings.warn(
+            f"limits.power_w holds for each input, so together they may give "
+            f"{len(shared_w) * shared_w[0]:g} W. Give each input its own limits.power_w",
+            PvemuWarning,
+            stacklevel=2,
+        )

@@ -1,15 +1,16 @@
-"""Connecting to a bench's supplies, real or virtual, and making them ready to use."""
+"""Connecting to a bench's supplies, real or virtual, and letting go of them again."""
 
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from threading import Event
 
+from pvemu.bench.channel import Channel
 from pvemu.bench.config import Bench, Input, MeterSettings
-from pvemu.bench.virtual.settings import VIRTUAL, parse_supply
-from pvemu.bench.virtual.simulated import SimulatedClock, SimulatedLink
-from pvemu.control.law import Resolution
-from pvemu.control.resolution import STEPS_OF_NOISE
-from pvemu.errors import BenchFault, InputError, OutputUnconfirmed
+from pvemu.bench.virtual.instruments import VirtualInstruments
+from pvemu.bench.virtual.settings import VIRTUAL
+from pvemu.bench.virtual.simulated import SimulatedClock
+from pvemu.errors import InputError
 from pvemu.instruments.clock import Clock, RealClock
 from pvemu.instruments.dialect import built_in
 from pvemu.instruments.links.factory import make_link
@@ -19,155 +20,169 @@ from pvemu.instruments.meters.power_meter import Meter
 from pvemu.instruments.session import Session
 from pvemu.instruments.supplies.driver import Supply
 from pvemu.instruments.supplies.identify import GENERIC, connect
-from pvemu.results.metrics import Accuracy
+from pvemu.safety.claim import Claim, new_owner, reserved, terms_for
+from pvemu.safety.discharge import warn_while_charged
+from pvemu.safety.guard import DEFAULT_RETRY_S, Guard
+from pvemu.safety.interlock import Interlock, State
 from pvemu.safety.output import Output
-from pvemu_sim.devices.converter import ConverterLoad
-from pvemu_sim.servers import PtyServer, Server, TcpServer
-from pvemu_sim.supplies.instrument import Device
-from pvemu_sim.supplies.personalities.meter import PowerMeter
+from pvemu.safety.same_unit import claim_identified
+from pvemu.safety.signals import signals
 
-# Unless the bench says otherwise, reading noise is taken to stay under the smaller of these.
-_NOISE_OF_RATING = 0.0005
-_NOISE_OF_CURVE = 0.003
+_DISCHARGE_READINGS = 5
+Announcer = Callable[[BaseException | None], bool]  # as Observer.announce_off
 
 
-class Socket(NamedTuple):
-    """An input and the supply channel that feeds it."""
-
-    input: Input
-    output: Output
-
-    @property
-    def address(self) -> Address:
-        supply = self.input.settings.supply
-        return Address(self.input.resource, supply.timeout_s, supply.visa_library)
-
-    @property
-    def supply_is_virtual(self) -> bool:
-        """Also one that `pvemu sim` serves."""
-        return self.input.is_virtual or self.output.supply.session.identity.startswith("pvemu,")
-
-    def accuracy(self) -> Accuracy | None:
-        settings = self.input.settings
-        if not self.input.is_virtual or settings.supply.accuracy:
-            return settings.supply.accuracy
-        spec = settings.virtual.supply  # whose readings are right to within a step
-        step_a = spec.current_reading_step_a or spec.current_step_a
-        return Accuracy(voltage_offset_v=spec.voltage_step_v, current_offset_a=step_a)
-
-    def resolution(self) -> Resolution:
-        given, rating = self.input.settings.supply, self.output.rating
-        model, full_sun = self.output.supply.model, self.input.array.curve()
-        step_v, step_a = (model.voltage_step_v, model.current_step_a) if model else (0.0, 0.0)
-        noise_v = min(_NOISE_OF_RATING * rating.voltage_v, _NOISE_OF_CURVE * full_sun.voc_v)
-        noise_a = min(_NOISE_OF_RATING * rating.current_a, _NOISE_OF_CURVE * full_sun.isc_a)
-        return Resolution(
-            given.voltage_resolution_v or max(noise_v, STEPS_OF_NOISE * step_v),
-            given.current_resolution_a or max(noise_a, STEPS_OF_NOISE * step_a),
-        )
+def reserve_channels(bench: Bench) -> AbstractContextManager[None]:
+    """For work that connects several times, and must not lose the supply in between."""
+    real = (each for each in bench.inputs if not each.is_virtual)
+    return reserved((each.address, each.settings.supply.channel) for each in real)
 
 
-def start_server(server: Server, cleanup: ExitStack) -> str:
-    try:
-        return cleanup.enter_context(server).resource
-    except OSError as error:
-        raise BenchFault(f"cannot serve the virtual supply: {error.strerror or error}") from None
+class Connection:
+    """Made by `connect_channels`."""
 
+    interlock: Interlock
 
-class Rack:
-    """`cleanup` switches everything off, then disconnects."""
-
-    def __init__(self, bench: Bench, cleanup: ExitStack, transcript: Path | None = None) -> None:
-        self._bench, self._cleanup, self._transcript = bench, cleanup, transcript
+    def __init__(
+        self, bench: Bench, transcript: Path | None, announcers: Sequence[Announcer]
+    ) -> None:
+        self._bench, self._transcript, self._announcers = bench, transcript, announcers
         self.clock: Clock = SimulatedClock() if bench.is_simulated else RealClock()
-        self.devices: list[Device] = []
-        self._converters: list[ConverterLoad] = []
-        self.sockets: list[Socket] = []
-        self._links = cleanup.enter_context(ExitStack())
-        cleanup.callback(self._release)
-        cleanup.callback(self.switch_off)
-        sessions: dict[str, Session] = {}
-        for each in bench.inputs:
-            supply = each.settings.supply
-            if each.resource not in sessions:
-                link = self._supply_link(each)
-                sessions[each.resource] = connect(
-                    link, self.clock, each.dialect, supply.baud_rate, supply.address
-                )
-            output = Output(Supply(sessions[each.resource], supply.channel), each.settings.limits)
-            self.sockets.append(Socket(each, output))
-            output.prepare()
-        self.meter = self._meter(bench.meter) if bench.meter else None
+        self.virtual = VirtualInstruments(bench, self.clock)
+        retry_s = bench.loop.guard_retry_s
+        self.guard = Guard(DEFAULT_RETRY_S if retry_s is None else retry_s)
+        self.channels: list[Channel] = []
+        self.meter: Meter | None = None
+        self._links: list[Link] = []
+        self._cleanup = ExitStack()
 
-    def switch_off(self) -> None:
-        """Every output, whatever becomes of the others."""
-        failures = []
-        # The reachable ones first, so that they do not wait for one that is not.
-        for socket in sorted(self.sockets, key=lambda each: not each.output.supply.session.in_step):
+    def open(self, off_button: Event | None) -> None:
+        self._cleanup.enter_context(signals.caught())
+        with ExitStack() as undo:  # until the interlock exists, nothing has been written
+            undo.callback(self.virtual.close)
+            undo.callback(self._close_links)
+            undo.callback(self.guard.dismiss)
+            self._identify_supplies(undo)
+            outputs = [channel.output for channel in self.channels]
+            self.guard.brief(outputs)
+            self.interlock = Interlock(outputs, self.guard, off_button)
+            undo.pop_all()
+        with self.closing_on_failure():
+            self.interlock.take_over()
+            if self._bench.meter:
+                self.meter = self.channels[0].meter = self._connect_meter(self._bench.meter)
+
+    def close(self, failure: BaseException | None = None) -> None:
+        """If off could not be confirmed, another call tries again."""
+        with signals.shielded():
             try:
-                socket.output.switch_off()
-            except OutputUnconfirmed as failure:
-                failures.append(str(failure))
-        if failures:
-            raise OutputUnconfirmed("\n".join(failures))
+                self.interlock.stop(failure)
+            except BaseException as error:
+                failure = error
+                raise
+            finally:
+                self._let_go(failure)
 
-    def _release(self) -> None:
-        for socket in self.sockets:
-            socket.output.release()
+    @contextmanager
+    def closing_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as failure:
+            self.close(failure)
+            raise
 
-    def check_trackers(self) -> None:
-        for converter in self._converters:
-            if converter.failure:
+    def warn_while_charged(self, more_readings: int = 0) -> None:
+        warn_while_charged([channel.supply for channel in self.channels], more_readings)
+
+    def _let_go(self, failure: BaseException | None) -> None:
+        with ExitStack() as afterwards:
+            if self.interlock.state is State.LATCHED:
+                afterwards.callback(self.virtual.close)
+            afterwards.callback(self._close_links)
+            if self.interlock.state is State.LATCHED:
+                afterwards.callback(self.interlock.release)
+                told = [announce(failure) for announce in self._announcers]
+                self.warn_while_charged(_DISCHARGE_READINGS if any(told) else 0)
+
+    def _identify_supplies(self, undo: ExitStack) -> None:
+        """Every channel is claimed before any link is opened."""
+        owner, claims = new_owner(), {}
+        for each in self._bench.inputs:
+            if not each.is_virtual:
+                limits, number = each.settings.limits, each.settings.supply.channel
+                limit_v = limits.voltage_v if limits else 0.0
+                claims[each.name] = claim = Claim(terms_for(each.address, number, owner, limit_v))
+                undo.callback(claim.release)
+                claim.take()
+        if claims:
+            self.guard.start()
+        for each in self._bench.inputs:
+            held = claims.get(each.name)
+            supply = Supply(self._session_for(each, held), each.settings.supply.channel)
+            if held:
+                claim_identified(held, supply)
+            else:
+                supply.learn_rating()
+            self.channels.append(Channel(each, Output(supply, each.settings.limits, held)))
+
+    def _session_for(self, source: Input, claim: Claim | None) -> Session:
+        settings = source.settings.supply
+        neighbours = [each for each in self.channels if _shares_supply(each, source, claim)]
+        for other in neighbours:
+            if other.supply.channel == settings.channel:
                 raise InputError(
-                    f"the tracker in the virtual converter failed: {converter.failure}"
+                    f"inputs: {other.input.name} and {source.name} are on the same channel, since "
+                    f"{other.input.resource} and {source.resource} are one supply"
                 )
-
-    def _supply_link(self, each: Input) -> Link:
-        supply, virtual = each.settings.supply, each.settings.virtual
-        address = Address(each.resource, supply.timeout_s, supply.visa_library)
-        if not each.is_virtual:
-            return self._link(address)
-        loads = {
-            other.settings.supply.channel: other.settings.virtual.build_load(
-                other.folder, self._bench.tracker
-            )
-            for other in self._bench.inputs
-            if other.resource == each.resource
-        }
-        self._converters += [load for load in loads.values() if isinstance(load, ConverterLoad)]
-        self.devices.append(virtual.device(loads))
-        return self._link(address, self.devices[-1], virtual.is_serial)
-
-    def _meter(self, settings: MeterSettings) -> Meter:
-        device = None
-        if settings.resource == VIRTUAL:
-            device = Device(parse_supply({"model": "power-meter"}), {})
-            assert isinstance(device.firmware, PowerMeter)
-            device.firmware.converters = self._converters
-        link = self._link(
-            Address(settings.resource, settings.timeout_s, settings.visa_library), device
+        if neighbours:
+            return neighbours[0].supply.session
+        link = make_link(source.address) if claim else self.virtual.supply_link(source)
+        return connect(
+            self._adopt(link), self.clock, source.dialect, settings.baud_rate, settings.address
         )
-        session = Session(link, self.clock, built_in(GENERIC), settings.baud_rate)
-        session.identify()
-        if device:  # it knows only its own commands
+
+    def _connect_meter(self, settings: MeterSettings) -> Meter:
+        if settings.resource == VIRTUAL:
+            link = self.virtual.meter_link(settings.timeout_s)
+            # It knows only its own commands.
             settings = MeterSettings(resource=VIRTUAL, interval_s=settings.interval_s)
+        else:
+            link = make_link(Address(settings.resource, settings.timeout_s, settings.visa_library))
+        session = Session(self._adopt(link), self.clock, built_in(GENERIC), settings.baud_rate)
+        session.identify()
         for command in settings.setup:
             session.write(command)
         meter = Meter(session, settings.query, settings.interval_s)
         meter.read_w()
         return meter
 
-    def _link(self, address: Address, device: Device | None = None, serial: bool = False) -> Link:
-        link: Link
-        if device is None:
-            link = make_link(address)
-        elif isinstance(self.clock, SimulatedClock):
-            link = SimulatedLink(device, self.clock, address.timeout_s, serial)
-        else:
-            resource = start_server(PtyServer(device) if serial else TcpServer(device), self._links)
-            link = make_link(Address(resource, address.timeout_s))
+    def _adopt(self, link: Link) -> Link:
         if self._transcript:
             link = TranscribedLink(link, self.clock, self._transcript)
-            self._links.callback(link.finish)
-        self._links.callback(link.close)
+            self._cleanup.callback(link.finish)
+        self._links.append(link)
         return link
+
+    def _close_links(self) -> None:
+        for link in self._links:
+            link.close()
+        self._cleanup.close()
+
+
+def connect_channels(
+    bench: Bench,
+    transcript: Path | None = None,
+    announcers: Sequence[Announcer] = (),
+    off_button: Event | None = None,
+) -> Connection:
+    """It leaves each output off, with its protection set."""
+    connection = Connection(bench, transcript, announcers)
+    connection.open(off_button)
+    return connection
+
+
+def _shares_supply(channel: Channel, source: Input, claim: Claim | None) -> bool:
+    theirs = channel.output.claim
+    if claim and theirs:
+        return claim.terms.location.is_same(theirs.terms.location)
+    return channel.input.resource == source.resource

@@ -1,56 +1,52 @@
-"""A bench set up and running: its outputs, loop, guard and records, and how they come down."""
+"""A bench at work: its channels, its loop and its records, from connecting to the report."""
 
 import atexit
+import math
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from threading import Event
-from typing import Protocol, Self
+from typing import Self
 
 from pvemu.bench.background import BackgroundLoop
-from pvemu.bench.channel import Feed
+from pvemu.bench.channel import Channel
 from pvemu.bench.config import Bench
-from pvemu.bench.connect import Rack, Socket
+from pvemu.bench.connect import connect_channels
 from pvemu.bench.run_record import RunRecord
-from pvemu.bench.stoppable_clock import OffPressed, StoppableClock
-from pvemu.control.followers import SetpointFollower, TableFollower
+from pvemu.bench.stoppable_clock import StoppableClock
 from pvemu.control.loop import Loop
 from pvemu.control.rate import sustainable_rate_hz, tick_time_s, typical_time_s
-from pvemu.errors import BenchFault, InputError, OutputUnconfirmed, PvemuWarning
-from pvemu.results.metrics import Result, combined
+from pvemu.control.sample import Sample
+from pvemu.errors import BenchFault, OffPressed, PvemuWarning, ToldToStop
+from pvemu.results.metrics import Demands, Result, combined
 from pvemu.results.record import claim_directory, write_index
-from pvemu.safety.guard import Guard
 from pvemu.safety.signals import signals
 from pvemu.scenario.playhead import Playhead
-from pvemu.scenario.timeline import Timeline, make_frame
-
-_NOTABLE_SHAPE_ERROR = 0.001
+from pvemu.scenario.timeline import Timeline
 
 
-def shape_notes(socket: Socket, timeline: Timeline) -> list[str]:
-    """What a simulator's own rules or formula will do to the curves."""
-    uploader = socket.output.uploader
-    if uploader is None:
-        return []
-    frames = [make_frame(timeline.array, conditions) for conditions in timeline.profile.typical(15)]
-    frames = [frame for frame in frames if frame.pmp_w > 0.01 * timeline.envelope.pmp_w]
-    error = max((uploader.shape_error(frame.table, frame.vmp_v) for frame in frames), default=0.0)
-    if error < _NOTABLE_SHAPE_ERROR:
-        return []
-    return [f"this simulator can only approximate the curve: expect up to {error:.2%} curve error"]
+class Observer:
+    """How the command line, the panel and the pytest plugin follow a controller."""
 
+    off_button: Event | None = None  # which also slows simulated time to the pace of the clock
 
-class Observer(Protocol):
-    """Someone who watches a controller from other threads, with a hand on the OFF button."""
+    def attach(self, controller: "Controller") -> None:
+        """Called once the controller is ready, and before its output can go on."""
 
-    off_pressed: Event
+    def announce_off(self, failure: BaseException | None) -> bool:
+        """Called on closing, as soon as every output is confirmed off.
 
-    def attach(self, controller: "Controller") -> None: ...
+        It returns whether it has told a person so, who may then reach for the wiring.
+        """
+        return False
 
 
 class Controller:
-    """Takes one timeline for each input wherever it takes any."""
+    """Wherever it takes timelines, it takes one for each channel.
+
+    Any failure closes it. The interlock holds whether its outputs are on.
+    """
 
     def __init__(
         self,
@@ -58,181 +54,124 @@ class Controller:
         timelines: Sequence[Timeline],
         out: Path | None = None,
         transcript: Path | None = None,
-        report: bool = True,
-        observer: Observer | None = None,
+        observers: Sequence[Observer] = (),
     ) -> None:
         bench.refuse_past_limits(timelines)
-        self.bench, self.frames = bench, [timeline.first for timeline in timelines]
-        self.closed = self.on = self._starting = False
-        self._observer = observer
-        self.report = report
-        self.fault: BenchFault | None = None
-        self.doubts: list[str] = []  # why results so far were not valid
-        self._cleanup = ExitStack()
-        self._background = BackgroundLoop(lambda: self.loop.idle(self.frames), self._switch_off)
-        try:
-            self._cleanup.enter_context(signals.caught())
-            # A virtual supply dies with this process, and needs no guard.
-            self._guard = None if all(each.is_virtual for each in bench.inputs) else Guard()
-            if self._guard:
-                self._cleanup.callback(self._guard.close)
-            self.rack = Rack(bench, self._cleanup, transcript)
-            self.admit(timelines)
-            self._assemble(timelines, out)
-            if observer:
+        self.bench, self.writes_report = bench, True
+        self.invalid_reasons: list[str] = []  # of the first scored result that was not valid
+        self.fault: BenchFault | None = None  # these two are known once it has closed
+        self.result: Result | None = None
+        self._off_button = next((each.off_button for each in observers if each.off_button), None)
+        announcers = [observer.announce_off for observer in observers]
+        connection = connect_channels(bench, transcript, announcers, self._off_button)
+        self.connection = connection
+        self.channels, self.interlock = connection.channels, connection.interlock
+        with connection.closing_on_failure():
+            self.hold(timelines)
+            self._set_up_loop()
+            self._start_records(timelines, out)
+            for observer in observers:
                 observer.attach(self)
-        except BaseException:
-            with signals.shielded():
-                self._cleanup.close()
-            raise
         atexit.register(self.close)
 
-    def _assemble(self, timelines: Sequence[Timeline], out: Path | None) -> None:
-        sockets, clock, loop = self.rack.sockets, self.rack.clock, self.bench.loop
-        meter = self.rack.meter
-        self.rate_hz = loop.rate_hz or sustainable_rate_hz(
-            [
-                tick_time_s(s.output, frame, clock)
-                for s, frame in zip(sockets, self.frames, strict=True)
-            ]
-            + ([typical_time_s(clock, meter.read_w)] if meter else [])
-        )
-        timeout_s = max(socket.address.timeout_s for socket in sockets)
-        stall_s = loop.stall_s or max(1.0, 1.5 * timeout_s) + 3 / self.rate_hz
-        loop = loop.model_copy(update={"rate_hz": self.rate_hz})
-
-        self.run_dir = claim_directory(out)
-        if len(sockets) > 1 or sockets[0].input.name:
-            write_index(self.run_dir, [socket.input.name for socket in sockets])
-        self.journals, feeds = [], []
-        for socket, timeline in zip(sockets, timelines, strict=True):
-            notes, output = shape_notes(socket, timeline), socket.output
-            for note in notes:
-                warnings.warn(note, PvemuWarning, stacklevel=2)
-            self.journals.append(
-                RunRecord(
-                    socket,
-                    loop,
-                    self.run_dir / socket.input.name,
-                    notes,
-                    meter.session.identity if meter else None,
-                )
-            )
-            output.checks.append(self._guard.check if self._guard else self.rack.check_trackers)
-            follower = (
-                TableFollower(output)
-                if output.uploader
-                else SetpointFollower(output, socket.resolution())
-            )
-            feeds.append(Feed(output, follower, self.journals[-1].add))
-        feeds[0].meter = meter
-        self.clock = StoppableClock(clock, self._observer.off_pressed) if self._observer else clock
-        self.loop = Loop(feeds, self.clock, self.rate_hz, stall_s)
-        if self._guard:
-            real = [(s.address, s.output.supply) for s in sockets if not s.input.is_virtual]
-            self._guard.brief(real, stall_s, [journal.directory for journal in self.journals])
-
     @property
-    def may_be_on(self) -> bool:
-        """False only while every output is confirmed off. Another thread may ask."""
-        return self._starting or any(socket.output.may_be_on for socket in self.rack.sockets)
+    def closed(self) -> bool:
+        return self.result is not None
+
+    def progress(self) -> tuple[float, Sample | None]:
+        """The time played, and the first channel's latest sample. Another thread may ask."""
+        return self.loop.played_s, self.channels[0].latest if self.interlock.is_on() else None
 
     def admit(self, timelines: Sequence[Timeline]) -> None:
         """Raise an InputError if they are past the limits or the supplies' ratings."""
-        for socket, timeline in zip(self.rack.sockets, timelines, strict=True):
-            socket.output.admit(timeline.envelope)
+        for channel, timeline in self._paired(timelines):
+            channel.output.admit(timeline)
+
+    def hold(self, timelines: Sequence[Timeline]) -> None:
+        """Take their first conditions as the present ones."""
+        self.admit(timelines)
+        for channel, timeline in self._paired(timelines):
+            channel.hold(timeline.first)
 
     def play(self, timelines: Sequence[Timeline], scored: bool = True) -> Result:
+        """To the end of the longest. Their last conditions then stay."""
         self.check_usable()
         self.admit(timelines)
-        with ExitStack() as playing:
-            with self._closing_on_failure():
-                for journal, timeline in zip(self.journals, timelines, strict=True):
-                    journal.announce(timeline)
-                playheads = [
-                    playing.enter_context(
-                        closing(Playhead(each, 1 / self.rate_hz, not self.rack.clock.simulated))
-                    )
-                    for each in timelines
-                ]
+        with self._closing_on_failure(), ExitStack() as playheads:
+            period_s, ahead, prepared = 1 / self.rate_hz, not self.clock.simulated, []
+            for channel, timeline in self._paired(timelines):
+                channel.record.announce(timeline)
+                playhead = playheads.enter_context(closing(Playhead(timeline, period_s, ahead)))
+                prepared.append((channel, timeline, playhead))
             with self._in_control():
-                self.frames = [timeline.first for timeline in timelines]
-                self._start()
-                self.loop.play(playheads, scored)
-                self.frames = [timeline.last for timeline in timelines]
+                for channel, timeline, _ in prepared:
+                    channel.hold(timeline.first)
+                self._switch_on()
+                for channel, timeline, playhead in prepared:
+                    channel.play(playhead.frame_at, timeline.envelope.pmp_w)
+                self.loop.play(max(timeline.duration_s for timeline in timelines), scored)
+                for channel, timeline, _ in prepared:
+                    channel.hold(timeline.last)
                 self.loop.confirm()
-                results = [journal.conclude() for journal in self.journals]
-        names = [each.name for each in self.bench.inputs]
-        result = combined(dict(zip(names, results, strict=True)), self.run_dir)
-        self.doubts += result.invalid_reasons if scored and not self.doubts else ()
+                self._check()
+                results = {each.input.name: each.record.conclude() for each in self.channels}
+        result = combined(results, self.run_dir)
+        if scored and not self.invalid_reasons:
+            self.invalid_reasons += result.invalid_reasons
         return result
 
-    def play_until_off(self, playheads: Sequence[Playhead]) -> None:
-        """Follow admitted frames until OFF is pressed. Being told to stop is a normal end."""
+    def play_until_off(self, start_playing: Callable[[], None]) -> None:
+        """`start_playing` gives each channel its admitted frames. A signal is a normal end."""
         with self._in_control():
             try:
                 with suppress(OffPressed):
-                    self._start()
-                    self.loop.play(playheads)
-                self._switch_off()
+                    self._switch_on()
+                    start_playing()
+                    self.loop.play(math.inf)
+                self.interlock.switch_off()
             except (KeyboardInterrupt, SystemExit):
                 self.close()
                 raise
-            for journal in self.journals:
-                journal.conclude()
-
-    def read_while_off(self) -> list[tuple[float, float]]:
-        """Each output's voltage and current, having made sure that it still is off."""
-        for socket in self.rack.sockets:
-            if socket.output.supply.is_on():
-                socket.output.may_be_on = True
-                raise BenchFault("the supply's output was switched on, but not by pvemu")
-        return [socket.output.measure() for socket in self.rack.sockets]
+            for channel in self.channels:
+                channel.record.conclude()
 
     def switch_on(self) -> None:
         with self._in_control():
-            self._start()
+            self._switch_on()
 
     def switch_off(self) -> None:
-        with self._in_control():
-            self._switch_off()
+        """After a failure to confirm that, it tries again."""
+        with self._closing_on_failure():
+            self._background.stop(at_once=True)
+            if self.interlock.is_stopped():
+                self.close()
+            else:
+                self.interlock.switch_off()
 
     def check_usable(self) -> None:
+        self._background.note_call()
         if self.closed:
+            if self.interlock.may_be_on():
+                self.close()
             raise BenchFault("this bench has been closed; open it again to go on")
         if failure := self._background.failure:
             self.close(failure)
             raise failure
 
     def close(self, failure: BaseException | None = None) -> None:
-        with signals.shielded():
-            if self.closed:
-                return
-            self.closed, self.on = True, False
+        """`failure` is what the caller is raising. Only news of the output may replace it."""
+        with signals.caught(), signals.shielded():
             atexit.unregister(self.close)
-            self._background.stop()
-            unseen: BaseException | None = None if failure else self._background.failure
+            self._background.stop(at_once=True)
             try:
-                self._cleanup.close()
-            except OutputUnconfirmed as unconfirmed:
-                cause = failure or unseen
-                news = isinstance(cause, BenchFault) and not isinstance(cause, OutputUnconfirmed)
-                unseen = OutputUnconfirmed(f"{cause}\n{unconfirmed}" if news else str(unconfirmed))
-            if isinstance(ending := unseen or failure, BenchFault):
-                self.fault = ending
-            # A failure to write must not hide the failure that ended the run.
-            with suppress(*([BenchFault, InputError] if failure or unseen else [])):
-                with ExitStack() as each_journal:
-                    for journal, socket in zip(self.journals, self.rack.sockets, strict=True):
-                        each_journal.callback(
-                            journal.finish, unseen or failure, not socket.output.may_be_on
-                        )
-                if self.report:
-                    from pvemu.reports.run_report import write_report
-
-                    write_report(self.run_dir)
-            if unseen:
-                raise unseen
+                self._disconnect(failure)
+            except BaseException as error:
+                failure = error
+                raise
+            finally:
+                # An error in writing must not hide the failure that ended the run.
+                with suppress(Exception) if failure else nullcontext():
+                    self._finish_records(failure)
 
     def __enter__(self) -> Self:
         return self
@@ -240,25 +179,85 @@ class Controller:
     def __exit__(self, kind: object, failure: BaseException | None, traceback: object) -> None:
         self.close(failure)
 
-    def _start(self) -> None:
-        if self.on:
-            return
-        self._starting = True  # before the look at OFF, so that no press falls in between
-        try:
-            if self._observer and self._observer.off_pressed.is_set():
-                raise OffPressed
-            if self._guard:
-                self._guard.arm()
-            self.loop.start(self.frames)
-            self.on = True
-        finally:
-            self._starting = False
+    def _paired(self, timelines: Sequence[Timeline]) -> Iterator[tuple[Channel, Timeline]]:
+        return zip(self.channels, timelines, strict=True)
 
-    def _switch_off(self) -> None:
-        self.on = False
-        self.rack.switch_off()
-        if self._guard:
-            self._guard.disarm()
+    def _set_up_loop(self) -> None:
+        settings, connection = self.bench.loop, self.connection
+        self.rate_hz = settings.rate_hz or self._measure_rate_hz()
+        timeout_s = max(each.address.timeout_s for each in self.bench.inputs)
+        self._stall_s = settings.stall_s or max(1.0, 1.5 * timeout_s) + 3 / self.rate_hz
+        self.clock = StoppableClock(connection.clock, self._check, bool(self._off_button))
+        self.loop = Loop(self.channels, self.clock, self.rate_hz, self._stall_s)
+        self._background = BackgroundLoop(self.loop.idle, self.interlock.stop, settings.max_idle_s)
+
+    def _measure_rate_hz(self) -> float:
+        clock, meter = self.connection.clock, self.connection.meter
+        times_s = [tick_time_s(channel.output, channel.frame, clock) for channel in self.channels]
+        if meter:
+            times_s.append(typical_time_s(clock, meter.read_w))
+        return sustainable_rate_hz(times_s)
+
+    def _start_records(self, timelines: Sequence[Timeline], out: Path | None) -> None:
+        self.run_dir = claim_directory(out)
+        if (names := [channel.input.name for channel in self.channels]) != [""]:
+            write_index(self.run_dir, names)
+        loop = self.bench.loop.model_copy(update={"rate_hz": self.rate_hz})
+        meter = self.connection.meter
+        for channel, timeline in self._paired(timelines):
+            notes = channel.shape_notes(timeline)
+            for note in notes:
+                warnings.warn(note, PvemuWarning, stacklevel=2)
+            channel.record = RunRecord(
+                self.run_dir / channel.input.name,
+                channel.input,
+                loop,
+                Demands(self.rate_hz, loop.max_curve_error, channel.accuracy()),
+                channel.describe_instrument(notes),
+                meter.session.identity if meter else None,
+            )
+            channel.listeners.append(channel.record.add)
+            self.connection.guard.run_dirs.append(channel.record.directory)
+
+    def _switch_on(self) -> None:
+        if not self.interlock.is_on():
+            first_curves = {channel.output: channel.load_first_curve for channel in self.channels}
+            self.interlock.switch_on(first_curves, self._stall_s)
+            self.loop.settle()
+
+    def _check(self) -> None:
+        self._background.check()
+        self.interlock.check()
+        self.connection.virtual.check_trackers()
+
+    def _disconnect(self, failure: BaseException | None) -> None:
+        missed, self._background.failure = self._background.failure, None
+        if isinstance(missed, ToldToStop):  # the program has had that signal's own exception
+            missed = None
+        self.connection.close(failure or missed)
+        if missed and not failure:
+            raise missed
+
+    def _finish_records(self, failure: BaseException | None) -> None:
+        confirmed = [each for each in self.channels if not self.interlock.may_be_on(each.output)]
+        if self.closed:
+            with suppress(BenchFault):
+                for channel in confirmed:
+                    channel.record.note_off()
+            return
+        self.fault = failure if isinstance(failure, BenchFault) else None
+        totals = {each.input.name: each.record.total_result(failure) for each in self.channels}
+        self.result = combined(totals, self.run_dir)
+        with ExitStack() as each_record:  # every one, whatever becomes of the others
+            for channel in self.channels:
+                recoveries = channel.supply.session.recoveries
+                each_record.callback(
+                    channel.record.finish, failure, channel in confirmed, recoveries
+                )
+        if self.writes_report:
+            from pvemu.reports.run_report import write_report
+
+            write_report(self.run_dir)
 
     @contextmanager
     def _closing_on_failure(self) -> Iterator[None]:
@@ -270,10 +269,10 @@ class Controller:
 
     @contextmanager
     def _in_control(self) -> Iterator[None]:
-        """Take the supplies over from the keeper, and hand them back afterwards."""
+        """Take the supplies over from the background loop, and hand them back afterwards."""
         with self._closing_on_failure():
             self._background.stop()
             self.check_usable()
             yield
-            if self.on and not self.rack.clock.simulated:
+            if self.interlock.is_on() and not self.clock.simulated:
                 self._background.start()

@@ -1,5 +1,6 @@
 """The Python face of a bench."""
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from types import TracebackType
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pvemu.bench.conditions import changed, chosen_inputs, steady
 from pvemu.bench.config import Bench, read_bench
-from pvemu.bench.controller import Controller
+from pvemu.bench.controller import Controller, Observer
 from pvemu.bench.virtual.own_tracker import TrackerSource, rooted
 from pvemu.errors import InputError
 from pvemu.model.curve import Curve
@@ -54,10 +55,15 @@ class Emulator:
     """
 
     def __init__(
-        self, bench: Bench, out: Path | None = None, transcript: Path | None = None
+        self,
+        bench: Bench,
+        out: Path | None = None,
+        transcript: Path | None = None,
+        *,
+        observers: Sequence[Observer] = (),
     ) -> None:
         self._bench, self._timelines = bench, bench.timelines()
-        self._controller = Controller(bench, self._timelines, out, transcript)
+        self._controller = Controller(bench, self._timelines, out, transcript, observers)
 
     @property
     def run_dir(self) -> Path:
@@ -66,7 +72,7 @@ class Emulator:
     @property
     def identity(self) -> str:
         """The instrument's answer to *IDN?; with several inputs, the first's."""
-        return self._controller.rack.sockets[0].output.supply.session.identity
+        return self._controller.channels[0].identity
 
     @property
     def curve(self) -> Curve:
@@ -92,9 +98,7 @@ class Emulator:
         for index in chosen_inputs(self._bench, input):
             array = self._bench.inputs[index].array
             wanted[index] = changed(array, wanted[index], irradiance_w_m2, cell_temp_c, shade)
-        timelines = steady(self._bench, wanted, 0.0)
-        self._controller.admit(timelines)
-        self._controller.frames = [timeline.first for timeline in timelines]
+        self._controller.hold(steady(self._bench, wanted, 0.0))
 
     def hold(self, duration_s: float) -> Result:
         """Keep the present conditions for a time, and say how the load did."""
@@ -111,10 +115,13 @@ class Emulator:
         self._controller.switch_on()
 
     def switch_off(self) -> None:
+        """Switch off and read that back. After OutputUnconfirmed, it tries again."""
         self._controller.switch_off()
+        if not self._controller.closed:
+            self._controller.connection.warn_while_charged()
 
     def close(self) -> None:
-        """Switch off, disconnect and write the report."""
+        """Switch off, disconnect and write the report. After OutputUnconfirmed, it tries again."""
         self._controller.close()
 
     def __enter__(self) -> Self:
@@ -129,4 +136,4 @@ class Emulator:
         self._controller.close(failure)
 
     def _conditions(self) -> list[Conditions]:
-        return [frame.conditions for frame in self._controller.frames]
+        return [channel.frame.conditions for channel in self._controller.channels]

@@ -1,13 +1,11 @@
-"""What an emulator writes down about one input."""
+"""What a controller writes down about one input."""
 
 from collections import Counter
-from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 
 from pvemu import __version__
-from pvemu.bench.config import LoopSettings
-from pvemu.bench.connect import Socket
+from pvemu.bench.config import Input, LoopSettings
 from pvemu.control.sample import Sample
 from pvemu.errors import PvemuError
 from pvemu.results.curves import choose_curves
@@ -34,34 +32,20 @@ def ending(failure: BaseException | None) -> tuple[str, str]:
 class RunRecord:
     def __init__(
         self,
-        socket: Socket,
-        loop: LoopSettings,
         directory: Path,
-        notes: list[str],
+        source: Input,
+        loop: LoopSettings,
+        demands: Demands,
+        instrument: Instrument,
         meter: str | None,
     ) -> None:
-        assert loop.rate_hz is not None
-        self.directory, self._array = directory, socket.input.array
-        self.demands = Demands(loop.rate_hz, loop.max_curve_error, socket.accuracy())
-        self._session = session = socket.output.supply.session
-        self._total, self._current = Tally(self.demands), Tally(self.demands)
+        self.directory, self.demands, self._array = directory, demands, source.array
+        self._total, self._current = Tally(demands), Tally(demands)
         self._held_ms: Counter[Conditions] = Counter()
         self._notes: dict[str, None] = {}
-        self.observer: Callable[[Sample], None] | None = None
-        self.display: Callable[[Sample], None] | None = None
-        self._curves_due = False
+        self._curves_due = self._output_off = False
         self._holds: list[dict[str, object]] = []
         module = self._array.module
-        instrument = Instrument(
-            identity=session.identity,
-            resource=session.link.resource,
-            driver=session.dialect.name,
-            channel=socket.output.supply.channel,
-            native=socket.output.uploader is not None,
-            virtual=socket.supply_is_virtual,
-            simulated_time=session.clock.simulated,
-            notes=notes,
-        )
         self._recorder = Recorder(
             directory,
             {
@@ -82,16 +66,12 @@ class RunRecord:
                     "warnings": module.warnings,
                     "assumptions": module.assumptions,
                 },
-                "bench": socket.input.resolved(loop),
+                "bench": source.resolved(loop),
             },
         )
 
     def add(self, sample: Sample) -> None:
         self._recorder.add(sample)
-        if self.observer:
-            self.observer(sample)
-        if self.display:
-            self.display(sample)
         if sample.scored:
             self._current.add(sample)
 
@@ -125,9 +105,14 @@ class RunRecord:
         self._current = Tally(self.demands)
         return result
 
-    def finish(self, failure: BaseException | None, output_off: bool) -> None:
-        status, reason = ending(failure)
+    def total_result(self, failure: BaseException | None) -> Result:
+        """Of the whole run. It needs no disk."""
         self._total.absorb(self._current)
+        self._current = Tally(self.demands)
+        return self._total.result(self.directory, ending(failure)[1])
+
+    def finish(self, failure: BaseException | None, output_off: bool, recoveries: int) -> None:
+        (status, reason), self._output_off = ending(failure), output_off
         try:
             self._recorder.close()
             if self._curves_due:
@@ -137,7 +122,13 @@ class RunRecord:
                 status=status,
                 stop_reason=reason,
                 output_confirmed_off=output_off,
-                link_recoveries=self._session.recoveries,
-                results=stored_result(self._total.result(self.directory, reason)),
+                link_recoveries=recoveries,
+                results=stored_result(self.total_result(failure)),
                 holds=self._holds,
             )
+
+    def note_off(self) -> None:
+        """After `finish`, when a later attempt has confirmed it."""
+        if not self._output_off:
+            self._output_off = True
+            self._recorder.update(output_confirmed_off=True)

@@ -6,15 +6,13 @@ from typing import TYPE_CHECKING
 import click
 
 from pvemu.cli.options import out_option, plot_option, resource_option, transcript_option
-from pvemu.cli.output import json_option, note, rows_of, show, warn
+from pvemu.cli.output import json_option, note, rows_of, show
+from pvemu.cli.summary import show_result, show_suite
 from pvemu.cli.watching import watch_options, watching
 from pvemu.errors import InputError
 
 if TYPE_CHECKING:
     from pvemu.bench.config import Bench
-    from pvemu.bench.controller import Controller
-    from pvemu.results.metrics import Result
-    from pvemu.scenario.timeline import Timeline
 
 
 @click.command()
@@ -121,7 +119,6 @@ def report(run_dir: Path, as_json: bool) -> None:
     \b
     Example: pvemu report pvemu-runs/2026-03-02_14-05-09
     """
-    from pvemu.cli.suite_commands import show_suite
     from pvemu.reports import suite_report
     from pvemu.reports.run_report import write_report
     from pvemu.results.stored import read_suite_record
@@ -143,71 +140,22 @@ def _emulate(
     watch: tuple[bool, str | None, int | None],
     transcript: Path | None = None,
 ) -> None:
-    from pvemu.bench.controller import Controller
     from pvemu.bench.emulator import require_duration
+    from pvemu.cli.emulating import emulating, tell_assumptions
     from pvemu.cli.progress import live_progress
 
-    timelines = bench.timelines()
-    require_duration(bench, timelines)
-    duration_s = max(timeline.duration_s for timeline in timelines)
-    tell_assumptions(bench, timelines)
+    require_duration(bench, bench.timelines())
+    duration_s = max(timeline.duration_s for timeline in bench.timelines())
+    tell_assumptions(bench)
     with (
-        watching(*watch) as watcher,
-        Controller(bench, timelines, out, transcript, observer=watcher) as controller,
+        watching(*watch) as monitor,
+        emulating(bench, out, transcript, as_json, monitor) as (emulator, controller),
     ):
-        introduce(controller)
-        if watcher:
-            watcher.follow(lambda: (controller.loop.played_s, ""), duration_s)
-        with live_progress(
-            lambda: (controller.loop.played_s, controller.loop.feeds[0].latest), duration_s
-        ):
-            result = controller.play(timelines)
-            controller.switch_off()
-    note("The output is off.")
-    show_result(result, as_json)
-
-
-def tell_assumptions(bench: "Bench", timelines: "list[Timeline]") -> None:
-    for each in bench.inputs:
-        for warning in each.array.module.warnings:
-            warn(warning)
-    for timeline in timelines:
-        for text in timeline.profile.notes:
-            note(f"note: {text}")
-
-
-def introduce(controller: "Controller") -> None:
-    for socket in controller.rack.sockets:
-        session, name = socket.output.supply.session, socket.input.array.module.name
-        note(f"Emulating {name} on {session.identity} ({session.link.resource})")
-    note(f"Recording into {controller.run_dir}, at {controller.rate_hz:g} Hz")
-
-
-def show_result(result: "Result", as_json: bool) -> None:
-    from pvemu.results.metrics import percent, result_keys
-    from pvemu.results.record import REPORT
-
-    for reason in result.invalid_reasons:
-        warn(f"not valid: {reason}")
-    error = f"{percent(result.curve_error_rms)} RMS, {percent(result.curve_error_max)} at worst"
-    rows = [
-        ("MPPT efficiency", percent(result.mppt_efficiency)),
-        ("Energy", f"{result.energy_wh:.4g} Wh of {result.available_energy_wh:.4g} Wh available"),
-        *((f"  {name}", percent(each.mppt_efficiency)) for name, each in result.inputs.items()),
-        *(
-            [("Conversion", percent(result.conversion_efficiency))]
-            if result.output_energy_wh
-            else []
-        ),
-        ("Curve error", error),
-        ("Loop rate", f"{result.loop_rate_hz:.1f} Hz, {result.overruns} overruns"),
-        (
-            "Emulation",
-            "valid" if result.valid else "NOT VALID: " + "; ".join(result.invalid_reasons),
-        ),
-        ("Report", str(result.run_dir / REPORT)),
-    ]
-    show(as_json, result_keys(result), rows)
+        if monitor:
+            monitor.follow(lambda: (controller.loop.played_s, ""), duration_s)
+        with live_progress(controller.progress, duration_s):
+            emulator.run()
+            emulator.close()
 
 
 COMMANDS = (demo, run, preview, report)

@@ -1,8 +1,10 @@
 """The `pvemu` command."""
 
+import logging
 import sys
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import click
@@ -19,24 +21,43 @@ from pvemu.cli import (
     supply_commands,
 )
 from pvemu.cli.output import warn
-from pvemu.errors import PvemuError, PvemuWarning
+from pvemu.errors import PvemuError, PvemuWarning, unconfirmed_behind
 
 _INTERRUPTED = 130
+
+
+class _ErrorPrinter(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warn(record.getMessage(), "error")
 
 
 class _Group(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("default", PvemuWarning)
-                warnings.showwarning = lambda message, *_, **__: warn(str(message))
+            with _printing_warnings():
                 return super().invoke(ctx)
-        except PvemuError as error:
-            warn(str(error), "error")
-            ctx.exit(error.exit_status)
-        except KeyboardInterrupt:
-            warn("interrupted", "error")
-            ctx.exit(_INTERRUPTED)
+        except BaseException as ending:
+            error = unconfirmed_behind(ending) or ending  # nothing may hide that one
+            if isinstance(error, PvemuError):
+                warn(str(error), "error")
+                ctx.exit(error.exit_status)
+            if isinstance(error, KeyboardInterrupt):
+                warn("interrupted", "error")
+                ctx.exit(_INTERRUPTED)
+            raise
+
+
+@contextmanager
+def _printing_warnings() -> Iterator[None]:
+    logger, printer = logging.getLogger("pvemu"), _ErrorPrinter()
+    logger.addHandler(printer)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", PvemuWarning)
+            warnings.showwarning = lambda message, *_, **__: warn(str(message))
+            yield
+    finally:
+        logger.removeHandler(printer)
 
 
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})

@@ -22,6 +22,10 @@ def note(text: str) -> None:
         click.echo(printable(text), err=True)
 
 
+def say_off() -> None:
+    note("The output is off.")
+
+
 def warn(text: str, kind: str = "warning") -> None:
     for line in text.splitlines():
         note(f"{kind}: {line}")

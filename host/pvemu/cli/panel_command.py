@@ -4,7 +4,6 @@ from pathlib import Path
 
 import click
 
-from pvemu.cli.bench_commands import introduce, show_result, tell_assumptions
 from pvemu.cli.options import out_option, resource_option, transcript_option
 from pvemu.cli.output import json_option, note
 from pvemu.cli.watching import HOST_HELP, PORT, PORT_HELP, served
@@ -35,22 +34,12 @@ def panel(
     Example: pvemu panel hil_configs/shaded-string.toml
     """
     from pvemu.bench.config import read_bench
-    from pvemu.bench.controller import Controller
+    from pvemu.cli.emulating import emulating, tell_assumptions
     from pvemu.panel.manual_control import ManualControl
-    from pvemu.results.metrics import combined
-    from pvemu.results.stored import stored_runs
 
     parsed = read_bench(bench, resource)
-    timelines = parsed.timelines()
-    tell_assumptions(parsed, timelines)
-    desk = ManualControl(timelines)
-    with (
-        served(desk, host, port),
-        Controller(parsed, timelines, out, transcript, observer=desk) as controller,
-    ):
-        introduce(controller)
+    tell_assumptions(parsed)
+    control = ManualControl()
+    with served(control, host, port), emulating(parsed, out, transcript, as_json, control):
         note("The output stays off until you switch it on. Ctrl-C ends the session.")
-        desk.run()
-    note("The output is off.")
-    results = {name: run.result() for name, run in stored_runs(controller.run_dir).items()}
-    show_result(combined(results, controller.run_dir), as_json)
+        control.run()

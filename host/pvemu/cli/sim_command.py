@@ -51,7 +51,7 @@ def sim(
     \b
     Example: pvemu sim --port 5025 --load converter
     """
-    from pvemu.bench.connect import start_server
+    from pvemu.bench.virtual.instruments import start_server
     from pvemu.bench.virtual.settings import VirtualSettings
     from pvemu.files.toml import read_toml
     from pvemu.safety.signals import signals

@@ -2,17 +2,14 @@
 
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from pvemu.cli.options import out_option, resource_option
-from pvemu.cli.output import json_option, note, show_table
+from pvemu.cli.output import json_option, note, say_off, show_table
+from pvemu.cli.summary import case_efficiency, show_suite, summarising
 from pvemu.cli.watching import watch_options, watching
 from pvemu.errors import InputError
-
-if TYPE_CHECKING:
-    from pvemu.results.verdict import CaseRecord, SuiteRecord
 
 _EXIT_STATUS = {"pass": 0, "fail": 1, "bench error": 3, "not run": 3}
 bench_option = click.option(
@@ -51,6 +48,7 @@ def run_suite(
     from pvemu.bench.virtual.own_tracker import rooted
     from pvemu.cli.progress import live_progress
     from pvemu.reports.suite_report import write_junit, write_suite_report
+    from pvemu.safety.signals import signals
     from pvemu.suites.plan import read_suite
     from pvemu.suites.runner import Runner
 
@@ -59,47 +57,29 @@ def run_suite(
     if junit and not junit.parent.is_dir():
         raise InputError(f"--junit: there is no folder {junit.parent}")
     cases = read_suite(suite, bench, resource, tracker and rooted(tracker, Path.cwd()))
-    with watching(panel, panel_host, panel_port) as watcher:
+    with watching(panel, panel_host, panel_port) as monitor, signals.caught():
         runner = Runner(cases, out, resume)
         note(f"Recording into {runner.directory}")
-        if watcher:
-            watcher.follow(lambda: (runner.progress()[0], runner.case_name), runner.total_s)
-        try:
-            with live_progress(runner.progress, runner.total_s) as write:
-                runner.run(lambda case: write(f"{case.outcome.upper()}: {case.name}"), watcher)
-        except BaseException:
-            note(f"To go on from here, add: --resume {runner.directory}")
-            raise
-        finally:
+        if monitor:
+            monitor.follow(lambda: (runner.progress()[0], runner.case_name), runner.total_s)
+
+        def summarise() -> None:
             for path in filter(None, (runner.directory / "junit.xml", junit)):
                 write_junit(runner.record, path)
             write_suite_report(runner.record, runner.directory)
-    show_suite(runner.record, runner.directory, as_json)
+            show_suite(runner.record, runner.directory, as_json)
+
+        with summarising(summarise), live_progress(runner.progress, runner.total_s) as write:
+            try:
+                runner.run(
+                    lambda case: write(f"{case.outcome.upper()}: {case.name}"),
+                    [monitor] if monitor else [],
+                    say_off,
+                )
+            except BaseException:
+                note(f"To go on from here, add: --resume {runner.directory}")
+                raise
     click.get_current_context().exit(_EXIT_STATUS[runner.record.outcome])
-
-
-def _efficiency(case: "CaseRecord") -> str:
-    from pvemu.results.metrics import percent
-
-    return percent(
-        case.measures.get("mppt_efficiency") if case.outcome in ("pass", "fail") else None
-    )
-
-
-def show_suite(record: "SuiteRecord", directory: Path, as_json: bool) -> None:
-    from pvemu.results.metrics import percent
-    from pvemu.results.record import REPORT
-
-    rows = [["case", "outcome", "efficiency", "curve error"]]
-    for case in record.cases:
-        name = case.name + " (shortened)" * case.shortened
-        rows.append(
-            [name, case.outcome, _efficiency(case), percent(case.measures.get("curve_error_rms"))]
-        )
-        for reason in case.reasons:
-            note(f"{case.name}: {reason}")
-    show_table(as_json, record.model_dump() | {"run_dir": str(directory)}, rows, left_columns=2)
-    note(f"Verdict: {record.outcome}. Report: {directory / REPORT}")
 
 
 @click.command("compare-trackers")
@@ -137,7 +117,7 @@ def compare_trackers(
             runner.run(lambda case: None)
         records[name] = runner.record
     rows = [
-        [cases[0].name, *(f"{_efficiency(case)} {case.outcome}" for case in cases)]
+        [cases[0].name, *(f"{case_efficiency(case)} {case.outcome}" for case in cases)]
         for cases in zip(*(record.cases for record in records.values()), strict=True)
     ]
     keys = {

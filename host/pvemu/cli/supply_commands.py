@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from pvemu.cli.options import resource_option, transcript_option
-from pvemu.cli.output import json_option, note, show, show_table, warn
+from pvemu.cli.output import json_option, note, say_off, show, show_table, warn
 from pvemu.errors import BenchFault, InputError
 
 
@@ -27,7 +27,7 @@ def check(
     from pvemu.bench.commission import commission
     from pvemu.bench.config import read_bench
 
-    found = commission(read_bench(bench, resource), energise, transcript)
+    found = commission(read_bench(bench, resource), energise, transcript, say_off)
     inputs = found.get("inputs", [found])
     tracker_hz = found["max_tracker_rate_hz"]
     rows = [row for each in inputs for row in _input_rows(each)] + [

@@ -25,11 +25,11 @@ watch_options = options(
 
 
 @contextmanager
-def served(watcher: "Monitor", host: str | None, port: int | None) -> Iterator[None]:
+def served(monitor: "Monitor", host: str | None, port: int | None) -> Iterator[None]:
     from pvemu.panel.launcher import Launcher
 
-    with Launcher(watcher, host, port) as bridge:
-        note(f"Panel: {bridge.url}/#token={bridge.token}")
+    with Launcher(monitor, host, port) as launcher:
+        note(f"Panel: {launcher.url}/#token={launcher.token}")
         yield
 
 
@@ -42,6 +42,6 @@ def watching(wanted: bool, host: str | None, port: int | None) -> "Iterator[Moni
         return
     from pvemu.panel.monitor import Monitor
 
-    watcher = Monitor()
-    with served(watcher, host, port):
-        yield watcher
+    monitor = Monitor()
+    with served(monitor, host, port):
+        yield monitor

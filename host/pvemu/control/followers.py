@@ -33,19 +33,21 @@ class SetpointFollower(CurveFollower):
 
     def __init__(self, output: Output, resolution: Resolution) -> None:
         self._output = output
-        self._law = ControlLaw(resolution, output.max_power_w)
+        self._law = ControlLaw(resolution, output.limits.power_w)
         self._lag = LagDetector(resolution)
-        self._steps = ResolutionEstimator(resolution)
+        self._estimator = ResolutionEstimator(resolution)
 
     def start(self, frame: Frame) -> None:
         self.frame, self.setpoints = frame, self._law.start(frame)
-        self._output.set(*self.setpoints)
+        self._output.setpoints.set(*self.setpoints)
 
     def command(self, frame: Frame, voltage_v: float, current_a: float) -> None:
-        if self._steps.searching:
-            self._law.resolution = self._lag.resolution = self._steps.update(current_a, frame.isc_a)
+        if self._estimator.searching:
+            self._law.resolution = self._lag.resolution = self._estimator.update(
+                current_a, frame.isc_a
+            )
         self.frame, self.setpoints = frame, self._law.step(frame, voltage_v, current_a)
-        self._output.set(*self.setpoints)
+        self._output.setpoints.set(*self.setpoints)
 
     def catching_up(self, voltage_v: float, current_a: float, curve_error: float) -> bool:
         return self._lag.update(self.frame, voltage_v, current_a, self._law.direction, curve_error)

@@ -9,9 +9,8 @@ import math
 from typing import NamedTuple
 
 from pvemu.model.table import meet_line
+from pvemu.safety.limits import POWER_HEADROOM
 from pvemu.scenario.timeline import Frame
-
-POWER_HEADROOM = 1.1  # the two setpoints multiply to at most this times Pmp
 
 # As shares of Voc or Isc.
 _TOLERANCE = 0.004  # more than a supply's programming error

@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from typing import Protocol
 
-from pvemu.bench.channel import Feed
+from pvemu.control.sample import Sample
 from pvemu.errors import BenchFault
 from pvemu.instruments.clock import Clock
-from pvemu.scenario.playhead import Playhead
-from pvemu.scenario.timeline import Frame
 
-_DIM_SHARE = 0.01  # of the top available power; below it the error is mostly reading noise
 _CHECK_EVERY_S = 0.2
 _LEAST_TICKS_BETWEEN_CHECKS = 2.5
 
@@ -19,19 +17,30 @@ _MOST_SETTLING_TICKS = 20
 _MOST_SETTLING_S = 3.0
 
 
+class LoopChannel(Protocol):
+    latest: Sample | None
+
+    def command(self, time_s: float) -> None:
+        """Answer the latest reading with the curve for that time."""
+
+    def sample(self, time_s: float, interval_s: float, scored: bool, overrun: bool) -> None: ...
+
+    def check_next(self) -> None: ...
+
+    def check(self) -> None: ...
+
+
 class Loop:
-    def __init__(self, feeds: Sequence[Feed], clock: Clock, rate_hz: float, stall_s: float) -> None:
-        self.feeds, self._clock, self._stall_s = feeds, clock, stall_s
+    def __init__(
+        self, channels: Sequence[LoopChannel], clock: Clock, rate_hz: float, stall_s: float
+    ) -> None:
+        self._channels, self._clock, self._stall_s = channels, clock, stall_s
         self._period_s = 1 / rate_hz
         self._epoch_s = math.nan
         self.played_s = 0.0  # of the present timeline
 
-    def start(self, frames: Sequence[Frame]) -> None:
-        """Switch on, and give the outputs a moment to reach their curves."""
-        for feed, frame in zip(self.feeds, frames, strict=True):
-            feed.follower.start(frame)
-        for feed in self.feeds:
-            feed.output.switch_on(self._stall_s)
+    def settle(self) -> None:
+        """Give outputs that have just gone on a moment to reach their curves."""
         self._checked_s = self._sampled_s = self._due_s = started_s = self._clock.now_s()
         if math.isnan(self._epoch_s):
             self._epoch_s = started_s
@@ -42,26 +51,21 @@ class Loop:
         while settled < _SETTLED_TICKS and (
             ticks < _MOST_SETTLING_TICKS and self._sampled_s - started_s < _MOST_SETTLING_S
         ):
-            self.idle(frames)
-            off = any(
-                feed.latest and feed.latest.curve_error > _SETTLED_ERROR for feed in self.feeds
-            )
+            self.idle()
+            latest = (channel.latest for channel in self._channels)
+            off = any(sample and sample.curve_error > _SETTLED_ERROR for sample in latest)
             settled = 0 if off else settled + 1
             ticks += 1
 
-    def play(self, playheads: Sequence[Playhead], scored: bool = True) -> None:
-        """Follow the timelines to the end of the longest."""
-        pairs = list(zip(self.feeds, playheads, strict=True))
-        for feed, playhead in pairs:
-            feed.dim_w = _DIM_SHARE * playhead.timeline.envelope.pmp_w
+    def play(self, duration_s: float, scored: bool = True) -> None:
         period_s, start_s = self._period_s, self._sampled_s
-        end_s = start_s + max(playhead.timeline.duration_s for playhead in playheads)
+        end_s = start_s + duration_s
         while True:
             # The curve for the middle of the coming interval is the fairest for all of it.
             ahead_s = max(period_s, self._interval_s) / 2
             self.played_s = self._sampled_s - start_s
-            for feed, playhead in pairs:
-                feed.command(playhead.frame_at(self.played_s + ahead_s))
+            for channel in self._channels:
+                channel.command(self.played_s + ahead_s)
             if end_s - self._due_s < 1.5 * period_s:  # the last tick lands on the end
                 self._due_s = end_s - period_s
             self._sample(scored)
@@ -69,16 +73,16 @@ class Loop:
                 self.played_s = 0.0
                 return
 
-    def idle(self, frames: Sequence[Frame]) -> None:
+    def idle(self) -> None:
         """One tick that is recorded but not scored."""
-        for feed, frame in zip(self.feeds, frames, strict=True):
-            feed.command(frame)
+        for channel in self._channels:
+            channel.command(0.0)
         self._sample(scored=False)
 
     def confirm(self) -> None:
         """Make sure that the supplies were well up to the last sample."""
-        for feed in self.feeds:
-            feed.output.check()
+        for channel in self._channels:
+            channel.check()
         # That took time, which the next tick should not have to answer for.
         self._due_s = self._sampled_s = self._checked_s = self._clock.now_s()
 
@@ -90,8 +94,8 @@ class Loop:
             and unchecked_s >= _LEAST_TICKS_BETWEEN_CHECKS * self._interval_s
         ):
             self._checked_s = self._sampled_s
-            for feed in self.feeds:
-                feed.check_next()
+            for channel in self._channels:
+                channel.check_next()
 
         due_s = self._due_s + period_s
         overrun = clock.now_s() > due_s
@@ -105,5 +109,5 @@ class Loop:
                 f"the loop stalled for {self._interval_s:.3g} s, and the curve was not held "
                 f"(loop.stall_s is {self._stall_s:.3g})"
             )
-        for feed in self.feeds:
-            feed.sample(now_s - self._epoch_s, self._interval_s, scored, overrun)
+        for channel in self._channels:
+            channel.sample(now_s - self._epoch_s, self._interval_s, scored, overrun)

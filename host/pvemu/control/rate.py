@@ -33,11 +33,11 @@ def tick_time_s(output: Output, frame: Frame, clock: Clock) -> float:
             output.upload(frame)
             output.supply.is_on()
         else:
-            output.resend()
+            output.setpoints.resend()
             output.supply.setpoints()
-        output.measure()
+        output.supply.measure()
 
-    output.measure()  # so that pacing counts from the first command
+    output.supply.measure()  # so that pacing counts from the first command
     return typical_time_s(clock, tick)
 
 

@@ -60,6 +60,7 @@ class Flag(Schema):
     form: Annotated[Literal["plain", "decimal", "hex", "byte"], AnyCase] = "plain"
     bits: tuple[Annotated[Whole, Field(ge=0, le=31)], ...] = ()  # one for all channels, or one each
     meaning: str = ""
+    optional: bool = False  # not every model knows the query
 
     @model_validator(mode="before")
     @classmethod
@@ -74,6 +75,15 @@ class Flag(Schema):
 
 
 Flags = Annotated[tuple[Flag, ...], BeforeValidator(_listed)]
+
+
+class ReadBack(Schema):
+    """A setting that must be in force before the output goes on."""
+
+    query: Text
+    reply: Pattern  # which the answer starts with, in any letter case
+    meaning: str
+    optional: bool = False
 
 
 class Framing(Schema):
@@ -133,6 +143,9 @@ class Commands(Schema):
     set_current_trip: Setter | None = None
     protect: Texts = ()
     get_protect: Text | None = None
+    protect_on: Texts = ()
+    protect_state: Flag | None = None
+    read_back: Annotated[tuple[ReadBack, ...], BeforeValidator(_listed)] = ()
     measure_voltage: Text | None = None
     measure_current: Text | None = None
     measure_both: Text | None = None

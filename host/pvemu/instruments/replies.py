@@ -43,6 +43,14 @@ def flag(reply: str, question: Flag, channel: int) -> bool:
     return bool(status >> question.bits[min(channel, len(question.bits)) - 1] & 1)
 
 
+def word(reply: str) -> str:
+    """The name of a state, or a number that stands for one."""
+    text = reply.strip().strip('"')
+    if not re.fullmatch(r"[A-Za-z][A-Za-z_ ]*|[+-]?\d+", text, re.ASCII):
+        raise ValueError(reply)
+    return text.removeprefix("+")
+
+
 def error(reply: str) -> str:
     """Empty for no error. Some instruments put no comma after the code."""
     code = re.match(r"\s*([+-]?\d+)(?:[, ].*|\s*)$", reply, re.ASCII)

@@ -12,6 +12,7 @@ from pvemu.instruments.links.link import QUIET_S, Link, LinkError
 T = TypeVar("T")
 _MOST_STALE_REPLIES = 8
 _LONGEST_BURST = 512
+_PATIENCE_S = 0.2  # with a query that the instrument may not know
 
 
 class Session:
@@ -50,13 +51,26 @@ class Session:
         return self.identity
 
     def recover(self) -> None:
-        """Reopen, then read past late and partial replies to a known one."""
         self.recoveries += 1
         self._reopen()
-        self._send(self.dialect.commands.identify)
-        if not any(self.identity in self._receive(None) for _ in range(_MOST_STALE_REPLIES)):
-            raise LinkError(f"{self.link.resource} no longer identifies as {self.identity}")
-        self.in_step = True
+        self._read_to_identity()
+
+    def knows(self, query: str, parse: Callable[[str], object]) -> bool:
+        """An instrument stays silent to a query that it does not know, so the wait is short."""
+        if not self.in_step:
+            self.recover()
+        self.in_step, replies = False, []
+        self._send(query)
+        with suppress(LinkError), self.link.waiting_at_most(_PATIENCE_S + self.gap_s):
+            replies.append(self._receive(None))
+            self.in_step = True
+        if not self.in_step:
+            replies = self._read_to_identity()  # the answer may only have been slow
+        for reply in replies:
+            with suppress(ValueError):
+                parse(reply)
+                return True
+        return False
 
     def hang_up(self) -> None:
         self.in_step = False
@@ -132,6 +146,17 @@ class Session:
             if not (reply.isascii() and reply.isalnum() and reply[0].isalpha()):
                 raise ValueError(reply)
             raise BenchFault(f"the supply refused {command} with {reply}")
+
+    def _read_to_identity(self) -> list[str]:
+        """Read past late and partial replies to a known one, and return them."""
+        self._send(self.dialect.commands.identify)
+        stale: list[str] = []
+        while self.identity not in (reply := self._receive(None)):
+            stale.append(reply)
+            if len(stale) >= _MOST_STALE_REPLIES:
+                raise LinkError(f"{self.link.resource} no longer identifies as {self.identity}")
+        self.in_step = True
+        return stale
 
     def _reopen(self) -> None:
         self.hang_up()

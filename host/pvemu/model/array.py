@@ -194,3 +194,9 @@ def spread(name: str, values: ArrayLike, array: Array, low: float, high: float) 
         raise InputError(
             f"{name} must have {shape[2]} values for a module's bypass diodes"
         ) from None
+
+
+def gain_range(array: Array) -> tuple[float, float]:
+    """The least and the most by which mismatch multiplies a module's light."""
+    gains = array._gains
+    return (1.0, 1.0) if gains is None else (float(gains.min()), float(gains.max()))

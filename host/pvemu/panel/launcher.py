@@ -31,8 +31,8 @@ def _token() -> str:
 class Launcher:
     """Serves from `with` to its end."""
 
-    def __init__(self, watcher: Monitor, host: str | None, port: int | None) -> None:
-        self._watcher, self._host, self._port = watcher, host or "127.0.0.1", port
+    def __init__(self, monitor: Monitor, host: str | None, port: int | None) -> None:
+        self._monitor, self._host, self._port = monitor, host or "127.0.0.1", port
         self.token = _token()
         self._asked_s = -_WATCHED_WITHIN_S
         self._closing = False
@@ -54,7 +54,7 @@ class Launcher:
 
     def __exit__(self, kind: object, failure: BaseException | None, traceback: object) -> None:
         try:
-            self._watcher.end(failure)
+            self._monitor.end(failure)
             if time.monotonic() - self._asked_s < _WATCHED_WITHIN_S:
                 time.sleep(_LINGER_S)
         finally:
@@ -92,23 +92,23 @@ class Launcher:
             for number, name, keys in self._messages:
                 self._asked_s = time.monotonic()
                 if name == "state":
-                    self._messages.send(number, self._watcher.snapshot())
+                    self._messages.send(number, self._monitor.snapshot())
                     continue
                 try:
-                    finish = self._watcher.begin(name, keys)
+                    finish = self._monitor.begin(name, keys)
                 except Refusal as refusal:
                     self._messages.send(number, refusal)
                 else:
                     threading.Thread(target=self._reply, args=(number, finish), daemon=True).start()
         finally:
             if not self._closing:
-                self._watcher.lose_server()
+                self._monitor.lose_server()
 
     def _reply(self, number: int, finish: Callable[[], None]) -> None:
         reply: object = Refusal(500, "pvemu failed to do that; see its terminal")
         try:
             finish()
-            reply = self._watcher.snapshot()
+            reply = self._monitor.snapshot()
         except InputError as error:
             reply = Refusal(400, str(error))
         except Refusal as refusal:

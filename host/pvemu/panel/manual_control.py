@@ -3,21 +3,22 @@
 import json
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import closing, suppress
 from datetime import datetime
 from functools import partial
 from typing import Any
 
+from pvemu.bench.channel import Channel
 from pvemu.bench.conditions import steady
 from pvemu.bench.controller import Controller
-from pvemu.bench.stoppable_clock import OffPressed
-from pvemu.errors import BenchFault
+from pvemu.errors import BenchFault, OffPressed
 from pvemu.panel.changes import wanted_conditions
 from pvemu.panel.history import History
 from pvemu.panel.messages import Refusal
 from pvemu.panel.monitor import Monitor
 from pvemu.panel.profile_player import ProfilePlayer
+from pvemu.scenario.profile import constant
 from pvemu.scenario.timeline import Frame, Timeline
 
 EVENTS = "events.jsonl"
@@ -29,15 +30,14 @@ _REST_S = 0.05  # between changes, so that a stream of them leaves the loop its 
 class ManualControl(Monitor):
     hands_on = True
 
-    def __init__(self, timelines: Sequence[Timeline]) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self._timelines = timelines
         self._on_wanted = False
         self._fault: BenchFault | None = None  # found by another thread
         self._changing, self._recording = threading.Lock(), threading.Lock()
 
     def attach(self, controller: Controller) -> None:
-        self._controller, self._player = controller, ProfilePlayer(controller, self._timelines)
+        self._controller, self._player = controller, ProfilePlayer(controller)
         self._duration_s = self._player.duration_s
         super().attach(controller)
 
@@ -46,7 +46,7 @@ class ManualControl(Monitor):
         with suppress(KeyboardInterrupt, SystemExit), closing(self._player):
             while True:
                 self._wait_while_off()
-                if not self.off_pressed.is_set():
+                if not self.off_button.is_set():
                     self._hold_until_off()
                 self._switch_off()
 
@@ -60,17 +60,17 @@ class ManualControl(Monitor):
         self._require_usable()
         if name != "on":
             return partial(self._change, name, keys)
-        if self.off_pressed.is_set():
+        if self.off_button.is_set():
             raise Refusal(409, "the output is being switched off")
         self._on_wanted = True
         return self._await_on
 
     @property
-    def _traces(self) -> list[History]:
-        return self._attached[1] if self._attached else []
+    def _histories(self) -> dict[Channel, History]:
+        return self._attached.histories if self._attached else {}
 
-    def _frames(self, controller: Controller) -> Sequence[Frame]:
-        return self._player.frames
+    def _shown_frame(self, channel: Channel) -> Frame:
+        return self._player.frames[channel]
 
     def _position(self) -> tuple[float, str]:
         return self._player.played_s if self._attached else 0.0, ""
@@ -79,7 +79,7 @@ class ManualControl(Monitor):
         return super()._is_playing() and self._player.playing
 
     def _is_off(self) -> bool:
-        return not self.off_pressed.is_set()
+        return not self.off_button.is_set()
 
     def _wait_while_off(self) -> None:
         clock, due_s = self._controller.clock, 0.0
@@ -91,42 +91,36 @@ class ManualControl(Monitor):
                 clock.sleep_until(clock.now_s() + _LOOK_EVERY_S)
 
     def _read_while_off(self) -> None:
-        for trace, reading in zip(self._traces, self._controller.read_while_off(), strict=True):
-            trace.note_reading(*reading)
+        self._controller.interlock.confirm_still_off()
+        for channel, history in self._histories.items():
+            history.note_reading(*channel.supply.measure())
 
     def _hold_until_off(self) -> None:
-        controller = self._controller
         self._record("on")
-        conditions = [frame.conditions for frame in self._player.frames]
-        for journal, timeline in zip(
-            controller.journals, steady(controller.bench, conditions, 0), strict=True
-        ):
-            journal.announce(timeline)
-        controller.frames = self._player.frames
-        controller.play_until_off(self._player.taps)
+        for channel, frame in self._player.frames.items():
+            channel.record.announce(Timeline(channel.input.array, constant(frame.conditions, 0)))
+            channel.hold(frame)
+        self._controller.play_until_off(self._player.feed_channels)
 
     def _switch_off(self) -> None:
-        """Sent and read back even if the output is believed to be off."""
-        for socket in self._controller.rack.sockets:
-            socket.output.may_be_on = True
         self._controller.switch_off()
         self._player.pause()
         self._record("off")
         self._read_while_off()  # the reply must not carry a reading from before
         self._on_wanted = False
-        self.off_pressed.clear()
+        self.off_button.clear()
         if self._fault:
             raise self._fault
 
     def _await_on(self) -> None:
-        self._wait_until(lambda: self._controller.on or not self._on_wanted)
-        if not self._controller.on:
+        self._wait_until(lambda: self._controller.interlock.is_on() or not self._on_wanted)
+        if not self._controller.interlock.is_on():
             raise Refusal(409, self._failure() or "OFF was pressed meanwhile")
 
     def _change(self, name: str, keys: dict[str, Any]) -> None:
         with self._changing:
             # While it starts, the loop would not follow.
-            self._wait_until(lambda: self._controller.on or not self._on_wanted)
+            self._wait_until(lambda: self._controller.interlock.is_on() or not self._on_wanted)
             self._require_usable()
             act = self._new_conditions(keys) if name == "conditions" else self._transport(name)
             if not self._record(name, keys):
@@ -135,16 +129,18 @@ class ManualControl(Monitor):
             time.sleep(_REST_S)
 
     def _new_conditions(self, keys: dict[str, Any]) -> Callable[[], None]:
-        bench, present = self._controller.bench, [frame.conditions for frame in self._player.frames]
+        bench, frames = self._controller.bench, self._player.frames
+        present = [frame.conditions for frame in frames.values()]
         timelines = steady(bench, wanted_conditions(bench, present, keys), 0.0)
         self._controller.admit(timelines)
-        return partial(self._player.hold, [timeline.first for timeline in timelines])
+        firsts = (timeline.first for timeline in timelines)
+        return partial(self._player.hold, dict(zip(frames, firsts, strict=True)))
 
     def _transport(self, name: str) -> Callable[[], None]:
         """The whole profile was admitted when the controller was set up."""
         if not self._player.duration_s:
             raise Refusal(409, "this bench file has no profile that takes time")
-        if name == "play" and not self._controller.on:
+        if name == "play" and not self._controller.interlock.is_on():
             raise Refusal(409, "switch the output on first")
         return {
             "play": self._player.play,
@@ -161,7 +157,7 @@ class ManualControl(Monitor):
     def _record(self, event: str, keys: dict[str, Any] | None = None) -> bool:
         row = {
             "time": datetime.now().astimezone().isoformat(timespec="milliseconds"),
-            "time_s": round(self._traces[0].now_s(), 3),
+            "time_s": round(self._histories[self._controller.channels[0]].now_s(), 3),
             "event": event,
             **(keys or {}),
         }
@@ -175,4 +171,4 @@ class ManualControl(Monitor):
 
     def _give_up(self, reason: str) -> None:
         self._fault = self._fault or BenchFault(reason)
-        self.off_pressed.set()
+        self.off_button.set()

@@ -3,33 +3,41 @@
 import threading
 import time
 import warnings
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-from pvemu.bench.controller import Controller
+from pvemu.bench.channel import Channel
+from pvemu.bench.controller import Controller, Observer
 from pvemu.bench.run_record import ending
 from pvemu.errors import PvemuWarning
 from pvemu.panel.history import History
 from pvemu.panel.messages import Refusal
-from pvemu.panel.snapshot import describe_input, overall_validity
+from pvemu.panel.snapshot import charge_warnings, describe_input, overall_validity
 from pvemu.scenario.timeline import Frame
 
 
-class Monitor:
+class Attached(NamedTuple):
+    controller: Controller
+    histories: dict[Channel, History]
+
+
+class Monitor(Observer):
     hands_on = False
+    off_button: threading.Event
 
     def __init__(self) -> None:
-        self.off_pressed = threading.Event()
-        self._attached: tuple[Controller, list[History]] | None = None
+        self.off_button = threading.Event()
+        self._attached: Attached | None = None  # replaced whole, since other threads look
         self._ending: tuple[str, str] | None = None
         self._progress: Callable[[], tuple[float, str]] = lambda: (0.0, "")
         self._played_s = self._duration_s = 0.0
 
     def attach(self, controller: Controller) -> None:
-        traces = [History(journal.demands, controller.clock) for journal in controller.journals]
-        for journal, trace in zip(controller.journals, traces, strict=True):
-            journal.display = trace.add
-        self._attached = (controller, traces)
+        histories = {}
+        for channel in controller.channels:
+            histories[channel] = history = History(channel.record.demands, controller.clock)
+            channel.listeners.append(history.add)
+        self._attached = Attached(controller, histories)
 
     def follow(self, progress: Callable[[], tuple[float, str]], duration_s: float) -> None:
         """`progress` gives the time played, and the name of a suite's present case."""
@@ -46,15 +54,17 @@ class Monitor:
         """Take a request without delay, and return the rest of the work."""
         if name != "off":
             raise Refusal(409, "a run is only being watched: OFF is all that can be pressed")
-        self.off_pressed.set()
+        self.off_button.set()
         return self._await_off
 
     def snapshot(self) -> dict[str, Any]:
         inputs, controller, status = [], None, ("starting", "")
         if self._attached:
-            controller, traces = self._attached
-            parts = zip(controller.rack.sockets, self._frames(controller), traces, strict=True)
-            inputs = [describe_input(*part, controller.closed) for part in parts]
+            controller, histories = self._attached
+            inputs = [
+                describe_input(controller, channel, self._shown_frame(channel), history)
+                for channel, history in histories.items()
+            ]
             status = ending(controller.fault) if controller.fault else ("running", "")
         status = self._ending or status
         played_s, case = self._position()
@@ -62,7 +72,8 @@ class Monitor:
             "hands_on": self.hands_on,
             "status": status[0],
             "stop_reason": status[1],
-            "output_on": controller and controller.may_be_on,
+            "output_on": controller and controller.interlock.may_be_on(),
+            "warnings": charge_warnings(inputs),
             **overall_validity(inputs),
             "playing": self._is_playing(),
             "played_s": played_s,
@@ -72,9 +83,8 @@ class Monitor:
         }
         return {"state": state, "inputs": inputs}
 
-    def _frames(self, controller: Controller) -> Sequence[Frame]:
-        pairs = zip(controller.loop.feeds, controller.frames, strict=True)
-        return [feed.follower.frame if feed.latest else frame for feed, frame in pairs]
+    def _shown_frame(self, channel: Channel) -> Frame:
+        return channel.follower.frame if channel.latest else channel.frame
 
     def _position(self) -> tuple[float, str]:
         played_s, case = self._progress()
@@ -84,15 +94,15 @@ class Monitor:
         return self._played_s, case
 
     def _is_playing(self) -> bool:
-        return bool(self._attached and self._attached[0].on)
+        return bool(self._attached and self._attached.controller.interlock.is_on())
 
     def _is_off(self) -> bool:
-        return bool(self._attached and not self._attached[0].may_be_on)
+        return bool(self._attached and not self._attached.controller.interlock.may_be_on())
 
     def _failure(self) -> str | None:
         """Why the bench can be worked no more, once that is so."""
-        if self._attached and self._attached[0].fault:
-            return str(self._attached[0].fault)
+        if self._attached and self._attached.controller.fault:
+            return str(self._attached.controller.fault)
         return self._ending and (self._ending[1] or "the session has ended")
 
     def _wait_until(self, condition: Callable[[], bool]) -> None:
@@ -101,5 +111,5 @@ class Monitor:
 
     def _await_off(self) -> None:
         self._wait_until(self._is_off)
-        if not self._attached or self._attached[0].may_be_on:
+        if not self._attached or self._attached.controller.interlock.may_be_on():
             raise Refusal(502, self._failure() or "the output could not be confirmed off")

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from pvemu.bench.connect import Socket
+from pvemu.bench.channel import Channel
+from pvemu.bench.controller import Controller
 from pvemu.model.array import Array, part_shape
 from pvemu.panel.history import History
+from pvemu.safety.discharge import charge_warning
 from pvemu.scenario.shade import Shade
 from pvemu.scenario.timeline import Frame
 
@@ -22,17 +24,19 @@ def _module_shade(array: Array, shade: Shade | None) -> Any:
     return parts.reshape(*shape[:2], -1).mean(axis=2).round(4).tolist()
 
 
-def describe_input(socket: Socket, frame: Frame, trace: History, closed: bool) -> dict[str, Any]:
-    array, output = socket.input.array, socket.output
-    reading = None if closed else trace.reading()
+def describe_input(
+    controller: Controller, channel: Channel, frame: Frame, history: History
+) -> dict[str, Any]:
+    array, may_be_on = channel.input.array, controller.interlock.may_be_on(channel.output)
+    reading = None if controller.closed else history.reading()
     voltage_v, current_a = reading or (None, None)
-    recent = trace.recent() if reading and output.may_be_on else None
-    silent = output.may_be_on and not reading
+    recent = history.recent() if reading and may_be_on else None
+    silent = may_be_on and not reading
     reasons = ["the supply's readings have stopped"] if silent else []
     reasons += recent.invalid_reasons if recent else ()
-    session = output.supply.session
     return {
-        "name": socket.input.name,
+        "name": channel.input.name,
+        "warning": charge_warning(voltage_v) if voltage_v and not may_be_on else None,
         "state": {
             "irradiance_w_m2": frame.irradiance_w_m2,
             "cell_temp_c": frame.cell_temp_c,
@@ -54,11 +58,11 @@ def describe_input(socket: Socket, frame: Frame, trace: History, closed: bool) -
             "module": array.module.name,
             "series": array.series,
             "parallel": array.parallel,
-            "identity": session.identity,
-            "virtual": socket.supply_is_virtual,
-            "limits": (output.max_voltage_v, output.max_current_a),
+            "identity": channel.identity,
+            "virtual": channel.supply_is_virtual,
+            "limits": channel.output.limits[:2],
             "curve": (frame.table.voltage_v.tolist(), frame.table.current_a.tolist()),
-            **trace.plots(),
+            **history.plots(),
         },
     }
 
@@ -71,3 +75,11 @@ def overall_validity(inputs: list[dict[str, Any]]) -> dict[str, Any]:
     ]
     judged = inputs and all(each["state"]["valid"] is not None for each in inputs)
     return {"valid": not reasons if judged or reasons else None, "invalid_reasons": reasons}
+
+
+def charge_warnings(inputs: list[dict[str, Any]]) -> list[str]:
+    return [
+        f"{each['name']}: {each['warning']}" if each["name"] else each["warning"]
+        for each in inputs
+        if each["warning"]
+    ]

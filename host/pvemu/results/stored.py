@@ -11,10 +11,10 @@ from pydantic import BaseModel
 from pvemu.control.sample import Sample
 from pvemu.errors import InputError, located
 from pvemu.files.text import read_text
-from pvemu.results.metrics import Accuracy, Demands, Result, Tally, combined
+from pvemu.results.metrics import Accuracy, Demands, Result, Tally
 from pvemu.results.record import FORMAT_VERSION, MANIFEST, SAMPLES
 from pvemu.results.verdict import SUITE_FILE, SuiteRecord
-from pvemu.safety.guard import NOTE, SWITCHED_OFF
+from pvemu.safety.guard_messages import NOTE, SWITCHED_OFF
 from pvemu.schema import parse
 
 _MAX_MANIFEST_BYTES = 256 << 20
@@ -84,8 +84,9 @@ class StoredRun:
             self.manifest = parse(Manifest, keys)
         if (directory / NOTE).is_file():
             with located(directory / NOTE):
-                self.manifest.stop_reason = read_text(directory / NOTE).strip()
-            self.manifest.output_confirmed_off |= self.manifest.stop_reason.endswith(SWITCHED_OFF)
+                note = read_text(directory / NOTE).strip()
+            self.manifest.stop_reason = "; ".join(filter(None, (self.manifest.stop_reason, note)))
+            self.manifest.output_confirmed_off |= note.endswith(SWITCHED_OFF)
 
     def samples(self) -> Iterator[Sample]:
         path = self.directory / SAMPLES
@@ -139,11 +140,6 @@ def stored_runs(directory: Path) -> dict[str, StoredRun]:
     ):
         raise InputError(f"{directory / MANIFEST}: inputs must be a list of folder names")
     return {name: StoredRun(directory / name) for name in names}
-
-
-def read_result(directory: Path) -> Result:
-    runs = stored_runs(directory)
-    return combined({name: run.result() for name, run in runs.items()}, directory)
 
 
 def read_suite_record(directory: Path) -> SuiteRecord:

@@ -1,11 +1,16 @@
 """The most that the device under test may be given."""
 
-from pvemu.errors import InputError
+from pvemu.errors import BenchFault, InputError
 from pvemu.instruments.supplies.driver import Rating
-from pvemu.scenario.timeline import Envelope
+from pvemu.scenario.envelope import Envelope
 from pvemu.schema import Positive, Schema
 
 ROUNDING = 1 + 1e-9
+POWER_HEADROOM = 1.1  # the most that a device can be given, over the curve's Pmp
+READING_ERROR = 1.03  # a current or power reading is past its limit beyond this ratio
+_OVERSHOOT = 1.05  # and a voltage reading beyond this one, plus an offset
+_OVERSHOOT_V = 0.1
+_LASTING_S = 0.6  # a capacitor's discharge is over sooner
 
 
 class Limits(Schema):
@@ -38,3 +43,34 @@ def _refuse_excess(*checks: tuple[str, float, str, str, float | None]) -> None:
     ]
     if excess:
         raise InputError("\n".join(excess))
+
+
+class ReadingCheck:
+    """Raises a BenchFault when readings show that the supply does not keep to the limits."""
+
+    def __init__(self, limits: Rating, current_offset_a: float, now_s: float) -> None:
+        self._limits, self._offset_a = limits, current_offset_a
+        self._read_s, self._excess_s = now_s, 0.0
+
+    def check(self, now_s: float, voltage_v: float, current_a: float) -> None:
+        limit_v = self._limits.voltage_v
+        if abs(voltage_v) > _OVERSHOOT * limit_v + _OVERSHOOT_V:
+            raise BenchFault(f"the output is at {voltage_v:g} V, past the limit of {limit_v:g} V")
+        interval_s, self._read_s = now_s - self._read_s, now_s
+        excess = self._excess(voltage_v, current_a)
+        if not (excess or self._excess_s):
+            return
+        # One reading alone never counts as lasting, and one good reading does not undo many bad.
+        weight_s = min(interval_s, _LASTING_S / 2)
+        self._excess_s = max(0.0, self._excess_s + (weight_s if excess else -weight_s))
+        if self._excess_s >= _LASTING_S:
+            raise BenchFault(f"the output stays at {excess}")
+
+    def _excess(self, voltage_v: float, current_a: float) -> str | None:
+        _, limit_a, limit_w = self._limits
+        least_a = abs(current_a) - self._offset_a
+        if least_a > READING_ERROR * limit_a:
+            return f"{current_a:g} A, past the limit of {limit_a:g} A"
+        if abs(voltage_v) * least_a > READING_ERROR * limit_w:
+            return f"{voltage_v * current_a:.4g} W, past the limit of {limit_w:g} W"
+        return None

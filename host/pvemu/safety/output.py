@@ -1,185 +1,207 @@
-"""The one place from which setpoints and curves go out and an output is switched."""
+"""A supply's channel: setting its protection, giving it curves, and checking on it."""
 
+import itertools
 import math
 from collections.abc import Callable
-from contextlib import suppress
 
-from pvemu.errors import BenchFault, InputError, OutputUnconfirmed
-from pvemu.instruments.supplies.driver import Supply
-from pvemu.instruments.supplies.native import Uploader
-from pvemu.safety.limits import ROUNDING, Limits, check_limits, check_rating
-from pvemu.scenario.timeline import Envelope, Frame
+from pvemu.errors import BenchFault, InputError
+from pvemu.instruments.supplies.driver import Rating, Supply
+from pvemu.instruments.supplies.native import Points, Uploader, peak_power_w
+from pvemu.safety.claim import Claim
+from pvemu.safety.limits import (
+    POWER_HEADROOM,
+    ROUNDING,
+    Limits,
+    ReadingCheck,
+    check_limits,
+    check_rating,
+)
+from pvemu.safety.setpoints import Setpoints
+from pvemu.scenario.timeline import Frame, Timeline
 
-_PERSIST_TIMEOUTS = 2.0  # how long to keep trying to switch off
-_RETRY_PAUSE_S = 0.1
-_OVERSHOOT = 1.05  # of the voltage limit, beyond which a reading ends the run
+_DARK_CURVE_W = 0.001  # what a simulator is given in place of darkness
+_OFFSET_OF_RATING = 0.001  # allowed as the error of a current reading
 
 
 class Output:
-    def __init__(self, supply: Supply, limits: Limits | None) -> None:
-        self.supply, self._limits = supply, limits
+    """Only the interlock switches it."""
+
+    def __init__(self, supply: Supply, limits: Limits | None, claim: Claim | None = None) -> None:
+        self.supply, self.claim, self._stated = supply, claim, limits  # a virtual one has no claim
         self.uploader = Uploader(supply) if supply.dialect.native else None
-        self.may_be_on = False
+        stated = (limits.voltage_v, limits.current_a, limits.power_w) if limits else (None,) * 3
+        self.limits = Rating(*map(_lower, supply.rating, stated))
         self.trip_v: float | None = None
-        self._least_a = supply.dialect.numbers.min_current_a
-        self._sent_volts = self._sent_amps = ""
-        self._wanted = (0.0, 0.0)
+        # A supply keeps to its own power rating by itself.
+        self.setpoints = Setpoints(supply, self.limits, stated[2] or math.inf)
+        self._cleared_trips: list[str] = []
         self._recoveries = supply.session.recoveries
-        # One query or so at a time, so that no tick carries them all.
-        self.checks: list[Callable[[], None]] = [self._check_state, self._check_errors]
+        self._readings = self._new_reading_check()
+        # One query or two at a time, so that no tick carries them all.
+        checks = [self.check_state, self._check_trips, self._check_errors]
         if not self.uploader:
-            self.checks += [self._check_state, self._check_setpoints]
+            checks += [self.check_state, self._check_trips, self.setpoints.check]
+        self._checks = itertools.cycle(checks)
 
     def prepare(self) -> None:
-        """Leave the output off, with its protection set."""
+        """Once, with the output off."""
         supply = self.supply
-        supply.learn_rating()
-        self.rating = rating = supply.rating
-        self.may_be_on = True  # as the last user left it
-        supply.take_control()
-        self.switch_off()
+        supply.find_unknown_queries()
+        # Some supplies forget a trip when their error queue is read. It still forbids this run.
+        found = supply.trips()
         supply.clear()
-        limits = self._limits or Limits(voltage_v=rating.voltage_v, current_a=rating.current_a)
-        self.max_voltage_v = min(limits.voltage_v, rating.voltage_v)
-        self.max_current_a = min(limits.current_a, rating.current_a)
-        self.max_power_w = min(limits.power_w or math.inf, rating.power_w)
-        supply.prepare(self.max_power_w)
-        if not self.uploader:
-            self.set(0.0, 0.0)  # some supplies refuse a trip level below the voltage setpoint
-        self.trip_v = supply.protect(self._limits.voltage_v if self._limits else math.inf)
+        self._cleared_trips = found if found and not supply.trips() else []
+        self.trip_v = supply.trip_level_for(self._stated.voltage_v if self._stated else math.inf)
+        self._configure()
+        self._check_protection()
         self._check_errors()
 
-    def admit(self, envelope: Envelope) -> None:
-        if self._limits:
-            check_limits(envelope, self._limits)
-        check_rating(envelope, self.rating)
-        margin = self.supply.dialect.numbers.protect_margin
+    def admit(self, timeline: Timeline) -> None:
+        """Raise an InputError if any of it is past the limits or the rating."""
+        envelope, margin = timeline.envelope, self.supply.dialect.numbers.protect_margin
+        if self._stated:
+            check_limits(envelope, self._stated)
+        check_rating(envelope, self.supply.rating)
         if self.trip_v and envelope.voc_v * margin > self.trip_v * ROUNDING and margin > 1:
             raise InputError(
                 f"this supply needs its trip level {margin - 1:.0%} above the highest Voc, "
                 f"{envelope.voc_v:.5g} V; limits.voltage_v gives it only {self.trip_v:g} V"
             )
+        if self.uploader and self.uploader.draws_own_curve:
+            for frame in timeline.sample_frames():
+                shape = self.uploader.shape(frame.table, frame.vmp_v)
+                if excess := self._shape_excess(frame, shape):
+                    raise InputError(excess)
 
-    def set(self, voltage_v: float, current_a: float) -> None:
-        self._refuse_excess(voltage_v, current_a, voltage_v * current_a)
-        supply = self.supply
-        if voltage_v > self.max_voltage_v or not self._least_a <= current_a <= self.max_current_a:
-            voltage_v = min(voltage_v, self.max_voltage_v)
-            current_a = min(max(current_a, self._least_a), self.max_current_a)
-        volts, amps = supply.volts(voltage_v), supply.amps(current_a)
-        # Whichever falls goes first, so that the pair is within the power limit in between.
-        if amps != self._sent_amps and current_a < self._wanted[1]:
-            supply.set_current(amps)
-            self._sent_amps = amps
-        if volts != self._sent_volts:
-            supply.set_voltage(volts)
-        if amps != self._sent_amps:
-            supply.set_current(amps)
-        self._sent_volts, self._sent_amps, self._wanted = volts, amps, (voltage_v, current_a)
+    def latched_trips(self) -> list[str]:
+        return self._cleared_trips or self.supply.trips()
+
+    def arm(self, load_first_curve: Callable[[], None]) -> None:
+        """Set everything anew, since the supply may have been restarted or used meanwhile."""
+        if trips := self.latched_trips():
+            raise BenchFault(
+                f"the supply reports {'; '.join(trips)}, so it is not switched on. Find the "
+                "cause, and clear the trip at the supply"
+            )
+        self.supply.clear()
+        self._configure()
+        load_first_curve()
+        if self.uploader and self.trip_v:  # entering the curve mode can reset it
+            self.supply.protect(self.trip_v)
+
+    def verify(self) -> None:
+        """Read back all that `arm` has set."""
+        self._recoveries = self.supply.session.recoveries
+        self._check_settings()
+        self.supply.refuse_energising_others()
+
+    def arm_watchdog(self, timeout_s: float) -> None:
+        """The last step before the output goes on."""
+        self.supply.arm_watchdog(timeout_s)
+        self._check_errors()
+        if self._link_was_reopened():  # the supply may have restarted
+            self.verify()
+        if self._link_was_reopened():
+            raise BenchFault("the link keeps failing, so the supply is not switched on")
+
+    def confirm_on(self) -> None:
+        self._readings = self._new_reading_check()
+        self.check_state()
+        self._check_protection()  # a serial line does not show a restart
 
     def upload(self, frame: Frame) -> None:
         assert self.uploader is not None
-        self._refuse_excess(frame.voc_v, frame.isc_a, frame.pmp_w)
-        self.uploader.upload(frame.table, frame.vmp_v)
-
-    def resend(self) -> None:
-        self._sent_volts = self._sent_amps = ""
-        self.set(*self._wanted)
+        shape = self.uploader.shape(frame.table, frame.vmp_v)
+        if excess := self._shape_excess(frame, shape):
+            raise BenchFault(f"refused to send a curve past the limits: {excess}")
+        self.uploader.upload(frame.table, frame.vmp_v, shape)
 
     def measure(self) -> tuple[float, float]:
-        supply = self.supply
-        voltage_v, current_a = supply.measure()
-        if self.may_be_on and voltage_v > _OVERSHOOT * self.max_voltage_v + 0.1:
-            raise BenchFault(
-                f"the output is at {voltage_v:g} V, past the limit of {self.max_voltage_v:g} V"
-            )
-        if supply.session.recoveries != self._recoveries:
-            self._recoveries = supply.session.recoveries
-            if self.may_be_on:  # it may have restarted, or missed a setting
-                self.check()
+        """The voltage and current of an output that is on."""
+        voltage_v, current_a = self.supply.measure()
+        self._readings.check(self.supply.session.clock.now_s(), voltage_v, current_a)
+        if self._link_was_reopened():  # it may have restarted, or missed a setting
+            self.check()
         return voltage_v, current_a
 
-    def switch_on(self, watchdog_s: float) -> None:
-        if not self.uploader:
-            self._check_setpoints()
-        self.may_be_on = True
-        self.supply.arm_watchdog(watchdog_s)
-        self._check_errors()
-        self.supply.switch_on()
-        self._check_state()
+    def check_next(self) -> None:
+        next(self._checks)()
 
     def check(self) -> None:
-        """Raise if the supply has dropped its output, rejected a command or lost a setpoint."""
-        for check in dict.fromkeys(self.checks):
-            check()
+        """Raise if the supply has dropped its output, rejected a command or lost a setting."""
+        self._recoveries = self.supply.session.recoveries
+        self.check_state()
+        self._check_settings()
 
-    def switch_off(self) -> None:
-        """Switch off and read that back."""
-        if self.may_be_on:
-            switch_off(self.supply)
-            self.may_be_on = False
-            with suppress(BenchFault):
-                self.supply.disarm_watchdog()
-
-    def release(self) -> None:
-        """Give the front panel back, unless the output may be live."""
-        if not self.may_be_on:
-            with suppress(BenchFault):
-                self.supply.release()
-
-    def _refuse_excess(self, voltage_v: float, current_a: float, power_w: float) -> None:
-        if not (
-            0 <= voltage_v <= self.max_voltage_v * ROUNDING
-            and 0 <= current_a <= self.max_current_a * ROUNDING
-            and power_w <= self.max_power_w * ROUNDING
-        ):
-            raise BenchFault(f"refused to send {voltage_v:g} V, {current_a:g} A: past the limits")
-
-    def _check_state(self) -> None:
+    def check_state(self) -> None:
         if not self.supply.is_on():
             # Trips first: on some supplies, reading the error queue clears them.
             causes = "; ".join(self.supply.trips() + self.supply.errors())
-            raise BenchFault(
-                "the supply's output is off although it was switched on: "
-                + (causes or "a protection trip, a restart or its front panel")
-            )
+            raise _found_off(causes or "a protection trip, a restart or its front panel")
+
+    def _configure(self) -> None:
+        supply = self.supply
+        supply.take_control()
+        supply.prepare(self.limits.power_w)
+        if self.uploader:
+            self.uploader.start_afresh()
+        else:
+            self.setpoints.start_at_zero()  # some refuse a trip level below the voltage setpoint
+        if self.trip_v:
+            supply.protect(self.trip_v)
+
+    def _shape_excess(self, frame: Frame, shape: Points) -> str | None:
+        """Of what the simulator will hold, which can differ much from the curve itself."""
+        limit_v, limit_a, limit_w = self.limits
+        peak_w, headroom_w = peak_power_w(shape), POWER_HEADROOM * frame.pmp_w + _DARK_CURVE_W
+        for found, limit, unit, name in (
+            (shape[0].max(), limit_v, "V", "the limit"),
+            (shape[1].max(), limit_a, "A", "the limit"),
+            (peak_w, limit_w, "W", "the limit"),
+            (peak_w, headroom_w, "W", f"{POWER_HEADROOM} times the true curve's Pmp"),
+        ):
+            if not found <= limit * ROUNDING:
+                return (
+                    f"the nearest curve that this simulator can hold reaches {found:.4g} {unit}, "
+                    f"above {name} ({limit:.4g} {unit})"
+                )
+        return None
+
+    def _new_reading_check(self) -> ReadingCheck:
+        supply = self.supply
+        step_a = supply.model.current_step_a if supply.model else 0.0
+        offset_a = max(step_a, _OFFSET_OF_RATING * supply.rating.current_a)
+        return ReadingCheck(self.limits, offset_a, supply.session.clock.now_s())
+
+    def _link_was_reopened(self) -> bool:
+        return self.supply.session.recoveries != self._recoveries
+
+    def _check_settings(self) -> None:
+        self._check_trips()
+        self._check_protection()
+        if wrong := self.supply.wrong_settings():
+            raise BenchFault(f"the supply is not in {', nor in '.join(wrong)}")
+        if not self.uploader:
+            self.setpoints.check()
+        self._check_errors()
+
+    def _check_trips(self) -> None:
+        """Some supplies go on reporting their output as on after a trip."""
+        if trips := self.supply.trips():
+            raise _found_off("; ".join(trips))
+
+    def _check_protection(self) -> None:
+        if self.trip_v and (problem := self.supply.protection_problem(self.trip_v)):
+            raise BenchFault(f"the supply's over-voltage trip {problem}")
 
     def _check_errors(self) -> None:
         if errors := self.supply.errors():
             raise BenchFault(f"the supply reports: {'; '.join(errors)}")
 
-    def _check_setpoints(self) -> None:
-        for last_chance in (False, True):
-            found = self.supply.setpoints()
-            # A supply's steps are finer than 0.2 % of its rating.
-            if all(
-                abs(is_ - wanted) <= max(0.05, 0.002 * rated)
-                for is_, wanted, rated in zip(found, self._wanted, self.rating, strict=False)
-            ):
-                return
-            if last_chance:
-                raise BenchFault(
-                    f"the supply is set to {found[0]:g} V, {found[1]:g} A, not the "
-                    f"{self._wanted[0]:g} V, {self._wanted[1]:g} A asked; is it in local mode?"
-                )
-            self.resend()  # once, since some supplies drop a command now and then
+
+def _lower(rated: float, stated: float | None) -> float:
+    return min(rated, stated or math.inf)
 
 
-def switch_off(supply: Supply) -> None:
-    """Keep trying for a while, over new connections if need be."""
-    clock, cause = supply.session.clock, "it still reports being on"
-    deadline_s = clock.now_s() + _PERSIST_TIMEOUTS * supply.session.link.timeout_s
-    attempts = 0
-    while attempts < 2 or clock.now_s() < deadline_s:
-        try:
-            supply.switch_off(insist=attempts > 0)
-            if not supply.is_on():
-                return
-        except BenchFault as fault:
-            cause = str(fault)
-        attempts += 1
-        clock.sleep_until(clock.now_s() + _RETRY_PAUSE_S)
-    raise OutputUnconfirmed(
-        "THE OUTPUT MAY STILL BE ON. Switch the supply off by hand. "
-        f"Switching off could not be confirmed: {cause}"
-    )
+def _found_off(causes: str) -> BenchFault:
+    return BenchFault(f"the supply's output is off although it was switched on: {causes}")

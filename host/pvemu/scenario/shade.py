@@ -169,6 +169,9 @@ class ShadePlan:
         """The times at which it may jump."""
         return self._corners_s[:-1]
 
+    def least_transmittance(self) -> float:
+        return math.prod(float(layer.transmittance.min()) for layer in self._layers)
+
     def warmth_range_k(self) -> tuple[float, float]:
         ranges = [
             (min(0, layer.warmer_k.min()), max(0, layer.warmer_k.max())) for layer in self._layers

@@ -7,15 +7,19 @@ match the true curve between them, but no more than one a tick.
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from pvemu.model.array import Array
 from pvemu.model.curve import DiodeCurve
 from pvemu.model.table import DEFAULT_POINTS, Table, aligned, blend, gap, scratch_table
+from pvemu.scenario.envelope import envelope_of
 from pvemu.scenario.profile import Conditions, Profile, curve_under
 from pvemu.scenario.shade import Shade
 
 # Of power and of curve error. A stepped curve's own table is less exact than a smooth one's.
 _SMOOTH_TOLERANCES, _STEPPED_TOLERANCES = (2e-5, 1e-4), (2e-4, 1e-3)
 _DIM_SHARE = 1e-4  # of the top power; towards darkness Voc is logarithmic without end
+_MOST_SAMPLED_CORNERS = 100
 
 
 class Frame(NamedTuple):
@@ -34,14 +38,6 @@ class Frame(NamedTuple):
     @property
     def conditions(self) -> Conditions:
         return Conditions(self.irradiance_w_m2, self.cell_temp_c, self.shade)
-
-
-class Envelope(NamedTuple):
-    """The highest values anywhere in a scenario, reckoned without its shade."""
-
-    voc_v: float
-    isc_a: float
-    pmp_w: float
 
 
 class Span(NamedTuple):
@@ -96,10 +92,8 @@ class Timeline:
         self.array, self.profile, self.duration_s = array, profile, profile.duration_s
         self.first = make_frame(array, profile.at(0.0))
         self.last = self._frame(profile.at(self.duration_s), self.first)
-        curves = [curve_under(array, conditions) for conditions in profile.extremes()]
-        self.envelope = Envelope(
-            *(max(getattr(c, key) for c in curves) for key in Envelope._fields)
-        )
+        self.envelope = envelope_of(array, profile)
+        self._sample_frames: list[Frame] = []
         self.wanted_s = 0.0  # set by the reader: what lies before it need not be made
 
     @property
@@ -109,6 +103,20 @@ class Timeline:
             and self.profile.next_corner_s(0.0) >= self.duration_s
             and (self.profile.at(self.duration_s, before=True) == self.first.conditions)
         )
+
+    def sample_frames(self) -> list[Frame]:
+        """Frames spread over its time, and on both sides of the changes of its shade."""
+        if self.is_steady:
+            return [self.first]
+        if not self._sample_frames:
+            profile = self.profile
+            corners_s = profile.shade.steps_s() if profile.shade else np.empty(0)
+            corners_s = corners_s[corners_s <= self.duration_s]
+            chosen_s = corners_s[:: 1 + len(corners_s) // _MOST_SAMPLED_CORNERS].tolist()
+            around = (profile.at(time_s, before) for time_s in chosen_s for before in (True, False))
+            conditions = dict.fromkeys((*profile.typical(), *around))
+            self._sample_frames = [make_frame(self.array, each) for each in conditions]
+        return self._sample_frames
 
     def spans(self, period_s: float) -> Iterator[Span]:
         profile, start_s, frame, self.wanted_s = self.profile, 0.0, self.first, 0.0

@@ -197,6 +197,9 @@ class Hmp4040(Firmware):
         self.master = scpi.boolean(state)
         self._energise()
 
+    def press_off(self) -> None:
+        self._switch_master(self.selected, "OFF")
+
     def _switch_both(self, channel: Channel, state: str) -> None:
         self.master |= scpi.boolean(state)
         self._arm(channel, state)

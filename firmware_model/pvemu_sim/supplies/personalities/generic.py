@@ -16,6 +16,7 @@ class Generic(Firmware):
             **self.setpoints(),
             **self.output(),
             **self.protection(),
+            **self.trip_switch(),
             **self.level(OVER_CURRENT, lambda channel: channel.over_current),
             **self.meters(),
             "APPLy": self.on_channel(Channel.set_both, 1, 2),

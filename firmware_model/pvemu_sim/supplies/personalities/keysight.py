@@ -2,9 +2,11 @@
 
 from typing import ClassVar
 
+from pvemu_sim.supplies import scpi
 from pvemu_sim.supplies.channel import Channel, inert
-from pvemu_sim.supplies.firmware import Commands, Firmware
+from pvemu_sim.supplies.firmware import OUTPUT, Commands, Firmware
 from pvemu_sim.supplies.personalities.bench import regulation_queries
+from pvemu_sim.supplies.scpi import Command, ScpiError
 
 
 class ChannelList(Firmware):
@@ -62,12 +64,56 @@ class E36232a(E36313a):
     armed_at_reset = False
 
     def commands(self) -> Commands:
-        return super().commands() | self.switch(
-            "[SOURce:]VOLTage:PROTection:STATe", Channel.arm_voltage, lambda c: c.voltage_armed
-        )
+        return super().commands() | self.trip_switch()
 
 
-class N5767a(Firmware):
+class SystemSupply(Firmware):
+    """As the N6900's manual has it: a trip disables the output, but leaves it programmed on.
+
+    OUTP? gives the programmed state, and clearing the trip brings the output back.
+    """
+
+    def reset(self) -> None:
+        self._programmed_on: set[Channel] = set()
+        self._remote_state = "LOC"
+        super().reset()
+
+    def press_off(self) -> None:
+        self._programmed_on.clear()
+        super().press_off()
+
+    def press_local(self) -> None:
+        self._remote_state = "LOC"
+        super().press_local()
+
+    def program_output(self, channel: Channel, state: str) -> None:
+        on = scpi.boolean(state)
+        (self._programmed_on.add if on else self._programmed_on.discard)(channel)
+        channel.stage.switch(on and not channel.stage.tripped)
+
+    def clear_trip(self, channel: Channel) -> None:
+        channel.clear_trip()
+        channel.stage.switch(channel in self._programmed_on)
+
+    def _set_remote_state(self, state: str) -> None:
+        if not any(scpi.is_keyword(state, word) for word in ("LOCal", "REMote", "RWLock")):
+            raise ScpiError(-224)
+        self._remote_state = state.upper()[:3]
+
+    def output(self) -> Commands:
+        return self.switch(OUTPUT, self.program_output, lambda c: c in self._programmed_on)
+
+    def protection(self) -> Commands:
+        return super().protection() | {"OUTPut:PROTection:CLEar": self.on_channel(self.clear_trip)}
+
+    def common(self) -> Commands:
+        return super().common() | {
+            "SYSTem:COMMunicate:RLSTate": Command(self._set_remote_state, 1, 1),
+            "SYSTem:COMMunicate:RLSTate?": Command(lambda: self._remote_state),
+        }
+
+
+class N5767a(SystemSupply):
     spec_keys = {
         "identity": "Agilent Technologies,N5767A,US00000001,A.05.05,REV:E",
         "max_voltage_v": 62.85,
@@ -93,5 +139,4 @@ class N5767a(Firmware):
             **self.output(),
             **self.protection(),
             **self.meters(power=""),
-            "SYSTem:COMMunicate:RLSTate": inert(1),
         }

@@ -184,6 +184,7 @@ class MagnaPower(Firmware):
             **self.level(OVER_VOLTAGE, lambda channel: channel.over_voltage),
             **self.level(OVER_CURRENT, lambda channel: channel.over_current),
             "CONFigure:SETPT": Command(self._set_source, 1, 1),
+            "CONFigure:SETPT?": Command(lambda: str(self._source)),
             "OUTPut:START": self.on_channel(lambda channel: channel.switch("ON")),
             "OUTPut:STOP": self.on_channel(lambda channel: channel.switch("OFF")),
             f"{OUTPUT}?": self.output()[f"{OUTPUT}?"],

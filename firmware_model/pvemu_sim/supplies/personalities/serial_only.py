@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 
+from pvemu_sim.supplies import scpi
 from pvemu_sim.supplies.channel import Channel, inert
 from pvemu_sim.supplies.firmware import Commands, Firmware
 from pvemu_sim.supplies.personalities.rack import GenesysLan, genesys_mode
@@ -75,8 +76,15 @@ class GenesysSerial(GenesysLan):
     _ADDRESS, _LONGEST_NUMBER = 6, 12
 
     def reset(self) -> None:
-        self._addressed = False
+        self._addressed, self._remote_state = False, "LOC"
         super().reset()
+
+    def _set_remote_state(self, state: str) -> None:
+        names = ("LOC", "REM", "LLO")
+        self._remote_state = state if state in names else names[round(scpi.number(state, "", 0, 2))]
+
+    def _faults(self, channel: Channel) -> str:
+        return {"voltage": "10", "current": "08"}.get(channel.stage.tripped or "", "00")
 
     def calls(self, message: str) -> Iterable[Call]:
         words = message.upper().split()
@@ -101,7 +109,9 @@ class GenesysSerial(GenesysLan):
         meters = list(self.meters().values())
         return {
             "ADR": inert(1),
-            "RMT": inert(1),
+            "RMT": Command(self._set_remote_state, 1, 1),
+            "RMT?": Command(lambda: self._remote_state),
+            "FLT?": self.on_channel(self._faults),
             "IDN?": Command(lambda: self.spec.identity),
             **self.level("PV", lambda channel: channel.voltage),
             **self.level("PC", lambda channel: channel.current),

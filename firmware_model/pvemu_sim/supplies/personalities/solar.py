@@ -6,7 +6,7 @@ from itertools import pairwise
 from pvemu_sim.supplies import scpi
 from pvemu_sim.supplies.channel import Channel, Level, inert
 from pvemu_sim.supplies.firmware import CURRENT, VOLTAGE, Commands, Firmware
-from pvemu_sim.supplies.personalities.keysight import ChannelList
+from pvemu_sim.supplies.personalities.keysight import ChannelList, SystemSupply
 from pvemu_sim.supplies.scpi import Command, ScpiError
 
 Points = list[tuple[float, float]]
@@ -30,7 +30,7 @@ def _values(channel: Channel, unit: str, texts: tuple[str, ...]) -> list[float]:
     return [scpi.number(text, unit, 0.0, high) for text in texts]
 
 
-class E4360(ChannelList):
+class E4360(ChannelList, SystemSupply):
     spec_keys = {
         "identity": "Agilent Technologies,E4360A,MY00000001,A.02.05",
         "max_voltage_v": 65.0,
@@ -147,14 +147,13 @@ class E4360(ChannelList):
             "[SOURce:]CURRent:MODE": self.on_channel(self._set_mode, 1, 1),
             "[SOURce:]CURRent:MODE?": self.on_channel(lambda channel: self._modes[channel]),
             "SYSTem:CHANnel:MODel?": self.on_channel(lambda _: "E4361A"),
-            "SYSTem:COMMunicate:RLSTate": inert(1),
             "STATus:QUEStionable:CONDition?": self.on_channel(
                 lambda channel: str(self.questionable_bits.get(channel.stage.tripped or "", 0))
             ),
         }
 
 
-class N8957apv(Firmware):
+class N8957apv(SystemSupply):
     spec_keys = {
         "identity": "Keysight Technologies,N8957APV,DE00000001,A.01.05",
         "max_voltage_v": 1530.0,
@@ -168,6 +167,7 @@ class N8957apv(Firmware):
         "measure_time_s": 0.01,
     }
     operation_bits = {"cv": 1, "cc": 2, "off": 4}
+    questionable_bits = {**SystemSupply.questionable_bits, "watchdog": 2048}
 
     def reset(self) -> None:
         self._mode, self._running = "FIX", ""
@@ -181,7 +181,7 @@ class N8957apv(Firmware):
         if not known:
             raise ScpiError(-224)
         if not known[0].startswith(self._mode):
-            self.selected.stage.switch(False)
+            self.program_output(self.selected, "OFF")
         self._mode = known[0].rstrip("ed")
 
     def _slot(self, slot: str) -> str:
@@ -209,6 +209,10 @@ class N8957apv(Firmware):
         self._update(slot)
         self._select(slot)
 
+    def watchdog_expired(self) -> None:
+        self.selected.stage.tripped = "watchdog"
+        self.selected.stage.switch(False)
+
     def _watch(self, state: str) -> None:
         self.watchdog_s = self._delay.value if scpi.boolean(state) else math.inf
 
@@ -235,7 +239,6 @@ class N8957apv(Firmware):
             "[SOURce:]SASimulator:TABLe:SELect": Command(self._select, 1, 1),
             "[SOURce:]SASimulator:TABLe:SELect?": Command(lambda: self._running or "1"),
             "[SOURce:]SASimulator:TABLe:ACTivate": Command(self._activate, 1, 1),
-            "SYSTem:COMMunicate:RLSTate": inert(1),
         }
         for slot in self._entered:
             table |= self._entry(slot, "VOLTage", "V") | self._entry(slot, "CURRent", "A")

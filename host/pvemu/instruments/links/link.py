@@ -1,6 +1,8 @@
 """The line to an instrument."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from pvemu.errors import BenchFault
@@ -43,6 +45,14 @@ class Link(ABC):
     @abstractmethod
     def read_burst(self, count: int, timeout_s: float) -> bytes:
         """Up to `count` bytes: as many as arrive in time."""
+
+    @contextmanager
+    def waiting_at_most(self, timeout_s: float) -> Iterator[None]:
+        usual_s, self.timeout_s = self.timeout_s, min(self.timeout_s, timeout_s)
+        try:
+            yield
+        finally:
+            self.timeout_s = usual_s
 
     def failure(self, what: str, error: Exception | None = None) -> LinkError:
         if error is None:

@@ -1,7 +1,7 @@
 """A record of every byte on a link, to attach to a bug report."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -26,6 +26,11 @@ class TranscribedLink(Link):
         except OSError as error:
             raise InputError(f"{path}: cannot be written: {error.strerror}") from None
         self._note("#", f"pvemu {__version__}, {link.resource}")
+
+    @contextmanager
+    def waiting_at_most(self, timeout_s: float) -> Iterator[None]:
+        with super().waiting_at_most(timeout_s), self._link.waiting_at_most(timeout_s):
+            yield
 
     def finish(self) -> None:
         with suppress(OSError):

@@ -1,6 +1,10 @@
 """Links through pyvisa."""
 
+import re
 import socket
+import traceback
+from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
@@ -9,9 +13,11 @@ from pyvisa import constants, rname
 
 from pvemu.errors import InputError
 from pvemu.instruments.links.link import Address, Link, LinkError
+from pvemu.threads import start_thread
 
 DEFAULT_LIBRARY = "@py"
 _LONGEST_REPLY = 1 << 16
+_CLOSE_TIMEOUT_S = 0.5
 
 
 def resource_manager(library: str | None) -> pyvisa.ResourceManager:
@@ -33,13 +39,18 @@ class VisaLink(Link):
         self.is_serial = self.resource.upper().startswith("ASRL")
         self._manager = resource_manager(address.visa_library)
         self._session: Any = None
-        self._end = b""
+        self._timeout_s, self._end = 0.0, b""  # as the session has them
+        self._is_rpc = bool(re.fullmatch(r"(?i)TCPIP(?!.*::SOCKET$).*", self.resource))
 
     def open(self, baud_rate: int) -> None:
         timeout_ms = round(1000 * self.timeout_s)
+
+        def open_session() -> Any:
+            return self._manager.open_resource(self.resource, open_timeout=timeout_ms)
+
         try:
-            self._session = self._manager.open_resource(self.resource, open_timeout=timeout_ms)
-            self._session.timeout, self._end = timeout_ms, b""
+            self._session = self._in_time(open_session, self.timeout_s)
+            self._session.timeout, self._timeout_s, self._end = timeout_ms, self.timeout_s, b""
             if self.is_serial:
                 self._session.baud_rate = baud_rate
         except Exception as error:
@@ -50,7 +61,7 @@ class VisaLink(Link):
     def close(self) -> None:
         session, self._session = self._session, None
         with suppress(Exception):
-            session.close()
+            self._in_time(session.close, min(self.timeout_s, _CLOSE_TIMEOUT_S))
 
     def write(self, data: bytes) -> None:
         try:
@@ -89,14 +100,43 @@ class VisaLink(Link):
     def _opened(self) -> Any:
         if self._session is None:
             raise ConnectionError("the link is closed")
+        if self._timeout_s != self.timeout_s:
+            self._session.timeout, self._timeout_s = round(1000 * self.timeout_s), self.timeout_s
         return self._session
+
+    def _in_time(self, call: Callable[[], Any], timeout_s: float) -> Any:
+        """pyvisa-py waits 5 s for each step of making or ending a VXI-11 link, whatever is set."""
+        if not self._is_rpc:
+            return call()
+        outcome: Future[Any] = Future()
+
+        def work() -> None:
+            try:
+                outcome.set_result(call())
+            except Exception as error:
+                # Its frames hold the socket of a refused link, which would otherwise stay open.
+                traceback.clear_frames(error.__traceback__)
+                outcome.set_exception(error)
+
+        start_thread(work, "pvemu-link")
+        try:
+            return outcome.result(timeout_s)
+        except TimeoutError:
+            outcome.add_done_callback(_close_late_session)
+            raise
 
     def _failure(self, what: str, error: Exception) -> LinkError:
         return self.failure(what, None if _is_timeout(error) else error)
 
 
+def _close_late_session(outcome: Future[Any]) -> None:
+    with suppress(Exception):
+        outcome.result().close()
+
+
 def _is_timeout(error: Exception) -> bool:
-    return getattr(error, "error_code", None) == constants.StatusCode.error_timeout
+    code = getattr(error, "error_code", None)
+    return isinstance(error, TimeoutError) or code == constants.StatusCode.error_timeout
 
 
 def _check_name(resource: str) -> None:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 from pvemu.errors import BenchFault, InputError
@@ -41,6 +42,7 @@ class Supply:
         self._length = self.dialect.link.reading_length
         self.rating = Rating(math.inf, math.inf)
         self.model: Model | None = None
+        self.unknown_queries: set[str] = set()  # optional ones that this unit does not answer
 
     def fill(self, template: str, **values: str) -> str:
         text = self._filled.get(template)
@@ -63,12 +65,17 @@ class Supply:
         return self.session.query(command, parse, length=self._length, context=self._select)
 
     def flag(self, question: Flag) -> bool:
-        return self.session.query(
-            self.fill(question.query),
-            lambda reply: replies.flag(reply, question, self.channel),
-            length=1,
-            context=self._select,
-        )
+        return self._parse_flag(question, self._flag_reply(question))
+
+    def _flag_reply(self, question: Flag) -> str:
+        def checked(reply: str) -> str:
+            self._parse_flag(question, reply)
+            return reply
+
+        return self.session.query(self.fill(question.query), checked, True, 1, self._select)
+
+    def _parse_flag(self, question: Flag, reply: str) -> bool:
+        return replies.flag(reply, question, self.channel)
 
     def select(self) -> None:
         if self._select:
@@ -136,25 +143,58 @@ class Supply:
         if commands.set_current_trip:  # constant current is normal here, and must not trip
             self.send([commands.set_current_trip], value=self.amps(self.rating.current_a))
 
-    def protect(self, voltage_v: float) -> float | None:
-        """Set the over-voltage trip, or the highest if that is lower. None if there is no trip."""
+    def find_unknown_queries(self) -> None:
+        """It leaves errors in the queue."""
+        commands = self._commands
+        parsers: dict[str, Callable[[str], object]] = {
+            each.query: replies.word for each in commands.read_back if each.optional
+        }
+        for question in filter(None, (commands.protect_state, *commands.trips)):
+            if question.optional:
+                parsers[question.query] = partial(self._parse_flag, question)
+        for query, parse in parsers.items():
+            self.select()
+            if not self.session.knows(self.fill(query), parse):
+                self.unknown_queries.add(query)
+
+    def trip_level_for(self, voltage_v: float) -> float | None:
+        """That voltage, or the highest level if it is lower. None if there is no trip."""
         commands = self._commands
         if not commands.protect:
             return None
         if commands.max_protect:
             # Just under the maximum, which the instrument may have rounded up in its reply.
-            voltage_v = min(voltage_v, 0.999 * self.ask(commands.max_protect, replies.number))
-        else:
-            voltage_v = min(voltage_v, self._numbers.protect_range * self.rating.voltage_v)
-        self.send(commands.protect, value=self.volts(voltage_v))
-        level_v = (
-            self.ask(commands.get_protect, replies.number) if commands.get_protect else voltage_v
-        )
-        if not math.isclose(level_v, voltage_v, rel_tol=0.01, abs_tol=0.1):
-            raise BenchFault(
-                f"the supply's over-voltage trip is at {level_v:g} V, not the {voltage_v:g} V asked"
-            )
-        return voltage_v
+            return min(voltage_v, 0.999 * self.ask(commands.max_protect, replies.number))
+        return min(voltage_v, self._numbers.protect_range * self.rating.voltage_v)
+
+    def protect(self, level_v: float) -> None:
+        commands, state = self._commands, self._commands.protect_state
+        self.send(commands.protect, value=self.volts(level_v))
+        if not (state and state.query in self.unknown_queries):
+            self.send(commands.protect_on)
+
+    def protection_problem(self, level_v: float) -> str | None:
+        """How the over-voltage trip differs from what `protect` asked."""
+        commands, state = self._commands, self._commands.protect_state
+        self.select()
+        if commands.get_protect:
+            found_v = self.ask(commands.get_protect, replies.number)
+            if not math.isclose(found_v, level_v, rel_tol=0.01, abs_tol=0.1):
+                return f"is at {found_v:g} V, not the {level_v:g} V asked"
+        if state and state.query not in self.unknown_queries and not self.flag(state):
+            return "is switched off, although it was switched on"
+        return None
+
+    def wrong_settings(self) -> list[str]:
+        """Of its mode and remote control."""
+        wrong = []
+        for each in self._commands.read_back:
+            if each.query not in self.unknown_queries:
+                self.select()
+                reply = self.ask(each.query, replies.word)
+                if not re.match(each.reply, reply, re.IGNORECASE):
+                    wrong.append(f"{each.meaning} ({self.fill(each.query)} gives {reply})")
+        return wrong
 
     def arm_watchdog(self, timeout_s: float) -> None:
         self.send(self._commands.watchdog_on, seconds=str(math.ceil(timeout_s)))
@@ -206,7 +246,7 @@ class Supply:
             raise ValueError(reply)
         return self._voltage(fields[at_v - 1]), self._current(fields[at_a - 1])
 
-    def switch_on(self) -> None:
+    def refuse_energising_others(self) -> None:
         master = self._commands.master_state
         if master and self.model and not self.flag(master):
             for channel in range(1, len(self.model.channels) + 1):
@@ -216,18 +256,20 @@ class Supply:
                     raise BenchFault(
                         f"the master switch would also energise channel {channel}; deselect it"
                     )
+
+    def switch_on(self) -> None:
         self.send(self._commands.output_on, repeatable=False)
 
-    def switch_off(self, insist: bool = False) -> None:
-        """`insist` first takes control back from the front panel."""
+    def switch_off(self, take_control: bool = False) -> None:
+        """`take_control` first takes it back from the front panel."""
         commands = self._commands
         steps = [
-            *(commands.remote if insist else ()),
+            *(commands.remote if take_control else ()),
             *filter(None, [self._select]),
             *commands.output_off,
         ]
         self.session.shout([self.fill(step) for step in steps])
-        if insist:
+        if take_control:
             self.take_control()
         self.send(commands.output_off)
 
@@ -236,7 +278,16 @@ class Supply:
         return all(self.flag(question) for question in self._commands.output_state)
 
     def trips(self) -> list[str]:
-        return [question.meaning for question in self._commands.trips if self.flag(question)]
+        """Those that are latched. A register that holds several is read once."""
+        questions = [q for q in self._commands.trips if q.query not in self.unknown_queries]
+        if questions:
+            self.select()
+        asked = {q.query: self._flag_reply(q) for q in {q.query: q for q in questions}.values()}
+        return [
+            question.meaning or question.query
+            for question in questions
+            if self._parse_flag(question, asked[question.query])
+        ]
 
     def errors(self) -> list[str]:
         """Empty the error queue."""

@@ -49,11 +49,8 @@ def _pick(
         end: str = framing.serial_write_end or framing.write_end
         probes.setdefault((dialect.commands.identify, end, rate), dialect)
 
-    timeout_s = link.timeout_s
     failures: list[LinkError] = []
-    if link.is_serial:
-        link.timeout_s = min(timeout_s, _PROBE_TIMEOUT_S)
-    try:
+    with link.waiting_at_most(_PROBE_TIMEOUT_S if link.is_serial else link.timeout_s):
         # Those that end in a line feed go first: the others could leave half a line behind.
         for (_, end, rate), dialect in sorted(probes.items(), key=lambda p: "\n" not in p[0][1]):
             try:
@@ -71,8 +68,6 @@ def _pick(
                 and ("," in identity or not link.is_serial)
             ):
                 return built_in(GENERIC), rate
-    finally:
-        link.timeout_s = timeout_s
     raise (
         failures[0] if failures else LinkError(f"{link.resource} gave no identity that makes sense")
     )

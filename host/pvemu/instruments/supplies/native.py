@@ -49,16 +49,26 @@ def four_point_curve(key: KeyPoints) -> Points:
     return (knee_v + series_ohm * (isc_a - current_a)) / divisor, current_a
 
 
+def peak_power_w(points: Points) -> float:
+    """Of the straight lines between the points, on which the peak may lie."""
+    voltage_v, current_a = points
+    run_v, rise_a = np.diff(voltage_v), np.diff(current_a)
+    bend_w = np.minimum(run_v * rise_a, -1e-30)
+    along = (-(voltage_v[:-1] * rise_a + current_a[:-1] * run_v) / (2 * bend_w)).clip(0, 1)
+    return float(np.max((voltage_v[:-1] + along * run_v) * (current_a[:-1] + along * rise_a)))
+
+
 class Uploader:
     def __init__(self, supply: Supply) -> None:
         assert supply.dialect.native is not None
         self._supply, self._native = supply, supply.dialect.native
         self._slots = [supply.fill(slot) for slot in self._native.slots]
         self._entered = False
+        self.draws_own_curve = self._native.kind == "four-point"
 
     def shape(self, table: Table, vmp_v: float) -> Points:
         """What the instrument will hold when given this table."""
-        if self._native.kind == "four-point":
+        if self.draws_own_curve:
             return four_point_curve(self._four(table, vmp_v))
         numbers, model = self._supply.dialect.numbers, self._supply.model
         points = table.voltage_v, table.current_a
@@ -82,18 +92,22 @@ class Uploader:
         errors = [table.curve_error(v, i) for v, i in zip(*self.shape(table, vmp_v), strict=True)]
         return max((error for error in errors if error >= 0), default=0.0)
 
-    def upload(self, table: Table, vmp_v: float) -> None:
+    def start_afresh(self) -> None:
+        """The instrument has been taken out of its curve mode, or may have been."""
+        self._entered = False
+
+    def upload(self, table: Table, vmp_v: float, shape: Points) -> None:
         """Load the idle slot and swap to it. A refused curve would leave the old one running."""
         supply, native = self._supply, self._native
         self._slots.reverse()
         values = {"slot": self._slots[0], "other": self._slots[1]}
         count = 0
-        if native.kind == "four-point":
+        if self.draws_own_curve:
             isc_a, voc_v, imp_a, vmp_v = self._four(table, vmp_v)
             values |= {"isc": supply.amps(isc_a), "imp": supply.amps(imp_a)}
             values |= {"voc": supply.volts(voc_v), "vmp": supply.volts(vmp_v)}
         else:
-            voltage_v, current_a = self.shape(table, vmp_v)
+            voltage_v, current_a = shape
             count = len(voltage_v)
             values["voltages"] = ",".join(map(supply.volts, voltage_v.tolist()))
             values["currents"] = ",".join(map(supply.amps, current_a.tolist()))

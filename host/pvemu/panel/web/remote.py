@@ -17,8 +17,8 @@ _COMMAND_TIMEOUT_S = 30.0
 
 
 class Remote:
-    def __init__(self, wire: Messages) -> None:
-        self._messages, self._numbers = wire, itertools.count()
+    def __init__(self, messages: Messages) -> None:
+        self._messages, self._numbers = messages, itertools.count()
         self._pending: dict[int, Future[Snapshot]] = {}
         self._state: Future[Snapshot] | None = None
         self._asked_s = 0.0

@@ -37,18 +37,18 @@ def _explain(error: Exception, host: str, port: int | None) -> str:
 
 
 def main() -> None:
-    wire = Messages(sys.stdin.buffer, sys.stdout.buffer)
+    messages = Messages(sys.stdin.buffer, sys.stdout.buffer)
     sys.stdout = sys.stderr
-    orders = next(iter(wire), None)
+    orders = next(iter(messages), None)
     if orders is None:
         return
     host, port, token = orders
     try:
         listener = _bind(host, port)
     except (OSError, TypeError, ValueError) as error:
-        wire.send("", _explain(error, host, port))
+        messages.send("", _explain(error, host, port))
         return
-    access, remote = Access(host, token), Remote(wire)
+    access, remote = Access(host, token), Remote(messages)
     logging.getLogger("waitress").setLevel(logging.ERROR)
     # Waitress buffers both ways, so a slow client holds no thread.
     server = create_server(
@@ -62,6 +62,6 @@ def main() -> None:
         log_socket_errors=False,
     )
     threading.Thread(target=server.run, daemon=True).start()
-    wire.send(f"http://{access.own_name}:{listener.getsockname()[1]}", "")
+    messages.send(f"http://{access.own_name}:{listener.getsockname()[1]}", "")
     remote.listen()
     os._exit(0)  # without waiting for clients

@@ -55,6 +55,7 @@ function alarmOf(view) {
     const kind = view.status === "fault" || view.output_on ? "fault" : "news";
     return [kind, `${ENDINGS[view.status]}${reason}.${output}`];
   }
+  if (view.warnings.length) return ["fault", view.warnings.map((text) => `Warning: ${text}.`).join("\n")];
   const lines = view.invalid_reasons.map((reason) => `Emulation not valid: ${reason}.`);
   if (!view.may_control) {
     lines.push("View only, and OFF will not work: open the address that pvemu printed, with its token.");

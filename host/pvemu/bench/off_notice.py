@@ -1,0 +1,28 @@
+"""Telling a person that the output is off."""
+
+from collections.abc import Callable
+
+from pvemu.bench.controller import Observer
+
+
+class OffNotice(Observer):
+    """Work that connects several times gives `is_last`, since off must mean that it stays off."""
+
+    def __init__(self, say: Callable[[], None], is_last: Callable[[], bool] = lambda: True) -> None:
+        self._say, self._is_last = say, is_last
+        self._is_due = False
+
+    def announce_off(self, failure: BaseException | None) -> bool:
+        self._is_due = True
+        if failure or self._is_last():
+            self.say_if_due()
+        return not self._is_due
+
+    def note_connecting(self) -> None:
+        self._is_due = False
+
+    def say_if_due(self) -> None:
+        """For work that ends between two connections."""
+        if self._is_due:
+            self._is_due = False
+            self._say()

@@ -1,0 +1,66 @@
+"""Making a bench's virtual instruments, and the links to them."""
+
+from contextlib import ExitStack
+
+from pvemu.bench.config import Bench, Input
+from pvemu.bench.virtual.settings import parse_supply
+from pvemu.bench.virtual.simulated import SimulatedClock, SimulatedLink
+from pvemu.errors import BenchFault, InputError
+from pvemu.instruments.clock import Clock
+from pvemu.instruments.links.factory import make_link
+from pvemu.instruments.links.link import Address, Link
+from pvemu_sim.devices.converter import ConverterLoad
+from pvemu_sim.servers import PtyServer, Server, TcpServer
+from pvemu_sim.supplies.instrument import Device
+from pvemu_sim.supplies.personalities.meter import PowerMeter
+
+
+def start_server(server: Server, cleanup: ExitStack) -> str:
+    try:
+        return cleanup.enter_context(server).resource
+    except OSError as error:
+        raise BenchFault(f"cannot serve the virtual supply: {error.strerror or error}") from None
+
+
+class VirtualInstruments:
+    def __init__(self, bench: Bench, clock: Clock) -> None:
+        self._bench, self._clock = bench, clock
+        self.supplies: list[Device] = []
+        self._converters: list[ConverterLoad] = []
+        self._servers = ExitStack()
+
+    def supply_link(self, source: Input) -> Link:
+        """To a new supply, with the loads of every input that is on it."""
+        loads = {
+            each.settings.supply.channel: each.settings.virtual.build_load(
+                each.folder, self._bench.tracker
+            )
+            for each in self._bench.inputs
+            if each.resource == source.resource
+        }
+        self._converters += [load for load in loads.values() if isinstance(load, ConverterLoad)]
+        virtual = source.settings.virtual
+        self.supplies.append(virtual.device(loads))
+        return self._link(self.supplies[-1], source.address.timeout_s, virtual.is_serial)
+
+    def meter_link(self, timeout_s: float) -> Link:
+        device = Device(parse_supply({"model": "power-meter"}), {})
+        assert isinstance(device.firmware, PowerMeter)
+        device.firmware.converters = self._converters
+        return self._link(device, timeout_s, serial=False)
+
+    def check_trackers(self) -> None:
+        for converter in self._converters:
+            if converter.failure:
+                raise InputError(
+                    f"the tracker in the virtual converter failed: {converter.failure}"
+                )
+
+    def close(self) -> None:
+        self._servers.close()
+
+    def _link(self, device: Device, timeout_s: float, serial: bool) -> Link:
+        if isinstance(self._clock, SimulatedClock):
+            return SimulatedLink(device, self._clock, timeout_s, serial)
+        server = PtyServer(device) if serial else TcpServer(device)
+        return make_link(Address(start_server(server, self._servers), timeout_s))

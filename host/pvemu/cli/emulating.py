@@ -1,0 +1,55 @@
+"""What a command prints while it has a bench open, and however that ends."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pvemu.bench.config import Bench
+from pvemu.bench.controller import Controller, Observer
+from pvemu.bench.emulator import Emulator
+from pvemu.bench.off_notice import OffNotice
+from pvemu.cli.output import note, say_off, warn
+from pvemu.cli.summary import show_result, summarising
+from pvemu.safety.signals import signals
+
+
+class Terminal(OffNotice):
+    controller: Controller | None = None
+
+    def __init__(self) -> None:
+        super().__init__(say_off)
+
+    def attach(self, controller: Controller) -> None:
+        self.controller = controller
+        for channel in controller.channels:
+            name, link = channel.input.array.module.name, channel.supply.session.link
+            note(f"Emulating {name} on {channel.identity} ({link.resource})")
+        note(f"Recording into {controller.run_dir}, at {controller.rate_hz:g} Hz")
+
+    def summarise(self, as_json: bool) -> None:
+        if self.controller and self.controller.result:
+            show_result(self.controller.result, as_json)
+
+
+@contextmanager
+def emulating(
+    bench: Bench, out: Path | None, transcript: Path | None, as_json: bool, panel: Observer | None
+) -> Iterator[tuple[Emulator, Controller]]:
+    terminal = Terminal()
+    observers = [terminal, panel] if panel else [terminal]
+    with (
+        signals.caught(),
+        summarising(lambda: terminal.summarise(as_json)),
+        Emulator(bench, out, transcript, observers=observers) as emulator,
+    ):
+        assert terminal.controller is not None
+        yield emulator, terminal.controller
+
+
+def tell_assumptions(bench: Bench) -> None:
+    for each in bench.inputs:
+        for warning in each.array.module.warnings:
+            warn(warning)
+    for timeline in bench.timelines():
+        for text in timeline.profile.notes:
+            note(f"note: {text}")

@@ -1,0 +1,83 @@
+"""The summaries with which runs and suites end."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pvemu.cli.output import note, show, show_table, warn
+
+if TYPE_CHECKING:
+    from pvemu.results.metrics import Result
+    from pvemu.results.verdict import CaseRecord, SuiteRecord
+
+
+@contextmanager
+def summarising(summarise: Callable[[], None]) -> Iterator[None]:
+    """However the block ends. A failure to summarise never hides why it did."""
+    try:
+        yield
+    except BaseException:
+        try:
+            summarise()
+        except Exception as error:
+            warn(str(error))
+        raise
+    summarise()
+
+
+def show_result(result: "Result", as_json: bool) -> None:
+    from pvemu.results.metrics import percent, result_keys
+    from pvemu.results.record import REPORT
+
+    for reason in result.invalid_reasons:
+        warn(f"not valid: {reason}")
+    report = result.run_dir / REPORT
+    error = f"{percent(result.curve_error_rms)} RMS, {percent(result.curve_error_max)} at worst"
+    rows = [
+        ("MPPT efficiency", percent(result.mppt_efficiency)),
+        ("Energy", f"{result.energy_wh:.4g} Wh of {result.available_energy_wh:.4g} Wh available"),
+        *((f"  {name}", percent(each.mppt_efficiency)) for name, each in result.inputs.items()),
+        *(
+            [("Conversion", percent(result.conversion_efficiency))]
+            if result.output_energy_wh
+            else []
+        ),
+        ("Curve error", error),
+        ("Loop rate", f"{result.loop_rate_hz:.1f} Hz, {result.overruns} overruns"),
+        (
+            "Emulation",
+            "valid" if result.valid else "NOT VALID: " + "; ".join(result.invalid_reasons),
+        ),
+        ("Report", str(report) if report.exists() else f"{report} could not be written"),
+    ]
+    show(as_json, result_keys(result), rows)
+
+
+def case_efficiency(case: "CaseRecord") -> str:
+    from pvemu.results.metrics import percent
+
+    return percent(
+        case.measures.get("mppt_efficiency") if case.outcome in ("pass", "fail") else None
+    )
+
+
+def show_suite(record: "SuiteRecord", directory: Path, as_json: bool) -> None:
+    from pvemu.results.metrics import percent
+    from pvemu.results.record import REPORT
+
+    rows = [["case", "outcome", "efficiency", "curve error"]]
+    for case in record.cases:
+        name = case.name + " (shortened)" * case.shortened
+        rows.append(
+            [
+                name,
+                case.outcome,
+                case_efficiency(case),
+                percent(case.measures.get("curve_error_rms")),
+            ]
+        )
+        for reason in case.reasons:
+            note(f"{case.name}: {reason}")
+    show_table(as_json, record.model_dump() | {"run_dir": str(directory)}, rows, left_columns=2)
+    note(f"Verdict: {record.outcome}. Report: {directory / REPORT}")

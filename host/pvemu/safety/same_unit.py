@@ -1,0 +1,23 @@
+"""Noticing that a supply is in use already, where its address alone does not show that."""
+
+from pvemu.instruments.supplies.driver import Supply
+from pvemu.safety.claim import Claim, Terms, in_use
+
+
+def claim_identified(claim: Claim, supply: Supply) -> None:
+    """Extend a claim on an address to the unit that answers there, and learn its rating."""
+    # Two programs would undo each other's choice of channel.
+    whole = claim.terms.whole_instrument or bool(supply.dialect.commands.select)
+    claim.take(identity=supply.session.identity, whole_instrument=whole)
+    supply.learn_rating()
+    for other in claim.namesakes():
+        if _is_running_for(supply, other):
+            raise in_use(claim.terms, other)
+
+
+def _is_running_for(supply: Supply, holder: Terms) -> bool:
+    """Many units have no serial number. But a twin is not on, with the holder's own trip level."""
+    if not supply.is_on():
+        return False
+    level_v = supply.trip_level_for(holder.limit_v)
+    return level_v is None or supply.protection_problem(level_v) is None

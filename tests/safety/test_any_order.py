@@ -1,0 +1,70 @@
+"""Calls, faults and signals in any order. support/fault_runs.py holds the rules."""
+
+import random
+from collections import Counter
+
+import pytest
+from hypothesis import HealthCheck, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
+
+from support.fault_runs import CALLS, DURATIONS_S, FAULTS, SIGNALS, FaultRun, random_run
+from support.supplies import DRIVERS
+
+LATER = st.just(0) | st.integers(0, 90)  # commands until it happens
+
+
+class Bench(RuleBasedStateMachine):
+    run = None
+
+    @initialize(driver=st.sampled_from(DRIVERS), serial=st.booleans(), inputs=st.integers(1, 2))
+    def connect(self, driver, serial, inputs):
+        self.run = FaultRun(driver, serial, inputs)
+
+    @rule(name=st.sampled_from(CALLS))
+    def call(self, name):
+        self.run.call(name)
+
+    @rule(cycle=st.booleans())
+    def work(self, cycle):
+        for name in ("switch_off", "hold")[not cycle :]:
+            self.run.call(name)
+
+    @rule(
+        kind=st.sampled_from(FAULTS),
+        supply=st.integers(0, 1),
+        after_writes=LATER,
+        duration_s=st.sampled_from(DURATIONS_S),
+    )
+    def fault(self, kind, supply, after_writes, duration_s):
+        self.run.plan(kind, supply, after_writes, duration_s)
+
+    @rule(event=st.sampled_from([*SIGNALS, "guard"]), after_writes=LATER)
+    def interrupt(self, event, after_writes):
+        self.run.plan(event, 0, after_writes)
+
+    @rule(duration_s=st.sampled_from(DURATIONS_S))
+    def wait(self, duration_s):
+        self.run.wait(duration_s)
+
+    def teardown(self):
+        if self.run:
+            self.run.finish()
+
+
+def test_the_rules_hold_in_any_order():
+    seeded = settings(
+        max_examples=150,
+        stateful_step_count=12,
+        derandomize=True,
+        database=None,
+        deadline=None,
+        suppress_health_check=list(HealthCheck),
+    )
+    run_state_machine_as_test(Bench, settings=seeded)
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_seeded_runs_each_end_safely(driver):
+    endings = Counter(random_run(random.Random(f"{driver} {seed}"), driver) for seed in range(25))
+    assert len(endings) >= 3, endings
