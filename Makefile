@@ -2,9 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard csrc/*.c csrc/*.h csrc/*.py)
+MUTANTS := build/mutation
 C_WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wmissing-prototypes -Werror
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint mutants clean
 
 demo: $(VENV)/.installed
 	@$(BIN)/pvemu demo
@@ -17,6 +18,16 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	for file in csrc/*.c; do $(CC) -std=c99 -O2 $(C_WARNINGS) -c $$file -o /dev/null || exit 1; done
+
+# mutmut wants the packages under src/, so it works on a copy.
+mutants: $(VENV)/.installed-dev
+	$(BIN)/python -m pip install --quiet --editable ".[mutation]"
+	mkdir -p $(MUTANTS)/src
+	rm -rf $(MUTANTS)/src/* $(MUTANTS)/tests $(MUTANTS)/mutants
+	cp -r host/pvemu firmware_model/pvemu_sim $(MUTANTS)/src
+	cp -r tests docs hil_configs pyproject.toml $(MUTANTS)
+	cd $(MUTANTS) && $(abspath $(BIN))/mutmut run >mutmut.log
+	cd $(MUTANTS) && $(abspath $(BIN))/python $(CURDIR)/benchmarks/mutation_score.py
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info host/*.egg-info host/pvemu/model/_native.*

@@ -1,3 +1,4 @@
+import math
 import os
 import signal
 from contextlib import suppress
@@ -5,6 +6,7 @@ from contextlib import suppress
 import pytest
 
 import pvemu
+from pvemu.safety.signals import signals
 from support import KC200GT
 from support.claims import guard_pids
 
@@ -40,3 +42,14 @@ def claims_folder(tmp_path_factory, monkeypatch):
     for pid in guard_pids(folder):
         with suppress(OSError):
             os.kill(pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Some tests send themselves signals, which pvemu remembers and its plugin obeys."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job has none
+    try:
+        return (yield)
+    finally:
+        signals.received.clear()
+        signals._raised_s = -math.inf

@@ -36,6 +36,14 @@ class ToldToStop(BenchFault):
         self.exit_status = 128 + number
 
 
+class Stalled(BenchFault):
+    def __init__(self, pause_s: float) -> None:
+        super().__init__(
+            f"the loop stalled for {pause_s:.3g} s, longer than loop.stall_s: the program was "
+            "stopped, the computer slept, or the link hung"
+        )
+
+
 class OffPressed(PvemuError):
     exit_status = 130  # as for Ctrl-C
 

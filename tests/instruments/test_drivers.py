@@ -104,6 +104,8 @@ def test_the_instruments_watchdog_acts_when_the_controller_falls_silent(driver):
         assert device_of(emulator).stage.on
         emulator._controller.connection.clock.time_s += 5
         assert not device_of(emulator).stage.on
+        with pytest.raises(pvemu.BenchFault):
+            emulator.hold(1)
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ from pvemu.panel.launcher import Launcher
 from pvemu.panel.manual_control import ManualControl
 from pvemu.panel.monitor import Monitor
 from support.benches import (
+    inject,
     is_on,
     pvemu,
     pvemu_json,
@@ -160,3 +161,25 @@ def test_the_command_line_loads_no_web_library():
     script = "import sys, pvemu.cli.main; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "pvemu.cli.panel_command" in loaded and not {"flask", "waitress"} & set(loaded)
+
+
+def test_the_panel_warns_while_an_output_that_is_off_is_charged():
+    virtual = {"supply": {"model": "high-voltage", "output_capacitance_f": 1e-2}}
+    tables = {"array": {"series": 3}, "limits": {"voltage_v": 120, "current_a": 10}}
+    with panel("panel", write_bench(load={"kind": "open"}, virtual=virtual, **tables)) as client:
+        assert client.do("on")["warnings"] == []
+        client.wait_for(lambda state: state["voltage_v"] > 98)
+        (warning,) = client.do("off")["warnings"]
+        assert warning.startswith("the output is off, but still reads 9")
+
+
+def test_a_supply_that_was_restarted_gets_its_trip_again_before_on():
+    with served() as supply:
+        bench = write_bench(
+            supply.resource, supply={"timeout_s": 1}, loop={"rate_hz": 10, "stall_s": 60}
+        )
+        with panel("panel", bench) as client:
+            inject(supply, "reboot")
+            assert client.do("on")["output_on"]
+            with supply.paused() as device:
+                assert device.stage.trip_voltage_v == 40

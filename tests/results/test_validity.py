@@ -34,3 +34,47 @@ def test_several_inputs_are_valid_only_if_all_are():
     assert both.invalid_reasons == (
         "west: the load took 110.0% of the energy that the curve offers",
     )
+
+
+SLOW = (
+    "the loop ran at 80 Hz, not the 100 Hz asked: the supply or its link is too slow for that "
+    "rate_hz"
+)
+STILL = "the loop stood still for {} s, waiting for the link or the host"
+OFF_CURVE = (
+    "the output was off the curve for 6% of the time: RMS curve error 1.23%, where 1.00% is allowed"
+)
+CATCHING_UP = (
+    "the bench was still catching up with the load for 41% of the time: the supply or the loop is "
+    "too slow for this tracker"
+)
+
+
+@pytest.mark.parametrize(
+    ("stretches", "reasons"),
+    [
+        ([], ["no samples were scored"]),
+        ([(100, {"interval_s": 0.011, "overrun": 1})], []),
+        ([(100, {"interval_s": 0.0125})], []),
+        ([(100, {"interval_s": 0.0125, "overrun": 1})], [SLOW]),
+        ([(1000, {}), (1, {"interval_s": 0.5})], []),
+        ([(1000, {}), (1, {"interval_s": 0.6})], [STILL.format(0.6)]),
+        ([(6000, {}), (1, {"interval_s": 0.6})], []),
+        ([(96, {}), (4, {"curve_error": 0.5})], []),
+        ([(50, {}), (50, {"curve_error": 0.014})], []),
+        ([(188, {}), (12, {"curve_error": 0.05})], [OFF_CURVE]),
+        ([(100, {"curve_error": float("nan"), "catching_up": 1})], []),
+        ([(61, {}), (39, {"catching_up": 1})], []),
+        ([(118, {}), (82, {"catching_up": 1})], [CATCHING_UP]),
+        ([(100, {"available_power_w": 0})], []),
+    ],
+)
+def test_each_rule_on_both_sides_of_its_threshold(stretches, reasons):
+    result = result_of(*stretches)
+    assert (result.valid, list(result.invalid_reasons)) == (not reasons, reasons)
+
+
+@pytest.mark.parametrize(("gap_s", "reasons"), [(2.5, ()), (2.6, (STILL.format(2.6),))])
+def test_a_slow_loop_may_miss_five_ticks(gap_s, reasons):
+    result = result_of((100, {"interval_s": 0.5}), (1, {"interval_s": gap_s}), rate_hz=2)
+    assert result.invalid_reasons == reasons

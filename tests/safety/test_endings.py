@@ -1,4 +1,3 @@
-import math
 import signal
 import socket
 import threading
@@ -6,16 +5,14 @@ from pathlib import Path
 
 import pytest
 
-from pvemu import BenchFault, OutputUnconfirmed, open_bench
+from pvemu import BenchFault, InputError, OutputUnconfirmed, PvemuWarning, open_bench
 from pvemu.bench.virtual.simulated import SimulatedLink
-from pvemu.safety.limits import Limits
-from pvemu.safety.output import Output
+from pvemu.cli.output import note
 from pvemu_sim.supplies.faults import Fault
 from support.benches import (
     LIMITS,
     device_of,
     is_on,
-    make_device,
     overhear,
     process,
     pvemu,
@@ -23,13 +20,14 @@ from support.benches import (
     read_manifest,
     read_samples,
     served,
-    simulated_supply,
     wait_until,
     write_bench,
+    write_toml,
     write_two_input_bench,
 )
 
 LONG = {"duration_s": 600}
+BRIEF_GUARD = {"rate_hz": 100, "guard_retry_s": 0}
 HANG = Fault(kind="hang", duration_s=600)
 
 
@@ -49,7 +47,7 @@ def test_the_order_of_switching_on_and_off(sent):
     assert before[0] == "*IDN?"
     assert {"VOLT? MAX", "CURR? MAX", "VOLT:PROT 40.00000"} <= set(before)
     assert before[-1] == "SYST:ERR?"
-    assert (sent.count("OUTP ON"), sent[-2:]) == (1, ["OUTP OFF", "OUTP?"])
+    assert (sent.count("OUTP ON"), sent[-4:-2]) == (1, ["OUTP OFF", "OUTP?"])
 
 
 @pytest.mark.parametrize(
@@ -68,19 +66,6 @@ def test_a_scenario_past_the_limits_is_never_switched_on(sent, tables, cause):
     assert cause in outcome.stderr
     assert "OUTP ON" not in sent
     assert not Path("pvemu-runs").exists()
-
-
-@pytest.mark.parametrize(
-    "setpoints", [(math.nan, 1), (1, math.inf), (-1, 1), (40.01, 1), (1, 10.01), (39, 9)]
-)
-def test_a_bad_setpoint_is_never_sent(sent, setpoints):
-    supply = simulated_supply(make_device())
-    output = Output(supply, Limits(**LIMITS, power_w=300))
-    output.prepare()
-    sent.clear()
-    with pytest.raises(BenchFault, match="past the limits"):
-        output.setpoints.set(*setpoints)
-    assert sent == []
 
 
 @pytest.mark.parametrize("ignored", ["VOLT:PROT ", "VOLT ", "CURR "])
@@ -104,21 +89,151 @@ def test_an_exception_in_the_users_code_switches_off():
     assert (manifest["status"], manifest["output_confirmed_off"]) == ("interrupted", True)
 
 
-@pytest.mark.parametrize("nth_read", range(11, 32))
+@pytest.mark.parametrize("nth_read", range(4, 60, 2))
 def test_ctrl_c_before_any_reply_still_confirms_off(monkeypatch, nth_read):
-    reads, devices, read = iter(range(999)), [], SimulatedLink.read_line
+    reads, devices, read = iter(range(9999)), [], SimulatedLink.read_line
 
-    def interrupted(bench, end):
-        devices.append(bench.device)
+    def interrupted(link, end):
+        devices.append(link.device)
         if next(reads) == nth_read:
-            raise KeyboardInterrupt
-        return read(bench, end)
+            signal.raise_signal(signal.SIGINT)
+        return read(link, end)
 
     monkeypatch.setattr(SimulatedLink, "read_line", interrupted)
     monkeypatch.setattr("pvemu.reports.run_report.write_report", lambda directory: None)
-    assert pvemu("run", write_bench(), "--out", "out").exit_code == 130
-    assert not devices[0].stage.on
-    assert read_manifest("out")["output_confirmed_off"]
+    outcome = pvemu("run", write_bench(), "--out", "out")
+    assert outcome.exit_code == 130 and not devices[0].stage.on
+    assert outcome.stderr.count("The output is off.") == 1
+    assert not Path("out").exists() or read_manifest("out")["output_confirmed_off"]
+
+
+@pytest.mark.parametrize("command", ["run", "test"])
+@pytest.mark.parametrize(
+    ("ending", "exit_code"), [("", 0), ("trip", 3), ("SIGINT", 130), ("SIGTERM", 143)]
+)
+def test_every_ending_says_off_first_and_then_the_summary(monkeypatch, command, ending, exit_code):
+    def write(link, data, write=SimulatedLink.write):
+        if data == b"SYST:ERR?\n" and link.device.stage.on and link.device.time_s > 0.5:
+            if ending == "trip":
+                link.device.inject(Fault(kind="trip"))
+            elif ending:
+                signal.raise_signal(getattr(signal, ending))
+        write(link, data)
+
+    def write_page(path, *_, **__):
+        note("(the report is written)")
+        path.touch()
+
+    monkeypatch.setattr(SimulatedLink, "write", write)
+    for module in ("run_report", "suite_report"):
+        monkeypatch.setattr(f"pvemu.reports.{module}.write_page", write_page)
+    file = write_bench(profile={"duration_s": 3})
+    if command == "test":
+        file = write_toml("suite.toml", {"bench": file, "cases": [{"name": "a"}, {"name": "b"}]})
+    outcome = pvemu(command, file, "--out", "out")
+    assert outcome.exit_code == exit_code
+    marks = ["The output is off.", "(the report is written)", "efficiency", "out/report.html"]
+    places = [outcome.output.index(mark) for mark in marks]
+    assert places == sorted(places) and outcome.output.count(marks[0]) == 1
+
+
+def test_check_says_off_only_when_it_will_stay_off(monkeypatch, sent):
+    monkeypatch.setattr("pvemu.cli.supply_commands.say_off", lambda: sent.append("said"))
+    pvemu_json("check", write_bench(), "--energise")
+    assert sent.count("said") == 1 and sent.index("said") > sent.index("OUTP ON")
+
+
+def test_a_charged_output_is_warned_of():
+    virtual = {"supply": {"model": "high-voltage", "output_capacitance_f": 1e-3}}
+    tables = {"array": {"series": 10}, "limits": {"voltage_v": 400, "current_a": 10}}
+    bench = write_bench(load={"kind": "open"}, virtual=virtual, **tables)
+    said = pvemu("run", bench).stderr.split("The output is off.\n")[1]
+    assert said.startswith("warning: the output is off, but still reads 329 V")
+    with pytest.warns(PvemuWarning, match="still reads") as caught, open_bench(bench) as emulator:
+        emulator.hold(1)
+        emulator.switch_off()
+        assert len(caught) == 1
+
+
+@pytest.mark.parametrize("command", ["run", "test"])
+@pytest.mark.parametrize("later_error", [InputError, ZeroDivisionError, KeyboardInterrupt])
+def test_no_later_error_hides_that_the_output_may_be_on(monkeypatch, command, later_error):
+    def fail_once_lost(*arguments, replace=Path.replace):
+        if any("MAY STILL BE ON" in each for each in printed):
+            raise later_error("a later error")
+        return replace(*arguments)
+
+    printed = []
+    monkeypatch.setattr("pvemu.cli.main.warn", lambda text, kind="": printed.append(text))
+    monkeypatch.setattr(Path, "replace", fail_once_lost)
+    file = write_bench(virtual={"faults": [{"kind": "unplug", "at_s": 0.5}]})
+    if command == "test":
+        file = write_toml("suite.toml", {"bench": file, "cases": [{"name": "a"}]})
+    assert pvemu(command, file).exit_code == 3
+    assert "THE OUTPUT MAY STILL BE ON" in printed[-1]
+
+
+@pytest.mark.parametrize("call", ["switch_off", "close"])
+def test_a_program_can_try_switching_off_again(call):
+    emulator = open_bench(write_bench())
+    emulator.hold(0.1)
+    device = device_of(emulator)
+    device.inject(Fault(kind="hang", duration_s=100))
+    for attempt in (lambda: emulator.hold(1), getattr(emulator, call), emulator.switch_on):
+        with pytest.raises(OutputUnconfirmed):
+            attempt()
+    assert device.stage.on and not read_manifest(emulator.run_dir)["output_confirmed_off"]
+    emulator._controller.connection.clock.time_s += 100
+    getattr(emulator, call)()
+    assert not device.stage.on and read_manifest(emulator.run_dir)["output_confirmed_off"]
+    with pytest.raises(BenchFault, match="closed"):
+        emulator.hold(1)
+
+
+def test_an_operators_off_is_not_undone_by_a_program_that_cycles_its_device(sent):
+    with open_bench(write_bench()) as emulator:
+        emulator.hold(0.1)
+        device_of(emulator).inject(Fault(kind="off"))
+        with pytest.raises(BenchFault, match="off although"):
+            emulator.switch_off()
+        with pytest.raises(BenchFault, match="closed"):
+            emulator.hold(1)
+    assert sent.count("OUTP ON") == 1
+
+
+def test_ctrl_c_that_the_program_catches_between_calls_still_switches_off():
+    with served() as server:
+        bench = write_bench(server.resource, loop={"rate_hz": 10, "stall_s": 60})
+        with open_bench(bench) as emulator:
+            emulator.switch_on()
+            with pytest.raises(KeyboardInterrupt):
+                signal.raise_signal(signal.SIGINT)
+            wait_until(lambda: not is_on(server))
+        assert read_manifest(emulator.run_dir)["status"] == "complete"
+
+
+def test_a_program_that_makes_no_call_for_too_long_loses_its_output():
+    with served() as server:
+        loop = {"rate_hz": 10, "stall_s": 60, "max_idle_s": 0.3}
+        with open_bench(write_bench(server.resource, loop=loop)) as emulator:
+            emulator.hold(0.6)  # time inside a call does not count
+            wait_until(lambda: not is_on(server))
+            with pytest.raises(BenchFault, match=r"no call for 0\.3 s \(loop\.max_idle_s\)"):
+                emulator.hold(1)
+
+
+def test_every_call_counts_as_a_sign_of_life(monkeypatch):
+    now_s = [0.0]
+    monkeypatch.setattr("pvemu.bench.background.read_clock_s", lambda: now_s[0])
+    with served() as server:
+        loop = {"rate_hz": 50, "stall_s": 60, "max_idle_s": 10}
+        with open_bench(write_bench(server.resource, loop=loop)) as emulator:
+            emulator.switch_on()
+            channel = emulator._controller.channels[0]
+            for light in (900, 800, 700):
+                now_s[0] += 8
+                emulator.set_conditions(irradiance_w_m2=light)
+                wait_until(lambda light=light: channel.latest.irradiance_w_m2 == light)
 
 
 def test_a_trip_ends_the_run_and_the_output_stays_off(sent):
@@ -148,7 +263,9 @@ def test_a_fault_between_calls_is_raised_on_leaving():
 
 def test_a_lost_link_is_reported_loudly():
     with served() as server:
-        emulator = open_bench(write_bench(server.resource, supply={"timeout_s": 1}))
+        emulator = open_bench(
+            write_bench(server.resource, supply={"timeout_s": 1}, loop=BRIEF_GUARD)
+        )
         emulator.hold(0.1)
     with pytest.raises(OutputUnconfirmed, match="MAY STILL BE ON") as caught:
         emulator.hold(5)

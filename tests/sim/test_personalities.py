@@ -2,6 +2,7 @@
 
 import pytest
 
+from pvemu_sim.supplies.faults import Fault
 from support.benches import make_device
 
 
@@ -75,3 +76,15 @@ def test_korad_framing_and_pacing():
     lines = ["VSET1:05.00", "ISET1:0.200", "VSET1:5", "VSET1?", "ISET1?"]
     assert talk("korad", lines, "")[-2:] == ["05.00", "0.2007"]
     assert talk("korad", ["OUT1", "VSET1?", "", "", "", ""], "", gap_s=0.01) == [""] * 6
+
+
+@pytest.mark.parametrize("model", ["keysight-n5700", "keysight-e4360", "keysight-pv8900"])
+def test_a_keysight_system_supply_stays_programmed_on_through_a_trip(model):
+    device = make_device(model=model)
+    port, states = device.open_port(), []
+    for line in ("OUTP ON", "trip", "OUTP:PROT:CLE", "trip", "OUTP OFF", "OUTP:PROT:CLE"):
+        device.inject(Fault(kind="trip")) if line == "trip" else port.write(f"{line}\n".encode())
+        port.write(b"OUTP?\n")
+        device.advance_to(device.time_s + 0.2)
+        states.append((int(port.read()), device.stage.on))
+    assert states == [(1, True), (1, False), (1, True), (1, False), (0, False), (0, False)]

@@ -124,3 +124,17 @@ def test_resuming_measures_again_what_was_not_valid():
     second = pvemu_json("test", suite, "--resume", "out", exit_code=3)
     runs = [record["cases"][0]["points"][0]["run"] for record in (first, second)]
     assert runs == ["01-steady", "01-steady-2"]
+
+
+def test_resuming_clears_a_fault_that_came_after_the_last_point(monkeypatch):
+    def measure_and_trip(runner, controller, *arguments, measure=Runner._measure):
+        figures = measure(runner, controller, *arguments)
+        controller.connection.virtual.supplies[0].stage.switch(False)
+        return figures
+
+    suite = write_suite(STEADY)
+    with monkeypatch.context() as patch:
+        patch.setattr(Runner, "_measure", measure_and_trip)
+        assert pvemu_json("test", suite, "--out", "out", exit_code=3)["outcome"] == "bench error"
+    record = pvemu_json("test", suite, "--resume", "out")
+    assert (record["outcome"], record["cases"][0]["points"][0]["run"]) == ("pass", "01-steady")

@@ -118,14 +118,16 @@ def read_manifest(run_dir):
 
 
 def overhear(device, hook=None):
-    """The list of the lines that reach a virtual supply. `hook` gets each before the supply."""
+    """The list of the lines that reach a virtual supply.
+
+    `hook` gets each before the supply does, and returns True to have it lost.
+    """
     lines, accept = [], device.accept
 
     def heard(port, message, timed):
         lines.append(message.decode("latin-1").strip())
-        if hook:
-            hook(lines[-1])
-        accept(port, message, timed)
+        if not (hook and hook(lines[-1]) is True):
+            accept(port, message, timed)
 
     device.accept = heard
     return lines

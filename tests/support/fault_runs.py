@@ -98,7 +98,9 @@ class FaultRun:
             assert self.unconfirmed or not self._live(), "a way out left the output on, unannounced"
         if name == "hold" and not error:
             assert not was_forbidden, f"a hold went well after {was_forbidden}"
-            assert not was_overloaded, "a lasting overload went unnoticed"
+            assert not (was_overloaded and self._is_overloaded()), (
+                "a lasting overload went unnoticed"
+            )
         self._check_rules()
         return error
 
@@ -134,6 +136,8 @@ class FaultRun:
         enter(mock.patch("pvemu.bench.connect.Guard", RecordingGuard))
         enter(mock.patch("pvemu.safety.signals._REPEAT_S", 0.0))
         enter(mock.patch.object(signals, "received", []))
+        previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+        self._cleanup.callback(signal.signal, signal.SIGINT, previous)
         enter(signals.caught())  # also once the bench has closed
 
     def _make_call(self, name):

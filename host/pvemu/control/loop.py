@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from pvemu.control.sample import Sample
-from pvemu.errors import BenchFault
+from pvemu.errors import Stalled
 from pvemu.instruments.clock import Clock
 
 _CHECK_EVERY_S = 0.2
@@ -105,9 +105,6 @@ class Loop:
         self._due_s = max(due_s, now_s - period_s / 2)
         self._interval_s, self._sampled_s = now_s - self._sampled_s, now_s
         if self._interval_s > self._stall_s:
-            raise BenchFault(
-                f"the loop stalled for {self._interval_s:.3g} s, and the curve was not held "
-                f"(loop.stall_s is {self._stall_s:.3g})"
-            )
+            raise Stalled(self._interval_s)
         for channel in self._channels:
             channel.sample(now_s - self._epoch_s, self._interval_s, scored, overrun)

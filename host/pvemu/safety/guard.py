@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from pvemu.child_process import start_child_process
-from pvemu.errors import BenchFault
+from pvemu.errors import BenchFault, Stalled
 from pvemu.instruments.clock import read_clock_s
 from pvemu.safety.guard_messages import Order, Report
 from pvemu.safety.output import Output
@@ -66,10 +66,7 @@ class Guard:
         if self._process:
             self._note_pause()
             if self._longest_pause_s:
-                raise BenchFault(
-                    f"the loop stalled for {self._longest_pause_s:.3g} s, longer than "
-                    "loop.stall_s: the program was stopped, the computer slept, or the link hung"
-                )
+                raise Stalled(self._longest_pause_s)
             if self._process.has_acted:
                 raise BenchFault("the guard heard nothing from the loop, and has switched off")
             if self._process.has_ended():

@@ -1,5 +1,6 @@
 """The guard's own end. It hears orders on standard input, and opens no link until it must act."""
 
+import io
 import json
 import os
 import queue
@@ -26,12 +27,18 @@ _HANDED_OVER = "the controller could not confirm that the output was off"
 def main() -> None:
     for number in STOP_SIGNALS:  # it ends by itself, after any switching off
         signal.signal(number, signal.SIG_IGN)
-    Watch(open(sys.stdin.fileno(), "rb", buffering=0), _report).run()  # noqa: SIM115, PTH123
+    # Unbuffered, since a thread that waits in a buffer would block the interpreter's exit.
+    orders = io.FileIO(sys.stdin.fileno(), closefd=False)
+    Watch(orders, Reporter(sys.stdout.fileno())).run()
 
 
-def _report(report: Report, *details: Any) -> None:
-    with suppress(OSError):
-        os.write(sys.stdout.fileno(), json.dumps([report, *details]).encode() + b"\n")
+class Reporter:
+    def __init__(self, descriptor: int) -> None:
+        self._descriptor = descriptor
+
+    def __call__(self, report: Report, *details: Any) -> None:
+        with suppress(OSError):  # the controller may have gone
+            os.write(self._descriptor, json.dumps([report, *details]).encode() + b"\n")
 
 
 class Watch:

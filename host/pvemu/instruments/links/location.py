@@ -40,8 +40,9 @@ def locate(address: Address) -> Location:
         return _on_network(*fields)
     if interface.startswith("usb"):  # its vendor, product and serial number say it all
         return Location(_THIS_COMPUTER, "usb", "::".join(map(_decimal, fields[:3])))
-    board = interface if interface[-1:].isdigit() else f"{interface}0"
-    return Location(_THIS_COMPUTER, board, "::".join(map(_decimal, fields)))
+    kind = interface.rstrip("0123456789")
+    board = interface.removeprefix(kind) or "0"
+    return Location(_THIS_COMPUTER, kind, "::".join(map(_decimal, (board, *fields))))
 
 
 def _without_alias(address: Address) -> str:

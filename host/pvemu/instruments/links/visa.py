@@ -1,5 +1,6 @@
 """Links through pyvisa."""
 
+import gc
 import re
 import socket
 import traceback
@@ -114,8 +115,9 @@ class VisaLink(Link):
             try:
                 outcome.set_result(call())
             except Exception as error:
-                # Its frames hold the socket of a refused link, which would otherwise stay open.
+                # pyvisa-py abandons the socket of a refused link, and instruments have few.
                 traceback.clear_frames(error.__traceback__)
+                gc.collect()
                 outcome.set_exception(error)
 
         start_thread(work, "pvemu-link")
