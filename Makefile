@@ -1,7 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BUILD_INPUTS := pyproject.toml setup.py $(wildcard csrc/*.c csrc/*.h csrc/*.py)
+TRACKER_INCLUDE := firmware_model/pvemu_sim/include
+BUILD_INPUTS := pyproject.toml setup.py $(wildcard csrc/* firmware_model/csrc/* $(TRACKER_INCLUDE)/*)
 MUTANTS := build/mutation
 C_WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wmissing-prototypes -Werror
 
@@ -17,7 +18,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	for file in csrc/*.c; do $(CC) -std=c99 -O2 $(C_WARNINGS) -c $$file -o /dev/null || exit 1; done
+	$(BIN)/mypy firmware_model/csrc/build_ffi.py
+	for file in csrc/*.c firmware_model/csrc/*.c; do \
+		$(CC) -std=c99 -O2 $(C_WARNINGS) -I$(TRACKER_INCLUDE) -c $$file -o /dev/null || exit 1; \
+	done
 
 # mutmut wants the packages under src/, so it works on a copy.
 mutants: $(VENV)/.installed-dev
@@ -31,6 +35,7 @@ mutants: $(VENV)/.installed-dev
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info host/*.egg-info host/pvemu/model/_native.*
+	rm -f firmware_model/pvemu_sim/_native.*
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

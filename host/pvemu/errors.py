@@ -18,6 +18,16 @@ class InputError(PvemuError, ValueError):
     exit_status = 2
 
 
+class TrackerFailed(InputError):
+    """The tracker in a virtual converter crashed, hung or gave a value that cannot be used."""
+
+    exit_status = 1  # the device has failed
+
+
+class TrackerUnusable(InputError):
+    """It cannot be loaded, or does not fit the converter. No case could succeed with it."""
+
+
 class BenchFault(PvemuError):
     """The supply, the link to it or the recording of the run failed."""
 

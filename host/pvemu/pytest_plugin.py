@@ -7,11 +7,11 @@ import sys
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from pvemu.errors import BenchFault, InputError, OutputUnconfirmed, unconfirmed_behind
+from pvemu.errors import BenchFault, InputError, OutputUnconfirmed, located, unconfirmed_behind
 from pvemu.safety.signals import signals
 
 if TYPE_CHECKING:
@@ -44,7 +44,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line(
         "markers",
-        "pvemu(tracker): put this tracker in the virtual converter; no effect on hardware",
+        "pvemu(tracker, load): put this tracker in the virtual converter, and change these keys "
+        "of [virtual.load]; no effect on hardware",
     )
 
 
@@ -57,14 +58,34 @@ def _bench_path(config: pytest.Config) -> Path:
     return config.rootpath / str(named) if named else DEFAULT_BENCH
 
 
-def _read_bench(config: pytest.Config, node: pytest.Item) -> "Bench":
-    from pvemu.bench.config import read_bench
-    from pvemu.bench.virtual.own_tracker import rooted
-
+def _marker_keys(node: pytest.Item) -> dict[str, Any]:
     marker = node.get_closest_marker("pvemu")
-    tracker = marker.kwargs.get("tracker") if marker else None
+    keys = dict(marker.kwargs) if marker else {}
+    if marker and marker.args:
+        if len(marker.args) > 1 or "tracker" in keys:
+            raise InputError("the pvemu marker takes one tracker")
+        keys["tracker"] = marker.args[0]
+    if unknown := sorted(set(keys) - {"tracker", "load"}):
+        raise InputError(
+            f"the pvemu marker has no key {unknown[0]}. It takes tracker and load; keys of "
+            f'[virtual.load] go in load={{"{unknown[0]}": ...}}'
+        )
+    if not isinstance(keys.get("load", {}), dict):
+        raise InputError("the pvemu marker's load must be a dict of keys of [virtual.load]")
+    return keys
+
+
+def _read_bench(config: pytest.Config, node: pytest.Item) -> "Bench":
+    from pvemu.bench.config import parse_bench, with_load
+    from pvemu.bench.virtual.own_tracker import rooted, rooted_tables
+    from pvemu.files.toml import read_toml
+
+    marker, path, folder = _marker_keys(node), _bench_path(config), node.path.parent
+    with located(path):
+        keys = with_load(read_toml(path), rooted_tables(marker.get("load", {}), folder))
+    tracker = marker.get("tracker")
     resource = config.getoption("--pvemu-resource")
-    return read_bench(_bench_path(config), resource, tracker and rooted(tracker, node.path.parent))
+    return parse_bench(keys, path, resource, tracker and rooted(tracker, folder))
 
 
 def _reserve(config: pytest.Config, bench: "Bench") -> None:

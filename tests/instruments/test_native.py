@@ -39,7 +39,7 @@ def test_a_fast_tracker_is_served_through_changing_light_and_darkness(driver):
 def test_the_instrument_holds_our_curve_to_the_stated_error(kc200gt, driver):
     with pvemu.open_bench(bench(driver)) as emulator:
         emulator.hold(0.1)
-        held = np.transpose(device_of(emulator).stage._curve)
+        held = np.transpose(device_of(emulator).stage.curve)
     worst = curve_errors(*pvlib_points(kc200gt.curve()), *held).max()
     notes = read_manifest(emulator.run_dir)["instrument"]["notes"]
     if driver == "chroma-62000h-s":

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from pvemu.bench.config import read_bench
-from pvemu.bench.controller import Controller
+from pvemu.bench.supply_controller import SupplyController
 from pvemu.errors import BenchFault, OffPressed
 from pvemu.panel.launcher import Launcher
 from pvemu.panel.manual_control import ManualControl
@@ -33,7 +33,7 @@ from support.panels import Panel, panel, write_live_bench
 
 def controller_for(bench, observer):
     bench = read_bench(Path(bench))
-    controller = Controller(bench, bench.timelines(), observers=[observer])
+    controller = SupplyController(bench, bench.timelines(), observers=[observer])
     controller.writes_report = False
     return controller, observer, bench.timelines()
 

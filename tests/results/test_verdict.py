@@ -2,11 +2,9 @@
 
 import pytest
 
+from pvemu.results.suite_record import CaseRecord, PointRecord, SuiteRecord
 from pvemu.results.verdict import (
-    CaseRecord,
     Check,
-    PointRecord,
-    SuiteRecord,
     checks,
     judge,
     judge_suite,

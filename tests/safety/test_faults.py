@@ -8,7 +8,7 @@ import pytest
 
 from pvemu import BenchFault, OutputUnconfirmed
 from pvemu.bench.config import parse_bench
-from pvemu.bench.controller import Controller
+from pvemu.bench.supply_controller import SupplyController
 from pvemu.bench.virtual.simulated import SimulatedLink
 from pvemu.instruments.supplies.driver import Supply
 from pvemu.safety.output import Output
@@ -85,7 +85,7 @@ def test_sixty_fault_runs_each_end_safely(driver, monkeypatch):
         readings.clear()
         try:
             timelines = bench.timelines()
-            controller = Controller(bench, timelines, Path(f"run-{seed}"))
+            controller = SupplyController(bench, timelines, Path(f"run-{seed}"))
             monkeypatch.setattr("pvemu.reports.run_report.write_report", lambda directory: None)
             with controller:
                 controller.play(timelines)

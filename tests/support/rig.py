@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from pvemu.bench.channel import Channel
 from pvemu.bench.config import SupplySettings
+from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.control.loop import Loop
 from pvemu.safety.guard import Guard
 from pvemu.safety.interlock import Interlock
@@ -42,7 +42,7 @@ class Rig:
             settings=SimpleNamespace(supply=SupplySettings()),
             array=SimpleNamespace(curve=lambda: curve),
         )
-        self._channel = channel = Channel(source, output)
+        self._channel = channel = SupplyChannel(source, output)
         self.samples, self._truth = [], []
         channel.listeners.append(self._record)
         self._loop = Loop([channel], output.supply.session.clock, rate_hz, stall_s=10)

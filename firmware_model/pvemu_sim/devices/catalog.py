@@ -1,6 +1,6 @@
 """The loads that a bench file or the command line can name."""
 
-from pvemu_sim.devices.converter import Converter
+from pvemu_sim.devices.converter import Boost, Buck, Converter
 from pvemu_sim.devices.loads import (
     ConstantCurrent,
     ConstantPower,
@@ -18,4 +18,6 @@ LOADS: dict[str, tuple[type[LoadSpec], str]] = {
     "constant-current": (ConstantCurrent, "current_a"),
     "constant-power": (ConstantPower, "power_w"),
     "converter": (Converter, "tracker_rate_hz"),
+    "buck": (Buck, "battery_v"),
+    "boost": (Boost, "battery_v"),
 }

@@ -1,30 +1,26 @@
-"""What can be connected to the virtual supply."""
+"""Plain loads. csrc/device.c has their equations."""
 
 import math
-from abc import abstractmethod
-from typing import Literal
+from typing import Any, Literal
 
+from pvemu_sim.native import ffi, fill, lib
 from pvemu_sim.spec import NonNegative, Positive, Spec
 
-SHORT_OHM = 0.001  # no load can pull harder than this
+_SHORT_OHM = 0.001
 
 
 class Load:
-    """Over one time step a load draws offset_a + conductance_s * V, kept within 0 and max_a."""
+    """A device as the circuits in C see it. With no settings it draws nothing."""
 
-    def __init__(self, offset_a: float = 0.0, conductance_s: float = 0.0) -> None:
-        self.offset_a, self.conductance_s, self.max_a = offset_a, conductance_s, math.inf
-        self.capacitance_f = 0.0
-        self.wake_s = math.inf
+    def __init__(self, device: Any = None, **settings: Any) -> None:
+        self.device = device or ffi.new("sim_device *")
+        fill(self.device, **{"max_a": math.inf, "wake_s": math.inf, **settings})
 
-    def begin_step(self, voltage_v: float, step_s: float) -> None:
-        """Set the line for the coming step."""
+    def call_tracker(self) -> None:
+        """When a circuit asks for that."""
 
-    def end_step(self, time_s: float, voltage_v: float, drawn_a: float, step_s: float) -> None:
-        """Take in the step's outcome. `drawn_a` leaves out the load's own capacitor."""
-
-    def wake(self, time_s: float, voltage_v: float, current_a: float) -> None:
-        """Act at `wake_s`, given the terminal voltage and current."""
+    def close(self) -> None:
+        """End any process that it has started."""
 
 
 class LoadSpec(Spec):
@@ -32,27 +28,23 @@ class LoadSpec(Spec):
     input_capacitance_f: NonNegative = 0.0
 
     def build(self) -> Load:
-        load = self._build()
-        load.capacitance_f = self.input_capacitance_f
-        return load
+        return Load(**self.settings())
 
-    @abstractmethod
-    def _build(self) -> Load: ...
+    def settings(self) -> dict[str, Any]:
+        """The fields of a sim_device."""
+        return {"capacitance_f": self.input_capacitance_f}
 
 
 class Open(LoadSpec):
     kind: Literal["open"] = "open"
-
-    def _build(self) -> Load:
-        return Load()
 
 
 class Resistor(LoadSpec):
     kind: Literal["resistor"] = "resistor"
     resistance_ohm: NonNegative
 
-    def _build(self) -> Load:
-        return Load(conductance_s=1 / max(self.resistance_ohm, SHORT_OHM))
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {"conductance_s": 1 / max(self.resistance_ohm, _SHORT_OHM)}
 
 
 class ConstantVoltage(LoadSpec):
@@ -62,17 +54,18 @@ class ConstantVoltage(LoadSpec):
     voltage_v: NonNegative
     resistance_ohm: NonNegative = 0.0
 
-    def _build(self) -> Load:
+    def settings(self) -> dict[str, Any]:
         conductance_s = 1 / max(self.resistance_ohm, 1e-6)
-        return Load(-self.voltage_v * conductance_s, conductance_s)
+        line = {"offset_a": -self.voltage_v * conductance_s, "conductance_s": conductance_s}
+        return super().settings() | line
 
 
 class ConstantCurrent(LoadSpec):
     kind: Literal["constant-current"] = "constant-current"
     current_a: NonNegative
 
-    def _build(self) -> Load:
-        return Load(self.current_a)
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {"offset_a": self.current_a}
 
 
 class ConstantPower(LoadSpec):
@@ -83,24 +76,10 @@ class ConstantPower(LoadSpec):
     cutoff_v: Positive = 1.0
     restart_s: NonNegative = 0.05
 
-    def _build(self) -> Load:
-        return _PowerSink(self)
-
-
-class _PowerSink(Load):
-    def __init__(self, spec: ConstantPower) -> None:
-        super().__init__()
-        self._spec = spec
-        self._running = False
-
-    def begin_step(self, voltage_v: float, step_s: float) -> None:
-        self.offset_a = self._spec.power_w / voltage_v if self._running else 0.0
-
-    def end_step(self, time_s: float, voltage_v: float, drawn_a: float, step_s: float) -> None:
-        if voltage_v < self._spec.cutoff_v:
-            self._running, self.wake_s = False, math.inf
-        elif not self._running and self.wake_s == math.inf:
-            self.wake_s = time_s + self._spec.restart_s
-
-    def wake(self, time_s: float, voltage_v: float, current_a: float) -> None:
-        self._running, self.wake_s = True, math.inf
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {
+            "kind": lib.SIM_CONSTANT_POWER,
+            "power_w": self.power_w,
+            "min_voltage_v": self.cutoff_v,
+            "restart_s": self.restart_s,
+        }

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from pvemu.bench.channel import Channel
 from pvemu.bench.conditions import steady
 from pvemu.bench.config import Bench
 from pvemu.bench.connect import connect_channels, reserve_channels
-from pvemu.bench.controller import Controller
 from pvemu.bench.off_notice import OffNotice
+from pvemu.bench.supply_channel import SupplyChannel
+from pvemu.bench.supply_controller import SupplyController
 from pvemu.control.rate import (
     TICKS_PER_TRACKER_STEP,
     sustainable_rate_hz,
@@ -33,6 +33,8 @@ _SETTLED = 0.2  # of the step
 def commission(
     bench: Bench, energise: bool, transcript: Path | None, say_off: Callable[[], None]
 ) -> dict[str, Any]:
+    if bench.is_ideal:
+        raise InputError("the ideal source has no supply to check; name one with --resource")
     with reserve_channels(bench):
         return _commission(bench, energise, transcript, say_off)
 
@@ -67,7 +69,7 @@ def _commission(
     return {**found[0], **summary, "inputs": found} if len(found) > 1 else found[0] | summary
 
 
-def _examine(channel: Channel, timeline: Timeline) -> dict[str, Any]:
+def _examine(channel: SupplyChannel, timeline: Timeline) -> dict[str, Any]:
     output, supply = channel.output, channel.supply
     session, commands, model = supply.session, supply.dialect.commands, supply.model
     problems = []
@@ -114,7 +116,7 @@ def _examine(channel: Channel, timeline: Timeline) -> dict[str, Any]:
     }
 
 
-def _dim(channel: Channel) -> Frame:
+def _dim(channel: SupplyChannel) -> Frame:
     """A curve that is within any limits, yet takes as long as any to upload."""
     return make_frame(channel.input.array, Conditions(10.0, 150.0))
 
@@ -132,7 +134,7 @@ def _energise(
     starts = [timeline.first.conditions for timeline in bench.timelines()]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         observers = [OffNotice(say_off)]
-        with Controller(
+        with SupplyController(
             bench, bench.timelines(), Path(folder), transcript, observers
         ) as controller:
             controller.writes_report = False

@@ -5,15 +5,17 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from pvemu.bench.virtual.compiling import Libraries
+from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.bench.virtual.own_tracker import TrackerSource
-from pvemu.bench.virtual.settings import VIRTUAL, VirtualSettings
+from pvemu.bench.virtual.settings import IDEAL, VIRTUAL, VirtualSettings
 from pvemu.errors import InputError, PvemuWarning, located
 from pvemu.files.modules import beside, description_from
 from pvemu.files.toml import read_toml
@@ -74,6 +76,7 @@ class LoopSettings(Schema):
     rate_hz: Annotated[Positive, Field(ge=0.1, le=10_000)] | None = None
     max_curve_error: Annotated[Positive, Field(lt=1)] = 0.01
     stall_s: Annotated[Positive, Field(ge=0.1, le=600)] | None = None
+    record_hz: Annotated[Positive, Field(ge=0.001, le=100_000)] | None = None
     max_idle_s: Positive | None = None
     guard_retry_s: Annotated[NonNegative, Field(le=86_400)] | None = None
 
@@ -107,7 +110,8 @@ class Input:
 
     @property
     def is_virtual(self) -> bool:
-        return self.resource.partition(":")[0] == VIRTUAL
+        """On a virtual supply, or on the ideal source."""
+        return self.resource.partition(":")[0] in (VIRTUAL, IDEAL)
 
     @property
     def address(self) -> Address:
@@ -144,6 +148,11 @@ class Bench:
     inputs: tuple[Input, ...]
     meter: MeterSettings | None
     tracker: TrackerSource | None  # in place of the virtual converters' own
+    libraries: Libraries = field(default_factory=Libraries, compare=False)
+
+    @property
+    def is_ideal(self) -> bool:
+        return self.inputs[0].resource == IDEAL
 
     @property
     def is_real(self) -> bool:
@@ -152,6 +161,9 @@ class Bench:
     @property
     def is_simulated(self) -> bool:
         return all(i.is_virtual and i.settings.virtual.time == "simulated" for i in self.inputs)
+
+    def virtual_device(self, source: Input) -> VirtualDevice:
+        return VirtualDevice(source.settings.virtual, source.folder, self.libraries, self.tracker)
 
     def timelines(self) -> list[Timeline]:
         return self._timelines
@@ -235,17 +247,36 @@ def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     return keys
 
 
+def with_load(keys: dict[str, Any], load: dict[str, Any]) -> dict[str, Any]:
+    """A bench file's keys, with those of every input's virtual load changed."""
+    if not load:
+        return keys
+    change, inputs = {"virtual": {"load": load}}, keys.get("inputs")
+    if isinstance(inputs, list) and all(isinstance(each, dict) for each in inputs):
+        keys = keys | {"inputs": [merged(each, change) for each in inputs]}
+    return merged(keys, change)
+
+
 def _input(name: str, keys: dict[str, Any], folder: Path, resource: str | None) -> Input:
     settings = InputSettings.parse(keys)
     stated = (settings.supply.resource or "").strip()
     resource = (resource or stated).strip()
     if not resource:
-        raise InputError(f'supply.resource is required: a VISA name, or "{VIRTUAL}"')
+        raise InputError(f'supply.resource is required: a VISA name, "{VIRTUAL}" or "{IDEAL}"')
     with located("supply.driver"):
         dialect = _dialect(settings.supply.driver.strip(), folder)
-    if resource.lower().partition(":")[0] == VIRTUAL:
+    if resource.lower() == IDEAL:
+        resource = IDEAL
+        if settings.virtual.faults:
+            message = "virtual.faults are faults of a supply, so the ideal source has none of them"
+            warnings.warn(message, PvemuWarning, stacklevel=2)
+    elif resource.lower().partition(":")[0] == IDEAL:
+        raise InputError(f'unknown resource {resource}; each input\'s ideal source is "{IDEAL}"')
+    elif resource.lower().partition(":")[0] == VIRTUAL:
         # Inputs on separate real supplies get separate virtual ones.
-        if name and stated.lower().partition(":")[0] == VIRTUAL:
+        if name and stated.lower() == IDEAL:
+            resource = f"{VIRTUAL}:{name}"
+        elif name and stated.lower().partition(":")[0] == VIRTUAL:
             resource = stated.lower()
         else:
             resource = f"{VIRTUAL}:{stated}" if name else resource.lower()
@@ -278,7 +309,12 @@ def _check_distinct(inputs: list[Input]) -> None:
     for one, other in itertools.combinations(inputs, 2):
         if one.name.lower() == other.name.lower():
             raise InputError(f"inputs: the name {one.name} is given twice")
-        if (one.resource, one.settings.supply.channel) == (
+        if (one.resource == IDEAL) != (other.resource == IDEAL):
+            raise InputError(
+                f"inputs: {one.name} and {other.name} must both be on the ideal source, or "
+                "neither, since it runs in its own time"
+            )
+        if one.resource != IDEAL and (one.resource, one.settings.supply.channel) == (
             other.resource,
             other.settings.supply.channel,
         ):

@@ -5,8 +5,8 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from threading import Event
 
-from pvemu.bench.channel import Channel
 from pvemu.bench.config import Bench, Input, MeterSettings
+from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.bench.virtual.instruments import VirtualInstruments
 from pvemu.bench.virtual.settings import VIRTUAL
 from pvemu.bench.virtual.simulated import SimulatedClock
@@ -51,7 +51,7 @@ class Connection:
         self.virtual = VirtualInstruments(bench, self.clock)
         retry_s = bench.loop.guard_retry_s
         self.guard = Guard(DEFAULT_RETRY_S if retry_s is None else retry_s)
-        self.channels: list[Channel] = []
+        self.channels: list[SupplyChannel] = []
         self.meter: Meter | None = None
         self._links: list[Link] = []
         self._cleanup = ExitStack()
@@ -123,7 +123,8 @@ class Connection:
                 claim_identified(held, supply)
             else:
                 supply.learn_rating()
-            self.channels.append(Channel(each, Output(supply, each.settings.limits, held)))
+            output = Output(supply, each.settings.limits, held)
+            self.channels.append(SupplyChannel(each, output, self.virtual.devices.get(each.name)))
 
     def _session_for(self, source: Input, claim: Claim | None) -> Session:
         settings = source.settings.supply
@@ -181,7 +182,7 @@ def connect_channels(
     return connection
 
 
-def _shares_supply(channel: Channel, source: Input, claim: Claim | None) -> bool:
+def _shares_supply(channel: SupplyChannel, source: Input, claim: Claim | None) -> bool:
     theirs = channel.output.claim
     if claim and theirs:
         return claim.terms.location.is_same(theirs.terms.location)

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from pvemu.bench.conditions import changed, chosen_inputs, steady
 from pvemu.bench.config import Bench, read_bench
-from pvemu.bench.controller import Controller, Observer
+from pvemu.bench.controller import Observer
+from pvemu.bench.opening import open_controller
 from pvemu.bench.virtual.own_tracker import TrackerSource, rooted
 from pvemu.errors import InputError
 from pvemu.model.curve import Curve
@@ -63,7 +64,7 @@ class Emulator:
         observers: Sequence[Observer] = (),
     ) -> None:
         self._bench, self._timelines = bench, bench.timelines()
-        self._controller = Controller(bench, self._timelines, out, transcript, observers)
+        self._controller = open_controller(bench, self._timelines, out, transcript, observers)
 
     @property
     def run_dir(self) -> Path:
@@ -118,7 +119,7 @@ class Emulator:
         """Switch off and read that back. After OutputUnconfirmed, it tries again."""
         self._controller.switch_off()
         if not self._controller.closed:
-            self._controller.connection.warn_while_charged()
+            self._controller.warn_while_charged()
 
     def close(self) -> None:
         """Switch off, disconnect and write the report. After OutputUnconfirmed, it tries again."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from pvemu.bench.controller import Observer
+from pvemu.errors import TrackerFailed
 
 
 class OffNotice(Observer):
@@ -14,7 +15,8 @@ class OffNotice(Observer):
 
     def announce_off(self, failure: BaseException | None) -> bool:
         self._is_due = True
-        if failure or self._is_last():
+        ends_all = failure and not isinstance(failure, TrackerFailed)
+        if ends_all or self._is_last():
             self.say_if_due()
         return not self._is_due
 

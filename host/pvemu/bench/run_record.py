@@ -1,17 +1,20 @@
 """What a controller writes down about one input."""
 
 from collections import Counter
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 from pvemu import __version__
 from pvemu.bench.config import Input, LoopSettings
+from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.control.sample import Sample
 from pvemu.errors import PvemuError
 from pvemu.results.curves import choose_curves
 from pvemu.results.metrics import Demands, Result, Tally, stored_result
 from pvemu.results.record import Recorder
 from pvemu.results.stored import Instrument
+from pvemu.results.values import Ranges, ValueLog, merged_ranges
 from pvemu.scenario.profile import Conditions
 from pvemu.scenario.timeline import Timeline
 
@@ -38,6 +41,7 @@ class RunRecord:
         demands: Demands,
         instrument: Instrument,
         meter: str | None,
+        device: VirtualDevice | None,
     ) -> None:
         self.directory, self.demands, self._array = directory, demands, source.array
         self._total, self._current = Tally(demands), Tally(demands)
@@ -45,7 +49,12 @@ class RunRecord:
         self._notes: dict[str, None] = {}
         self._curves_due = self._output_off = False
         self._holds: list[dict[str, object]] = []
-        module = self._array.module
+        self._telemetry = device.telemetry if device else None
+        self._ranges: Ranges = {}
+        module, virtual = self._array.module, {}
+        if device:
+            device.run_dir = directory
+            virtual = {"virtual_load": device.describe(), "tracker": device.tracker_name}
         self._recorder = Recorder(
             directory,
             {
@@ -56,6 +65,7 @@ class RunRecord:
                 "results": None,
                 "instrument": instrument.model_dump(),
                 "meter": meter,
+                **virtual,
                 **self.demands._asdict(),
                 "accuracy": self.demands.accuracy and self.demands.accuracy.model_dump(),
                 "source": {
@@ -69,6 +79,7 @@ class RunRecord:
                 "bench": source.resolved(loop),
             },
         )
+        self.values = ValueLog(self._recorder.add_value_rows)
 
     def add(self, sample: Sample) -> None:
         self._recorder.add(sample)
@@ -100,7 +111,13 @@ class RunRecord:
         """Of the samples scored since the last call."""
         self._recorder.flush()
         result = self._current.result(self.directory)
-        self._holds += [stored_result(result)] if result.samples else []
+        ranges = self._telemetry.take_ranges() if self._telemetry else {}
+        if result.samples:
+            result, self._ranges = (
+                replace(result, values=ranges),
+                merged_ranges([self._ranges, ranges]),
+            )
+            self._holds.append(stored_result(result))
         self._total.absorb(self._current)
         self._current = Tally(self.demands)
         return result
@@ -109,7 +126,7 @@ class RunRecord:
         """Of the whole run. It needs no disk."""
         self._total.absorb(self._current)
         self._current = Tally(self.demands)
-        return self._total.result(self.directory, ending(failure)[1])
+        return replace(self._total.result(self.directory, ending(failure)[1]), values=self._ranges)
 
     def finish(self, failure: BaseException | None, output_off: bool, recoveries: int) -> None:
         (status, reason), self._output_off = ending(failure), output_off

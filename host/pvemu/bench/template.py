@@ -41,7 +41,7 @@ cell_temp_c = 25
 duration_s = 10
 # segments = [{{ hold_s = 3 }}, {{ irradiance_w_m2 = 300, ramp_s = 4, hold_s = 3 }}]
 
-# Used only while the resource is "virtual".
+# Used only while the resource is "virtual" or "ideal".
 [virtual]
 {model}load = {{ kind = "resistor", resistance_ohm = {load_ohm:.4g} }}
 # load = {{ kind = "converter", tracker_rate_hz = 1 }}

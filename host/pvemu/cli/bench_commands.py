@@ -5,9 +5,15 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pvemu.cli.options import out_option, plot_option, resource_option, transcript_option
+from pvemu.cli.options import (
+    out_option,
+    plot_option,
+    resource_option,
+    tracker_option,
+    transcript_option,
+)
 from pvemu.cli.output import json_option, note, rows_of, show
-from pvemu.cli.summary import show_result, show_suite
+from pvemu.cli.summary import show_comparison, show_result, show_suite
 from pvemu.cli.watching import watch_options, watching
 from pvemu.errors import InputError
 
@@ -48,6 +54,7 @@ def demo(
 @click.command()
 @click.argument("bench", type=Path)
 @resource_option
+@tracker_option
 @out_option
 @transcript_option
 @watch_options
@@ -55,6 +62,7 @@ def demo(
 def run(
     bench: Path,
     resource: str | None,
+    tracker: str | None,
     out: Path | None,
     transcript: Path | None,
     panel: bool,
@@ -68,8 +76,12 @@ def run(
     Example: pvemu run bench.toml --resource TCPIP::192.168.1.20::5025::SOCKET
     """
     from pvemu.bench.config import read_bench
+    from pvemu.bench.virtual.own_tracker import rooted
 
-    _emulate(read_bench(bench, resource), out, as_json, (panel, panel_host, panel_port), transcript)
+    parsed = read_bench(bench, resource, tracker and rooted(tracker, Path.cwd()))
+    if tracker and not any(each.is_virtual for each in parsed.inputs):
+        raise InputError("--tracker is for the virtual converter, and this bench has none")
+    _emulate(parsed, out, as_json, (panel, panel_host, panel_port), transcript)
 
 
 @click.command()
@@ -121,11 +133,16 @@ def report(run_dir: Path, as_json: bool) -> None:
     """
     from pvemu.reports import suite_report
     from pvemu.reports.run_report import write_report
-    from pvemu.results.stored import read_suite_record
-    from pvemu.results.verdict import SUITE_FILE
+    from pvemu.results.record import COMPARISON
+    from pvemu.results.stored import read_comparison, read_suite_record
+    from pvemu.results.suite_record import SUITE_FILE
 
     run_dir = run_dir.resolve()
-    if (run_dir / SUITE_FILE).exists():
+    if (run_dir / COMPARISON).exists():
+        records = read_comparison(run_dir)
+        suite_report.write_comparison(records, run_dir)
+        show_comparison(records, run_dir, as_json)
+    elif (run_dir / SUITE_FILE).exists():
         record = read_suite_record(run_dir)
         suite_report.write_suite_report(record, run_dir)
         show_suite(record, run_dir, as_json)
@@ -152,7 +169,7 @@ def _emulate(
         emulating(bench, out, transcript, as_json, monitor) as (emulator, controller),
     ):
         if monitor:
-            monitor.follow(lambda: (controller.loop.played_s, ""), duration_s)
+            monitor.follow(lambda: (controller.played_s(), ""), duration_s)
         with live_progress(controller.progress, duration_s):
             emulator.run()
             emulator.close()

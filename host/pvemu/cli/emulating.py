@@ -22,8 +22,8 @@ class Terminal(OffNotice):
     def attach(self, controller: Controller) -> None:
         self.controller = controller
         for channel in controller.channels:
-            name, link = channel.input.array.module.name, channel.supply.session.link
-            note(f"Emulating {name} on {channel.identity} ({link.resource})")
+            place = "" if controller.bench.is_ideal else f" ({channel.resource})"
+            note(f"Emulating {channel.input.array.module.name} on {channel.identity}{place}")
         note(f"Recording into {controller.run_dir}, at {controller.rate_hz:g} Hz")
 
     def summarise(self, as_json: bool) -> None:

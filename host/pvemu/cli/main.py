@@ -13,6 +13,7 @@ from pvemu import __version__
 from pvemu.cli import (
     bench_commands,
     curve_commands,
+    header_command,
     init_command,
     model_commands,
     panel_command,
@@ -76,6 +77,7 @@ for _command in (
     *curve_commands.COMMANDS,
     *supply_commands.COMMANDS,
     *suite_commands.COMMANDS,
+    header_command.tracker_header,
     init_command.init,
     panel_command.panel,
     sim_command.sim,

@@ -34,7 +34,10 @@ out_option = click.option(
     help="The run directory [default: pvemu-runs/DATE_TIME]. An earlier run is never overwritten.",
 )
 resource_option = click.option(
-    "--resource", help='A VISA name or "virtual", in place of the file\'s.'
+    "--resource", help='A VISA name, "virtual" or "ideal", in place of the file\'s.'
+)
+tracker_option = click.option(
+    "--tracker", help="For the virtual converter: a built-in one, or FILE:NAME."
 )
 transcript_option = click.option(
     "--transcript", type=Path, metavar="FILE", help="Add all traffic with the supply to this file."

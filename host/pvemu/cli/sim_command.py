@@ -21,8 +21,8 @@ from pvemu.errors import InputError, located
 @click.option(
     "--load",
     metavar="KIND[:VALUE]",
-    help="open, resistor:OHM, constant-voltage:V, constant-current:A, constant-power:W or "
-    "converter[:TRACKER_HZ].  [default: resistor:10]",
+    help="open, resistor:OHM, constant-voltage:V, constant-current:A, constant-power:W, "
+    "converter[:TRACKER_HZ], buck[:BATTERY_V] or boost[:BATTERY_V].  [default: resistor:10]",
 )
 @click.option("--channel", type=click.IntRange(1), default=1, help="Where the load is connected.")
 @click.option(
@@ -51,6 +51,8 @@ def sim(
     \b
     Example: pvemu sim --port 5025 --load converter
     """
+    from pvemu.bench.virtual.compiling import Libraries
+    from pvemu.bench.virtual.device import VirtualDevice
     from pvemu.bench.virtual.instruments import start_server
     from pvemu.bench.virtual.settings import VirtualSettings
     from pvemu.files.toml import read_toml
@@ -74,12 +76,16 @@ def sim(
         keys["seed"] = seed
     settings = VirtualSettings.parse(keys)
 
-    device = settings.device({channel: settings.build_load(bench.parent if bench else Path())})
-    if channel > len(device.stages):
-        raise InputError(f"--channel: this model has {len(device.stages)}")
-    pty = pty or (port is None and settings.is_serial)
-    server = PtyServer(device) if pty else TcpServer(device, 5025 if port is None else port, host)
+    under_test = VirtualDevice(settings, bench.parent if bench else Path(), Libraries())
     with suppress(KeyboardInterrupt, SystemExit), signals.caught(), ExitStack() as cleanup:
+        cleanup.callback(under_test.close)
+        device = settings.device({channel: under_test.load_for_supply()})
+        if channel > len(device.stages):
+            raise InputError(f"--channel: this model has {len(device.stages)}")
+        pty = pty or (port is None and settings.is_serial)
+        server = (
+            PtyServer(device) if pty else TcpServer(device, 5025 if port is None else port, host)
+        )
         resource = start_server(server, cleanup)
         if as_json:
             show(as_json, {"resource": resource}, [])
@@ -92,6 +98,7 @@ def sim(
         )
         while True:
             time.sleep(0.2)
+            under_test.check()
 
 
 def _load_keys(text: str) -> dict[str, Any]:

@@ -1,13 +1,13 @@
 """Commands that run suites."""
 
-import tempfile
+import re
 from pathlib import Path
 
 import click
 
-from pvemu.cli.options import out_option, resource_option
-from pvemu.cli.output import json_option, note, say_off, show_table
-from pvemu.cli.summary import case_efficiency, show_suite, summarising
+from pvemu.cli.options import out_option, resource_option, tracker_option
+from pvemu.cli.output import json_option, note, say_off
+from pvemu.cli.summary import show_comparison, show_suite, summarising
 from pvemu.cli.watching import watch_options, watching
 from pvemu.errors import InputError
 
@@ -15,13 +15,20 @@ _EXIT_STATUS = {"pass": 0, "fail": 1, "bench error": 3, "not run": 3}
 bench_option = click.option(
     "--bench", type=Path, metavar="FILE", help="In place of the suite's own."
 )
+jobs_option = click.option(
+    "--jobs",
+    type=click.IntRange(1, 256),
+    metavar="N",
+    help="Cases to run at once on the ideal source [default: one for each CPU].",
+)
 
 
 @click.command("test")
 @click.argument("suite", type=Path)
 @bench_option
 @resource_option
-@click.option("--tracker", help="For the virtual converter: a built-in one, or FILE:NAME.")
+@tracker_option
+@jobs_option
 @out_option
 @click.option("--resume", type=Path, metavar="DIR", help="Go on with an interrupted suite.")
 @click.option("--junit", type=Path, metavar="FILE", help="Also write the JUnit XML here.")
@@ -32,6 +39,7 @@ def run_suite(
     bench: Path | None,
     resource: str | None,
     tracker: str | None,
+    jobs: int | None,
     out: Path | None,
     resume: Path | None,
     junit: Path | None,
@@ -47,7 +55,8 @@ def run_suite(
     """
     from pvemu.bench.virtual.own_tracker import rooted
     from pvemu.cli.progress import live_progress
-    from pvemu.reports.suite_report import write_junit, write_suite_report
+    from pvemu.reports.junit import write_junit
+    from pvemu.reports.suite_report import write_suite_report
     from pvemu.safety.signals import signals
     from pvemu.suites.plan import read_suite
     from pvemu.suites.runner import Runner
@@ -75,6 +84,7 @@ def run_suite(
                     lambda case: write(f"{case.outcome.upper()}: {case.name}"),
                     [monitor] if monitor else [],
                     say_off,
+                    jobs,
                 )
             except BaseException:
                 note(f"To go on from here, add: --resume {runner.directory}")
@@ -91,9 +101,22 @@ def run_suite(
     multiple=True,
     help="A built-in one, or FILE:NAME [default: all built in].",
 )
+@click.option(
+    "--resource",
+    type=click.Choice(["virtual", "ideal"], case_sensitive=False),
+    help="[default: ideal if the bench names it, or else virtual]",
+)
+@jobs_option
+@out_option
 @json_option
 def compare_trackers(
-    suite: Path, bench: Path | None, trackers: tuple[str, ...], as_json: bool
+    suite: Path,
+    bench: Path | None,
+    trackers: tuple[str, ...],
+    resource: str | None,
+    jobs: int | None,
+    out: Path | None,
+    as_json: bool,
 ) -> None:
     """Run a suite on the virtual bench with each of several trackers.
 
@@ -101,29 +124,30 @@ def compare_trackers(
     Example: pvemu compare-trackers hil_configs/failing-suite.toml
     """
     from pvemu.bench.virtual.own_tracker import rooted
+    from pvemu.reports.suite_report import write_comparison
+    from pvemu.results.record import claim_directory, write_comparison_index
+    from pvemu.safety.signals import signals
     from pvemu.suites.plan import read_suite
     from pvemu.suites.runner import Runner
     from pvemu_sim.devices.trackers import TRACKERS
 
     suites = {
-        name: read_suite(suite, bench, "virtual", rooted(name, Path.cwd()))
+        name: read_suite(suite, bench, resource, rooted(name, Path.cwd()), never_real=True)
         for name in trackers or TRACKERS
     }
-    records = {}
-    for name, each in suites.items():
-        note(f"Running {name}")
-        with tempfile.TemporaryDirectory() as folder:
-            runner = Runner(each, Path(folder))
-            runner.run(lambda case: None)
-        records[name] = runner.record
-    rows = [
-        [cases[0].name, *(f"{case_efficiency(case)} {case.outcome}" for case in cases)]
-        for cases in zip(*(record.cases for record in records.values()), strict=True)
-    ]
-    keys = {
-        name: record.model_dump(include={"outcome", "cases"}) for name, record in records.items()
-    }
-    show_table(as_json, {"trackers": keys}, [["case", *records], *rows])
+    directory, runners = claim_directory(out), {}
+    note(f"Recording into {directory}")
+    for number, (name, each) in enumerate(suites.items(), start=1):
+        slug = re.sub(r"[^a-z0-9]+", "-", Path(name).name.lower()).strip("-")[:40]
+        runners[name] = Runner(each, directory / f"{number}-{slug}")
+    write_comparison_index(directory, {name: each.directory.name for name, each in runners.items()})
+    with signals.caught():
+        for name, runner in runners.items():
+            note(f"Running {name}")
+            runner.run(lambda case: None, jobs=jobs)
+    records = {name: (each.directory.name, each.record) for name, each in runners.items()}
+    write_comparison(records, directory)
+    show_comparison(records, directory, as_json)
 
 
 COMMANDS = (run_suite, compare_trackers)

@@ -9,7 +9,7 @@ from pvemu.cli.output import note, show, show_table, warn
 
 if TYPE_CHECKING:
     from pvemu.results.metrics import Result
-    from pvemu.results.verdict import CaseRecord, SuiteRecord
+    from pvemu.results.suite_record import CaseRecord, SuiteRecord
 
 
 @contextmanager
@@ -54,12 +54,14 @@ def show_result(result: "Result", as_json: bool) -> None:
     show(as_json, result_keys(result), rows)
 
 
-def case_efficiency(case: "CaseRecord") -> str:
+def _case_efficiency(case: "CaseRecord") -> str:
     from pvemu.results.metrics import percent
 
-    return percent(
-        case.measures.get("mppt_efficiency") if case.outcome in ("pass", "fail") else None
-    )
+    if case.outcome not in ("pass", "fail"):
+        return percent(None)
+    worst = percent(case.measures.get("mppt_efficiency"))
+    best = max(filter(None, case.spread.get("mppt_efficiency", ())), default=None)
+    return worst if best is None else f"{worst} to {percent(best)}"
 
 
 def show_suite(record: "SuiteRecord", directory: Path, as_json: bool) -> None:
@@ -73,11 +75,26 @@ def show_suite(record: "SuiteRecord", directory: Path, as_json: bool) -> None:
             [
                 name,
                 case.outcome,
-                case_efficiency(case),
+                _case_efficiency(case),
                 percent(case.measures.get("curve_error_rms")),
             ]
         )
-        for reason in case.reasons:
+        for reason in (*case.reasons, *case.notes):
             note(f"{case.name}: {reason}")
     show_table(as_json, record.model_dump() | {"run_dir": str(directory)}, rows, left_columns=2)
     note(f"Verdict: {record.outcome}. Report: {directory / REPORT}")
+
+
+def show_comparison(
+    records: dict[str, tuple[str, "SuiteRecord"]], directory: Path, as_json: bool
+) -> None:
+    from pvemu.results.record import REPORT
+
+    suites = {name: record for name, (_, record) in records.items()}
+    rows = [
+        [cases[0].name, *(f"{_case_efficiency(case)} {case.outcome}" for case in cases)]
+        for cases in zip(*(record.cases for record in suites.values()), strict=True)
+    ]
+    keys = {name: each.model_dump(include={"outcome", "cases"}) for name, each in suites.items()}
+    show_table(as_json, {"trackers": keys, "run_dir": str(directory)}, [["case", *suites], *rows])
+    note(f"Report: {directory / REPORT}")

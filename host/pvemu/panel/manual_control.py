@@ -91,9 +91,9 @@ class ManualControl(Monitor):
                 clock.sleep_until(clock.now_s() + _LOOK_EVERY_S)
 
     def _read_while_off(self) -> None:
-        self._controller.interlock.confirm_still_off()
-        for channel, history in self._histories.items():
-            history.note_reading(*channel.supply.measure())
+        readings = self._controller.read_while_off()
+        for history, reading in zip(self._histories.values(), readings, strict=True):
+            history.note_reading(*reading)
 
     def _hold_until_off(self) -> None:
         self._record("on")
@@ -113,14 +113,14 @@ class ManualControl(Monitor):
             raise self._fault
 
     def _await_on(self) -> None:
-        self._wait_until(lambda: self._controller.interlock.is_on() or not self._on_wanted)
-        if not self._controller.interlock.is_on():
+        self._wait_until(lambda: self._controller.is_on() or not self._on_wanted)
+        if not self._controller.is_on():
             raise Refusal(409, self._failure() or "OFF was pressed meanwhile")
 
     def _change(self, name: str, keys: dict[str, Any]) -> None:
         with self._changing:
             # While it starts, the loop would not follow.
-            self._wait_until(lambda: self._controller.interlock.is_on() or not self._on_wanted)
+            self._wait_until(lambda: self._controller.is_on() or not self._on_wanted)
             self._require_usable()
             act = self._new_conditions(keys) if name == "conditions" else self._transport(name)
             if not self._record(name, keys):
@@ -140,7 +140,7 @@ class ManualControl(Monitor):
         """The whole profile was admitted when the controller was set up."""
         if not self._player.duration_s:
             raise Refusal(409, "this bench file has no profile that takes time")
-        if name == "play" and not self._controller.interlock.is_on():
+        if name == "play" and not self._controller.is_on():
             raise Refusal(409, "switch the output on first")
         return {
             "play": self._player.play,

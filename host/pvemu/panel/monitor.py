@@ -72,7 +72,7 @@ class Monitor(Observer):
             "hands_on": self.hands_on,
             "status": status[0],
             "stop_reason": status[1],
-            "output_on": controller and controller.interlock.may_be_on(),
+            "output_on": controller and controller.may_be_on(),
             "warnings": charge_warnings(inputs),
             **overall_validity(inputs),
             "playing": self._is_playing(),
@@ -84,7 +84,7 @@ class Monitor(Observer):
         return {"state": state, "inputs": inputs}
 
     def _shown_frame(self, channel: Channel) -> Frame:
-        return channel.follower.frame if channel.latest else channel.frame
+        return channel.present_frame()
 
     def _position(self) -> tuple[float, str]:
         played_s, case = self._progress()
@@ -94,10 +94,10 @@ class Monitor(Observer):
         return self._played_s, case
 
     def _is_playing(self) -> bool:
-        return bool(self._attached and self._attached.controller.interlock.is_on())
+        return bool(self._attached and self._attached.controller.is_on())
 
     def _is_off(self) -> bool:
-        return bool(self._attached and not self._attached.controller.interlock.may_be_on())
+        return bool(self._attached and not self._attached.controller.may_be_on())
 
     def _failure(self) -> str | None:
         """Why the bench can be worked no more, once that is so."""
@@ -111,5 +111,5 @@ class Monitor(Observer):
 
     def _await_off(self) -> None:
         self._wait_until(self._is_off)
-        if not self._attached or self._attached.controller.interlock.may_be_on():
+        if not self._attached or self._attached.controller.may_be_on():
             raise Refusal(502, self._failure() or "the output could not be confirmed off")

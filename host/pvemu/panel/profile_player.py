@@ -44,7 +44,7 @@ class ProfilePlayer:
             for channel, timeline in self._timelines.items()
         }
         with self._lock:  # OFF may have come meanwhile
-            self._playheads, self.playing = playheads, self._controller.interlock.is_on()
+            self._playheads, self.playing = playheads, self._controller.is_on()
 
     def pause(self) -> None:
         with self._lock:

@@ -27,7 +27,7 @@ def _module_shade(array: Array, shade: Shade | None) -> Any:
 def describe_input(
     controller: Controller, channel: Channel, frame: Frame, history: History
 ) -> dict[str, Any]:
-    array, may_be_on = channel.input.array, controller.interlock.may_be_on(channel.output)
+    array, may_be_on = channel.input.array, controller.may_be_on(channel)
     reading = None if controller.closed else history.reading()
     voltage_v, current_a = reading or (None, None)
     recent = history.recent() if reading and may_be_on else None
@@ -59,8 +59,8 @@ def describe_input(
             "series": array.series,
             "parallel": array.parallel,
             "identity": channel.identity,
-            "virtual": channel.supply_is_virtual,
-            "limits": channel.output.limits[:2],
+            "virtual": channel.is_virtual,
+            "limits": channel.limits(),
             "curve": (frame.table.voltage_v.tolist(), frame.table.current_a.tolist()),
             **history.plots(),
         },

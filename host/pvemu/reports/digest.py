@@ -1,5 +1,6 @@
 """Boiling any number of samples down to what a plot can show, without losing a peak."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
@@ -10,6 +11,7 @@ from pvemu.model.core import Floats
 
 _CHUNK = 20_000
 _MOST_TRACE_POINTS = 3000
+_MOST_VALUES = 40
 _GRID = 200  # cells across Voc and across Isc; one visited point is kept in each
 _TRACES = ("power_w", "available_power_w", "voltage_v", "curve_error")
 
@@ -38,6 +40,20 @@ def _scored_chunks(samples: Iterator[Sample]) -> Iterator[dict[str, Floats]]:
         rows = np.array(chunk, dtype=float)
         rows = rows[rows[:, Sample._fields.index("scored")] > 0]
         yield dict(zip(Sample._fields, rows.T, strict=True))
+
+
+def value_traces(rows: Iterable[tuple[float, str, float]]) -> dict[str, Floats]:
+    """From the rows of values.csv, each name's (time, value) rows."""
+    traces: dict[str, Floats] = {}
+    remaining = iter(rows)
+    while chunk := list(islice(remaining, _CHUNK)):
+        fresh = defaultdict(list)
+        for time_s, name, value in chunk:
+            fresh[name].append((time_s, value))
+        for name, points in fresh.items():
+            if name in traces or len(traces) < _MOST_VALUES:
+                traces[name] = extremes(np.vstack([traces.get(name, np.empty((0, 2))), points]))
+    return traces
 
 
 def extremes(trace: Floats) -> Floats:

@@ -82,27 +82,45 @@ def curves_figure(
     return figure
 
 
-def time_figure(digest: Digest, max_curve_error: float, height_in: float = 6.2) -> Figure:
-    """Power against available power, voltage and curve error over time."""
-    figure = new_figure(height_in)
-    power, voltage, error = figure.subplots(3, 1, sharex=True, height_ratios=[2, 1, 1])
+def time_figure(digest: Digest, max_curve_error: float | None, height_in: float = 6.2) -> Figure:
+    """Power against available power, voltage, and curve error if there can be any."""
+    figure, heights = new_figure(height_in), [2, 1] if max_curve_error is None else [2, 1, 1]
+    power, voltage, *others = figure.subplots(len(heights), 1, sharex=True, height_ratios=heights)
     unit, unit_s = time_unit(digest.traces["power_w"][:, 0].max(initial=0))
     traces = {name: trace / (unit_s, 1) for name, trace in digest.traces.items()}
     power.plot(*traces["power_w"].T, color=ORANGE, linewidth=1.2, label="delivered")
     power.plot(*traces["available_power_w"].T, color=BLUE, linewidth=1.2, label="available")
     _from_zero(power)
     voltage.plot(*traces["voltage_v"].T, color=GREY, linewidth=1)
-    time_s, curve_error = traces["curve_error"].T
-    error.plot(time_s, 100 * curve_error, color=GREY, linewidth=0.8)
-    error.axhline(100 * max_curve_error, color=RED, linestyle="--", linewidth=1, label="RMS limit")
-    error.set_ylim(bottom=0)
     style(power, "", "Power (W)")
     style(voltage, "", "Voltage (V)")
-    style(error, f"Time since switch-on ({unit})", "Error (%)")
-    for axes in (power, error):
+    if max_curve_error is not None:
+        error, (time_s, curve_error) = others[0], traces["curve_error"].T
+        error.plot(time_s, 100 * curve_error, color=GREY, linewidth=0.8)
+        error.axhline(
+            100 * max_curve_error, color=RED, linestyle="--", linewidth=1, label="RMS limit"
+        )
+        error.set_ylim(bottom=0)
+        style(error, "", "Error (%)")
+    figure.axes[-1].set_xlabel(f"Time since switch-on ({unit})")
+    for axes in (power, *others):
         axes.legend(
             loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, frameon=False, borderpad=0
         )
+    return figure
+
+
+def values_figure(traces: dict[str, Floats], end_s: float) -> Figure:
+    """Each value holds until its next row."""
+    figure, (unit, unit_s) = new_figure(0.5 + 1.1 * len(traces)), time_unit(end_s)
+    rows = figure.subplots(len(traces), 1, sharex=True, squeeze=False)[:, 0]
+    for axes, (name, trace) in zip(rows, traces.items(), strict=True):
+        time_s, value = np.vstack([trace, (max(end_s, trace[-1, 0]), trace[-1, 1])]).T
+        axes.step(time_s / unit_s, value, where="post", color=BLUE, linewidth=1)
+        style(axes, "", "")
+        axes.set_title(name, loc="left", fontsize=10, pad=2, parse_math=False)
+        axes.ticklabel_format(axis="y", useOffset=False)
+    rows[-1].set_xlabel(f"Time since switch-on ({unit})")
     return figure
 
 

@@ -8,10 +8,11 @@ from jinja2 import Environment, PackageLoader
 
 from pvemu.errors import BenchFault
 from pvemu.reports import plots
-from pvemu.reports.digest import Digest
+from pvemu.reports.digest import Digest, value_traces
 from pvemu.results.metrics import Result, combined, percent
 from pvemu.results.record import REPORT, replace_file
 from pvemu.results.stored import StoredRun, stored_runs
+from pvemu.results.values import read_values
 
 
 @cache
@@ -29,7 +30,7 @@ def write_page(path: Path, template: str, **values: Any) -> None:
         raise BenchFault(f"cannot write {path}: {error.strerror}") from None
 
 
-def digest_of(run: StoredRun) -> Digest:
+def _digest_of(run: StoredRun) -> Digest:
     curves = run.manifest.curves
     return Digest(
         run.samples(),
@@ -38,20 +39,25 @@ def digest_of(run: StoredRun) -> Digest:
     )
 
 
+def run_figures(run: StoredRun, scale: float = 1.0) -> dict[str, str]:
+    """As SVG: "curves", "time", and "values" if the device gave any."""
+    digest, manifest = _digest_of(run), run.manifest
+    max_error = None if manifest.ideal else manifest.max_curve_error
+    figures = {
+        "curves": plots.curves_figure(manifest.curves, digest.visited, height_in=4.2 * scale**0.5),
+        "time": plots.time_figure(digest, max_error, (4.8 if manifest.ideal else 6.2) * scale),
+    }
+    if traces := value_traces(read_values(run.directory)):
+        end_s = digest.traces["power_w"][:, 0].max(initial=0)
+        figures["values"] = plots.values_figure(traces, end_s)
+    return {name: plots.as_svg(figure) for name, figure in figures.items()}
+
+
 def write_report(directory: Path) -> Result:
     parts, results = [], {}
     for name, run in stored_runs(directory).items():
-        digest, manifest = digest_of(run), run.manifest
-        results[name] = run.result()
-        parts.append(
-            {
-                "name": name,
-                "run": manifest,
-                "result": results[name],
-                "curves_svg": plots.as_svg(plots.curves_figure(manifest.curves, digest.visited)),
-                "time_svg": plots.as_svg(plots.time_figure(digest, manifest.max_curve_error)),
-            }
-        )
+        results[name] = result = run.result()
+        parts.append({"name": name, "run": run.manifest, "result": result, "svg": run_figures(run)})
     result = combined(results, directory)
     write_page(directory / REPORT, "run.html", parts=parts, result=result)
     return result

@@ -1,85 +1,46 @@
-"""A suite's reports: HTML for people, JUnit XML for CI."""
+"""The HTML reports of a suite, and of a comparison of trackers."""
 
-import re
+from itertools import groupby
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
-from matplotlib.figure import Figure
-
-from pvemu.files.text import write_text
-from pvemu.reports import plots
-from pvemu.reports.run_report import digest_of, write_page
+from pvemu.reports import plots, suite_plots
+from pvemu.reports.run_report import run_figures, write_page
 from pvemu.results.record import REPORT
 from pvemu.results.stored import stored_runs
-from pvemu.results.verdict import LABELS, CaseRecord, SuiteRecord, checks, spell
-
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-
-
-def write_junit(suite: SuiteRecord, path: Path) -> None:
-    tags = {"fail": "failure", "bench error": "error", "not run": "skipped"}
-    outcomes: list[str] = [case.outcome for case in suite.cases]
-    counts = {"failures": "fail", "errors": "bench error", "skipped": "not run"}
-    totals = {name: str(outcomes.count(outcome)) for name, outcome in counts.items()}
-    root = ElementTree.Element("testsuites")
-    node = ElementTree.SubElement(
-        root, "testsuite", totals, name=suite.name, tests=str(len(outcomes))
-    )
-    for case in suite.cases:
-        time_s = sum(point.figures.get("duration_s", 0) for point in case.points)
-        name = case.name + " (shortened)" * case.shortened
-        entry = ElementTree.SubElement(
-            node, "testcase", classname=suite.name, name=name, time=f"{time_s:.3f}"
-        )
-        if case.outcome in tags:
-            ElementTree.SubElement(entry, tags[case.outcome], message="; ".join(case.reasons))
-        lines = [f"{key} = {value}" for key, value in case.measures.items()]
-        ElementTree.SubElement(entry, "system-out").text = "\n".join(lines)
-    ElementTree.indent(root)
-    text = _NOT_XML.sub("?", ElementTree.tostring(root, encoding="unicode"))
-    write_text(path, f'<?xml version="1.0" encoding="utf-8"?>\n{text}\n')
+from pvemu.results.suite_record import CaseRecord, PointRecord, SuiteRecord
+from pvemu.results.verdict import LABELS, badness, checks, spell
 
 
-def _efficiency_figure(case: CaseRecord) -> Figure:
-    static, figure = case.kind == "en50530-static", plots.new_figure(3.3)
-    axes = figure.subplots()
-    for index, group in enumerate(dict.fromkeys(point.group for point in case.points)):
-        rows = [
-            (
-                (100 if static else 1) * (point.setting or 0),
-                100 * (point.figures["mppt_efficiency"] or 0),
-                100 * (point.figures["mppt_efficiency_uncertainty"] or 0),
-            )
-            for point in case.points
-            if point.group == group and point.run
-        ]
-        if rows:
-            x, y, doubt = zip(*rows, strict=True)
-            colour = plots.LINE_COLOURS[index % len(plots.LINE_COLOURS)]
-            axes.errorbar(x, y, doubt, fmt="o-", color=colour, capsize=3, label=group)
-    if not static:
-        axes.set_xscale("log")
-        slopes = sorted({point.setting or 0 for point in case.points})
-        axes.set_xticks(slopes, [f"{slope:g}" for slope in slopes])
-        axes.minorticks_off()
-    plots.style(
-        axes, "Share of rated power (%)" if static else "Slope (W/m²/s)", "MPPT efficiency (%)"
-    )
-    axes.ticklabel_format(axis="y", useOffset=False)
-    axes.legend(frameon=False)
-    return figure
+def _inefficiency(figures: dict[str, Any]) -> float:
+    return badness("mppt_efficiency", figures.get("mppt_efficiency"))
 
 
-def _section(case: CaseRecord, directory: Path) -> dict[str, Any]:
-    folders = [point.run for point in case.points if point.run]
-    runs = stored_runs(directory / Path(folders[-1]).name) if folders else {}
-    figures = [("", _efficiency_figure(case))] if folders and case.kind != "profile" else []
-    for name, run in runs.items() if case.kind == "profile" else ():
-        digest, manifest = digest_of(run), run.manifest
-        figures.append((name, plots.curves_figure(manifest.curves, digest.visited, height_in=3.5)))
-        figures.append(("", plots.time_figure(digest, manifest.max_curve_error, height_in=4.3)))
-    judged = checks(case) if case.outcome in ("pass", "fail") else []
+def _worst_points(case: CaseRecord) -> list[tuple[PointRecord, list[PointRecord]]]:
+    """For each measured level or row, its worst repeat and all its repeats."""
+    size = sum(point.repeat == case.points[0].repeat for point in case.points)
+    repeats = ([point for point in case.points[n::size] if point.run] for n in range(size))
+    return [(max(each, key=lambda p: _inefficiency(p.figures)), each) for each in repeats if each]
+
+
+def _spread(case: CaseRecord, key: str) -> str:
+    if key not in case.spread:
+        return ""
+    ranked = sorted(case.spread[key], key=lambda value: badness(key, value))
+    return " to ".join(dict.fromkeys(spell(key, value) for value in (ranked[-1], ranked[0])))
+
+
+def _section(case: CaseRecord, directory: Path, is_plotted: bool) -> dict[str, Any]:
+    points = _worst_points(case)
+    runs = stored_runs(directory / Path(points[-1][0].run).name) if points else {}
+    figures = []
+    if points and is_plotted and case.kind != "profile":
+        figure = suite_plots.efficiency_figure(case.kind, [point for point, _ in points])
+        figures.append(("", plots.as_svg(figure)))
+    for name, run in runs.items() if is_plotted and case.kind == "profile" else ():
+        svgs = run_figures(run, scale=0.7).values()
+        figures += [("" if index else name, svg) for index, svg in enumerate(svgs)]
+    judged = checks(case) if case.measures and case.outcome in ("pass", "fail") else []
     others = [
         (label, spell(key, case.measures[key]))
         for key, label in LABELS.items()
@@ -87,16 +48,56 @@ def _section(case: CaseRecord, directory: Path) -> dict[str, Any]:
     ]
     return {
         "case": case,
+        "points": points,
         "checks": judged,
         "others": others,
+        "spread": {label: _spread(case, key) for key, label in LABELS.items()},
         "manifests": [run.manifest for run in runs.values()],
-        "figures": [(name, plots.as_svg(figure)) for name, figure in figures],
+        "figures": figures,
+    }
+
+
+def _sweep(name: str, cases: list[CaseRecord]) -> dict[str, Any]:
+    judged = [case for case in cases if case.measures and case.outcome in ("pass", "fail")]
+    ranked = sorted(judged, key=lambda case: _inefficiency(case.measures))
+    keys = [key for key in LABELS if any(case.measures.get(key) is not None for case in judged)]
+    rows = [
+        (case, [_spread(case, key) or spell(key, case.measures.get(key)) for key in keys])
+        for case in cases
+    ]
+    return {
+        "name": name,
+        "labels": [LABELS[key] for key in keys],
+        "rows": [(case, cells if case in judged else ["n/a"] * len(keys)) for case, cells in rows],
+        "best": ranked[0].name if ranked else None,
+        # Drawing takes longer than running, so only the best and the worst are drawn.
+        "plotted": {case.name for case in ranked[:1] + ranked[-1:]},
+        "svg": plots.as_svg(suite_plots.sweep_figure(judged)) if judged else "",
     }
 
 
 def write_suite_report(suite: SuiteRecord, directory: Path) -> None:
-    sections = [_section(case, directory) for case in suite.cases]
+    by_sweep = groupby(suite.cases, key=lambda case: case.sweep.of if case.sweep else None)
+    sweeps = [_sweep(name, list(cases)) for name, cases in by_sweep if name is not None]
+    plotted = {name for sweep in sweeps for name in sweep["plotted"]}
+    sections = [
+        _section(case, directory, not case.sweep or case.name in plotted) for case in suite.cases
+    ]
     benches: list[Any] = next(
         (section["manifests"] for section in sections if section["manifests"]), []
     )
-    write_page(directory / REPORT, "suite.html", suite=suite, sections=sections, benches=benches)
+    values = {"suite": suite, "sections": sections, "sweeps": sweeps, "benches": benches}
+    write_page(directory / REPORT, "suite.html", **values)
+
+
+def write_comparison(records: dict[str, tuple[str, SuiteRecord]], directory: Path) -> None:
+    """`records` has each tracker's folder and record. Each gets its own report too."""
+    for folder, record in records.values():
+        write_suite_report(record, directory / folder)
+    suites = {name: record for name, (_, record) in records.items()}
+    rows = [
+        [(case, _spread(case, "mppt_efficiency")) for case in cases]
+        for cases in zip(*(record.cases for record in suites.values()), strict=True)
+    ]
+    svg = plots.as_svg(suite_plots.comparison_figure(suites))
+    write_page(directory / REPORT, "trackers.html", records=records, rows=rows, svg=svg)

@@ -35,21 +35,23 @@ class Behaviour:
         self._steps_s: deque[float] = deque()
         self._times_s = [math.inf]  # to the peak: from the start, then from each step
         self._stay: _Stay | None = None
-        self._voltages: deque[tuple[float, float]] = deque()
+        self._voltages: deque[tuple[float, float, float, float]] = deque()
 
     def expect_steps(self, times_s: Iterable[float]) -> None:
         """Counted from now."""
         self._steps_s.extend(self._time_s + time_s for time_s in times_s)
 
-    def add(self, sample: Sample) -> None:
+    def add(self, sample: Sample, range_v: tuple[float, float] | None = None) -> None:
+        """`range_v` is the least and the most voltage within its interval, where that is known."""
         began_s = self._time_s
         self._time_s = now_s = began_s + sample.interval_s
         while self._steps_s and self._steps_s[0] < (began_s + now_s) / 2:
             self._end_stay()
             self._since_s = self._steps_s.popleft()
             self._times_s.append(math.inf)
-        self._voltages.append((now_s, sample.voltage_v))
-        if self._voltages[0][0] < now_s - self._last_s:
+        least_v, most_v = range_v or (sample.voltage_v, sample.voltage_v)
+        self._voltages.append((now_s, sample.voltage_v, least_v, most_v))
+        while self._voltages[0][0] < now_s - self._last_s:
             self._voltages.popleft()
         if self._times_s[-1] == math.inf:
             self._look_for_peak(sample, began_s)
@@ -74,10 +76,10 @@ class Behaviour:
         found: dict[str, Any] = {"time_to_mpp_s": self._times_s[0]}
         if self._times_s[1:]:
             found["recovery_s"] = max(self._times_s[1:])
-        voltages_v = [voltage_v for _, voltage_v in self._voltages]
-        if not (voltages_v and curve.pmp_w):
+        if not (self._voltages and curve.pmp_w):
             return found
-        found["oscillation"] = (max(voltages_v) - min(voltages_v)) / curve.vmp_v
+        _, voltages_v, least_v, most_v = zip(*self._voltages, strict=True)
+        found["oscillation"] = (max(most_v) - min(least_v)) / curve.vmp_v
 
         # A peak's hill reaches to the lowest points between it and its neighbours.
         peaks, table, settled_v = curve.peaks, curve.table(), statistics.median(voltages_v)

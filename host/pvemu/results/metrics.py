@@ -10,6 +10,7 @@ from pydantic import Field
 from pvemu.control.sample import Sample
 from pvemu.results import validity
 from pvemu.results.totals import Totals
+from pvemu.results.values import Ranges, merged_ranges
 from pvemu.schema import NonNegative, Schema
 
 
@@ -26,6 +27,7 @@ class Demands(NamedTuple):
     rate_hz: float
     max_curve_error: float
     accuracy: Accuracy | None = None
+    ideal: bool = False  # there is no bench that could be wrong
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class Result:
     invalid_reasons: tuple[str, ...]
     run_dir: Path
     inputs: dict[str, "Result"] = field(default_factory=dict)  # on a bench that has several
+    values: Ranges = field(default_factory=dict)  # from inside a virtual converter
 
 
 def percent(ratio: float | None, digits: int = 2) -> str:
@@ -60,7 +63,8 @@ def percent(ratio: float | None, digits: int = 2) -> str:
 
 def stored_result(result: Result) -> dict[str, Any]:
     """Without the directory's own name, which changes when it is moved."""
-    return {key: value for key, value in vars(result).items() if key not in ("run_dir", "inputs")}
+    left_out = ("run_dir", "inputs", *(() if result.values else ("values",)))
+    return {key: value for key, value in vars(result).items() if key not in left_out}
 
 
 def result_keys(result: Result) -> dict[str, Any]:
@@ -111,6 +115,7 @@ def combined(results: dict[str, Result], run_dir: Path) -> Result:
             f"{name}: {why}" for name, part in results.items() for why in part.invalid_reasons
         ),
         run_dir=run_dir,
+        values=merged_ranges(part.values for part in parts),
         inputs={name: replace(part, **_metered(None, 0, 0)) for name, part in results.items()},
     )
 
@@ -135,7 +140,8 @@ class Tally:
         """`unfinished` says why the run stopped early, if it did."""
         totals, demands = self.totals, self._demands
         reasons = [f"the run did not finish: {unfinished}"] if unfinished else []
-        reasons += validity.invalid_reasons(totals, demands.rate_hz, demands.max_curve_error)
+        if not (demands.ideal and totals.samples):
+            reasons += validity.invalid_reasons(totals, demands.rate_hz, demands.max_curve_error)
         energy_wh, available_wh = totals.energy_j / 3600, totals.available_j / 3600
         return Result(
             mppt_efficiency=totals.efficiency,

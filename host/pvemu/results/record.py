@@ -12,9 +12,11 @@ from typing import Any
 
 from pvemu.control.sample import Sample
 from pvemu.errors import BenchFault, InputError
+from pvemu.results.values import VALUES, VALUES_HEADER
 
 FORMAT_VERSION = 1
 SAMPLES, MANIFEST, REPORT = "samples.csv", "run.json", "report.html"
+COMPARISON = "trackers.json"
 DEFAULT_PARENT = Path("pvemu-runs")
 
 _ROW = "%.6f,%.7g,%.7g,%.6g,%.7g,%.7g,%.8g,%.8g,%.4g,%.7g,%.7g,%.7g,%d,%d,%d\n"
@@ -29,7 +31,9 @@ def claim_directory(wanted: Path | None) -> Path:
         for number in itertools.count(1):
             path = wanted if number == 1 else wanted.with_name(f"{wanted.name}-{number}")
             path.mkdir(parents=True, exist_ok=True)
-            if not any((path / name).exists() for name in (MANIFEST, REPORT, "suite.json")):
+            if not any(
+                (path / name).exists() for name in (MANIFEST, REPORT, "suite.json", COMPARISON)
+            ):
                 with suppress(FileExistsError):
                     (path / SAMPLES).touch(exist_ok=False)  # atomic, so two runs never share one
                     break
@@ -40,11 +44,20 @@ def claim_directory(wanted: Path | None) -> Path:
 
 def write_index(directory: Path, names: list[str]) -> None:
     """With several inputs, each has a run directory of its own inside this one."""
+    _write_index(directory, MANIFEST, {"inputs": names}, names)
+
+
+def write_comparison_index(directory: Path, folders: dict[str, str]) -> None:
+    """Each tracker has a suite's directory of its own inside this one."""
+    _write_index(directory, COMPARISON, {"trackers": folders}, list(folders.values()))
+
+
+def _write_index(directory: Path, name: str, keys: dict[str, Any], folders: list[str]) -> None:
     try:
-        for name in names:
-            (directory / name).mkdir(exist_ok=True)
-        text = json.dumps({"format_version": FORMAT_VERSION, "inputs": names}, indent=1)
-        replace_file(directory / MANIFEST, text + "\n")
+        for folder in folders:
+            (directory / folder).mkdir(exist_ok=True)
+        text = json.dumps({"format_version": FORMAT_VERSION, **keys}, indent=1)
+        replace_file(directory / name, text + "\n")
         (directory / SAMPLES).unlink()
     except OSError as error:
         raise BenchFault(f"cannot record into {directory}: {error.strerror}") from None
@@ -67,6 +80,8 @@ class Recorder:
         self.directory = directory
         self._manifest = {"format_version": FORMAT_VERSION}
         self._rows: deque[str] = deque()
+        self._value_rows: deque[str] = deque()
+        self._has_values = False
         self._failure: OSError | None = None
         self._writing, self._closing = threading.Lock(), threading.Event()
         with self._disk():
@@ -81,6 +96,9 @@ class Recorder:
         if self._failure or len(self._rows) > _MOST_ROWS_WAITING:
             with self._disk():
                 raise self._failure or OSError(0, "the disk has stopped answering")
+
+    def add_value_rows(self, text: str) -> None:
+        self._value_rows.append(text)
 
     def flush(self) -> None:
         with self._writing, self._disk():
@@ -106,6 +124,10 @@ class Recorder:
         if rows := [self._rows.popleft() for _ in range(len(self._rows))]:
             self._file.write("".join(rows))
             self._file.flush()
+        if rows := [self._value_rows.popleft() for _ in range(len(self._value_rows))]:
+            with (self.directory / VALUES).open("a", encoding="utf-8", newline="") as file:
+                file.write("".join(rows if self._has_values else [VALUES_HEADER, *rows]))
+            self._has_values = True
 
     def _keep_writing(self) -> None:
         while not (self._closing.wait(_FLUSH_EVERY_S) or self._failure):

@@ -4,16 +4,16 @@ import json
 from collections.abc import Iterator
 from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from pvemu.control.sample import Sample
 from pvemu.errors import InputError, located
 from pvemu.files.text import read_text
 from pvemu.results.metrics import Accuracy, Demands, Result, Tally
-from pvemu.results.record import FORMAT_VERSION, MANIFEST, SAMPLES
-from pvemu.results.verdict import SUITE_FILE, SuiteRecord
+from pvemu.results.record import COMPARISON, FORMAT_VERSION, MANIFEST, SAMPLES
+from pvemu.results.suite_record import SUITE_FILE, SuiteRecord
 from pvemu.safety.guard_messages import NOTE, SWITCHED_OFF
 from pvemu.schema import parse
 
@@ -53,7 +53,10 @@ class Manifest(BaseModel):
     rate_hz: float
     max_curve_error: float
     accuracy: Accuracy | None = None
+    ideal: bool = False
     meter: str | None = None
+    virtual_load: str = ""
+    tracker: str = ""
     curves: list[StoredCurve] = []
     scenario_notes: list[str] = []
     results: dict[str, Any] | None = None
@@ -105,7 +108,9 @@ class StoredRun:
                 return parse(
                     _Results, {"results": {**manifest.results, "run_dir": self.directory}}
                 ).results
-        tally = Tally(Demands(manifest.rate_hz, manifest.max_curve_error, manifest.accuracy))
+        tally = Tally(
+            Demands(manifest.rate_hz, manifest.max_curve_error, manifest.accuracy, manifest.ideal)
+        )
         for sample in self.samples():
             if sample.scored:
                 tally.add(sample)
@@ -145,3 +150,19 @@ def stored_runs(directory: Path) -> dict[str, StoredRun]:
 def read_suite_record(directory: Path) -> SuiteRecord:
     with located(directory / SUITE_FILE):
         return parse(SuiteRecord, read_json(directory / SUITE_FILE, 64 << 20))
+
+
+class _Comparison(BaseModel):
+    format_version: Literal[1]
+    trackers: Annotated[dict[str, str], Field(min_length=1)]
+
+
+def read_comparison(directory: Path) -> dict[str, tuple[str, SuiteRecord]]:
+    """Each tracker's folder and record."""
+    with located(directory / COMPARISON):
+        index = parse(_Comparison, read_json(directory / COMPARISON, 1 << 20))
+    folders = {name: Path(folder).name for name, folder in index.trackers.items()}
+    records = {name: (each, read_suite_record(directory / each)) for name, each in folders.items()}
+    if len({len(record.cases) for _, record in records.values()}) > 1:
+        raise InputError(f"{directory}: its trackers did not run the same suite")
+    return records

@@ -1,17 +1,18 @@
-"""A suite's record, and the verdict that follows from it."""
+"""The verdict that follows from a suite's record."""
 
 import math
 import statistics
+from itertools import groupby
 from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from pvemu.results.metrics import percent
+from pvemu.results.suite_record import CaseRecord, Outcome, PointRecord, SuiteRecord
 from pvemu.scenario.en50530 import WEIGHTS
 from pvemu.schema import NonNegative, Number, Schema
 
-SUITE_FILE = "suite.json"
-Outcome = Literal["pass", "fail", "bench error", "not run"]
+Measures = dict[str, Any]
 Ratio = Annotated[Number, Field(ge=0, le=1)]
 
 LABELS = {
@@ -24,6 +25,8 @@ LABELS = {
     "recovery_s": "Recovery after a step",
     "oscillation": "Steady oscillation",
     "global_peak": "Global peak found",
+    "battery_v": "Highest battery voltage",
+    "battery_a": "Highest battery current",
 }
 NEVER = "never"
 
@@ -38,43 +41,8 @@ class Expectations(Schema):
     max_recovery_s: NonNegative | None = None
     max_oscillation: NonNegative | None = None
     global_peak: Literal[True] | None = None
-
-
-class _Record(BaseModel):
-    model_config = ConfigDict(defer_build=True)
-
-
-class PointRecord(_Record):
-    """One measurement: a whole plain case, a static level or a dynamic row."""
-
-    group: str = ""  # a voltage or a sequence
-    setting: float | None = None  # a share of rated power, or a slope
-    run: str = ""  # the folder of its run, once it has been measured
-    figures: dict[str, Any] = {}
-
-
-class CaseRecord(_Record):
-    name: str
-    kind: str
-    shortened: bool
-    conditions: str
-    expect: dict[str, Any]
-    points: list[PointRecord]
-    fault: str = ""
-    outcome: Outcome = "not run"
-    reasons: list[str] = []
-    measures: dict[str, Any] = {}
-    groups: dict[str, dict[str, Any]] = {}
-
-
-class SuiteRecord(_Record):
-    format_version: Literal[1] = 1
-    pvemu_version: str
-    name: str
-    started: str
-    fingerprint: str
-    outcome: Outcome = "not run"
-    cases: list[CaseRecord]
+    max_battery_v: NonNegative | None = None
+    max_battery_a: NonNegative | None = None
 
 
 class Check(NamedTuple):
@@ -92,6 +60,8 @@ def spell(key: str, value: Any) -> str:
         return "yes" if value else "no"
     if isinstance(value, str):
         return value
+    if key.endswith(("_v", "_a")):
+        return f"{value:.5g} {key[-1].upper()}"
     return f"{value:.2f} s" if key.endswith("_s") else percent(value)
 
 
@@ -141,34 +111,72 @@ def _summary(points: list[PointRecord], static: bool) -> dict[str, Any]:
         summary |= {
             f"{name}_efficiency": _mean(points, "mppt_efficiency", w) for name, w in WEIGHTS.items()
         }
+    for key in ("battery_v", "battery_a"):
+        if highest := [point.figures[key] for point in points if key in point.figures]:
+            summary[key] = max(highest)
     errors = [point.figures["curve_error_rms"] for point in points]
     return summary | {"curve_error_rms": max((e for e in errors if e is not None), default=None)}
 
 
-def _fill_in_measures(case: CaseRecord) -> None:
-    if case.kind == "profile":
-        case.measures = case.points[0].figures
-        return
-    static = case.kind == "en50530-static"
-    case.groups = {
-        name: _summary([point for point in case.points if point.group == name], static)
-        for name in dict.fromkeys(point.group for point in case.points)
+def _measures(kind: str, points: list[PointRecord]) -> tuple[Measures, dict[str, Measures]]:
+    """Of one repeat, and of each of its groups."""
+    if kind == "profile":
+        return points[0].figures, {}
+    static = kind == "en50530-static"
+    groups = {
+        name: _summary([point for point in points if point.group == name], static)
+        for name in dict.fromkeys(point.group for point in points)
     }
-    counted = [point for point in case.points if point.group != "start-up"] or case.points
-    case.measures = _summary(counted, static=False)
+    counted = [point for point in points if point.group != "start-up"] or points
+    measures = _summary(counted, static=False)
     if static:  # a weighted efficiency is that of the worst voltage
         for key in (f"{name}_efficiency" for name in WEIGHTS):
-            values = [group[key] for group in case.groups.values()]
-            case.measures[key] = None if None in values else min(values)
+            values = [group[key] for group in groups.values()]
+            measures[key] = None if None in values else min(values)
+    return measures, groups
+
+
+def badness(key: str, value: Any) -> float:
+    """Higher is worse."""
+    if value is None or value == NEVER:
+        return math.inf
+    return float(-value if key.endswith("efficiency") or key == "global_peak" else value)
+
+
+def worst_measures(repeats: list[Measures]) -> Measures:
+    """Those of the least efficient repeat, with each one that can be judged at its own worst."""
+
+    def worst_in(key: str) -> Measures:
+        return max(repeats, key=lambda each: badness(key, each.get(key)))
+
+    worst = dict(worst_in("mppt_efficiency"))
+    for key in (*LABELS, "curve_error_rms"):
+        if any(key in each for each in repeats):
+            worst[key] = worst_in(key).get(key)
+    if "settled_on" in worst:
+        worst["settled_on"] = worst_in("global_peak")["settled_on"]
+    return worst
+
+
+def _fill_in_measures(case: CaseRecord) -> None:
+    repeats = groupby(case.points, key=lambda point: point.repeat)
+    measures, groups = zip(*(_measures(case.kind, list(each)) for _, each in repeats), strict=True)
+    case.measures = worst_measures(list(measures))
+    case.groups = {name: worst_measures([each[name] for each in groups]) for name in groups[0]}
+    if len(measures) > 1:
+        keys = (key for key in LABELS if any(each.get(key) is not None for each in measures))
+        case.spread = {key: [each.get(key) for each in measures] for key in keys}
+
+
+def _placed(point: PointRecord, text: str) -> str:
+    places = [f"repeat {point.repeat}"] if point.repeat else []
+    places += [f"{point.group} at {point.setting:g}"] if point.setting else []
+    return f"{', '.join(places)}: {text}" if places else text
 
 
 def _invalid_reasons(case: CaseRecord) -> list[str]:
-    return [
-        f"{point.group} at {point.setting:g}: {reason}" if point.setting else reason
-        for point in case.points
-        if point.run
-        for reason in point.figures["invalid_reasons"]
-    ]
+    measured = (point for point in case.points if point.run)
+    return [_placed(point, why) for point in measured for why in point.figures["invalid_reasons"]]
 
 
 def _missed_limits(case: CaseRecord) -> list[str]:
@@ -186,6 +194,8 @@ def judge(case: CaseRecord) -> None:
 
     if case.fault:
         case.outcome, case.reasons = "bench error", [case.fault]
+    elif failures := [_placed(point, point.failure) for point in case.points if point.failure]:
+        case.outcome, case.reasons = "fail", failures
     elif invalid := _invalid_reasons(case):
         case.outcome, case.reasons = "bench error", invalid
     elif not complete:

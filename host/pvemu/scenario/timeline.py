@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pvemu.model.array import Array
-from pvemu.model.curve import DiodeCurve
+from pvemu.model.curve import Curve, DiodeCurve
 from pvemu.model.table import DEFAULT_POINTS, Table, aligned, blend, gap, scratch_table
 from pvemu.scenario.envelope import envelope_of
 from pvemu.scenario.profile import Conditions, Profile, curve_under
@@ -34,6 +34,7 @@ class Frame(NamedTuple):
     pmp_w: float
     shade: Shade | None = None
     smooth: bool = True
+    curve: Curve | None = None  # of a mix, the one that it starts from
 
     @property
     def conditions(self) -> Conditions:
@@ -63,12 +64,13 @@ def make_frame(array: Array, conditions: Conditions) -> Frame:
         curve.pmp_w,
         shade,
         smooth,
+        curve,
     )
 
 
 def mix(start: Frame, end: Frame, weight: float, table: Table) -> Frame:
     blend(start.table, end.table, weight, table)
-    _, light, heat, isc_a, voc_v, vmp_v, pmp_w, shade, smooth = start
+    _, light, heat, isc_a, voc_v, vmp_v, pmp_w, shade, smooth, curve = start
     return Frame(
         table,
         light + weight * (end.irradiance_w_m2 - light),
@@ -79,6 +81,7 @@ def mix(start: Frame, end: Frame, weight: float, table: Table) -> Frame:
         pmp_w + weight * (end.pmp_w - pmp_w),
         shade,
         smooth,
+        curve,
     )
 
 

@@ -1,14 +1,14 @@
 """What every kind of case has: its keys, and the points that it comes down to."""
 
 from abc import abstractmethod
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
 from pvemu.bench.config import Bench
 from pvemu.results.verdict import Expectations
 from pvemu.scenario.timeline import Timeline
-from pvemu.schema import Schema
+from pvemu.schema import Count, Number, Schema
 
 
 class Point(NamedTuple):
@@ -28,12 +28,15 @@ class Procedure(NamedTuple):
     shortened: bool = False  # it is less than the whole procedure of its standard
     measures: frozenset[str] = frozenset()  # those that not every case can give
     mpp_threshold: float | None = None  # None where the tracker's behaviour is not watched
+    notes: tuple[str, ...] = ()
 
 
 class CaseSettings(Schema):
     name: str
     kind: str = "profile"
     virtual: dict[str, Any] | None = None
+    repeats: Annotated[Count, Field(le=100)] = 1
+    sweep: dict[str, Annotated[tuple[Number, ...], Field(min_length=1)]] | None = None
     expect: Expectations = Field(default_factory=Expectations)
 
     @abstractmethod

@@ -2,15 +2,25 @@
 
 from typing import Annotated, Literal
 
-from pvemu.bench.config import Bench
+from pvemu.bench.config import Bench, Input
 from pvemu.errors import InputError
 from pvemu.scenario import en50530
 from pvemu.scenario.timeline import Timeline
 from pvemu.schema import AnyCase, Count, Number, Positive
 from pvemu.suites.case import Point, Procedure
 from pvemu.suites.en50530_case import Listed, StandardCase
+from pvemu_sim.devices.converter import Converter
 
 _Sequence = Annotated[Literal["10-50", "30-100", "start-up"], AnyCase]
+_NO_NOISE = (
+    "The virtual converter reads without noise. On ramps, that can move a tracker's efficiency by "
+    "20 points from one start to the next. Give it a realistic virtual.load.adc, and use repeats."
+)
+
+
+def _reads_without_noise(source: Input) -> bool:
+    load = source.settings.virtual.load
+    return source.is_virtual and isinstance(load, Converter) and load.reads_without_noise
 
 
 class DynamicCase(StandardCase):
@@ -41,4 +51,5 @@ class DynamicCase(StandardCase):
             f"EN 50530 dynamic test, {self.technology}: {len(points)} rows at {pmp_w:.5g} W "
             f"and {vmp_v:.4g} V",
             shortened=self.settle_s < en50530.WAIT_S or measured_s + 1e-6 < whole_s,
+            notes=(_NO_NOISE,) if any(map(_reads_without_noise, bench.inputs)) else (),
         )

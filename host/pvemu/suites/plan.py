@@ -2,23 +2,29 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field
 
-from pvemu.bench.config import DEFAULT_BENCH, Bench, count_corners, merged, parse_bench
-from pvemu.bench.virtual.own_tracker import TrackerSource, rooted
+from pvemu.bench.config import DEFAULT_BENCH, Bench, count_corners, merged, parse_bench, with_load
+from pvemu.bench.virtual.compiling import Libraries
+from pvemu.bench.virtual.own_tracker import TrackerSource, rooted_tables
+from pvemu.bench.virtual.settings import IDEAL, VIRTUAL
 from pvemu.errors import InputError, located, suggestion
 from pvemu.files.modules import beside
 from pvemu.files.toml import read_toml
-from pvemu.results.verdict import CaseRecord, PointRecord, measure_of
+from pvemu.results.suite_record import CaseRecord, PointRecord, SweepRecord
+from pvemu.results.verdict import measure_of
 from pvemu.schema import Schema
 from pvemu.suites.case import CaseSettings, Point
 from pvemu.suites.dynamic_case import DynamicCase
 from pvemu.suites.profile_case import ProfileCase
 from pvemu.suites.static_case import StaticCase
+from pvemu.suites.variations import combinations, load_keys
+from pvemu_sim.devices.converter import Charger
 
 _KINDS: dict[str, type[CaseSettings]] = {
     "profile": ProfileCase,
@@ -26,7 +32,10 @@ _KINDS: dict[str, type[CaseSettings]] = {
     "en50530-dynamic": DynamicCase,
 }
 _METERED = frozenset({"conversion_efficiency", "overall_efficiency"})
+_CHARGING = frozenset({"battery_v", "battery_a"})
+_MOST_CASES = 1000
 _NEEDS = {
+    **dict.fromkeys(_CHARGING, "a virtual buck or boost"),
     **dict.fromkeys(("eu_efficiency", "cec_efficiency"), "a static case with its levels"),
     **dict.fromkeys(_METERED, "a [meter] on the bench"),
     **dict.fromkeys(("time_to_mpp_s", "oscillation", "global_peak"), "a profile case"),
@@ -38,13 +47,13 @@ class _SuiteSettings(Schema):
     format_version: Literal[1] = 1
     name: str | None = None
     bench: str | None = None
-    cases: Annotated[tuple[dict[str, Any], ...], Field(min_length=1, max_length=1000)]
+    cases: Annotated[tuple[dict[str, Any], ...], Field(min_length=1, max_length=_MOST_CASES)]
 
 
 class Case(NamedTuple):
     record: CaseRecord
     bench: Bench
-    points: list[Point]
+    points: list[Point]  # of one repeat
     mpp_threshold: float | None  # None where the tracker's behaviour is not watched
 
 
@@ -53,6 +62,7 @@ class Suite:
     name: str
     cases: list[Case]
     fingerprint: str
+    origin: tuple[Any, ...] = ()  # the arguments with which another process can read it too
 
 
 def read_suite(
@@ -60,8 +70,12 @@ def read_suite(
     bench_path: Path | None = None,
     resource: str | None = None,
     tracker: TrackerSource | None = None,
+    never_real: bool = False,
 ) -> Suite:
-    """Everything is checked here, so that no case fails on its input hours into the suite."""
+    """Everything is checked here, so that no case fails on its input hours into the suite.
+
+    With `never_real`, a virtual supply takes the place of a real one.
+    """
     with located(path):
         keys = read_toml(path)
         if "cases" not in keys and keys.keys() & {"module", "supply", "isc_a"}:
@@ -71,6 +85,12 @@ def read_suite(
         bench_path = beside(path.parent, settings.bench) if settings.bench else DEFAULT_BENCH
     with located(bench_path):
         bench_keys = read_toml(bench_path)
+    if never_real and resource is None:
+        resource = IDEAL if _names_ideal_source(bench_keys) else VIRTUAL
+    libraries = Libraries()
+
+    def make_bench(tables: dict[str, Any]) -> Bench:
+        return replace(parse_bench(tables, bench_path, resource, tracker), libraries=libraries)
 
     cases: list[Case] = []
     corners = 0
@@ -80,28 +100,46 @@ def read_suite(
             if kind not in _KINDS:
                 raise InputError(f"unknown kind {kind}; {suggestion(kind, _KINDS)}")
             case = _KINDS[kind].parse({**table, "kind": kind})
-            if any(case.name == other.record.name for other in cases):
-                raise InputError(f"the name {case.name} is given twice")
             changed = _overridden(bench_keys, case, path.parent.resolve())
-            cases.append(_plan(case, parse_bench(changed, bench_path, resource, tracker)))
-            for point in cases[-1].points:
-                corners = count_corners(corners, point.timelines)
+            for planned in _plan_each(case, changed, make_bench):
+                if any(planned.record.name == other.record.name for other in cases):
+                    raise InputError(f"the name {case.name} is given twice")
+                if len(cases) == _MOST_CASES:
+                    raise InputError(f"with its sweeps, the suite has over {_MOST_CASES:,} cases")
+                cases.append(planned)
+                for point in planned.points:
+                    corners = count_corners(corners, point.timelines)
     arrays = [[each.resolved(c.bench.loop) for each in c.bench.inputs] for c in cases]
     digest = hashlib.sha256(json.dumps([keys, arrays], sort_keys=True, default=str).encode())
-    return Suite(settings.name or path.stem, cases, digest.hexdigest())
+    origin = path, bench_path, resource, tracker
+    return Suite(settings.name or path.stem, cases, digest.hexdigest(), origin)
 
 
-def _rooted(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """With its paths made whole, since they are relative to the suite and not to the bench."""
+def _names_ideal_source(bench: dict[str, Any]) -> bool:
+    inputs = bench.get("inputs")
+    tables = [bench, *(inputs if isinstance(inputs, list) else ())]
+    supplies = [each.get("supply") for each in tables if isinstance(each, dict)]
+    named = (each.get("resource") for each in supplies if isinstance(each, dict))
+    return any(str(each).strip().lower() == IDEAL for each in named)
 
-    def root(key: str, value: Any) -> Any:
-        if isinstance(value, dict):
-            return _rooted(value, folder)
-        if key in ("file", "curve", "matrix"):
-            return str(beside(folder, value))
-        return rooted(str(value), folder) if key == "tracker" else value
 
-    return {key: root(key, value) for key, value in tables.items()}
+def _plan_each(
+    case: CaseSettings, keys: dict[str, Any], make_bench: Callable[[dict[str, Any]], Bench]
+) -> Iterator[Case]:
+    """A sweep gives a case for each combination of its values."""
+    bench = make_bench(keys)
+    if not case.sweep:
+        yield _plan(case, bench)
+        return
+    with located("sweep"):
+        changes = [(each, load_keys(bench, each)) for each in combinations(case.sweep)]
+    for values, load in changes:
+        with located("sweep"):
+            varied = make_bench(with_load(keys, load))
+        planned = _plan(case, varied)
+        planned.record.name += f" [{', '.join(f'{k} = {v:.12g}' for k, v in values.items())}]"
+        planned.record.sweep = SweepRecord(of=case.name, values=values)
+        yield planned
 
 
 def _with_tables(base: dict[str, Any], tables: dict[str, Any]) -> dict[str, Any]:
@@ -112,12 +150,12 @@ def _with_tables(base: dict[str, Any], tables: dict[str, Any]) -> dict[str, Any]
 
 def _overridden(bench: dict[str, Any], case: CaseSettings, folder: Path) -> dict[str, Any]:
     tables = case.model_dump(include={"module", "array", "profile", "virtual"}, exclude_none=True)
-    own = _rooted(getattr(case, "inputs", {}), folder)
-    keys = _with_tables(bench, _rooted(tables, folder))
+    own = rooted_tables(getattr(case, "inputs", {}), folder)
+    keys = _with_tables(bench, rooted_tables(tables, folder))
     inputs = bench.get("inputs", [])
     if isinstance(inputs, list) and all(isinstance(each, dict) for each in inputs):
         # What the case says for all inputs outranks what the bench says for one.
-        inputs = [_with_tables(each, _rooted(tables, folder)) for each in inputs]
+        inputs = [_with_tables(each, rooted_tables(tables, folder)) for each in inputs]
         names = [
             str(each.get("name", f"input-{n}")).lower() for n, each in enumerate(inputs, start=1)
         ]
@@ -135,17 +173,28 @@ def _plan(case: CaseSettings, bench: Bench) -> Case:
     for point in points:
         bench.refuse_past_limits(point.timelines)
     measurable = procedure.measures | (_METERED if bench.meter else frozenset())
+    for each in bench.inputs:
+        if each.is_virtual and isinstance(bench.virtual_device(each).spec, Charger):  # it compiles
+            measurable |= _CHARGING
     for key in expect:
         if (measure := measure_of(key)) in _NEEDS and measure not in measurable:
             raise InputError(f"expect.{key} needs {_NEEDS[measure]}")
     if points[0].settle_s:
         conditions += f". Measured after {points[0].settle_s:g} s of settling"
+    if case.repeats > 1:
+        conditions += f". The worst of {case.repeats} repeats counts"
+    repeats = range(1, case.repeats + 1) if case.repeats > 1 else [0]
     record = CaseRecord(
         name=case.name,
         kind=case.kind,
         shortened=procedure.shortened,
         conditions=conditions,
         expect=expect,
-        points=[PointRecord(group=point.group, setting=point.setting) for point in points],
+        points=[
+            PointRecord(group=point.group, setting=point.setting, repeat=repeat)
+            for repeat in repeats
+            for point in points
+        ],
+        notes=list(procedure.notes),
     )
     return Case(record, bench, points, procedure.mpp_threshold)

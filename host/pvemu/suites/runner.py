@@ -1,75 +1,51 @@
 """Running a suite, and recording each point as it is measured so that it can be resumed."""
 
-import math
 import re
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from datetime import datetime
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 from pvemu import __version__
 from pvemu.bench.connect import reserve_channels
-from pvemu.bench.controller import Controller, Observer
+from pvemu.bench.controller import Observer
 from pvemu.bench.off_notice import OffNotice
 from pvemu.control.sample import Sample
-from pvemu.errors import BenchFault, InputError
-from pvemu.results.behaviour import Behaviour, worst_of
-from pvemu.results.metrics import Result, stored_result
+from pvemu.errors import BenchFault, InputError, TrackerFailed, TrackerUnusable
 from pvemu.results.record import SAMPLES, claim_directory, replace_file
 from pvemu.results.stored import read_suite_record
-from pvemu.results.verdict import (
-    NEVER,
-    SUITE_FILE,
-    CaseRecord,
-    PointRecord,
-    SuiteRecord,
-    judge_suite,
-)
-from pvemu.scenario.profile import constant, curve_under
-from pvemu.scenario.timeline import Timeline
-from pvemu.suites.case import Point
-from pvemu.suites.plan import Case, Suite
+from pvemu.results.suite_record import SUITE_FILE, CaseRecord, PointRecord, SuiteRecord
+from pvemu.results.verdict import judge_suite
+from pvemu.suites.plan import Suite
+from pvemu.suites.trial import Trial, TrialRun
+from pvemu.suites.workers import Workers, usable_cpus
 
-
-class _Work(NamedTuple):
-    """A case, and those of its points that have no valid result yet."""
-
-    number: int
-    case: Case
-    record: CaseRecord
-    points: list[tuple[Point, PointRecord]]
-
-    @property
-    def needs_bench(self) -> bool:
-        """A fault after the last point is cleared only by a bench that is found well."""
-        return bool(self.points or self.record.fault)
-
-
-def _work_left(number: int, case: Case, record: CaseRecord) -> _Work:
-    pairs = zip(case.points, record.points, strict=True)
-    left = [
-        (point, stored) for point, stored in pairs if not (stored.run and stored.figures["valid"])
-    ]
-    return _Work(number, case, record, left)
+_WORTH_SHARING_S = 3000.0  # of scenario time; less is over before a worker has started
 
 
 class Runner:
     def __init__(self, suite: Suite, out: Path | None = None, resume: Path | None = None) -> None:
+        self._suite = suite
         if resume:
             self._resume(suite, resume)
         else:
             self._start_afresh(suite, out)
-        cases = zip(suite.cases, self.record.cases, strict=True)
-        self._work = [_work_left(number, *case) for number, case in enumerate(cases, start=1)]
-        self.total_s = sum(point.duration_s for work in self._work for point, _ in work.points)
-        self._done_s = 0.0
-        self._controller: Controller | None = None
+        trials = (each for index in range(len(suite.cases)) for each in self._trials_left(index))
+        self._runs = {each: TrialRun(suite.cases[each.case_index], each) for each in trials}
+        self._left = Counter(each.case_index for each in self._runs)
+        self._measured: Counter[Trial] = Counter()
+        self.total_s = sum(run.duration_s for run in self._runs.values())
+        self._done_s, self._cases_told = 0.0, 0
+        self._under_way: TrialRun | Workers | None = None
         self.case_name = ""  # of the one being run
 
     def progress(self) -> tuple[float, Sample | None]:
         """Scenario time played, and the latest sample. Another thread may ask."""
-        played_s, sample = self._controller.progress() if self._controller else (0.0, None)
+        under_way = self._under_way
+        played_s, sample = under_way.progress() if under_way else (0.0, None)
         return self._done_s + played_s, sample
 
     def run(
@@ -77,19 +53,17 @@ class Runner:
         finished: Callable[[CaseRecord], None],
         observers: Sequence[Observer] = (),
         say_off: Callable[[], None] = lambda: None,
+        jobs: int | None = None,
     ) -> None:
         """A fault ends the suite, since nothing may be switched on again unasked."""
-        names = [work.record.name for work in self._work if work.needs_bench]
-        notice = OffNotice(say_off, lambda: self.case_name == names[-1])
-        with reserve_channels(self._work[0].case.bench):
-            try:
-                for work in self._work:
-                    if work.needs_bench:
-                        notice.note_connecting()
-                        self._run_and_save(work, [notice, *observers])
-                    finished(work.record)
-            finally:
-                notice.say_if_due()
+        self._finished = finished
+        self._tell_finished_cases()
+        jobs = jobs or (usable_cpus() if self.total_s > _WORTH_SHARING_S else 1)
+        can_share = self._suite.cases[0].bench.is_ideal and self._suite.origin and not observers
+        if can_share and min(jobs, len(self._runs)) > 1:
+            self._run_in_workers(jobs)
+        else:
+            self._run_in_turn(observers, say_off)
 
     def _start_afresh(self, suite: Suite, out: Path | None) -> None:
         self.directory = claim_directory(out)
@@ -108,72 +82,85 @@ class Runner:
         if self.record.fingerprint != suite.fingerprint:
             raise InputError(f"{directory}: the suite or its bench has changed since; start afresh")
 
-    def _run_and_save(self, work: _Work, observers: Sequence[Observer]) -> None:
-        self.case_name = work.record.name
-        try:
-            self._run_case(work, observers)
-        except BaseException as failure:
-            if isinstance(failure, BenchFault):
-                work.record.fault = str(failure)
-            with suppress(BenchFault):  # it must not hide why the suite ended
-                self._save()
-            raise
-        finally:
-            self._controller = None
+    def _trials_left(self, case_index: int) -> list[Trial]:
+        record, size = self.record.cases[case_index], len(self._suite.cases[case_index].points)
+        slug = re.sub(r"[^a-z0-9]+", "-", record.name.lower()).strip("-")[:40]
+        trials = []
+        for repeat_index in range(len(record.points) // size):
+            points = record.points[repeat_index * size :][:size]
+            left = (n for n, each in enumerate(points) if not (each.run and each.figures["valid"]))
+            repeat = f"-repeat{points[0].repeat}" if points[0].repeat else ""
+            folder = self.directory / f"{case_index + 1:02}-{slug}{repeat}"
+            trials.append(Trial(case_index, repeat_index, tuple(left), folder))
+        # A fault after the last point is cleared only by a bench that is found well.
+        return [each for each in trials if each.point_indices] or trials[-1:] * bool(record.fault)
+
+    def _run_in_turn(self, observers: Sequence[Observer], say_off: Callable[[], None]) -> None:
+        notice = OffNotice(say_off, lambda: self._left.total() == 1)
+        with reserve_channels(self._suite.cases[0].bench):
+            try:
+                for trial, run in self._runs.items():
+                    notice.note_connecting()
+                    self.case_name, self._under_way = self.record.cases[trial.case_index].name, run
+                    with self._ending(trial):
+                        try:
+                            run.run(partial(self._note_measured, trial), [notice, *observers])
+                        finally:
+                            self._under_way = None
+            finally:
+                notice.say_if_due()
+
+    def _run_in_workers(self, jobs: int) -> None:
+        self._under_way = workers = Workers(self._suite, jobs)
+        with closing(workers.run(list(self._runs))) as messages:
+            for trial, kind, details in messages:
+                if kind == "measured":
+                    self._note_measured(trial, *details)
+                    continue
+                with self._ending(trial):
+                    if details[0]:
+                        raise details[0]
+
+    def _point(self, trial: Trial, index: int) -> PointRecord:
+        size = len(self._suite.cases[trial.case_index].points)
+        return self.record.cases[trial.case_index].points[trial.repeat_index * size + index]
+
+    def _note_measured(self, trial: Trial, index: int, run: str, figures: dict[str, Any]) -> None:
+        point = self._point(trial, index)
+        point.run, point.figures, point.failure = run, figures, ""
+        self._measured[trial] += 1
+        self.record.cases[trial.case_index].fault = ""
         self._save()
 
-    def _run_case(self, work: _Work, observers: Sequence[Observer]) -> None:
-        slug = re.sub(r"[^a-z0-9]+", "-", work.record.name.lower()).strip("-")[:40]
-        folder, case = self.directory / f"{work.number:02}-{slug}", work.case
-        first = work.points[0][0] if work.points else case.points[0]
-        with Controller(case.bench, first.timelines, folder, observers=observers) as controller:
-            controller.writes_report, self._controller, work.record.fault = False, controller, ""
-            for point, _ in work.points:
-                controller.admit(point.timelines)
-            for point, record in work.points:
-                record.figures = self._measure(controller, case, point)
-                record.run = controller.run_dir.name
-                self._save()
+    @contextmanager
+    def _ending(self, trial: Trial) -> Iterator[None]:
+        """Record how it ends. A failure of the tracker fails its case alone."""
+        record = self.record.cases[trial.case_index]
+        try:
+            yield
+        except BaseException as failure:
+            if isinstance(failure, TrackerFailed | TrackerUnusable):
+                indices = trial.point_indices or (0,)
+                index = indices[min(self._measured[trial], len(indices) - 1)]
+                self._point(trial, index).failure, record.fault = str(failure), ""
+            elif isinstance(failure, BenchFault):
+                record.fault = str(failure)
+            is_real = self._suite.cases[trial.case_index].bench.is_real
+            if is_real or not isinstance(failure, TrackerFailed):
+                with suppress(BenchFault):  # it must not hide why the suite ended
+                    self._save()
+                raise
+        else:
+            record.fault = ""
+        self._done_s += self._runs[trial].duration_s
+        self._left[trial.case_index] -= 1
+        self._save()
+        self._tell_finished_cases()
 
-    def _measure(self, controller: Controller, case: Case, point: Point) -> dict[str, object]:
-        if case.mpp_threshold is None:
-            return _figures(self._play(controller, point, lambda: None))
-
-        watched = [
-            (channel, timeline, Behaviour(case.mpp_threshold, timeline.duration_s))
-            for channel, timeline in zip(controller.channels, point.timelines, strict=True)
-        ]
-
-        def expect_steps() -> None:
-            for _, timeline, behaviour in watched:
-                behaviour.expect_steps(timeline.profile.steps_s())
-
-        for channel, _, behaviour in watched:
-            channel.listeners.append(behaviour.add)
-        result, measures = self._play(controller, point, expect_steps), []
-        for channel, timeline, behaviour in watched:
-            channel.listeners.remove(behaviour.add)
-            end = curve_under(timeline.array, timeline.profile.at(timeline.duration_s, before=True))
-            measures.append(behaviour.measures(end))
-        worst = worst_of(measures).items()
-        return _figures(result) | {
-            key: NEVER if value == math.inf else value for key, value in worst
-        }
-
-    def _play(self, controller: Controller, point: Point, settled: Callable[[], None]) -> Result:
-        if point.settle_s:
-            settling = [
-                Timeline(line.array, constant(line.first.conditions, point.settle_s))
-                for line in point.timelines
-            ]
-            controller.play(settling, scored=False)
-        self._done_s += point.settle_s
-        controller.hold(point.timelines)
-        controller.switch_on()
-        settled()
-        result = controller.play(point.timelines)
-        self._done_s += point.duration_s - point.settle_s
-        return result
+    def _tell_finished_cases(self) -> None:
+        while self._cases_told < len(self.record.cases) and not self._left[self._cases_told]:
+            self._cases_told += 1
+            self._finished(self.record.cases[self._cases_told - 1])
 
     def _save(self) -> None:
         judge_suite(self.record)
@@ -181,8 +168,3 @@ class Runner:
             replace_file(self.directory / SUITE_FILE, self.record.model_dump_json(indent=1) + "\n")
         except OSError as error:
             raise BenchFault(f"cannot record into {self.directory}: {error.strerror}") from None
-
-
-def _figures(result: Result) -> dict[str, object]:
-    inputs = {name: stored_result(each) for name, each in result.inputs.items()}
-    return stored_result(result) | ({"inputs": inputs} if inputs else {})

@@ -3,13 +3,13 @@
 from contextlib import ExitStack
 
 from pvemu.bench.config import Bench, Input
+from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.bench.virtual.settings import parse_supply
 from pvemu.bench.virtual.simulated import SimulatedClock, SimulatedLink
-from pvemu.errors import BenchFault, InputError
+from pvemu.errors import BenchFault
 from pvemu.instruments.clock import Clock
 from pvemu.instruments.links.factory import make_link
 from pvemu.instruments.links.link import Address, Link
-from pvemu_sim.devices.converter import ConverterLoad
 from pvemu_sim.servers import PtyServer, Server, TcpServer
 from pvemu_sim.supplies.instrument import Device
 from pvemu_sim.supplies.personalities.meter import PowerMeter
@@ -26,19 +26,18 @@ class VirtualInstruments:
     def __init__(self, bench: Bench, clock: Clock) -> None:
         self._bench, self._clock = bench, clock
         self.supplies: list[Device] = []
-        self._converters: list[ConverterLoad] = []
+        self.devices: dict[str, VirtualDevice] = {}  # by input name
         self._servers = ExitStack()
 
     def supply_link(self, source: Input) -> Link:
         """To a new supply, with the loads of every input that is on it."""
-        loads = {
-            each.settings.supply.channel: each.settings.virtual.build_load(
-                each.folder, self._bench.tracker
-            )
-            for each in self._bench.inputs
-            if each.resource == source.resource
-        }
-        self._converters += [load for load in loads.values() if isinstance(load, ConverterLoad)]
+        loads = {}
+        for each in self._bench.inputs:
+            if each.resource == source.resource:
+                self.devices[each.name] = device = self._bench.virtual_device(each)
+                self._servers.callback(device.close)
+                timeout_s = None if self._clock.simulated else source.address.timeout_s
+                loads[each.settings.supply.channel] = device.load_for_supply(timeout_s)
         virtual = source.settings.virtual
         self.supplies.append(virtual.device(loads))
         return self._link(self.supplies[-1], source.address.timeout_s, virtual.is_serial)
@@ -46,15 +45,12 @@ class VirtualInstruments:
     def meter_link(self, timeout_s: float) -> Link:
         device = Device(parse_supply({"model": "power-meter"}), {})
         assert isinstance(device.firmware, PowerMeter)
-        device.firmware.converters = self._converters
+        device.firmware.converters = [d.telemetry for d in self.devices.values() if d.telemetry]
         return self._link(device, timeout_s, serial=False)
 
     def check_trackers(self) -> None:
-        for converter in self._converters:
-            if converter.failure:
-                raise InputError(
-                    f"the tracker in the virtual converter failed: {converter.failure}"
-                )
+        for device in self.devices.values():
+            device.check()
 
     def close(self) -> None:
         self._servers.close()

@@ -1,27 +1,23 @@
-"""Putting a user's own tracker, in Python or C, into the virtual converter."""
+"""Naming a user's own tracker, in Python, C or C++."""
 
-import ctypes
-import inspect
-import os
-import runpy
-import shlex
-import shutil
-import subprocess
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
-from pvemu.errors import InputError, located, suggestion
+from pvemu.errors import InputError, suggestion
 from pvemu.files.modules import beside
-from pvemu_sim.devices.trackers import TRACKERS, Tracker
+from pvemu_sim.devices.tracker_calls import has_step_method
+from pvemu_sim.devices.trackers import TRACKERS
 
 TrackerSource = str | Callable[..., Any]
-Maker = Callable[[], Tracker]
 
 
-def split_source(source: str) -> tuple[str, str] | None:
-    """The file and the name in it, or None for a built-in tracker."""
+def split_source(source: object) -> tuple[str, str] | None:
+    """The file and the name in it; None for a built-in tracker or a Python object."""
+    if not isinstance(source, str):
+        if callable(source) or has_step_method(source):
+            return None
+        raise InputError(f"a tracker is a name, a function or a class, not {source!r:.60}")
     if source in TRACKERS:
         return None
     file, _, name = source.rpartition(":")
@@ -34,63 +30,29 @@ def split_source(source: str) -> tuple[str, str] | None:
 
 def rooted(source: TrackerSource, folder: Path) -> TrackerSource:
     """With its file's path made whole."""
-    parts = split_source(source) if isinstance(source, str) else None
+    parts = split_source(source)
     return f"{beside(folder, parts[0])}:{parts[1]}" if parts else source
 
 
-def tracker_maker(source: TrackerSource, folder: Path) -> Maker | None:
-    """What makes a fresh tracker at each start of the converter; None for a built-in one."""
-    if callable(source):
-        return _from_python(source)
-    if (parts := split_source(source)) is None:
-        return None
-    path, name = beside(folder, parts[0]), parts[1]
-    with located(path):
-        if not path.is_file():
-            raise InputError("there is no such file")
-        if path.suffix.lower() != ".py":
-            return _from_c(path, name)
-        try:
-            found = runpy.run_path(str(path)).get(name)
-        except Exception as error:  # the user's own code
-            raise InputError(f"cannot be run: {type(error).__name__}: {error}") from None
-        if not callable(found):
-            raise InputError(f"has no function or class {name}")
-        return _from_python(found)
+def rooted_tables(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Tables of a bench that were written in another folder, with their paths made whole."""
+
+    def root(key: str, value: Any) -> Any:
+        if isinstance(value, dict) and key != "parameters":
+            return rooted_tables(value, folder)
+        if key in ("file", "curve", "matrix"):
+            return str(beside(folder, value))
+        if key in ("sources", "include_dirs") and isinstance(value, list):
+            return [str(beside(folder, each)) for each in value]
+        return rooted(str(value), folder) if key == "tracker" else value
+
+    return {key: root(key, value) for key, value in tables.items()}
 
 
-def _from_python(found: Callable[..., Any]) -> Maker:
-    return cast(Maker, found) if inspect.isclass(found) else lambda: found
-
-
-def _from_c(path: Path, name: str) -> Maker:
-    # Each bench loads a copy of its own, so that static variables start afresh.
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        copy = Path(folder, "tracker.dll" if os.name == "nt" else "tracker.so")
-        try:
-            if path.suffix.lower() == ".c":
-                _compile(path, copy)
-            else:
-                shutil.copy(path, copy)
-            library = ctypes.CDLL(str(copy))
-        except OSError as error:
-            raise InputError(f"cannot be loaded: {error}") from None
-    if not hasattr(library, name):
-        raise InputError(f"exports no function {name}")
-    step = getattr(library, name)
-    step.argtypes, step.restype = (ctypes.c_double, ctypes.c_double), ctypes.c_double
-
-    def make() -> Any:
-        if hasattr(library, f"{name}_reset"):
-            getattr(library, f"{name}_reset")()
-        return step
-
-    return make
-
-
-def _compile(source: Path, library: Path) -> None:
-    compiler = shlex.split(os.environ.get("CC", "cc"))
-    options = ["-O2", "-shared", "-fPIC", "-o", str(library), str(source.resolve()), "-lm"]
-    done = subprocess.run([*compiler, *options], capture_output=True, text=True, errors="replace")
-    if done.returncode:
-        raise InputError(f"does not compile:\n{done.stderr.strip():.2000}")
+def tracker_name(source: TrackerSource) -> str:
+    """For records, which hold no folder of this computer."""
+    if parts := split_source(source):
+        return f"{Path(parts[0]).name}:{parts[1]}"
+    if isinstance(source, str):
+        return source
+    return str(getattr(source, "__qualname__", type(source).__qualname__))

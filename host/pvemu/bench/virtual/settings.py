@@ -1,23 +1,21 @@
 """A bench file's [virtual] table."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
-from pvemu.bench.virtual.own_tracker import TrackerSource, tracker_maker
-from pvemu.errors import InputError, suggestion
+from pvemu.errors import InputError, located, suggestion
 from pvemu.schema import AnyCase, Schema, Whole, parse
 from pvemu_sim.devices.catalog import LOADS
-from pvemu_sim.devices.converter import Converter, ConverterLoad
+from pvemu_sim.devices.converter import Adc, Build, Converter
 from pvemu_sim.devices.loads import Load, LoadSpec
 from pvemu_sim.spec import SupplySpec
 from pvemu_sim.supplies.faults import Fault
 from pvemu_sim.supplies.instrument import Device
 from pvemu_sim.supplies.personalities import MODELS
 
-VIRTUAL = "virtual"
+VIRTUAL, IDEAL = "virtual", "ideal"
 
 
 def _pick(keys: Any, key: str, choices: Mapping[str, Any], default: str) -> str:
@@ -36,6 +34,10 @@ def parse_supply(keys: Any) -> SupplySpec:
 
 def parse_load(keys: Any) -> LoadSpec:
     kind = _pick(keys, "kind", LOADS, "converter")
+    for name, table in (("adc", Adc), ("compile", Build)):
+        if name in LOADS[kind][0].model_fields and isinstance(keys.get(name), Mapping):
+            with located(name):
+                parse(table, keys[name])  # so that an unknown key gets its suggestion
     return parse(LOADS[kind][0], {**keys, "kind": kind})
 
 
@@ -52,25 +54,6 @@ class VirtualSettings(Schema):
     @property
     def is_serial(self) -> bool:
         return self.link == "pty" if self.link else MODELS[self.supply.model].serial_only
-
-    def build_load(self, folder: Path, own: TrackerSource | None = None) -> Load:
-        """`own` takes the place of the converter's tracker."""
-        if not isinstance(self.load, Converter):
-            if own is not None:
-                raise InputError(
-                    f"a tracker needs virtual.load to be a converter, not {self.load.kind}"
-                )
-            return self.load.build()
-        maker = tracker_maker(own or self.load.tracker, folder)
-        load = ConverterLoad(
-            self.load if maker or not own else self.load.model_copy(update={"tracker": own})
-        )
-        load.capacitance_f, load.new_tracker = (
-            self.load.input_capacitance_f,
-            maker or load.new_tracker,
-        )
-        load.noise.seed(self.seed + 1)
-        return load
 
     def device(self, loads: Mapping[int, Load]) -> Device:
         """With these loads on the channels that it has."""

@@ -1,0 +1,21 @@
+"""Describes the virtual bench's compiled extension to cffi. pip runs this through setup.py."""
+
+import re
+from pathlib import Path
+
+from cffi import FFI
+
+# Relative to the project root, where the build runs: setuptools refuses absolute source paths.
+CSRC, INCLUDE = Path("firmware_model/csrc"), Path("firmware_model/pvemu_sim/include")
+
+public = (INCLUDE / "pvemu_tracker.h").read_text(encoding="ascii").partition("static inline")[0]
+declarations = public + (CSRC / "pvsim.h").read_text(encoding="ascii")
+ffibuilder = FFI()
+ffibuilder.cdef(re.sub(r"^#(?!define \w+ \d+$).*$", "", declarations, flags=re.MULTILINE))
+ffibuilder.set_source(
+    "pvemu_sim._native",
+    '#include "pvsim.h"',
+    sources=sorted(path.as_posix() for path in CSRC.glob("*.c")),
+    depends=sorted(path.as_posix() for folder in (CSRC, INCLUDE) for path in folder.glob("*.h")),
+    include_dirs=[CSRC.as_posix(), INCLUDE.as_posix()],
+)

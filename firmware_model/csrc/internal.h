@@ -1,0 +1,68 @@
+/* Shared between the source files here; not part of the interface. */
+#ifndef PVSIM_INTERNAL_H
+#define PVSIM_INTERNAL_H
+
+#include "pvsim.h"
+
+#define SIM_STRAY_CAPACITANCE_F 1e-9
+
+/* fmin and fmax are library calls on some compilers. */
+static inline double lesser(double a, double b) { return b < a ? b : a; }
+static inline double greater(double a, double b) { return b > a ? b : a; }
+static inline double held(double x, double low, double high) { return greater(low, lesser(x, high)); }
+
+/* What a device draws at the end of an implicit step, as a function of its input voltage V:
+ * offset_a + conductance_s V, but at most max_a and (V - full_on_v) full_on_s,
+ * and at least min_a and, where diode_s is not zero, (V - diode_v) diode_s. */
+typedef struct {
+    double offset_a, conductance_s, max_a, full_on_v, full_on_s, min_a, diode_v, diode_s;
+    double inner_offset_a, inner_s; /* the line of the device's inner_a */
+} sim_line;
+
+static inline double sim_drawn_a(const sim_line *line, double voltage_v)
+{
+    const double most_a = lesser(line->max_a, (voltage_v - line->full_on_v) * line->full_on_s);
+    const double drawn_a = lesser(line->offset_a + line->conductance_s * voltage_v, most_a);
+    const double diode_a = (voltage_v - line->diode_v) * line->diode_s;
+    return greater(line->diode_s > 0.0 ? greater(drawn_a, diode_a) : drawn_a, line->min_a);
+}
+
+/* The voltage at which a current source, with a conductance across it, feeds the device. */
+static inline double sim_settle_v(const sim_line *line, double conductance_s, double source_a)
+{
+    const double on_line_v = (source_a - line->offset_a) / (conductance_s + line->conductance_s);
+    const double drawn_a = sim_drawn_a(line, on_line_v);
+    if (drawn_a == line->offset_a + line->conductance_s * on_line_v)
+        return on_line_v;
+    const double full_on_v =
+        (source_a + line->full_on_v * line->full_on_s) / (conductance_s + line->full_on_s);
+    double voltage_v = greater(on_line_v, greater((source_a - line->max_a) / conductance_s, full_on_v));
+    if (line->diode_s > 0.0)
+        voltage_v = lesser(voltage_v, (source_a + line->diode_v * line->diode_s) /
+                                          (conductance_s + line->diode_s));
+    return lesser(voltage_v, (source_a - line->min_a) / conductance_s);
+}
+
+/* The same, with a curve in parallel with that source. `weight` is the share of its second curve. */
+double sim_meet_curve_v(sim_curve *curve, double weight, const sim_line *line,
+                        double conductance_s, double source_a, double *curve_a);
+
+/* For a step of `step_s` that ends at `time_s`, from an input voltage and an inner current. */
+void sim_device_line(const sim_device *device, double time_s, double step_s, double voltage_v,
+                     double inner_a, sim_line *line);
+double sim_device_inner_a(const sim_device *device, const sim_line *line, double voltage_v);
+/* Keeps an inner current within what the device allows. */
+double sim_device_possible_a(const sim_device *device, double inner_a);
+/* Takes in where a step has ended. Its effect on the battery counts for `duration_s`. */
+void sim_device_account(sim_device *device, double time_s, double duration_s, double voltage_v,
+                        double drawn_a, double inner_a);
+double sim_device_longest_step_s(const sim_device *device);
+
+/* At `wake_s`. True if the tracker must now be called. */
+int sim_device_wake(sim_device *device, double time_s, double voltage_v, double current_a);
+
+void sim_adc_convert(sim_adc *adc, const double truth[SIM_ADC_CHANNELS]);
+/* The mean of its conversions, after taking any that are still to come. */
+void sim_adc_read(sim_adc *adc, const double truth[SIM_ADC_CHANNELS], pvemu_inputs *inputs);
+
+#endif

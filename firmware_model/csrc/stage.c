@@ -1,0 +1,108 @@
+/* A supply's power stage: a CV/CC source that cannot sink, its output capacitor, and the device.
+ *
+ * Time steps are implicit, so any length is stable. They shorten while the output moves.
+ */
+#include <math.h>
+
+#include "internal.h"
+
+#define SHORTEST_STEP_S 1e-4
+#define SHORTEST_RINGING_STEP_S 1e-5 /* where an inductor rings with the capacitors */
+#define LONGEST_STEP_S 1.0
+#define CHANGE_PER_STEP 0.005 /* of the voltage or the current */
+
+void sim_stage_program(sim_stage *stage, double goal_v, double goal_a)
+{
+    if (fabs(goal_v - stage->goal_v) > CHANGE_PER_STEP * goal_v ||
+        fabs(goal_a - stage->goal_a) > CHANGE_PER_STEP * goal_a)
+        stage->step_s = 0.0;
+    stage->goal_v = goal_v;
+    stage->goal_a = goal_a;
+}
+
+void sim_stage_switch(sim_stage *stage, int on)
+{
+    stage->on = on;
+    stage->step_s = 0.0;
+    if (!on) {
+        stage->reference_v = stage->reference_a = 0.0;
+        stage->mode = SIM_OFF;
+    }
+}
+
+/* Over one step, the capacitors act as a conductance `storage_s` to the old voltage. */
+static double regulated_v(sim_stage *stage, const sim_line *line, double storage_s)
+{
+    const double stored_a = storage_s * stage->voltage_v, wanted_v = stage->reference_v;
+    const double needed_a = sim_drawn_a(line, wanted_v) + storage_s * wanted_v - stored_a;
+    stage->mode = stage->on ? SIM_CV : SIM_OFF;
+    if (!stage->on || needed_a < 0.0) {
+        const double free_v = sim_settle_v(line, storage_s + stage->bleed_s, stored_a);
+        if (stage->on && free_v <= wanted_v)
+            return wanted_v;
+        stage->mode = stage->on ? SIM_UNREGULATED : SIM_OFF;
+        return free_v;
+    }
+    if (stage->curve.points && needed_a > 0.0) {
+        double curve_a;
+        stage->mode = SIM_CC;
+        return lesser(wanted_v,
+                      sim_meet_curve_v(&stage->curve, 0.0, line, storage_s, stored_a, &curve_a));
+    }
+    if (needed_a <= stage->reference_a)
+        return wanted_v;
+    stage->mode = SIM_CC;
+    return sim_settle_v(line, storage_s, stored_a + stage->reference_a);
+}
+
+static void take_step(sim_stage *stage, sim_device *device, double step_s)
+{
+    const double was_v = stage->voltage_v, was_a = stage->current_a;
+    if (stage->on) {
+        const double left = stage->response_s > 0.0 ? exp(-step_s / stage->response_s) : 0.0;
+        stage->reference_v = stage->goal_v + (stage->reference_v - stage->goal_v) * left;
+        stage->reference_a = stage->goal_a + (stage->reference_a - stage->goal_a) * left;
+    }
+    sim_line line;
+    sim_device_line(device, stage->time_s, step_s, was_v, device->inner_a, &line);
+    const double capacitance_f =
+        stage->capacitance_f + device->capacitance_f + SIM_STRAY_CAPACITANCE_F;
+    const double voltage_v = stage->voltage_v = regulated_v(stage, &line, capacitance_f / step_s);
+    const double drawn_a = sim_drawn_a(&line, voltage_v);
+    const double current_a = stage->current_a =
+        drawn_a + device->capacitance_f * (voltage_v - was_v) / step_s;
+    stage->energy_j += voltage_v * current_a * step_s;
+    sim_device_account(device, stage->time_s, step_s, voltage_v, drawn_a,
+                       sim_device_inner_a(device, &line, voltage_v));
+
+    const double change = fabs(voltage_v - was_v) / (fabs(voltage_v) + stage->small_v) +
+                          fabs(current_a - was_a) / (fabs(current_a) + stage->small_a);
+    const double fitting_s = step_s * CHANGE_PER_STEP / (change + 1e-12);
+    stage->step_s = lesser(fitting_s, lesser(2.0 * stage->step_s, LONGEST_STEP_S));
+
+    if (stage->on && (voltage_v > stage->trip_voltage_v || current_a > stage->trip_current_a)) {
+        stage->tripped = voltage_v > stage->trip_voltage_v ? SIM_VOLTAGE_TRIP : SIM_CURRENT_TRIP;
+        sim_stage_switch(stage, 0);
+    }
+}
+
+sim_status sim_stage_advance(sim_stage *stage, sim_device *device, double time_s)
+{
+    const double shortest_s =
+        device->control == SIM_BY_DUTY ? SHORTEST_RINGING_STEP_S : SHORTEST_STEP_S;
+    while (stage->time_s < time_s) {
+        if (device->wake_s <= stage->time_s) {
+            stage->step_s = 0.0;
+            if (sim_device_wake(device, stage->time_s, stage->voltage_v, stage->current_a))
+                return SIM_TRACKER_DUE;
+            continue;
+        }
+        stage->step_s = greater(lesser(stage->step_s, sim_device_longest_step_s(device)), shortest_s);
+        const double end_s = lesser(stage->time_s + stage->step_s, lesser(time_s, device->wake_s));
+        const double step_s = end_s - stage->time_s;
+        stage->time_s = end_s;
+        if (step_s > 1e-9) /* shorter ones are rounding error, and C/dt would magnify it */
+            take_step(stage, device, step_s);
+    }
+    return SIM_DONE;
+}

@@ -1,0 +1,165 @@
+/* When a converter starts, stops and calls its tracker, and what it does with the answer. */
+#include <math.h>
+#include <string.h>
+
+#include "internal.h"
+
+#define STEADY 0.01     /* change per period under which the open-circuit voltage has settled */
+#define AT_LIMIT 0.005  /* distance from the reference */
+#define LARGEST 1e12    /* of a reference */
+#define NO_DUTY 1.5     /* a first duty above this is in other units */
+
+void sim_device_stop(sim_device *device)
+{
+    device->running = device->enabled = 0;
+    if (device->control != SIM_BY_DUTY)
+        device->inner_a = 0.0;
+}
+
+static void note_value(sim_device *device, int index, double value)
+{
+    device->values[index] = value;
+    if (isfinite(value)) {
+        device->least[index] = lesser(device->least[index], value);
+        device->most[index] = greater(device->most[index], value);
+    }
+}
+
+/* The conversions of one reading are spread over the window that ends at the call. */
+static void schedule(sim_device *device)
+{
+    const sim_adc *adc = &device->adc;
+    const int32_t after_next = adc->samples - adc->taken - 1;
+    const double early_s = after_next > 0 ? adc->window_s * after_next / adc->samples : 0.0;
+    device->wake_s = device->call_s - early_s;
+}
+
+static void start(sim_device *device, double time_s, double voltage_v)
+{
+    device->running = device->outputs.enable = 1;
+    device->has_commanded = 0;
+    device->started_s = time_s;
+    device->calls_at_start = device->calls;
+    device->outputs.duty = device->outputs.reference_a = 0.0;
+    device->outputs.reference_v = device->start_v = voltage_v;
+}
+
+static int is_at_limit(const sim_device *device, double voltage_v, double current_a)
+{
+    const double found = device->control == SIM_BY_VOLTAGE ? voltage_v : current_a;
+    return device->enabled && device->control != SIM_BY_DUTY &&
+           fabs(found - device->command) > (AT_LIMIT + device->ripple_ratio) * fabs(device->command);
+}
+
+int sim_device_wake(sim_device *device, double time_s, double voltage_v, double current_a)
+{
+    if (device->kind == SIM_CONSTANT_POWER) {
+        device->running = 1;
+        device->wake_s = HUGE_VAL;
+        return 0;
+    }
+    const double truth[] = {voltage_v, current_a, device->battery_v, device->battery_a};
+    if (time_s < device->call_s) {
+        sim_adc_convert(&device->adc, truth);
+        schedule(device);
+        return 0;
+    }
+    sim_adc_read(&device->adc, truth, &device->inputs);
+    device->call_s = time_s + device->period_s;
+    schedule(device);
+    note_value(device, SIM_TRUE_BATTERY_V, device->battery_v);
+    note_value(device, SIM_TRUE_BATTERY_A, device->battery_a);
+    note_value(device, SIM_CHARGE, device->charge);
+
+    const int is_steady = fabs(voltage_v - device->last_input_v) < STEADY * voltage_v;
+    device->last_input_v = voltage_v;
+    if (device->min_voltage_v > 0.0 && voltage_v < device->min_voltage_v) {
+        sim_device_stop(device);
+        return 0;
+    }
+    if (!device->running && !is_steady)
+        return 0;
+    device->inputs.first_call = !device->running;
+    if (!device->running)
+        start(device, time_s, voltage_v);
+    const double own_s = (double)(device->calls++ - device->calls_at_start) / device->rate_hz;
+    device->inputs.time_s = own_s;
+    device->inputs.time_ms = (uint32_t)(uint64_t)(1000.0 * own_s + 1e-6);
+    device->inputs.at_limit = is_at_limit(device, voltage_v, current_a);
+    return 1;
+}
+
+static double *own_output(sim_device *device)
+{
+    pvemu_outputs *out = &device->outputs;
+    if (device->control == SIM_BY_DUTY)
+        return &out->duty;
+    return device->control == SIM_BY_VOLTAGE ? &out->reference_v : &out->reference_a;
+}
+
+/* Whether it has set another output, and never the one that this converter obeys. */
+static int sets_wrong_output(sim_device *device)
+{
+    const pvemu_outputs *out = &device->outputs;
+    const int is_set[] = {out->reference_v != device->start_v, out->reference_a != 0.0,
+                          out->duty != 0.0};
+    device->has_commanded |= is_set[device->control == SIM_BY_DUTY ? 2 : device->control & 1];
+    return !device->has_commanded && (is_set[0] || is_set[1] || is_set[2]);
+}
+
+sim_status sim_device_obey(sim_device *device)
+{
+    const int is_first = !device->has_commanded;
+    double command = *own_output(device);
+    if (!(fabs(command) < LARGEST))
+        return SIM_NOT_FINITE;
+    if (is_first && sets_wrong_output(device))
+        return SIM_WRONG_OUTPUT;
+    if (device->control == SIM_BY_DUTY) {
+        if (is_first && command > NO_DUTY)
+            return SIM_NOT_A_DUTY;
+        command = held(command, 0.0, 1.0);
+        if (device->pwm_steps > 0.0)
+            command = floor(command * device->pwm_steps + 0.5) / device->pwm_steps;
+    }
+    device->command = command;
+    device->enabled = device->outputs.enable != 0;
+    if (!device->enabled && device->control != SIM_BY_DUTY)
+        device->inner_a = 0.0;
+
+    note_value(device, SIM_COMMAND, command);
+    for (int k = 0; k < device->outputs.value_count && k < PVEMU_MOST_VALUES; k++)
+        note_value(device, SIM_OWN_VALUES + k, device->outputs.values[k].value);
+    return SIM_DONE;
+}
+
+sim_status sim_device_obey_value(sim_device *device, double value)
+{
+    *own_output(device) = value;
+    return sim_device_obey(device);
+}
+
+/* A function that returns float fills only the low half of the register that holds a double. The
+ * high half is then zero, or is left over from the first argument. */
+static int looks_like_float(const sim_device *device, double returned)
+{
+    uint64_t bits, argument_bits;
+    memcpy(&bits, &returned, sizeof bits);
+    memcpy(&argument_bits, &device->inputs.input_v, sizeof bits);
+    if (bits >> 32 == 0)
+        return bits != 0;
+    return device->inputs.first_call && bits != argument_bits && bits >> 32 == argument_bits >> 32;
+}
+
+sim_status sim_device_call(sim_device *device, const sim_tracker *tracker)
+{
+    if (device->inputs.first_call && tracker->reset)
+        tracker->reset();
+    if (tracker->full) {
+        tracker->full(&device->inputs, &device->outputs);
+        return sim_device_obey(device);
+    }
+    const double returned = tracker->simple(device->inputs.input_v, device->inputs.input_a);
+    return looks_like_float(device, returned) ? SIM_LOOKS_LIKE_FLOAT
+                                              : sim_device_obey_value(device, returned);
+}

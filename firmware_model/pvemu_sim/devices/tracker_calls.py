@@ -1,0 +1,179 @@
+"""Calling a tracker in this process, in any of its forms. It loads only the standard library."""
+
+import ctypes
+import inspect
+import runpy
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from pvemu_sim.devices.python_interface import Inputs, Outputs
+from pvemu_sim.devices.tracker_code import (
+    FLOAT_SIGNATURE,
+    TrackerCode,
+    TrackerFault,
+    UnusableTracker,
+)
+from pvemu_sim.devices.trackers import TRACKERS
+from pvemu_sim.native import ffi, lib
+
+OUTPUT_NAMES = {
+    lib.SIM_BY_VOLTAGE: "reference_v",
+    lib.SIM_BY_CURRENT: "reference_a",
+    lib.SIM_BY_DUTY: "duty",
+}
+_INTERFACE_VERSION = 1
+
+
+class TrackerCalls:
+    """`native` lets a circuit in C call compiled firmware by itself."""
+
+    def __init__(self, device: Any, code: TrackerCode) -> None:
+        self._device, self._code = device, code
+        self.native = ffi.NULL
+        self._step: Callable[[], int] = lambda: lib.SIM_DONE
+        self._found = code.source
+        if code.name and Path(code.source).suffix.lower() == ".py":
+            self._found = _load_python(code.source, code.name)
+        elif code.name:
+            self.native = _load_library(code.source, code.name)
+        if isinstance(self._found, str) and not code.name and device.control == lib.SIM_BY_CURRENT:
+            raise UnusableTracker("the built-in trackers set a voltage or a duty, not a current")
+
+    def call(self) -> None:
+        device = self._device
+        if self.native:
+            self.require(lib.sim_device_call(device, self.native))
+            return
+        try:
+            if device.inputs.first_call:
+                self._step = self._start()
+            status = self._step()
+        except (Exception, SystemExit) as error:  # the user's own code
+            raise TrackerFault(_describe(error)) from None
+        if status:
+            self.require(status)
+
+    def require(self, status: int) -> None:
+        """Raise if a circuit's status is a fault of the tracker."""
+        name = OUTPUT_NAMES[self._device.control]
+        value = getattr(self._device.outputs, name)
+        if status == lib.SIM_NOT_FINITE:
+            raise TrackerFault(f"it gave {value:g} as {name}")
+        if status == lib.SIM_WRONG_OUTPUT:
+            raise UnusableTracker(
+                f"this converter obeys {name}, but the tracker set another output; "
+                "change virtual.load.control"
+            )
+        if status == lib.SIM_NOT_A_DUTY:
+            raise UnusableTracker(
+                f"the tracker gave {value:g}, but this converter takes a duty from 0 to 1. If that "
+                'is a voltage, set virtual.load.control = "voltage"'
+            )
+        if status == lib.SIM_LOOKS_LIKE_FLOAT:
+            raise UnusableTracker(
+                f"{self._code.name} seems to be a function that {FLOAT_SIGNATURE}"
+            )
+
+    def _start(self) -> Callable[[], int]:
+        device, parameters = self._device, self._code.parameters
+        found: Any = self._found
+        if isinstance(found, str):
+            return _built_in(device, TRACKERS[found](self._code.tuning))
+        if has_step_method(found):
+            made: Any = found() if inspect.isclass(found) else found
+            step = made.step
+            inputs, outputs = Inputs(device.inputs), Outputs(device.outputs)
+
+            def full_step() -> int:
+                step(inputs, outputs)
+                return int(lib.sim_device_obey(device))
+
+            return full_step
+
+        for index in range(len(parameters)):
+            device.inputs.parameters[index].was_read = 1
+        is_class = inspect.isclass(found)
+        tracker, keys = (found(**parameters), {}) if is_class else (found, parameters)
+        readings, obey = device.inputs, lib.sim_device_obey_value
+        return lambda: obey(device, float(tracker(readings.input_v, readings.input_a, **keys)))
+
+
+def has_step_method(found: Any) -> bool:
+    """A two-argument tracker may have a method of that name too, but it can be called itself."""
+    kind = found if inspect.isclass(found) else type(found)
+    return callable(getattr(kind, "step", None)) and not any(
+        "__call__" in vars(each) for each in kind.__mro__
+    )
+
+
+def _built_in(device: Any, tracker: Callable[[float, float], float]) -> Callable[[], int]:
+    """It asks for a voltage, which on a buck or a boost becomes a duty."""
+    readings, obey = device.inputs, lib.sim_device_obey_value
+    if device.kind == lib.SIM_CONVERTER:
+        return lambda: obey(device, tracker(readings.input_v, readings.input_a))
+
+    def charger_step() -> int:
+        input_v, battery_v = readings.input_v, max(readings.battery_v, 1e-3)
+        is_buck = device.kind == lib.SIM_BUCK
+        if input_v < (0.98 * battery_v if is_buck else 0.3):  # it starts afresh when light returns
+            lib.sim_device_stop(device)
+            return int(lib.SIM_DONE)
+        value = tracker(input_v, readings.input_a)
+        if device.control == lib.SIM_BY_DUTY:
+            value = battery_v / max(value, battery_v) if is_buck else 1 - value / battery_v
+        return int(obey(device, value))
+
+    return charger_step
+
+
+def _describe(error: BaseException) -> str:
+    ours = str(Path(__file__).parent)
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if ours not in f.filename]
+    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    if isinstance(error, SystemExit):
+        return f"it called sys.exit({'' if error.code is None else repr(error.code)}){place}"
+    return f"it raised {type(error).__name__}: {error}{place}"
+
+
+def _load_python(path: str, name: str) -> Any:
+    sys.path.insert(0, str(Path(path).parent))  # for its own modules; this is a child process
+    try:
+        found = runpy.run_path(path).get(name)
+    except (Exception, SystemExit) as error:
+        raise UnusableTracker(f"cannot be run: {_describe(error)}") from None
+    if not (callable(found) or has_step_method(found)):
+        raise UnusableTracker(f"has no function or class {name}")
+    return found
+
+
+def _load_library(path: str, name: str) -> Any:
+    try:
+        library = ctypes.CDLL(path)
+    except OSError as error:
+        raise UnusableTracker(f"cannot be loaded: {str(error).removeprefix(f'{path}: ')}") from None
+
+    def address(*symbols: str) -> int:
+        found = next((getattr(library, each) for each in symbols if hasattr(library, each)), None)
+        return ctypes.cast(found, ctypes.c_void_p).value or 0 if found else 0
+
+    def mangled(function: str, arguments: str) -> str:
+        """As GCC and Clang name a C++ function."""
+        return f"_Z{len(function)}{function}{arguments}"
+
+    tracker = ffi.new("sim_tracker *")
+    reset = f"{name}_reset"
+    tracker.reset = ffi.cast("void(*)(void)", address(reset, mangled(reset, "v")))
+    if hasattr(library, f"{name}_pvemu_version"):
+        if getattr(library, f"{name}_pvemu_version")() != _INTERFACE_VERSION:
+            raise UnusableTracker("was built with the pvemu_tracker.h of a newer pvemu")
+        tracker.full = ffi.cast("void(*)(pvemu_inputs *, pvemu_outputs *)", address(name))
+    elif address(mangled(name, "ff")):
+        raise UnusableTracker(f"{name} {FLOAT_SIGNATURE}")
+    elif simple := address(mangled(name, "dd"), name):
+        tracker.simple = ffi.cast("double(*)(double, double)", simple)
+    else:
+        raise UnusableTracker(f"exports no function {name}")
+    return tracker

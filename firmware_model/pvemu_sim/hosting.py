@@ -1,0 +1,165 @@
+"""Running a circuit with its tracker: in this process, or in a child if a file holds the tracker.
+
+The circuit's state lies in memory that both processes share, so the last readings outlive a crash.
+"""
+
+import mmap
+import pickle
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import weakref
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pvemu_sim.devices.tracker_code import TrackerCode, TrackerFault, UnusableTracker
+from pvemu_sim.native import ffi
+
+DEFAULT_TIMEOUT_S = 5.0
+_LOAD_TIMEOUT_S = 60.0
+_LOOK_EVERY_S = 0.1
+_CRASHES = {
+    "SIGFPE": "an integer division by zero",
+    "SIGSEGV": "a bad pointer or a stack overflow",
+    "SIGABRT": "abort, a failed assert or an uncaught C++ exception",
+}
+
+
+class Host:
+    """`state` is a C struct that starts with a sim_device. Fill it in, then `start`."""
+
+    def __init__(self, struct: str) -> None:
+        self.state: Any = ffi.new(f"{struct} *")
+
+    def start(self, circuit: type, code: TrackerCode | None) -> None:
+        self._circuit = circuit(self.state, code)
+
+    def call(self, method: str, *arguments: Any) -> Any:
+        return getattr(self._circuit, method)(*arguments)
+
+    def printed(self) -> Path | None:
+        """The file that holds what the tracker has printed, until `close`."""
+        return None
+
+    def close(self) -> None:
+        """It may be called twice."""
+
+
+class ChildHost(Host):
+    def __init__(self, struct: str) -> None:
+        self._struct = struct
+        self._folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        self._memory_path, self._log = (Path(self._folder.name, n) for n in ("state", "output"))
+        with self._memory_path.open("w+b") as file:
+            file.truncate(ffi.sizeof(struct))
+            self.state = ffi.from_buffer(f"{struct} *", mmap.mmap(file.fileno(), 0))
+        self._watch = _Watch(ffi.cast("sim_device *", self.state), self.state)
+        self._end = weakref.finalize(self, self._watch.end)
+
+    def start(self, circuit: type, code: TrackerCode | None) -> None:
+        assert code is not None
+        script = (
+            f"import sys; sys.path[:] = {[entry for entry in sys.path if entry]!a}; "
+            "from pvemu_sim.child import main; main()"
+        )
+        with self._log.open("ab") as log:
+            # -u also unbuffers C's output, so that what was printed before a crash is kept.
+            self._child = subprocess.Popen(
+                [sys.executable, "-P", "-u", "-c", script, "pvemu-tracker"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            )
+        timeout_s = code.timeout_s or DEFAULT_TIMEOUT_S
+        self._watch.begin(self._child, max(timeout_s, _LOAD_TIMEOUT_S))
+        try:
+            self._exchange((str(self._memory_path), self._struct, circuit, code))
+        except TrackerFault as fault:
+            raise UnusableTracker(f"cannot be loaded: {fault}") from None
+        self._watch.timeout_s = timeout_s
+
+    def call(self, method: str, *arguments: Any) -> Any:
+        return self._exchange((method, arguments))
+
+    def printed(self) -> Path | None:
+        return self._log if self._log.exists() and self._log.stat().st_size else None
+
+    def close(self) -> None:
+        self._end()
+        self._folder.cleanup()
+
+    def _exchange(self, request: Any) -> Any:
+        child, watch = self._child, self._watch
+        assert child.stdin is not None and child.stdout is not None
+        watch.request += 1
+        try:
+            child.stdin.write(pickle.dumps(request))
+            child.stdin.flush()
+            reply = pickle.load(child.stdout)
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            raise TrackerFault(self._cause_of_end()) from None
+        except BaseException:  # Ctrl-C; the reply would now come out of step
+            child.kill()
+            raise
+        finally:
+            watch.answered = watch.request
+        if isinstance(reply, Exception):
+            raise reply
+        return reply
+
+    def _cause_of_end(self) -> str:
+        with suppress(subprocess.TimeoutExpired):
+            self._child.wait(1)
+        self._child.kill()
+        status = self._child.wait()
+        if self._watch.has_killed:
+            return f"it hung: one call took over {self._watch.timeout_s:g} s (tracker_timeout_s)"
+        if status < 0:
+            name = next((each.name for each in signal.Signals if each == -status), str(-status))
+            hint = f", which can mean {_CRASHES[name]}" if name in _CRASHES else ""
+            return f"it crashed with {name}{hint}"
+        if status >= 0xC0000000:
+            return f"it crashed with the Windows exception {status:#x}"
+        return f"it called exit({status})"
+
+
+class _Watch:
+    """Kills a child that stays in one call of its tracker for too long."""
+
+    def __init__(self, device: Any, memory: Any) -> None:
+        self._device, self._memory = device, memory
+        self._child: subprocess.Popen[bytes] | None = None
+        self._ended = threading.Event()
+        self.request = self.answered = 0
+        self.timeout_s, self.has_killed = 0.0, False
+
+    def begin(self, child: "subprocess.Popen[bytes]", timeout_s: float) -> None:
+        self._child, self.timeout_s = child, timeout_s
+        threading.Thread(target=self._run, args=(child,), name="pvemu-tracker", daemon=True).start()
+
+    def end(self) -> None:
+        self._ended.set()
+        if self._child:
+            self._child.kill()
+            with suppress(OSError), self._child:  # which closes the pipes, and waits for it
+                pass
+
+    def _run(self, child: "subprocess.Popen[bytes]") -> None:
+        seen, stuck_s = None, 0.0  # counted in looks, so that a suspended computer adds nothing
+        while not self._ended.wait(_LOOK_EVERY_S):
+            progress = (self.request, self._device.calls)
+            is_stuck = progress == seen and self.answered != self.request
+            seen, stuck_s = progress, stuck_s + _LOOK_EVERY_S if is_stuck else 0.0
+            if stuck_s >= self.timeout_s:
+                self.has_killed = True
+                child.kill()
+                return
+
+
+def host_for(struct: str, code: TrackerCode | None) -> Host:
+    return ChildHost(struct) if code and code.name else Host(struct)

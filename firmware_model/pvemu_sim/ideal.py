@@ -1,0 +1,101 @@
+"""The ideal source: tables of a curve feed a device directly, with no supply in between."""
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from pvemu_sim.devices.loads import Load
+from pvemu_sim.devices.telemetry import Telemetry
+from pvemu_sim.devices.tracker_code import TrackerCode, TrackerFault
+from pvemu_sim.hosting import host_for
+from pvemu_sim.ideal_circuit import IdealCircuit, Stretch
+from pvemu_sim.native import ffi, fill, lib
+
+MOST_ROWS: int = lib.SIM_MOST_ROWS
+ROW_FIELDS = (
+    *("time_s", "interval_s", "power_w", "voltage_v", "current_a", "output_power_w"),
+    *("available_power_w", "irradiance_w_m2", "cell_temp_c", "least_v", "most_v"),
+)  # a row is these doubles, and then the device's values
+ROW_SIZE: int = len(ROW_FIELDS) + lib.SIM_VALUES
+TOLERANCE = 2e-5  # of Voc, for the difference between a step's two answers
+_STRETCHES_AT_ONCE = 64
+
+
+class IdealSource:
+    def __init__(self, settings: dict[str, Any], code: TrackerCode | None) -> None:
+        self._host = host = host_for("sim_ideal", code)
+        self._state = host.state
+        self._device = Load(ffi.addressof(self._state, "device"), **settings).device
+        self._start_delay_s = self._device.call_s
+        self.telemetry = Telemetry(self._device, host)
+        self._stretches: Iterator[Stretch] = iter(())
+        self._is_afresh = False
+        try:
+            host.start(IdealCircuit, code)
+        except BaseException:
+            host.close()
+            raise
+
+    @property
+    def time_s(self) -> float:
+        """It passes only while something plays."""
+        return float(self._state.time_s)
+
+    def switch_on(self, open_circuit_v: float) -> None:
+        """The device starts afresh at open circuit. Only its battery keeps its state."""
+        device, now_s = self._device, self.time_s
+        lib.sim_device_stop(device)
+        fill(self._state, voltage_v=open_circuit_v, current_a=0.0)
+        fill(device, inner_a=0.0, last_input_v=open_circuit_v, wake_s=math.inf)
+        if device.kind >= lib.SIM_CONVERTER:
+            device.wake_s = device.call_s = now_s + self._start_delay_s
+
+    def begin(
+        self,
+        stretches: Iterator[Stretch],
+        duration_s: float,
+        row_period_s: float,
+        scale: tuple[float, float],
+    ) -> None:
+        """The stretches' times go on from `time_s`. `scale` is the highest Voc and Isc."""
+        now_s, self._stretches, self._is_afresh = self.time_s, stretches, True
+        self._state.span.end_s = -math.inf
+        self._state.open_row.interval_s = 0.0
+        fill(self._state, end_s=now_s + duration_s, recorded_s=now_s, rows_start_s=now_s)
+        fill(self._state, row_period_s=row_period_s, rows_made=0.0, **self._tolerances(*scale))
+
+    def advance(self, rows: int) -> bool:
+        """Make up to so many rows. It returns whether the end has been reached."""
+        fill(self._state, row_count=0, rows_wanted=rows)
+        more: list[Stretch] = []
+        try:
+            while True:
+                status = self._host.call("run", more, self._is_afresh)
+                self._is_afresh = False
+                if status != lib.SIM_NEEDS_SPAN:
+                    return bool(status == lib.SIM_DONE)
+                more = list(islice(self._stretches, _STRETCHES_AT_ONCE))
+                assert more, "the stretches ended too soon"
+        except TrackerFault as fault:
+            raise TrackerFault(self.telemetry.explain(fault)) from None
+
+    def rows(self) -> bytes:
+        """Those of the last `advance`, even if the tracker failed in it."""
+        count = min(max(self._state.row_count, 0), MOST_ROWS)
+        return bytes(ffi.buffer(self._state.rows, count * ffi.sizeof("sim_row")))
+
+    def close(self) -> None:
+        self._host.close()
+
+    def _tolerances(self, voc_v: float, isc_a: float) -> dict[str, float]:
+        """The inner current's is the one that has about the same effect on the voltage."""
+        device, tolerance_v = self._device, TOLERANCE * max(voc_v, 1.0)
+        if device.control == lib.SIM_BY_DUTY:
+            tolerance_a = tolerance_v * math.sqrt(device.capacitance_f / device.inductance_h)
+        elif device.control == lib.SIM_BY_VOLTAGE and device.kind >= lib.SIM_CONVERTER:
+            tolerance_a = tolerance_v * device.capacitance_f * device.bandwidth_rad_s
+        else:
+            tolerance_a = 0.0
+        tolerance_a = max(tolerance_a, TOLERANCE * max(isc_a, 1e-3))
+        return {"tolerance_v": tolerance_v, "tolerance_a": tolerance_a}

@@ -1,0 +1,140 @@
+"""An input that a supply's channel feeds."""
+
+import math
+
+from pvemu.bench.channel import DIM_SHARE, Channel
+from pvemu.bench.config import Input
+from pvemu.bench.virtual.device import VirtualDevice
+from pvemu.control.followers import CurveFollower, SetpointFollower, TableFollower
+from pvemu.control.law import Resolution
+from pvemu.control.resolution import STEPS_OF_NOISE
+from pvemu.control.sample import Sample
+from pvemu.instruments.meters.power_meter import Meter
+from pvemu.results.metrics import Accuracy
+from pvemu.results.stored import Instrument
+from pvemu.safety.output import Output
+from pvemu.scenario.timeline import Frame, Timeline, make_frame
+
+_NOTABLE_SHAPE_ERROR = 0.001
+# Unless the bench says otherwise, reading noise is taken to stay under the smaller of these.
+_NOISE_OF_RATING = 0.0005
+_NOISE_OF_CURVE = 0.003
+
+
+class SupplyChannel(Channel):
+    def __init__(self, source: Input, output: Output, device: VirtualDevice | None = None) -> None:
+        super().__init__(source, device)
+        self.output, self.supply = output, output.supply
+        self.identity, self.resource = (
+            self.supply.session.identity,
+            self.supply.session.link.resource,
+        )
+        self.is_virtual = source.is_virtual or self.identity.startswith("pvemu,")
+        self.follower: CurveFollower = (
+            TableFollower(output)
+            if output.uploader
+            else SetpointFollower(output, self._resolution())
+        )
+        self.meter: Meter | None = None
+
+    def link_recoveries(self) -> int:
+        return self.supply.session.recoveries
+
+    def present_frame(self) -> Frame:
+        return self.follower.frame if self.latest else self.frame
+
+    def voltage_range_v(self) -> tuple[float, float]:
+        assert self.latest is not None
+        return self.latest.voltage_v, self.latest.voltage_v
+
+    def limits(self) -> tuple[float, float]:
+        return self.output.limits[:2]
+
+    def admit(self, timeline: Timeline) -> None:
+        self.output.admit(timeline)
+
+    def load_first_curve(self) -> None:
+        self.follower.start(self.frame)
+
+    def command(self, time_s: float) -> None:
+        assert self.latest is not None
+        self.follower.command(self.frame_at(time_s), self.latest.voltage_v, self.latest.current_a)
+
+    def sample(self, time_s: float, interval_s: float, scored: bool, overrun: bool) -> None:
+        follower, frame = self.follower, self.follower.frame
+        voltage_v, current_a = self.output.measure()
+        judged = frame.pmp_w >= self._dim_w
+        error = frame.table.curve_error(voltage_v, current_a) if judged else math.nan
+        self.latest = sample = Sample(
+            time_s=time_s,
+            interval_s=interval_s,
+            irradiance_w_m2=frame.irradiance_w_m2,
+            cell_temp_c=frame.cell_temp_c,
+            voltage_v=voltage_v,
+            current_a=current_a,
+            power_w=voltage_v * current_a,
+            available_power_w=frame.pmp_w,
+            curve_error=error,
+            voltage_setpoint_v=follower.setpoints[0],
+            current_setpoint_a=follower.setpoints[1],
+            output_power_w=self.meter.power_w(time_s) if self.meter else math.nan,
+            scored=scored,
+            catching_up=follower.catching_up(voltage_v, current_a, error),
+            overrun=overrun,
+        )
+        for listener in self.listeners:
+            listener(sample)
+        if self.device and self.device.telemetry and self.device.telemetry.names():
+            self.record.values.add(time_s, self.device.telemetry.latest())
+
+    def check_next(self) -> None:
+        self.output.check_next()
+
+    def check(self) -> None:
+        self.output.check()
+
+    def accuracy(self) -> Accuracy | None:
+        settings = self.input.settings
+        if not self.input.is_virtual or settings.supply.accuracy:
+            return settings.supply.accuracy
+        spec = settings.virtual.supply  # whose readings are right to within a step
+        step_a = spec.current_reading_step_a or spec.current_step_a
+        return Accuracy(voltage_offset_v=spec.voltage_step_v, current_offset_a=step_a)
+
+    def shape_notes(self, timeline: Timeline) -> list[str]:
+        """What a simulator's own rules or formula will do to the curves."""
+        uploader = self.output.uploader
+        if uploader is None:
+            return []
+        frames = [make_frame(timeline.array, each) for each in timeline.profile.typical(15)]
+        bright = [frame for frame in frames if frame.pmp_w > DIM_SHARE * timeline.envelope.pmp_w]
+        error = max((uploader.shape_error(each.table, each.vmp_v) for each in bright), default=0.0)
+        if error < _NOTABLE_SHAPE_ERROR:
+            return []
+        return [
+            f"this simulator can only approximate the curve: expect up to {error:.2%} curve error"
+        ]
+
+    def describe_instrument(self, timeline: Timeline) -> Instrument:
+        session = self.supply.session
+        return Instrument(
+            identity=self.identity,
+            resource=self.resource,
+            driver=session.dialect.name,
+            channel=self.supply.channel,
+            native=self.output.uploader is not None,
+            virtual=self.is_virtual,
+            simulated_time=session.clock.simulated,
+            notes=self.shape_notes(timeline),
+        )
+
+    def _resolution(self) -> Resolution:
+        given, rating = self.input.settings.supply, self.supply.rating
+        model, full_sun = self.supply.model, self.input.array.curve()
+        step_v, step_a = (model.voltage_step_v, model.current_step_a) if model else (0.0, 0.0)
+        noise_v = min(_NOISE_OF_RATING * rating.voltage_v, _NOISE_OF_CURVE * full_sun.voc_v)
+        noise_a = min(_NOISE_OF_RATING * rating.current_a, _NOISE_OF_CURVE * full_sun.isc_a)
+        return Resolution(
+            given.voltage_resolution_v or max(noise_v, STEPS_OF_NOISE * step_v),
+            given.current_resolution_a or max(noise_a, STEPS_OF_NOISE * step_a),
+        )

@@ -1,0 +1,182 @@
+"""The controller of supplies, real or virtual."""
+
+import atexit
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
+from pathlib import Path
+
+from pvemu.bench.background import BackgroundLoop
+from pvemu.bench.channel import Channel
+from pvemu.bench.config import Bench
+from pvemu.bench.connect import connect_channels
+from pvemu.bench.controller import Controller, Observer
+from pvemu.bench.stoppable_clock import StoppableClock
+from pvemu.bench.supply_channel import SupplyChannel
+from pvemu.control.loop import Loop
+from pvemu.control.rate import sustainable_rate_hz, tick_time_s, typical_time_s
+from pvemu.errors import OffPressed, ToldToStop
+from pvemu.results.metrics import Result
+from pvemu.safety.signals import signals
+from pvemu.scenario.playhead import Playhead
+from pvemu.scenario.timeline import Timeline
+
+
+class SupplyController(Controller):
+    """The interlock holds whether its outputs are on."""
+
+    channels: Sequence[SupplyChannel]
+
+    def __init__(
+        self,
+        bench: Bench,
+        timelines: Sequence[Timeline],
+        out: Path | None = None,
+        transcript: Path | None = None,
+        observers: Sequence[Observer] = (),
+    ) -> None:
+        super().__init__(bench, timelines, observers)
+        announcers = [observer.announce_off for observer in observers]
+        connection = connect_channels(bench, transcript, announcers, self._off_button)
+        self.connection = connection
+        self.channels, self.interlock = connection.channels, connection.interlock
+        with connection.closing_on_failure():
+            self.hold(timelines)
+            self._set_up_loop()
+            meter = connection.meter
+            self._start_records(timelines, out, meter.session.identity if meter else None)
+            connection.guard.run_dirs += [each.record.directory for each in self.channels]
+            for observer in observers:
+                observer.attach(self)
+        atexit.register(self.close)
+
+    def played_s(self) -> float:
+        return self.loop.played_s
+
+    def is_on(self) -> bool:
+        return self.interlock.is_on()
+
+    def may_be_on(self, channel: Channel | None = None) -> bool:
+        output = channel.output if isinstance(channel, SupplyChannel) else None
+        return self.interlock.may_be_on(output)
+
+    def play(self, timelines: Sequence[Timeline], scored: bool = True) -> Result:
+        self.check_usable()
+        self.admit(timelines)
+        with self._closing_on_failure(), ExitStack() as playheads:
+            period_s, ahead, prepared = 1 / self.rate_hz, not self.clock.simulated, []
+            for channel, timeline in zip(self.channels, timelines, strict=True):
+                channel.record.announce(timeline)
+                playhead = playheads.enter_context(closing(Playhead(timeline, period_s, ahead)))
+                prepared.append((channel, timeline, playhead))
+            with self._in_control():
+                for channel, timeline, _ in prepared:
+                    channel.hold(timeline.first)
+                self._switch_on()
+                for channel, timeline, playhead in prepared:
+                    channel.play(playhead.frame_at, timeline.envelope.pmp_w)
+                self.loop.play(max(timeline.duration_s for timeline in timelines), scored)
+                for channel, timeline, _ in prepared:
+                    channel.hold(timeline.last)
+                self.loop.confirm()
+                self._check()
+                return self._conclude(scored)
+
+    def play_until_off(self, start_playing: Callable[[], None]) -> None:
+        with self._in_control():
+            try:
+                with suppress(OffPressed):
+                    self._switch_on()
+                    start_playing()
+                    self.loop.play(math.inf)
+                self.interlock.switch_off()
+            except (KeyboardInterrupt, SystemExit):
+                self.close()
+                raise
+            for channel in self.channels:
+                channel.record.conclude()
+
+    def switch_on(self) -> None:
+        with self._in_control():
+            self._switch_on()
+
+    def switch_off(self) -> None:
+        with self._closing_on_failure():
+            self._background.stop(at_once=True)
+            if self.interlock.is_stopped():
+                self.close()
+            else:
+                self.interlock.switch_off()
+
+    def read_while_off(self) -> list[tuple[float, float]]:
+        self.interlock.confirm_still_off()
+        return [channel.supply.measure() for channel in self.channels]
+
+    def warn_while_charged(self) -> None:
+        self.connection.warn_while_charged()
+
+    def check_usable(self) -> None:
+        self._background.note_call()
+        super().check_usable()
+        if failure := self._background.failure:
+            self.close(failure)
+            raise failure
+
+    def close(self, failure: BaseException | None = None) -> None:
+        with signals.caught(), signals.shielded():
+            atexit.unregister(self.close)
+            self._background.stop(at_once=True)
+            try:
+                self._disconnect(failure)
+            except BaseException as error:
+                failure = error
+                raise
+            finally:
+                # An error in writing must not hide the failure that ended the run.
+                with suppress(Exception) if failure else nullcontext():
+                    self._finish_records(failure)
+
+    def _set_up_loop(self) -> None:
+        settings, connection = self.bench.loop, self.connection
+        self.rate_hz = settings.rate_hz or self._measure_rate_hz()
+        timeout_s = max(each.address.timeout_s for each in self.bench.inputs)
+        self._stall_s = settings.stall_s or max(1.0, 1.5 * timeout_s) + 3 / self.rate_hz
+        self.clock = StoppableClock(connection.clock, self._check, bool(self._off_button))
+        self.loop = Loop(self.channels, self.clock, self.rate_hz, self._stall_s)
+        self._background = BackgroundLoop(self.loop.idle, self.interlock.stop, settings.max_idle_s)
+
+    def _measure_rate_hz(self) -> float:
+        clock, meter = self.connection.clock, self.connection.meter
+        times_s = [tick_time_s(channel.output, channel.frame, clock) for channel in self.channels]
+        if meter:
+            times_s.append(typical_time_s(clock, meter.read_w))
+        return sustainable_rate_hz(times_s)
+
+    def _switch_on(self) -> None:
+        if not self.interlock.is_on():
+            first_curves = {channel.output: channel.load_first_curve for channel in self.channels}
+            self.interlock.switch_on(first_curves, self._stall_s)
+            self.loop.settle()
+
+    def _check(self) -> None:
+        self._background.check()
+        self.interlock.check()
+        self.connection.virtual.check_trackers()
+
+    def _disconnect(self, failure: BaseException | None) -> None:
+        missed, self._background.failure = self._background.failure, None
+        if isinstance(missed, ToldToStop):  # the program has had that signal's own exception
+            missed = None
+        self.connection.close(failure or missed)
+        if missed and not failure:
+            raise missed
+
+    @contextmanager
+    def _in_control(self) -> Iterator[None]:
+        """Take the supplies over from the background loop, and hand them back afterwards."""
+        with self._closing_on_failure():
+            self._background.stop()
+            self.check_usable()
+            yield
+            if self.interlock.is_on() and not self.clock.simulated:
+                self._background.start()

@@ -1,0 +1,119 @@
+"""The virtual device under test on one input: a plain load, or a converter with its tracker."""
+
+import shutil
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from pvemu.bench.virtual.compiling import Libraries, is_source
+from pvemu.bench.virtual.own_tracker import TrackerSource, split_source, tracker_name
+from pvemu.bench.virtual.settings import VirtualSettings
+from pvemu.errors import InputError, PvemuWarning, TrackerFailed, TrackerUnusable, located
+from pvemu.files.modules import beside
+from pvemu_sim.devices.converter import Build, Converter
+from pvemu_sim.devices.loads import Load
+from pvemu_sim.devices.telemetry import Telemetry
+from pvemu_sim.devices.tracked import TrackedLoad
+from pvemu_sim.devices.tracker_code import TrackerCode, TrackerFault, UnusableTracker
+from pvemu_sim.hosting import DEFAULT_TIMEOUT_S
+from pvemu_sim.ideal import IdealSource
+
+TRACKER_LOG = "tracker.log"
+
+
+class VirtualDevice:
+    """Making one compiles its tracker. Connecting it starts the tracker's process."""
+
+    def __init__(
+        self,
+        settings: VirtualSettings,
+        folder: Path,
+        libraries: Libraries,
+        own: TrackerSource | None = None,
+    ) -> None:
+        """`own` takes the place of the converter's tracker."""
+        self.spec, self._seed, self._libraries = settings.load, settings.seed, libraries
+        self.telemetry: Telemetry | None = None
+        self.run_dir: Path | None = None  # which gets what the tracker has printed
+        self.tracker_name = ""
+        self._code: TrackerCode | None = None
+        self._circuit: TrackedLoad | IdealSource | None = None
+        if isinstance(self.spec, Converter):
+            source = self.spec.tracker if own is None else own
+            self.tracker_name = tracker_name(source)
+            self._code = self._find_code(self.spec, source, folder)
+        elif own is not None:
+            raise InputError(
+                f"a tracker needs virtual.load to be a converter, not {self.spec.kind}"
+            )
+
+    def describe(self) -> str:
+        if not isinstance(self.spec, Converter):
+            keys = self.spec.model_dump(exclude={"kind"}, exclude_defaults=True).items()
+            return ", ".join([self.spec.kind, *(f"{key} = {value:g}" for key, value in keys)])
+        return (
+            f"{self.spec.kind} under {self.spec.controlled_by} control, with the tracker "
+            f"{self.tracker_name} at {self.spec.tracker_rate_hz:g} Hz"
+        )
+
+    def load_for_supply(self, link_timeout_s: float | None = None) -> Load:
+        """In real time, a hung tracker must be found out before the link to its supply is."""
+        if not isinstance(self.spec, Converter):
+            return self.spec.build()
+        assert self._code is not None
+        code = self._code
+        if link_timeout_s:
+            timeout_s = min(code.timeout_s or DEFAULT_TIMEOUT_S, link_timeout_s / 2)
+            code = code._replace(timeout_s=timeout_s)
+        with self.explaining_failures():
+            self._circuit = load = TrackedLoad(self.spec.settings(self._seed + 1), code)
+        self.telemetry = load.telemetry
+        return load
+
+    def on_ideal_source(self) -> IdealSource:
+        spec = self.spec
+        settings = spec.settings(self._seed + 1) if isinstance(spec, Converter) else spec.settings()
+        with self.explaining_failures():
+            self._circuit = source = IdealSource(settings, self._code)
+        self.telemetry = source.telemetry
+        return source
+
+    def check(self) -> None:
+        """Raise if its tracker has failed while it was on a supply."""
+        if isinstance(self._circuit, TrackedLoad) and self._circuit.failure:
+            with self.explaining_failures():
+                raise self._circuit.failure
+
+    @contextmanager
+    def explaining_failures(self) -> Iterator[None]:
+        try:
+            yield
+        except TrackerFault as fault:
+            raise TrackerFailed(f"{self.tracker_name}: {fault}") from None
+        except UnusableTracker as error:
+            raise TrackerUnusable(f"{self.tracker_name}: {error}") from None
+
+    def warn_of_unread_parameters(self) -> None:
+        if self.telemetry and (names := self.telemetry.unread_parameters()):
+            message = f"{self.tracker_name} never read the parameter {', '.join(names)}"
+            warnings.warn(message, PvemuWarning, stacklevel=2)
+
+    def close(self) -> None:
+        printed = self.telemetry and self.telemetry.printed()
+        if printed and self.run_dir:
+            with suppress(OSError):  # a full disk is reported by the run's own record
+                shutil.copyfile(printed, self.run_dir / TRACKER_LOG)
+        if self._circuit:
+            self._circuit.close()
+
+    def _find_code(self, spec: Converter, source: TrackerSource, folder: Path) -> TrackerCode:
+        if (parts := split_source(source)) is None:
+            return spec.code(source)
+        path, name = beside(folder, parts[0]), parts[1]
+        with located(path):
+            if not path.is_file():
+                raise InputError("there is no such file")
+            if is_source(path):
+                path = self._libraries.build(path, name, spec.compile or Build(), folder)
+        return spec.code(str(path.resolve()), name)
