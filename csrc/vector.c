@@ -32,30 +32,26 @@ typedef union {
     uint64_t whole;
 } either;
 
-#define KERNEL solve_singly
 #define LANES 1
 #define TARGET
-#include "vector_kernel.h"
+#include "vector_lanes.h"
 
 #if defined(__GNUC__) && (defined(__x86_64__) || defined(__aarch64__))
 #define HAS_PAIRS
-#define KERNEL solve_pairs
 #define LANES 2
 #define TARGET
-#include "vector_kernel.h"
+#include "vector_lanes.h"
 #endif
 
 /* On Windows, GCC does not align the stack for wider vectors. */
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
 #define HAS_AVX
-#define KERNEL solve_avx2
 #define LANES 4
 #define TARGET __attribute__((target("avx2,fma")))
-#include "vector_kernel.h"
-#define KERNEL solve_avx512
+#include "vector_lanes.h"
 #define LANES 8
 #define TARGET __attribute__((target("avx512f,avx512dq")))
-#include "vector_kernel.h"
+#include "vector_lanes.h"
 #endif
 
 static kernel kernel_for(pv_path most, pv_path *path)
@@ -63,16 +59,16 @@ static kernel kernel_for(pv_path most, pv_path *path)
 #ifdef HAS_AVX
     if (most >= PV_AVX512 && __builtin_cpu_supports("avx512f") &&
         __builtin_cpu_supports("avx512dq"))
-        return *path = PV_AVX512, solve_avx512;
+        return *path = PV_AVX512, solve_omega_x8;
     if (most >= PV_AVX2 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-        return *path = PV_AVX2, solve_avx2;
+        return *path = PV_AVX2, solve_omega_x4;
 #endif
 #ifdef HAS_PAIRS
     if (most >= PV_PAIRS)
-        return *path = PV_PAIRS, solve_pairs;
+        return *path = PV_PAIRS, solve_omega_x2;
 #endif
     if (most >= PV_PORTABLE)
-        return *path = PV_PORTABLE, solve_singly;
+        return *path = PV_PORTABLE, solve_omega_x1;
     return *path = PV_GENERAL, (kernel)NULL;
 }
 
