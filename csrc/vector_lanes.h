@@ -1,5 +1,5 @@
 /* Arithmetic on LANES doubles at once, and the kernels that are built from it. vector.c includes
- * this once for each width, with LANES and TARGET set. Nothing here branches or calls a library. */
+ * this once for each width, with LANES and TARGET set. No lane takes a branch of its own. */
 
 #define JOINED(name, lanes) name##_x##lanes
 #define SUFFIXED(name, lanes) JOINED(name, lanes)
@@ -65,6 +65,7 @@ TARGET static inline reals WIDE(exp_above)(reals y, double least)
 }
 
 #include "vector_omega.h"
+#include "vector_two_diodes.h"
 
 #undef JOINED
 #undef SUFFIXED

@@ -1,9 +1,9 @@
 /* The kernel for one diode. It has no branch, so that every lane does the same work. */
 
-TARGET static int WIDE(solve_omega)(const omega_form *form, const double *in, double *out,
+TARGET static int WIDE(solve_omega)(const pv_omega_form *form, const double *in, double *out,
                                     size_t count)
 {
-    const omega_form f = *form;
+    const pv_omega_form f = *form;
     bits refused = {0};
 
     /* Short passes over a block, so that the processor can overlap many vectors' work. */
@@ -35,7 +35,7 @@ TARGET static int WIDE(solve_omega)(const omega_form *form, const double *in, do
             const reals omega = w[k] + w[k] * d * (1.0 + d * (0.5 + d * (1.0 / 6)));
             const reals found = f.offset + f.per_x * x[k] + f.per_y * (y[k] + d) + f.per_w * omega;
 
-            const bits good = MASK(z[k] > -MOST_Z) & MASK(z[k] < f.most_z);
+            const bits good = MASK(z[k] > -PV_MOST_Z) & MASK(z[k] < f.most_z);
             refused |= ~good;
             STORE(out + start + k * LANES, NAN_UNLESS(good, found));
         }

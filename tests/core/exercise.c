@@ -57,19 +57,32 @@ static void use_up(pv_table table)
     free(table.voltage_v), free(table.current_a), free(out.voltage_v), free(out.current_a);
 }
 
-static void exercise_diode(void)
+static void solve_on_every_path(const pv_diode *diode, size_t count)
 {
-    pv_diode diode = any_diode();
-    const size_t count = whole(1, 40);
     double *in = NEW(double, count), *out = NEW(double, count);
     for (size_t k = 0; k < count; k++)
         in[k] = any_value(12);
     for (int path = PV_GENERAL; path <= PV_AVX512; path++) {
-        pv_current_array_by(&diode, in, out, count, (pv_path)path);
-        pv_voltage_array_by(&diode, in, out, count, (pv_path)path);
+        pv_current_array_by(diode, in, out, count, (pv_path)path);
+        pv_voltage_array_by(diode, in, out, count, (pv_path)path);
     }
-    pv_slope_array(&diode, in, out, count);
+    pv_slope_array(diode, in, out, count);
     free(in), free(out);
+}
+
+/* Either may be the steeper, and the points fill several of the widest kernel's blocks. */
+static void exercise_two_diodes(void)
+{
+    pv_diode diode = any_diode();
+    diode.saturation_current_a[1] = pow(10, uniform(-14, -1));
+    diode.modified_ideality_v[1] = pow(10, uniform(-2, 3));
+    solve_on_every_path(&diode, whole(1, 300));
+}
+
+static void exercise_diode(void)
+{
+    pv_diode diode = any_diode();
+    solve_on_every_path(&diode, whole(1, 40));
 
     pv_table table = new_table(whole(2, 70));
     pv_table_fill(&diode, &table);
@@ -132,6 +145,7 @@ int main(void)
     srand(1);
     for (int round = 0; round < 600; round++) {
         exercise_diode();
+        exercise_two_diodes();
         exercise_fixed_point();
         if (round % 10 == 0)
             exercise_array();

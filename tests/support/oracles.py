@@ -26,9 +26,12 @@ class ExactCurve:
         diodes = self.i0 * mpmath.expm1(x / self.a) + self.i02 * mpmath.expm1(x / self.a2)
         return self.iph - diodes - x * self.gsh
 
-    def _slope(self, x):
+    def _conductance(self, x):
         g = self.i0 * mpmath.exp(x / self.a) / self.a + self.gsh
-        g += self.i02 * mpmath.exp(x / self.a2) / self.a2
+        return g + self.i02 * mpmath.exp(x / self.a2) / self.a2
+
+    def _slope(self, x):
+        g = self._conductance(x)
         return -g / (1 + self.rs * g)
 
     def _junction_v(self, voltage_v):
@@ -38,7 +41,7 @@ class ExactCurve:
         """How far a point that is all but on the curve lies from it, in voltage and in current."""
         x = mpmath.mpf(voltage_v) + mpmath.mpf(current_a) * self.rs
         excess_a = self._current(x) - mpmath.mpf(current_a)
-        conductance_s = -mpmath.diff(self._current, x)
+        conductance_s = self._conductance(x)
         return float(excess_a / conductance_s), float(excess_a / (1 + self.rs * conductance_s))
 
     def current(self, voltage_v):
@@ -143,3 +146,18 @@ def random_parameters(seed):
     a2 = a * rng.uniform(1.1, 3)
     i02 = full_a * math.exp(-voc_v / a2) * 10 ** rng.uniform(-2, 0) * (seed % 2)
     return full_a * light, full_a * math.exp(-voc_v / a), rs, rsh, a, i02, a2
+
+
+def lit_two_diode_parameters(seed):
+    """Either diode may be the steeper, by any ratio. Some have no resistance, some no shunt."""
+    rng = np.random.default_rng(seed)
+    iph, a = 10 ** rng.uniform(-3, 2.5), 10 ** rng.uniform(-1.6, 2)
+    voc_v = a * rng.uniform(8, 40)
+    ohm = voc_v / iph
+    ratios = 1, 2, rng.uniform(1, 3), 10 ** rng.uniform(0.5, 1.5), 10 ** rng.uniform(2, 5)
+    a2 = a * ratios[seed % 5]
+    i02 = iph * min(math.exp(-voc_v / a2), 0.09) * 10 ** rng.uniform(-2, 0)
+    rs = rng.choice([0, ohm * 10 ** rng.uniform(-9, -3), *(ohm * 10 ** rng.uniform(-3, 0.5, 2))])
+    rsh = rng.choice([math.inf, *(ohm * 10 ** rng.uniform(0, 6, 2))])
+    i0 = iph * math.exp(-voc_v / a)
+    return (iph, i0, rs, rsh, a, i02, a2) if seed % 2 else (iph, i02, rs, rsh, a2, i0, a)
