@@ -52,21 +52,34 @@ def lights(parallel=3, series=20):
     return CHANCE.uniform(200, 1000, (parallel, series))
 
 
+def pvlib_diode(curve):
+    diode = (curve.photocurrent_a, curve.saturation_current_a, curve.series_resistance_ohm)
+    return (*diode, curve.shunt_resistance_ohm, curve.modified_ideality_v)
+
+
+def vectors():
+    print("| Work | pvemu | Peer | Its time | Ratio |\n|---|---|---|---|---|")
+    one, two = MODULE.curve(), pvemu.fit(SHEET, "tellegen-double").curve()
+    sweep_v = np.linspace(0, one.voc_v, 100_000)
+    peer = partial(pvlib.pvsystem.i_from_v, sweep_v, *pvlib_diode(one))
+    assert np.abs(one.current(sweep_v) - peer()).max() < 1e-10
+    works = {
+        f"100,000 currents, {diodes}, `{path}`": partial(core.solve_by, path, c._handle, sweep_v)
+        for diodes, c in (("one diode", one), ("two diodes", two))
+        for path in core.PATHS[:0:-1]
+    }
+    peer_s, *times_s = best_s(peer, *works.values())
+    for work, own_s in zip(works, times_s, strict=True):
+        show(work, "pvlib, one diode", own_s, peer_s)
+
+
 def peers():
     from pvmismatch.pvmismatch_lib.pvsystem import PVsystem
 
     print("| Work | pvemu | Peer | Its time | Ratio |\n|---|---|---|---|---|")
     c = MODULE.curve()
-    diode = (c.photocurrent_a, c.saturation_current_a, c.series_resistance_ohm)
-    diode += (c.shunt_resistance_ohm, c.modified_ideality_v)
-    i_from_v, sweep_v = pvlib.pvsystem.i_from_v, np.linspace(0, c.voc_v, 100_000)
-    assert np.abs(c.current(sweep_v) - i_from_v(sweep_v, *diode)).max() < 1e-10
+    diode, i_from_v = pvlib_diode(c), pvlib.pvsystem.i_from_v
     show("One current", "pvlib", *best_s(lambda: c.current(26.0), lambda: i_from_v(26.0, *diode)))
-    both_s = best_s(lambda: c.current(sweep_v), lambda: i_from_v(sweep_v, *diode))
-    show("100,000 currents", "pvlib, Lambert W", *both_s)
-    for path in core.PATHS[-2:0:-1]:
-        own_s = best_s(lambda path=path: core.solve_by(path, c._handle, sweep_v))[0]
-        show(f"The same, held to `{path}`", "pvlib, Lambert W", own_s, both_s[1])
 
     entries = [cec.entries()[at] for at in CHANCE.choice(len(cec.entries()), 40)]
     sheets = [pvemu.Datasheet(**cec.datasheet_keys(entry)) for entry in entries]
@@ -130,16 +143,27 @@ def growth():
 
 
 def sequence():
-    from pvemu.suites.plan import Suite, read_suite
-    from pvemu.suites.runner import Runner
-
-    dynamic = read_suite(ROOT / "hil_configs" / "en50530-suite.toml").cases[-1]
-    with tempfile.TemporaryDirectory() as folder:
-        started_s, runner = time.perf_counter(), Runner(Suite("", [dynamic], ""), Path(folder))
-        runner.run(lambda case: None)
-    took_s, case = time.perf_counter() - started_s, runner.record.cases[0]
-    print(f"EN 50530 dynamic test: {runner.total_s / 3600:.2f} h in {took_s:.0f} s, {case.outcome}")
-    print(f"MPPT efficiency {case.measures['mppt_efficiency']!r}")
+    """The whole command, with its start and its report."""
+    tracker = ROOT / "hil_configs" / "trackers" / "tracker.c"
+    print("| The 6.97 h dynamic test | Time | Times real time |\n|---|---|---|")
+    for name, resource, load in (
+        (
+            "Ideal source, C tracker at 10 Hz",
+            "ideal",
+            f"tracker_rate_hz = 10, tracker = '{tracker}:mppt_step'",
+        ),
+        ("Virtual supply at 50 Hz, built-in tracker at 4 Hz", "virtual", ""),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "suite.toml").write_text(
+                f"bench = '{ROOT / 'hil_configs' / 'string-600v.toml'}'\n[[cases]]\nname = 'a'\n"
+                f"kind = 'en50530-dynamic'\nvirtual.load = {{ {load} }}"
+            )
+            command = [sys.executable, "-m", "pvemu", "test", "suite.toml", "--resource", resource]
+            started_s = time.perf_counter()
+            subprocess.run(command, cwd=folder, check=True, capture_output=True)
+            took_s = time.perf_counter() - started_s
+        print(f"| {name} | {took_s:.3g} s | {6.97 * 3600 / took_s:.0f} |", flush=True)
 
 
 def firmware():
@@ -167,7 +191,7 @@ def firmware():
 
 
 if __name__ == "__main__":
-    for section in (peers, loop, growth, sequence, firmware):
+    for section in (peers, vectors, loop, growth, sequence, firmware):
         if section.__name__ in sys.argv or not sys.argv[1:]:
             section()
             print()

@@ -17,6 +17,7 @@ from pvemu.bench import config
 from pvemu.cli.main import cli
 from pvemu.schema import Schema
 from pvemu_sim.devices.catalog import LOADS
+from pvemu_sim.devices.converter import Adc, Build
 from pvemu_sim.spec import SupplySpec
 from pvemu_sim.supplies.faults import Fault
 from support import CONFIGS, ROOT, program
@@ -111,7 +112,14 @@ def test_every_file_key_and_public_name_is_in_the_docs():
     for found in pkgutil.walk_packages(package.__path__, "pvemu."):
         if not found.name.endswith("__main__"):
             importlib.import_module(found.name)
-    models = [*descendants(Schema), SupplySpec, Fault, *(entry[0] for entry in LOADS.values())]
+    models = [
+        *descendants(Schema),
+        SupplySpec,
+        Fault,
+        Adc,
+        Build,
+        *(entry[0] for entry in LOADS.values()),
+    ]
     names = {*package.__all__, *(key for model in models for key in model.model_fields)}
     words = set(re.findall(r"\w+", " ".join(page.read_text() for page in PAGES)))
     assert sorted(names - words) == []

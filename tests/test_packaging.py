@@ -62,6 +62,7 @@ def test_a_project_elsewhere_uses_the_pytest_plugin_of_the_wheel(sources):
         f"def test_origin(emulator):\n    import pvemu\n    assert {str(site)!r} in pvemu.__file__"
     )
     env = {**os.environ, "PYTHONPATH": str(site)}
+    assert (site / "pvemu_sim/include/pvemu_tracker.h").exists()
     assert "3 passed" in run(sys.executable, "-m", "pytest", cwd="project", env=env)
 
 

@@ -59,7 +59,7 @@ static void voltage_line(const sim_device *device, double time_s, double step_s,
     line->inner_offset_a = inner_a - line->inner_s * reference_v;
     line->conductance_s = proportional_s + line->inner_s;
     line->offset_a = inner_a - line->conductance_s * reference_v;
-    if (device->ripple_ratio > 0.0) /* fed forward, so that the ripple is as large as was asked */
+    if (device->ripple_ratio > 0.0) /* fed forward, so that the loop need not follow it alone */
         line->offset_a -= device->capacitance_f * device->command * device->ripple_ratio *
                           device->ripple_rad_s * cos(device->ripple_rad_s * time_s);
 }

@@ -8,6 +8,9 @@ from support.cortex import CORTEX_M4
 
 SOURCES = sorted((ROOT / "csrc").glob("*.c"))
 DRIVER = Path(__file__).with_name("exercise.c")
+SIM = ROOT / "firmware_model"
+CIRCUITS = [f"-I{SIM}/csrc", f"-I{SIM}/pvemu_sim/include", DRIVER.with_name("circuits.c")]
+CIRCUITS += sorted(SIM.glob("csrc/*.c"))
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Werror"]
 
 
@@ -39,3 +42,15 @@ def test_on_a_cortex_m4_it_needs_no_heap_no_io_and_no_globals():
     assert needed <= set(
         "exp expm1 log log1p sqrt hypot fmin fmax memcpy memmove memset memcmp".split()
     )
+
+
+def test_the_virtual_circuits_pass_the_sanitizers():
+    watch = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+    run(program("cc"), "-g", "-O1", *watch, *CIRCUITS, "-lm", "-o", "circuits")
+    assert run("./circuits") == "done\n"
+
+
+def test_the_virtual_circuits_link_for_windows():
+    gcc = program("x86_64-w64-mingw32-gcc")
+    run(gcc, *STRICT, "-Wno-float-conversion", "-O2", *CIRCUITS, "-o", "circuits.exe")
+    assert Path("circuits.exe").read_bytes()[:2] == b"MZ"

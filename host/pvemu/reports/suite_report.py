@@ -61,14 +61,15 @@ def _sweep(name: str, cases: list[CaseRecord]) -> dict[str, Any]:
     judged = [case for case in cases if case.measures and case.outcome in ("pass", "fail")]
     ranked = sorted(judged, key=lambda case: _inefficiency(case.measures))
     keys = [key for key in LABELS if any(case.measures.get(key) is not None for case in judged)]
-    rows = [
-        (case, [_spread(case, key) or spell(key, case.measures.get(key)) for key in keys])
-        for case in cases
-    ]
+
+    def cell(case: CaseRecord, key: str) -> str:
+        spread = _spread(case, key) if key == "mppt_efficiency" else ""
+        return spread or spell(key, case.measures.get(key) if case in judged else None)
+
     return {
         "name": name,
         "labels": [LABELS[key] for key in keys],
-        "rows": [(case, cells if case in judged else ["n/a"] * len(keys)) for case, cells in rows],
+        "rows": [(case, [cell(case, key) for key in keys]) for case in cases],
         "best": ranked[0].name if ranked else None,
         # Drawing takes longer than running, so only the best and the worst are drawn.
         "plotted": {case.name for case in ranked[:1] + ranked[-1:]},

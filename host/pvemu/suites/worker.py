@@ -1,8 +1,8 @@
 """A process that runs trials on the ideal source. workers.py starts it."""
 
-import _thread
 import os
 import pickle
+import signal
 import sys
 import threading
 import time
@@ -54,7 +54,7 @@ class _Worker:
             while True:
                 time.sleep(_PROGRESS_EVERY_S)
                 self.send("progress", run.progress() if (run := self._run) else None)
-        _thread.interrupt_main()
+        os.kill(os.getpid(), signal.SIGTERM)
 
 
 def main() -> None:

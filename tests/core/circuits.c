@@ -1,0 +1,74 @@
+/* Random devices with a random tracker, on the ideal source and on a supply. */
+#include <assert.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "pvsim.h"
+
+static double uniform(double low, double high) { return low + (high - low) * rand() / RAND_MAX; }
+static double decades(double low, double high) { return pow(10, uniform(low, high)); }
+
+static void erratic(pvemu_inputs *in, pvemu_outputs *out)
+{
+    char name[64];
+    memset(name, 'a' + rand() % 26, sizeof name - 1);
+    name[sizeof name - 1] = 0;
+    pvemu_record(out, name, pvemu_parameter(in, name, NAN));
+    out->duty = uniform(-0.2, 1.2);
+    out->reference_v = uniform(-5, 50);
+    out->reference_a = uniform(-1, 20);
+    out->enable = rand() % 8;
+}
+
+static sim_device any_device(void)
+{
+    sim_device device = {.kind = (sim_kind)(rand() % 5), .max_a = HUGE_VAL, .efficiency = 0.95};
+    device.control = (sim_control)(rand() % (device.kind >= SIM_BUCK ? 3 : 2));
+    device.wake_s = device.kind >= SIM_CONVERTER ? 0 : HUGE_VAL;
+    device.capacitance_f = decades(-6, -2);
+    device.conductance_s = device.kind == SIM_LINEAR ? decades(-3, 3) : 0;
+    device.power_w = decades(0, 3), device.min_voltage_v = 1, device.restart_s = 0.001;
+    device.rate_hz = decades(2, 4), device.period_s = 1 / device.rate_hz;
+    device.bandwidth_rad_s = decades(1, 4), device.inductance_h = decades(-6, -3);
+    device.resistance_ohm = rand() % 2 * 0.05, device.reverses_current = rand() % 2;
+    device.start_battery_v = device.battery_v = uniform(3, 60);
+    device.ripple_ratio = rand() % 2 * 0.05, device.ripple_rad_s = 628;
+    device.adc.samples = 1 + rand() % 4, device.adc.window_s = uniform(0, device.period_s);
+    device.adc.full_counts = rand() % 2 * 4095.0;
+    for (int k = 0; k < SIM_ADC_CHANNELS; k++)
+        device.adc.range[k] = decades(0, 2), device.adc.noise[k] = 0.01;
+    return device;
+}
+
+int main(void)
+{
+    static sim_ideal ideal;
+    const double lit[] = {0, 25, 30, 33, 40, 8, 7.5, 5, 0, -30}, dark[] = {0, 0, 0, 0, 40, 0, 0, 0, 0, -30};
+    const sim_tracker tracker = {.full = erratic};
+    srand(1);
+    for (int round = 0; round < 300; round++) {
+        memset(&ideal, 0, sizeof ideal);
+        ideal.device = any_device();
+        ideal.span = (sim_span){.end_s = 0.05, .curve = {lit, rand() % 2 ? lit : dark, 5, 0}};
+        ideal.voltage_v = ideal.device.last_input_v = 33;
+        ideal.tolerance_v = ideal.tolerance_a = 1e-2, ideal.end_s = 0.05;
+        ideal.row_period_s = decades(-5.5, -1), ideal.rows_wanted = 1 + rand() % 3000;
+        while (sim_ideal_run(&ideal, &tracker) == SIM_ROWS_FULL)
+            ideal.row_count = 0;
+        assert(ideal.time_s == 0.05 && isfinite(ideal.voltage_v));
+
+        sim_device device = any_device();
+        sim_stage stage = {.response_s = 1e-3, .capacitance_f = 1e-4, .bleed_s = 1e-4,
+                           .small_v = 0.1, .small_a = 0.2, .trip_voltage_v = 60,
+                           .trip_current_a = HUGE_VAL, .curve = {lit, lit, rand() % 2 * 4, 0}};
+        sim_stage_program(&stage, 33, 8);
+        sim_stage_switch(&stage, 1);
+        while (sim_stage_advance(&stage, &device, 0.05) == SIM_TRACKER_DUE)
+            sim_device_call(&device, &tracker);
+        assert(isfinite(stage.voltage_v));
+    }
+    puts("done");
+    return 0;
+}
