@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from pvemu.suites.runner import Runner
+from pvemu.suites.trial import TrialRun
 from support import CONFIGS
 from support.benches import pvemu, pvemu_json, write_bench, write_toml
 
@@ -71,7 +71,7 @@ def test_a_fault_ends_the_suite_and_still_leaves_its_reports():
 def test_resuming_measures_only_what_is_left_and_refuses_a_changed_suite(monkeypatch):
     static = {"name": "static", "kind": "en50530-static", "levels": [0.5, 1]}
     suite = write_suite(STEADY, {**static, "settle_s": 0.2, "measure_s": 0.5})
-    measure, calls = Runner._measure, []
+    measure, calls = TrialRun._measure, []
 
     def interrupted_once(*arguments):
         calls.append(arguments[-1].setting)
@@ -79,7 +79,7 @@ def test_resuming_measures_only_what_is_left_and_refuses_a_changed_suite(monkeyp
             raise KeyboardInterrupt
         return measure(*arguments)
 
-    monkeypatch.setattr(Runner, "_measure", interrupted_once)
+    monkeypatch.setattr(TrialRun, "_measure", interrupted_once)
     assert pvemu("test", suite, "--out", "out").exit_code == 130
     assert pvemu_json("test", suite, "--resume", "out")["outcome"] == "pass"
     assert calls == [None, 0.5, 1, 1]
@@ -127,14 +127,14 @@ def test_resuming_measures_again_what_was_not_valid():
 
 
 def test_resuming_clears_a_fault_that_came_after_the_last_point(monkeypatch):
-    def measure_and_trip(runner, controller, *arguments, measure=Runner._measure):
+    def measure_and_trip(runner, controller, *arguments, measure=TrialRun._measure):
         figures = measure(runner, controller, *arguments)
         controller.connection.virtual.supplies[0].stage.switch(False)
         return figures
 
     suite = write_suite(STEADY)
     with monkeypatch.context() as patch:
-        patch.setattr(Runner, "_measure", measure_and_trip)
+        patch.setattr(TrialRun, "_measure", measure_and_trip)
         assert pvemu_json("test", suite, "--out", "out", exit_code=3)["outcome"] == "bench error"
     record = pvemu_json("test", suite, "--resume", "out")
     assert (record["outcome"], record["cases"][0]["points"][0]["run"]) == ("pass", "01-steady")

@@ -39,6 +39,7 @@ class Rig:
         interlock = Interlock([output], Guard())
         interlock.take_over()
         source = SimpleNamespace(
+            is_virtual=True,
             settings=SimpleNamespace(supply=SupplySettings()),
             array=SimpleNamespace(curve=lambda: curve),
         )
