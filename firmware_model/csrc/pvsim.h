@@ -84,16 +84,31 @@ typedef struct {
 typedef enum { SIM_OFF, SIM_CV, SIM_CC, SIM_UNREGULATED } sim_mode;
 typedef enum { SIM_NO_TRIP, SIM_VOLTAGE_TRIP, SIM_CURRENT_TRIP, SIM_WATCHDOG_TRIP } sim_trip;
 
+#define SIM_HISTORY 512
+
+/* The integrals of a voltage and a current over time, at the last multiples of `period_s`. */
+typedef struct {
+    double period_s, time_s, total[2];
+    int64_t count;
+    double past[SIM_HISTORY][2];
+} sim_history;
+
+void sim_history_add(sim_history *history, double time_s, double voltage_v, double current_a);
+/* `which` is 0 for the voltage and 1 for the current. */
+double sim_history_mean(const sim_history *history, int which, double start_s, double end_s);
+
 /* A supply's power stage. It follows `curve` if that has points. */
 typedef struct {
-    double response_s, capacitance_f, bleed_s, small_v, small_a;
+    double rise_s, fall_s, capacitance_f, bleed_s, sink_a, lead_ohm, small_v, small_a;
     double trip_voltage_v, trip_current_a;
     double time_s, step_s, goal_v, goal_a, reference_v, reference_a;
-    double voltage_v, current_a, energy_j;
+    double voltage_v, current_a, energy_j; /* at its terminals */
+    double load_v;                         /* at the far end of the leads */
     int32_t on;
     sim_mode mode;
     sim_trip tripped;
     sim_curve curve;
+    sim_history history; /* kept only if it has a period */
 } sim_stage;
 
 void sim_stage_program(sim_stage *stage, double goal_v, double goal_a);

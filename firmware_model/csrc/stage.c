@@ -1,5 +1,6 @@
-/* A supply's power stage: a CV/CC source that cannot sink, its output capacitor, and the device.
+/* A supply's power stage: a CV/CC source, its output capacitor, the leads, and the device.
  *
+ * Both capacitors are taken to lie at the device, since with the leads they settle in microseconds.
  * Time steps are implicit, so any length is stable. They shorten while the output moves.
  */
 #include <math.h>
@@ -33,11 +34,16 @@ void sim_stage_switch(sim_stage *stage, int on)
 /* Over one step, the capacitors act as a conductance `storage_s` to the old voltage. */
 static double regulated_v(sim_stage *stage, const sim_line *line, double storage_s)
 {
-    const double stored_a = storage_s * stage->voltage_v, wanted_v = stage->reference_v;
+    const double stored_a = storage_s * stage->load_v;
+    double wanted_v = stage->reference_v;
+    if (stage->lead_ohm > 0.0)
+        wanted_v = sim_settle_v(line, storage_s + 1.0 / stage->lead_ohm,
+                                stored_a + wanted_v / stage->lead_ohm);
     const double needed_a = sim_drawn_a(line, wanted_v) + storage_s * wanted_v - stored_a;
     stage->mode = stage->on ? SIM_CV : SIM_OFF;
     if (!stage->on || needed_a < 0.0) {
-        const double free_v = sim_settle_v(line, storage_s + stage->bleed_s, stored_a);
+        const double left_a = stored_a - held(stage->sink_a, 0.0, stored_a);
+        const double free_v = sim_settle_v(line, storage_s + stage->bleed_s, left_a);
         if (stage->on && free_v <= wanted_v)
             return wanted_v;
         stage->mode = stage->on ? SIM_UNREGULATED : SIM_OFF;
@@ -55,23 +61,31 @@ static double regulated_v(sim_stage *stage, const sim_line *line, double storage
     return sim_settle_v(line, storage_s, stored_a + stage->reference_a);
 }
 
+static double lagged(const sim_stage *stage, double value, double goal, double step_s)
+{
+    const double lag_s = goal > value ? stage->rise_s : stage->fall_s;
+    return lag_s > 0.0 ? goal + (value - goal) * exp(-step_s / lag_s) : goal;
+}
+
 static void take_step(sim_stage *stage, sim_device *device, double step_s)
 {
-    const double was_v = stage->voltage_v, was_a = stage->current_a;
+    const double was_v = stage->load_v, was_a = stage->current_a;
     if (stage->on) {
-        const double left = stage->response_s > 0.0 ? exp(-step_s / stage->response_s) : 0.0;
-        stage->reference_v = stage->goal_v + (stage->reference_v - stage->goal_v) * left;
-        stage->reference_a = stage->goal_a + (stage->reference_a - stage->goal_a) * left;
+        stage->reference_v = lagged(stage, stage->reference_v, stage->goal_v, step_s);
+        stage->reference_a = lagged(stage, stage->reference_a, stage->goal_a, step_s);
     }
     sim_line line;
     sim_device_line(device, stage->time_s, step_s, was_v, device->inner_a, &line);
     const double capacitance_f =
         stage->capacitance_f + device->capacitance_f + SIM_STRAY_CAPACITANCE_F;
-    const double voltage_v = stage->voltage_v = regulated_v(stage, &line, capacitance_f / step_s);
+    const double voltage_v = stage->load_v = regulated_v(stage, &line, capacitance_f / step_s);
     const double drawn_a = sim_drawn_a(&line, voltage_v);
     const double current_a = stage->current_a =
         drawn_a + device->capacitance_f * (voltage_v - was_v) / step_s;
-    stage->energy_j += voltage_v * current_a * step_s;
+    const double terminal_v = stage->voltage_v = voltage_v + stage->lead_ohm * current_a;
+    stage->energy_j += terminal_v * current_a * step_s;
+    if (stage->history.period_s > 0.0)
+        sim_history_add(&stage->history, stage->time_s, terminal_v, current_a);
     sim_device_account(device, stage->time_s, step_s, voltage_v, drawn_a,
                        sim_device_inner_a(device, &line, voltage_v));
 
@@ -80,8 +94,8 @@ static void take_step(sim_stage *stage, sim_device *device, double step_s)
     const double fitting_s = step_s * CHANGE_PER_STEP / (change + 1e-12);
     stage->step_s = lesser(fitting_s, lesser(2.0 * stage->step_s, LONGEST_STEP_S));
 
-    if (stage->on && (voltage_v > stage->trip_voltage_v || current_a > stage->trip_current_a)) {
-        stage->tripped = voltage_v > stage->trip_voltage_v ? SIM_VOLTAGE_TRIP : SIM_CURRENT_TRIP;
+    if (stage->on && (terminal_v > stage->trip_voltage_v || current_a > stage->trip_current_a)) {
+        stage->tripped = terminal_v > stage->trip_voltage_v ? SIM_VOLTAGE_TRIP : SIM_CURRENT_TRIP;
         sim_stage_switch(stage, 0);
     }
 }
@@ -93,7 +107,7 @@ sim_status sim_stage_advance(sim_stage *stage, sim_device *device, double time_s
     while (stage->time_s < time_s) {
         if (device->wake_s <= stage->time_s) {
             stage->step_s = 0.0;
-            if (sim_device_wake(device, stage->time_s, stage->voltage_v, stage->current_a))
+            if (sim_device_wake(device, stage->time_s, stage->load_v, stage->current_a))
                 return SIM_TRACKER_DUE;
             continue;
         }

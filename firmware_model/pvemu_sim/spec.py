@@ -6,6 +6,9 @@ from pydantic import BaseModel, ConfigDict, Field
 
 Positive = Annotated[float, Field(gt=0, le=1e9, strict=True)]
 NonNegative = Annotated[float, Field(ge=0, le=1e9, strict=True)]
+Error = Annotated[float, Field(gt=-0.1, lt=0.1, strict=True)]
+Offset = Annotated[float, Field(ge=-100, le=100, strict=True)]
+Delay = Annotated[NonNegative, Field(le=10)]
 
 
 class Spec(BaseModel):
@@ -31,3 +34,18 @@ class SupplySpec(Spec):
     command_time_s: NonNegative = 0.0002
     measure_time_s: NonNegative = 0.0008
     baud_rate: Annotated[int, Field(gt=0)] = 115200  # applies on a serial line
+
+    # These are None where a supply has no such flaw, which keeps older suites' fingerprints.
+    dead_time_s: Delay | None = None  # before a setpoint starts to act
+    rise_time_s: Delay | None = None  # time constants, in place of response_time_s
+    fall_time_s: Delay | None = None
+    sink_current_a: NonNegative | None = None  # with which it pulls its voltage down
+    lead_resistance_ohm: Annotated[NonNegative, Field(le=100)] | None = None
+    reading_refresh_s: Delay | None = None  # for which a reading is held
+    reading_window_s: Delay | None = None  # over which it is averaged
+    reading_skew_s: Delay | None = None  # by which the current is older than the voltage
+    voltage_gain_error: Error | None = None  # these four are errors of the readings
+    current_gain_error: Error | None = None
+    voltage_offset_v: Offset | None = None
+    current_offset_a: Offset | None = None
+    snap_v: NonNegative | None = None  # this near to the setpoint, the setpoint is reported

@@ -60,14 +60,15 @@ int main(void)
         assert(ideal.time_s == 0.05 && isfinite(ideal.voltage_v));
 
         sim_device device = any_device();
-        sim_stage stage = {.response_s = 1e-3, .capacitance_f = 1e-4, .bleed_s = 1e-4,
+        sim_stage stage = {.rise_s = 1e-3, .lead_ohm = rand() % 2 * 0.1, .history.period_s = 1e-5,
+                           .capacitance_f = 1e-4, .bleed_s = 1e-4,
                            .small_v = 0.1, .small_a = 0.2, .trip_voltage_v = 60,
                            .trip_current_a = HUGE_VAL, .curve = {lit, lit, rand() % 2 * 4, 0}};
         sim_stage_program(&stage, 33, 8);
         sim_stage_switch(&stage, 1);
         while (sim_stage_advance(&stage, &device, 0.05) == SIM_TRACKER_DUE)
             sim_device_call(&device, &tracker);
-        assert(isfinite(stage.voltage_v));
+        assert(isfinite(sim_history_mean(&stage.history, 1, uniform(-1, 0.049), 0.05)));
     }
     puts("done");
     return 0;

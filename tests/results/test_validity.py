@@ -1,18 +1,20 @@
 """Each rule by which a result is not valid."""
 
+import re
 from pathlib import Path
 
 import pytest
 
-from pvemu.control.sample import Sample
-from pvemu.results.metrics import Demands, Tally, combined
+from pvemu.control.sample import Evidence, Sample
+from pvemu.results.demands import Accuracy, Demands, Knowledge
+from pvemu.results.metrics import Tally, combined
 
 GOOD = Sample(0, 0.01, 1000, 25, 20, 5, 100, 100, 0.001, 20, 5, float("nan"), 1, 0, 0)
 
 
-def result_of(*stretches, rate_hz=100):
+def result_of(*stretches, rate_hz=100, **demands):
     """Each stretch is a number of samples, and how they differ from a good one."""
-    tally = Tally(Demands(rate_hz, 0.01))
+    tally = Tally(Demands(rate_hz, 0.01, **demands))
     for count, changes in stretches:
         for _ in range(count):
             tally.add(GOOD._replace(**changes))
@@ -32,49 +34,109 @@ def test_several_inputs_are_valid_only_if_all_are():
     both = combined({"east": good, "west": bad}, Path())
     assert not both.valid
     assert both.invalid_reasons == (
-        "west: the load took 110.0% of the energy that the curve offers",
+        "west: the load took 110.0% of the energy that the curve offers. Check the supply's "
+        "calibration",
     )
 
 
-SLOW = (
-    "the loop ran at 80 Hz, not the 100 Hz asked: the supply or its link is too slow for that "
-    "rate_hz"
-)
-STILL = "the loop stood still for {} s, waiting for the link or the host"
-OFF_CURVE = (
-    "the output was off the curve for 6% of the time: RMS curve error 1.23%, where 1.00% is allowed"
-)
-CATCHING_UP = (
-    "the bench was still catching up with the load for 41% of the time: the supply or the loop is "
-    "too slow for this tracker"
-)
+def seen(**sums):
+    """1000 samples, which offer 1000 J and show this evidence in all."""
+    return [(999, {}), (1, {"evidence": Evidence(**sums)})]
+
+
+def known(**keys):
+    return {"knowledge": Knowledge(**keys)}
+
+
+LOSS = {"hill_loss_j": 10}  # one point
+CLIMBING = {**LOSS, "steps": 1}
+NOISY = {"curve_error": 0.02, "evidence": Evidence(squared_noise_s=0.02**2 * 0.01)}
+LATE = {"interval_s": 0.0125, "overrun": 1}
+STEEP = {"accuracy": Accuracy(voltage_ratio=0.001, voltage_offset_v=0.01)}
 
 
 @pytest.mark.parametrize(
-    ("stretches", "reasons"),
+    ("stretches", "demands", "words"),
     [
-        ([], ["no samples were scored"]),
-        ([(100, {"interval_s": 0.011, "overrun": 1})], []),
-        ([(100, {"interval_s": 0.0125})], []),
-        ([(100, {"interval_s": 0.0125, "overrun": 1})], [SLOW]),
-        ([(1000, {}), (1, {"interval_s": 0.5})], []),
-        ([(1000, {}), (1, {"interval_s": 0.6})], [STILL.format(0.6)]),
-        ([(6000, {}), (1, {"interval_s": 0.6})], []),
-        ([(96, {}), (4, {"curve_error": 0.5})], []),
-        ([(50, {}), (50, {"curve_error": 0.014})], []),
-        ([(188, {}), (12, {"curve_error": 0.05})], [OFF_CURVE]),
-        ([(100, {"curve_error": float("nan"), "catching_up": 1})], []),
-        ([(61, {}), (39, {"catching_up": 1})], []),
-        ([(118, {}), (82, {"catching_up": 1})], [CATCHING_UP]),
-        ([(100, {"available_power_w": 0})], []),
+        ([], {}, "no samples were scored"),
+        ([(100, {"interval_s": 0.011, "overrun": 1})], {}, ""),
+        ([(100, {"interval_s": 0.0125})], {}, ""),
+        ([(100, LATE)], {}, "ran at 80 Hz, not the 100 Hz asked.*Set it to 72"),
+        ([(100, LATE)], {"rate_was_asked": False}, ""),
+        ([(1000, {}), (1, {"interval_s": 0.5})], {}, ""),
+        ([(1000, {}), (1, {"interval_s": 0.6})], {}, "stood still for 0.6 s"),
+        ([(6000, {}), (1, {"interval_s": 0.6})], {}, ""),
+        ([(100, {"interval_s": 0.5}), (1, {"interval_s": 2.5})], {"rate_hz": 2}, ""),
+        ([(100, {"interval_s": 0.5}), (1, {"interval_s": 2.6})], {"rate_hz": 2}, "stood still"),
+        ([(50, {}), (50, {"curve_error": 0.014})], {}, ""),
+        ([(96, {}), (4, {"curve_error": 0.06})], {}, "1.20%, where 1.00% is allowed.*= 0.016"),
+        ([(100, NOISY)], {"curve_error_was_asked": False}, ""),
+        ([(100, NOISY)], {}, "off the curve"),
+        ([(100, {"curve_error": 0.02})], {"curve_error_was_asked": False}, "off the curve"),
+        ([(100, {"available_power_w": 0})], {}, ""),
+        ([(100, {"output_power_w": 101})], {}, ""),
+        ([(100, {"output_power_w": 102})], {}, "meter read 102.0%"),
+        ([(100, {"output_power_w": 102})], {"meter_is_own": False}, ""),
+        (seen(off_curve_j=2.3), {}, ""),
+        (seen(off_curve_j=2.5), {}, "0.31 points.*gave 0.25 points more.*3 times the current"),
+        (seen(off_curve_j=-2.5), known(is_native=True), "simulator's curve gave 0.25 points less"),
+        (seen(**LOSS, moves=200), {}, ""),
+        (seen(**LOSS, moves=300), {}, "catching up.*at most 15 times a second"),
+        (seen(hill_loss_j=3, moves=1000, rushed_moves=1000), {}, ""),
+        (seen(hill_loss_j=3.5, moves=1000, rushed_moves=1000), {}, "at most 20 times"),
+        (seen(hill_loss_j=2, off_curve_j=-1, moves=1000), {}, "catching up"),
+        (seen(hill_loss_j=2, off_curve_j=1, moves=1000), {}, ""),
+        (seen(**LOSS, moves=190, rushed_moves=150), {}, "catching up"),
+        (seen(**LOSS, moves=1000), known(is_native=True), ""),
+        (seen(**LOSS, moves=1000), known(tracker_rate_hz=0), ""),
+        (seen(**LOSS), known(tracker_rate_hz=50), ""),
+        (seen(**LOSS), known(tracker_rate_hz=80), "catching up"),
+        (seen(**LOSS), known(tracker_rate_hz=10, delay_s=0.07), "at most 2.5 times"),
+        (seen(**LOSS, moves=50, commands=10, stale_s=0.6), {}, "catching up"),
+        (seen(**LOSS, stranded_loss_j=8), {}, "tracker_rate_hz = 0"),
+        (seen(**LOSS, stranded_loss_j=8), known(tracker_rate_hz=1), ""),
+        (seen(**CLIMBING, blur=0.8), {}, ""),
+        (seen(**CLIMBING, blur=1.2), {}, "catching up"),
+        (seen(**CLIMBING, coarseness=0.7), {}, ""),
+        (seen(**CLIMBING, coarseness=0.9), {}, "too coarse"),
+        (seen(**CLIMBING, tied_steps=0.2), {}, ""),
+        (seen(**CLIMBING, tied_steps=0.3), {}, "too coarse"),
+        (seen(squared_swings_j2=40), {}, ""),
+        (seen(squared_swings_j2=50), {}, "1000 samples are too few.*Measure for 90 s"),
+        (seen(squared_jumps_j2=70), {}, "too few"),
+        ([(110, {})], known(tracker_rate_hz=1000), ""),
+        ([(100, {})], known(tracker_rate_hz=1000), "too few"),
+        (seen(), known(ripple_ratio=0.024), ""),
+        (seen(), known(ripple_ratio=0.025), "ripple_ratio is 0.019"),
+        (seen(tilt_a_s=-100, tilt_j=-1300), STEEP, ""),
+        (seen(tilt_a_s=-100, tilt_j=-1500), STEEP, "steep part"),
+        (seen(tilt_a2_s=-100), known(lead_resistance_ohm=0.03), "steep part"),
+        (seen(excursions=1), {}, "once, the device swept"),
+        (seen(lost_j=290), {}, ""),
+        (seen(lost_j=310), {}, "open circuit or collapsed while 31%"),
+        (seen(lost_j=310), known(tracker_rate_hz=0), ""),
     ],
 )
-def test_each_rule_on_both_sides_of_its_threshold(stretches, reasons):
-    result = result_of(*stretches)
-    assert (result.valid, list(result.invalid_reasons)) == (not reasons, reasons)
+def test_each_rule_on_both_sides_of_its_threshold(stretches, demands, words):
+    result = result_of(*stretches, **demands)
+    assert result.valid == (not words) and len(result.invalid_reasons) == bool(words)
+    assert re.search(words, "".join(result.invalid_reasons))
 
 
-@pytest.mark.parametrize(("gap_s", "reasons"), [(2.5, ()), (2.6, (STILL.format(2.6),))])
-def test_a_slow_loop_may_miss_five_ticks(gap_s, reasons):
-    result = result_of((100, {"interval_s": 0.5}), (1, {"interval_s": gap_s}), rate_hz=2)
-    assert result.invalid_reasons == reasons
+def test_the_total_uncertainty_adds_the_readback_to_the_bench():
+    result = result_of(*seen(off_curve_j=1), accuracy=Accuracy(current_ratio=0.004))
+    assert result.valid and result.mppt_efficiency_uncertainty == pytest.approx(0.004)
+    assert result.mppt_efficiency_total_uncertainty == pytest.approx(0.004 + 0.001 + 0.0006)
+    assert result_of(*seen(excursions=1)).mppt_efficiency_total_uncertainty is None
+
+
+def test_a_result_says_what_had_to_be_assumed():
+    assert len(result_of((9, {})).assumptions) == 4
+    stated = known(tracker_rate_hz=5, ripple_ratio=0, lead_resistance_ohm=0.01)
+    assert len(result_of((9, {}), **stated).assumptions) == 1
+
+
+@pytest.mark.parametrize(("output_w", "valid"), [(195, True), (210, False)])
+def test_one_meter_is_judged_against_all_inputs(output_w, valid):
+    first = result_of((100, {"output_power_w": output_w}), meter_is_own=False)
+    assert combined({"a": first, "b": result_of((100, {}))}, Path()).valid == valid

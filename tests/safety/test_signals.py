@@ -126,3 +126,14 @@ def test_the_last_bench_may_be_closed_by_another_thread(signals):
     assert errors == [False]
     with signals.caught():
         pass
+
+
+def test_one_shield_is_enough_to_put_off_the_programs_own_handler():
+    calls, before = [], signal.signal(signal.SIGUSR1, lambda *_: calls.append("handler"))
+    try:
+        with signals.shielded():
+            signal.raise_signal(signal.SIGUSR1)
+            calls.append("switched off")
+    finally:
+        signal.signal(signal.SIGUSR1, before)
+    assert calls == ["switched off", "handler"]

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from pvemu.bench.config import SupplySettings
+from pvemu.bench.config import InputSettings
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.control.loop import Loop
 from pvemu.safety.guard import Guard
@@ -40,7 +40,8 @@ class Rig:
         interlock.take_over()
         source = SimpleNamespace(
             is_virtual=True,
-            settings=SimpleNamespace(supply=SupplySettings()),
+            settings=InputSettings(module={}),
+            response=None,
             array=SimpleNamespace(curve=lambda: curve),
         )
         self._channel = channel = SupplyChannel(source, output)

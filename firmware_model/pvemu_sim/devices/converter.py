@@ -141,7 +141,8 @@ class Converter(LoadSpec):
         if adc is None:
             return settings
         ranges = [adc.input_range_v, adc.input_range_a]
-        ranges += [adc.battery_range_v or ranges[0], adc.battery_range_a or ranges[1]]
+        battery_range_v = max(ranges[0], 1.5 * getattr(self, "battery_v", 0.0))
+        ranges += [adc.battery_range_v or battery_range_v, adc.battery_range_a or ranges[1]]
         full_counts, measured = 2**adc.bits - 1, 2 if self.kind == "converter" else 4
         for index in range(measured):
             noise[index] = math.hypot(noise[index], adc.noise_counts * ranges[index] / full_counts)

@@ -5,8 +5,9 @@ import random
 from collections.abc import Callable
 
 from pvemu_sim.supplies import scpi
+from pvemu_sim.supplies.readings import CURRENT, VOLTAGE, Gauge
 from pvemu_sim.supplies.scpi import Command, ScpiError
-from pvemu_sim.supplies.stage import PowerStage, quantised
+from pvemu_sim.supplies.stage import PowerStage
 
 _PROTECTION_RANGE = 1.1  # of the rating
 
@@ -35,8 +36,9 @@ class Level:
 
 
 class Channel:
-    def __init__(self, stage: PowerStage, noise: random.Random) -> None:
-        self.stage, self._noise = stage, noise
+    def __init__(self, stage: PowerStage, noise: random.Random, snap_v: float) -> None:
+        self.stage, self._snap_v = stage, snap_v
+        self._voltmeter, self._ammeter = Gauge(stage, VOLTAGE, noise), Gauge(stage, CURRENT, noise)
         max_v, max_a = stage.spec.max_voltage_v, stage.spec.max_current_a
         self.voltage = Level("V", max_v, 0.0, self.apply)
         self.current = Level("A", max_a, 0.0, self.apply)
@@ -101,14 +103,12 @@ class Channel:
         self.stage.tripped = None
 
     def read_voltage_v(self) -> float:
-        spec = self.stage.spec
-        noisy_v = self._noise.gauss(self.stage.voltage_v, spec.voltage_noise_v)
-        return quantised(noisy_v, spec.voltage_step_v)
+        voltage_v, setpoint_v = self._voltmeter.read(), self.voltage.value
+        is_snapped = abs(voltage_v - setpoint_v) < self._snap_v and self.stage.on
+        return setpoint_v if is_snapped else voltage_v
 
     def read_current_a(self) -> float:
-        spec = self.stage.spec
-        noisy_a = self._noise.gauss(self.stage.current_a, spec.current_noise_a)
-        return quantised(noisy_a, spec.current_reading_step_a or spec.current_step_a)
+        return self._ammeter.read()
 
     def read_power_w(self) -> float:
         return self.read_voltage_v() * self.read_current_a()

@@ -35,6 +35,7 @@ class Firmware(ABC):
     least_gap_s: ClassVar[float] = 0.0  # a command that comes sooner is lost
     most_clients: ClassVar[int] = 16
     armed_at_reset: ClassVar[bool] = True  # the over-voltage trip
+    snap_v: ClassVar[float] = 0.0  # unless the spec gives it
     number_form: ClassVar[str] = "%+.6E"
     operation_bits: ClassVar[Mapping[str, int]] = {"cv": 256, "cc": 1024}
     questionable_bits: ClassVar[Mapping[str, int]] = {
@@ -50,8 +51,9 @@ class Firmware(ABC):
         for rating in (self.first_channel, *self.other_channels):
             keys = dict(zip(("max_voltage_v", "max_current_a"), rating or (), strict=False))
             specs.append(spec.model_copy(update=keys))
+        snap_v = self.snap_v if spec.snap_v is None else spec.snap_v
         self.channels = [
-            Channel(PowerStage(each, loads.get(number) or Load()), self.noise)
+            Channel(PowerStage(each, loads.get(number) or Load()), self.noise, snap_v)
             for number, each in enumerate(specs, start=1)
         ]
         self.reset()

@@ -1,6 +1,7 @@
 """A supply's power stage, with the load on it. csrc/stage.c integrates it."""
 
 import math
+from collections import deque
 from typing import Any, Generic, Literal, TypeVar
 
 from pvemu_sim.devices.loads import Load
@@ -45,7 +46,10 @@ class PowerStage:
         self.state: Any = ffi.new("sim_stage *")
         fill(
             self.state,
-            response_s=spec.response_time_s,
+            rise_s=spec.response_time_s if spec.rise_time_s is None else spec.rise_time_s,
+            fall_s=spec.response_time_s if spec.fall_time_s is None else spec.fall_time_s,
+            sink_a=spec.sink_current_a or 0.0,
+            lead_ohm=spec.lead_resistance_ohm or 0.0,
             capacitance_f=spec.output_capacitance_f,
             bleed_s=1 / spec.bleed_resistance_ohm,
             small_v=1e-3 * spec.max_voltage_v,
@@ -54,6 +58,7 @@ class PowerStage:
             trip_current_a=math.inf,
         )
         self._limits_current = True
+        self._waiting: deque[tuple[float, float, float]] = deque()  # when due, and the two goals
         self.curve: list[tuple[float, float]] = []
         self.connect(load)
 
@@ -81,14 +86,20 @@ class PowerStage:
         spec = self.spec
         goal_v = quantised(voltage_v, spec.voltage_step_v) * (1 + spec.setpoint_error)
         goal_a = quantised(current_a, spec.current_step_a) * (1 - spec.setpoint_error)
-        lib.sim_stage_program(
-            self.state, goal_v, goal_a if self._limits_current else spec.max_current_a
-        )
+        goal_a = goal_a if self._limits_current else spec.max_current_a
+        if spec.dead_time_s and self.on:
+            self._waiting.append((self.time_s + spec.dead_time_s, goal_v, goal_a))
+        else:
+            self._waiting.clear()
+            lib.sim_stage_program(self.state, goal_v, goal_a)
 
     def follow(self, points: list[tuple[float, float]]) -> None:
         """Hold a curve of (V, I) points from 0 V to 0 A, as a solar array simulator does."""
         self.curve = kept = points if self._limits_current else []
-        self._table = ffi.new("double[]", [v for v, _ in kept] + [a for _, a in kept])
+        lead_ohm = self.state.lead_ohm
+        self._table = ffi.new(
+            "double[]", [v - lead_ohm * a for v, a in kept] + [a for _, a in kept]
+        )
         fill(self.state.curve, start=self._table, end=self._table, points=len(kept))
         if points:
             self.program(points[-1][0], points[0][1])
@@ -102,6 +113,13 @@ class PowerStage:
         lib.sim_stage_switch(self.state, on)
 
     def advance_to(self, time_s: float) -> None:
+        while self._waiting and self._waiting[0][0] <= time_s:
+            due_s, *goals = self._waiting.popleft()
+            self._run(due_s)
+            lib.sim_stage_program(self.state, *goals)
+        self._run(time_s)
+
+    def _run(self, time_s: float) -> None:
         load = self.load
         while lib.sim_stage_advance(self.state, load.device, time_s):
             load.call_tracker()

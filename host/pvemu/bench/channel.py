@@ -7,7 +7,7 @@ from pvemu.bench.config import Input
 from pvemu.bench.run_record import RunRecord
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.control.sample import Sample
-from pvemu.results.metrics import Accuracy
+from pvemu.results.demands import Accuracy, Knowledge
 from pvemu.results.stored import Instrument
 from pvemu.scenario.timeline import Frame, Timeline
 
@@ -19,6 +19,7 @@ class Channel(ABC):
     record: RunRecord
     identity: str
     resource: str
+    knowledge = Knowledge()
     is_virtual: bool  # also where `pvemu sim` serves the supply
 
     def __init__(self, source: Input, device: VirtualDevice | None) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import tomli_w
 
 from pvemu.bench.conditions import steady
 from pvemu.bench.config import Bench
@@ -15,13 +16,14 @@ from pvemu.bench.off_notice import OffNotice
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.bench.supply_controller import SupplyController
 from pvemu.control.rate import (
-    TICKS_PER_TRACKER_STEP,
     sustainable_rate_hz,
     tick_time_s,
     typical_time_s,
 )
+from pvemu.control.response import Response
 from pvemu.errors import InputError
 from pvemu.results.stored import StoredRun
+from pvemu.results.validity import ANSWERS_PER_TRACKER_STEP
 from pvemu.scenario.profile import Conditions
 from pvemu.scenario.timeline import Frame, Timeline, make_frame
 
@@ -55,11 +57,13 @@ def _commission(
     connection.close()
     rate_hz = sustainable_rate_hz([each["tick_s"] for each in found])
     used_hz = min(rate_hz, bench.loop.rate_hz or rate_hz)
-    step_ticks = TICKS_PER_TRACKER_STEP
+    step_ticks: float = ANSWERS_PER_TRACKER_STEP
     if will_energise():
         for each, trial in zip(found, _energise(bench, transcript, say_off), strict=True):
             each |= trial
+            answer_ticks = 1 + trial.get("delay_s", 0.0) * used_hz
             step_ticks = max(step_ticks, 3 * trial["settling_ticks"])
+            step_ticks = max(step_ticks, ANSWERS_PER_TRACKER_STEP * answer_ticks)
     # An instrument that holds the curve itself sets no limit that the loop could know.
     native = all(each["native"] for each in found)
     summary = {
@@ -143,7 +147,24 @@ def _energise(
                     now._replace(irradiance_w_m2=share * now.irradiance_w_m2) for now in starts
                 ]
                 controller.play(steady(bench, steps, _TRIAL_TICKS / controller.rate_hz))
-        return [_trial_figures(StoredRun(each.record.directory)) for each in controller.channels]
+            responses = [_response_figures(controller, each) for each in controller.channels]
+        runs = (StoredRun(each.record.directory) for each in controller.channels)
+        return [_trial_figures(run) | found for run, found in zip(runs, responses, strict=True)]
+
+
+def _response_figures(controller: SupplyController, channel: SupplyChannel) -> dict[str, Any]:
+    if channel.output.uploader:
+        return {}
+    response = controller.measure_response(channel)
+    return response.model_dump(exclude={"format_version", "identity"}) | {
+        "delay_s": response.delay_s
+    }
+
+
+def saved_figures(found: dict[str, Any]) -> str:
+    """One input's, as a file for supply.commissioning."""
+    keys = Response.parse({key: found[key] for key in Response.model_fields if key in found})
+    return tomli_w.dumps(keys.model_dump(exclude_none=True))
 
 
 def _trial_figures(run: StoredRun) -> dict[str, Any]:

@@ -10,12 +10,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, PlainValidator
 
 from pvemu.bench.virtual.compiling import Libraries
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.bench.virtual.own_tracker import TrackerSource
 from pvemu.bench.virtual.settings import IDEAL, VIRTUAL, VirtualSettings
+from pvemu.control.response import Response
 from pvemu.errors import InputError, PvemuWarning, located
 from pvemu.files.modules import beside, description_from
 from pvemu.files.toml import read_toml
@@ -24,13 +25,13 @@ from pvemu.instruments.links.link import Address
 from pvemu.model.array import MAX_PARALLEL, MAX_SERIES, Array
 from pvemu.model.methods import fit
 from pvemu.model.module import module_keys
-from pvemu.results.metrics import Accuracy
+from pvemu.results.demands import Accuracy
 from pvemu.safety.limits import Limits, check_limits
 from pvemu.scenario.settings import ProfileSettings, WeatherSettings
 from pvemu.scenario.sky import build_profile
 from pvemu.scenario.timeline import Timeline
 from pvemu.scenario.weather import Weather
-from pvemu.schema import Count, NonNegative, Positive, Schema, Whole, refuse_unknown_keys
+from pvemu.schema import Count, NonNegative, Positive, Schema, Whole, checked, refuse_unknown_keys
 from pvemu_sim.supplies.personalities import MODELS
 
 DEFAULT_BENCH = Path(__file__).with_name("default_bench.toml")
@@ -60,6 +61,22 @@ class SupplySettings(Schema):
     voltage_resolution_v: Positive | None = None
     current_resolution_a: Positive | None = None
     accuracy: Accuracy | None = None
+    lead_resistance_ohm: Annotated[NonNegative, Field(le=100)] | None = None
+    commissioning: str | None = None
+
+
+def _rate_or_unknown(value: Any) -> float | str:
+    if isinstance(value, str) and value.strip().lower() == "unknown":
+        return "unknown"
+    return checked('a rate, unless it is "unknown",', value, 0.0, 1e6)
+
+
+class DeviceSettings(Schema):
+    name: str | None = None
+    serial: str | None = None
+    firmware: str | None = None
+    tracker_rate_hz: Annotated[float | str | None, PlainValidator(_rate_or_unknown)] = None
+    ripple_ratio: Annotated[NonNegative, Field(lt=1)] | None = None
 
 
 class MeterSettings(Schema):
@@ -86,6 +103,7 @@ class InputSettings(Schema):
     array: ArraySettings = Field(default_factory=ArraySettings)
     supply: SupplySettings = Field(default_factory=SupplySettings)
     limits: Limits | None = None
+    device: DeviceSettings | None = None
     profile: ProfileSettings = Field(default_factory=ProfileSettings)
     virtual: VirtualSettings = Field(default_factory=VirtualSettings)
 
@@ -107,6 +125,7 @@ class Input:
     resource: str
     dialect: Dialect | None
     folder: Path
+    response: Response | None = None
 
     @property
     def is_virtual(self) -> bool:
@@ -296,7 +315,12 @@ def _input(name: str, keys: dict[str, Any], folder: Path, resource: str | None) 
         module = fit(description_from(settings.module, folder))
     with located("array"):
         array = Array(module, **settings.array.model_dump())
-    return Input(name, settings, array, resource, dialect, folder)
+    response = None
+    if settings.supply.commissioning and resource != IDEAL:
+        path = beside(folder, settings.supply.commissioning)
+        with located(f"supply.commissioning: {path}"):
+            response = Response.parse(read_toml(path))
+    return Input(name, settings, array, resource, dialect, folder, response)
 
 
 def _dialect(driver: str, folder: Path) -> Dialect | None:

@@ -14,7 +14,8 @@ from pvemu.bench.run_record import RunRecord
 from pvemu.bench.stoppable_clock import StoppableClock
 from pvemu.control.sample import Sample
 from pvemu.errors import BenchFault, PvemuWarning
-from pvemu.results.metrics import Demands, Result, combined
+from pvemu.results.demands import Demands
+from pvemu.results.metrics import Result, combined
 from pvemu.results.record import claim_directory, write_index
 from pvemu.scenario.timeline import Timeline
 
@@ -133,7 +134,16 @@ class Controller(ABC):
             instrument = channel.describe_instrument(timeline)
             for note in instrument.notes:
                 warnings.warn(note, PvemuWarning, stacklevel=2)
-            demands = Demands(self.rate_hz, loop.max_curve_error, channel.accuracy(), is_ideal)
+            demands = Demands(
+                self.rate_hz,
+                loop.max_curve_error,
+                channel.accuracy(),
+                is_ideal,
+                channel.knowledge,
+                rate_was_asked=self.bench.loop.rate_hz is not None,
+                curve_error_was_asked="max_curve_error" in self.bench.loop.model_fields_set,
+                meter_is_own=len(self.channels) == 1,
+            )
             directory = self.run_dir / channel.input.name
             channel.record = RunRecord(
                 directory, channel.input, loop, demands, instrument, meter, channel.device

@@ -11,7 +11,8 @@ from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.control.sample import Sample
 from pvemu.errors import PvemuError
 from pvemu.results.curves import choose_curves
-from pvemu.results.metrics import Demands, Result, Tally, stored_result
+from pvemu.results.demands import Demands
+from pvemu.results.metrics import Result, Tally, stored_result
 from pvemu.results.record import Recorder
 from pvemu.results.stored import Instrument
 from pvemu.results.values import Ranges, ValueLog, merged_ranges
@@ -51,6 +52,9 @@ class RunRecord:
         self._holds: list[dict[str, object]] = []
         self._telemetry = device.telemetry if device else None
         self._ranges: Ranges = {}
+        self._instrument = instrument.identity
+        if not demands.ideal:
+            self._instrument += f" at {instrument.resource}, channel {instrument.channel}"
         module, virtual = self._array.module, {}
         if device:
             device.run_dir = directory
@@ -66,7 +70,10 @@ class RunRecord:
                 "instrument": instrument.model_dump(),
                 "meter": meter,
                 **virtual,
-                **self.demands._asdict(),
+                "rate_hz": demands.rate_hz,
+                "max_curve_error": demands.max_curve_error,
+                "ideal": demands.ideal,
+                "known": demands.knowledge._asdict(),
                 "accuracy": self.demands.accuracy and self.demands.accuracy.model_dump(),
                 "source": {
                     "name": module.name,
@@ -110,7 +117,7 @@ class RunRecord:
     def conclude(self) -> Result:
         """Of the samples scored since the last call."""
         self._recorder.flush()
-        result = self._current.result(self.directory)
+        result = replace(self._current.result(self.directory), instrument=self._instrument)
         ranges = self._telemetry.take_ranges() if self._telemetry else {}
         if result.samples:
             result, self._ranges = (
@@ -126,7 +133,11 @@ class RunRecord:
         """Of the whole run. It needs no disk."""
         self._total.absorb(self._current)
         self._current = Tally(self.demands)
-        return replace(self._total.result(self.directory, ending(failure)[1]), values=self._ranges)
+        return replace(
+            self._total.result(self.directory, ending(failure)[1]),
+            values=self._ranges,
+            instrument=self._instrument,
+        )
 
     def finish(self, failure: BaseException | None, output_off: bool, recoveries: int) -> None:
         (status, reason), self._output_off = ending(failure), output_off

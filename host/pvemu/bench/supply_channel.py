@@ -4,13 +4,16 @@ import math
 
 from pvemu.bench.channel import DIM_SHARE, Channel
 from pvemu.bench.config import Input
+from pvemu.bench.knowledge import knowledge_of
 from pvemu.bench.virtual.device import VirtualDevice
+from pvemu.bench.virtual.settings import VIRTUAL
+from pvemu.control.evidence import Witness, locate
 from pvemu.control.followers import CurveFollower, SetpointFollower, TableFollower
 from pvemu.control.law import Resolution
 from pvemu.control.resolution import STEPS_OF_NOISE
 from pvemu.control.sample import Sample
 from pvemu.instruments.meters.power_meter import Meter
-from pvemu.results.metrics import Accuracy
+from pvemu.results.demands import Accuracy
 from pvemu.results.stored import Instrument
 from pvemu.safety.output import Output
 from pvemu.scenario.timeline import Frame, Timeline, make_frame
@@ -29,11 +32,18 @@ class SupplyChannel(Channel):
             self.supply.session.identity,
             self.supply.session.link.resource,
         )
+        if self.resource == VIRTUAL:
+            self.resource = source.resource  # which tells several virtual supplies apart
         self.is_virtual = source.is_virtual or self.identity.startswith("pvemu,")
+        self.knowledge = knowledge_of(source, self.identity, output.uploader is not None)
+        rate_hz, most_noise_a = (
+            self.knowledge.tracker_rate_hz,
+            _NOISE_OF_RATING * self.supply.rating.current_a,
+        )
+        period_s = None if rate_hz is None else 1 / rate_hz if rate_hz else math.inf
+        self._witness = Witness(self._resolution(), most_noise_a, period_s)
         self.follower: CurveFollower = (
-            TableFollower(output)
-            if output.uploader
-            else SetpointFollower(output, self._resolution())
+            TableFollower(output) if output.uploader else SetpointFollower(output, self._witness)
         )
         self.meter: Meter | None = None
 
@@ -65,6 +75,10 @@ class SupplyChannel(Channel):
         voltage_v, current_a = self.output.measure()
         judged = frame.pmp_w >= self._dim_w
         error = frame.table.curve_error(voltage_v, current_a) if judged else math.nan
+        evidence = None
+        if frame.pmp_w > 0:
+            reading = locate(frame, voltage_v, current_a, follower.load_line(current_a))
+            evidence = self._witness.update(frame, reading, interval_s, judged)
         self.latest = sample = Sample(
             time_s=time_s,
             interval_s=interval_s,
@@ -79,8 +93,9 @@ class SupplyChannel(Channel):
             current_setpoint_a=follower.setpoints[1],
             output_power_w=self.meter.power_w(time_s) if self.meter else math.nan,
             scored=scored,
-            catching_up=follower.catching_up(voltage_v, current_a, error),
+            catching_up=bool(evidence) and self._witness.is_catching_up,
             overrun=overrun,
+            evidence=evidence,
         )
         for listener in self.listeners:
             listener(sample)
@@ -97,9 +112,14 @@ class SupplyChannel(Channel):
         settings = self.input.settings
         if not self.input.is_virtual or settings.supply.accuracy:
             return settings.supply.accuracy
-        spec = settings.virtual.supply  # whose readings are right to within a step
+        spec = settings.virtual.supply  # as its datasheet would state it
         step_a = spec.current_reading_step_a or spec.current_step_a
-        return Accuracy(voltage_offset_v=spec.voltage_step_v, current_offset_a=step_a)
+        return Accuracy(
+            voltage_ratio=abs(spec.voltage_gain_error or 0.0),
+            voltage_offset_v=spec.voltage_step_v + abs(spec.voltage_offset_v or 0.0),
+            current_ratio=abs(spec.current_gain_error or 0.0),
+            current_offset_a=step_a + abs(spec.current_offset_a or 0.0),
+        )
 
     def shape_notes(self, timeline: Timeline) -> list[str]:
         """What a simulator's own rules or formula will do to the curves."""

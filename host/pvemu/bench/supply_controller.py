@@ -15,6 +15,7 @@ from pvemu.bench.stoppable_clock import StoppableClock
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.control.loop import Loop
 from pvemu.control.rate import sustainable_rate_hz, tick_time_s, typical_time_s
+from pvemu.control.response import Response, ResponseProbe
 from pvemu.errors import OffPressed, ToldToStop
 from pvemu.results.metrics import Result
 from pvemu.safety.signals import signals
@@ -96,6 +97,23 @@ class SupplyController(Controller):
             for channel in self.channels:
                 channel.record.conclude()
 
+    def measure_response(self, channel: SupplyChannel) -> Response:
+        """It steps that channel's setpoints below its curve, and then returns to the curve."""
+
+        def check() -> None:
+            for each in self.channels:
+                each.output.measure()
+            self.loop.confirm()
+
+        with self._in_control():
+            self._switch_on()
+            assert channel.latest is not None
+            reading = channel.latest.voltage_v, channel.latest.current_a
+            probe = ResponseProbe(channel.output, self.clock, check)
+            response = probe.measure(channel.follower.setpoints, reading)
+            check()
+        return response
+
     def switch_on(self) -> None:
         with self._in_control():
             self._switch_on()
@@ -142,7 +160,9 @@ class SupplyController(Controller):
         timeout_s = max(each.address.timeout_s for each in self.bench.inputs)
         self._stall_s = settings.stall_s or max(1.0, 1.5 * timeout_s) + 3 / self.rate_hz
         self.clock = StoppableClock(connection.clock, self._check, bool(self._off_button))
-        self.loop = Loop(self.channels, self.clock, self.rate_hz, self._stall_s)
+        self.loop = Loop(
+            self.channels, self.clock, self.rate_hz, self._stall_s, not settings.rate_hz
+        )
         self._background = BackgroundLoop(self.loop.idle, self.interlock.stop, settings.max_idle_s)
 
     def _measure_rate_hz(self) -> float:

@@ -81,7 +81,7 @@ def run_suite(
         with summarising(summarise), live_progress(runner.progress, runner.total_s) as write:
             try:
                 runner.run(
-                    lambda case: write(f"{case.outcome.upper()}: {case.name}"),
+                    lambda case: write(f"{case.shown_outcome.upper()}: {case.name}"),
                     [monitor] if monitor else [],
                     say_off,
                     jobs,

@@ -30,14 +30,26 @@ def show_result(result: "Result", as_json: bool) -> None:
     from pvemu.results.metrics import percent, result_keys
     from pvemu.results.record import REPORT
 
+    def efficiency(of: "Result") -> str:
+        doubt = of.mppt_efficiency_total_uncertainty
+        return percent(of.mppt_efficiency) + (f" ± {100 * doubt:.2f}" if doubt else "")
+
     for reason in result.invalid_reasons:
         warn(f"not valid: {reason}")
     report = result.run_dir / REPORT
     error = f"{percent(result.curve_error_rms)} RMS, {percent(result.curve_error_max)} at worst"
     rows = [
-        ("MPPT efficiency", percent(result.mppt_efficiency)),
+        ("MPPT efficiency", efficiency(result)),
         ("Energy", f"{result.energy_wh:.4g} Wh of {result.available_energy_wh:.4g} Wh available"),
-        *((f"  {name}", percent(each.mppt_efficiency)) for name, each in result.inputs.items()),
+        *(
+            (
+                f"  {name}",
+                f"{efficiency(each)}, {each.energy_wh:.4g} Wh, on {each.instrument}".removesuffix(
+                    ", on "
+                ),
+            )
+            for name, each in result.inputs.items()
+        ),
         *(
             [("Conversion", percent(result.conversion_efficiency))]
             if result.output_energy_wh
@@ -49,6 +61,7 @@ def show_result(result: "Result", as_json: bool) -> None:
             "Emulation",
             "valid" if result.valid else "NOT VALID: " + "; ".join(result.invalid_reasons),
         ),
+        *(("Assumed", text) for text in result.assumptions if "device." in text and result.valid),
         ("Report", str(report) if report.exists() else f"{report} could not be written"),
     ]
     show(as_json, result_keys(result), rows)
@@ -74,15 +87,23 @@ def show_suite(record: "SuiteRecord", directory: Path, as_json: bool) -> None:
         rows.append(
             [
                 name,
-                case.outcome,
+                case.shown_outcome,
                 _case_efficiency(case),
                 percent(case.measures.get("curve_error_rms")),
             ]
         )
+        for input_name, own in case.inputs.items():
+            is_judged, label = case.outcome in ("pass", "fail"), f"  input {input_name}"
+            efficiency = percent(own.get("mppt_efficiency") if is_judged else None)
+            rows.append([label, "", efficiency, percent(own.get("curve_error_rms"))])
+        for flag in case.flags:
+            warn(f"{case.name}: the total meets its limit, but {flag}")
         for reason in (*case.reasons, *case.notes):
             note(f"{case.name}: {reason}")
     show_table(as_json, record.model_dump() | {"run_dir": str(directory)}, rows, left_columns=2)
-    note(f"Verdict: {record.outcome}. Report: {directory / REPORT}")
+    for name, own in next((case.inputs for case in record.cases if case.inputs), {}).items():
+        note(f"Input {name} was on {own.get('instrument', 'its own instrument')}")
+    note(f"Verdict: {record.shown_outcome}. Report: {directory / REPORT}")
 
 
 def show_comparison(
@@ -92,7 +113,7 @@ def show_comparison(
 
     suites = {name: record for name, (_, record) in records.items()}
     rows = [
-        [cases[0].name, *(f"{_case_efficiency(case)} {case.outcome}" for case in cases)]
+        [cases[0].name, *(f"{_case_efficiency(case)} {case.shown_outcome}" for case in cases)]
         for cases in zip(*(record.cases for record in suites.values()), strict=True)
     ]
     keys = {name: each.model_dump(include={"outcome", "cases"}) for name, each in suites.items()}

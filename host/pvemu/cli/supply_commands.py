@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from pvemu.cli.options import resource_option, transcript_option
+from pvemu.cli.options import refuse_overwriting, resource_option, transcript_option
 from pvemu.cli.output import json_option, note, say_off, show, show_table, warn
 from pvemu.errors import BenchFault, InputError
 
@@ -13,20 +13,35 @@ from pvemu.errors import BenchFault, InputError
 @click.command()
 @click.argument("bench", type=Path)
 @resource_option
-@click.option("--energise", "--energize", is_flag=True, help="Also hold the curve for 75 ticks.")
+@click.option(
+    "--energise", "--energize", is_flag=True, help="Also hold the curve, and time its response."
+)
+@click.option(
+    "--save", type=Path, metavar="FILE", help="Write that timing, for supply.commissioning."
+)
 @transcript_option
 @json_option
 def check(
-    bench: Path, resource: str | None, energise: bool, transcript: Path | None, as_json: bool
+    bench: Path,
+    resource: str | None,
+    energise: bool,
+    save: Path | None,
+    transcript: Path | None,
+    as_json: bool,
 ) -> None:
     """Identify and time a bench's supply. The output stays off unless you ask.
 
     \b
     Example: pvemu check hil_configs/rigol-dp832.toml --resource virtual
     """
-    from pvemu.bench.commission import commission
+    from pvemu.bench.commission import commission, saved_figures
     from pvemu.bench.config import read_bench
+    from pvemu.files.text import write_text
 
+    if save and not energise:
+        raise InputError("--save needs --energise")
+    if save:
+        refuse_overwriting(save, bench)
     found = commission(read_bench(bench, resource), energise, transcript, say_off)
     inputs = found.get("inputs", [found])
     tracker_hz = found["max_tracker_rate_hz"]
@@ -45,6 +60,11 @@ def check(
     show(as_json, found, rows)
     if problems := [problem for each in inputs for problem in each["problems"]]:
         raise InputError("\n".join(problems))
+    for each in inputs if save else ():
+        assert save is not None
+        path = save.with_stem(f"{save.stem}-{each['input']}") if len(inputs) > 1 else save
+        write_text(path, saved_figures(each))
+        note(f"Wrote {path}. Name it as commissioning in the bench's [supply]")
 
 
 def _input_rows(found: dict[str, Any]) -> list[tuple[str, str]]:
@@ -67,7 +87,25 @@ def _input_rows(found: dict[str, Any]) -> list[tuple[str, str]]:
     if "curve_error_rms" in found:
         error = f"{100 * found['curve_error_rms']:.2f} % RMS curve error"
         rows.append(("Energised", f"{error}; settles in {found['settling_ticks']} ticks"))
+    if "delay_s" in found:
+        times = (
+            ("reading_refresh_s", "refresh"),
+            ("dead_time_s", "dead time"),
+            ("rise_time_s", "rise"),
+            ("fall_time_s", "fall"),
+        )
+        offsets = ("voltage_offset_v", "mV"), ("current_offset_a", "mA")
+        rows.append(
+            ("Response", ", ".join(f"{name} {_milli(found[key], 'ms')}" for key, name in times))
+        )
+        rows.append(
+            ("Reading less setpoint", ", ".join(_milli(found[key], unit) for key, unit in offsets))
+        )
     return rows
+
+
+def _milli(value: float | None, unit: str) -> str:
+    return f"unknown in {unit}" if value is None else f"{1000 * value:.3g} {unit}"
 
 
 @click.command()

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Protocol
 
+from pvemu.control.rate import AdaptivePeriod
 from pvemu.control.sample import Sample
 from pvemu.errors import Stalled
 from pvemu.instruments.clock import Clock
@@ -32,10 +33,16 @@ class LoopChannel(Protocol):
 
 class Loop:
     def __init__(
-        self, channels: Sequence[LoopChannel], clock: Clock, rate_hz: float, stall_s: float
+        self,
+        channels: Sequence[LoopChannel],
+        clock: Clock,
+        rate_hz: float,
+        stall_s: float,
+        adapts: bool = False,
     ) -> None:
         self._channels, self._clock, self._stall_s = channels, clock, stall_s
-        self._period_s = 1 / rate_hz
+        self._adaptive = AdaptivePeriod(rate_hz, stall_s / 4) if adapts else None
+        self._period_s = self._adaptive.period_s if self._adaptive else 1 / rate_hz
         self._epoch_s = math.nan
         self.played_s = 0.0  # of the present timeline
 
@@ -58,9 +65,10 @@ class Loop:
             ticks += 1
 
     def play(self, duration_s: float, scored: bool = True) -> None:
-        period_s, start_s = self._period_s, self._sampled_s
+        start_s = self._sampled_s
         end_s = start_s + duration_s
         while True:
+            period_s = self._period_s
             # The curve for the middle of the coming interval is the fairest for all of it.
             ahead_s = max(period_s, self._interval_s) / 2
             self.played_s = self._sampled_s - start_s
@@ -98,7 +106,10 @@ class Loop:
                 channel.check_next()
 
         due_s = self._due_s + period_s
-        overrun = clock.now_s() > due_s
+        ready_s = clock.now_s()
+        overrun = ready_s > due_s
+        if self._adaptive:
+            self._period_s = self._adaptive.update(ready_s - self._sampled_s)
         clock.sleep_until(due_s)
         now_s = clock.now_s()
         # A little lateness is made up; missed ticks are not, since a burst would help no one.

@@ -1,4 +1,4 @@
-"""Timing a supply, with its output off, to find the rate that it can hold."""
+"""Choosing the rate that a supply can hold: first with its output off, and then as the run goes."""
 
 import statistics
 from collections.abc import Callable, Sequence
@@ -13,7 +13,9 @@ _RATES_HZ = (
 )
 _BUSY_SHARE = 0.85
 _ENOUGH_S = 0.3
-TICKS_PER_TRACKER_STEP = 5
+_DETUNING = 1.007  # at a round rate, every tick would meet mains ripple at the same phase
+_REVIEW_S, _REVIEW_TICKS = 1.0, 12
+_IDLE_SHARE = 0.4
 
 
 def typical_time_s(clock: Clock, act: Callable[[], object]) -> float:
@@ -45,3 +47,27 @@ def sustainable_rate_hz(tick_times_s: Sequence[float]) -> float:
     return float(
         next((hz for hz in _RATES_HZ if hz * sum(tick_times_s) <= _BUSY_SHARE), _RATES_HZ[-1])
     )
+
+
+class AdaptivePeriod:
+    """Follows the time that ticks really take, which the link and the computer can change."""
+
+    def __init__(self, rate_hz: float, longest_s: float) -> None:
+        self.period_s = _DETUNING / rate_hz
+        self._longest_s = max(longest_s, self.period_s)
+        self._busy_s: list[float] = []
+
+    def update(self, busy_s: float) -> float:
+        """`busy_s` is the part of the last tick that was not spent in waiting."""
+        times_s = self._busy_s
+        times_s.append(busy_s)
+        if len(times_s) >= _REVIEW_TICKS and len(times_s) * self.period_s >= _REVIEW_S:
+            times_s.sort()
+            usual_s, long_s = times_s[len(times_s) * 3 // 4], times_s[len(times_s) * 9 // 10]
+            if usual_s > self.period_s:
+                self.period_s = min(self._longest_s, _DETUNING / sustainable_rate_hz([usual_s]))
+            elif long_s < _IDLE_SHARE * self.period_s:
+                wanted_s = max(long_s, _IDLE_SHARE * self.period_s)
+                self.period_s = _DETUNING / sustainable_rate_hz([wanted_s])
+            times_s.clear()
+        return self.period_s

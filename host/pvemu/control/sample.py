@@ -3,6 +3,30 @@
 from typing import NamedTuple
 
 
+class Evidence(NamedTuple):
+    """What a tick shows of the bench's faithfulness. Every field adds up over time."""
+
+    off_curve_j: float = 0.0  # read, less what the same load would take from the true curve
+    hill_loss_j: float = 0.0  # what that load would lose against the peak that it is on
+    squared_swings_j2: float = 0.0  # of that loss from tick to tick, through the device's moves
+    squared_jumps_j2: float = 0.0  # the same from any cause
+    tilt_a_s: float = 0.0  # the energy that a volt of error would add
+    tilt_j: float = 0.0  # the same times the voltage
+    tilt_a2_s: float = 0.0  # and times the current
+    moves: float = 0.0  # ticks that saw the device move
+    rushed_moves: float = 0.0  # those that followed another such tick
+    commands: float = 0.0  # clear changes of a setpoint
+    stale_s: float = 0.0  # for which the readings then did not change at all
+    squared_noise_s: float = 0.0  # of the readings, in the units of curve error
+    steps: float = 0.0  # the tracker's, each as a share of the voltage
+    blur: float = 0.0  # changes of the bench's error over those steps, as shares of the power
+    coarseness: float = 0.0  # the supply's step of current at each, likewise
+    tied_steps: float = 0.0  # the steps, on a ramp, that are too small for that step of current
+    stranded_loss_j: float = 0.0  # lost while the device has not moved since a rush of moves
+    excursions: float = 0.0
+    lost_j: float = 0.0  # on offer while a device that had drawn power drew next to none
+
+
 class Sample(NamedTuple):
     """A reading at the end of an interval, beside what was commanded for that interval."""
 
@@ -21,3 +45,7 @@ class Sample(NamedTuple):
     scored: int  # the flags are 0 or 1
     catching_up: int
     overrun: int
+    evidence: Evidence | None = None  # it is not stored
+
+
+COLUMNS = Sample._fields[:-1]

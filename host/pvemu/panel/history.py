@@ -7,7 +7,8 @@ from pathlib import Path
 
 from pvemu.control.sample import Sample
 from pvemu.instruments.clock import Clock
-from pvemu.results.metrics import Demands, Result, Tally
+from pvemu.results.demands import Demands
+from pvemu.results.metrics import Result, Tally
 
 _HISTORY_S, _TRAIL_S, _WINDOW_S = 60.0, 5.0, 5.0
 _HISTORY_STEP_S, _TRAIL_STEP_S = 0.2, 0.04

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from pvemu.control.sample import Sample
+from pvemu.control.sample import COLUMNS, Sample
 from pvemu.model.core import Floats
 
 _CHUNK = 20_000
@@ -36,10 +36,10 @@ class Digest:
 
 
 def _scored_chunks(samples: Iterator[Sample]) -> Iterator[dict[str, Floats]]:
-    while chunk := [tuple(sample) for sample in islice(samples, _CHUNK)]:
+    while chunk := [sample[:-1] for sample in islice(samples, _CHUNK)]:
         rows = np.array(chunk, dtype=float)
-        rows = rows[rows[:, Sample._fields.index("scored")] > 0]
-        yield dict(zip(Sample._fields, rows.T, strict=True))
+        rows = rows[rows[:, COLUMNS.index("scored")] > 0]
+        yield dict(zip(COLUMNS, rows.T, strict=True))
 
 
 def value_traces(rows: Iterable[tuple[float, str, float]]) -> dict[str, Floats]:

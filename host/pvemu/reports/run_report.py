@@ -13,12 +13,14 @@ from pvemu.results.metrics import Result, combined, percent
 from pvemu.results.record import REPORT, replace_file
 from pvemu.results.stored import StoredRun, stored_runs
 from pvemu.results.values import read_values
+from pvemu.results.verdict import uncertainty
 
 
 @cache
 def _environment() -> Environment:
     environment = Environment(loader=PackageLoader("pvemu.reports"), autoescape=True)
     environment.filters["percent"] = percent
+    environment.filters["uncertainty"] = uncertainty
     return environment
 
 

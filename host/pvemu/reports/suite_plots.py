@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pvemu.reports.plots import LINE_COLOURS, new_figure, style
+from pvemu.reports.plots import LINE_COLOURS, RED, new_figure, style
 from pvemu.results.suite_record import CaseRecord, PointRecord, SuiteRecord
+from pvemu.results.verdict import uncertainty
 
 _EFFICIENCY = "MPPT efficiency (%)"
 _MOST_IN_LEGEND = 12
@@ -34,19 +35,25 @@ def _percent_range(case: CaseRecord) -> tuple[float, float]:
 
 def efficiency_figure(kind: str, points: list[PointRecord]) -> Figure:
     static, figure = kind == "en50530-static", new_figure(3.3)
-    axes = figure.subplots()
+    axes, refused = figure.subplots(), []
     for group, colour in zip(dict.fromkeys(point.group for point in points), cycle(LINE_COLOURS)):
         rows = [
             (
                 (100 if static else 1) * (point.setting or 0),
                 100 * (point.figures["mppt_efficiency"] or 0),
-                100 * (point.figures["mppt_efficiency_uncertainty"] or 0),
+                100 * (uncertainty(point.figures) or 0) * point.figures["valid"],
+                point.figures["valid"],
             )
             for point in points
             if point.group == group
         ]
-        x, y, doubt = zip(*rows, strict=True)
-        axes.errorbar(x, y, doubt, fmt="o-", color=colour, capsize=3, label=group)
+        x, y, doubt, is_valid = np.array(rows).T
+        axes.errorbar(
+            x, np.where(is_valid, y, np.nan), doubt, fmt="o-", color=colour, capsize=3, label=group
+        )
+        refused += [*zip(x[is_valid == 0], y[is_valid == 0], strict=True)]
+    if refused:
+        axes.plot(*zip(*refused, strict=True), "x", color=RED, markersize=8, label="not valid")
     if not static:
         _log_axis(axes, sorted({point.setting or 0 for point in points}))
     style(axes, "Share of rated power (%)" if static else "Slope (W/m²/s)", _EFFICIENCY)

@@ -30,6 +30,16 @@ def _spread(case: CaseRecord, key: str) -> str:
     return " to ".join(dict.fromkeys(spell(key, value) for value in (ranked[-1], ranked[0])))
 
 
+def _input_rows(case: CaseRecord) -> list[list[tuple[str, bool]]]:
+    """A heading and a row for each input. Each cell says whether it misses a limit."""
+    keys = [key for key in LABELS if any(own.get(key) is not None for own in case.inputs.values())]
+    rows = [[(text, False) for text in ("Input", *(LABELS[key] for key in keys))]]
+    for name, own in case.inputs.items():
+        missed = {check.label for check in checks(case, name) if not check.passed}
+        rows.append([(name, False), *((spell(k, own.get(k)), LABELS[k] in missed) for k in keys)])
+    return rows if case.inputs and case.outcome in ("pass", "fail") else []
+
+
 def _section(case: CaseRecord, directory: Path, is_plotted: bool) -> dict[str, Any]:
     points = _worst_points(case)
     runs = stored_runs(directory / Path(points[-1][0].run).name) if points else {}
@@ -40,7 +50,7 @@ def _section(case: CaseRecord, directory: Path, is_plotted: bool) -> dict[str, A
     for name, run in runs.items() if is_plotted and case.kind == "profile" else ():
         svgs = run_figures(run, scale=0.7).values()
         figures += [("" if index else name, svg) for index, svg in enumerate(svgs)]
-    judged = checks(case) if case.measures and case.outcome in ("pass", "fail") else []
+    judged = checks(case) if case.measures else []
     others = [
         (label, spell(key, case.measures[key]))
         for key, label in LABELS.items()
@@ -52,7 +62,12 @@ def _section(case: CaseRecord, directory: Path, is_plotted: bool) -> dict[str, A
         "checks": judged,
         "others": others,
         "spread": {label: _spread(case, key) for key, label in LABELS.items()},
-        "manifests": [run.manifest for run in runs.values()],
+        "manifests": {name: run.manifest for name, run in runs.items()},
+        "inputs": _input_rows(case),
+        "invalid_groups": {p.group for p in case.points if p.run and not p.figures["valid"]},
+        "assumptions": dict.fromkeys(
+            text for point, _ in points for text in point.figures.get("assumptions", ())
+        ),
         "figures": figures,
     }
 
@@ -84,8 +99,8 @@ def write_suite_report(suite: SuiteRecord, directory: Path) -> None:
     sections = [
         _section(case, directory, not case.sweep or case.name in plotted) for case in suite.cases
     ]
-    benches: list[Any] = next(
-        (section["manifests"] for section in sections if section["manifests"]), []
+    benches: dict[str, Any] = next(
+        (each["manifests"] for each in sections if each["manifests"]), {}
     )
     values = {"suite": suite, "sections": sections, "sweeps": sweeps, "benches": benches}
     write_page(directory / REPORT, "suite.html", **values)

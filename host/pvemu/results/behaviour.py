@@ -14,6 +14,8 @@ from pvemu.control.sample import Sample
 from pvemu.model.curve import Curve
 
 _STAY_S = 1.0  # for which the power must keep its average for the peak to count as reached
+_ON_PEAK = 0.9  # of its power, which a device that sits on it takes most of the time
+_DARK = 0.01  # of the most power on offer so far
 _LAST_S = 5.0  # of a case, over which it is taken to be steady
 
 
@@ -33,9 +35,11 @@ class Behaviour:
         self._threshold, self._last_s = threshold, min(_LAST_S, duration_s / 2)
         self._time_s = self._since_s = 0.0
         self._steps_s: deque[float] = deque()
-        self._times_s = [math.inf]  # to the peak: from the start, then from each step
+        # To the peak: from the start, then from each step. None for as long as it is dark.
+        self._times_s: list[float | None] = [None]
+        self._top_w = 0.0
         self._stay: _Stay | None = None
-        self._voltages: deque[tuple[float, float, float, float]] = deque()
+        self._voltages: deque[tuple[float, float, float, float, float]] = deque()
 
     def expect_steps(self, times_s: Iterable[float]) -> None:
         """Counted from now."""
@@ -46,13 +50,16 @@ class Behaviour:
         began_s = self._time_s
         self._time_s = now_s = began_s + sample.interval_s
         while self._steps_s and self._steps_s[0] < (began_s + now_s) / 2:
-            self._end_stay()
-            self._since_s = self._steps_s.popleft()
-            self._times_s.append(math.inf)
+            self._stay, self._since_s = None, self._steps_s.popleft()
+            self._times_s.append(None)
+        share = sample.power_w / (sample.available_power_w or math.inf)
         least_v, most_v = range_v or (sample.voltage_v, sample.voltage_v)
-        self._voltages.append((now_s, sample.voltage_v, least_v, most_v))
+        self._voltages.append((now_s, sample.voltage_v, least_v, most_v, share))
         while self._voltages[0][0] < now_s - self._last_s:
             self._voltages.popleft()
+        self._top_w = max(self._top_w, sample.available_power_w)
+        if self._times_s[-1] is None and sample.available_power_w > _DARK * self._top_w:
+            self._times_s[-1] = math.inf
         if self._times_s[-1] == math.inf:
             self._look_for_peak(sample, began_s)
 
@@ -62,23 +69,21 @@ class Behaviour:
         stay.available_j += sample.available_power_w * sample.interval_s
         if not stay.energy_j >= self._threshold * stay.available_j > 0:
             self._stay = None
-        elif self._time_s - stay.start_s >= _STAY_S:
-            self._end_stay()
-
-    def _end_stay(self) -> None:
-        if self._stay and self._time_s - self._stay.start_s >= _STAY_S / 2:
-            self._times_s[-1] = max(0.0, self._stay.start_s - self._since_s)
-        self._stay = None
+        elif self._time_s - stay.start_s >= _STAY_S - 1e-6:
+            self._times_s[-1], self._stay = max(0.0, stay.start_s - self._since_s), None
 
     def measures(self, curve: Curve) -> dict[str, Any]:
         """`curve` is the one at the end."""
-        self._end_stay()
-        found: dict[str, Any] = {"time_to_mpp_s": self._times_s[0]}
-        if self._times_s[1:]:
-            found["recovery_s"] = max(self._times_s[1:])
+        first_s, *later_s = self._times_s
+        lit_s = [time_s for time_s in later_s if time_s is not None]
+        if first_s is None:  # it started in darkness
+            first_s = lit_s[0] if lit_s else math.inf
+        found: dict[str, Any] = {"time_to_mpp_s": first_s}
+        if later_s:
+            found["recovery_s"] = max(lit_s, default=0.0)
         if not (self._voltages and curve.pmp_w):
             return found
-        _, voltages_v, least_v, most_v = zip(*self._voltages, strict=True)
+        _, voltages_v, least_v, most_v, shares = zip(*self._voltages, strict=True)
         found["oscillation"] = (max(most_v) - min(least_v)) / curve.vmp_v
 
         # A peak's hill reaches to the lowest points between it and its neighbours.
@@ -87,8 +92,16 @@ class Behaviour:
         for left, right in pairwise(peaks):
             between_v = np.linspace(left.voltage_v, right.voltage_v, 200)
             hill += bool(settled_v > between_v[np.argmin(between_v * table.current(between_v))])
-        found["global_peak"] = peaks[hill].power_w >= self._threshold * curve.pmp_w
-        if len(peaks) > 1:
+        is_global = peaks[hill].power_w >= self._threshold * curve.pmp_w
+        power_w = statistics.median(shares) * curve.pmp_w
+        is_on_peak = power_w >= min(_ON_PEAK, self._threshold) * peaks[hill].power_w
+        found["global_peak"] = is_global and is_on_peak
+        if not is_on_peak:
+            found["settled_on"] = (
+                f"no peak, with {power_w:.4g} W at {settled_v:.4g} V; the global one is "
+                f"{curve.pmp_w:.4g} W at {curve.vmp_v:.4g} V"
+            )
+        elif len(peaks) > 1:
             found["settled_on"] = (
                 f"peak {hill + 1} of {len(peaks)}, {peaks[hill].power_w:.4g} W at "
                 f"{peaks[hill].voltage_v:.4g} V; the global one is {curve.pmp_w:.4g} W at "

@@ -3,31 +3,14 @@
 import math
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
-
-from pydantic import Field
+from typing import Any
 
 from pvemu.control.sample import Sample
 from pvemu.results import validity
+from pvemu.results.demands import Demands
+from pvemu.results.doubt import bench_doubt
 from pvemu.results.totals import Totals
 from pvemu.results.values import Ranges, merged_ranges
-from pvemu.schema import NonNegative, Schema
-
-
-class Accuracy(Schema):
-    """Of a supply's readings, from its datasheet: a ratio of the reading, plus an offset."""
-
-    voltage_ratio: Annotated[NonNegative, Field(lt=0.1)] = 0.0
-    voltage_offset_v: NonNegative = 0.0
-    current_ratio: Annotated[NonNegative, Field(lt=0.1)] = 0.0
-    current_offset_a: NonNegative = 0.0
-
-
-class Demands(NamedTuple):
-    rate_hz: float
-    max_curve_error: float
-    accuracy: Accuracy | None = None
-    ideal: bool = False  # there is no bench that could be wrong
 
 
 @dataclass(frozen=True)
@@ -55,6 +38,9 @@ class Result:
     run_dir: Path
     inputs: dict[str, "Result"] = field(default_factory=dict)  # on a bench that has several
     values: Ranges = field(default_factory=dict)  # from inside a virtual converter
+    mppt_efficiency_total_uncertainty: float | None = None  # of the bench and the readback
+    assumptions: tuple[str, ...] = ()  # on which `valid` rests
+    instrument: str = ""
 
 
 def percent(ratio: float | None, digits: int = 2) -> str:
@@ -63,7 +49,8 @@ def percent(ratio: float | None, digits: int = 2) -> str:
 
 def stored_result(result: Result) -> dict[str, Any]:
     """Without the directory's own name, which changes when it is moved."""
-    left_out = ("run_dir", "inputs", *(() if result.values else ("values",)))
+    unused = (key for key in ("values", "assumptions", "instrument") if not vars(result)[key])
+    left_out = ("run_dir", "inputs", *unused)
     return {key: value for key, value in vars(result).items() if key not in left_out}
 
 
@@ -97,8 +84,17 @@ def combined(results: dict[str, Result], run_dir: Path) -> Result:
         return max((v for part in parts if (v := getattr(part, key)) is not None), default=None)
 
     available_wh = total("available_energy_wh")
+    reasons = [f"{name}: {why}" for name, part in results.items() for why in part.invalid_reasons]
+    if any(part.mppt_efficiency_total_uncertainty != 0 for part in parts):  # no ideal source
+        output_wh = parts[0].output_energy_wh or 0.0
+        reasons += filter(
+            None, [validity.impossible_conversion(output_wh, total("energy_wh"), available_wh)]
+        )
     return replace(
         parts[0],
+        mppt_efficiency_total_uncertainty=worst("mppt_efficiency_total_uncertainty"),
+        assumptions=tuple(dict.fromkeys(each for part in parts for each in part.assumptions)),
+        instrument="",
         mppt_efficiency=total("energy_wh") / available_wh if available_wh else None,
         mppt_efficiency_uncertainty=worst("mppt_efficiency_uncertainty"),
         # The meter's readings are recorded with the first input, but are of the whole device.
@@ -110,10 +106,8 @@ def combined(results: dict[str, Result], run_dir: Path) -> Result:
         mean_voltage_v=total("mean_voltage_v") / len(parts),
         mean_current_a=total("mean_current_a"),
         mean_power_w=total("mean_power_w"),
-        valid=all(part.valid for part in parts),
-        invalid_reasons=tuple(
-            f"{name}: {why}" for name, part in results.items() for why in part.invalid_reasons
-        ),
+        valid=not reasons,
+        invalid_reasons=tuple(reasons),
         run_dir=run_dir,
         values=merged_ranges(part.values for part in parts),
         inputs={name: replace(part, **_metered(None, 0, 0)) for name, part in results.items()},
@@ -132,7 +126,7 @@ class Tally:
         self._max_error = max(self._max_error, other._max_error)
 
     def add(self, sample: Sample) -> None:
-        self.totals.add(sample, self._long_gap_s, self._demands.max_curve_error)
+        self.totals.add(sample, self._long_gap_s)
         if sample.curve_error > self._max_error:
             self._max_error = sample.curve_error
 
@@ -140,12 +134,19 @@ class Tally:
         """`unfinished` says why the run stopped early, if it did."""
         totals, demands = self.totals, self._demands
         reasons = [f"the run did not finish: {unfinished}"] if unfinished else []
+        readback = self._uncertainty()
+        total, assumptions = readback, validity.assumptions(demands)
         if not (demands.ideal and totals.samples):
-            reasons += validity.invalid_reasons(totals, demands.rate_hz, demands.max_curve_error)
+            doubt = bench_doubt(totals, demands)
+            reasons += validity.invalid_reasons(totals, demands, doubt)
+            is_bounded = doubt and not (unfinished or validity.is_misled(totals, demands))
+            total = doubt.total + (readback or 0.0) if doubt and is_bounded else None
         energy_wh, available_wh = totals.energy_j / 3600, totals.available_j / 3600
         return Result(
             mppt_efficiency=totals.efficiency,
-            mppt_efficiency_uncertainty=self._uncertainty(),
+            mppt_efficiency_uncertainty=readback,
+            mppt_efficiency_total_uncertainty=total,
+            assumptions=assumptions,
             **_metered(totals.output_j / 3600, energy_wh, available_wh),
             energy_wh=energy_wh,
             available_energy_wh=available_wh,

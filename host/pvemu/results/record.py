@@ -10,7 +10,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from pvemu.control.sample import Sample
+from pvemu.control.sample import COLUMNS, Sample
 from pvemu.errors import BenchFault, InputError
 from pvemu.results.values import VALUES, VALUES_HEADER
 
@@ -86,13 +86,13 @@ class Recorder:
         self._writing, self._closing = threading.Lock(), threading.Event()
         with self._disk():
             self._file = (directory / SAMPLES).open("w", encoding="ascii", newline="")
-            self._file.write(",".join(Sample._fields) + "\n")
+            self._file.write(",".join(COLUMNS) + "\n")
             self._file.flush()
         self.update(**manifest)
         threading.Thread(target=self._keep_writing, name="pvemu-record", daemon=True).start()
 
     def add(self, sample: Sample) -> None:
-        self._rows.append(_ROW % sample)
+        self._rows.append(_ROW % sample[:-1])
         if self._failure or len(self._rows) > _MOST_ROWS_WAITING:
             with self._disk():
                 raise self._failure or OSError(0, "the disk has stopped answering")

@@ -8,10 +8,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field
 
-from pvemu.control.sample import Sample
+from pvemu.control.sample import COLUMNS, Sample
 from pvemu.errors import InputError, located
 from pvemu.files.text import read_text
-from pvemu.results.metrics import Accuracy, Demands, Result, Tally
+from pvemu.results.demands import Accuracy, Demands
+from pvemu.results.metrics import Result, Tally
 from pvemu.results.record import COMPARISON, FORMAT_VERSION, MANIFEST, SAMPLES
 from pvemu.results.suite_record import SUITE_FILE, SuiteRecord
 from pvemu.safety.guard_messages import NOTE, SWITCHED_OFF
@@ -125,13 +126,13 @@ class _Results(BaseModel):
 
 def _parse(lines: Iterator[str]) -> Iterator[Sample]:
     header = next(lines, "").strip().split(",")
-    if missing := [name for name in Sample._fields if name not in header]:
+    if missing := [name for name in COLUMNS if name not in header]:
         raise InputError(f"has no column {missing[0]}")
-    pick = itemgetter(*map(header.index, Sample._fields))
+    pick = itemgetter(*map(header.index, COLUMNS))
     for number, line in enumerate(lines, start=2):
         try:
             if line.strip():
-                yield Sample._make(map(float, pick(line.split(","))))
+                yield Sample(*map(float, pick(line.split(","))))  # type: ignore[arg-type]
         except (ValueError, IndexError):
             if line.endswith("\n"):  # otherwise it was cut short when the run was
                 raise InputError(f"line {number} is not a row of numbers") from None

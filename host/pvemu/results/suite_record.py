@@ -52,7 +52,15 @@ class CaseRecord(_Record):
     sweep: SweepRecord | None = None
     notes: list[str] = []
 
-    only_if_used = ("spread", "sweep", "notes")
+    inputs: dict[str, dict[str, Any]] = {}  # each one's measures, where there are several
+    flags: list[str] = []  # limits that an input missed although the total met them
+
+    only_if_used = ("spread", "sweep", "notes", "inputs", "flags")
+
+    @property
+    def shown_outcome(self) -> str:
+        """With no limit there was nothing to pass."""
+        return "measured" if self.outcome == "pass" and not self.expect else self.outcome
 
 
 class SuiteRecord(_Record):
@@ -63,3 +71,11 @@ class SuiteRecord(_Record):
     fingerprint: str
     outcome: Outcome = "not run"
     cases: list[CaseRecord]
+    contents: dict[str, str] = {}  # digests of what the fingerprint leaves out, by a name for each
+
+    only_if_used = ("contents",)
+
+    @property
+    def shown_outcome(self) -> str:
+        is_measured = all(case.shown_outcome == "measured" for case in self.cases)
+        return "measured" if is_measured else self.outcome

@@ -1,8 +1,9 @@
 """Sums over samples, each weighted by its interval."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, field, fields
+from operator import add
 
-from pvemu.control.sample import Sample
+from pvemu.control.sample import Evidence, Sample
 
 
 @dataclass(slots=True)
@@ -18,16 +19,20 @@ class Totals:
     voltage_v_s: float = 0.0
     current_a_s: float = 0.0
     long_gaps_s: float = 0.0
-    judged_s: float = 0.0  # bright enough for a curve error; the fields below are of this time
+    judged_s: float = 0.0  # bright enough for a curve error; the next field is of this time
     squared_error_s: float = 0.0
-    off_curve_s: float = 0.0
-    catching_up_s: float = 0.0
+    evidence_sums: list[float] = field(default_factory=lambda: list(Evidence()))
 
     def __add__(self, other: "Totals") -> "Totals":
-        pairs = zip(astuple(self), astuple(other), strict=True)
-        return Totals(*(mine + theirs for mine, theirs in pairs))
+        names = [each.name for each in fields(self) if each.name != "evidence_sums"]
+        sums = {name: getattr(self, name) + getattr(other, name) for name in names}
+        return Totals(**sums, evidence_sums=list(map(add, self.evidence_sums, other.evidence_sums)))
 
-    def add(self, sample: Sample, long_gap_s: float, max_curve_error: float) -> None:
+    @property
+    def evidence(self) -> Evidence:
+        return Evidence(*self.evidence_sums)
+
+    def add(self, sample: Sample, long_gap_s: float) -> None:
         interval_s, error = sample.interval_s, sample.curve_error
         self.samples += 1
         self.overruns += sample.overrun
@@ -42,9 +47,8 @@ class Totals:
         if error >= 0:
             self.judged_s += interval_s
             self.squared_error_s += error * error * interval_s
-            self.catching_up_s += sample.catching_up * interval_s
-            if error > max_curve_error:
-                self.off_curve_s += interval_s
+        if sample.evidence:
+            self.evidence_sums = list(map(add, self.evidence_sums, sample.evidence))
 
     def mean(self, total: float) -> float:
         return total / self.duration_s if self.duration_s else 0.0

@@ -1,13 +1,20 @@
-"""The rules by which a result describes the bench, and not the device."""
+"""The rules by which a result is not valid, each with what to change."""
 
+import math
+
+from pvemu.results.demands import Demands
+from pvemu.results.doubt import Doubt
 from pvemu.results.totals import Totals
 
-_MOST_TIME_OFF_CURVE = 0.05  # brief transients alone do not spoil a run
-_MOST_TIME_CATCHING_UP = 0.4
+MOST_DOUBT = 0.003  # the promise of a valid result
+ANSWERS_PER_TRACKER_STEP = 5
 _LONG_GAP_S = 0.5
 _MOST_TIME_BLIND = 0.01  # spent in such gaps
 _LEAST_RATE = 0.9  # of the rate asked for
 _MOST_EFFICIENCY = 1.005  # more than reading error can explain
+_MOST_CONVERSION, _METER_OFFSET = 1.01, 0.005  # the second is a share of the available energy
+_MOST_LOST = 0.3  # of the energy
+_NOISE_MARGIN = 1.5  # on the variance, which is itself estimated
 
 
 def long_gap_s(rate_hz: float) -> float:
@@ -15,53 +22,83 @@ def long_gap_s(rate_hz: float) -> float:
     return max(_LONG_GAP_S, 5 / rate_hz)
 
 
-def invalid_reasons(totals: Totals, rate_hz: float, max_curve_error: float) -> list[str]:
+def assumptions(demands: Demands) -> tuple[str, ...]:
+    known = demands.knowledge
+    texts = {
+        "the tracker acts no faster than the readings show (state device.tracker_rate_hz)": (
+            known.tracker_rate_hz is None
+        ),
+        "the device makes no ripple that the readings hide (state device.ripple_ratio)": (
+            known.ripple_ratio is None and known.tracker_rate_hz != 0
+        ),
+        "the leads have no resistance (state supply.lead_resistance_ohm)": (
+            known.lead_resistance_ohm is None
+        ),
+        "the supply's readings are right wherever they agree with its setpoints": True,
+    }
+    return () if demands.ideal else tuple(text for text, is_made in texts.items() if is_made)
+
+
+def invalid_reasons(totals: Totals, demands: Demands, doubt: Doubt | None) -> list[str]:
     if not totals.samples:
         return ["no samples were scored"]
-    reasons = (
-        _too_slow(totals, rate_hz) or _stood_still(totals),
-        _off_the_curve(totals, max_curve_error),
-        _catching_up(totals),
-        _too_much_energy(totals),
-    )
+    reasons = [_too_slow(totals, demands) or _stood_still(totals)]
+    if doubt:
+        misleading = _lost(totals, demands, doubt) or _excursions(totals, demands, doubt)
+        reasons += [misleading or _too_doubtful(totals, demands, doubt)]
+    reasons += [_off_the_curve(totals, demands), _too_much_energy(totals)]
+    if demands.meter_is_own:
+        reasons += [impossible_conversion(totals.output_j, totals.energy_j, totals.available_j)]
     return [reason for reason in reasons if reason]
 
 
-def _too_slow(totals: Totals, wanted_hz: float) -> str | None:
-    rate_hz = totals.mean(totals.samples)
-    if rate_hz < _LEAST_RATE * wanted_hz and totals.overruns:
+def is_misled(totals: Totals, demands: Demands) -> bool:
+    """Whether the device may have done something else altogether than on a real module."""
+    return _is_lost(totals, demands) or totals.evidence.excursions > 0
+
+
+def impossible_conversion(output: float, taken: float, available: float) -> str | None:
+    """The three energies are in any one unit."""
+    if output > _MOST_CONVERSION * taken + _METER_OFFSET * available and taken > 0:
         return (
-            f"the loop ran at {rate_hz:.3g} Hz, not the {wanted_hz:g} Hz asked: the supply or "
-            "its link is too slow for that rate_hz"
+            f"the meter read {output / taken:.1%} of the energy that the device took: check that "
+            "meter.query answers in watts, and for this device alone"
+        )
+    return None
+
+
+def _too_slow(totals: Totals, demands: Demands) -> str | None:
+    rate_hz = totals.mean(totals.samples)
+    if demands.rate_was_asked and rate_hz < _LEAST_RATE * demands.rate_hz and totals.overruns:
+        return (
+            f"the loop ran at {rate_hz:.3g} Hz, not the {demands.rate_hz:g} Hz asked: the supply "
+            f"or its link is too slow for that rate_hz. Set it to {_LEAST_RATE * rate_hz:.2g}, or "
+            "leave it out"
         )
     return None
 
 
 def _stood_still(totals: Totals) -> str | None:
     if totals.long_gaps_s > _MOST_TIME_BLIND * totals.duration_s:
-        gaps_s = totals.long_gaps_s
-        return f"the loop stood still for {gaps_s:.3g} s, waiting for the link or the host"
-    return None
-
-
-def _off_the_curve(totals: Totals, max_error: float) -> str | None:
-    error_rms = totals.curve_error_rms
-    if error_rms is None or error_rms <= max_error:
-        return None
-    if (share := totals.off_curve_s / totals.judged_s) > _MOST_TIME_OFF_CURVE:
         return (
-            f"the output was off the curve for {share:.0%} of the time: RMS curve "
-            f"error {error_rms:.2%}, where {max_error:.2%} is allowed"
+            f"the loop stood still for {totals.long_gaps_s:.3g} s, waiting for the link or the "
+            "host. Look at the link, and close programs that keep the computer busy"
         )
     return None
 
 
-def _catching_up(totals: Totals) -> str | None:
-    if totals.catching_up_s > _MOST_TIME_CATCHING_UP * totals.judged_s:
-        share = totals.catching_up_s / totals.judged_s
+def _off_the_curve(totals: Totals, demands: Demands) -> str | None:
+    if (error_rms := totals.curve_error_rms) is None:
+        return None
+    noise = 0.0 if demands.curve_error_was_asked else totals.evidence.squared_noise_s
+    if (
+        totals.squared_error_s - _NOISE_MARGIN * noise
+        > demands.max_curve_error**2 * totals.judged_s
+    ):
         return (
-            f"the bench was still catching up with the load for {share:.0%} of the "
-            "time: the supply or the loop is too slow for this tracker"
+            f"the output was off the curve: RMS curve error {error_rms:.2%}, where "
+            f"{demands.max_curve_error:.2%} is allowed. Use a quicker or finer supply, or accept "
+            f"it with loop.max_curve_error = {min(0.99, 1.3 * error_rms):.2g}"
         )
     return None
 
@@ -69,5 +106,98 @@ def _catching_up(totals: Totals) -> str | None:
 def _too_much_energy(totals: Totals) -> str | None:
     efficiency = totals.efficiency
     if efficiency is not None and efficiency > _MOST_EFFICIENCY:
-        return f"the load took {efficiency:.1%} of the energy that the curve offers"
+        return (
+            f"the load took {efficiency:.1%} of the energy that the curve offers. Check the "
+            "supply's calibration"
+        )
     return None
+
+
+def _is_lost(totals: Totals, demands: Demands) -> bool:
+    is_tracker = demands.knowledge.tracker_rate_hz != 0
+    return is_tracker and totals.evidence.lost_j > _MOST_LOST * totals.available_j
+
+
+def _lost(totals: Totals, demands: Demands, doubt: Doubt) -> str | None:
+    if not _is_lost(totals, demands):
+        return None
+    return (
+        f"the device had drawn power, but then stayed at open circuit or collapsed while "
+        f"{totals.evidence.lost_j / totals.available_j:.0%} of the energy was offered, and the "
+        f"bench may have driven it there. {_slow_down(demands, doubt)}"
+    )
+
+
+def _excursions(totals: Totals, demands: Demands, doubt: Doubt) -> str | None:
+    if not (count := totals.evidence.excursions):
+        return None
+    times = "once" if count == 1 else f"{count:g} times"
+    return (
+        f"{times}, the device swept or let go more quickly than the bench could follow, so its "
+        f"tracker read a wrong curve. {_slow_down(demands, doubt)}"
+    )
+
+
+def _slow_down(demands: Demands, doubt: Doubt) -> str:
+    stated_hz = demands.knowledge.tracker_rate_hz
+    served_hz = 1 / (ANSWERS_PER_TRACKER_STEP * doubt.answer_s)
+    if 0 < (present_hz := stated_hz or doubt.moves_hz) < 2 * served_hz:
+        served_hz = present_hz / 2  # the supply is slower to settle than its ticks suggest
+    plain = "" if stated_hz else " If the device does not track, set device.tracker_rate_hz = 0."
+    return (
+        f"Let the tracker step at most {served_hz:.2g} times a second, or use a quicker supply or "
+        f"the ideal source.{plain}"
+    ).removesuffix(".")
+
+
+def _too_doubtful(totals: Totals, demands: Demands, doubt: Doubt) -> str | None:
+    if doubt.total <= MOST_DOUBT:
+        return None
+    return (
+        f"the efficiency may be {100 * doubt.total:.2f} points from the truth, where "
+        f"{100 * MOST_DOUBT:g} are allowed: {_main_cause(totals, demands, doubt)}"
+    )
+
+
+def _main_cause(totals: Totals, demands: Demands, doubt: Doubt) -> str:
+    off_curve, known = abs(doubt.off_curve), demands.knowledge
+    largest = max(
+        off_curve, doubt.lag, doubt.coarse_steps, doubt.sampling, doubt.voltage, doubt.ripple
+    )
+    is_rushed = totals.evidence.rushed_moves > 0.2 * totals.samples and not known.is_native
+    factor = math.ceil(doubt.total / (MOST_DOUBT / 2))
+    if largest == doubt.lag or (is_rushed and largest in (off_curve, doubt.sampling)):
+        remedy = _slow_down(demands, doubt)
+        return f"the bench was still catching up when the tracker stepped. {remedy}"
+    if largest == doubt.coarse_steps:
+        return (
+            "the supply's steps of current are too coarse for this light and this tracker. Use a "
+            f"supply with {min(factor, 10)} times finer steps, or {min(factor, 10)} times the current"
+        )
+    if largest == doubt.sampling:
+        return (
+            f"{totals.samples} samples are too few for how the power varied. Measure for "
+            f"{factor**2 * totals.duration_s:.3g} s, or at a higher loop.rate_hz"
+        )
+    if largest == doubt.ripple:
+        most_ratio = (known.ripple_ratio or 0.0) * math.sqrt(MOST_DOUBT / 2 / doubt.ripple)
+        return (
+            "no supply follows the device's ripple. Use the ideal source, or add capacitance "
+            f"until device.ripple_ratio is {most_ratio:.2g}"
+        )
+    if largest == doubt.voltage:
+        return (
+            "the device sat on a steep part of the curve, where an error of the voltage counts. "
+            f"Make supply.lead_resistance_ohm and the voltage error in supply.accuracy {factor} "
+            "times smaller"
+        )
+    side = f"{100 * off_curve:.2f} points {'more' if doubt.off_curve > 0 else 'less'}"
+    if known.is_native:
+        return (
+            f"the simulator's curve gave {side} than the true one at that voltage. Use a module "
+            "whose curve it can hold, or a plain supply"
+        )
+    return (
+        f"the supply gave {side} than the curve would have. Its steps or its errors are too large "
+        f"for this light: use {factor} times the current, or a more accurate supply"
+    )

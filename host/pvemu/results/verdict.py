@@ -28,7 +28,7 @@ LABELS = {
     "battery_v": "Highest battery voltage",
     "battery_a": "Highest battery current",
 }
-NEVER = "never"
+NEVER, EACH_INPUT = "never", "each_input"
 
 
 class Expectations(Schema):
@@ -43,6 +43,7 @@ class Expectations(Schema):
     global_peak: Literal[True] | None = None
     max_battery_v: NonNegative | None = None
     max_battery_a: NonNegative | None = None
+    each_input: Literal[True] | None = None
 
 
 class Check(NamedTuple):
@@ -69,18 +70,27 @@ def measure_of(expectation: str) -> str:
     return expectation.removeprefix("min_").removeprefix("max_")
 
 
-def checks(case: CaseRecord) -> list[Check]:
-    found = []
+def uncertainty(measures: Measures) -> float | None:
+    """Of its efficiencies. Older records have only that of the readback."""
+    total = measures.get("mppt_efficiency_total_uncertainty")
+    return measures.get("mppt_efficiency_uncertainty") if total is None else total
+
+
+def checks(case: CaseRecord, input_name: str | None = None) -> list[Check]:
+    """Of the whole device, or of the limits that have a meaning for one input."""
+    found, measures = [], case.inputs[input_name] if input_name else case.measures
     for name, limit in case.expect.items():
         key = measure_of(name)
-        value = case.measures.get(key)
+        value = measures.get(key)
+        if name == EACH_INPUT or (input_name and value is None):
+            continue
         number = math.inf if value == NEVER else value
         if name.startswith("max_"):
             passed, wanted = number is not None and number <= limit, f"at most {spell(key, limit)}"
         else:
             passed = number is not None and number >= limit
             wanted = "yes" if limit is True else f"at least {spell(key, limit)}"
-        doubt = case.measures.get("mppt_efficiency_uncertainty") if "efficiency" in key else None
+        doubt = uncertainty(measures) if "efficiency" in key else None
         marginal = bool(doubt and number is not None and abs(number - limit) < doubt)
         found.append(Check(LABELS[key], spell(key, value), wanted, passed, marginal))
     return found
@@ -111,6 +121,8 @@ def _summary(points: list[PointRecord], static: bool) -> dict[str, Any]:
         summary |= {
             f"{name}_efficiency": _mean(points, "mppt_efficiency", w) for name, w in WEIGHTS.items()
         }
+    if total := _mean(points, "mppt_efficiency_total_uncertainty"):
+        summary["mppt_efficiency_total_uncertainty"] = total
     for key in ("battery_v", "battery_a"):
         if highest := [point.figures[key] for point in points if key in point.figures]:
             summary[key] = max(highest)
@@ -158,9 +170,20 @@ def worst_measures(repeats: list[Measures]) -> Measures:
     return worst
 
 
+def _input_measures(kind: str, repeats: list[list[PointRecord]], name: str) -> Measures:
+    def own(point: PointRecord) -> PointRecord:
+        return point.model_copy(update={"figures": point.figures["inputs"][name]})
+
+    worst = worst_measures([_measures(kind, list(map(own, points)))[0] for points in repeats])
+    instrument = own(repeats[0][0]).figures.get("instrument")
+    return worst | ({"instrument": instrument} if instrument else {})
+
+
 def _fill_in_measures(case: CaseRecord) -> None:
-    repeats = groupby(case.points, key=lambda point: point.repeat)
-    measures, groups = zip(*(_measures(case.kind, list(each)) for _, each in repeats), strict=True)
+    repeats = [list(each) for _, each in groupby(case.points, key=lambda point: point.repeat)]
+    measures, groups = zip(*(_measures(case.kind, each) for each in repeats), strict=True)
+    names = case.points[0].figures.get("inputs", ())
+    case.inputs = {name: _input_measures(case.kind, repeats, name) for name in names}
     case.measures = worst_measures(list(measures))
     case.groups = {name: worst_measures([each[name] for each in groups]) for name in groups[0]}
     if len(measures) > 1:
@@ -170,7 +193,10 @@ def _fill_in_measures(case: CaseRecord) -> None:
 
 def _placed(point: PointRecord, text: str) -> str:
     places = [f"repeat {point.repeat}"] if point.repeat else []
-    places += [f"{point.group} at {point.setting:g}"] if point.setting else []
+    if point.setting:
+        is_level = point.group.endswith(" V")
+        setting = f"{100 * point.setting:g} % power" if is_level else f"{point.setting:g} W/m²/s"
+        places.append(f"{point.group} at {setting}")
     return f"{', '.join(places)}: {text}" if places else text
 
 
@@ -179,8 +205,19 @@ def _invalid_reasons(case: CaseRecord) -> list[str]:
     return [_placed(point, why) for point in measured for why in point.figures["invalid_reasons"]]
 
 
+def _missed(found: list[Check]) -> list[str]:
+    return [f"{c.label}: {c.value}, wanted {c.limit}" for c in found if not c.passed]
+
+
+def _missed_by_inputs(case: CaseRecord) -> list[str]:
+    """Of the limits that the total has met."""
+    met = {check.label for check in checks(case) if check.passed}
+    found = {name: [c for c in checks(case, name) if c.label in met] for name in case.inputs}
+    return [f"input {name}: {text}" for name in found for text in _missed(found[name])]
+
+
 def _missed_limits(case: CaseRecord) -> list[str]:
-    missed = [f"{c.label}: {c.value}, wanted {c.limit}" for c in checks(case) if not c.passed]
+    missed = _missed(checks(case))
     if missed and case.measures.get("global_peak") is False:
         missed.append(f"It settled on {case.measures['settled_on']}")
     return missed
@@ -201,7 +238,9 @@ def judge(case: CaseRecord) -> None:
     elif not complete:
         case.outcome, case.reasons = "not run", ["the suite stopped before this case had finished"]
     else:
-        case.reasons = _missed_limits(case)
+        case.reasons, case.flags = _missed_limits(case), _missed_by_inputs(case)
+        if case.expect.get(EACH_INPUT):
+            case.reasons, case.flags = case.reasons + case.flags, []
         case.outcome = "fail" if case.reasons else "pass"
 
 

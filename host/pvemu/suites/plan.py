@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -17,9 +17,10 @@ from pvemu.errors import InputError, located, suggestion
 from pvemu.files.modules import beside
 from pvemu.files.toml import read_toml
 from pvemu.results.suite_record import CaseRecord, PointRecord, SweepRecord
-from pvemu.results.verdict import measure_of
+from pvemu.results.verdict import EACH_INPUT, measure_of
 from pvemu.schema import Schema
 from pvemu.suites.case import CaseSettings, Point
+from pvemu.suites.contents import digests
 from pvemu.suites.dynamic_case import DynamicCase
 from pvemu.suites.profile_case import ProfileCase
 from pvemu.suites.static_case import StaticCase
@@ -62,6 +63,7 @@ class Suite:
     name: str
     cases: list[Case]
     fingerprint: str
+    contents: dict[str, str] = field(default_factory=dict)
     origin: tuple[Any, ...] = ()  # the arguments with which another process can read it too
 
 
@@ -111,8 +113,9 @@ def read_suite(
                     corners = count_corners(corners, point.timelines)
     arrays = [[each.resolved(c.bench.loop) for each in c.bench.inputs] for c in cases]
     digest = hashlib.sha256(json.dumps([keys, arrays], sort_keys=True, default=str).encode())
+    contents = digests((case.bench, case.points) for case in cases)
     origin = path, bench_path, resource, tracker
-    return Suite(settings.name or path.stem, cases, digest.hexdigest(), origin)
+    return Suite(settings.name or path.stem, cases, digest.hexdigest(), contents, origin)
 
 
 def _names_ideal_source(bench: dict[str, Any]) -> bool:
@@ -169,6 +172,8 @@ def _overridden(bench: dict[str, Any], case: CaseSettings, folder: Path) -> dict
 
 def _plan(case: CaseSettings, bench: Bench) -> Case:
     procedure, expect = case.procedure(bench), case.expect.model_dump(exclude_none=True)
+    if list(expect) == [EACH_INPUT]:
+        raise InputError(f"expect.{EACH_INPUT} needs a limit to apply")
     points, conditions = procedure.points, procedure.description
     for point in points:
         bench.refuse_past_limits(point.timelines)

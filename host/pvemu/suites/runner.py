@@ -1,6 +1,7 @@
 """Running a suite, and recording each point as it is measured so that it can be resumed."""
 
 import re
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
@@ -14,7 +15,7 @@ from pvemu.bench.connect import reserve_channels
 from pvemu.bench.controller import Observer
 from pvemu.bench.off_notice import OffNotice
 from pvemu.control.sample import Sample
-from pvemu.errors import BenchFault, InputError, TrackerFailed, TrackerUnusable
+from pvemu.errors import BenchFault, InputError, PvemuWarning, TrackerFailed, TrackerUnusable
 from pvemu.results.record import SAMPLES, claim_directory, replace_file
 from pvemu.results.stored import read_suite_record
 from pvemu.results.suite_record import SUITE_FILE, CaseRecord, PointRecord, SuiteRecord
@@ -72,6 +73,7 @@ class Runner:
             name=suite.name,
             started=datetime.now().astimezone().isoformat(timespec="seconds"),
             fingerprint=suite.fingerprint,
+            contents=suite.contents,
             cases=[case.record.model_copy(deep=True) for case in suite.cases],
         )
         self._save()
@@ -81,6 +83,15 @@ class Runner:
         self.directory, self.record = directory.resolve(), read_suite_record(directory)
         if self.record.fingerprint != suite.fingerprint:
             raise InputError(f"{directory}: the suite or its bench has changed since; start afresh")
+        stored = self.record.contents
+        if changed := [name for name in stored if stored[name] != suite.contents.get(name)]:
+            raise InputError(f"{directory}: {changed[0]} has changed since; start afresh")
+        if not stored:
+            message = (
+                f"{directory} is from an older pvemu, so pvemu cannot tell whether the tracker, "
+                "the meter or a file's contents have changed since"
+            )
+            warnings.warn(message, PvemuWarning, stacklevel=2)
 
     def _trials_left(self, case_index: int) -> list[Trial]:
         record, size = self.record.cases[case_index], len(self._suite.cases[case_index].points)

@@ -41,9 +41,10 @@ class StaticCase(StandardCase):
             and len(voltages_v) >= 3
         )
         weighted = (name for name, weights in en50530.WEIGHTS.items() if levels >= set(weights))
+        count = f"{len(self.levels)} levels" if len(self.levels) > 1 else "1 level"
         return Procedure(
             points,
-            f"EN 50530 static test, {self.technology}: {len(self.levels)} levels of "
+            f"EN 50530 static test, {self.technology}: {count} of "
             f"{pmp_w:.5g} W at {voltages} V, for {self.measure_s:g} s each",
             shortened=not whole,
             measures=frozenset(f"{name}_efficiency" for name in weighted),

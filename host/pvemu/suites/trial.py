@@ -85,10 +85,10 @@ class TrialRun:
             channel.listeners.pop()
             end = curve_under(timeline.array, timeline.profile.at(timeline.duration_s, before=True))
             measures.append(behaviour.measures(end))
-        worst = worst_of(measures).items()
-        return _figures(result) | {
-            key: NEVER if value == math.inf else value for key, value in worst
-        }
+        figures = _figures(result) | _spelt(worst_of(measures))
+        for own, found in zip(figures.get("inputs", {}).values(), measures, strict=False):
+            own |= _spelt(found)
+        return figures
 
     def _play(self, controller: Controller, point: Point, settled: Callable[[], None]) -> Result:
         if point.settle_s:
@@ -110,8 +110,12 @@ def _watch(behaviour: Behaviour, channel: Channel, sample: Sample) -> None:
     behaviour.add(sample, channel.voltage_range_v())
 
 
+def _spelt(measures: dict[str, Any]) -> dict[str, Any]:
+    return {key: NEVER if value == math.inf else value for key, value in measures.items()}
+
+
 def _figures(result: Result) -> dict[str, Any]:
-    inputs = {name: stored_result(each) for name, each in result.inputs.items()}
+    inputs = {name: _figures(each) for name, each in result.inputs.items()}
     battery = {
         key: result.values[key]["max"] for key in ("battery_v", "battery_a") if key in result.values
     }

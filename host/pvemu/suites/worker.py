@@ -35,7 +35,7 @@ class _Worker:
                 if suite is None:
                     with warnings.catch_warnings(action="ignore"):  # the parent has shown them
                         suite = read_suite(*origin)
-                if suite.fingerprint != fingerprint:
+                if (suite.fingerprint, suite.contents) != fingerprint:
                     raise InputError("the suite or its bench has changed while it was running")
                 self._run = TrialRun(suite.cases[trial.case_index], trial)
                 self._run.run(lambda *point: self.send("measured", *point))

@@ -34,7 +34,7 @@ class _Worker:
         self.progress: tuple[float, Sample | None] | None = None
         self._reader = threading.Thread(target=self._read, args=(messages,), daemon=True)
         self._reader.start()
-        self._send((suite.origin, suite.fingerprint))
+        self._send((suite.origin, (suite.fingerprint, suite.contents)))
 
     def give(self, trial: Trial | None) -> None:
         self.trial, self.progress = trial, None

@@ -128,6 +128,7 @@ class GenesysSerial(GenesysLan):
 class Korad(Firmware):
     """No terminators, no errors, fixed-width numbers and a raw status byte."""
 
+    snap_v = 0.2  # as one owner measured on a KA6003P
     spec_keys = {
         "identity": "KORAD KA3005P V4.2",
         "max_voltage_v": 31.0,

@@ -12,7 +12,7 @@ from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.bench.virtual.settings import IDEAL
 from pvemu.control.sample import Sample
 from pvemu.model.core import Floats
-from pvemu.results.metrics import Accuracy
+from pvemu.results.demands import Accuracy
 from pvemu.results.stored import Instrument
 from pvemu.safety.limits import check_limits
 from pvemu.scenario.timeline import Frame, Span, Timeline, make_frame

@@ -43,6 +43,10 @@ class Libraries:
             self._built[key] = work / _LIBRARY
         return self._built[key]
 
+    def objects_of(self, library: Path) -> list[Path]:
+        is_built = any(library.samefile(each) for each in self._built.values())
+        return sorted(library.parent.glob("*.o")) if is_built else []
+
 
 def _refuse_float_signature(main: Path, name: str) -> None:
     """A library does not record its functions' types, so only the source can tell for sure."""

@@ -57,6 +57,13 @@ class VirtualDevice:
             f"{self.tracker_name} at {self.spec.tracker_rate_hz:g} Hz"
         )
 
+    def tracker_files(self) -> list[Path]:
+        """Those that hold its code. Object files stand for sources, since they take in headers."""
+        if not (self._code and self._code.name):
+            return []
+        path = Path(self._code.source)
+        return self._libraries.objects_of(path) or [path]
+
     def load_for_supply(self, link_timeout_s: float | None = None) -> Load:
         """In real time, a hung tracker must be found out before the link to its supply is."""
         if not isinstance(self.spec, Converter):

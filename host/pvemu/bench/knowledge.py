@@ -1,0 +1,33 @@
+"""What the bench file says of the device and the supply, which the readings cannot show."""
+
+import warnings
+
+from pvemu.bench.config import DeviceSettings, Input
+from pvemu.errors import PvemuWarning
+from pvemu.results.demands import Knowledge
+from pvemu_sim.devices.converter import Converter
+
+
+def knowledge_of(source: Input, identity: str, is_native: bool) -> Knowledge:
+    """Of a virtual device, it takes what the maker of a real one would know."""
+    device, load = source.settings.device or DeviceSettings(), source.settings.virtual.load
+    rate_hz, ripple_ratio = device.tracker_rate_hz, device.ripple_ratio
+    if rate_hz is None and source.is_virtual:
+        rate_hz = 0.0
+        if isinstance(load, Converter):
+            rate_hz = load.tracker_rate_hz
+            ripple_ratio = load.ripple_ratio or 0.0 if ripple_ratio is None else ripple_ratio
+    response = source.response
+    if response and response.identity != identity:
+        message = (
+            f"supply.commissioning is of {response.identity}, not {identity}, so it is not used"
+        )
+        warnings.warn(message, PvemuWarning, stacklevel=2)
+        response = None
+    return Knowledge(
+        tracker_rate_hz=None if isinstance(rate_hz, str) else rate_hz,
+        ripple_ratio=ripple_ratio,
+        lead_resistance_ohm=source.settings.supply.lead_resistance_ohm,
+        delay_s=response.delay_s if response else None,
+        is_native=is_native,
+    )

@@ -1,0 +1,97 @@
+"""How far the bench may have moved an efficiency from the truth, and by what.
+
+Everything is a share of the available energy. The constants were set on seed 1 of
+benchmarks/validity.py; docs/validity.md gives the reasoning, and the results on another seed.
+"""
+
+import math
+from typing import NamedTuple
+
+from pvemu.results.demands import Demands
+from pvemu.results.totals import Totals
+
+_LEAST = 0.0006  # what no reading shows
+_MOST_OF_LOSS = 0.75  # a device loses something on a real module too
+_OVERLAP = 0.2  # for errors that may not offset each other as fully as they seem to
+_SWING_SIGMAS, _JUMP_SIGMAS = 0.35, 0.3
+_UNSEEN_SAMPLES = 0.25  # that an excursion between the samples would have been worth
+_RIPPLE_LOSS = 4.0  # times the square of its amplitude
+_FEW_STEPS = 0.02  # a step or two say nothing of a tracker
+_LOSS_BY_BLUR, _LOSS_BY_COARSENESS = 0.0008, 0.0011  # times the square of each
+
+
+class Doubt(NamedTuple):
+    off_curve: float  # signed, and so is the only part that is known rather than feared
+    lag: float  # these two are what the tracker may have lost by being misled
+    coarse_steps: float
+    sampling: float
+    voltage: float
+    ripple: float
+    answer_s: float  # from the device's move to the bench's answer
+    moves_hz: float
+
+    @property
+    def total(self) -> float:
+        error, misled = self.off_curve, max(self.lag, self.coarse_steps)
+        own = max(abs(error), abs(error - misled)) + _OVERLAP * min(abs(error), misled)
+        return own + self.sampling + self.voltage + self.ripple + _LEAST
+
+
+def _rising(value: float, start: float, end: float) -> float:
+    return min(1.0, max(0.0, (value - start) / (end - start)))
+
+
+def bench_doubt(totals: Totals, demands: Demands) -> Doubt | None:
+    """None where there was no light."""
+    if not totals.available_j > 0:
+        return None
+    seen, known, available_j = totals.evidence, demands.knowledge, totals.available_j
+    stale_s = seen.stale_s / max(1, seen.commands)
+    answer_s = totals.duration_s / totals.samples + max(stale_s, known.delay_s or 0.0)
+    steps_per_answer = (known.tracker_rate_hz or 0.0) * answer_s
+    lag, coarse_steps = _misled(totals, demands, answer_s)
+
+    swings_j, jumps_j = math.sqrt(seen.squared_swings_j2), math.sqrt(seen.squared_jumps_j2)
+    sampling = math.hypot(_SWING_SIGMAS * swings_j, _JUMP_SIGMAS * jumps_j) / available_j
+    sampling += _UNSEEN_SAMPLES / totals.samples if steps_per_answer > 1 else 0.0
+
+    voltage_j = abs(seen.tilt_a2_s) * (known.lead_resistance_ohm or 0.0)
+    if stated := demands.accuracy:
+        voltage_j += abs(seen.tilt_a_s) * stated.voltage_offset_v
+        voltage_j += abs(seen.tilt_j) * stated.voltage_ratio
+    return Doubt(
+        off_curve=seen.off_curve_j / available_j,
+        lag=lag,
+        coarse_steps=coarse_steps,
+        sampling=sampling,
+        voltage=voltage_j / available_j,
+        ripple=_RIPPLE_LOSS * (known.ripple_ratio or 0.0) ** 2,
+        answer_s=answer_s,
+        moves_hz=totals.mean(seen.moves - seen.rushed_moves),
+    )
+
+
+def _misled(totals: Totals, demands: Demands, answer_s: float) -> tuple[float, float]:
+    """A misled tracker strays from its peak, so the loss that was seen bounds the harm."""
+    seen, known = totals.evidence, demands.knowledge
+    if known.tracker_rate_hz == 0:
+        return 0.0, 0.0
+    loss = max(0.0, seen.hill_loss_j) / totals.available_j
+    blur = seen.blur / (seen.steps + _FEW_STEPS)
+    coarseness = 0.0 if known.is_native else seen.coarseness / (seen.steps + _FEW_STEPS)
+    late_share = 0.0
+    if not known.is_native:
+        late_share = max(
+            _rising(seen.rushed_moves / totals.samples, 0.05, 0.35),
+            _rising(totals.mean(seen.moves) * answer_s, 0.2, 0.35),
+            _rising((known.tracker_rate_hz or 0.0) * answer_s, 0.5, 1.0),
+        )
+        if known.tracker_rate_hz is None and loss:  # it may be quick, and have got stuck
+            late_share = max(late_share, seen.stranded_loss_j / seen.hill_loss_j > 0.7)
+    tied = 0.0 if known.is_native else seen.tied_steps / (seen.steps + _FEW_STEPS)
+    coarse_share = max(_rising(coarseness, 0.7, 1.2), _rising(tied, 0.2, 0.4))
+    blurred_share = max(_rising(blur, 0.4, 5.0), coarse_share)
+    strayed = _LOSS_BY_BLUR * blur**2 + _LOSS_BY_COARSENESS * coarseness**2
+    harm = min(_MOST_OF_LOSS * loss, max(late_share, blurred_share) * loss + strayed)
+    is_coarse = (coarse_share > 0.5 or coarseness > 0.7 * blur) and late_share * loss < harm / 2
+    return (0.0, harm) if is_coarse else (harm, 0.0)

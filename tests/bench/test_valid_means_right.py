@@ -1,0 +1,184 @@
+"""Whole runs on awkward supplies, beside the truth."""
+
+import pytest
+
+from support import shared_data, trackers
+from support.benches import pvemu, pvemu_json, write_bench, write_toml
+from support.ideal import opened
+from support.suites import run_suite
+from support.validity_matrix import run
+
+CONVERTER = {"kind": "converter"}
+
+
+def settled(load=CONVERTER, tracker=None, settle_s=3, duration_s=6, **tables):
+    with opened(write_bench(load=load, **{"loop": None, **tables}), tracker) as emulator:
+        emulator.hold(settle_s)
+        return emulator.hold(duration_s)
+
+
+def test_no_valid_run_of_a_sample_of_the_matrix_is_wrong():
+    valid = [each for each in (run(3, number) for number in range(30)) if each.result.valid]
+    assert len(valid) >= 5 and max(each.error_points for each in valid) <= 0.3
+
+
+@pytest.mark.parametrize(
+    ("suite", "truths"),
+    [
+        ("quick-probes", [94.8, 99.1, 84.6]),
+        ("native-curve", [97.87]),
+        ("refused", [99.95, 99.95]),
+        ("valid-but-zero", [99.94]),
+        ("valid-but-zero-korad", [99.95]),
+        ("supply-steps", [75.6, 75.6, 100.0]),
+        ("ramp-phase", [82.3, 81.9, 98.4, 98.3]),
+    ],
+)
+def test_a_known_hard_case_ends_as_its_truth_or_as_a_bench_error(suite, truths):
+    record = run_suite(shared_data("../findings/trackers") / f"{suite}.toml")
+    for case, truth in zip(record.cases, truths, strict=True):
+        found = 100 * case.measures["mppt_efficiency"]
+        assert case.outcome == "bench error" or found == pytest.approx(truth, abs=0.3)
+
+
+@pytest.mark.parametrize("device", [None, {"tracker_rate_hz": "unknown"}])
+@pytest.mark.parametrize(
+    ("load", "tracker", "supply", "words"),
+    [
+        ({}, None, {}, ""),
+        ({"tracker_rate_hz": 30}, None, {}, ""),
+        ({"kind": "buck", "tracker_rate_hz": 5}, None, {"reading_window_s": 0.02}, ""),
+        (
+            {"tracker_rate_hz": 200, "parameters": {"step_share": 0.007, "recovers": 0}},
+            trackers.Climb,
+            {},
+            "times a second",
+        ),
+        (
+            {
+                "tracker_rate_hz": 1000,
+                "input_capacitance_f": 47e-6,
+                "parameters": {"share": 0.9, "points": 20, "cycle": 1000},
+            },
+            trackers.VocProbe,
+            {},
+            "swept or let go",
+        ),
+        ({}, None, {"reading_refresh_s": 0.25}, "times a second"),
+        ({}, None, {"dead_time_s": 0.15}, "times a second"),
+        ({}, None, {"current_step_a": 0.2}, "steps"),
+        ({}, None, {"current_gain_error": 0.004}, "points more than the curve"),
+    ],
+)
+def test_the_readings_show_what_is_wrong(load, tracker, supply, words, device):
+    result = settled(CONVERTER | load, tracker, virtual={"supply": supply}, device=device)
+    assert result.valid == (not words) and words in "".join(result.invalid_reasons)
+
+
+@pytest.mark.parametrize("device", [None, {"tracker_rate_hz": "unknown"}])
+@pytest.mark.parametrize(
+    "load",
+    [
+        {"kind": "resistor", "resistance_ohm": 1.5},
+        {"kind": "resistor", "resistance_ohm": 20, "input_capacitance_f": 1e-3},
+        {"kind": "constant-voltage", "voltage_v": 14},
+        {"kind": "constant-current", "current_a": 3, "input_capacitance_f": 1e-3},
+        {"kind": "constant-power", "power_w": 60, "input_capacitance_f": 1e-3},
+        {"kind": "open", "input_capacitance_f": 5e-3},
+    ],
+)
+def test_a_plain_load_far_from_the_peak_is_valid_on_a_ramp(load, device):
+    profile = {"segments": [{"hold_s": 1}, {"irradiance_w_m2": 500, "ramp_s": 3}]}
+    found = {}
+    for resource in ("virtual", "ideal"):
+        with opened(write_bench(resource, load, profile=profile, device=device)) as emulator:
+            found[resource] = emulator.run()
+    assert found["virtual"].invalid_reasons == ()
+    assert found["virtual"].mppt_efficiency == pytest.approx(
+        found["ideal"].mppt_efficiency, abs=0.003
+    )
+
+
+def test_reading_noise_in_dim_light_is_no_reason_to_refuse():
+    supply = {"current_noise_a": 0.008, "current_step_a": 1e-4}
+    result = settled(virtual={"supply": supply}, profile={"irradiance_w_m2": 50}, duration_s=20)
+    assert result.valid and result.curve_error_rms > 0.01
+
+
+def test_the_remedy_for_a_quick_tracker_works():
+    tables = {"supply": {"driver": "rigol-dp800"}, "limits": None, "array": None}
+    tables["module"] = {"en50530": "c-si", "pmp_w": 40, "vmp_v": 20}
+    refused = settled(CONVERTER | {"tracker_rate_hz": 20}, **tables)
+    rate_hz = float(refused.invalid_reasons[0].split("at most ")[1].split()[0])
+    assert settled(CONVERTER | {"tracker_rate_hz": rate_hz}, None, 10, 20, **tables).valid
+
+
+def test_two_inputs_at_600_v_and_low_power_get_a_verdict():
+    tables = {
+        "module": {"en50530": "c-si", "pmp_w": 3000, "vmp_v": 600},
+        "limits": None,
+        "loop": None,
+    }
+    tables["inputs"] = [{"name": "A"}, {"name": "B", "supply": {"resource": "virtual:2"}}]
+    bench = write_bench(
+        load=CONVERTER | {"tracker_rate_hz": 4},
+        virtual={"supply": {"model": "high-voltage"}},
+        **tables,
+    )
+    case = {"name": "a", "kind": "en50530-static", "pmp_w": 3000, "vmp_v": [350, 600, 720]}
+    case |= {"settle_s": 5, "measure_s": 3, "levels": [0.05, 0.1]}
+    (record,) = run_suite(write_toml("suite.toml", {"bench": bench, "cases": [case]})).cases
+    assert record.reasons == []
+
+
+def test_a_chosen_rate_follows_a_link_that_slows_down_and_recovers():
+    with opened(write_bench(loop=None)) as emulator:
+        device = emulator._controller.connection.virtual.supplies[0]
+        quick, rates_hz = device.spec, []
+        for spec in (quick, quick.model_copy(update={"measure_time_s": 0.02}), quick):
+            device.spec = spec
+            assert emulator.hold(6).valid
+            result = emulator.hold(2)
+            rates_hz.append(result.loop_rate_hz)
+            assert result.overruns <= 0.2 * result.samples
+    assert rates_hz[0] > 99 and 15 < rates_hz[1] < 25 and rates_hz[2] > 99
+
+
+def test_check_measures_the_response_and_a_run_uses_it():
+    flaws = {
+        "dead_time_s": 0.05,
+        "rise_time_s": 0.02,
+        "fall_time_s": 0.04,
+        "current_offset_a": 0.02,
+        "voltage_offset_v": -0.05,
+    }
+    bench = write_bench(virtual={"supply": flaws}, loop={"rate_hz": 5})
+    found = pvemu_json("check", bench, "--energise", "--save", "timing.toml")
+    wanted = {
+        "dead_time_s": 0.052,
+        "rise_time_s": 0.044,
+        "fall_time_s": 0.088,
+        "reading_refresh_s": 0,
+    }
+    assert {key: found[key] for key in wanted} == pytest.approx(wanted, abs=0.008)
+    assert found["current_offset_a"] == pytest.approx(0.02, abs=0.006)
+    assert found["voltage_offset_v"] == pytest.approx(-0.05, abs=0.02)
+    assert found["max_tracker_rate_hz"] < 1 / (5 * 0.29)
+
+    hidden = {"tracker_rate_hz": 8, "parameters": {"hold_v": 20}}
+    assert settled(CONVERTER | hidden, trackers.fixed).valid
+    assert not settled(
+        CONVERTER | hidden, trackers.fixed, supply={"commissioning": "timing.toml"}
+    ).valid
+    other = write_bench(
+        supply={"commissioning": "timing.toml"}, virtual={"supply": {"identity": "pvemu,Other,0,1"}}
+    )
+    assert "so it is not used" in pvemu("run", other).stderr
+
+
+def test_check_finds_how_long_readings_are_held():
+    bench = write_bench(virtual={"supply": {"reading_refresh_s": 0.12}}, loop={"rate_hz": 5})
+    assert pvemu_json("check", bench, "--energise")["reading_refresh_s"] == pytest.approx(
+        0.12, abs=0.005
+    )
+    assert pvemu("check", bench, "--save", "x.toml").exit_code == 2

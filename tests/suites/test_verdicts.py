@@ -1,0 +1,132 @@
+"""Verdicts that must not mislead."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from support import ROOT, program
+from support.benches import pvemu, pvemu_json, write_bench, write_toml
+from support.ideal import write_suite
+from support.suites import run_suite
+
+PERFECT = {"kind": "constant-voltage", "voltage_v": 26.3}
+SHADED = {"duration_s": 2, "shade": [{"transmittance": 0.8, "substrings": [3]}]}
+
+
+def case_of(case, load=PERFECT):
+    return run_suite(write_suite(case, load=load)).cases[0]
+
+
+@pytest.mark.parametrize(
+    ("load", "outcome"),
+    [
+        ({"kind": "open"}, "fail"),
+        ({"kind": "resistor", "resistance_ohm": 40}, "fail"),
+        ({"kind": "constant-voltage", "voltage_v": 27}, "pass"),
+    ],
+)
+def test_the_global_peak_needs_its_power(load, outcome):
+    case = case_of({"profile": SHADED, "expect": {"global_peak": True}}, load)
+    assert case.outcome == outcome and ("no peak" in "".join(case.reasons)) == (outcome == "fail")
+
+
+def test_darkness_is_no_step_to_recover_from():
+    steps = [{"irradiance_w_m2": light, "hold_s": 2} for light in (0, 1000, 0, 900)]
+    limits = {"max_recovery_s": 0.1, "max_time_to_mpp_s": 0.1}
+    assert case_of({"profile": {"segments": steps}, "expect": limits}).outcome == "pass"
+
+
+@pytest.mark.parametrize(("duration_s", "outcome"), [(0.6, "fail"), (1.0, "pass")])
+def test_the_peak_must_be_kept_for_a_whole_second(duration_s, outcome):
+    case = {"profile": {"duration_s": duration_s}, "expect": {"max_time_to_mpp_s": 1}}
+    assert case_of(case).outcome == outcome
+
+
+def test_a_case_with_no_limits_is_shown_as_measured():
+    outcome = pvemu("test", write_suite({"profile": {"duration_s": 1}}), "--out", "out")
+    page = Path("out/report.html").read_text()
+    assert outcome.exit_code == 0 and "measured" in outcome.stdout and "pass" not in outcome.stdout
+    assert "Measured, with no limits" in page and "tag good" not in page
+    assert json.loads(Path("out/suite.json").read_text())["cases"][0]["outcome"] == "pass"
+
+
+def two_inputs(**expect):
+    poor = {"supply": {"resource": "virtual:2"}, "virtual": {"load": PERFECT | {"voltage_v": 22}}}
+    bench = write_bench(load=PERFECT, inputs=[{"name": "A"}, {"name": "B", **poor}])
+    case = {
+        "name": "two",
+        "kind": "en50530-static",
+        "levels": [0.5, 1],
+        "settle_s": 0.2,
+        "measure_s": 1,
+    }
+    return write_toml("suite.toml", {"bench": bench, "cases": [case | {"expect": expect}]})
+
+
+def test_an_input_that_misses_a_limit_is_flagged_or_fails():
+    outcome = pvemu("test", two_inputs(min_mppt_efficiency=0.94), "--out", "out")
+    (case,) = json.loads(Path("out/suite.json").read_text())["cases"]
+    poor = f"{100 * case['inputs']['B']['mppt_efficiency']:.2f} %"
+    assert outcome.exit_code == 0 and case["inputs"]["B"]["mppt_efficiency"] < 0.94
+    assert "virtual:2" in case["inputs"]["B"]["instrument"] and "virtual:2" in outcome.stderr
+    assert poor in outcome.stdout and f"but input B: MPPT efficiency: {poor}" in outcome.stderr
+    assert f'{poor} <span class="tag bad">missed' in Path("out/report.html").read_text()
+    (case,) = run_suite(two_inputs(min_mppt_efficiency=0.94, each_input=True)).cases
+    assert case.outcome == "fail" and case.reasons[0].startswith("input B")
+
+
+def test_a_weighted_figure_that_includes_an_invalid_point_is_marked():
+    bench = write_bench(load=PERFECT, virtual={"supply": {"current_offset_a": 0.003}})
+    case = {"name": "a", "kind": "en50530-static", "settle_s": 0.2, "measure_s": 1}
+    suite = {"bench": bench, "cases": [case | {"expect": {"min_eu_efficiency": 0.9}}]}
+    record = pvemu_json("test", write_toml("suite.toml", suite), "--out", "out", exit_code=3)
+    page = Path("out/report.html").read_text()
+    assert "at 5 % power" in record["cases"][0]["reasons"][0]
+    assert "(not valid)" in page.split("<td>EU-weighted</td>")[1].split("</td>")[0]
+    assert "at least 90.00 %" in page and "<!-- not valid -->" in page
+
+
+FILES = {
+    "own.py": "import helper\ndef step(v, i): return helper.VOLTS",
+    "helper.py": "VOLTS = 26",
+    "own.c": '#include "own.h"\ndouble step(double v, double i) { return VOLTS; }',
+    "own.h": "#define VOLTS 26",
+    "day.csv": "time_s,irradiance_w_m2,cell_temp_c\n0,926,25\n1,900,25\n",
+}
+
+
+@pytest.mark.parametrize(
+    ("tracker", "change", "named"),
+    [
+        ("own.py:step", "", ""),
+        ("own.c:step", "", ""),
+        ("own.py:step", "another tracker", "the tracker"),
+        ("own.py:step", "helper.py", "the tracker"),
+        ("own.c:step", "own.h", "the tracker"),
+        ("own.py:step", "day.csv", "a file of the profile"),
+        ("own.py:step", "meter", "the meter"),
+        ("own.py:step", "dialect", "the dialect file"),
+    ],
+)
+def test_resuming_refuses_whatever_has_changed(tracker, change, named, monkeypatch):
+    program("cc")
+    monkeypatch.setattr("pvemu.reports.suite_report.write_suite_report", lambda *_: None)
+    dialect = (ROOT / "host/pvemu/instruments/supplies/dialects/generic.toml").read_text()
+    for name, text in (FILES | {"own.toml": dialect}).items():
+        Path(name).write_text(text)
+    tables = {"supply": {"driver": "own.toml"}, "meter": {"resource": "virtual"}}
+    case = {"profile": {"weather": {"file": "day.csv"}}}
+    suite = write_suite(case, **tables)
+    assert pvemu("test", suite, "--tracker", tracker, "--out", "out").exit_code == 0
+    if change in FILES:
+        Path(change).write_text(FILES[change].replace("26", "27"))
+    elif change == "meter":
+        write_suite(case, **tables | {"meter": {"resource": "virtual", "query": "POW?"}})
+    elif change == "dialect":
+        Path("own.toml").write_text(dialect.replace("decimals = 5", "decimals = 2"))
+    elif change:
+        tracker = "global-scan"
+    outcome = pvemu("test", suite, "--tracker", tracker, "--resume", "out")
+    assert outcome.exit_code == (2 if named else 0)
+    assert (f"{named} has changed" in outcome.stderr) == bool(named)
