@@ -44,14 +44,14 @@ typedef struct {
     sim_control control;
     double capacitance_f, offset_a, conductance_s, max_a;
     double power_w, restart_s, min_voltage_v;
-    double rate_hz, period_s, bandwidth_rad_s, efficiency, standby_w;
+    double rate_hz, period_s, start_delay_s, bandwidth_rad_s, efficiency, standby_w;
     double inductance_h, resistance_ohm, pwm_steps;
     int32_t reverses_current;
     double start_battery_v, battery_ohm, start_charge, charge_per_c, battery_v_per_charge;
     double ripple_ratio, ripple_rad_s;
     sim_adc adc;
 
-    double wake_s, call_s, started_s, last_input_v, start_v;
+    double wake_s, call_s, steady_s, last_input_v, start_v;
     int32_t running, enabled, has_commanded;
     double command; /* a duty or a reference */
     double inner_a; /* the inductor's current, or the regulator's integral */

@@ -4,7 +4,8 @@
 
 #include "internal.h"
 
-#define STEADY 0.01     /* change per period under which the open-circuit voltage has settled */
+#define LOOK_S 0.01     /* between a waiting converter's looks at its input */
+#define STEADY 0.001    /* change per look under which the open-circuit voltage has settled */
 #define AT_LIMIT 0.005  /* distance from the reference */
 #define LARGEST 1e12    /* of a reference */
 #define NO_DUTY 1.5     /* a first duty above this is in other units */
@@ -12,6 +13,7 @@
 void sim_device_stop(sim_device *device)
 {
     device->running = device->enabled = 0;
+    device->steady_s = 0.0;
     if (device->control != SIM_BY_DUTY)
         device->inner_a = 0.0;
 }
@@ -34,11 +36,10 @@ static void schedule(sim_device *device)
     device->wake_s = device->call_s - early_s;
 }
 
-static void start(sim_device *device, double time_s, double voltage_v)
+static void start(sim_device *device, double voltage_v)
 {
     device->running = device->outputs.enable = 1;
     device->has_commanded = 0;
-    device->started_s = time_s;
     device->calls_at_start = device->calls;
     device->outputs.duty = device->outputs.reference_a = 0.0;
     device->outputs.reference_v = device->start_v = voltage_v;
@@ -49,6 +50,20 @@ static int is_at_limit(const sim_device *device, double voltage_v, double curren
     const double found = device->control == SIM_BY_VOLTAGE ? voltage_v : current_a;
     return device->enabled && device->control != SIM_BY_DUTY &&
            fabs(found - device->command) > (AT_LIMIT + device->ripple_ratio) * fabs(device->command);
+}
+
+/* Once the voltage has been steady for its start delay. Until then it keeps looking. */
+static int may_start(sim_device *device, double time_s, double voltage_v)
+{
+    const int is_steady = fabs(voltage_v - device->last_input_v) < STEADY * voltage_v &&
+                          voltage_v >= device->min_voltage_v;
+    const double left_s = device->start_delay_s - device->steady_s;
+    if (is_steady && left_s <= 1e-9)
+        return 1;
+    const double next_s = is_steady ? lesser(LOOK_S, left_s) : LOOK_S;
+    device->steady_s = is_steady ? device->steady_s + next_s : 0.0;
+    device->wake_s = device->call_s = time_s + next_s;
+    return 0;
 }
 
 int sim_device_wake(sim_device *device, double time_s, double voltage_v, double current_a)
@@ -71,17 +86,15 @@ int sim_device_wake(sim_device *device, double time_s, double voltage_v, double 
     note_value(device, SIM_TRUE_BATTERY_A, device->battery_a);
     note_value(device, SIM_CHARGE, device->charge);
 
-    const int is_steady = fabs(voltage_v - device->last_input_v) < STEADY * voltage_v;
-    device->last_input_v = voltage_v;
-    if (device->min_voltage_v > 0.0 && voltage_v < device->min_voltage_v) {
+    if (device->running && device->min_voltage_v > 0.0 && voltage_v < device->min_voltage_v)
         sim_device_stop(device);
-        return 0;
-    }
-    if (!device->running && !is_steady)
+    const int waits = !device->running && !may_start(device, time_s, voltage_v);
+    device->last_input_v = voltage_v;
+    if (waits)
         return 0;
     device->inputs.first_call = !device->running;
     if (!device->running)
-        start(device, time_s, voltage_v);
+        start(device, voltage_v);
     const double own_s = (double)(device->calls++ - device->calls_at_start) / device->rate_hz;
     device->inputs.time_s = own_s;
     device->inputs.time_ms = (uint32_t)(uint64_t)(1000.0 * own_s + 1e-6);

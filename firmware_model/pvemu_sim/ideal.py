@@ -27,7 +27,6 @@ class IdealSource:
         self._host = host = host_for("sim_ideal", code)
         self._state = host.state
         self._device = Load(ffi.addressof(self._state, "device"), **settings).device
-        self._start_delay_s = self._device.call_s
         self.telemetry = Telemetry(self._device, host)
         self._stretches: Iterator[Stretch] = iter(())
         self._is_afresh = False
@@ -49,7 +48,7 @@ class IdealSource:
         fill(self._state, voltage_v=open_circuit_v, current_a=0.0)
         fill(device, inner_a=0.0, last_input_v=open_circuit_v, wake_s=math.inf)
         if device.kind >= lib.SIM_CONVERTER:
-            device.wake_s = device.call_s = now_s + self._start_delay_s
+            device.wake_s = device.call_s = now_s
 
     def begin(
         self,

@@ -44,7 +44,7 @@ def test_sampled_energy_matches_what_the_supply_truly_gave():
         emulator.hold(2)
         stage = device_of(emulator).stage
         before_j = stage.energy_j
-        result = emulator.hold(10)
+        result = emulator.hold(40)
         assert result.energy_wh * 3600 == pytest.approx(stage.energy_j - before_j, rel=3e-4)
     assert result.valid
     assert 0.998 < result.mppt_efficiency < 1
@@ -62,10 +62,10 @@ def test_simulated_runs_repeat_with_their_seed():
 @pytest.mark.parametrize(
     ("supply", "rate_hz", "tracker", "reason"),
     [
-        ({"model": "slow"}, 5, {"tracker_rate_hz": 20}, "too slow for this tracker"),
+        ({"model": "slow"}, 5, {"tracker_rate_hz": 20}, "times a second"),
         ({"model": "slow"}, 100, {"tracker_rate_hz": 0.5}, "not the 100 Hz asked"),
-        ({"response_time_s": 0.1}, 100, {"tracker_rate_hz": 10}, "too slow for this tracker"),
-        ({}, 20, {"tracker_rate_hz": 20, "step_v": 0.1}, "too slow for this tracker"),
+        ({"response_time_s": 0.1}, 100, {"tracker_rate_hz": 10}, "times a second"),
+        ({}, 20, {"tracker_rate_hz": 20, "step_v": 0.1}, "times a second"),
         ({}, 10, {"tracker_rate_hz": 200}, "off the curve"),
         ({"setpoint_error": -0.03}, 100, {"tracker_rate_hz": 5}, "off the curve"),
     ],

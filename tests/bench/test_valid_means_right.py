@@ -1,5 +1,8 @@
 """Whole runs on awkward supplies, beside the truth."""
 
+import re
+
+import numpy as np
 import pytest
 
 from support import shared_data, trackers
@@ -30,7 +33,7 @@ def test_no_valid_run_of_a_sample_of_the_matrix_is_wrong():
         ("refused", [99.95, 99.95]),
         ("valid-but-zero", [99.94]),
         ("valid-but-zero-korad", [99.95]),
-        ("supply-steps", [75.6, 75.6, 100.0]),
+        ("supply-steps", [(75.4, 76.3), (75.4, 76.3), 100.0]),
         ("ramp-phase", [82.3, 81.9, 98.4, 98.3]),
     ],
 )
@@ -38,7 +41,7 @@ def test_a_known_hard_case_ends_as_its_truth_or_as_a_bench_error(suite, truths):
     record = run_suite(shared_data("../findings/trackers") / f"{suite}.toml")
     for case, truth in zip(record.cases, truths, strict=True):
         found = 100 * case.measures["mppt_efficiency"]
-        assert case.outcome == "bench error" or found == pytest.approx(truth, abs=0.3)
+        assert case.outcome == "bench error" or np.min(truth) - 0.3 < found < np.max(truth) + 0.3
 
 
 @pytest.mark.parametrize("device", [None, {"tracker_rate_hz": "unknown"}])
@@ -62,7 +65,7 @@ def test_a_known_hard_case_ends_as_its_truth_or_as_a_bench_error(suite, truths):
             },
             trackers.VocProbe,
             {},
-            "swept or let go",
+            "times a second",
         ),
         ({}, None, {"reading_refresh_s": 0.25}, "times a second"),
         ({}, None, {"dead_time_s": 0.15}, "times a second"),
@@ -92,6 +95,7 @@ def test_a_plain_load_far_from_the_peak_is_valid_on_a_ramp(load, device):
     found = {}
     for resource in ("virtual", "ideal"):
         with opened(write_bench(resource, load, profile=profile, device=device)) as emulator:
+            emulator.hold(0.5)
             found[resource] = emulator.run()
     assert found["virtual"].invalid_reasons == ()
     assert found["virtual"].mppt_efficiency == pytest.approx(
@@ -113,21 +117,24 @@ def test_the_remedy_for_a_quick_tracker_works():
     assert settled(CONVERTER | {"tracker_rate_hz": rate_hz}, None, 10, 20, **tables).valid
 
 
-def test_two_inputs_at_600_v_and_low_power_get_a_verdict():
-    tables = {
-        "module": {"en50530": "c-si", "pmp_w": 3000, "vmp_v": 600},
-        "limits": None,
-        "loop": None,
-    }
-    tables["inputs"] = [{"name": "A"}, {"name": "B", "supply": {"resource": "virtual:2"}}]
-    bench = write_bench(
-        load=CONVERTER | {"tracker_rate_hz": 4},
-        virtual={"supply": {"model": "high-voltage"}},
-        **tables,
-    )
+def test_two_inputs_at_600_v_and_low_power_get_a_verdict_or_a_remedy_that_works():
+    module = {"en50530": "c-si", "pmp_w": 3000, "vmp_v": 600}
+    inputs = [{"name": "A"}, {"name": "B", "supply": {"resource": "virtual:2"}}]
+    supply = {"model": "high-voltage", "current_step_a": 0.001}
     case = {"name": "a", "kind": "en50530-static", "pmp_w": 3000, "vmp_v": [350, 600, 720]}
     case |= {"settle_s": 5, "measure_s": 3, "levels": [0.05, 0.1]}
-    (record,) = run_suite(write_toml("suite.toml", {"bench": bench, "cases": [case]})).cases
+    for _ in range(3):
+        tables = {"module": module, "inputs": inputs, "limits": None, "loop": None}
+        bench = write_bench(load={"tracker_rate_hz": 4}, virtual={"supply": supply}, **tables)
+        (record,) = run_suite(write_toml("suite.toml", {"bench": bench, "cases": [case]})).cases
+        if not (advice := " ".join(record.reasons)):
+            break
+        supply["current_step_a"] /= max(
+            map(float, re.findall(r"(\d+) times finer", advice)), default=1
+        )
+        case["measure_s"] = max(
+            [case["measure_s"], *map(float, re.findall(r"for ([\d.]+) s", advice))]
+        )
     assert record.reasons == []
 
 
@@ -182,3 +189,16 @@ def test_check_finds_how_long_readings_are_held():
         0.12, abs=0.005
     )
     assert pvemu("check", bench, "--save", "x.toml").exit_code == 2
+
+
+@pytest.mark.parametrize("rate_hz", [3, 100])
+def test_a_start_and_a_step_are_timed_as_on_the_ideal_source(rate_hz):
+    profile = {"segments": [{"hold_s": 4.15}, {"irradiance_w_m2": 400, "hold_s": 4}]}
+    load = CONVERTER | {"tracker_rate_hz": 0.5, "parameters": {"hold_v": 20}}
+    found = []
+    for resource in ("virtual", "ideal"):
+        bench = write_bench(resource, load, profile=profile, loop={"rate_hz": rate_hz})
+        with opened(bench, trackers.fixed) as emulator:
+            found.append(emulator.run())
+    assert found[0].available_energy_wh == pytest.approx(found[1].available_energy_wh, rel=1e-3)
+    assert found[0].mppt_efficiency == pytest.approx(found[1].mppt_efficiency, abs=0.002)

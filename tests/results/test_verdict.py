@@ -87,7 +87,7 @@ def test_a_fault_outranks_invalid_points_and_those_outrank_a_stop():
     ]
     assert [(case.outcome, case.reasons, case.measures) for case in cases] == [
         ("bench error", ["a trip"], {}),
-        ("bench error", ["slow", "30 V at 0.5: off"], {}),
+        ("bench error", ["slow", "30 V at 50 % power: off"], {}),
         ("not run", ["the suite stopped before this case had finished"], {}),
     ]
 

@@ -263,3 +263,12 @@ def test_one_bench_cannot_name_a_channel_twice():
         inputs = [{"name": f"in{n}", "supply": {"resource": name}} for n, name in enumerate(names)]
         outcome = command("run", write_bench(server.resource, inputs=inputs))
     assert outcome.exit_code == 2 and "on the same channel" in outcome.stderr
+
+
+def test_another_thread_can_release_a_claim():
+    """The background loop does, when it hands an output over to the guard."""
+    releasing = threading.Thread(target=(first := claim_on()).release)
+    releasing.start()
+    releasing.join()
+    claim_on().release()
+    assert not first.is_held()

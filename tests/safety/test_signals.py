@@ -128,7 +128,7 @@ def test_the_last_bench_may_be_closed_by_another_thread(signals):
         pass
 
 
-def test_one_shield_is_enough_to_put_off_the_programs_own_handler():
+def test_one_shield_is_enough_to_put_off_the_programs_own_handler(signals):
     calls, before = [], signal.signal(signal.SIGUSR1, lambda *_: calls.append("handler"))
     try:
         with signals.shielded():

@@ -92,7 +92,7 @@ FILES = {
     "helper.py": "VOLTS = 26",
     "own.c": '#include "own.h"\ndouble step(double v, double i) { return VOLTS; }',
     "own.h": "#define VOLTS 26",
-    "day.csv": "time_s,irradiance_w_m2,cell_temp_c\n0,926,25\n1,900,25\n",
+    "day.csv": "time,poa_global,cell_temp_c\n2025-06-01 12:00,926,25\n2025-06-01 12:01,900,25",
 }
 
 
@@ -118,7 +118,7 @@ def test_resuming_refuses_whatever_has_changed(tracker, change, named, monkeypat
     tables = {"supply": {"driver": "own.toml"}, "meter": {"resource": "virtual"}}
     case = {"profile": {"weather": {"file": "day.csv"}}}
     suite = write_suite(case, **tables)
-    assert pvemu("test", suite, "--tracker", tracker, "--out", "out").exit_code == 0
+    pvemu_json("test", suite, "--tracker", tracker, "--out", "out")
     if change in FILES:
         Path(change).write_text(FILES[change].replace("26", "27"))
     elif change == "meter":

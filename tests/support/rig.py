@@ -40,6 +40,7 @@ class Rig:
         interlock.take_over()
         source = SimpleNamespace(
             is_virtual=True,
+            resource="virtual",
             settings=InputSettings(module={}),
             response=None,
             array=SimpleNamespace(curve=lambda: curve),

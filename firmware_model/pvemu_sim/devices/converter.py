@@ -112,7 +112,6 @@ class Converter(LoadSpec):
 
     def settings(self, seed: int = 0) -> dict[str, Any]:
         parameters = [{"name": k.encode(), "value": v} for k, v in (self.parameters or {}).items()]
-        delay_s = self.start_delay_s or 0.0
         return super().settings() | {
             "kind": lib.SIM_CONVERTER,
             "control": _CONTROLS[self.controlled_by],
@@ -120,8 +119,8 @@ class Converter(LoadSpec):
             "min_voltage_v": self.min_voltage_v or 0.0,
             "rate_hz": self.tracker_rate_hz,
             "period_s": self.period_s,
-            "wake_s": delay_s,
-            "call_s": delay_s,
+            "start_delay_s": self.start_delay_s or 0.0,
+            "wake_s": 0.0,
             "bandwidth_rad_s": 2 * math.pi * self.bandwidth_hz,
             "efficiency": self.efficiency,
             "standby_w": self.standby_w,

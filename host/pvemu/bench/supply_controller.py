@@ -14,7 +14,7 @@ from pvemu.bench.controller import Controller, Observer
 from pvemu.bench.stoppable_clock import StoppableClock
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.control.loop import Loop
-from pvemu.control.rate import sustainable_rate_hz, tick_time_s, typical_time_s
+from pvemu.control.rate import AdaptivePeriod, sustainable_rate_hz, tick_time_s, typical_time_s
 from pvemu.control.response import Response, ResponseProbe
 from pvemu.errors import OffPressed, ToldToStop
 from pvemu.results.metrics import Result
@@ -70,13 +70,14 @@ class SupplyController(Controller):
                 channel.record.announce(timeline)
                 playhead = playheads.enter_context(closing(Playhead(timeline, period_s, ahead)))
                 prepared.append((channel, timeline, playhead))
+            steps_s = {time_s for line in timelines for time_s in line.profile.steps_s()}
             with self._in_control():
                 for channel, timeline, _ in prepared:
                     channel.hold(timeline.first)
                 self._switch_on()
                 for channel, timeline, playhead in prepared:
                     channel.play(playhead.frame_at, timeline.envelope.pmp_w)
-                self.loop.play(max(timeline.duration_s for timeline in timelines), scored)
+                self.loop.play(max(timeline.duration_s for timeline in timelines), scored, steps_s)
                 for channel, timeline, _ in prepared:
                     channel.hold(timeline.last)
                 self.loop.confirm()
@@ -160,9 +161,13 @@ class SupplyController(Controller):
         timeout_s = max(each.address.timeout_s for each in self.bench.inputs)
         self._stall_s = settings.stall_s or max(1.0, 1.5 * timeout_s) + 3 / self.rate_hz
         self.clock = StoppableClock(connection.clock, self._check, bool(self._off_button))
-        self.loop = Loop(
-            self.channels, self.clock, self.rate_hz, self._stall_s, not settings.rate_hz
+        has_uploads = any(channel.output.uploader for channel in self.channels)
+        adaptive = (
+            None
+            if settings.rate_hz
+            else AdaptivePeriod(self.rate_hz, self._stall_s / 4, has_uploads)
         )
+        self.loop = Loop(self.channels, self.clock, self.rate_hz, self._stall_s, adaptive)
         self._background = BackgroundLoop(self.loop.idle, self.interlock.stop, settings.max_idle_s)
 
     def _measure_rate_hz(self) -> float:

@@ -90,7 +90,7 @@ class Witness:
         self._noise_w, self._noise_count = 0.0, 0
         self._step_a = math.inf
         self._has_drawn = self._awaits_reading = False
-        self._commands = self._rush = 0
+        self._commands = self._rush = self._calm_ticks = 0
 
     @property
     def is_catching_up(self) -> bool:
@@ -135,7 +135,14 @@ class Witness:
         # A rising voltage may be only its capacitor charging.
         self._has_drawn |= true_w > _DRAWN * pmp_w and voltage_v <= last.voltage_v
         noise_a = min(self._most_noise_a, self._noise_w / max(voltage_v, 0.1 * frame.voc_v))
-        jump_w = abs(loss_w - self._last_loss_w)
+        # A tick lands on each step of the light, unless the steps follow too closely for that.
+        is_light_step = abs(pmp_w - self._last_pmp_w) > _LIGHT_STEP * pmp_w
+        swing_w *= has_moved and not is_light_step
+        self._calm_ticks, was_calm = (
+            0 if is_light_step else self._calm_ticks + 1,
+            self._calm_ticks > 1,
+        )
+        jump_w = abs(loss_w - self._last_loss_w) if is_light_step and not was_calm else 0.0
         self._last, self._last_pmp_w, self._last_loss_w = now, pmp_w, loss_w
         return Evidence(
             error_w * interval_s,

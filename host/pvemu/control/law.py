@@ -170,6 +170,8 @@ class ControlLaw:
             0.0, _AMPLIFIED * obeyed * other.level
         ):
             self._amplified_ticks += 1
+        elif abs(asked) > _SLIGHT and answered > 0:
+            self._amplified_ticks /= 2  # a noisy reading now and then must not add up along a ramp
         return self._amplified_ticks > _AMPLIFIED_TICKS or (
             min(abs(asked), answered) > _CLEAR and obeyed < max(_UNMOVED * abs(asked), 2 * _SLIGHT)
         )

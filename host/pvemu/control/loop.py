@@ -1,7 +1,8 @@
 """The fixed-rate loop: command, wait, measure, record. All its inputs share one time base."""
 
 import math
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 from pvemu.control.rate import AdaptivePeriod
@@ -38,10 +39,10 @@ class Loop:
         clock: Clock,
         rate_hz: float,
         stall_s: float,
-        adapts: bool = False,
+        adaptive: AdaptivePeriod | None = None,
     ) -> None:
         self._channels, self._clock, self._stall_s = channels, clock, stall_s
-        self._adaptive = AdaptivePeriod(rate_hz, stall_s / 4) if adapts else None
+        self._adaptive = adaptive
         self._period_s = self._adaptive.period_s if self._adaptive else 1 / rate_hz
         self._epoch_s = math.nan
         self.played_s = 0.0  # of the present timeline
@@ -64,9 +65,11 @@ class Loop:
             settled = 0 if off else settled + 1
             ticks += 1
 
-    def play(self, duration_s: float, scored: bool = True) -> None:
+    def play(self, duration_s: float, scored: bool = True, steps_s: Iterable[float] = ()) -> None:
+        """A tick lands on the end, and on each of the times at which the conditions jump."""
         start_s = self._sampled_s
         end_s = start_s + duration_s
+        marks_s = deque([*sorted(start_s + step_s for step_s in steps_s), end_s])
         while True:
             period_s = self._period_s
             # The curve for the middle of the coming interval is the fairest for all of it.
@@ -74,8 +77,10 @@ class Loop:
             self.played_s = self._sampled_s - start_s
             for channel in self._channels:
                 channel.command(self.played_s + ahead_s)
-            if end_s - self._due_s < 1.5 * period_s:  # the last tick lands on the end
-                self._due_s = end_s - period_s
+            while len(marks_s) > 1 and marks_s[0] - self._due_s < 0.5 * period_s:
+                marks_s.popleft()
+            if marks_s[0] - self._due_s < 1.5 * period_s:
+                self._due_s = marks_s[0] - period_s
             self._sample(scored)
             if self._sampled_s >= end_s - ahead_s / 2:
                 self.played_s = 0.0

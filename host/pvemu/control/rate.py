@@ -15,7 +15,8 @@ _BUSY_SHARE = 0.85
 _ENOUGH_S = 0.3
 _DETUNING = 1.007  # at a round rate, every tick would meet mains ripple at the same phase
 _REVIEW_S, _REVIEW_TICKS = 1.0, 12
-_IDLE_SHARE = 0.4
+_IDLE_SHARE = 0.6  # under it, a slowed loop returns towards its first rate
+_MISTIMED_SHARE = 0.12  # and under this it goes beyond; ticks on a ramp take several times longer
 
 
 def typical_time_s(clock: Clock, act: Callable[[], object]) -> float:
@@ -52,8 +53,10 @@ def sustainable_rate_hz(tick_times_s: Sequence[float]) -> float:
 class AdaptivePeriod:
     """Follows the time that ticks really take, which the link and the computer can change."""
 
-    def __init__(self, rate_hz: float, longest_s: float) -> None:
-        self.period_s = _DETUNING / rate_hz
+    def __init__(self, rate_hz: float, longest_s: float, has_uploads: bool) -> None:
+        """Ticks that upload a curve are far longer than the others, so quick ones prove nothing."""
+        self._has_uploads = has_uploads
+        self.period_s = self._first_s = _DETUNING / rate_hz
         self._longest_s = max(longest_s, self.period_s)
         self._busy_s: list[float] = []
 
@@ -66,8 +69,10 @@ class AdaptivePeriod:
             usual_s, long_s = times_s[len(times_s) * 3 // 4], times_s[len(times_s) * 9 // 10]
             if usual_s > self.period_s:
                 self.period_s = min(self._longest_s, _DETUNING / sustainable_rate_hz([usual_s]))
+            elif times_s[-1] < _MISTIMED_SHARE * self.period_s and not self._has_uploads:
+                self.period_s = _DETUNING / sustainable_rate_hz([0.4 * self.period_s])
+                self._first_s = min(self._first_s, self.period_s)
             elif long_s < _IDLE_SHARE * self.period_s:
-                wanted_s = max(long_s, _IDLE_SHARE * self.period_s)
-                self.period_s = _DETUNING / sustainable_rate_hz([wanted_s])
+                self.period_s = max(self._first_s, _DETUNING / sustainable_rate_hz([long_s]))
             times_s.clear()
         return self.period_s

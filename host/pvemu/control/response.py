@@ -41,6 +41,7 @@ class ResponseProbe:
 
     def __init__(self, output: Output, clock: Clock, check: Callable[[], None]) -> None:
         self._output, self._clock, self._check = output, clock, check
+        self._settling_s = 0.1
 
     def measure(self, setpoints: tuple[float, float], reading: tuple[float, float]) -> Response:
         """From a steady point of the curve. The current goes first, since most devices obey it."""
@@ -65,8 +66,9 @@ class ResponseProbe:
                 "rise_time_s": rise[1],
                 "reading_refresh_s": self._refresh_s(quantity, high, low),
             }
+            self._settling_s = min(1.0, 2 * sum(found.values()))
         if self._step(quantity, low, high) is not None:
-            self._clock.sleep_until(self._clock.now_s() + min(0.5, 2 * found.get("rise_time_s", 0)))
+            self._clock.sleep_until(self._clock.now_s() + self._settling_s)
             readings = [self._poll(quantity)[1] for _ in range(_OFFSET_READINGS)]
             if max(readings) - min(readings) < high - low:
                 found[offset] = statistics.median(readings) - high

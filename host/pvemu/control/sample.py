@@ -9,7 +9,7 @@ class Evidence(NamedTuple):
     off_curve_j: float = 0.0  # read, less what the same load would take from the true curve
     hill_loss_j: float = 0.0  # what that load would lose against the peak that it is on
     squared_swings_j2: float = 0.0  # of that loss from tick to tick, through the device's moves
-    squared_jumps_j2: float = 0.0  # the same from any cause
+    squared_jumps_j2: float = 0.0  # the same through light that changes faster than the ticks
     tilt_a_s: float = 0.0  # the energy that a volt of error would add
     tilt_j: float = 0.0  # the same times the voltage
     tilt_a2_s: float = 0.0  # and times the current

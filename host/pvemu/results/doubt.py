@@ -13,8 +13,8 @@ from pvemu.results.totals import Totals
 _LEAST = 0.0006  # what no reading shows
 _MOST_OF_LOSS = 0.75  # a device loses something on a real module too
 _OVERLAP = 0.2  # for errors that may not offset each other as fully as they seem to
-_SWING_SIGMAS, _JUMP_SIGMAS = 0.35, 0.3
-_UNSEEN_SAMPLES = 0.25  # that an excursion between the samples would have been worth
+_SWING_SIGMAS, _JUMP_SIGMAS = 0.45, 0.3
+_UNSEEN_SAMPLES = 0.15  # that an excursion between the samples would have been worth
 _RIPPLE_LOSS = 4.0  # times the square of its amplitude
 _FEW_STEPS = 0.02  # a step or two say nothing of a tracker
 _LOSS_BY_BLUR, _LOSS_BY_COARSENESS = 0.0008, 0.0011  # times the square of each
@@ -93,5 +93,7 @@ def _misled(totals: Totals, demands: Demands, answer_s: float) -> tuple[float, f
     blurred_share = max(_rising(blur, 0.4, 5.0), coarse_share)
     strayed = _LOSS_BY_BLUR * blur**2 + _LOSS_BY_COARSENESS * coarseness**2
     harm = min(_MOST_OF_LOSS * loss, max(late_share, blurred_share) * loss + strayed)
-    is_coarse = (coarse_share > 0.5 or coarseness > 0.7 * blur) and late_share * loss < harm / 2
+    is_coarse = (
+        coarse_share > _rising(blur, 0.4, 5.0) or coarseness > 0.7 * blur
+    ) and late_share * loss < harm / 2
     return (0.0, harm) if is_coarse else (harm, 0.0)

@@ -54,7 +54,7 @@ def invalid_reasons(totals: Totals, demands: Demands, doubt: Doubt | None) -> li
 
 def is_misled(totals: Totals, demands: Demands) -> bool:
     """Whether the device may have done something else altogether than on a real module."""
-    return _is_lost(totals, demands) or totals.evidence.excursions > 0
+    return _is_lost(totals, demands) or _count_of_excursions(totals, demands) > 0
 
 
 def impossible_conversion(output: float, taken: float, available: float) -> str | None:
@@ -128,8 +128,13 @@ def _lost(totals: Totals, demands: Demands, doubt: Doubt) -> str | None:
     )
 
 
+def _count_of_excursions(totals: Totals, demands: Demands) -> float:
+    """A simulator follows them by itself."""
+    return 0 if demands.knowledge.is_native else totals.evidence.excursions
+
+
 def _excursions(totals: Totals, demands: Demands, doubt: Doubt) -> str | None:
-    if not (count := totals.evidence.excursions):
+    if not (count := _count_of_excursions(totals, demands)):
         return None
     times = "once" if count == 1 else f"{count:g} times"
     return (
@@ -166,13 +171,23 @@ def _main_cause(totals: Totals, demands: Demands, doubt: Doubt) -> str:
     )
     is_rushed = totals.evidence.rushed_moves > 0.2 * totals.samples and not known.is_native
     factor = math.ceil(doubt.total / (MOST_DOUBT / 2))
-    if largest == doubt.lag or (is_rushed and largest in (off_curve, doubt.sampling)):
+    if (largest == doubt.lag and not known.is_native) or (
+        is_rushed and largest in (off_curve, doubt.sampling)
+    ):
         remedy = _slow_down(demands, doubt)
         return f"the bench was still catching up when the tracker stepped. {remedy}"
+    noise = math.sqrt(totals.mean(totals.evidence.squared_noise_s) / totals.samples)
+    if off_curve < 3 * noise and doubt.total - off_curve < MOST_DOUBT:
+        room = max(MOST_DOUBT - doubt.total + off_curve, MOST_DOUBT / 10)
+        return (
+            f"{totals.samples} samples are too few to average out the readings' noise. Measure "
+            f"for {math.ceil((3 * noise / room) ** 2) * totals.duration_s:.3g} s"
+        )
     if largest == doubt.coarse_steps:
+        factor = min(factor, 10)
         return (
             "the supply's steps of current are too coarse for this light and this tracker. Use a "
-            f"supply with {min(factor, 10)} times finer steps, or {min(factor, 10)} times the current"
+            f"supply with {factor} times finer steps, or {factor} times the current"
         )
     if largest == doubt.sampling:
         return (
@@ -195,7 +210,7 @@ def _main_cause(totals: Totals, demands: Demands, doubt: Doubt) -> str:
     if known.is_native:
         return (
             f"the simulator's curve gave {side} than the true one at that voltage. Use a module "
-            "whose curve it can hold, or a plain supply"
+            "whose curve it can hold, another simulator, or a plain supply"
         )
     return (
         f"the supply gave {side} than the curve would have. Its steps or its errors are too large "
