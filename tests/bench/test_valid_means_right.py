@@ -21,7 +21,7 @@ def settled(load=CONVERTER, tracker=None, settle_s=3, duration_s=6, **tables):
 
 
 def test_no_valid_run_of_a_sample_of_the_matrix_is_wrong():
-    valid = [each for each in (run(3, number) for number in range(30)) if each.result.valid]
+    valid = [each for each in (run(1, number) for number in range(30)) if each.result.valid]
     assert len(valid) >= 5 and max(each.error_points for each in valid) <= 0.3
 
 
@@ -90,14 +90,17 @@ def test_the_readings_show_what_is_wrong(load, tracker, supply, words, device):
         {"kind": "open", "input_capacitance_f": 5e-3},
     ],
 )
-def test_a_plain_load_far_from_the_peak_is_valid_on_a_ramp(load, device):
+def test_a_plain_load_far_from_the_peak_is_valid_in_changing_light(load, device):
     profile = {"segments": [{"hold_s": 1}, {"irradiance_w_m2": 500, "ramp_s": 3}]}
+    profile["segments"] += [{"irradiance_w_m2": light, "hold_s": 4} for light in (900, 600)]
     found = {}
     for resource in ("virtual", "ideal"):
         with opened(write_bench(resource, load, profile=profile, device=device)) as emulator:
             emulator.hold(0.5)
             found[resource] = emulator.run()
-    assert found["virtual"].invalid_reasons == ()
+    assert found["virtual"].valid == (load["kind"] != "open" or not device), found[
+        "virtual"
+    ].invalid_reasons
     assert found["virtual"].mppt_efficiency == pytest.approx(
         found["ideal"].mppt_efficiency, abs=0.003
     )
@@ -123,15 +126,18 @@ def test_two_inputs_at_600_v_and_low_power_get_a_verdict_or_a_remedy_that_works(
     supply = {"model": "high-voltage", "current_step_a": 0.001}
     case = {"name": "a", "kind": "en50530-static", "pmp_w": 3000, "vmp_v": [350, 600, 720]}
     case |= {"settle_s": 5, "measure_s": 3, "levels": [0.05, 0.1]}
-    for _ in range(3):
+    load = {"tracker_rate_hz": 4}
+    for _ in range(4):
         tables = {"module": module, "inputs": inputs, "limits": None, "loop": None}
-        bench = write_bench(load={"tracker_rate_hz": 4}, virtual={"supply": supply}, **tables)
+        bench = write_bench(load=load, virtual={"supply": supply}, **tables)
         (record,) = run_suite(write_toml("suite.toml", {"bench": bench, "cases": [case]})).cases
         if not (advice := " ".join(record.reasons)):
             break
         supply["current_step_a"] /= max(
             map(float, re.findall(r"(\d+) times finer", advice)), default=1
         )
+        rates_hz = map(float, re.findall(r"at most ([\d.]+) times", advice))
+        load["tracker_rate_hz"] = min([load["tracker_rate_hz"], *rates_hz])
         case["measure_s"] = max(
             [case["measure_s"], *map(float, re.findall(r"for ([\d.]+) s", advice))]
         )

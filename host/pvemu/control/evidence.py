@@ -27,6 +27,8 @@ _LARGEST_STEP = 0.06  # of the voltage; a larger move is no step of hill climbin
 _MOST_OF_PERIOD = 0.8  # that a transit may take, with the tracker sure not to look meanwhile
 _LEAST_DRIFT = 0.2  # of a step
 _CURVATURE = 18  # of the power at a peak, over the relative voltage
+_LEAP_BANDS = 4
+_LONGEST_SLEW = 0.2  # of the dwell before it
 _RUSH_MOVES = 3
 _NOISE_SIGMAS = 1.5
 _NOISE_MEMORY = 100  # samples
@@ -57,10 +59,10 @@ def locate(frame: Frame, voltage_v: float, current_a: float, line: tuple[float, 
 class _Dwell:
     """Readings between two moves of the device."""
 
-    __slots__ = ("count", "current_a", "error_w", "pmp_w", "voltage_v", "weight")
+    __slots__ = ("count", "current_a", "error_w", "pmp_w", "readings_since", "voltage_v", "weight")
 
     def __init__(self) -> None:
-        self.count = 0
+        self.count = self.readings_since = 0
         self.voltage_v = self.current_a = self.error_w = self.pmp_w = 0.0
         self.weight = 0.0  # the number of readings that `error_w` is the mean of
 
@@ -113,7 +115,8 @@ class Witness:
         self._awaits_reading &= voltage_v == last.voltage_v and current_a == last.current_a
         commands, self._commands = self._commands, 0
 
-        has_moved = self._across(frame, now, self._dwell) > 1
+        across = self._across(frame, now, self._dwell)
+        has_moved = across > 1
         is_rushed = has_moved and self._dwell.count == 1
         if has_moved:
             self._rush = self._rush + 1 if self._dwell.count <= 2 and self._has_drawn else 0
@@ -121,6 +124,8 @@ class Witness:
         self._extend_dwell(frame, now, error_w)
         is_far_off = is_judged and abs(error_w) > _FAR_OFF * pmp_w + 4 * self._noise_w
         excursions = self._follow_transit(frame, voltage_v, has_moved, is_far_off, interval_s)
+
+        is_own = is_judged and not (self._transit and self._transit.follows_light)
 
         # What the device's own move has changed of its power since the last reading.
         gain_a = true_a + true_v * slope_s
@@ -152,8 +157,9 @@ class Witness:
             tilt_a * interval_s,
             tilt_a * true_v * interval_s,
             tilt_a * true_a * interval_s,
-            has_moved and is_judged,
-            is_rushed and is_judged,
+            has_moved and is_own,
+            is_rushed and is_own,
+            across > _LEAP_BANDS and is_own,
             commands,
             self._awaits_reading * interval_s,
             (noise_a / frame.isc_a) ** 2 * interval_s * is_judged,
@@ -193,7 +199,11 @@ class Witness:
     def _end_dwell(self, frame: Frame, now: Reading) -> tuple[float, float, float, float]:
         """The size of the step that began it, and what hides its effect on the power."""
         before, dwell = self._before, self._dwell
-        self._before, self._dwell = dwell, _Dwell()
+        self._dwell = _Dwell()
+        before.readings_since += dwell.count
+        if before.readings_since <= min(_LONGEST_SLEW * before.count, _RUSH_MOVES):
+            return _NO_DECISION  # a reading taken in the midst of a step
+        self._before = dwell
         power_w, pmp_w = dwell.voltage_v * dwell.current_a, dwell.pmp_w
         if not (before.count and power_w > _LOST * pmp_w and abs(before.pmp_w / pmp_w - 1) < 0.3):
             return _NO_DECISION

@@ -15,6 +15,7 @@ class Evidence(NamedTuple):
     tilt_a2_s: float = 0.0  # and times the current
     moves: float = 0.0  # ticks that saw the device move
     rushed_moves: float = 0.0  # those that followed another such tick
+    leaps: float = 0.0  # those that were far beyond the noise
     commands: float = 0.0  # clear changes of a setpoint
     stale_s: float = 0.0  # for which the readings then did not change at all
     squared_noise_s: float = 0.0  # of the readings, in the units of curve error

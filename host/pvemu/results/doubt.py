@@ -1,6 +1,6 @@
 """How far the bench may have moved an efficiency from the truth, and by what.
 
-Everything is a share of the available energy. The constants were set on seed 1 of
+Everything is a share of the available energy. The constants were set on seeds 1 and 2 of
 benchmarks/validity.py; docs/validity.md gives the reasoning, and the results on another seed.
 """
 
@@ -10,13 +10,17 @@ from typing import NamedTuple
 from pvemu.results.demands import Demands
 from pvemu.results.totals import Totals
 
-_LEAST = 0.0006  # what no reading shows
-_MOST_OF_LOSS = 0.75  # a device loses something on a real module too
+HARMLESS_RIPPLE = 0.003
+_LEAST = 0.0007  # what no reading shows
+_MOST_OF_LOSS = 0.7  # a device loses something on a real module too
 _OVERLAP = 0.2  # for errors that may not offset each other as fully as they seem to
-_SWING_SIGMAS, _JUMP_SIGMAS = 0.45, 0.3
+_SWING_SIGMAS, _JUMP_SIGMAS = 0.35, 0.3
 _UNSEEN_SAMPLES = 0.15  # that an excursion between the samples would have been worth
 _RIPPLE_LOSS = 4.0  # times the square of its amplitude
 _FEW_STEPS = 0.02  # a step or two say nothing of a tracker
+_CLIMBING_STEPS = 0.05  # with less, it has not been seen to climb
+_NOISY_SHARE = 0.03  # of the samples, in which noise alone can look like a move
+_STRANDED = 0.7  # of the loss
 _LOSS_BY_BLUR, _LOSS_BY_COARSENESS = 0.0008, 0.0011  # times the square of each
 
 
@@ -79,17 +83,9 @@ def _misled(totals: Totals, demands: Demands, answer_s: float) -> tuple[float, f
     loss = max(0.0, seen.hill_loss_j) / totals.available_j
     blur = seen.blur / (seen.steps + _FEW_STEPS)
     coarseness = 0.0 if known.is_native else seen.coarseness / (seen.steps + _FEW_STEPS)
-    late_share = 0.0
-    if not known.is_native:
-        late_share = max(
-            _rising(seen.rushed_moves / totals.samples, 0.05, 0.35),
-            _rising(totals.mean(seen.moves) * answer_s, 0.2, 0.35),
-            _rising((known.tracker_rate_hz or 0.0) * answer_s, 0.5, 1.0),
-        )
-        if known.tracker_rate_hz is None and loss:  # it may be quick, and have got stuck
-            late_share = max(late_share, seen.stranded_loss_j / seen.hill_loss_j > 0.7)
+    late_share = _late_share(totals, demands, answer_s)
     tied = 0.0 if known.is_native else seen.tied_steps / (seen.steps + _FEW_STEPS)
-    coarse_share = max(_rising(coarseness, 0.7, 1.2), _rising(tied, 0.2, 0.4))
+    coarse_share = max(_rising(coarseness, 0.7, 1.2), _rising(tied, 0.45, 0.65))
     blurred_share = max(_rising(blur, 0.4, 5.0), coarse_share)
     strayed = _LOSS_BY_BLUR * blur**2 + _LOSS_BY_COARSENESS * coarseness**2
     harm = min(_MOST_OF_LOSS * loss, max(late_share, blurred_share) * loss + strayed)
@@ -97,3 +93,20 @@ def _misled(totals: Totals, demands: Demands, answer_s: float) -> tuple[float, f
         coarse_share > _rising(blur, 0.4, 5.0) or coarseness > 0.7 * blur
     ) and late_share * loss < harm / 2
     return (0.0, harm) if is_coarse else (harm, 0.0)
+
+
+def _late_share(totals: Totals, demands: Demands, answer_s: float) -> float:
+    """From 0 to 1: how likely it is that the tracker acted before the bench had answered."""
+    seen, known = totals.evidence, demands.knowledge
+    shares = [_rising(known.ripple_ratio or 0.0, HARMLESS_RIPPLE, 0.01)]
+    if known.tracker_rate_hz is None:  # it moves, but what moves it is too quick to be seen
+        is_restless = seen.leaps > 1 or seen.moves > max(1, _NOISY_SHARE * totals.samples)
+        shares.append(is_restless and seen.steps < _CLIMBING_STEPS)
+    if not known.is_native:
+        shares += [
+            _rising(seen.rushed_moves / totals.samples, 0.05, 0.15),
+            _rising(totals.mean(seen.moves) * answer_s, 0.22, 0.45),
+            _rising((known.tracker_rate_hz or 0.0) * answer_s, 0.5, 1.0),
+            known.tracker_rate_hz is None and seen.stranded_loss_j > _STRANDED * seen.hill_loss_j,
+        ]
+    return max(shares)

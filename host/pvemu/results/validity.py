@@ -3,7 +3,7 @@
 import math
 
 from pvemu.results.demands import Demands
-from pvemu.results.doubt import Doubt
+from pvemu.results.doubt import HARMLESS_RIPPLE, Doubt
 from pvemu.results.totals import Totals
 
 MOST_DOUBT = 0.003  # the promise of a valid result
@@ -13,7 +13,7 @@ _MOST_TIME_BLIND = 0.01  # spent in such gaps
 _LEAST_RATE = 0.9  # of the rate asked for
 _MOST_EFFICIENCY = 1.005  # more than reading error can explain
 _MOST_CONVERSION, _METER_OFFSET = 1.01, 0.005  # the second is a share of the available energy
-_MOST_LOST = 0.3  # of the energy
+_MOST_LOST, _LEAST_DRAWN = 0.3, 0.02  # of the energy
 _NOISE_MARGIN = 1.5  # on the variance, which is itself estimated
 
 
@@ -114,17 +114,19 @@ def _too_much_energy(totals: Totals) -> str | None:
 
 
 def _is_lost(totals: Totals, demands: Demands) -> bool:
-    is_tracker = demands.knowledge.tracker_rate_hz != 0
-    return is_tracker and totals.evidence.lost_j > _MOST_LOST * totals.available_j
+    """A tracker of unknown speed can get to open circuit before the first reading."""
+    rate_hz = demands.knowledge.tracker_rate_hz
+    if rate_hz is None and totals.energy_j < _LEAST_DRAWN * totals.available_j:
+        return True
+    return rate_hz != 0 and totals.evidence.lost_j > _MOST_LOST * totals.available_j
 
 
 def _lost(totals: Totals, demands: Demands, doubt: Doubt) -> str | None:
     if not _is_lost(totals, demands):
         return None
     return (
-        f"the device had drawn power, but then stayed at open circuit or collapsed while "
-        f"{totals.evidence.lost_j / totals.available_j:.0%} of the energy was offered, and the "
-        f"bench may have driven it there. {_slow_down(demands, doubt)}"
+        "the device stayed at open circuit or collapsed, and the bench may have driven it there. "
+        + _slow_down(demands, doubt)
     )
 
 
@@ -171,6 +173,11 @@ def _main_cause(totals: Totals, demands: Demands, doubt: Doubt) -> str:
     )
     is_rushed = totals.evidence.rushed_moves > 0.2 * totals.samples and not known.is_native
     factor = math.ceil(doubt.total / (MOST_DOUBT / 2))
+    if largest in (doubt.ripple, doubt.lag) and (known.ripple_ratio or 0.0) > HARMLESS_RIPPLE:
+        return (
+            "no supply follows the device's ripple. Use the ideal source, or add capacitance "
+            f"until device.ripple_ratio is {HARMLESS_RIPPLE}"
+        )
     if (largest == doubt.lag and not known.is_native) or (
         is_rushed and largest in (off_curve, doubt.sampling)
     ):
@@ -193,12 +200,6 @@ def _main_cause(totals: Totals, demands: Demands, doubt: Doubt) -> str:
         return (
             f"{totals.samples} samples are too few for how the power varied. Measure for "
             f"{factor**2 * totals.duration_s:.3g} s, or at a higher loop.rate_hz"
-        )
-    if largest == doubt.ripple:
-        most_ratio = (known.ripple_ratio or 0.0) * math.sqrt(MOST_DOUBT / 2 / doubt.ripple)
-        return (
-            "no supply follows the device's ripple. Use the ideal source, or add capacitance "
-            f"until device.ripple_ratio is {most_ratio:.2g}"
         )
     if largest == doubt.voltage:
         return (
