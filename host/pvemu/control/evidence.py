@@ -21,7 +21,7 @@ _COARSEST_STEP_A = 0.1  # a larger least change of the readings is the device's 
 # As shares of the available power.
 _FAR_OFF = 0.03
 _DRAWN, _LOST = 0.15, 0.1
-_LIGHT_STEP = 0.1
+_LEAST_RAMP, _LIGHT_STEP = 0.001, 0.1
 
 _LARGEST_STEP = 0.06  # of the voltage; a larger move is no step of hill climbing
 _MOST_OF_PERIOD = 0.8  # that a transit may take, with the tracker sure not to look meanwhile
@@ -142,6 +142,8 @@ class Witness:
         noise_a = min(self._most_noise_a, self._noise_w / max(voltage_v, 0.1 * frame.voc_v))
         # A tick lands on each step of the light, unless the steps follow too closely for that.
         is_light_step = abs(pmp_w - self._last_pmp_w) > _LIGHT_STEP * pmp_w
+        ramp_w = abs(pmp_w - self._last_pmp_w) if self._last_pmp_w else 0.0
+        ramp_w *= ramp_w > _LEAST_RAMP * pmp_w and not (is_light_step and self._calm_ticks > 1)
         swing_w *= has_moved and not is_light_step
         self._calm_ticks, was_calm = (
             0 if is_light_step else self._calm_ticks + 1,
@@ -165,6 +167,8 @@ class Witness:
             (noise_a / frame.isc_a) ** 2 * interval_s * is_judged,
             *(decision if is_judged else _NO_DECISION),
             hill_loss_w * interval_s * (self._rush >= _RUSH_MOVES and self._dwell.count > 2),
+            pmp_w * interval_s if ramp_w else 0.0,
+            ramp_w,
             excursions,
             pmp_w * interval_s if self._has_drawn and true_w < _LOST * pmp_w else 0.0,
         )

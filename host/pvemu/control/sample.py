@@ -24,6 +24,8 @@ class Evidence(NamedTuple):
     coarseness: float = 0.0  # the supply's step of current at each, likewise
     tied_steps: float = 0.0  # the steps, on a ramp, that are too small for that step of current
     stranded_loss_j: float = 0.0  # lost while the device has not moved since a rush of moves
+    ramp_j: float = 0.0  # on offer while the curve changed from tick to tick
+    ramp_w: float = 0.0  # those changes
     excursions: float = 0.0
     lost_j: float = 0.0  # on offer while a device that had drawn power drew next to none
 

@@ -1,6 +1,6 @@
 """How far the bench may have moved an efficiency from the truth, and by what.
 
-Everything is a share of the available energy. The constants were set on seeds 1 and 2 of
+Everything is a share of the available energy. The constants were set on seeds 1 to 3 of
 benchmarks/validity.py; docs/validity.md gives the reasoning, and the results on another seed.
 """
 
@@ -20,6 +20,8 @@ _RIPPLE_LOSS = 4.0  # times the square of its amplitude
 _FEW_STEPS = 0.02  # a step or two say nothing of a tracker
 _CLIMBING_STEPS = 0.05  # with less, it has not been seen to climb
 _NOISY_SHARE = 0.03  # of the samples, in which noise alone can look like a move
+_RAMP_SHARE = 0.1  # of the energy
+_CONFUSING_DRIFT = 0.004  # of the power, from one step of a tracker to the next
 _STRANDED = 0.7  # of the loss
 _LOSS_BY_BLUR, _LOSS_BY_COARSENESS = 0.0008, 0.0011  # times the square of each
 
@@ -54,6 +56,10 @@ def bench_doubt(totals: Totals, demands: Demands) -> Doubt | None:
     answer_s = totals.duration_s / totals.samples + max(stale_s, known.delay_s or 0.0)
     steps_per_answer = (known.tracker_rate_hz or 0.0) * answer_s
     lag, coarse_steps = _misled(totals, demands, answer_s)
+    if steps_per_answer > 1 and seen.ramp_j > _RAMP_SHARE * available_j:
+        # Between the treads of the staircase, it is spared a drift that would have confused it.
+        drift = seen.ramp_w / seen.ramp_j / (known.tracker_rate_hz or math.inf)
+        lag = max(lag, drift) if drift > _CONFUSING_DRIFT else lag
 
     swings_j, jumps_j = math.sqrt(seen.squared_swings_j2), math.sqrt(seen.squared_jumps_j2)
     sampling = math.hypot(_SWING_SIGMAS * swings_j, _JUMP_SIGMAS * jumps_j) / available_j
@@ -85,7 +91,7 @@ def _misled(totals: Totals, demands: Demands, answer_s: float) -> tuple[float, f
     coarseness = 0.0 if known.is_native else seen.coarseness / (seen.steps + _FEW_STEPS)
     late_share = _late_share(totals, demands, answer_s)
     tied = 0.0 if known.is_native else seen.tied_steps / (seen.steps + _FEW_STEPS)
-    coarse_share = max(_rising(coarseness, 0.7, 1.2), _rising(tied, 0.45, 0.65))
+    coarse_share = max(_rising(coarseness, 0.06, 1.5), _rising(tied, 0.45, 0.65))
     blurred_share = max(_rising(blur, 0.4, 5.0), coarse_share)
     strayed = _LOSS_BY_BLUR * blur**2 + _LOSS_BY_COARSENESS * coarseness**2
     harm = min(_MOST_OF_LOSS * loss, max(late_share, blurred_share) * loss + strayed)
@@ -102,7 +108,8 @@ def _late_share(totals: Totals, demands: Demands, answer_s: float) -> float:
     if known.tracker_rate_hz is None:  # it moves, but what moves it is too quick to be seen
         is_restless = seen.leaps > 1 or seen.moves > max(1, _NOISY_SHARE * totals.samples)
         shares.append(is_restless and seen.steps < _CLIMBING_STEPS)
-    if not known.is_native:
+    # A simulator answers at once, but it too shows a ramp as a staircase.
+    if not known.is_native or seen.ramp_j > _RAMP_SHARE * totals.available_j:
         shares += [
             _rising(seen.rushed_moves / totals.samples, 0.05, 0.15),
             _rising(totals.mean(seen.moves) * answer_s, 0.22, 0.45),

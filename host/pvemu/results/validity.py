@@ -178,7 +178,8 @@ def _main_cause(totals: Totals, demands: Demands, doubt: Doubt) -> str:
             "no supply follows the device's ripple. Use the ideal source, or add capacitance "
             f"until device.ripple_ratio is {HARMLESS_RIPPLE}"
         )
-    if (largest == doubt.lag and not known.is_native) or (
+    is_quick = not known.is_native or (totals.evidence.ramp_j > 0 and doubt.lag > 2 * off_curve)
+    if (largest == doubt.lag and is_quick) or (
         is_rushed and largest in (off_curve, doubt.sampling)
     ):
         remedy = _slow_down(demands, doubt)
