@@ -1,6 +1,6 @@
 """How often `valid` is wrong, each way: the figures in docs/validity.md.
 
-The rule was designed on seeds 1 to 3, so its figures are those of another seed.
+The rule was designed on seeds 1 to 4, so its figures are those of another seed.
 """
 
 import argparse
@@ -32,7 +32,7 @@ def row(name, outcomes):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=4)
+    parser.add_argument("--seed", type=int, default=5)
     parser.add_argument("--runs", type=int, default=1000)
     options = parser.parse_args()
     with Pool() as pool:

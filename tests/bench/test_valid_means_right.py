@@ -208,3 +208,9 @@ def test_a_start_and_a_step_are_timed_as_on_the_ideal_source(rate_hz):
             found.append(emulator.run())
     assert found[0].available_energy_wh == pytest.approx(found[1].available_energy_wh, rel=1e-3)
     assert found[0].mppt_efficiency == pytest.approx(found[1].mppt_efficiency, abs=0.002)
+
+
+def test_a_held_reading_from_before_switch_on_does_not_pull_the_voltage_down():
+    load = CONVERTER | {"tracker_rate_hz": 1}
+    result = settled(load, virtual={"supply": {"reading_refresh_s": 0.2}}, settle_s=8)
+    assert result.mppt_efficiency > 0.99

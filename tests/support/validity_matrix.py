@@ -215,6 +215,7 @@ def truth_range(setup, found):
         least, most = min(truths), max(truths)
         distance = max(least - found, found - most)
         is_open = distance < 2 * (most - least) or (phase < 5 and distance < 0.2)
+        is_open |= phase < 15 and distance < 0.04 and most - least > 0.003
         if phase + 1 >= LEAST_PHASES and not (distance > 0.001 and is_open):
             break
     return least, most

@@ -86,6 +86,8 @@ class ControlLaw:
         tolerance_v, tolerance_a = self.resolution.at_least(
             _TOLERANCE * frame.voc_v, _TOLERANCE * frame.isc_a
         )
+        if voltage_v < tolerance_v and current_a < tolerance_a:
+            return self.start(frame)  # the reading is from before the output came up
         voltage = _Axis(voltage_v, self._last_v, self._set_v, self._goal_v, tolerance_v)
         current = _Axis(current_a, self._last_a, self._set_a, self._goal_a, tolerance_a)
         self._learn(*((voltage, current) if self.voltage_is_active else (current, voltage)))

@@ -1,6 +1,6 @@
 """How far the bench may have moved an efficiency from the truth, and by what.
 
-Everything is a share of the available energy. The constants were set on seeds 1 to 3 of
+Everything is a share of the available energy. The constants were set on seeds 1 to 4 of
 benchmarks/validity.py; docs/validity.md gives the reasoning, and the results on another seed.
 """
 
@@ -92,11 +92,11 @@ def _misled(totals: Totals, demands: Demands, answer_s: float) -> tuple[float, f
     late_share = _late_share(totals, demands, answer_s)
     tied = 0.0 if known.is_native else seen.tied_steps / (seen.steps + _FEW_STEPS)
     coarse_share = max(_rising(coarseness, 0.06, 1.5), _rising(tied, 0.45, 0.65))
-    blurred_share = max(_rising(blur, 0.4, 5.0), coarse_share)
+    blurred_share = max(_rising(blur, 0.4, 2.0), coarse_share)
     strayed = _LOSS_BY_BLUR * blur**2 + _LOSS_BY_COARSENESS * coarseness**2
     harm = min(_MOST_OF_LOSS * loss, max(late_share, blurred_share) * loss + strayed)
     is_coarse = (
-        coarse_share > _rising(blur, 0.4, 5.0) or coarseness > 0.7 * blur
+        coarse_share > _rising(blur, 0.4, 2.0) or coarseness > 0.7 * blur
     ) and late_share * loss < harm / 2
     return (0.0, harm) if is_coarse else (harm, 0.0)
 
