@@ -6,13 +6,16 @@ BUILD_INPUTS := pyproject.toml setup.py $(wildcard csrc/* firmware_model/csrc/* 
 MUTANTS := build/mutation
 C_WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wmissing-prototypes -Werror
 
-.PHONY: demo test lint mutants clean
+.PHONY: demo test test-slow lint mutants clean
 
 demo: $(VENV)/.installed
 	@$(BIN)/pvemu demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal
+	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal -m "not slow"
+
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal -m slow
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -11,6 +11,8 @@ import pytest
 
 from support import CONFIGS, ROOT, program
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module", autouse=True)
 def _quick_compiler():

@@ -8,11 +8,15 @@ runs it on a real supply instead. Connect a resistor that can take the bench's m
 from contextlib import contextmanager
 from pathlib import Path
 
+import pytest
+
 import pvemu
 from pvemu_sim.devices.loads import Resistor
 from pvemu_sim.servers import PtyServer, TcpServer
 from support.benches import make_device, read_manifest, write_bench
 from support.supplies import CHANNELS, DRIVERS, SERIAL, tables_for
+
+pytestmark = pytest.mark.slow
 
 
 def pytest_generate_tests(metafunc):

@@ -33,6 +33,8 @@ from support.vxi11 import vxi11_to
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
+pytestmark = pytest.mark.slow
+
 
 @contextmanager
 def running(driver="generic", loop=None, **options):

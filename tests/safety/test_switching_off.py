@@ -58,7 +58,7 @@ def charged_to(voltage_v):
     """It falls with a time constant of 2 s."""
     supply = Simulated("generic", max_voltage_v=600.0, output_capacitance_f=400e-6)
     supply.stage.connect(Open().build())
-    supply.stage.voltage_v = voltage_v
+    supply.stage.voltage_v = supply.stage.state.load_v = voltage_v
     return supply
 
 

@@ -68,6 +68,7 @@ class ControlLaw:
         self._max_power_w = max_power_w
         self._last_v = self._last_a = self._set_v = self._set_a = 0.0
         self._goal_v = self._goal_a = 0.0
+        self._is_starting = True
         self.direction = (0.0, 1.0)  # of the load's line, in volts and amps
         self._activate(voltage=True, response=1.0)
 
@@ -75,6 +76,7 @@ class ControlLaw:
         """The setpoints to switch on with: open circuit, as a module is before it is connected."""
         self._activate(voltage=True, response=1.0)
         self._last_v = self._last_a = 0.0
+        self._is_starting = True
         return self._aim(frame, frame.voc_v, 0.0)
 
     def step(self, frame: Frame, voltage_v: float, current_a: float) -> tuple[float, float]:
@@ -86,8 +88,13 @@ class ControlLaw:
         tolerance_v, tolerance_a = self.resolution.at_least(
             _TOLERANCE * frame.voc_v, _TOLERANCE * frame.isc_a
         )
-        if voltage_v < tolerance_v and current_a < tolerance_a:
+        if (
+            self._is_starting
+            and voltage_v < tolerance_v
+            and current_a < tolerance_a < self._set_a / 2
+        ):
             return self.start(frame)  # the reading is from before the output came up
+        self._is_starting = False
         voltage = _Axis(voltage_v, self._last_v, self._set_v, self._goal_v, tolerance_v)
         current = _Axis(current_a, self._last_a, self._set_a, self._goal_a, tolerance_a)
         self._learn(*((voltage, current) if self.voltage_is_active else (current, voltage)))

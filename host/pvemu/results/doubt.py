@@ -40,7 +40,7 @@ class Doubt(NamedTuple):
     def total(self) -> float:
         error, misled = self.off_curve, max(self.lag, self.coarse_steps)
         own = max(abs(error), abs(error - misled)) + _OVERLAP * min(abs(error), misled)
-        return own + self.sampling + self.voltage + self.ripple + _LEAST
+        return own + math.hypot(self.sampling, _LEAST) + self.voltage + self.ripple
 
 
 def _rising(value: float, start: float, end: float) -> float:
