@@ -45,6 +45,7 @@ class Channel:
         max_v, max_a = _PROTECTION_RANGE * max_v, _PROTECTION_RANGE * max_a
         self.over_voltage = Level("V", max_v, max_v, self.protect)
         self.over_current = Level("A", max_a, max_a, self.protect)
+        self.under_voltage = Level("V", max_v, 0.0, lambda: None)  # a floor for the setpoint
         self.voltage_armed, self.current_armed = True, False
         self.highest_v = self.highest_a = 0.0  # of all setpoints so far, for tests to inspect
 
@@ -77,7 +78,9 @@ class Channel:
         self.stage.trip_current_a = self.over_current.value if self.current_armed else math.inf
 
     def keep_trip_above_setpoint(self, margin: float) -> None:
-        self.voltage.conflicts = lambda volts: volts * margin > self.over_voltage.value + 1e-9
+        self.voltage.conflicts = lambda volts: (
+            volts * margin > self.over_voltage.value + 1e-9 or volts < self.under_voltage.value
+        )
         self.over_voltage.conflicts = lambda volts: volts + 1e-9 < self.voltage.value * margin
 
     def set_both(self, voltage: str, current: str = "") -> None:
@@ -117,3 +120,7 @@ class Channel:
 def inert(parameters: int = 0) -> Command:
     """A command that is accepted and has no effect worth modelling."""
     return Command(lambda *_: None, parameters, parameters)
+
+
+def always(level: Level) -> Callable[[Channel], Level]:
+    return lambda _: level

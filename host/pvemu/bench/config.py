@@ -20,7 +20,7 @@ from pvemu.control.response import Response
 from pvemu.errors import InputError, PvemuWarning, located
 from pvemu.files.modules import beside, description_from
 from pvemu.files.toml import read_toml
-from pvemu.instruments.dialect import Dialect, Text, Texts, built_in, read_dialect
+from pvemu.instruments.dialect import ChannelRating, Dialect, Text, Texts, built_in, read_dialect
 from pvemu.instruments.links.link import Address
 from pvemu.model.array import MAX_PARALLEL, MAX_SERIES, Array
 from pvemu.model.methods import fit
@@ -63,6 +63,7 @@ class SupplySettings(Schema):
     accuracy: Accuracy | None = None
     lead_resistance_ohm: Annotated[NonNegative, Field(le=100)] | None = None
     commissioning: str | None = None
+    rating: ChannelRating | None = None
 
 
 def _rate_or_unknown(value: Any) -> float | str:

@@ -1,5 +1,6 @@
 """Connecting to a bench's supplies, real or virtual, and letting go of them again."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
@@ -118,7 +119,9 @@ class Connection:
             self.guard.start()
         for each in self._bench.inputs:
             held = claims.get(each.name)
-            supply = Supply(self._session_for(each, held), each.settings.supply.channel)
+            given, limits = each.settings.supply, each.settings.limits
+            wanted_v = limits.voltage_v if limits else math.inf
+            supply = Supply(self._session_for(each, held), given.channel, given.rating, wanted_v)
             if held:
                 claim_identified(held, supply)
             else:

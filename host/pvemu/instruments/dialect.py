@@ -113,6 +113,21 @@ class ChannelRating(Schema):
     power_w: Positive | None = None
 
 
+class Range(ChannelRating):
+    select: Texts
+
+
+class Variant(Schema):
+    """What some models of a family need besides."""
+
+    match: Pattern
+    prepare: Texts = ()
+    read_back: Annotated[tuple[ReadBack, ...], BeforeValidator(_listed)] = ()
+    least_protect_v: NonNegative = 0.0
+    ranges: tuple[Range, ...] = ()  # by rising voltage
+    gap_s: Annotated[NonNegative, Field(le=2)] = 0.0
+
+
 class Model(Schema):
     match: Pattern
     channels: Annotated[tuple[ChannelRating, ...], Field(min_length=1)]
@@ -130,7 +145,9 @@ class Commands(Schema):
     remote: Texts = ()
     local: Texts = ()
     select: Text | None = None
+    before_rating: Texts = ()
     prepare: Texts = ()
+    power_limit: Text | None = None
     max_voltage: Text | None = None
     max_current: Text | None = None
     max_power: Text | None = None
@@ -185,6 +202,7 @@ class Dialect(Schema):
     link: Framing = Field(default_factory=Framing)
     numbers: Numbers = Field(default_factory=Numbers)
     models: tuple[Model, ...] = ()
+    variants: tuple[Variant, ...] = ()
     commands: Commands
     native: Native | None = None
 

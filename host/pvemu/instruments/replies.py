@@ -44,9 +44,9 @@ def flag(reply: str, question: Flag, channel: int) -> bool:
 
 
 def word(reply: str) -> str:
-    """The name of a state, or a number that stands for one."""
+    """The name of a state, or a number."""
     text = reply.strip().strip('"')
-    if not re.fullmatch(r"[A-Za-z][A-Za-z_ ]*|[+-]?\d+", text, re.ASCII):
+    if not re.fullmatch(r"[A-Za-z][A-Za-z_ ]*|[+-]?\d+(\.\d*)?( ?[VAW])?", text, re.ASCII):
         raise ValueError(reply)
     return text.removeprefix("+")
 

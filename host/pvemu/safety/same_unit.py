@@ -9,10 +9,14 @@ def claim_identified(claim: Claim, supply: Supply) -> None:
     # Two programs would undo each other's choice of channel.
     whole = claim.terms.whole_instrument or bool(supply.dialect.commands.select)
     claim.take(identity=supply.session.identity, whole_instrument=whole)
-    supply.learn_rating()
+    # Where asking for the rating changes the mode, another program's run must be found first.
+    if not (asks_last := bool(supply.dialect.commands.before_rating)):
+        supply.learn_rating()
     for other in claim.namesakes():
         if _is_running_for(supply, other):
             raise in_use(claim.terms, other)
+    if asks_last:
+        supply.learn_rating()
 
 
 def _is_running_for(supply: Supply, holder: Terms) -> bool:

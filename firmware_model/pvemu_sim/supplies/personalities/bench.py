@@ -1,10 +1,10 @@
 """Multi-channel bench supplies: Rigol, Siglent and Rohde & Schwarz."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import ClassVar
 
 from pvemu_sim.supplies import scpi
-from pvemu_sim.supplies.channel import Channel, Level, inert
+from pvemu_sim.supplies.channel import Channel, always, inert
 from pvemu_sim.supplies.firmware import OUTPUT, OVER_VOLTAGE, Commands, Firmware
 from pvemu_sim.supplies.scpi import Call, Command, ScpiError
 
@@ -20,13 +20,9 @@ class _NamedChannels(Firmware):
     def setpoints_under(self, prefix: str, channels: int) -> Commands:
         table: Commands = {}
         for number, channel in enumerate(self.channels[:channels], start=1):
-            table |= self.level(f"{prefix}{number}:VOLTage", _always(channel.voltage))
-            table |= self.level(f"{prefix}{number}:CURRent", _always(channel.current))
+            table |= self.level(f"{prefix}{number}:VOLTage", always(channel.voltage))
+            table |= self.level(f"{prefix}{number}:CURRent", always(channel.current))
         return table
-
-
-def _always(level: Level) -> Callable[[Channel], Level]:
-    return lambda _: level
 
 
 class RigolDp832(_NamedChannels):
@@ -54,6 +50,20 @@ class RigolDp832(_NamedChannels):
     def flag(self, state: bool) -> str:
         return "ON" if state else "OFF"
 
+    def reset(self) -> None:
+        super().reset()
+        if "DP811" in self.spec.identity:
+            self._set_range("P20V")
+
+    def _set_range(self, name: str) -> None:
+        """The DP811 takes only values within its active range."""
+        ranges = {"P20V": (20.0, 10.0), "P40V": (40.0, 5.0)}
+        if "DP811" not in self.spec.identity or name.upper() not in ranges:
+            raise ScpiError(-224)
+        channel = self.channels[0]
+        channel.voltage.high, channel.current.high = ranges[name.upper()]
+        channel.over_voltage.high = 1.1 * channel.voltage.high
+
     def commands(self) -> Commands:
         def mode(channel: Channel) -> str:  # a channel that is off says CV too
             return {"cc": "CC", "unregulated": "UR"}.get(channel.stage.mode, "CV")
@@ -76,6 +86,7 @@ class RigolDp832(_NamedChannels):
             "OUTPut:OCP:QUES?": tripped("current"),
             "OUTPut:OVP:CLEAR": self.on_channel(Channel.clear_trip),
             "OUTPut:OCP:CLEAR": self.on_channel(Channel.clear_trip),
+            "OUTPut:RANGe": Command(self._set_range, 1, 1),
             "OUTPut:MODE?": self.on_channel(mode),
             "APPLy": self.on_channel(Channel.set_both, 1, 2),
             "MEASure:ALL?": self.on_channel(

@@ -129,6 +129,7 @@ class N5767a(SystemSupply):
     def reset(self) -> None:
         channel = self.channels[0]
         channel.over_voltage.high = channel.over_voltage.default = 1.0502 * channel.voltage.high
+        channel.over_voltage.low = 5.0
         channel.keep_trip_above_setpoint(1.05)
         super().reset()
 
@@ -139,4 +140,5 @@ class N5767a(SystemSupply):
             **self.output(),
             **self.protection(),
             **self.meters(power=""),
+            **self.level("[SOURce:]VOLTage:LIMit:LOW", lambda channel: channel.under_voltage),
         }

@@ -22,10 +22,15 @@ class GenesysLan(Firmware):
     }
     compound = False
     number_form = "%06.3f"
+    _queues_errors = False
 
     def reset(self) -> None:
-        self.channels[0].keep_trip_above_setpoint(1.05)
+        self.channels[0].keep_trip_above_setpoint(1 / 0.95)
         super().reset()
+
+    def reject(self, error: ScpiError) -> str | None:
+        """Its sister, the Z+, refuses in silence until errors are enabled."""
+        return super().reject(error) if self._queues_errors else None
 
     def flag(self, state: bool) -> str:
         return "ON" if state else "OFF"
@@ -37,6 +42,8 @@ class GenesysLan(Firmware):
             **self.output(),
             **self.protection(),
             **self.meters(power=""),
+            **self.level("[SOURce:]VOLTage:LIMit:LOW", lambda channel: channel.under_voltage),
+            "SYSTem:ERRor:ENABle": Command(lambda: setattr(self, "_queues_errors", True)),
             "SOURce:MODe?": self.on_channel(genesys_mode),
         }
 
@@ -68,6 +75,9 @@ class EaPsi(Firmware):
     def reset(self) -> None:
         self.remote = self._monitoring = self._off_after_remote = False
         self._power = Level("W", self._NOMINAL * self._POWER_W, 0.0, lambda: None)
+        self._power_limit = Level("W", self._power.high, self._power.high, lambda: None)
+        self._power.conflicts = lambda watts: watts > self._power_limit.value
+        self.sink_current = Level("A", self.spec.max_current_a, 0.0, self._sink)
         self._monitor = Level("", 36000, 5.0, self._watch)
         self._monitor.low = 1
         super().reset()
@@ -93,6 +103,9 @@ class EaPsi(Firmware):
         self._monitoring = scpi.boolean(state) if state else self._monitoring
         self.watchdog_s = self._monitor.value if self._monitoring else math.inf
 
+    def _sink(self) -> None:
+        self.selected.stage.state.sink_a = self.sink_current.value
+
     def _after_remote(self, state: str) -> None:
         self._off_after_remote = state.upper() == "OFF"
 
@@ -117,10 +130,13 @@ class EaPsi(Firmware):
             **self.level(OVER_VOLTAGE, lambda channel: channel.over_voltage),
             **self.level(OVER_CURRENT, lambda channel: channel.over_current),
             **self.level("[SOURce:]POWer", lambda _: self._power),
-            **self.level("SYSTem:COMMunicate:MONitoring:TIMEout", lambda _: self._monitor),
+            **self.level("SYSTem:COMMunicate:MONitoring:TIMeout", lambda _: self._monitor),
             "SYSTem:COMMunicate:MONitoring:ACTion": Command(self._watch, 1, 1),
             "POWer:STAGe:AFTer:REMote": Command(self._after_remote, 1, 1),
         }
+        settings |= self.level("[SOURce:]POWer:LIMit:HIGH", lambda _: self._power_limit)
+        if "PSB" in self.spec.identity:
+            settings |= self.level("SINK:CURRent", lambda _: self.sink_current)
         table = self.common()
         next_error = table["SYSTem:ERRor[:NEXT]?"]
 

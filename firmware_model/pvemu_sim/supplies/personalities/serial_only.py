@@ -116,6 +116,7 @@ class GenesysSerial(GenesysLan):
             **self.level("PV", lambda channel: channel.voltage),
             **self.level("PC", lambda channel: channel.current),
             **self.level("OVP", lambda channel: channel.over_voltage),
+            **self.level("UVL", lambda channel: channel.under_voltage),
             **self.switch("OUT", Channel.switch, lambda channel: channel.stage.on),
             **self.switch("FLD", Channel.arm_current, lambda channel: channel.current_armed),
             "MV?": meters[0],

@@ -4,7 +4,7 @@ import math
 from itertools import pairwise
 
 from pvemu_sim.supplies import scpi
-from pvemu_sim.supplies.channel import Channel, Level, inert
+from pvemu_sim.supplies.channel import Channel, Level, always, inert
 from pvemu_sim.supplies.firmware import CURRENT, VOLTAGE, Commands, Firmware
 from pvemu_sim.supplies.personalities.keysight import ChannelList, SystemSupply
 from pvemu_sim.supplies.scpi import Command, ScpiError
@@ -174,6 +174,7 @@ class N8957apv(SystemSupply):
         self._entered = {"1": _Lists(), "2": _Lists()}
         self._loaded: dict[str, Points] = {}
         self._delay = Level("S", 3600, 60.0, lambda: None)
+        self.scales = {node: Level("", 100, 100.0, self._follow) for node in ("VOLTage", "CURRent")}
         super().reset()
 
     def _set_mode(self, mode: str) -> None:
@@ -203,7 +204,22 @@ class N8957apv(SystemSupply):
         if self._slot(slot) not in self._loaded:
             raise ScpiError(-221)
         self._running = slot
-        self.selected.follow(self._loaded[slot])
+        self._follow()
+
+    def _follow(self) -> None:
+        share_v, share_a = (level.value / 100 for level in self.scales.values())
+        if self._running:
+            self.selected.follow(
+                [(share_v * v, share_a * a) for v, a in self._loaded[self._running]]
+            )
+
+    def _when_fixed(self, command: Command) -> Command:
+        def run(*parameters: str) -> str | None:
+            if self._mode != "FIX":
+                raise ScpiError(-315)
+            return command.run(*parameters)
+
+        return command._replace(run=run)
 
     def _activate(self, slot: str) -> None:
         self._update(slot)
@@ -242,6 +258,10 @@ class N8957apv(SystemSupply):
         }
         for slot in self._entered:
             table |= self._entry(slot, "VOLTage", "V") | self._entry(slot, "CURRent", "A")
+        for node, level in self.scales.items():
+            table |= self.level(f"[SOURce:]SASimulator:SCALe:{node}", always(level))
+        for header in (CURRENT, f"{CURRENT}?", "[SOURce:]CURRent:PROTection:STATe"):
+            table[header] = self._when_fixed(table[header])
         return table
 
 

@@ -17,7 +17,8 @@ _LONGEST_REPLY = 1 << 16
 def port_name(resource: str) -> str | None:
     """The port that ASRL3::INSTR, ASRL/dev/ttyUSB0::INSTR, COM3 or /dev/ttyUSB0 stands for."""
     form = re.fullmatch(
-        r"(?i:ASRL)?(/.+?|(?i:COM)\d+)(?i:::INSTR)?|(?i:ASRL)(\d+)(?i:::INSTR)?", resource
+        r"(?i:ASRL)?(?:\\\\\.\\)?(/.+?|(?i:COM)\d+)(?i:::INSTR)?|(?i:ASRL)(\d+)(?i:::INSTR)?",
+        resource,
     )
     if form and form[2]:
         return f"COM{form[2]}" if os.name == "nt" else f"/dev/ttyS{int(form[2]) - 1}"

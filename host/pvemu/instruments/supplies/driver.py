@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 from pvemu.errors import BenchFault, InputError
 from pvemu.instruments import replies
-from pvemu.instruments.dialect import Flag, Model
+from pvemu.instruments.dialect import ChannelRating, Flag, Model, Variant
 from pvemu.instruments.session import Session
 
 T = TypeVar("T")
@@ -29,7 +29,21 @@ def decimal(value: float, decimals: int, width: int = 0) -> str:
 
 
 class Supply:
-    def __init__(self, session: Session, channel: int = 1) -> None:
+    def __init__(
+        self,
+        session: Session,
+        channel: int = 1,
+        stated_rating: ChannelRating | None = None,
+        wanted_v: float = math.inf,
+    ) -> None:
+        """`wanted_v` is the highest voltage that it will be asked for, and chooses its range."""
+        self._stated_rating, self._wanted_v = stated_rating, wanted_v
+        variants = (
+            v for v in session.dialect.variants if re.search(v.match, session.identity, re.I)
+        )
+        self._variant = next(variants, Variant(match=""))
+        self._select_range: tuple[str, ...] = ()
+        session.gap_s = max(session.gap_s, self._variant.gap_s)
         self.session, self.channel, self.dialect = session, channel, session.dialect
         self._commands, self._numbers = self.dialect.commands, self.dialect.numbers
         self._filled: dict[str, str] = {}
@@ -88,7 +102,7 @@ class Supply:
         return decimal(value, self._numbers.current_decimals, self._numbers.width)
 
     def learn_rating(self) -> None:
-        """From the dialect's models, the identity or the instrument. It changes nothing."""
+        """From the dialect's models, the identity, the instrument or the bench file."""
         commands, identity = self._commands, self.session.identity
         channels = "{channel}" in commands.model_dump_json()
         if self.channel > 1 and not channels:
@@ -96,26 +110,34 @@ class Supply:
         name = self.ask(commands.model, str.strip) if commands.model else identity
         self.model = next((m for m in self.dialect.models if re.search(m.match, name, re.I)), None)
         stated = re.search(self.dialect.identity, identity, re.IGNORECASE)
-        if self.model:
+        if ranges := self._variant.ranges:
+            chosen = next((each for each in ranges if each.voltage_v >= self._wanted_v), ranges[-1])
+            self.rating, self._select_range = _rating(chosen), chosen.select
+        elif self.model:
             index = 0 if commands.model else self.channel - 1
             if index >= len(self.model.channels):
                 raise InputError(
                     f"supply.channel: {name} has no programmable channel {self.channel}"
                 )
-            rated = self.model.channels[index]
-            self.rating = Rating(rated.voltage_v, rated.current_a, rated.power_w or math.inf)
+            self.rating = _rating(self.model.channels[index])
             self.session.gap_s = max(self.session.gap_s, self.model.gap_s)
         elif stated and stated.groupdict().get("voltage_v"):
             self.rating = Rating(float(stated["voltage_v"]), float(stated["current_a"]))
         elif commands.max_voltage:
             self.select()
+            self.send(commands.before_rating)
             queries = filter(None, (commands.max_voltage, commands.max_current, commands.max_power))
             self.rating = Rating(*(self.ask(query, replies.number) for query in queries))
-        else:
+        elif not self._stated_rating:
             raise InputError(
-                f"driver {self.dialect.name} has no rating for {name!r:.100}; copy its dialect "
-                "file and add the model"
+                f"driver {self.dialect.name} has no rating for {name!r:.100}. State it in "
+                "[supply]: rating = { voltage_v = ..., current_a = ..., power_w = ... }"
             )
+        if self._stated_rating:
+            self.rating = Rating(*map(min, self.rating, _rating(self._stated_rating)))
+        if commands.power_limit and self.session.knows(commands.power_limit, replies.number):
+            limit_w = self.ask(commands.power_limit, replies.number)
+            self.rating = self.rating._replace(power_w=min(self.rating.power_w, limit_w))
 
     def take_control(self) -> None:
         for command in self._commands.remote:
@@ -137,7 +159,7 @@ class Supply:
         for question in commands.forbidden:
             if self.flag(question):
                 raise BenchFault(f"the supply cannot be used as it is: {question.meaning}")
-        self.send(commands.prepare)
+        self.send((*self._select_range, *commands.prepare, *self._variant.prepare))
         if commands.set_power:
             self.send([commands.set_power], value=decimal(min(power_w, self.rating.power_w), 0))
         if commands.set_current_trip:  # constant current is normal here, and must not trip
@@ -162,6 +184,11 @@ class Supply:
         commands = self._commands
         if not commands.protect:
             return None
+        if voltage_v < (least_v := self._variant.least_protect_v):
+            raise InputError(
+                f"limits.voltage_v is {voltage_v:g} V, but this supply's over-voltage trip cannot "
+                f"be set below {least_v:g} V"
+            )
         if commands.max_protect:
             # Just under the maximum, which the instrument may have rounded up in its reply.
             return min(voltage_v, 0.999 * self.ask(commands.max_protect, replies.number))
@@ -188,7 +215,7 @@ class Supply:
     def wrong_settings(self) -> list[str]:
         """Of its mode and remote control."""
         wrong = []
-        for each in self._commands.read_back:
+        for each in (*self._commands.read_back, *self._variant.read_back):
             if each.query not in self.unknown_queries:
                 self.select()
                 reply = self.ask(each.query, replies.word)
@@ -297,6 +324,10 @@ class Supply:
                 break
             found.append(text)
         return found
+
+
+def _rating(rated: ChannelRating) -> Rating:
+    return Rating(rated.voltage_v, rated.current_a, rated.power_w or math.inf)
 
 
 def _within(value: float, most: float) -> float:

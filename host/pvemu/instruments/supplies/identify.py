@@ -21,6 +21,7 @@ def connect(
     link: Link, clock: Clock, dialect: Dialect | None, baud_rate: int | None, address: int | None
 ) -> Session:
     """A session that has identified its instrument. With no dialect, one is picked."""
+    is_picked = dialect is None
     if dialect is None:
         dialect, baud_rate = _pick(link, clock, baud_rate, address)
     session = Session(link, clock, dialect, baud_rate, address)
@@ -35,6 +36,12 @@ def connect(
         )
     if better:
         message = f'{identity} has its own driver, "{better.name}"; generic may not suit it'
+        warnings.warn(message, PvemuWarning, stacklevel=2)
+    elif is_picked and not identity.startswith("pvemu,"):
+        message = (
+            f"no driver knows {identity}, so generic is used. It acts on whichever channel is "
+            'selected. Set driver = "generic" to accept that'
+        )
         warnings.warn(message, PvemuWarning, stacklevel=2)
     return session
 

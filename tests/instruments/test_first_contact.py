@@ -1,0 +1,142 @@
+"""Real identities, and instruments as their last user left them."""
+
+import pytest
+
+import pvemu
+from pvemu.instruments.links.serial_port import port_name
+from pvemu_sim.devices.loads import Resistor
+from pvemu_sim.servers import TcpServer
+from support.benches import make_device, overhear, pvemu_json, write_bench
+from support.benches import pvemu as command
+from support.ideal import opened
+from support.supplies import tables_for
+
+PSB = "EA Elektro-Automatik GmbH & Co. KG, PSB 10080-60, 0000000001, V3.02"
+DP811 = "RIGOL TECHNOLOGIES,DP811A,DP8D000000001,00.01.14"
+
+
+def bench_of(model, identity=None, limits=None, **supply):
+    tables = tables_for("auto", **supply) | ({"limits": limits} if limits else {})
+    spec = {"model": model} | ({"identity": identity} if identity else {})
+    return write_bench(virtual={"supply": spec}, **tables)
+
+
+@pytest.mark.parametrize(
+    ("driver", "identity", "rating"),
+    [
+        ("owon-spe", "KIPRIM,DC310S,25012662,FV:V5.2.0", (30, 10)),
+        ("owon-spe", "KIPRIM,DC605S,23090539,FV:V4.1.0", (60, 5)),
+        ("owon-spe", "OWON,SPM6103,00000001,FV:V2.1.0", (60, 10)),
+        ("korad", "RND 320-KA3005P V5.5", (30, 5)),
+        ("korad", "RND 320-KD3005P V4.2", (30, 5)),
+        ("korad", "S-LS-31 V2.0", (30, 5)),
+        ("korad", "KORAD KD6005P V2.2", (60, 5)),
+        ("korad", "KORAD KA6003P V2.0", (60, 3)),
+        ("korad", "TENMA 72-2535 V2.1", (30, 3)),
+        ("korad", "TENMA 72-2545 V2.1", (60, 2)),
+        ("korad", "TENMA 72-2940 V2.1", (60, 5)),
+        (
+            "magna-power",
+            "Magna-Power Electronics, Inc., SQA375-54, S/N:1",
+            (60, 25),
+        ),  # as it answers
+    ],
+)
+def test_a_real_identity_gets_its_driver_and_rating(driver, identity, rating):
+    found = pvemu_json("check", bench_of(driver, identity))
+    assert (found["driver"], found["rated_voltage_v"], found["rated_current_a"]) == (
+        driver,
+        *rating,
+    )
+
+
+def test_a_model_with_no_listed_rating_can_be_given_one():
+    identity = "OWON,SPE3102,00000001,FV:V5.2.0"
+    refusal = command("check", bench_of("owon-spe", identity))
+    assert refusal.exit_code == 2 and "rating = { voltage_v" in refusal.stderr
+    rating = {"voltage_v": 30, "current_a": 10, "power_w": 200}
+    assert (
+        pvemu_json("check", bench_of("owon-spe", identity, rating=rating))["rated_power_w"] == 200
+    )
+
+
+def test_a_stated_rating_never_raises_a_known_one():
+    found = pvemu_json("check", bench_of("korad", rating={"voltage_v": 99, "current_a": 3}))
+    assert (found["rated_voltage_v"], found["rated_current_a"]) == (30, 3)
+
+
+def test_falling_back_to_generic_warns():
+    assert "so generic is used" in command("check", bench_of("generic", "ACME,PS1,0,1")).stderr
+    assert "warning" not in command("check", bench_of("generic")).stderr
+
+
+def test_only_the_old_velleman_firmware_is_paced_slowly():
+    old, new = (
+        pvemu_json("check", bench_of("korad", f"VELLEMANPS3005DV{v}")) for v in ("1.3", "2.0")
+    )
+    assert (old["loop_rate_hz"], new["loop_rate_hz"]) == (0.2, 1.5)
+
+
+def test_an_hmp_channel_has_a_power_rating():
+    bench = write_bench(supply={"driver": "rs-hmp"}, profile={"cell_temp_c": 40})
+    assert "power rating (160 W)" in command("check", bench).stderr
+
+
+def test_a_trip_level_that_the_supply_cannot_have_is_named():
+    outcome = command(
+        "check", bench_of("keysight-n5700", limits={"voltage_v": 4.2, "current_a": 2})
+    )
+    assert outcome.exit_code == 2 and "cannot be set below 5 V" in outcome.stderr
+
+
+@pytest.mark.parametrize(("limit_v", "rating"), [(19, (20, 10)), (25, (40, 5))])
+def test_the_dp811_gets_the_range_for_its_limit(limit_v, rating):
+    bench = bench_of("rigol-dp800", DP811, {"voltage_v": limit_v, "current_a": 2})
+    outcome = command("check", bench)
+    assert f"{rating[0]} V, {rating[1]} A" in outcome.stdout
+    assert outcome.exit_code == (0 if limit_v > 22 else 2)  # the module's Voc is 22 V
+
+
+@pytest.mark.parametrize(
+    ("model", "identity", "left"),
+    [
+        ("keysight-pv8900", None, "SAS:MODE TABL\nSAS:SCAL:CURR 70\nSAS:SCAL:VOLT 90"),
+        ("keysight-n5700", None, "VOLT 12\nVOLT:LIM:LOW 10"),
+        ("tdk-genesys", None, "VOLT 12\nVOLT:LIM:LOW 10"),
+        ("ea-ps", None, "SYST:LOCK ON\nPOW:LIM:HIGH 900"),
+        ("ea-ps", PSB, "SYST:LOCK ON\nSINK:CURR 20"),
+    ],
+)
+def test_it_connects_twice_to_a_supply_as_its_last_user_left_it(model, identity, left):
+    spec = {"model": model, "command_time_s": 0.0, "measure_time_s": 0.0}
+    device = make_device(
+        Resistor(resistance_ohm=12), **spec | ({"identity": identity} if identity else {})
+    )
+    port = device.open_port()
+    port.write(left.encode() + b"\n")
+    device.advance_to(0.001)
+    port.close()
+    assert not device.firmware.status.errors
+    with TcpServer(device) as server:
+        for _ in range(2):
+            with opened(write_bench(server.resource, **tables_for(model))) as emulator:
+                emulator.hold(0.2)
+                assert emulator.hold(0.1).curve_error_max < 0.02
+                assert not device.stage.state.sink_a
+
+
+def test_a_psb_that_keeps_its_sink_current_is_not_switched_on():
+    device = make_device(model="ea-ps", identity=PSB)
+    device.firmware.sink_current.set("20")
+    lines = overhear(device, lambda line: line == "SINK:CURR 0")
+    with (
+        TcpServer(device) as server,
+        opened(write_bench(server.resource, **tables_for("ea-ps"))) as emulator,
+        pytest.raises(pvemu.BenchFault, match="source-only"),
+    ):
+        emulator.switch_on()
+    assert "OUTP ON" not in lines
+
+
+def test_a_windows_port_in_its_long_form():
+    assert port_name(r"\\.\COM12") == "COM12"
