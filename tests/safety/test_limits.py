@@ -186,7 +186,7 @@ def test_a_lasting_excess_ends_the_run_in_time_and_a_discharge_does_not(period_s
     ticks = first_fault([good] * 3 + [bad] * 1000, period_s)[0] - 3
     assert ticks * period_s <= max(0.9, 2 * period_s)
     burst = [bad] * max(1, int(0.5 / period_s))
-    assert first_fault((burst + [good] * len(burst)) * 4, period_s) is None
+    assert first_fault((burst + [good] * 2 * len(burst)) * 4, period_s) is None
 
 
 def test_an_excess_that_comes_and_goes_ends_the_run_too():
@@ -278,3 +278,10 @@ def test_the_temperature_of_shaded_cells_counts_against_the_limits(warmer_k, lim
     outcome = command("run", write_bench(limits=limits, profile={"duration_s": 1, "shade": shade}))
     assert outcome.exit_code == 2
     assert cause in outcome.stderr
+
+
+def test_an_overload_in_every_other_reading_is_lasting():
+    readings = ReadingCheck(Rating(25, 2), 0.0, 0.0)
+    with pytest.raises(pvemu.BenchFault, match="stays at 9 A"):
+        for tick in range(1, 30):
+            readings.check(0.1 * tick, 18.0, 9.0 if tick % 2 else 1.0)

@@ -108,8 +108,8 @@ class FaultRun:
         """Once the supplies can be reached again, one more try must bring them off."""
         try:
             self._due.clear()
-            self.wait(2 * max(DURATIONS_S))
             for _ in range(8):  # each spoilt reply that is still to come can cost a try
+                self.wait(2 * max(DURATIONS_S))
                 self.call("close")
                 if not self.unconfirmed:
                     break

@@ -60,9 +60,9 @@ class ReadingCheck:
         excess = self._excess(voltage_v, current_a)
         if not (excess or self._excess_s):
             return
-        # One reading alone never counts as lasting, and one good reading does not undo many bad.
+        # One reading alone never counts as lasting, and a good reading undoes only half a bad one.
         weight_s = min(interval_s, _LASTING_S / 2)
-        self._excess_s = max(0.0, self._excess_s + (weight_s if excess else -weight_s))
+        self._excess_s = max(0.0, self._excess_s + (weight_s if excess else -weight_s / 2))
         if self._excess_s >= _LASTING_S:
             raise BenchFault(f"the output stays at {excess}")
 
