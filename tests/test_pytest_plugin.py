@@ -10,6 +10,9 @@ import pytest
 from pvemu_sim.supplies.faults import Fault
 from support.benches import is_on, overhear, served, write_bench
 
+pytestmark = pytest.mark.slow
+
+
 TESTS = """
 import os, signal
 

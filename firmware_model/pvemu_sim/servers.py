@@ -128,6 +128,8 @@ class Server(ABC):
 
 
 class TcpServer(Server):
+    _is_serial = False
+
     def __init__(self, device: Device, port: int = 0, host: str = "127.0.0.1") -> None:
         super().__init__(device)
         self._address = (host, port)
@@ -144,13 +146,19 @@ class TcpServer(Server):
             link, _ = self._listener.accept()
         except OSError:
             return
-        port = self._device.open_port()
+        port = self._device.open_port(self._is_serial)
         if port is None:
             link.close()
             return
         link.setblocking(False)
         link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._add(link.fileno(), _Client(port, link.recv, link.send, link.close))
+
+
+class SerialOverTcpServer(TcpServer):
+    """A serial line, with its byte times and framing, for a system that has no pseudo-terminals."""
+
+    _is_serial = True
 
 
 class PtyServer(Server):

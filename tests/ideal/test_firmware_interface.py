@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 
 import pvemu
+from pvemu.bench.virtual.compiling import Libraries
+from pvemu_sim.devices.converter import Build
 from support import CONFIGS, program
 from support.benches import pvemu as command
 from support.benches import pvemu_json, read_manifest, write_bench
@@ -203,3 +205,15 @@ def test_a_mistake_in_the_setup_is_named(load, cause):
     with pytest.raises(pvemu.InputError, match=cause) as raised:
         run_ideal(load)
     assert raised.value.exit_status == 2
+
+
+def test_a_compiler_named_cl_gets_the_options_of_msvc(monkeypatch):
+    Path("cl").write_text('#!/bin/sh\necho "$@" >> asked.txt')
+    Path("cl").chmod(0o755)
+    monkeypatch.setenv("CC", str(Path("cl").resolve()))
+    source = CONFIGS / "trackers" / "tracker.c"
+    Libraries().build(source, "mppt_step", Build(defines=("BOARD=2",)), Path())
+    compiling, linking = (line.split() for line in Path("asked.txt").read_text().splitlines())
+    assert {"/c", "/DBOARD=2", f"/Tc{source}"} <= set(compiling)
+    assert linking[-3:] == ["/link", "/EXPORT:mppt_step", "/EXPORT:mppt_step_reset"]
+    assert "/LD" in linking and not [word for word in compiling + linking if word[0] == "-"]

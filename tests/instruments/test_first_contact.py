@@ -140,3 +140,11 @@ def test_a_psb_that_keeps_its_sink_current_is_not_switched_on():
 
 def test_a_windows_port_in_its_long_form():
     assert port_name(r"\\.\COM12") == "COM12"
+
+
+@pytest.mark.parametrize("model", ["korad", "tdk-genesys-serial"])
+def test_a_virtual_serial_supply_needs_no_pseudo_terminal(model, monkeypatch):
+    monkeypatch.delattr("os.openpty")
+    virtual = {"time": "real", "supply": {"model": model}}
+    found = pvemu_json("check", write_bench(virtual=virtual, **tables_for(model)))
+    assert found["driver"] == model and found["round_trip_s"] > 0.01  # of bytes at 9600 baud

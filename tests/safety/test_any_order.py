@@ -11,6 +11,9 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_sta
 from support.fault_runs import CALLS, DURATIONS_S, FAULTS, SIGNALS, FaultRun, random_run
 from support.supplies import DRIVERS
 
+pytestmark = pytest.mark.slow
+
+
 LATER = st.just(0) | st.integers(0, 90)  # commands until it happens
 
 

@@ -26,6 +26,9 @@ from support.benches import (
     write_two_input_bench,
 )
 
+pytestmark = pytest.mark.slow
+
+
 LONG = {"duration_s": 600}
 BRIEF_GUARD = {"rate_hz": 100, "guard_retry_s": 0}
 HANG = Fault(kind="hang", duration_s=600)

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import weakref
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import pvemu_sim
 from pvemu.errors import InputError
@@ -30,16 +30,20 @@ class Libraries:
     """Each is built once, and is kept for as long as this object is."""
 
     def __init__(self) -> None:
-        self._built: dict[tuple[Path, Build, Path], Path] = {}
+        self._built: dict[tuple[Path, str, Build, Path], Path] = {}
 
     def build(self, main: Path, name: str, build: Build, folder: Path) -> Path:
         """The paths in `build` are relative to `folder`."""
         _refuse_float_signature(main, name)
-        if (key := (main.resolve(), build, folder.resolve())) not in self._built:
+        if (key := (main.resolve(), name, build, folder.resolve())) not in self._built:
             work = Path(tempfile.mkdtemp(prefix="pvemu-"))
             weakref.finalize(self, shutil.rmtree, work, ignore_errors=True)
             sources = list(dict.fromkeys([main.resolve(), *_find_sources(build, folder)]))
-            _compile(sources, _find_includes(build, folder), build, work)
+            includes = _find_includes(build, folder)
+            if PureWindowsPath(_compiler(is_cpp=False)[0]).stem.lower() in ("cl", "clang-cl"):
+                _compile_with_msvc(sources, includes, build, work, name)
+            else:
+                _compile(sources, includes, build, work)
             self._built[key] = work / _LIBRARY
         return self._built[key]
 
@@ -90,7 +94,7 @@ def _compiler(is_cpp: bool) -> list[str]:
         if Path(named).is_file():
             return [named]
         return [word.strip('"') for word in shlex.split(named, posix=os.name != "nt")]
-    usual = ("c++", "g++", "clang++") if is_cpp else ("cc", "gcc", "clang")
+    usual = ("c++", "g++", "clang++", "cl") if is_cpp else ("cc", "gcc", "clang", "cl")
     return [next(filter(shutil.which, usual), usual[0])]
 
 
@@ -109,6 +113,24 @@ def _compile(sources: list[Path], includes: list[Path], build: Build, work: Path
     flags = [each for each in build.flags if not each.startswith("-std=")]
     command = ["-shared", *own_names_first, "-o", str(work / _LIBRARY), *objects, *flags, "-lm"]
     _run([*_compiler(has_cpp), *command], "does not link")
+
+
+def _compile_with_msvc(
+    sources: list[Path], includes: list[Path], build: Build, work: Path, name: str
+) -> None:
+    """It exports only what it is told to. /Brepro keeps the time out of the object files."""
+    compiler, objects = [*_compiler(is_cpp=False), "/nologo"], []
+    options = [*(f"/I{each}" for each in includes), *(f"/D{each}" for each in build.defines)]
+    for number, source in enumerate(sources):
+        objects.append(str(work / f"{number}.o"))
+        kind = "/Tp" if source.suffix.lower() in _CPP_SUFFIXES else "/Tc"
+        command = ["/O2", "/EHsc", "/Brepro", *options, *build.flags, "/c", f"{kind}{source}"]
+        _run([*compiler, *command, f"/Fo{objects[-1]}"], "does not compile")
+    text = sources[0].read_text(encoding="utf-8", errors="replace")
+    exports = [
+        f"/EXPORT:{each}" for each in (name, f"{name}_reset") if re.search(rf"\b{each}\s*\(", text)
+    ]
+    _run([*compiler, "/LD", f"/Fe{work / _LIBRARY}", *objects, "/link", *exports], "does not link")
 
 
 def _run(command: list[str], failure: str) -> None:

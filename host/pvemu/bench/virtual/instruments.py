@@ -1,5 +1,6 @@
 """Making a bench's virtual instruments, and the links to them."""
 
+import os
 from contextlib import ExitStack
 
 from pvemu.bench.config import Bench, Input
@@ -10,7 +11,8 @@ from pvemu.errors import BenchFault
 from pvemu.instruments.clock import Clock
 from pvemu.instruments.links.factory import make_link
 from pvemu.instruments.links.link import Address, Link
-from pvemu_sim.servers import PtyServer, Server, TcpServer
+from pvemu.instruments.links.serial_port import SerialLink
+from pvemu_sim.servers import PtyServer, SerialOverTcpServer, Server, TcpServer
 from pvemu_sim.supplies.instrument import Device
 from pvemu_sim.supplies.personalities.meter import PowerMeter
 
@@ -58,5 +60,9 @@ class VirtualInstruments:
     def _link(self, device: Device, timeout_s: float, serial: bool) -> Link:
         if isinstance(self._clock, SimulatedClock):
             return SimulatedLink(device, self._clock, timeout_s, serial)
+        if serial and not hasattr(os, "openpty"):
+            line = SerialOverTcpServer(device)
+            address = Address(start_server(line, self._servers), timeout_s)
+            return SerialLink(address, f"socket://127.0.0.1:{line.port}")
         server = PtyServer(device) if serial else TcpServer(device)
         return make_link(Address(start_server(server, self._servers), timeout_s))

@@ -38,7 +38,7 @@ class SerialLink(Link):
     def open(self, baud_rate: int) -> None:
         self._buffer.clear()
         try:
-            self._port = serial.Serial(
+            self._port = serial.serial_for_url(
                 self._name, baud_rate, timeout=_POLL_S, write_timeout=self.timeout_s
             )
         except Exception as error:
