@@ -4,18 +4,33 @@ BIN := $(VENV)/bin
 TRACKER_INCLUDE := firmware_model/pvemu_sim/include
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard csrc/* firmware_model/csrc/* $(TRACKER_INCLUDE)/*)
 MUTANTS := build/mutation
+MINIMUM := build/minimum
+MINIMUM_PIP := $(BIN)/python -m pip --quiet --python $(MINIMUM)/venv/bin/python
 C_WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wmissing-prototypes -Werror
 
-.PHONY: demo test test-slow lint mutants clean
+.PHONY: demo test test-slow test-minimum test-wine lint mutants clean
 
 demo: $(VENV)/.installed
 	@$(BIN)/pvemu demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal -m "not slow"
+	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal -m "not slow and not wine"
 
 test-slow: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal -m slow
+	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal -m "slow and not wine"
+
+# It builds from a copy, to leave the checkout's own extension modules alone.
+test-minimum: $(MINIMUM)/.installed
+	rm -rf $(MINIMUM)/source
+	mkdir $(MINIMUM)/source
+	tar -c --exclude='*.so' --exclude='*.egg-info' --exclude=__pycache__ \
+		pyproject.toml setup.py README.md csrc host firmware_model | tar -x -C $(MINIMUM)/source
+	$(MINIMUM_PIP) install --no-deps --no-build-isolation --force-reinstall $(MINIMUM)/source
+	$(MINIMUM)/venv/bin/python -m pytest --numprocesses 3 --dist worksteal -m "not slow" \
+		tests/instruments tests/files
+
+test-wine: build/wine/.built
+	$(BIN)/python -m pytest -m wine tests/windows
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -50,3 +65,13 @@ $(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/python
 $(VENV)/.installed-dev: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	@touch $@ $(VENV)/.installed
+
+$(MINIMUM)/.installed: pyproject.toml .ci/minimum_versions.py | $(VENV)/.installed-dev
+	$(BIN)/python -m venv --clear --without-pip $(MINIMUM)/venv
+	$(BIN)/python .ci/minimum_versions.py >$(MINIMUM)/pins.txt
+	$(MINIMUM_PIP) install --no-compile -r $(MINIMUM)/pins.txt hypothesis mpmath pytest pytest-xdist
+	@touch $@
+
+build/wine/.built: $(BUILD_INPUTS) .ci/minimum_versions.py $(wildcard .ci/wine/*) | $(VENV)/.installed-dev
+	$(BIN)/python .ci/wine/build.py
+	@touch $@

@@ -1,0 +1,109 @@
+"""Windows CPython under Wine. The test itself, and any supply that it serves, run on Linux."""
+
+import json
+import shlex
+import subprocess
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from pvemu.safety.guard_messages import SWITCHED_OFF
+from support import program
+from support.benches import is_on, read_samples, served, wait_until, write_bench
+from support.supplies import tables_for
+
+pytestmark = pytest.mark.wine
+
+WATCHED_PVEMU = str(Path(__file__).with_name("watched_pvemu.py"))
+CLOSE_CONSOLE = str(Path(__file__).with_name("close_console.py"))
+PATIENCE_S = 180
+# A busy machine must not stop a run, and no stall may switch off in place of the event under test.
+PATIENT = {"supply": {"timeout_s": 30}, "loop": {"rate_hz": 10, "stall_s": 600}}
+
+
+def run(*command):
+    """Through pipes, since Python does not start under Wine with its output in a file."""
+    done = subprocess.run(
+        command, input="", capture_output=True, text=True, errors="replace", timeout=PATIENCE_S
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+def run_to_its_end(python, *arguments):
+    done = run(*python, WATCHED_PVEMU, *arguments, "--out", "out", "--json")
+    assert "The output is off." in done.stderr and "Traceback" not in done.stderr
+    report = Path("out/report.html").read_text(encoding="utf-8")
+    assert "<svg" in report and "output confirmed off" in report
+    assert not Path("out/guard.txt").exists()
+    return json.loads(done.stdout)
+
+
+def own_outputs_on():
+    return json.loads(Path("outputs_on.json").read_text())
+
+
+def highest_power_w():
+    samples = read_samples("out", scored=False)
+    return max(samples["voltage_v"] * samples["current_a"])
+
+
+@contextmanager
+def running_on_a_console(python):
+    """Gives the server and the controller's Windows process ID."""
+    with served() as server, Path("console.txt").open("wb") as screen:
+        bench = write_bench(server.resource, profile={"duration_s": 3600}, **PATIENT)
+        command = shlex.join([*python, WATCHED_PVEMU, "run", bench, "--out", "out"])
+        terminal = [program("script"), "--quiet", "--command", command, "/dev/null"]
+        with subprocess.Popen(terminal, stdin=subprocess.PIPE, stdout=screen) as console:
+            try:
+                wait_until(lambda: console.poll() is not None or is_on(server), PATIENCE_S)
+                assert is_on(server), Path("console.txt").read_text(errors="replace")
+                yield server, Path("pid.txt").read_text()
+            finally:
+                console.kill()
+
+
+def check_that_the_guard_acts(server):
+    note = Path("out/guard.txt")
+    wait_until(lambda: not is_on(server), 60)
+    wait_until(lambda: note.exists() and note.read_text().endswith("\n"), 60)
+    assert note.read_text() == f"the controller was killed; {SWITCHED_OFF}\n"
+    assert not is_on(server)
+
+
+def test_the_demo_in_simulated_time(python):
+    result = run_to_its_end(python, "demo", "--simulated-time")
+    assert result["valid"] and 0.9 < result["mppt_efficiency"] < 1
+    assert own_outputs_on() == [False]
+
+
+def test_a_virtual_serial_supply_in_real_time(python):
+    tables = tables_for("korad", timeout_s=30) | {"loop": {"stall_s": 600}}
+    load = {"kind": "resistor", "resistance_ohm": 12}
+    bench = write_bench(load=load, virtual={"time": "real"}, profile={"duration_s": 5}, **tables)
+    run_to_its_end(python, "run", bench)
+    assert highest_power_w() > 10
+    assert own_outputs_on() == [False]
+
+
+def test_a_run_over_tcp(python):
+    with served() as server:
+        bench = write_bench(server.resource, profile={"duration_s": 3}, **PATIENT)
+        run_to_its_end(python, "run", bench)
+        assert not is_on(server)
+    assert highest_power_w() == pytest.approx(200, rel=0.1)
+
+
+def test_a_killed_controller(python):
+    with running_on_a_console(python) as (server, pid):
+        run("wine", "taskkill", "/F", "/PID", pid)
+        check_that_the_guard_acts(server)
+
+
+def test_a_closed_console(python):
+    with running_on_a_console(python) as (server, pid):
+        ended = run(*python, CLOSE_CONSOLE, pid).stdout.split()
+        check_that_the_guard_acts(server)
+        assert ended == [pid]
