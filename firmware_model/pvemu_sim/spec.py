@@ -1,6 +1,6 @@
 """The electrical and timing figures of a virtual supply."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -9,6 +9,7 @@ NonNegative = Annotated[float, Field(ge=0, le=1e9, strict=True)]
 Error = Annotated[float, Field(gt=-0.1, lt=0.1, strict=True)]
 Offset = Annotated[float, Field(ge=-100, le=100, strict=True)]
 Delay = Annotated[NonNegative, Field(le=10)]
+LeftOver = Literal["settings", "coupling", "delay", "errors", "trip", "on"]
 
 
 class Spec(BaseModel):
@@ -49,3 +50,6 @@ class SupplySpec(Spec):
     voltage_offset_v: Offset | None = None
     current_offset_a: Offset | None = None
     snap_v: NonNegative | None = None  # this near to the setpoint, the setpoint is reported
+    turn_on_delay_s: Delay | None = None
+    address: Annotated[int, Field(ge=0, le=255)] | None = None  # on a serial bus
+    left_over: tuple[LeftOver, ...] | None = None  # how its last user left it

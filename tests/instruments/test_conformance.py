@@ -5,16 +5,19 @@
 runs it on a real supply instead. Connect a resistor that can take the bench's module in full sun.
 """
 
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import pytest
 
 import pvemu
+from pvemu.bench.config import read_bench
+from pvemu.bench.qualification.conformance import check_conformance
 from pvemu_sim.devices.loads import Resistor
 from pvemu_sim.servers import PtyServer, TcpServer
 from support.benches import make_device, read_manifest, write_bench
-from support.supplies import CHANNELS, DRIVERS, SERIAL, tables_for
+from support.supplies import CHANNELS, DRIVERS, SERIAL, VXI11, tables_for
+from support.vxi11 import vxi11_to
 
 pytestmark = pytest.mark.slow
 
@@ -22,21 +25,25 @@ pytestmark = pytest.mark.slow
 def pytest_generate_tests(metafunc):
     path = metafunc.config.getoption("--hardware-bench")
     hardware = [metafunc.config.invocation_params.dir / path] if path else None
-    metafunc.parametrize("subject", hardware or DRIVERS, ids=str)
+    if "subject" in metafunc.fixturenames:
+        metafunc.parametrize("subject", hardware or DRIVERS, ids=str)
 
 
 @contextmanager
-def bench_for(subject):
+def bench_for(subject, left_over=(), over_vxi11=False):
     if isinstance(subject, Path):
         yield subject
         return
     channel = CHANNELS.get(subject, 1)
-    device = make_device(Resistor(resistance_ohm=12), channel, model=subject)
+    device = make_device(Resistor(resistance_ohm=12), channel, model=subject, left_over=left_over)
     others = [each for each in device.firmware.channels if each.stage is not device.stage]
     for other in others:
         other.set_both("1.5", "0.25")
-    with (PtyServer if subject in SERIAL else TcpServer)(device) as server:
-        yield write_bench(server.resource, **tables_for(subject))
+    with (
+        (PtyServer if subject in SERIAL else TcpServer)(device) as server,
+        vxi11_to(server) if over_vxi11 else nullcontext(server) as front,
+    ):
+        yield write_bench(front.resource, **tables_for(subject))
     assert not device.stage.on
     assert not device.firmware.status.errors
     for other in others:
@@ -62,3 +69,18 @@ def test_conformance(subject):
         supply.session.recover()
         assert supply.errors() == []
     assert read_manifest(result.run_dir)["output_confirmed_off"]
+
+
+@pytest.mark.parametrize(
+    ("driver", "over_vxi11", "left_over"),
+    [
+        *((driver, driver in VXI11, ("settings", "errors", "delay")) for driver in DRIVERS),
+        *((driver, True, ()) for driver in VXI11),
+    ],
+    ids=str,
+)
+def test_twice_running_on_its_own_link(driver, over_vxi11, left_over):
+    checks = []
+    with bench_for(driver, left_over, over_vxi11) as bench:
+        check_conformance(read_bench(Path(bench)), checks)
+    assert [each for each in checks if not each.passed] == [] and len(checks) >= 8

@@ -1,14 +1,24 @@
 """Real identities, and instruments as their last user left them."""
 
+import json
+from pathlib import Path
+
 import pytest
 
 import pvemu
+from pvemu.bench.virtual.simulated import SimulatedClock
+from pvemu.instruments import replies
+from pvemu.instruments.dialect import built_in
+from pvemu.instruments.links.replay import ReplayLink
 from pvemu.instruments.links.serial_port import port_name
+from pvemu.instruments.session import Session
+from pvemu.results.record import replace_file
 from pvemu_sim.devices.loads import Resistor
 from pvemu_sim.servers import TcpServer
 from support.benches import make_device, overhear, pvemu_json, write_bench
 from support.benches import pvemu as command
 from support.ideal import opened
+from support.outputs import Simulated, interlocked
 from support.supplies import tables_for
 
 PSB = "EA Elektro-Automatik GmbH & Co. KG, PSB 10080-60, 0000000001, V3.02"
@@ -27,6 +37,18 @@ def bench_of(model, identity=None, limits=None, **supply):
         ("owon-spe", "KIPRIM,DC310S,25012662,FV:V5.2.0", (30, 10)),
         ("owon-spe", "KIPRIM,DC605S,23090539,FV:V4.1.0", (60, 5)),
         ("owon-spe", "OWON,SPM6103,00000001,FV:V2.1.0", (60, 10)),
+        ("rigol-dp800", "RIGOL TECHNOLOGIES,DP822A,DP8E000000001,00.01.17", (20, 5)),
+        ("tdk-zplus", "TDK-LAMBDA,Z36-24,817A137-0013,2.231", (36, 24)),
+        ("tdk-zplus", "TDK-LAMBDA,G10-100,011B158-0001,G:02.122", (10, 100)),
+        ("gw-instek-psw", "Keithley Instruments Inc.,Model 2260B-80-13,1,01.70", (80, 13.5)),
+        ("gw-instek-psw", "GW-INSTEK,PSW30-36,TW1,01.00", (30, 36)),
+        ("aim-tti-cpx", "THURLBY THANDAR, CPX400SP, 1, 2.03", (60, 20)),
+        ("delta-sm", "DELTA ELEKTRONIKA BV,SM66-AR-110,1,H0_P0150,0", (500, 90)),  # as it answers
+        (
+            "itech-it6000c",
+            "ITECH Electronics,IT6054C-800-225,0001,000.006.101,640.R,132.R",
+            (800, 225),
+        ),
         ("korad", "RND 320-KA3005P V5.5", (30, 5)),
         ("korad", "RND 320-KD3005P V4.2", (30, 5)),
         ("korad", "S-LS-31 V2.0", (30, 5)),
@@ -43,7 +65,8 @@ def bench_of(model, identity=None, limits=None, **supply):
     ],
 )
 def test_a_real_identity_gets_its_driver_and_rating(driver, identity, rating):
-    found = pvemu_json("check", bench_of(driver, identity))
+    bench = bench_of(driver, identity, {"voltage_v": 25, "current_a": 2})
+    found = json.loads(command("check", bench, "--json").stdout)
     assert (found["driver"], found["rated_voltage_v"], found["rated_current_a"]) == (
         driver,
         *rating,
@@ -58,6 +81,22 @@ def test_a_model_with_no_listed_rating_can_be_given_one():
     assert (
         pvemu_json("check", bench_of("owon-spe", identity, rating=rating))["rated_power_w"] == 200
     )
+
+
+@pytest.mark.parametrize(
+    ("model", "identity"),
+    [
+        ("rigol-dp800", "RIGOL TECHNOLOGIES,DP813A,DP8F000000001,00.01.17"),
+        ("keysight-e36200", "Keysight Technologies,E36233A,MY00000001,1.0.4"),
+        ("rs-ngp", "Rohde&Schwarz,NGP802,5601.4007k05/000001,02.015"),
+        ("chroma-62000h-s", "CHROMA ATE,62050H-600S,000001,01.00"),
+        ("aim-tti-cpx", "THURLBY THANDAR, CPX200DP, 1, 2.03"),
+    ],
+)
+def test_other_models_of_a_family_are_told_how_to_state_their_rating(model, identity):
+    assert "rating = { voltage_v" in command("check", bench_of(model, identity)).stderr
+    rating = {"voltage_v": 30, "current_a": 3}
+    assert pvemu_json("check", bench_of(model, identity, rating=rating))["driver"] == model
 
 
 def test_a_stated_rating_never_raises_a_known_one():
@@ -129,12 +168,8 @@ def test_a_psb_that_keeps_its_sink_current_is_not_switched_on():
     device = make_device(model="ea-ps", identity=PSB)
     device.firmware.sink_current.set("20")
     lines = overhear(device, lambda line: line == "SINK:CURR 0")
-    with (
-        TcpServer(device) as server,
-        opened(write_bench(server.resource, **tables_for("ea-ps"))) as emulator,
-        pytest.raises(pvemu.BenchFault, match="source-only"),
-    ):
-        emulator.switch_on()
+    with TcpServer(device) as server, pytest.raises(pvemu.BenchFault, match="source-only"):
+        pvemu.open_bench(write_bench(server.resource, **tables_for("ea-ps")))
     assert "OUTP ON" not in lines
 
 
@@ -148,3 +183,87 @@ def test_a_virtual_serial_supply_needs_no_pseudo_terminal(model, monkeypatch):
     virtual = {"time": "real", "supply": {"model": model}}
     found = pvemu_json("check", write_bench(virtual=virtual, **tables_for(model)))
     assert found["driver"] == model and found["round_trip_s"] > 0.01  # of bytes at 9600 baud
+
+
+@pytest.mark.parametrize(
+    ("driver", "reply", "value"),
+    [
+        ("aim-tti-cpx", "4.995V\r\n", 4.995),
+        ("aim-tti-cpx", "0.019A\r\n", 0.019),
+        ("aim-tti-cpx", "V1 20.19\r\n", 20.19),
+        ("aim-tti-cpx", "I1 0.070\r\n", 0.07),
+        ("aim-tti-cpx", "VP1 66.00\r\n", 66),
+        ("tdk-zplus", "01.2340\r\n", 1.234),
+        ("ea-ps", "1898 W\n", 1898),
+    ],
+)
+def test_replies_of_real_units(driver, reply, value):
+    link = ReplayLink(["0 > Q?\\n", f"0 < {repr(reply)[1:-1]}"])
+    session = Session(link, SimulatedClock(), built_in(driver))
+    session.in_step, link.speaker = True, session
+    assert session.query("Q?", replies.number) == value
+
+
+def test_errors_of_real_units():
+    texts = ["0,None", "0", "100", '-222,"Data Out Of Range;address 1"', '+301,"PV Above OVP"']
+    assert [bool(replies.error(text)) for text in texts] == [False, False, True, True, True]
+
+
+def test_a_kiprim_needs_a_volt_between_voc_and_its_trip():
+    identity = "KIPRIM,DC310S,25012662,FV:V5.2.0"
+    tight = command("run", bench_of("owon-spe", identity, {"voltage_v": 22.5, "current_a": 2}))
+    assert tight.exit_code == 2 and "1 V above the highest Voc" in tight.stderr
+    assert command("run", bench_of("owon-spe", identity)).exit_code == 0
+
+
+def refusing(supply, start):
+    """As a unit that does not know a command."""
+
+    def hear(line):
+        if line.startswith(start):
+            supply.firmware.status.report(-113)
+        return line.startswith(start)
+
+    return overhear(supply.device, hear)
+
+
+def test_a_watchdog_that_the_unit_lacks_is_a_warning():
+    refusing(supply := Simulated("ea-ps"), "SYST:COMM:MON")
+    interlocked(supply, on=True)
+    assert supply.stage.on and "refuses the watchdog" in supply.output.notes[0]
+
+
+def test_a_chroma_that_does_not_know_its_remote_command():
+    refusing(supply := Simulated("chroma-62000h-s"), "CONF:REM")
+    assert interlocked(supply).interlock.state.value == "off"
+
+
+def test_a_trip_whose_switch_cannot_be_read_is_reported_as_not_verified():
+    device = make_device()
+    overhear(device, lambda line: line.startswith("VOLT:PROT:STAT"))
+    with TcpServer(device) as server:
+        outcome = command("check", write_bench(server.resource))
+        result = pvemu_json("run", write_bench(server.resource, loop={"rate_hz": 10}))
+    assert "40 V (not verified)" in outcome.stdout
+    assert "trip is not verified" in Path(result["run_dir"], "report.html").read_text()
+    assert pvemu_json("check", write_bench())["trip_verified"]
+
+
+def test_the_longest_watchdog_of_a_delta():
+    supply = Simulated("delta-sm")
+    supply.supply.arm_watchdog(25)
+    supply.wait()
+    assert supply.firmware.watchdog_s == 10
+
+
+def test_a_file_that_another_program_holds_open_is_replaced_later(monkeypatch):
+    refusals, replace = [PermissionError()] * 3, Path.replace
+
+    def reluctant(path, target):
+        if refusals:
+            raise refusals.pop()
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", reluctant)
+    replace_file(Path("run.json"), "new")
+    assert Path("run.json").read_text() == "new"

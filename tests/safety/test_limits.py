@@ -72,6 +72,7 @@ def test_a_curve_past_the_limits_is_never_uploaded(kc200gt, driver, limit, exces
 def test_a_curve_at_the_limits_and_darkness_are_uploaded(kc200gt, driver):
     curve = kc200gt.curve()
     interlocked(supply := Simulated(driver, {"voltage_v": curve.voc_v, "current_a": curve.isc_a}))
+    supply.stage.switch(driver == "chroma-62000h-s")  # it takes a new curve only while it is on
     for light in (0, 0.5, 1.3, 3, 30, 1000):
         supply.output.upload(make_frame(pvemu.Array(kc200gt), Conditions(light, 25)))
     assert supply.channel.highest_a == pytest.approx(curve.isc_a, abs=1e-3)

@@ -12,10 +12,8 @@ from pvemu.scenario.timeline import make_frame
 from support.benches import device_of, pvemu_json, write_bench
 from support.benches import pvemu as command
 from support.outputs import Simulated, interlocked, raises
-from support.supplies import DRIVERS, NATIVE, SMALL_MODULE, tables_for
+from support.supplies import DRIVERS, NATIVE, NO_TRIP, NO_TRIP_QUERY, SMALL_MODULE, tables_for
 
-NO_TRIP = {"korad", "siglent-spd3303x"}
-NO_TRIP_QUERY = {*NO_TRIP, "siglent-spd1000x", "owon-spe", "chroma-62000h-s"}
 RESISTOR = {"kind": "resistor", "resistance_ohm": 12}
 FOUND_OFF = "the supply's output is off although it was switched on: "
 LATCHED = (

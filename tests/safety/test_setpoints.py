@@ -74,7 +74,7 @@ def test_a_lost_command_cannot_take_the_pair_past_the_power_limit(start, pair, l
         supply.before["VOLT?"] = supply.ignored.clear
     if times == 2:
         found = f"{start[0]} V, {start[1]} A, not the {pair[0]} V, {pair[1]} A asked"
-        with raises(BenchFault, f"the supply is set to {found}; is it in local mode?"):
+        with raises(BenchFault, f"the supply is set to {found}; is it in local mode..."):
             setpoints.set(*pair)
     else:
         setpoints.set(*pair)

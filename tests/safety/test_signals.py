@@ -137,3 +137,11 @@ def test_one_shield_is_enough_to_put_off_the_programs_own_handler(signals):
     finally:
         signal.signal(signal.SIGUSR1, before)
     assert calls == ["switched off", "handler"]
+
+
+def test_a_signal_that_a_library_wraps_still_ends_the_program_as_a_signal(signals):
+    with pytest.raises(SystemExit, match="143"), signals.caught():
+        try:
+            signal.raise_signal(signal.SIGTERM)
+        except BaseException:
+            raise RuntimeError("could not build a validator") from None

@@ -20,14 +20,13 @@ from pvemu.safety.signals import signals
 from pvemu_sim.devices.loads import Resistor
 from pvemu_sim.supplies.faults import Fault, Kind
 from support.guards import RecordingGuard
-from support.supplies import SMALL_LIMITS, tables_for
+from support.supplies import NO_TRIP, SMALL_LIMITS, tables_for
 
 TIMEOUT_S, RATE_HZ = 0.5, 1.25
 FAULTS = get_args(Kind)
 DURATIONS_S = (0.0, 0.1, 0.6, 1.5, 50.0)
 SIGNALS = ("SIGINT", "SIGTERM")
 CALLS = ("hold", "switch_on", "switch_off", "dim", "too_bright", "close")
-NO_TRIP = ("korad", "siglent-spd3303x")
 
 
 @functools.cache
@@ -59,7 +58,9 @@ class FaultRun:
             controller.connection.virtual.supplies,
         )
         supply = controller.channels[0].supply
-        self._on_commands = {supply.fill(each) for each in supply.dialect.commands.output_on}
+        self._on_commands = {
+            supply.session.encode(supply.fill(each)) for each in supply.dialect.commands.output_on
+        }
         self._rebooted_in_call = set()
         for device in self._devices:
             self._watch_switching(device)
@@ -156,7 +157,7 @@ class FaultRun:
                 event[0] -= 1
             self._fire_due_events()
             self._writes_in_call += 1
-            if data.decode().strip() in self._on_commands:
+            if data in self._on_commands:
                 self._require(not self.forbidden_by, f"ON was sent after {self.forbidden_by}")
                 self._require(self._guard.armed, "ON was sent with no guard")
             write(link, data)

@@ -7,9 +7,14 @@ from support import CONFIGS
 
 DRIVERS = built_in_names()
 NATIVE = ["keysight-e4360", "keysight-pv8900", "chroma-62000h-s"]
-SERIAL = ["korad", "owon-spe", "tdk-genesys-serial"]
+SERIAL = ["korad", "owon-spe", "tdk-genesys-serial", "tdk-zplus", "riden-rd60xx"]
+NO_TRIP = {"korad", "siglent-spd3303x", "delta-sm"}
+NO_TRIP_QUERY = {*NO_TRIP, "siglent-spd1000x", "owon-spe", "chroma-62000h-s"}
+VXI11 = ["tdk-genesys", "keysight-e4360", "keysight-n5700", "keysight-pv8900", "rigol-dp800"]
 CHANNELS = {
     "rigol-dp800": 2,
+    "rigol-dp900": 2,
+    "aim-tti-cpx": 2,
     "siglent-spd3303x": 2,
     "keysight-e36300": 3,
     "rs-hmp": 3,

@@ -46,6 +46,9 @@ class Channel:
         self.over_voltage = Level("V", max_v, max_v, self.protect)
         self.over_current = Level("A", max_a, max_a, self.protect)
         self.under_voltage = Level("V", max_v, 0.0, lambda: None)  # a floor for the setpoint
+        self.on_delay = Level("S", 3600, stage.on_delay_s, self._delay)
+        self.off_delay = Level("S", 3600, 0.0, self._delay)
+        self.follower: Channel | None = None  # which tracks this one's voltage
         self.voltage_armed, self.current_armed = True, False
         self.highest_v = self.highest_a = 0.0  # of all setpoints so far, for tests to inspect
 
@@ -67,6 +70,12 @@ class Channel:
                 max(self.highest_a, current_a),
             )
         self.stage.program(voltage_v, current_a)
+        if self.follower and self.follower.voltage.value != voltage_v:
+            self.follower.voltage.value = voltage_v
+            self.follower.apply()
+
+    def _delay(self) -> None:
+        self.stage.on_delay_s, self.stage.off_delay_s = self.on_delay.value, self.off_delay.value
 
     def follow(self, points: list[tuple[float, float]]) -> None:
         self.highest_v = max(self.highest_v, points[-1][0])
@@ -92,7 +101,10 @@ class Channel:
         on = scpi.boolean(state)
         if on and self.stage.tripped:
             raise ScpiError(-221)
-        self.stage.switch(on)
+        if on:
+            self.stage.switch(True)
+        else:
+            self.stage.switch_off_after_delay()
 
     def arm_voltage(self, state: str) -> None:
         self.voltage_armed = scpi.boolean(state)

@@ -5,12 +5,12 @@ import random
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, get_args
 
 from pvemu_sim.devices.loads import Load
-from pvemu_sim.spec import SupplySpec
+from pvemu_sim.spec import LeftOver, SupplySpec
 from pvemu_sim.supplies.channel import Channel, Level
-from pvemu_sim.supplies.scpi import Call, Command, Parser, ScpiError
+from pvemu_sim.supplies.scpi import Call, Command, Parser, ScpiError, is_keyword
 from pvemu_sim.supplies.stage import PowerStage
 from pvemu_sim.supplies.status import Status
 
@@ -21,6 +21,7 @@ OVER_CURRENT = "[SOURce:]CURRent:PROTection[:LEVel]"
 OUTPUT = "OUTPut[:STATe]"
 
 Commands = dict[str, Command]
+Lines = dict[str, tuple[str, ...]]
 
 
 class Firmware(ABC):
@@ -31,12 +32,15 @@ class Firmware(ABC):
     serial_only: ClassVar[bool] = False
     line_end: ClassVar[bytes] = b"\n"
     reply_end: ClassVar[bytes] = b"\n"
+    has_error_queue: ClassVar[bool] = True
     compound: ClassVar[bool] = True  # takes `;`
     least_gap_s: ClassVar[float] = 0.0  # a command that comes sooner is lost
     most_clients: ClassVar[int] = 16
     armed_at_reset: ClassVar[bool] = True  # the over-voltage trip
     snap_v: ClassVar[float] = 0.0  # unless the spec gives it
     number_form: ClassVar[str] = "%+.6E"
+    # What its last user may have sent, for each kind of `left_over`. {n} is the channel in use.
+    left_over_lines: ClassVar[Lines] = {}
     operation_bits: ClassVar[Mapping[str, int]] = {"cv": 256, "cc": 1024}
     questionable_bits: ClassVar[Mapping[str, int]] = {
         "voltage": 1,
@@ -47,6 +51,7 @@ class Firmware(ABC):
     def __init__(self, spec: SupplySpec, loads: Mapping[int, Load], seed: int) -> None:
         self.spec, self.status = spec, Status()
         self._shown: object = None
+        self._pairing = "OFF"  # it outlasts a reset
         self.noise, specs = random.Random(seed), []
         for rating in (self.first_channel, *self.other_channels):
             keys = dict(zip(("max_voltage_v", "max_current_a"), rating or (), strict=False))
@@ -63,6 +68,33 @@ class Firmware(ABC):
         self.watchdog_s = math.inf
         for channel in self.channels:
             channel.reset(self.armed_at_reset)
+
+    def leave(self, kinds: Iterable[str], number: int) -> None:
+        """Take on the state in which someone has left it."""
+        channel = self.channels[number - 1]
+        for kind in sorted(kinds, key=get_args(LeftOver).index):
+            for line in self.left_over_lines.get(kind, ()):
+                for command, parameters in self.calls(line.format(n=number)):
+                    command.run(*parameters)
+            if kind == "settings":
+                channel.voltage.value = max(channel.voltage.value, 0.15 * channel.voltage.high)
+                channel.current.value = 0.1 * channel.current.high
+            elif kind == "delay" and not channel.stage.on_delay_s:
+                channel.on_delay.set("1")
+            elif kind == "errors" and self.has_error_queue:
+                self.status.report(-113)
+                self.status.report(-222)
+            elif kind == "trip":
+                channel.stage.tripped = "voltage"
+            elif kind == "on" and not channel.stage.tripped:
+                self.press_on(channel)
+
+    def press_on(self, channel: Channel) -> None:
+        channel.stage.switch(True)
+
+    def couple(self, first: int, second: int, is_coupled: bool) -> None:
+        one, other = self.channels[first - 1], self.channels[second - 1]
+        one.follower, other.follower = (other, one) if is_coupled else (None, None)
 
     def press_local(self) -> None:
         """Someone takes over at the front panel, and turns the voltage down."""
@@ -174,6 +206,24 @@ class Firmware(ABC):
 
     def output(self) -> Commands:
         return self.switch(OUTPUT, Channel.switch, lambda channel: channel.stage.on)
+
+    def delays(self, on: str, off: str) -> Commands:
+        """The state that it reports is then the programmed one."""
+        return {
+            **self.level(on, lambda channel: channel.on_delay),
+            **self.level(off, lambda channel: channel.off_delay),
+            **self.switch(OUTPUT, Channel.switch, lambda channel: channel.stage.is_programmed_on),
+        }
+
+    def pairing(self, first: int, second: int) -> Commands:
+        def pair(mode: str) -> None:
+            known = (each for each in ("OFF", "SERies", "PARallel") if is_keyword(mode, each))
+            if not (name := next(known, "")):
+                raise ScpiError(-224)
+            self._pairing = name.upper()
+            self.couple(first, second, name != "OFF")
+
+        return {"OUTPut:PAIR": Command(pair, 1, 1), "OUTPut:PAIR?": Command(lambda: self._pairing)}
 
     def trip_query(self, cause: str) -> Command:
         return self.on_channel(lambda channel: self.flag(channel.stage.tripped == cause))

@@ -58,6 +58,7 @@ class Device:
         self.firmware = MODELS[spec.model](spec, loads, seed)
         self.stages = [channel.stage for channel in self.firmware.channels]
         self.stage = self.stages[min(loads, default=1) - 1]
+        self.firmware.leave(spec.left_over or (), min(loads, default=1))
         self.ports: set[Port] = set()
         self.unplugged = False
         self._chance = random.Random(seed)

@@ -59,12 +59,18 @@ class PowerStage:
         )
         self._limits_current = True
         self._waiting: deque[tuple[float, float, float]] = deque()  # when due, and the two goals
+        self.on_delay_s, self.off_delay_s = spec.turn_on_delay_s or 0.0, 0.0
+        self._switch_due: tuple[float, bool] | None = None
         self.curve: list[tuple[float, float]] = []
         self.connect(load)
 
     @property
     def on(self) -> bool:
         return bool(self.state.on)
+
+    @property
+    def is_programmed_on(self) -> bool:
+        return self._switch_due[1] if self._switch_due else self.on
 
     @property
     def mode(self) -> Mode:
@@ -110,9 +116,23 @@ class PowerStage:
         self.follow([])
 
     def switch(self, on: bool) -> None:
-        lib.sim_stage_switch(self.state, on)
+        if on and not self.on and self.on_delay_s:
+            self._switch_due = self._switch_due or (self.time_s + self.on_delay_s, True)
+        else:
+            self._switch_due = None
+            lib.sim_stage_switch(self.state, on)
+
+    def switch_off_after_delay(self) -> None:
+        if self.on and self.off_delay_s:
+            self._switch_due = self._switch_due or (self.time_s + self.off_delay_s, False)
+        else:
+            self.switch(False)
 
     def advance_to(self, time_s: float) -> None:
+        if self._switch_due and self._switch_due[0] <= time_s:
+            (switch_s, on), self._switch_due = self._switch_due, None
+            self.advance_to(switch_s)
+            lib.sim_stage_switch(self.state, on)
         while self._waiting and self._waiting[0][0] <= time_s:
             due_s, *goals = self._waiting.popleft()
             self._run(due_s)

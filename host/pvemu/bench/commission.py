@@ -93,11 +93,12 @@ def _examine(channel: SupplyChannel, timeline: Timeline) -> dict[str, Any]:
     digit_v, digit_a = (_last_digit(text) for text in [*texts, "", ""][:2])
     step_v, step_a = (model.voltage_step_v, model.current_step_a) if model else (0.0, 0.0)
     query = commands.measure_both or commands.measure_voltage
-    notes = channel.shape_notes(timeline)
+    notes = output.notes + channel.shape_notes(timeline)
     if output.trip_v is None:
         notes.append("it has no over-voltage trip that can be set; only pvemu watches the voltage")
     if unknown := ", ".join(map(supply.fill, sorted(supply.unknown_queries))):
         notes.append(f"it does not answer {unknown}, so pvemu cannot check what those would tell")
+    notes += [f"its own limit lowers its rating: {text}" for text in supply.lowered_by]
     if trips := output.latched_trips():
         notes.append(f"it reports {'; '.join(trips)}: clear that at the supply before a run")
     return {
@@ -110,7 +111,8 @@ def _examine(channel: SupplyChannel, timeline: Timeline) -> dict[str, Any]:
         "rated_current_a": supply.rating.current_a,
         "rated_power_w": supply.rating.power_w,
         "trip_voltage_v": output.trip_v,
-        "watchdog": bool(commands.watchdog_on),
+        "trip_verified": bool(output.trip_v) and supply.can_verify_protection(),
+        "watchdog": supply.has_watchdog,
         "round_trip_s": typical_time_s(session.clock, lambda: supply.ask(query, str)),
         "tick_s": tick_time_s(output, _dim(channel), session.clock),
         "voltage_resolution_v": max(digit_v, step_v) or None,

@@ -294,12 +294,13 @@ def _input(name: str, keys: dict[str, Any], folder: Path, resource: str | None) 
         raise InputError(f'unknown resource {resource}; each input\'s ideal source is "{IDEAL}"')
     elif resource.lower().partition(":")[0] == VIRTUAL:
         # Inputs on separate real supplies get separate virtual ones.
+        unit = "" if settings.supply.address is None else f":{settings.supply.address}"
         if name and stated.lower() == IDEAL:
             resource = f"{VIRTUAL}:{name}"
         elif name and stated.lower().partition(":")[0] == VIRTUAL:
-            resource = stated.lower()
+            resource = stated.lower() + unit
         else:
-            resource = f"{VIRTUAL}:{stated}" if name else resource.lower()
+            resource = f"{VIRTUAL}:{stated}{unit}" if name else resource.lower()
         if (
             dialect
             and dialect.name in MODELS
@@ -339,14 +340,15 @@ def _check_distinct(inputs: list[Input]) -> None:
                 f"inputs: {one.name} and {other.name} must both be on the ideal source, or "
                 "neither, since it runs in its own time"
             )
-        if one.resource != IDEAL and (one.resource, one.settings.supply.channel) == (
-            other.resource,
-            other.settings.supply.channel,
-        ):
+        if one.resource != IDEAL and _place(one) == _place(other):
             raise InputError(
                 f"inputs: {one.name} and {other.name} are on the same channel of {one.resource}; "
                 f'give another supply.channel or supply.resource (such as "{VIRTUAL}:2")'
             )
+
+
+def _place(source: Input) -> tuple[str, int, int | None]:
+    return source.resource, source.settings.supply.channel, source.settings.supply.address
 
 
 def _warn_of_shared_power_limit(inputs: list[Input], tables: tuple[dict[str, Any], ...]) -> None:

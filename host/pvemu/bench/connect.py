@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from threading import Event
 
-from pvemu.bench.config import Bench, Input, MeterSettings
+from pvemu.bench.config import Bench, Input, MeterSettings, SupplySettings
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.bench.virtual.instruments import VirtualInstruments
 from pvemu.bench.virtual.settings import VIRTUAL
@@ -31,6 +31,7 @@ from pvemu.safety.signals import signals
 
 _DISCHARGE_READINGS = 5
 Announcer = Callable[[BaseException | None], bool]  # as Observer.announce_off
+StandIn = Callable[[Clock], Link]  # in place of a virtual supply
 
 
 def reserve_channels(bench: Bench) -> AbstractContextManager[None]:
@@ -45,8 +46,13 @@ class Connection:
     interlock: Interlock
 
     def __init__(
-        self, bench: Bench, transcript: Path | None, announcers: Sequence[Announcer]
+        self,
+        bench: Bench,
+        transcript: Path | None,
+        announcers: Sequence[Announcer],
+        stand_in: StandIn | None,
     ) -> None:
+        self._stand_in = stand_in
         self._bench, self._transcript, self._announcers = bench, transcript, announcers
         self.clock: Clock = SimulatedClock() if bench.is_simulated else RealClock()
         self.virtual = VirtualInstruments(bench, self.clock)
@@ -131,7 +137,8 @@ class Connection:
 
     def _session_for(self, source: Input, claim: Claim | None) -> Session:
         settings = source.settings.supply
-        neighbours = [each for each in self.channels if _shares_supply(each, source, claim)]
+        on_line = [each for each in self.channels if _shares_line(each, source, claim)]
+        neighbours = [each for each in on_line if _is_addressed(each.supply.session, settings)]
         for other in neighbours:
             if other.supply.channel == settings.channel:
                 raise InputError(
@@ -140,10 +147,15 @@ class Connection:
                 )
         if neighbours:
             return neighbours[0].supply.session
-        link = make_link(source.address) if claim else self.virtual.supply_link(source)
-        return connect(
-            self._adopt(link), self.clock, source.dialect, settings.baud_rate, settings.address
-        )
+        if on_line:
+            link = on_line[0].supply.session.link
+        elif self._stand_in:
+            link = self._adopt(self._stand_in(self.clock))
+        else:
+            link = self._adopt(
+                make_link(source.address) if claim else self.virtual.supply_link(source)
+            )
+        return connect(link, self.clock, source.dialect, settings.baud_rate, settings.address)
 
     def _connect_meter(self, settings: MeterSettings) -> Meter:
         if settings.resource == VIRTUAL:
@@ -178,14 +190,23 @@ def connect_channels(
     transcript: Path | None = None,
     announcers: Sequence[Announcer] = (),
     off_button: Event | None = None,
+    stand_in: StandIn | None = None,
 ) -> Connection:
     """It leaves each output off, with its protection set."""
-    connection = Connection(bench, transcript, announcers)
+    connection = Connection(bench, transcript, announcers, stand_in)
     connection.open(off_button)
     return connection
 
 
-def _shares_supply(channel: SupplyChannel, source: Input, claim: Claim | None) -> bool:
+def _is_addressed(session: Session, settings: SupplySettings) -> bool:
+    """Units that share an RS-485 line are told apart by their addresses."""
+    framing = session.dialect.link
+    has_addresses = bool(session.dialect.commands.greet) or framing.protocol != "text"
+    wanted = framing.address if settings.address is None else settings.address
+    return not has_addresses or session.address in (wanted, settings.address)
+
+
+def _shares_line(channel: SupplyChannel, source: Input, claim: Claim | None) -> bool:
     theirs = channel.output.claim
     if claim and theirs:
         return claim.terms.location.is_same(theirs.terms.location)

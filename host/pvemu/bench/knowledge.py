@@ -4,11 +4,12 @@ import warnings
 
 from pvemu.bench.config import DeviceSettings, Input
 from pvemu.errors import PvemuWarning
+from pvemu.instruments.supplies.driver import Supply
 from pvemu.results.demands import Knowledge
 from pvemu_sim.devices.converter import Converter
 
 
-def knowledge_of(source: Input, identity: str, is_native: bool) -> Knowledge:
+def knowledge_of(source: Input, supply: Supply) -> Knowledge:
     """Of a virtual device, it takes what the maker of a real one would know."""
     device, load = source.settings.device or DeviceSettings(), source.settings.virtual.load
     rate_hz, ripple_ratio = device.tracker_rate_hz, device.ripple_ratio
@@ -17,7 +18,7 @@ def knowledge_of(source: Input, identity: str, is_native: bool) -> Knowledge:
         if isinstance(load, Converter):
             rate_hz = load.tracker_rate_hz
             ripple_ratio = load.ripple_ratio or 0.0 if ripple_ratio is None else ripple_ratio
-    response = source.response
+    response, identity = source.response, supply.session.identity
     if response and response.identity != identity:
         message = (
             f"supply.commissioning is of {response.identity}, not {identity}, so it is not used"
@@ -28,6 +29,6 @@ def knowledge_of(source: Input, identity: str, is_native: bool) -> Knowledge:
         tracker_rate_hz=None if isinstance(rate_hz, str) else rate_hz,
         ripple_ratio=ripple_ratio,
         lead_resistance_ohm=source.settings.supply.lead_resistance_ohm,
-        delay_s=response.delay_s if response else None,
-        is_native=is_native,
+        delay_s=response.delay_s if response else supply.dialect.numbers.reading_refresh_s or None,
+        is_native=supply.dialect.native is not None,
     )

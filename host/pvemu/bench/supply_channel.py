@@ -35,7 +35,7 @@ class SupplyChannel(Channel):
         if self.resource == VIRTUAL:
             self.resource = source.resource  # which tells several virtual supplies apart
         self.is_virtual = source.is_virtual or self.identity.startswith("pvemu,")
-        self.knowledge = knowledge_of(source, self.identity, output.uploader is not None)
+        self.knowledge = knowledge_of(source, self.supply)
         rate_hz, most_noise_a = (
             self.knowledge.tracker_rate_hz,
             _NOISE_OF_RATING * self.supply.rating.current_a,
@@ -145,7 +145,7 @@ class SupplyChannel(Channel):
             native=self.output.uploader is not None,
             virtual=self.is_virtual,
             simulated_time=session.clock.simulated,
-            notes=self.shape_notes(timeline),
+            notes=self.output.notes + self.shape_notes(timeline),
         )
 
     def _resolution(self) -> Resolution:

@@ -161,11 +161,14 @@ class SupplyController(Controller):
         timeout_s = max(each.address.timeout_s for each in self.bench.inputs)
         self._stall_s = settings.stall_s or max(1.0, 1.5 * timeout_s) + 3 / self.rate_hz
         self.clock = StoppableClock(connection.clock, self._check, bool(self._off_button))
-        has_uploads = any(channel.output.uploader for channel in self.channels)
+        has_top_rate = any(
+            each.output.uploader or each.supply.dialect.numbers.reading_refresh_s
+            for each in self.channels
+        )
         adaptive = (
             None
             if settings.rate_hz
-            else AdaptivePeriod(self.rate_hz, self._stall_s / 4, has_uploads)
+            else AdaptivePeriod(self.rate_hz, self._stall_s / 4, has_top_rate)
         )
         self.loop = Loop(self.channels, self.clock, self.rate_hz, self._stall_s, adaptive)
         self._background = BackgroundLoop(self.loop.idle, self.interlock.stop, settings.max_idle_s)

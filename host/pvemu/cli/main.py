@@ -17,6 +17,7 @@ from pvemu.cli import (
     init_command,
     model_commands,
     panel_command,
+    qualify_command,
     sim_command,
     suite_commands,
     supply_commands,
@@ -80,6 +81,7 @@ for _command in (
     header_command.tracker_header,
     init_command.init,
     panel_command.panel,
+    qualify_command.qualify,
     sim_command.sim,
 ):
     cli.add_command(_command)

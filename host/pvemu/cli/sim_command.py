@@ -31,6 +31,12 @@ from pvemu.errors import InputError, located
     metavar="KIND@S[+S]",
     help="A fault, when after switch-on it comes, and how long it lasts: drop@5+0.5",
 )
+@click.option(
+    "--left-over",
+    multiple=True,
+    metavar="KIND",
+    help="Start as a last user left it: settings, coupling, delay, errors, trip or on.",
+)
 @click.option("--bench", type=Path, metavar="FILE", help="Start from this bench's [virtual] table.")
 @click.option("--seed", type=int, help="Of the reading noise.")
 @json_option
@@ -42,6 +48,7 @@ def sim(
     load: str | None,
     channel: int,
     fault: tuple[str, ...],
+    left_over: tuple[str, ...],
     bench: Path | None,
     seed: int | None,
     as_json: bool,
@@ -68,6 +75,8 @@ def sim(
             VirtualSettings.parse(keys)
     if model:
         keys["supply"] = {**keys.get("supply", {}), "model": model}
+    if left_over:
+        keys["supply"] = {**keys.get("supply", {}), "left_over": left_over}
     if load:
         keys["load"] = _load_keys(load)
     if fault:

@@ -69,6 +69,8 @@ def check(
 
 def _input_rows(found: dict[str, Any]) -> list[tuple[str, str]]:
     trip = f"trips at {found['trip_voltage_v']:.4g} V" if found["trip_voltage_v"] else "no trip"
+    if found["trip_voltage_v"] and not found["trip_verified"]:
+        trip += " (not verified)"
     steps = [
         f"{1000 * found[key]:.3g} m{unit}" if found[key] else f"unknown in {unit} (try --energise)"
         for key, unit in (("voltage_resolution_v", "V"), ("current_resolution_a", "A"))

@@ -17,6 +17,7 @@ _SETTLED_ERROR = 0.005
 _SETTLED_TICKS = 3
 _MOST_SETTLING_TICKS = 20
 _MOST_SETTLING_S = 3.0
+_DEAD_ERROR, _DEAD_V = 0.5, 0.5
 
 
 class LoopChannel(Protocol):
@@ -30,6 +31,11 @@ class LoopChannel(Protocol):
     def check_next(self) -> None: ...
 
     def check(self) -> None: ...
+
+
+def _has_output(sample: Sample | None) -> bool:
+    """A supply can report on while its turn-on delay still runs."""
+    return not (sample and sample.curve_error > _DEAD_ERROR and sample.voltage_v < _DEAD_V)
 
 
 class Loop:
@@ -63,7 +69,7 @@ class Loop:
             latest = (channel.latest for channel in self._channels)
             off = any(sample and sample.curve_error > _SETTLED_ERROR for sample in latest)
             settled = 0 if off else settled + 1
-            ticks += 1
+            ticks += any(_has_output(channel.latest) for channel in self._channels)
 
     def play(self, duration_s: float, scored: bool = True, steps_s: Iterable[float] = ()) -> None:
         """A tick lands on the end, and on each of the times at which the conditions jump."""

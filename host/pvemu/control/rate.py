@@ -41,7 +41,8 @@ def tick_time_s(output: Output, frame: Frame, clock: Clock) -> float:
         output.supply.measure()
 
     output.supply.measure()  # so that pacing counts from the first command
-    return typical_time_s(clock, tick)
+    # A reading that is held must have been refreshed since the last setpoint.
+    return typical_time_s(clock, tick) + output.supply.dialect.numbers.reading_refresh_s
 
 
 def sustainable_rate_hz(tick_times_s: Sequence[float]) -> float:
@@ -53,9 +54,9 @@ def sustainable_rate_hz(tick_times_s: Sequence[float]) -> float:
 class AdaptivePeriod:
     """Follows the time that ticks really take, which the link and the computer can change."""
 
-    def __init__(self, rate_hz: float, longest_s: float, has_uploads: bool) -> None:
-        """Ticks that upload a curve are far longer than the others, so quick ones prove nothing."""
-        self._has_uploads = has_uploads
+    def __init__(self, rate_hz: float, longest_s: float, has_top_rate: bool) -> None:
+        """With uploads or with held readings, quick ticks prove nothing: it never goes faster."""
+        self._has_top_rate = has_top_rate
         self.period_s = self._first_s = _DETUNING / rate_hz
         self._longest_s = max(longest_s, self.period_s)
         self._busy_s: list[float] = []
@@ -69,7 +70,7 @@ class AdaptivePeriod:
             usual_s, long_s = times_s[len(times_s) * 3 // 4], times_s[len(times_s) * 9 // 10]
             if usual_s > self.period_s:
                 self.period_s = min(self._longest_s, _DETUNING / sustainable_rate_hz([usual_s]))
-            elif times_s[-1] < _MISTIMED_SHARE * self.period_s and not self._has_uploads:
+            elif times_s[-1] < _MISTIMED_SHARE * self.period_s and not self._has_top_rate:
                 self.period_s = _DETUNING / sustainable_rate_hz([0.4 * self.period_s])
                 self._first_s = min(self._first_s, self.period_s)
             elif long_s < _IDLE_SHARE * self.period_s:

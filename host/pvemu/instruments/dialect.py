@@ -1,6 +1,7 @@
 """How one family of supplies is spoken to: the schema of a dialect file."""
 
 import re
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -9,11 +10,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from pvemu.errors import InputError, located, suggestion
 from pvemu.files.toml import read_toml
-from pvemu.schema import AnyCase, Count, NonNegative, Positive, Schema, Whole
+from pvemu.instruments.registers import parse_request
+from pvemu.schema import AnyCase, Count, NonNegative, Number, Positive, Schema, Whole
 
 _FOLDER = Path(__file__).parent / "supplies" / "dialects"
 _PLACEHOLDERS = (
-    *("value", "channel", "address", "seconds"),
+    *("value", "channel", "address", "seconds", "milliseconds"),
     *("slot", "other", "voltages", "currents", "voc", "isc", "vmp", "imp"),
 )
 
@@ -86,7 +88,28 @@ class ReadBack(Schema):
     optional: bool = False
 
 
+class Setting(Schema):
+    """One that the last user may have changed. `mend` is sent only if it is found wrong."""
+
+    query: Text
+    meaning: str  # of the right state
+    reply: Pattern | None = None
+    within: tuple[Number, Number] | None = None
+    mend: Texts = ()
+    optional: bool = False
+
+    @model_validator(mode="after")
+    def _has_one_test(self) -> Self:
+        if (self.reply is None) == (self.within is None):
+            raise ValueError("give either reply or within")
+        return self
+
+
+Settings = Annotated[tuple[Setting, ...], BeforeValidator(_listed)]
+
+
 class Framing(Schema):
+    protocol: Annotated[Literal["text", "modbus-rtu"], AnyCase] = "text"
     write_end: Ending = "\n"
     serial_write_end: Ending | None = None
     read_end: Ending = "\n"
@@ -96,6 +119,9 @@ class Framing(Schema):
     read_delay_s: Annotated[NonNegative, Field(le=2)] = 0.0
     baud_rate: Count = 9600
     address: Whole = 0
+    address_is_for_serial: bool = False  # on another link, `greet` needs a stated address
+    reply_prefix: Pattern | None = None
+    identity_prefix: str = ""
 
 
 class Numbers(Schema):
@@ -105,6 +131,8 @@ class Numbers(Schema):
     min_current_a: NonNegative = 0.0
     protect_range: Positive = 1.0  # the highest trip level, over the rated voltage
     protect_margin: Annotated[Positive, Field(ge=1)] = 1.0  # its least, over the setpoint
+    reading_refresh_s: Annotated[NonNegative, Field(le=5)] = 0.0
+    longest_watchdog_s: Count = 3600
 
 
 class ChannelRating(Schema):
@@ -123,7 +151,13 @@ class Variant(Schema):
     match: Pattern
     prepare: Texts = ()
     read_back: Annotated[tuple[ReadBack, ...], BeforeValidator(_listed)] = ()
+    settings: Settings = ()
+    max_power: Text | None = None
+    set_power: Setter | None = None
+    voltage_decimals: Decimals | None = None
+    current_decimals: Decimals | None = None
     least_protect_v: NonNegative = 0.0
+    protect_gap_v: NonNegative = 0.0  # by which the trip must be above the setpoint
     ranges: tuple[Range, ...] = ()  # by rising voltage
     gap_s: Annotated[NonNegative, Field(le=2)] = 0.0
 
@@ -147,10 +181,14 @@ class Commands(Schema):
     select: Text | None = None
     before_rating: Texts = ()
     prepare: Texts = ()
+    settings: Settings = ()
+    voltage_limit: Text | None = None
+    current_limit: Text | None = None
     power_limit: Text | None = None
     max_voltage: Text | None = None
     max_current: Text | None = None
     max_power: Text | None = None
+    min_protect: Text | None = None
     max_protect: Text | None = None
     set_voltage: Setter | None = None
     get_voltage: Text | None = None
@@ -158,6 +196,7 @@ class Commands(Schema):
     get_current: Text | None = None
     set_power: Setter | None = None
     set_current_trip: Setter | None = None
+    get_current_trip: Text | None = None
     protect: Texts = ()
     get_protect: Text | None = None
     protect_on: Texts = ()
@@ -189,6 +228,7 @@ class Native(Schema):
     load: Annotated[Texts, Field(min_length=1)]
     counts: Texts = ()
     activate: Annotated[Texts, Field(min_length=1)]
+    activate_needs_output: bool = False
     enter: Texts = ()  # after the first curve
 
 
@@ -215,10 +255,37 @@ class Dialect(Schema):
             needed += ["max_voltage", "max_current"]
         if missing := [key for key in needed if not getattr(self.commands, key)]:
             raise ValueError("\n".join(f"commands.{key}: this key is required" for key in missing))
+        if self.link.protocol == "modbus-rtu":
+            _check_registers(self)
         return self
+
+    def variant_for(self, identity: str) -> Variant:
+        matching = (each for each in self.variants if re.search(each.match, identity, re.I))
+        return next(matching, Variant(match=""))
+
+    def numbers_for(self, identity: str) -> Numbers:
+        keys = {"voltage_decimals", "current_decimals"}
+        own = self.variant_for(identity).model_dump(include=keys, exclude_none=True)
+        return self.numbers.model_copy(update=own)
 
     def recognises(self, identity: str) -> bool:
         return re.search(self.identity, identity, re.IGNORECASE) is not None
+
+
+def _commands_in(value: Any, key: str = "") -> Iterator[str]:
+    if isinstance(value, dict):
+        yield from (text for name, each in value.items() for text in _commands_in(each, name))
+    elif isinstance(value, tuple):
+        yield from (text for each in value for text in _commands_in(each, key))
+    elif isinstance(value, str) and key not in ("meaning", "reply", "form", "match"):
+        yield value
+
+
+def _check_registers(dialect: Dialect) -> None:
+    if dialect.link.read_end or not dialect.link.acknowledge:
+        raise ValueError('link: modbus-rtu needs read_end = "" and acknowledge = "OK"')
+    for text in _commands_in(dialect.model_dump(include={"commands", "variants"})):
+        parse_request(re.sub(r"\{\w+\}", "0", text))
 
 
 def read_dialect(path: Path) -> Dialect:

@@ -1,5 +1,6 @@
 """Reading an instrument's replies strictly. Each parser raises ValueError on anything odd."""
 
+import math
 import re
 
 from pvemu.instruments.dialect import Flag
@@ -27,6 +28,14 @@ def number(reply: str) -> float:
     return 1000 * value if form[2] else value
 
 
+def limit(reply: str) -> float:
+    """A number, which may be followed by whether it is in force."""
+    value, comma, state = reply.partition(",")
+    if comma and state.strip().upper() not in _WORDS:
+        raise ValueError(reply)
+    return number(value) if not comma or _WORDS[state.strip().upper()] else math.inf
+
+
 def flag(reply: str, question: Flag, channel: int) -> bool:
     if question.form == "plain":
         if (word := reply.strip().upper()) not in _WORDS:
@@ -46,7 +55,7 @@ def flag(reply: str, question: Flag, channel: int) -> bool:
 def word(reply: str) -> str:
     """The name of a state, or a number."""
     text = reply.strip().strip('"')
-    if not re.fullmatch(r"[A-Za-z][A-Za-z_ ]*|[+-]?\d+(\.\d*)?( ?[VAW])?", text, re.ASCII):
+    if not re.fullmatch(r"[A-Za-z][A-Za-z_ ]*", text, re.ASCII) and not _NUMBER.fullmatch(text):
         raise ValueError(reply)
     return text.removeprefix("+")
 

@@ -1,5 +1,6 @@
 """Exchanges with one instrument: framing, pacing, and getting back in step after a fault."""
 
+import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import TypeVar
@@ -13,6 +14,7 @@ T = TypeVar("T")
 _MOST_STALE_REPLIES = 8
 _LONGEST_BURST = 512
 _PATIENCE_S = 0.2  # with a query that the instrument may not know
+_READDRESS_S = 0.1  # for one unit to let go of a shared line
 
 
 class Session:
@@ -27,27 +29,38 @@ class Session:
         self.link, self.clock, self.dialect = link, clock, dialect
         framing = self._framing = dialect.link
         self.baud_rate = baud_rate or framing.baud_rate
-        self.address = framing.address if address is None else address
+        is_addressed = link.is_serial or not framing.address_is_for_serial
+        self.address = framing.address if address is None and is_addressed else address
         self.gap_s = framing.gap_s
         serial_end = framing.serial_write_end if link.is_serial else None
         self._write_end = framing.write_end if serial_end is None else serial_end
         self._read_end = framing.read_end[-1:].encode()
+        self._prefix = framing.reply_prefix and re.compile(framing.reply_prefix)
         self.identity = ""
         self.recoveries = 0
         self.on_activity: Callable[[], None] | None = None
         self.in_step = False
         self._free_s = clock.now_s() + self.gap_s  # another session may just have spoken
 
+    @property
+    def identity(self) -> str:
+        return self._identity
+
+    @identity.setter
+    def identity(self, text: str) -> None:
+        self._identity, self.numbers = text, self.dialect.numbers_for(text)
+
+    def encode(self, command: str) -> bytes:
+        return (command + self._write_end).encode("ascii")
+
     def identify(self) -> str:
         """Open the link and ask who is there."""
         self._reopen()
         self._send(self.dialect.commands.identify)
-        # On a serial line, a reply meant for an earlier program can come first.
-        reply = self._receive_burst() if self.link.is_serial else self._receive(None)
-        lines = reply.strip().splitlines()
+        lines = self._receive_identity().strip().splitlines()
         if not lines:
             raise LinkError(f"{self.link.resource} gave an empty answer when asked its identity")
-        self.identity, self.in_step = lines[-1].strip(), True
+        self.identity, self.in_step = self._framing.identity_prefix + lines[-1].strip(), True
         return self.identity
 
     def recover(self) -> None:
@@ -57,8 +70,7 @@ class Session:
 
     def knows(self, query: str, parse: Callable[[str], object]) -> bool:
         """An instrument stays silent to a query that it does not know, so the wait is short."""
-        if not self.in_step:
-            self.recover()
+        self._get_in_step()
         self.in_step, replies = False, []
         self._send(query)
         with suppress(LinkError), self.link.waiting_at_most(_PATIENCE_S + self.gap_s):
@@ -68,7 +80,7 @@ class Session:
             replies = self._read_to_identity()  # the answer may only have been slow
         for reply in replies:
             with suppress(ValueError):
-                parse(reply)
+                parse(self._without_prefix(reply))
                 return True
         return False
 
@@ -81,8 +93,7 @@ class Session:
             self.query(command, lambda reply: self._acknowledged(command, reply), repeatable)
             return
         try:
-            if not self.in_step:
-                self.recover()
+            self._get_in_step()
             self._send(command)
         except LinkError:
             self.in_step = False
@@ -97,7 +108,7 @@ class Session:
             return
         for reopen in (False, True):
             with suppress(LinkError):
-                if reopen:
+                if reopen or self.link.speaker is not self:
                     self._reopen()
                 for command in commands:
                     self._send(command)
@@ -121,10 +132,8 @@ class Session:
     def _ask(
         self, command: str, parse: Callable[[str], T], length: int | None, context: str | None
     ) -> T:
-        if not self.in_step:
-            self.recover()
-            if context:
-                self.write(context, repeatable=False)
+        if self._get_in_step() and context:
+            self.write(context, repeatable=False)
         self.in_step = False  # stays so if anything, Ctrl-C included, comes before a good reply
         self._send(command)
         try:
@@ -132,13 +141,31 @@ class Session:
         except LinkError as error:
             raise LinkError(f"{error} (to {command:.60})") from error
         try:
-            value = parse(reply)
+            value = parse(self._without_prefix(reply) if self._prefix else reply)
         except ValueError:
             raise LinkError(
                 f"{self.link.resource} answered {command:.60} with {reply!r:.60}"
             ) from None
         self.in_step = True
         return value
+
+    def _without_prefix(self, reply: str) -> str:
+        found = self._prefix.match(reply) if self._prefix else None
+        return reply[found.end() :] if found else reply
+
+    def _get_in_step(self) -> bool:
+        """Whether that took a recovery. On a shared line, another unit may have spoken last."""
+        other = self.link.speaker
+        if self.in_step and other is self:
+            return False
+        if self.in_step and isinstance(other, Session) and other.in_step:
+            self.in_step = False
+            self.clock.sleep_until(self.clock.now_s() + _READDRESS_S)
+            self._greet()
+            self.in_step = True
+            return False
+        self.recover()
+        return True
 
     def _acknowledged(self, command: str, reply: str) -> None:
         reply = reply.strip()
@@ -151,7 +178,8 @@ class Session:
         """Read past late and partial replies to a known one, and return them."""
         self._send(self.dialect.commands.identify)
         stale: list[str] = []
-        while self.identity not in (reply := self._receive(None)):
+        known = self.identity.removeprefix(self._framing.identity_prefix)
+        while known not in (reply := self._receive(None)):
             stale.append(reply)
             if len(stale) >= _MOST_STALE_REPLIES:
                 raise LinkError(f"{self.link.resource} no longer identifies as {self.identity}")
@@ -161,7 +189,11 @@ class Session:
     def _reopen(self) -> None:
         self.hang_up()
         self.link.open(self.baud_rate)
-        for command in self.dialect.commands.greet:
+        self._greet()
+
+    def _greet(self) -> None:
+        self.link.speaker = self
+        for command in self.dialect.commands.greet if self.address is not None else ():
             self._send(command.replace("{address}", str(self.address)))
             if self._framing.acknowledge:
                 self._receive(None)
@@ -173,9 +205,13 @@ class Session:
             self.clock.sleep_until(self._free_s)
         if not self._read_end:  # nothing marks where a stray byte ends and a reply begins
             self.link.read_burst(_LONGEST_BURST, 0.0)
-        self.link.write((command + self._write_end).encode("ascii"))
+        self.link.write(self.encode(command))
         if self.gap_s:
             self._free_s = self.clock.now_s() + self.gap_s
+
+    def _receive_identity(self) -> str:
+        """On a serial line, a reply meant for an earlier program can come first."""
+        return self._receive_burst() if self.link.is_serial else self._receive(None)
 
     def _receive(self, length: int | None) -> str:
         if self._framing.read_delay_s:

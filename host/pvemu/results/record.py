@@ -3,6 +3,7 @@
 import itertools
 import json
 import threading
+import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -21,6 +22,7 @@ DEFAULT_PARENT = Path("pvemu-runs")
 
 _ROW = "%.6f,%.7g,%.7g,%.6g,%.7g,%.7g,%.8g,%.8g,%.4g,%.7g,%.7g,%.7g,%d,%d,%d\n"
 _FLUSH_EVERY_S = 0.2
+_REPLACE_ATTEMPTS, _REPLACE_PAUSE_S = 10, 0.05
 _MOST_ROWS_WAITING = 1_000_000
 
 
@@ -68,6 +70,12 @@ def replace_file(path: Path, text: str) -> None:
     draft = path.with_name(f".{path.name}.tmp")
     try:
         draft.write_text(text, encoding="utf-8", errors="replace")
+        for _ in range(_REPLACE_ATTEMPTS):
+            # Windows refuses while another program, such as a virus scanner, has the file open.
+            with suppress(PermissionError):
+                draft.replace(path)
+                return
+            time.sleep(_REPLACE_PAUSE_S)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

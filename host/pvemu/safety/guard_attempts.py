@@ -13,7 +13,9 @@ from pvemu.errors import BenchFault
 from pvemu.instruments.clock import RealClock, read_clock_s
 from pvemu.instruments.dialect import Dialect
 from pvemu.instruments.links.factory import make_link
+from pvemu.instruments.links.link import Link
 from pvemu.instruments.session import Session
+from pvemu.instruments.sessions import make_session
 from pvemu.instruments.supplies.driver import Supply
 from pvemu.safety.claim import Claim, Terms
 from pvemu.safety.guard_messages import Report
@@ -39,14 +41,16 @@ def guarded_outputs(descriptions: list[dict[str, Any]]) -> list[GuardedOutput]:
         claim.hold()
         terms = claim.terms
         shared = [each for each in outputs if each.claim.terms.location.is_same(terms.location)]
-        session = shared[0].supply.session if shared else _session(terms, keys)
+        sessions = [each.supply.session for each in shared]
+        session = next((each for each in sessions if each.address == keys["bus_address"]), None)
+        session = session or _session(terms, keys, sessions[0].link if sessions else None)
         outputs.append(GuardedOutput(number, Supply(session, terms.channel), claim))
     return outputs
 
 
-def _session(terms: Terms, keys: dict[str, Any]) -> Session:
-    link, dialect = make_link(terms.address), Dialect.parse(keys["dialect"])
-    session = Session(link, RealClock(), dialect, keys["baud_rate"], keys["bus_address"])
+def _session(terms: Terms, keys: dict[str, Any], link: Link | None) -> Session:
+    link, dialect = link or make_link(terms.address), Dialect.parse(keys["dialect"])
+    session = make_session(link, RealClock(), dialect, keys["baud_rate"], keys["bus_address"])
     session.identity, session.gap_s = terms.identity, keys["gap_s"]
     return session
 
@@ -60,7 +64,7 @@ class Attempts:
         self._failed: Counter[int] = Counter()
         by_link = defaultdict(list)
         for output in outputs:
-            by_link[output.supply.session].append(output)
+            by_link[output.supply.session.link].append(output)
         self._wakers = [threading.Event() for _ in by_link]
         self._ends = [
             start_thread(partial(self._keep_trying, group, waker), "pvemu-off")
@@ -82,13 +86,14 @@ class Attempts:
             waker.set()
 
     def _keep_trying(self, outputs: list[GuardedOutput], waker: threading.Event) -> None:
-        session = outputs[0].supply.session
+        sessions, link = [each.supply.session for each in outputs], outputs[0].supply.session.link
         for count in itertools.count(1):
             started_s = read_clock_s()
-            patience_s = _ATTEMPT_EVERY_S if count % _PATIENT_EVERY else session.link.timeout_s
-            with session.link.waiting_at_most(patience_s):
+            patience_s = _ATTEMPT_EVERY_S if count % _PATIENT_EVERY else link.timeout_s
+            with link.waiting_at_most(patience_s):
                 outputs = [output for output in outputs if not self._switch_off(output)]
-            session.hang_up()
+            for session in sessions:
+                session.hang_up()
             if not outputs or (count >= _LEAST_ATTEMPTS and read_clock_s() > self._deadline_s):
                 return
             waker.wait(started_s + _ATTEMPT_EVERY_S - read_clock_s())

@@ -28,7 +28,10 @@ def main() -> None:
     for number in STOP_SIGNALS:  # it ends by itself, after any switching off
         signal.signal(number, signal.SIG_IGN)
     # Unbuffered, since a thread that waits in a buffer would block the interpreter's exit.
-    orders = io.FileIO(sys.stdin.fileno(), closefd=False)
+    orders = io.FileIO(os.dup(sys.stdin.fileno()), closefd=False)
+    # On Windows, numpy cannot load while a thread waits on standard input.
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), sys.stdin.fileno())
     Watch(orders, Reporter(sys.stdout.fileno())).run()
 
 

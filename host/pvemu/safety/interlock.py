@@ -171,7 +171,7 @@ class Interlock:
             output.arm_watchdog(stall_s)
             self.check()
             output.supply.switch_on()
-            output.confirm_on()
+            output.confirm_on(self.check)
         self._advance(Event.CONFIRMED_ON)
 
     def _ends_normally(self) -> bool:
@@ -271,7 +271,7 @@ def _on_each_link(outputs: Sequence[Output], act: Callable[[Output], None]) -> l
     failures: list[BaseException] = []
     by_link = defaultdict(list)
     for output in outputs:
-        by_link[output.supply.session].append(output)
+        by_link[output.supply.session.link].append(output)
 
     def work_through(group: list[Output]) -> None:
         for output in group:

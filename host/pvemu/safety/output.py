@@ -2,10 +2,12 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Callable
 
-from pvemu.errors import BenchFault, InputError
+from pvemu.errors import BenchFault, InputError, PvemuWarning
 from pvemu.instruments.supplies.driver import Rating, Supply
+from pvemu.instruments.supplies.leftovers import put_right
 from pvemu.instruments.supplies.native import Points, Uploader, peak_power_w
 from pvemu.safety.claim import Claim
 from pvemu.safety.limits import (
@@ -21,6 +23,7 @@ from pvemu.scenario.timeline import Frame, Timeline
 
 _DARK_CURVE_W = 0.001  # what a simulator is given in place of darkness
 _OFFSET_OF_RATING = 0.001  # allowed as the error of a current reading
+_LONGEST_TURN_ON_S, _TURN_ON_POLL_S = 3.0, 0.05
 
 
 class Output:
@@ -34,6 +37,7 @@ class Output:
         self.trip_v: float | None = None
         # A supply keeps to its own power rating by itself.
         self.setpoints = Setpoints(supply, self.limits, stated[2] or math.inf)
+        self.notes: list[str] = []  # what was changed, and what could not be checked
         self._cleared_trips: list[str] = []
         self._recoveries = supply.session.recoveries
         self._readings = self._new_reading_check()
@@ -52,16 +56,37 @@ class Output:
         supply.clear()
         self._cleared_trips = found if found and not supply.trips() else []
         self.trip_v = supply.trip_level_for(self._stated.voltage_v if self._stated else math.inf)
-        self._configure()
+        self.notes = self._configure()
         self._check_protection()
         self._check_errors()
+        supply.try_watchdog()
+        if supply.dialect.commands.watchdog_on and not supply.has_watchdog:
+            self.notes.append(
+                "the supply refuses the watchdog's commands, so its output would stay on if this "
+                "computer failed"
+            )
+        if self.trip_v and not supply.can_verify_protection():
+            self.notes.append(
+                "the supply's over-voltage trip is not verified: it does not report both its level "
+                "and whether it is enabled. Check that at the supply"
+            )
 
     def admit(self, timeline: Timeline) -> None:
         """Raise an InputError if any of it is past the limits or the rating."""
         envelope, margin = timeline.envelope, self.supply.dialect.numbers.protect_margin
         if self._stated:
             check_limits(envelope, self._stated)
-        check_rating(envelope, self.supply.rating)
+        try:
+            check_rating(envelope, self.supply.rating)
+        except InputError as error:
+            own = [f"the supply's own limit lowers its rating: {t}" for t in self.supply.lowered_by]
+            raise InputError("\n".join([str(error), *own])) from None
+        gap_v = self.supply.variant.protect_gap_v
+        if self.trip_v and gap_v and envelope.voc_v + gap_v > self.trip_v * ROUNDING:
+            raise InputError(
+                f"this supply needs its trip level {gap_v:g} V above the highest Voc, "
+                f"{envelope.voc_v:.5g} V; limits.voltage_v gives it only {self.trip_v:g} V"
+            )
         if self.trip_v and envelope.voc_v * margin > self.trip_v * ROUNDING and margin > 1:
             raise InputError(
                 f"this supply needs its trip level {margin - 1:.0%} above the highest Voc, "
@@ -83,8 +108,8 @@ class Output:
                 f"the supply reports {'; '.join(trips)}, so it is not switched on. Find the "
                 "cause, and clear the trip at the supply"
             )
-        self.supply.clear()
-        self._configure()
+        for change in self._configure():
+            warnings.warn(change, PvemuWarning, stacklevel=1)
         load_first_curve()
         if self.uploader and self.trip_v:  # entering the curve mode can reset it
             self.supply.protect(self.trip_v)
@@ -104,10 +129,24 @@ class Output:
         if self._link_was_reopened():
             raise BenchFault("the link keeps failing, so the supply is not switched on")
 
-    def confirm_on(self) -> None:
+    def confirm_on(self, check_bench: Callable[[], None]) -> None:
+        """Some supplies report on only after a soft start or a turn-on delay."""
+        clock = self.supply.session.clock
+        deadline_s = clock.now_s() + _LONGEST_TURN_ON_S
+        while not self.supply.is_on():
+            causes = "; ".join(self.supply.trips() + self.supply.errors())
+            if causes or clock.now_s() > deadline_s:
+                raise _found_off(
+                    causes
+                    or "a protection trip, a restart, its front panel, or a turn-on delay of over "
+                    f"{_LONGEST_TURN_ON_S:g} s"
+                )
+            check_bench()
+            clock.sleep_until(clock.now_s() + _TURN_ON_POLL_S)
         self._readings = self._new_reading_check()
-        self.check_state()
         self._check_protection()  # a serial line does not show a restart
+        if self.uploader:
+            self.uploader.note_switched_on()
 
     def upload(self, frame: Frame) -> None:
         assert self.uploader is not None
@@ -139,16 +178,18 @@ class Output:
             causes = "; ".join(self.supply.trips() + self.supply.errors())
             raise _found_off(causes or "a protection trip, a restart or its front panel")
 
-    def _configure(self) -> None:
+    def _configure(self) -> list[str]:
         supply = self.supply
         supply.take_control()
-        supply.prepare(self.limits.power_w)
+        supply.clear()  # a unit that does not know that command may not need it
+        changes = put_right(supply, self.limits)
         if self.uploader:
             self.uploader.start_afresh()
         else:
             self.setpoints.start_at_zero()  # some refuse a trip level below the voltage setpoint
         if self.trip_v:
             supply.protect(self.trip_v)
+        return changes
 
     def _shape_excess(self, frame: Frame, shape: Points) -> str | None:
         """Of what the simulator will hold, which can differ much from the curve itself."""
@@ -170,7 +211,7 @@ class Output:
     def _new_reading_check(self) -> ReadingCheck:
         supply = self.supply
         step_a = supply.model.current_step_a if supply.model else 0.0
-        offset_a = max(step_a, _OFFSET_OF_RATING * supply.rating.current_a)
+        offset_a = max(step_a, _OFFSET_OF_RATING * supply.nominal.current_a)
         return ReadingCheck(self.limits, offset_a, supply.session.clock.now_s())
 
     def _link_was_reopened(self) -> bool:

@@ -73,5 +73,6 @@ class Setpoints:
             (found_v, found_a), (voltage_v, current_a) = self._held, self._wanted
             raise BenchFault(
                 f"the supply is set to {found_v:g} V, {found_a:g} A, not the {voltage_v:g} V, "
-                f"{current_a:g} A asked; is it in local mode?"
+                f"{current_a:g} A asked; is it in local mode, or is a limit set on it? Some also "
+                "ignore a voltage within 1 V of their trip level"
             )

@@ -9,6 +9,8 @@ from functools import partial
 from types import FrameType
 from typing import Any
 
+from pvemu.errors import PvemuError
+
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
 STOP_SIGNALS = tuple(getattr(signal, name) for name in _NAMES if hasattr(signal, name))
 _REPEAT_S = 0.5  # a second Ctrl-C this soon would land in the clean-up after the first
@@ -37,8 +39,14 @@ class Signals:
     def caught(self) -> Iterator[None]:
         """Signals that would end the process on the spot raise SystemExit instead."""
         self._catch()
+        count = len(self.received)
         try:
             yield
+        except Exception as error:
+            # A library can wrap whatever is raised within it, as pydantic does.
+            if len(self.received) > count and not isinstance(error, PvemuError):
+                raise _exception_for(self.received[-1]) from error
+            raise
         finally:
             self._let_go()
 
@@ -104,7 +112,11 @@ class Signals:
     def _raise(self, number: int, frame: FrameType | None) -> None:
         if time.monotonic() - self._raised_s >= _REPEAT_S:
             self._raised_s = time.monotonic()
-            raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
+            raise _exception_for(number)
+
+
+def _exception_for(number: int) -> BaseException:
+    return KeyboardInterrupt() if number == signal.SIGINT else SystemExit(128 + number)
 
 
 def _in_main_thread() -> bool:

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from pvemu_sim.supplies import scpi
 from pvemu_sim.supplies.channel import Channel, always, inert
-from pvemu_sim.supplies.firmware import OUTPUT, OVER_VOLTAGE, Commands, Firmware
+from pvemu_sim.supplies.firmware import OUTPUT, OVER_VOLTAGE, Commands, Firmware, Lines
 from pvemu_sim.supplies.scpi import Call, Command, ScpiError
 
 
@@ -39,9 +39,13 @@ class RigolDp832(_NamedChannels):
         "measure_time_s": 0.04,
         "baud_rate": 9600,
     }
-    other_channels = (None, (5.3, 3.2))
+    other_channels: ClassVar[tuple[tuple[float, float] | None, ...]] = (None, (5.3, 3.2))
     armed_at_reset = False
     number_form = "%.3f"
+    left_over_lines = {
+        "settings": (":OUTP:OCP:VAL CH{n},0.5", ":OUTP:OCP CH{n},ON", ":OUTP:OVP:VAL CH{n},5"),
+        "coupling": (":OUTP:TRAC CH1,ON",),
+    }
 
     def split(self, data: bytes, serial: bool) -> tuple[list[bytes], bytes]:
         *lines, rest = data.split(b"\r\n" if serial else b"\n")
@@ -54,6 +58,12 @@ class RigolDp832(_NamedChannels):
         super().reset()
         if "DP811" in self.spec.identity:
             self._set_range("P20V")
+
+    def _track(self, _: Channel, state: str) -> None:
+        self.couple(1, 2, scpi.boolean(state))
+
+    def _tracking(self, channel: Channel) -> str:
+        return "NONE" if channel is self.channels[2] else self.flag(bool(channel.follower))
 
     def _set_range(self, name: str) -> None:
         """The DP811 takes only values within its active range."""
@@ -87,6 +97,8 @@ class RigolDp832(_NamedChannels):
             "OUTPut:OVP:CLEAR": self.on_channel(Channel.clear_trip),
             "OUTPut:OCP:CLEAR": self.on_channel(Channel.clear_trip),
             "OUTPut:RANGe": Command(self._set_range, 1, 1),
+            "OUTPut:TRACk": self.on_channel(self._track, 1, 1),
+            "OUTPut:TRACk?": self.on_channel(self._tracking),
             "OUTPut:MODE?": self.on_channel(mode),
             "APPLy": self.on_channel(Channel.set_both, 1, 2),
             "MEASure:ALL?": self.on_channel(
@@ -98,6 +110,31 @@ class RigolDp832(_NamedChannels):
             "SYSTem:BEEPer:STATe?": Command(lambda: "OFF"),
             "SYSTem:BEEPer:STATe": inert(1),
         }
+
+
+class RigolDp932(RigolDp832):
+    spec_keys = RigolDp832.spec_keys | {
+        "identity": "RIGOL TECHNOLOGIES,DP932A,DP9A000000001,00.01.02",
+        "max_voltage_v": 33.6,
+        "max_current_a": 3.15,
+        "voltage_step_v": 0.001,
+    }
+    other_channels = (None, (6.3, 3.15))
+    left_over_lines = RigolDp832.left_over_lines | {"coupling": (":OUTP:PAIR SER",)}
+
+    def split(self, data: bytes, serial: bool) -> tuple[list[bytes], bytes]:
+        return super().split(data, serial=False)
+
+    def reset(self) -> None:
+        for channel in self.channels:
+            channel.over_voltage.high = channel.over_voltage.default = (
+                channel.voltage.high / 1.05 * 1.1
+            )
+            channel.over_current.high = channel.over_current.default = 3.3
+        super().reset()
+
+    def commands(self) -> Commands:
+        return super().commands() | self.pairing(1, 2)
 
 
 class SiglentSpd3303x(_NamedChannels):
@@ -119,6 +156,11 @@ class SiglentSpd3303x(_NamedChannels):
     armed_at_reset = False
     number_form = "%.3f"
     tracking = 1  # 1 independent, 2 parallel, 3 series
+    left_over_lines: ClassVar[Lines] = {"coupling": ("OUTP:TRACK 1",)}
+
+    def _track(self, mode: str) -> None:
+        self.tracking = (1, 3, 2)[round(scpi.number(mode, "", 0, 2))]
+        self.couple(1, len(self.channels), self.tracking != 1)
 
     def calls(self, message: str) -> Iterable[Call]:
         if message != message.strip():
@@ -141,6 +183,7 @@ class SiglentSpd3303x(_NamedChannels):
             **self.setpoints_under("CH", 2),
             **self.meters("POWEr"),
             "OUTPut": self.on_channel(Channel.switch, 1, 1),
+            "OUTPut:TRACK": Command(self._track, 1, 1),
             "SYSTem:STATus?": Command(lambda: f"0x{self.status_word():04x}"),
             "SYSTem:ERRor?": Command(next_error),
         }
@@ -157,6 +200,7 @@ class SiglentSpd1305x(SiglentSpd3303x):
     other_channels = ()
     armed_at_reset = True
     tracking = 0
+    left_over_lines = {"settings": ("OVP 5",)}
 
     def commands(self) -> Commands:
         return {
@@ -185,6 +229,7 @@ class Hmp4040(Firmware):
     compound = False
     number_form = "%.4f"
     highest_trip_v = 32.5
+    left_over_lines = {"settings": ("INST:NSEL {n}", "FUSE ON", "VOLT:PROT:LEV 5", "INST:NSEL 4")}
 
     def reset(self) -> None:
         self.master = False
@@ -197,7 +242,7 @@ class Hmp4040(Firmware):
     def _energise(self) -> None:
         for channel in self.channels:
             live = self.master and channel in self.armed and not channel.stage.tripped
-            if live != channel.stage.on:
+            if live != channel.stage.is_programmed_on:
                 channel.stage.switch(live)
 
     def _arm(self, channel: Channel, state: str) -> None:
@@ -207,6 +252,17 @@ class Hmp4040(Firmware):
     def _switch_master(self, _: Channel, state: str) -> None:
         self.master = scpi.boolean(state)
         self._energise()
+
+    def press_on(self, channel: Channel) -> None:
+        self._switch_both(channel, "ON")
+
+    def refresh(self) -> None:
+        """The electronic fuse acts on entering constant current."""
+        for channel in self.channels:
+            if channel.current_armed and channel.stage.mode == "cc":
+                channel.stage.tripped = "current"
+                channel.stage.switch(False)
+        super().refresh()
 
     def press_off(self) -> None:
         self._switch_master(self.selected, "OFF")
@@ -231,6 +287,7 @@ class Hmp4040(Firmware):
             **regulation_queries(self),
             "VOLTage:PROTection:TRIPped?": self.trip_query("voltage"),
             "VOLTage:PROTection:CLEar": self.on_channel(Channel.clear_trip),
+            **self.switch("FUSE[:STATe]", Channel.arm_current, lambda c: c.current_armed),
             "FUSE:TRIPped?": self.trip_query("current"),
             "APPLy": self.on_channel(Channel.set_both, 1, 2),
             "SYSTem:REMote": inert(),

@@ -5,6 +5,8 @@ from pvemu_sim.supplies.firmware import OVER_CURRENT, Commands, Firmware
 
 
 class Generic(Firmware):
+    left_over_lines = {"settings": ("VOLT:PROT 15", "VOLT:PROT:STAT OFF")}
+
     def commands(self) -> Commands:
         def applied(channel: Channel) -> str:
             return ",".join(

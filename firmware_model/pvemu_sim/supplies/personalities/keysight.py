@@ -32,6 +32,11 @@ class E36313a(ChannelList):
     first_channel: ClassVar[tuple[float, float] | None] = (6.18, 10.3)
     other_channels: ClassVar[tuple[None, ...]] = (None, None)
     number_form = "%+.8E"
+    left_over_lines = {
+        "settings": ("CURR:PROT:STAT 1,(@{n})", "VOLT:PROT 5,(@{n})"),
+        "coupling": ("OUTP:PAIR PAR",),
+        "delay": ("OUTP:DEL:RISE 5,(@{n})", "OUTP:DEL:FALL 5,(@{n})"),
+    }
 
     def reset(self) -> None:
         for channel in self.channels:
@@ -43,7 +48,8 @@ class E36313a(ChannelList):
             **self.common(),
             **self.selection(),
             **self.setpoints(),
-            **self.output(),
+            **self.delays("OUTPut:DELay:RISE", "OUTPut:DELay:FALL"),
+            **(self.pairing(2, 3) if self.other_channels else {}),
             **self.protection(),
             **self.meters(power=""),
             **regulation_queries(self),
@@ -61,6 +67,7 @@ class E36232a(E36313a):
     }
     first_channel = None
     other_channels = ()
+    left_over_lines = E36313a.left_over_lines | {"coupling": ()}
     armed_at_reset = False
 
     def commands(self) -> Commands:
@@ -81,6 +88,9 @@ class SystemSupply(Firmware):
     def press_off(self) -> None:
         self._programmed_on.clear()
         super().press_off()
+
+    def press_on(self, channel: Channel) -> None:
+        self.program_output(channel, "ON")
 
     def press_local(self) -> None:
         self._remote_state = "LOC"
@@ -125,6 +135,7 @@ class N5767a(SystemSupply):
         "command_time_s": 0.03,
         "measure_time_s": 0.055,
     }
+    left_over_lines = {"settings": ("VOLT 12", "VOLT:LIM:LOW 10", "CURR:PROT:STAT ON")}
 
     def reset(self) -> None:
         channel = self.channels[0]

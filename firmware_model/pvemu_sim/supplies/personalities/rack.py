@@ -1,15 +1,25 @@
 """Rack supplies: TDK-Lambda Genesys over LAN, EA and Magna-Power."""
 
 import math
+import re
+from collections.abc import Iterable
+from typing import Any, ClassVar
 
 from pvemu_sim.supplies import scpi
-from pvemu_sim.supplies.channel import Channel, Level
-from pvemu_sim.supplies.firmware import OUTPUT, OVER_CURRENT, OVER_VOLTAGE, Commands, Firmware
-from pvemu_sim.supplies.scpi import Command, ScpiError
+from pvemu_sim.supplies.channel import Channel, Level, inert
+from pvemu_sim.supplies.firmware import (
+    OUTPUT,
+    OVER_CURRENT,
+    OVER_VOLTAGE,
+    Commands,
+    Firmware,
+    Lines,
+)
+from pvemu_sim.supplies.scpi import Call, Command, ScpiError
 
 
 class GenesysLan(Firmware):
-    spec_keys = {
+    spec_keys: ClassVar[dict[str, Any]] = {
         "identity": "LAMBDA,GEN60-25-LAN,S/N:000001,REV:1U1K:5.1.2-LAN:3.1.2.3",
         "max_voltage_v": 60.0,
         "max_current_a": 25.0,
@@ -22,6 +32,9 @@ class GenesysLan(Firmware):
     }
     compound = False
     number_form = "%06.3f"
+    left_over_lines: ClassVar[Lines] = {
+        "settings": ("VOLT 12", "VOLT:LIM:LOW 10", "CURR:PROT:STAT ON")
+    }
     _queues_errors = False
 
     def reset(self) -> None:
@@ -48,6 +61,70 @@ class GenesysLan(Firmware):
         }
 
 
+class ZPlus(GenesysLan):
+    """As a Z36-24 was found to behave. On a serial line it hears nothing until it is selected."""
+
+    spec_keys = GenesysLan.spec_keys | {
+        "identity": "TDK-LAMBDA,Z36-24,000A000-0001,2.231",
+        "max_voltage_v": 37.8,
+        "max_current_a": 25.2,
+        "current_step_a": 0.001,
+        "command_time_s": 0.012,
+        "measure_time_s": 0.012,
+        "reading_refresh_s": 0.21,
+        "baud_rate": 9600,
+    }
+    serial_only = True
+    reply_end = b"\r\n"
+    number_form = "%07.4f"
+    questionable_bits = {"voltage": 16, "current": 8}
+    left_over_lines = {
+        "settings": (
+            "INST:NSEL 6",
+            "VOLT 12",
+            "VOLT:PROT:LOW 10",
+            "OUTP:PROT:FOLD CC",
+            "INST:NSEL 1",
+        )
+    }
+
+    def reset(self) -> None:
+        self._is_selected = False
+        channel = self.channels[0]
+        channel.over_voltage.low, channel.over_voltage.high = 2.0, 40.0
+        channel.over_voltage.default = 40.0
+        super().reset()
+
+    def calls(self, message: str) -> Iterable[Call]:
+        if selection := re.fullmatch(r"INST:NSEL 0?(\d{1,2})", message.strip().upper()):
+            self._is_selected = int(selection[1]) == (self.spec.address or 6)
+            return ()
+        return super().calls(message) if self._is_selected else ()
+
+    def flag(self, state: bool) -> str:
+        return str(int(state))
+
+    def _fold(self, channel: Channel, mode: str) -> None:
+        channel.arm_current("OFF" if mode.upper() in ("OFF", "0") else "ON")
+
+    def commands(self) -> Commands:
+        return {
+            **self.common(),
+            **self.setpoints(),
+            **self.output(),
+            **self.meters(),
+            **self.level(OVER_VOLTAGE, lambda channel: channel.over_voltage),
+            **self.level("[SOURce:]VOLTage:PROTection:LOW", lambda channel: channel.under_voltage),
+            "OUTPut:PROTection:FOLDback": self.on_channel(self._fold, 1, 1),
+            "OUTPut:PROTection:FOLDback?": self.on_channel(
+                lambda channel: "CC" if channel.current_armed else "OFF"
+            ),
+            "OUTPut:MODE?": self.on_channel(genesys_mode),
+            "SYSTem:ERRor:ENABle": super().commands()["SYSTem:ERRor:ENABle"],
+            "SYSTem:REMote": inert(1),
+        }
+
+
 def genesys_mode(channel: Channel) -> str:
     return {"off": "OFF", "cc": "CC"}.get(channel.stage.mode, "CV")
 
@@ -69,6 +146,9 @@ class EaPsi(Firmware):
     }
     operation_bits = {"cv": 256, "cc": 512}
     questionable_bits = {"voltage": 1, "current": 2}
+    left_over_lines = {
+        "settings": ("SYST:LOCK ON", "POW 5", "POW:LIM:HIGH 900", "CURR:PROT 0.5", "SYST:LOCK OFF")
+    }
     _NOMINAL = 1.02  # setpoints go this far past the rating
     _POWER_W = 1500.0
 
@@ -80,7 +160,13 @@ class EaPsi(Firmware):
         self.sink_current = Level("A", self.spec.max_current_a, 0.0, self._sink)
         self._monitor = Level("", 36000, 5.0, self._watch)
         self._monitor.low = 1
+        channel = self.channels[0]
+        self._voltage_limit = Level("V", channel.voltage.high, channel.voltage.high, lambda: None)
+        self._current_limit = Level("A", channel.current.high, channel.current.high, lambda: None)
+        channel.voltage.conflicts = lambda volts: volts > self._voltage_limit.value
+        channel.current.conflicts = lambda amps: amps > self._current_limit.value
         super().reset()
+        channel.arm_current("ON")  # it has no switch
 
     def number(self, value: float, unit: str) -> str:
         return f"{value:.2f} {unit}".strip()
@@ -135,6 +221,8 @@ class EaPsi(Firmware):
             "POWer:STAGe:AFTer:REMote": Command(self._after_remote, 1, 1),
         }
         settings |= self.level("[SOURce:]POWer:LIMit:HIGH", lambda _: self._power_limit)
+        settings |= self.level("[SOURce:]VOLTage:LIMit:HIGH", lambda _: self._voltage_limit)
+        settings |= self.level("[SOURce:]CURRent:LIMit:HIGH", lambda _: self._current_limit)
         if "PSB" in self.spec.identity:
             settings |= self.level("SINK:CURRent", lambda _: self.sink_current)
         table = self.common()
@@ -178,12 +266,14 @@ class MagnaPower(Firmware):
     }
     reply_end = b"\r\n"
     number_form = "%.3f"
+    left_over_lines = {"settings": ("CURR:PROT 0.5", "VOLT:PROT 15")}
 
     def reset(self) -> None:
         self._source = 0
         channel = self.channels[0]
         channel.voltage.conflicts = channel.current.conflicts = lambda _: self._source != 3
         super().reset()
+        channel.arm_current("ON")  # it has no switch
 
     def press_local(self) -> None:
         super().press_local()

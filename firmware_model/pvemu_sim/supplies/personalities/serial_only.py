@@ -25,10 +25,15 @@ class OwonSpe(Firmware):
         "measure_time_s": 0.03,
     }
     serial_only = True
+    has_error_queue = False
     compound = False
     number_form = "%.3f"
+    left_over_lines = {"settings": ("CURR:LIM 0.5", "VOLT:LIM 15")}
 
     def reset(self) -> None:
+        channel = self.channels[0]
+        if "KIPRIM" in self.spec.identity:  # as one owner found
+            channel.voltage.conflicts = lambda volts: volts > max(0, channel.over_voltage.value - 1)
         super().reset()
         self.selected.arm_current("ON")
 
@@ -72,8 +77,10 @@ class GenesysSerial(GenesysLan):
         "baud_rate": 9600,
     }
     serial_only = True
+    has_error_queue = False
     line_end = reply_end = b"\r"
-    _ADDRESS, _LONGEST_NUMBER = 6, 12
+    left_over_lines = {"settings": ("ADR 6", "PV 12", "UVL 10", "FLD ON", "ADR 1")}
+    _LONGEST_NUMBER = 12
 
     def reset(self) -> None:
         self._addressed, self._remote_state = False, "LOC"
@@ -89,7 +96,8 @@ class GenesysSerial(GenesysLan):
     def calls(self, message: str) -> Iterable[Call]:
         words = message.upper().split()
         if words[:1] == ["ADR"]:
-            self._addressed = words[1:] in ([str(self._ADDRESS)], [f"0{self._ADDRESS}"])
+            address = 6 if self.spec.address is None else self.spec.address
+            self._addressed = words[1:] in ([str(address)], [f"0{address}"])
         if not self._addressed:
             return
         if any(len(word) > self._LONGEST_NUMBER for word in words[1:]):
@@ -143,8 +151,10 @@ class Korad(Firmware):
         "baud_rate": 9600,
     }
     serial_only = True
+    has_error_queue = False
     reply_end = b""
     least_gap_s = 0.04
+    left_over_lines = {"settings": ("OCP1",)}
     armed_at_reset = False
     _MESSAGE = re.compile(
         rb"\*IDN\?|STATUS\?|[VI](?:SET|OUT)1\?|VSET1:\d\d\.\d\d|ISET1:\d\.\d{3}|(?:OUT|OVP|OCP)[01]"

@@ -41,6 +41,15 @@ class E4360(ChannelList, SystemSupply):
         "measure_time_s": 0.02,
     }
     other_channels = (None,)
+    left_over_lines = {
+        "settings": (
+            "MEM:TABL:SEL PVEMU{n}A",
+            "MEM:TABL:VOLT 0,5,6",
+            "MEM:TABL:CURR 0.5,0.4,0",
+            "CURR:TABL:NAME PVEMU{n}A,(@{n})",
+            "CURR:MODE TABL,(@{n})",
+        )
+    }
     _LEAST_OHM, _MOST_W, _MOST_VALUES_A_LINE = 0.25, 510.0, 100
 
     def reset(self) -> None:
@@ -168,6 +177,7 @@ class N8957apv(SystemSupply):
     }
     operation_bits = {"cv": 1, "cc": 2, "off": 4}
     questionable_bits = {**SystemSupply.questionable_bits, "watchdog": 2048}
+    left_over_lines = {"settings": ("SAS:MODE TABL", "SAS:SCAL:CURR 70", "SAS:SCAL:VOLT 90")}
 
     def reset(self) -> None:
         self._mode, self._running = "FIX", ""
@@ -281,6 +291,7 @@ class Chroma(Firmware):
         "measure_time_s": 0.01,
     }
     number_form = "%.6e"
+    left_over_lines = {"settings": ("SOUR:VOLT:PROT:HIGH 100", "SAS:VOC 90", "SAS:VMP 80")}
     _POINTS = 256
 
     def reset(self) -> None:
@@ -318,6 +329,11 @@ class Chroma(Firmware):
             ]
         )
 
+    def _retrigger(self) -> None:
+        if not self.selected.stage.is_programmed_on:  # the manual has it for a running output only
+            raise ScpiError(-221)
+        self._trigger()
+
     def _switch(self, state: str) -> None:
         if scpi.boolean(state) and self._mode == "SAS":
             self._trigger()
@@ -334,7 +350,7 @@ class Chroma(Firmware):
             "OUTPut:STATus?": Command(lambda: "ON" if self.selected.stage.on else "OFF"),
             "OUTPut:MODE": Command(self._set_mode, 1, 1),
             "OUTPut:MODE?": Command(lambda: self._mode),
-            "TRIG": Command(self._trigger),
+            "TRIG": Command(self._retrigger),
         }
         for name in self._four:
             table |= self.level(f"SAS:{name}", lambda _, name=name: self._four[name])  # type: ignore[misc]

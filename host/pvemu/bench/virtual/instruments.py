@@ -41,7 +41,7 @@ class VirtualInstruments:
                 timeout_s = None if self._clock.simulated else source.address.timeout_s
                 loads[each.settings.supply.channel] = device.load_for_supply(timeout_s)
         virtual = source.settings.virtual
-        self.supplies.append(virtual.device(loads))
+        self.supplies.append(virtual.device(loads, source.settings.supply.address))
         return self._link(self.supplies[-1], source.address.timeout_s, virtual.is_serial)
 
     def meter_link(self, timeout_s: float) -> Link:

@@ -55,8 +55,10 @@ class VirtualSettings(Schema):
     def is_serial(self) -> bool:
         return self.link == "pty" if self.link else MODELS[self.supply.model].serial_only
 
-    def device(self, loads: Mapping[int, Load]) -> Device:
+    def device(self, loads: Mapping[int, Load], address: int | None = None) -> Device:
         """With these loads on the channels that it has."""
         channels = 1 + len(MODELS[self.supply.model].other_channels)
         present = {channel: load for channel, load in loads.items() if channel <= channels}
-        return Device(self.supply, present, self.seed, self.faults)
+        is_own = address is None or self.supply.address is not None
+        spec = self.supply if is_own else self.supply.model_copy(update={"address": address})
+        return Device(spec, present, self.seed, self.faults)

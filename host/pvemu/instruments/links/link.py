@@ -28,6 +28,7 @@ class Link(ABC):
     resource: str
     timeout_s: float
     is_serial: bool
+    speaker: object = None  # the session whose unit was addressed last
 
     @abstractmethod
     def open(self, baud_rate: int) -> None: ...

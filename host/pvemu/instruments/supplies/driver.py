@@ -8,11 +8,12 @@ from typing import NamedTuple, TypeVar
 
 from pvemu.errors import BenchFault, InputError
 from pvemu.instruments import replies
-from pvemu.instruments.dialect import ChannelRating, Flag, Model, Variant
+from pvemu.instruments.dialect import ChannelRating, Flag, Model, ReadBack, Setting
 from pvemu.instruments.session import Session
 
 T = TypeVar("T")
 _MOST_ERRORS = 32
+_TRIAL_WATCHDOG_S = 10
 _PLAUSIBLE = 1.5  # of the rating; a reading beyond it is corrupt, whatever it looks like
 
 
@@ -38,14 +39,11 @@ class Supply:
     ) -> None:
         """`wanted_v` is the highest voltage that it will be asked for, and chooses its range."""
         self._stated_rating, self._wanted_v = stated_rating, wanted_v
-        variants = (
-            v for v in session.dialect.variants if re.search(v.match, session.identity, re.I)
-        )
-        self._variant = next(variants, Variant(match=""))
+        self.variant = session.dialect.variant_for(session.identity)
         self._select_range: tuple[str, ...] = ()
-        session.gap_s = max(session.gap_s, self._variant.gap_s)
+        session.gap_s = max(session.gap_s, self.variant.gap_s)
         self.session, self.channel, self.dialect = session, channel, session.dialect
-        self._commands, self._numbers = self.dialect.commands, self.dialect.numbers
+        self._commands, self._numbers = self.dialect.commands, session.numbers
         self._filled: dict[str, str] = {}
         self._select = self._commands.select and self.fill(self._commands.select)
         # Filled in once, since every tick sends them.
@@ -54,9 +52,11 @@ class Supply:
         self._measure_voltage = self.fill(self._commands.measure_voltage or "")
         self._measure_current = self.fill(self._commands.measure_current or "")
         self._length = self.dialect.link.reading_length
-        self.rating = Rating(math.inf, math.inf)
+        self.rating = self.nominal = Rating(math.inf, math.inf)
         self.model: Model | None = None
         self.unknown_queries: set[str] = set()  # optional ones that this unit does not answer
+        self.lowered_by: list[str] = []  # its own settings that take from its rating
+        self.has_watchdog = bool(self._commands.watchdog_on)
 
     def fill(self, template: str, **values: str) -> str:
         text = self._filled.get(template)
@@ -110,7 +110,7 @@ class Supply:
         name = self.ask(commands.model, str.strip) if commands.model else identity
         self.model = next((m for m in self.dialect.models if re.search(m.match, name, re.I)), None)
         stated = re.search(self.dialect.identity, identity, re.IGNORECASE)
-        if ranges := self._variant.ranges:
+        if ranges := self.variant.ranges:
             chosen = next((each for each in ranges if each.voltage_v >= self._wanted_v), ranges[-1])
             self.rating, self._select_range = _rating(chosen), chosen.select
         elif self.model:
@@ -122,11 +122,13 @@ class Supply:
             self.rating = _rating(self.model.channels[index])
             self.session.gap_s = max(self.session.gap_s, self.model.gap_s)
         elif stated and stated.groupdict().get("voltage_v"):
-            self.rating = Rating(float(stated["voltage_v"]), float(stated["current_a"]))
+            power_w = 1000 * float(stated.groupdict().get("power_kw") or math.inf)
+            self.rating = Rating(float(stated["voltage_v"]), float(stated["current_a"]), power_w)
         elif commands.max_voltage:
             self.select()
             self.send(commands.before_rating)
-            queries = filter(None, (commands.max_voltage, commands.max_current, commands.max_power))
+            max_power = self.variant.max_power or commands.max_power
+            queries = filter(None, (commands.max_voltage, commands.max_current, max_power))
             self.rating = Rating(*(self.ask(query, replies.number) for query in queries))
         elif not self._stated_rating:
             raise InputError(
@@ -135,9 +137,19 @@ class Supply:
             )
         if self._stated_rating:
             self.rating = Rating(*map(min, self.rating, _rating(self._stated_rating)))
-        if commands.power_limit and self.session.knows(commands.power_limit, replies.number):
-            limit_w = self.ask(commands.power_limit, replies.number)
-            self.rating = self.rating._replace(power_w=min(self.rating.power_w, limit_w))
+        self.nominal = self.rating
+        self._keep_to_own_limits()
+
+    def _keep_to_own_limits(self) -> None:
+        """Someone set them to protect something, so they are obeyed and not raised."""
+        commands = self._commands
+        queries = commands.voltage_limit, commands.current_limit, commands.power_limit
+        for query, key, unit in zip(queries, Rating._fields, "VAW", strict=True):
+            if query and self.session.knows(self.fill(query), replies.limit):
+                limit = self.ask(query, replies.limit)
+                if limit < getattr(self.rating, key):
+                    self.rating = self.rating._replace(**{key: limit})
+                    self.lowered_by.append(f"{self.fill(query)} gives {limit:g} {unit}")
 
     def take_control(self) -> None:
         for command in self._commands.remote:
@@ -159,18 +171,20 @@ class Supply:
         for question in commands.forbidden:
             if self.flag(question):
                 raise BenchFault(f"the supply cannot be used as it is: {question.meaning}")
-        self.send((*self._select_range, *commands.prepare, *self._variant.prepare))
-        if commands.set_power:
-            self.send([commands.set_power], value=decimal(min(power_w, self.rating.power_w), 0))
-        if commands.set_current_trip:  # constant current is normal here, and must not trip
-            self.send([commands.set_current_trip], value=self.amps(self.rating.current_a))
+        self.send((*self._select_range, *commands.prepare, *self.variant.prepare))
+        if set_power := self.variant.set_power or commands.set_power:
+            self.send([set_power], value=decimal(min(power_w, self.rating.power_w), 0))
 
     def find_unknown_queries(self) -> None:
         """It leaves errors in the queue."""
         commands = self._commands
+        questions: list[ReadBack | Setting] = [*commands.read_back, *commands.settings]
+        questions += self.variant.settings
         parsers: dict[str, Callable[[str], object]] = {
-            each.query: replies.word for each in commands.read_back if each.optional
+            each.query: replies.word for each in questions if each.optional
         }
+        for query in filter(None, (commands.get_current_trip, commands.min_protect)):
+            parsers[query] = replies.number
         for question in filter(None, (commands.protect_state, *commands.trips)):
             if question.optional:
                 parsers[question.query] = partial(self._parse_flag, question)
@@ -184,7 +198,10 @@ class Supply:
         commands = self._commands
         if not commands.protect:
             return None
-        if voltage_v < (least_v := self._variant.least_protect_v):
+        least_v = self.variant.least_protect_v
+        if commands.min_protect and commands.min_protect not in self.unknown_queries:
+            least_v = self.ask(commands.min_protect, replies.number)
+        if voltage_v < least_v:
             raise InputError(
                 f"limits.voltage_v is {voltage_v:g} V, but this supply's over-voltage trip cannot "
                 f"be set below {least_v:g} V"
@@ -192,7 +209,7 @@ class Supply:
         if commands.max_protect:
             # Just under the maximum, which the instrument may have rounded up in its reply.
             return min(voltage_v, 0.999 * self.ask(commands.max_protect, replies.number))
-        return min(voltage_v, self._numbers.protect_range * self.rating.voltage_v)
+        return min(voltage_v, self._numbers.protect_range * self.nominal.voltage_v)
 
     def protect(self, level_v: float) -> None:
         commands, state = self._commands, self._commands.protect_state
@@ -212,10 +229,16 @@ class Supply:
             return "is switched off, although it was switched on"
         return None
 
+    def can_verify_protection(self) -> bool:
+        state = self._commands.protect_state
+        return bool(self._commands.get_protect) and not (
+            state.query in self.unknown_queries if state else self._commands.protect_on
+        )
+
     def wrong_settings(self) -> list[str]:
         """Of its mode and remote control."""
         wrong = []
-        for each in (*self._commands.read_back, *self._variant.read_back):
+        for each in (*self._commands.read_back, *self.variant.read_back):
             if each.query not in self.unknown_queries:
                 self.select()
                 reply = self.ask(each.query, replies.word)
@@ -223,11 +246,25 @@ class Supply:
                     wrong.append(f"{each.meaning} ({self.fill(each.query)} gives {reply})")
         return wrong
 
+    def try_watchdog(self) -> None:
+        """With an empty error queue. Not every model of a family has one."""
+        if self.has_watchdog:
+            self.arm_watchdog(_TRIAL_WATCHDOG_S)
+            is_refused = bool(self.errors())
+            self.disarm_watchdog()
+            if is_refused:
+                self.has_watchdog = False
+                self.errors()
+
     def arm_watchdog(self, timeout_s: float) -> None:
-        self.send(self._commands.watchdog_on, seconds=str(math.ceil(timeout_s)))
+        seconds = min(math.ceil(timeout_s), self._numbers.longest_watchdog_s)
+        if self.has_watchdog:
+            times = {"seconds": str(seconds), "milliseconds": str(1000 * seconds)}
+            self.send(self._commands.watchdog_on, True, **times)
 
     def disarm_watchdog(self) -> None:
-        self.send(self._commands.watchdog_off, repeatable=False)
+        if self.has_watchdog:
+            self.send(self._commands.watchdog_off, repeatable=False)
 
     def set_voltage(self, text: str) -> None:
         self._set(self._set_voltage.replace("{value}", text))
@@ -260,11 +297,11 @@ class Supply:
         return voltage_v, current_a
 
     def _voltage(self, reply: str) -> float:
-        return _within(replies.number(reply), _PLAUSIBLE * self.rating.voltage_v)
+        return _within(replies.number(reply), _PLAUSIBLE * self.nominal.voltage_v)
 
     def _current(self, reply: str) -> float:
         # A capacitor's discharge can be far beyond the rating.
-        return _within(replies.number(reply), 100 * self.rating.current_a)
+        return _within(replies.number(reply), 100 * self.nominal.current_a)
 
     def _both(self, reply: str) -> tuple[float, float]:
         fields = re.split(r"\s*,\s*" if "," in reply else r"\s+", reply.strip())

@@ -7,6 +7,7 @@ from pvemu.instruments.clock import Clock
 from pvemu.instruments.dialect import Dialect, built_in, built_in_names
 from pvemu.instruments.links.link import Link, LinkError
 from pvemu.instruments.session import Session
+from pvemu.instruments.sessions import make_session
 
 GENERIC = "generic"
 _PROBE_TIMEOUT_S = 0.5
@@ -24,7 +25,7 @@ def connect(
     is_picked = dialect is None
     if dialect is None:
         dialect, baud_rate = _pick(link, clock, baud_rate, address)
-    session = Session(link, clock, dialect, baud_rate, address)
+    session = make_session(link, clock, dialect, baud_rate, address)
     identity = session.identify()
     if dialect.name != GENERIC and dialect.recognises(identity):
         return session
@@ -46,29 +47,37 @@ def connect(
     return session
 
 
+def _rank(dialect: Dialect, end: str) -> tuple[bool, ...]:
+    """Plain probes that end in a line feed go first: the others could leave half a line behind."""
+    return dialect.link.protocol != "text", "\n" not in end, bool(dialect.commands.greet)
+
+
 def _pick(
     link: Link, clock: Clock, baud_rate: int | None, address: int | None
 ) -> tuple[Dialect, int]:
-    probes: dict[tuple[str, str, int], Dialect] = {}
+    probes: dict[tuple[tuple[str, ...], str, int], Dialect] = {}
     for name in (GENERIC, *built_in_names()) if link.is_serial else (GENERIC,):
         dialect = built_in(name)
         framing, rate = dialect.link, baud_rate or dialect.link.baud_rate
         end: str = framing.serial_write_end or framing.write_end
-        probes.setdefault((dialect.commands.identify, end, rate), dialect)
+        probes.setdefault(
+            ((*dialect.commands.greet, dialect.commands.identify), end, rate), dialect
+        )
 
     failures: list[LinkError] = []
     with link.waiting_at_most(_PROBE_TIMEOUT_S if link.is_serial else link.timeout_s):
-        # Those that end in a line feed go first: the others could leave half a line behind.
-        for (_, end, rate), dialect in sorted(probes.items(), key=lambda p: "\n" not in p[0][1]):
+        for (_, end, rate), dialect in sorted(probes.items(), key=lambda p: _rank(p[1], p[0][1])):
             try:
                 if failures and end:
                     link.write(end.encode())  # ends whatever the last probe left unfinished
-                identity = Session(link, clock, dialect, rate, address).identify()
+                identity = make_session(link, clock, dialect, rate, address).identify()
             except LinkError as failure:
                 failures.append(failure)
                 continue
             if found := _recognised(identity):
                 return found, rate
+            if dialect.link.protocol != "text":  # a frame with the right checksum is no accident
+                raise InputError(f"{link.resource} is {identity}, a model that no driver knows")
             if (
                 identity.isprintable()
                 and identity.isascii()

@@ -63,7 +63,8 @@ class Uploader:
         assert supply.dialect.native is not None
         self._supply, self._native = supply, supply.dialect.native
         self._slots = [supply.fill(slot) for slot in self._native.slots]
-        self._entered = False
+        self._entered = self._is_on = False
+        self._values: dict[str, str] = {}
         self.draws_own_curve = self._native.kind == "four-point"
 
     def shape(self, table: Table, vmp_v: float) -> Points:
@@ -94,7 +95,13 @@ class Uploader:
 
     def start_afresh(self) -> None:
         """The instrument has been taken out of its curve mode, or may have been."""
-        self._entered = False
+        self._entered = self._is_on = False
+
+    def note_switched_on(self) -> None:
+        self._is_on = True
+        if self._native.activate_needs_output:
+            self._supply.send(self._native.activate, True, **self._values)
+            self._check_errors()
 
     def upload(self, table: Table, vmp_v: float, shape: Points) -> None:
         """Load the idle slot and swap to it. A refused curve would leave the old one running."""
@@ -120,9 +127,18 @@ class Uploader:
             if (stored := supply.ask(query, replies.number, **values)) != count:
                 causes = "; ".join(supply.errors())
                 raise BenchFault(f"the supply holds {stored:g} of {count} table points. {causes}")
+        is_tentative = native.activate_needs_output and not self._is_on
+        if is_tentative:
+            self._check_errors()
         supply.send(native.activate + (() if self._entered else native.enter), True, **values)
-        self._entered = True
-        if errors := supply.errors():
+        self._entered, self._values = True, values
+        if is_tentative:  # it may be refused now, and is sent again once the output is on
+            supply.errors()
+        else:
+            self._check_errors()
+
+    def _check_errors(self) -> None:
+        if errors := self._supply.errors():
             raise BenchFault(f"the supply refused a curve: {'; '.join(errors)}")
 
     @staticmethod

@@ -1,0 +1,164 @@
+"""Qualifying a supply into one file, and replaying such a file against today's driver."""
+
+import platform
+import tempfile
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel
+
+from pvemu import __version__
+from pvemu.bench.commission import commission
+from pvemu.bench.config import Bench, merged, parse_bench
+from pvemu.bench.connect import reserve_channels
+from pvemu.bench.off_notice import OffNotice
+from pvemu.bench.qualification.conformance import Check, check_conformance
+from pvemu.bench.virtual.settings import VIRTUAL
+from pvemu.errors import BenchFault, InputError, located
+from pvemu.instruments.dialect import Dialect, built_in_names
+from pvemu.instruments.links.replay import ReplayLink
+from pvemu.results.stored import read_json
+from pvemu.scenario.settings import ProfileSettings
+from pvemu.schema import parse
+from pvemu_sim.devices.loads import Resistor
+
+_MOST_BYTES = 64 << 20
+_CURVE_ERROR = 0.03
+_REPLAYED_TABLES = {"module", "array", "supply", "limits", "profile"}
+NOT_TRIED = "that the over-voltage trip and the watchdog act, nor how accurate the readings are"
+
+
+class Qualification(BaseModel):
+    format_version: Literal[1] = 1
+    pvemu_version: str
+    started: str
+    system: str
+    virtual: bool
+    bench: dict[str, Any]
+    dialect: dict[str, Any] | None = None  # of a driver that is not built in
+    passed: bool = False
+    stopped_by: str = ""
+    checks: list[Check] = []
+    not_tried: str = NOT_TRIED
+    timing: dict[str, Any] = {}  # as `pvemu check --energise --json` gives it
+    transcript: list[str] = []
+    timing_transcript: list[str] = []
+
+
+def steady_bench(bench: Bench) -> Bench:
+    """Its one input, held at the brightest moment of its profile. A virtual one gets a resistor."""
+    if bench.is_ideal:
+        raise InputError("the ideal source has no supply to qualify; name one with --resource")
+    if len(bench.inputs) > 1:
+        raise InputError(f"{bench.path}: qualify takes a bench with one input")
+    (source,), (timeline,) = bench.inputs, bench.timelines()
+    brightest = max(timeline.sample_frames(), key=lambda frame: frame.pmp_w)
+    if brightest.pmp_w <= 0:
+        raise InputError(f"{bench.path}: profile: it has no light")
+    profile = ProfileSettings(
+        irradiance_w_m2=brightest.irradiance_w_m2, cell_temp_c=brightest.cell_temp_c
+    )
+    resistor = Resistor(resistance_ohm=brightest.vmp_v**2 / brightest.pmp_w)
+    virtual = source.settings.virtual.model_copy(update={"load": resistor})
+    settings = source.settings.model_copy(update={"profile": profile, "virtual": virtual})
+    source = replace(source, settings=settings)
+    steady = replace(bench, inputs=(source,), meter=None)
+    steady.refuse_past_limits(steady.timelines())
+    return steady
+
+
+def new_qualification(bench: Bench) -> Qualification:
+    (source,) = bench.inputs
+    keys = source.resolved(bench.loop)
+    keys["profile"] = source.settings.profile.model_dump(exclude_unset=True)
+    keys["supply"].pop("commissioning", None)
+    keys.pop("virtual", None)
+    is_own = source.settings.supply.driver.lower() not in ("auto", *built_in_names())
+    own = source.dialect if is_own else None
+    return Qualification(
+        pvemu_version=__version__,
+        started=datetime.now().astimezone().isoformat(timespec="seconds"),
+        system=f"{platform.system()} {platform.release()}, Python {platform.python_version()}",
+        virtual=source.is_virtual,
+        bench=keys,
+        dialect=own.model_dump(mode="json", exclude_none=True) if own else None,
+    )
+
+
+def qualify(bench: Bench, record: Qualification, say_off: Callable[[], None]) -> None:
+    """It fills in `record` as it goes, which is worth keeping however it ends."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, reserve_channels(bench):
+        first, second = Path(folder, "conformance.txt"), Path(folder, "timing.txt")
+        notice = OffNotice(say_off, lambda: False)
+        try:
+            check_conformance(bench, record.checks, first, [notice.announce_off])
+            if all(check.passed for check in record.checks):
+                notice.note_connecting()
+                record.timing = commission(bench, True, second, say_off)
+                record.checks.append(_judge_loop(record.timing))
+            notice.say_if_due()
+            record.passed = all(check.passed for check in record.checks)
+        except BaseException as failure:
+            record.stopped_by = str(failure) or "interrupted"
+            raise
+        finally:
+            record.transcript, record.timing_transcript = _lines(first), _lines(second)
+
+
+def _judge_loop(timing: dict[str, Any]) -> Check:
+    error = timing["curve_error_rms"]
+    detail = f"{error:.2%} RMS curve error at {timing['loop_rate_hz']:g} Hz"
+    return Check(name="holds the curve", passed=error < _CURVE_ERROR, detail=detail)
+
+
+def _lines(path: Path) -> list[str]:
+    with suppress(OSError):
+        return path.read_text(encoding="utf-8").splitlines()
+    return []
+
+
+def replay(path: Path) -> list[Check]:
+    """The conformance checks, with the recorded replies in place of the supply."""
+    with located(path):
+        record = parse(Qualification, read_json(path, _MOST_BYTES))
+        link = ReplayLink(record.transcript)
+        bench = _recorded_bench(record, path)
+    checks: list[Check] = []
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            check_conformance(bench, checks, stand_in=lambda clock: link)
+        except (BenchFault, InputError) as failure:
+            # No output is behind this, so there is no call for a warning that one may be on.
+            cause = str(failure).partition("THE OUTPUT")[0].strip() or "off was not confirmed"
+            checks.append(Check(name="runs to its end", passed=False, detail=cause))
+    unknown = ", ".join(dict.fromkeys(repr(data)[1:] for data in link.unknown))
+    name = "sends only what the supply was sent"
+    return [*checks, Check(name=name, passed=not unknown, detail=unknown[:300])]
+
+
+def _recorded_bench(record: Qualification, path: Path) -> Bench:
+    """It reads no file and opens no link that the record names."""
+    keys = {key: record.bench[key] for key in record.bench.keys() & _REPLAYED_TABLES}
+    supply = {"resource": VIRTUAL, "commissioning": None, "visa_library": None}
+    keys = merged(keys, {"supply": supply | ({"driver": "auto"} if record.dialect else {})})
+    keys["virtual"] = {"time": "simulated"}
+    profile, module = keys.get("profile"), keys.get("module")
+    if (
+        str(keys["supply"].get("driver", "auto")).strip().lower() not in ("auto", *built_in_names())
+        or not (isinstance(module, dict) and "file" not in module)
+        or not (isinstance(profile, dict) and set(profile) <= {"irradiance_w_m2", "cell_temp_c"})
+    ):
+        raise InputError("bench: is not as pvemu qualify writes it")
+    with located("bench"):
+        bench = parse_bench(keys, Path(path.name))
+    if not record.dialect:
+        return bench
+    with located("dialect"):
+        return replace(
+            bench, inputs=(replace(bench.inputs[0], dialect=Dialect.parse(record.dialect)),)
+        )

@@ -1,0 +1,143 @@
+"""Every driver, on a supply as its last user left it. Time is simulated."""
+
+from pathlib import Path
+
+import pytest
+
+import pvemu
+from pvemu.bench.config import read_bench
+from pvemu.bench.qualification.conformance import check_conformance
+from pvemu.bench.virtual.simulated import SimulatedLink
+from pvemu_sim.devices.loads import Resistor
+from pvemu_sim.supplies.personalities import MODELS
+from support.benches import make_device, pvemu_json, write_bench
+from support.benches import pvemu as command
+from support.outputs import Simulated, interlocked, raises
+from support.supplies import CHANNELS, DRIVERS, NO_TRIP_QUERY, SERIAL, tables_for
+
+COUPLED = [driver for driver in DRIVERS if MODELS[driver].left_over_lines.get("coupling")]
+RESISTOR = {"kind": "resistor", "resistance_ohm": 12}
+
+
+def left(driver, *kinds):
+    channel = CHANNELS.get(driver, 1)
+    return make_device(Resistor(resistance_ohm=12), channel, model=driver, left_over=kinds)
+
+
+def conformance(device):
+    driver, checks = device.spec.model, []
+
+    def link(clock):
+        device.advance_to(device.time_s + 10)
+        clock.time_s = device.time_s
+        return SimulatedLink(device, clock, 1.0, driver in SERIAL)
+
+    check_conformance(read_bench(Path(write_bench(**tables_for(driver)))), checks, stand_in=link)
+    return checks
+
+
+@pytest.mark.parametrize(
+    "kinds",
+    [(), ("settings",), ("delay",), ("errors",), ("on",), ("settings", "delay", "errors")],
+    ids="+".join,
+)
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_it_conforms_twice_running(driver, kinds):
+    checks = conformance(device := left(driver, *kinds))
+    assert [each for each in checks if not each.passed] == [] and len(checks) >= 8
+    assert not (device.stage.on or device.stage.state.sink_a or device.stage.off_delay_s)
+    assert all(stage is device.stage or not stage.energy_j for stage in device.stages)
+    second = next(each for each in checks if each.name == "connects again")
+    assert "pvemu has" not in second.detail  # nothing is left to change
+
+
+@pytest.mark.parametrize(
+    ("driver", "change"),
+    [
+        ("keysight-n5700", "no low-voltage limit; VOLT:LIM:LOW? gave 10"),
+        ("tdk-genesys-serial", "no trip on constant current; FLD? gave ON"),
+        ("tdk-zplus", "no low-voltage limit"),
+        ("keysight-pv8900", "a current scale of 100 %; SAS:SCAL:CURR? gave 70"),
+        ("itech-it6000c", "source-only operation; CURR:LIM:NEG? gave -2.27"),
+        ("itech-it6000c", "a prompt over-voltage trip"),
+        ("delta-sm", "voltage control over Ethernet; SYSTem:REMote:CV? gave Front"),
+        ("rs-hmp", "no trip on constant current"),
+        *[
+            (driver, "over-current trip from 0.5 to")
+            for driver in ("rigol-dp800", "ea-ps", "magna-power", "aim-tti-cpx", "riden-rd60xx")
+        ],
+    ],
+)
+def test_a_run_says_what_it_changed(driver, change):
+    virtual = {"supply": {"model": driver, "left_over": ["settings"]}}
+    outcome = command("run", write_bench(load=RESISTOR, virtual=virtual, **tables_for(driver)))
+    assert outcome.exit_code == 0 and change in outcome.stderr
+
+
+@pytest.mark.parametrize("driver", sorted(set(DRIVERS) - {"itech-it6000c"}))
+def test_a_clean_supply_needs_no_change(driver):
+    assert "pvemu has" not in conformance(left(driver))[0].detail
+
+
+def test_a_current_trip_above_the_limit_is_left_as_a_safeguard():
+    supply = Simulated("magna-power")
+    supply.channel.over_current.set("2.5")
+    interlocked(supply, on=True)
+    assert supply.stage.trip_current_a == 2.5
+
+
+def test_a_limit_on_the_supply_is_obeyed_and_named():
+    tables = tables_for("delta-sm") | {"array": {"series": 5}, "limits": None}
+    virtual = {"supply": {"model": "delta-sm", "left_over": ["settings"]}}
+    outcome = command("run", write_bench(virtual=virtual, **tables))
+    assert outcome.exit_code == 2 and "SYSTem:LIMits:VOLtage? gives 100 V" in outcome.stderr
+
+
+@pytest.mark.parametrize("driver", COUPLED)
+def test_coupled_channels_are_named_and_no_other_channel_is_touched(driver):
+    device = left(driver, "coupling")
+    for channel in device.firmware.channels:
+        channel.voltage.value = 3.3
+    with pytest.raises(pvemu.BenchFault, match="independent"):
+        conformance(device)
+    assert len(COUPLED) == 5
+    assert {(each.voltage.value, each.stage.energy_j) for each in device.firmware.channels} == {
+        (3.3, 0)
+    }
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_a_latched_trip_is_named_where_the_supply_tells_of_it(driver):
+    device = left(driver, "trip")
+    try:
+        checks = conformance(device)
+    except pvemu.BenchFault as fault:
+        assert driver in NO_TRIP_QUERY or "over-voltage trip" in str(fault)
+        assert not device.stage.energy_j
+    else:  # switching on is how these are reset
+        assert driver in ("korad", "owon-spe", "delta-sm") and all(c.passed for c in checks)
+
+
+@pytest.mark.parametrize("driver", ["generic", "keysight-n5700"])
+def test_scoring_waits_for_a_turn_on_delay(driver):
+    """One reports on only after the delay, and the other at once."""
+    virtual = {"supply": {"model": driver, "turn_on_delay_s": 1.5}}
+    result = pvemu_json("run", write_bench(load=RESISTOR, virtual=virtual, **tables_for(driver)))
+    assert result["valid"] and result["curve_error_max"] < 0.01
+
+
+def test_an_output_that_comes_on_too_late_is_called_off():
+    bench = interlocked(supply := Simulated(turn_on_delay_s=6.0))
+    with raises(pvemu.BenchFault, "...a turn-on delay of over 3 s"):
+        bench.switch_on()
+    supply.wait(10)
+    assert not supply.stage.energy_j
+
+
+def test_the_guards_action_is_seen_during_a_turn_on_delay():
+    bench = interlocked(supply := Simulated(turn_on_delay_s=2.0))
+    supply.before["OUTP ON"] = lambda: setattr(bench.guard, "has_acted", True)
+    with pytest.raises(pvemu.BenchFault, match="guard"):
+        bench.switch_on()
+    supply.wait(10)
+    assert not supply.stage.energy_j

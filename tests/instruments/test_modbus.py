@@ -1,0 +1,71 @@
+"""The Riden's binary protocol."""
+
+from pathlib import Path
+
+import pytest
+from pymodbus.client import ModbusSerialClient
+
+from pvemu.instruments import dialect
+from pvemu_sim.devices.loads import Resistor
+from pvemu_sim.servers import PtyServer
+from support.benches import make_device, pvemu, write_bench
+from support.outputs import Simulated, interlocked
+from support.supplies import tables_for
+
+RIDEN = "riden-rd60xx"
+
+
+def test_another_client_drives_the_virtual_riden():
+    device = make_device(Resistor(resistance_ohm=10), model=RIDEN, command_time_s=0.05)
+    with PtyServer(device) as server, ModbusSerialClient(server.path, timeout=30) as client:
+        for register, value in ((8, 1200), (9, 2000), (18, 1)):
+            assert not client.write_register(register, value).isError()
+        assert client.write_register(8, 9000).exception_code == 3
+        assert client.read_holding_registers(0).registers == [60062]
+        assert client.read_holding_registers(10, count=2).registers == pytest.approx(
+            [1200, 1200], abs=10
+        )
+
+
+@pytest.mark.parametrize(
+    ("model", "frames"),
+    [
+        ("60062", ["0106000807d0", "0106000905dc"]),
+        ("60065", ["010600084e20", "010600093a98"]),
+        ("60125", ["010600084e20", "0106000905dc"]),
+        ("60181", ["0106000807d0", "010600090096"]),
+    ],
+)
+def test_each_model_gets_20_v_and_1500_ma_in_its_own_scale(model, frames):
+    supply = Simulated(RIDEN, identity=model)
+    encode = supply.supply.session.encode
+    assert [encode(text)[:6].hex() for text in ("8V=20", "9A=1.5")] == frames
+    interlocked(supply, on=True)
+    supply.wait()
+    assert (supply.channel.voltage.value, supply.channel.current.value) == (20, 1.5)
+    assert supply.output.measure() == pytest.approx((18, 1.5), abs=0.05)
+
+
+def test_the_checksum_is_that_of_the_modbus_specification():
+    assert Simulated(RIDEN).supply.session.encode("0?").hex() == "010300000001840a"
+
+
+@pytest.mark.parametrize("driver", ["auto", RIDEN])
+def test_a_model_whose_scale_is_not_known_is_refused(driver):
+    virtual = {"supply": {"model": RIDEN, "identity": "60301"}}
+    outcome = pvemu("check", write_bench(virtual=virtual, **tables_for(driver)))
+    assert outcome.exit_code == 2 and "Riden RD60xx,60301" in outcome.stderr
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"18=1"', '"OUTP ON"', "OUTP ON is not a Modbus request"),
+        ('"10V,11A?"', '"10V,900A?"', "reaches past"),
+        ('acknowledge = "OK"', "", "modbus-rtu needs"),
+    ],
+)
+def test_a_wrong_modbus_dialect(old, new, cause):
+    Path("own.toml").write_text((dialect._FOLDER / f"{RIDEN}.toml").read_text().replace(old, new))
+    outcome = pvemu("check", write_bench(**tables_for("own.toml")))
+    assert outcome.exit_code == 2 and cause in outcome.stderr
