@@ -97,17 +97,25 @@ void sim_history_add(sim_history *history, double time_s, double voltage_v, doub
 /* `which` is 0 for the voltage and 1 for the current. */
 double sim_history_mean(const sim_history *history, int which, double start_s, double end_s);
 
+/* A covered module across a supply's terminals, if its curve has points. The curve's currents are
+ * those that it gives, so they are negative. Its second curve is for `span_k` warmer. */
+typedef struct {
+    sim_curve curve;
+    double span_k, warmer_k, surroundings_k, heat_capacity_j_k, cooling_s;
+} sim_dark_module;
+
 /* A supply's power stage. It follows `curve` if that has points. */
 typedef struct {
     double rise_s, fall_s, capacitance_f, bleed_s, sink_a, lead_ohm, small_v, small_a;
     double trip_voltage_v, trip_current_a;
     double time_s, step_s, goal_v, goal_a, reference_v, reference_a;
     double voltage_v, current_a, energy_j; /* at its terminals */
-    double load_v;                         /* at the far end of the leads */
+    double load_v, load_a;                 /* at the far end of the leads */
     int32_t on;
     sim_mode mode;
     sim_trip tripped;
     sim_curve curve;
+    sim_dark_module dark;
     sim_history history; /* kept only if it has a period */
 } sim_stage;
 

@@ -10,6 +10,7 @@
 #define SHORTEST_STEP_S 1e-4
 #define SHORTEST_RINGING_STEP_S 1e-5 /* where an inductor rings with the capacitors */
 #define LONGEST_STEP_S 1.0
+#define STIFF_S 1e7
 #define CHANGE_PER_STEP 0.005 /* of the voltage or the current */
 
 void sim_stage_program(sim_stage *stage, double goal_v, double goal_a)
@@ -31,6 +32,39 @@ void sim_stage_switch(sim_stage *stage, int on)
     }
 }
 
+static double dark_a(sim_dark_module *dark, double voltage_v)
+{
+    const sim_line nothing = {0};
+    double given_a = 0.0;
+    if (dark->curve.points)
+        sim_meet_curve_v(&dark->curve, dark->warmer_k / dark->span_k, &nothing, STIFF_S,
+                         STIFF_S * voltage_v, &given_a);
+    return -given_a;
+}
+
+/* As sim_settle_v. A covered module is before the leads, whose drop is that of the last step. */
+static double settle_v(sim_stage *stage, const sim_line *line, double conductance_s, double source_a)
+{
+    sim_dark_module *dark = &stage->dark;
+    if (!dark->curve.points)
+        return sim_settle_v(line, conductance_s, source_a);
+    const double drop_v = stage->lead_ohm * stage->load_a;
+    sim_line shifted = *line;
+    shifted.offset_a -= line->conductance_s * drop_v;
+    shifted.full_on_v += drop_v;
+    shifted.diode_v += drop_v;
+    double given_a;
+    return sim_meet_curve_v(&dark->curve, dark->warmer_k / dark->span_k, &shifted, conductance_s,
+                            source_a + conductance_s * drop_v, &given_a) -
+           drop_v;
+}
+
+static void warm(sim_dark_module *dark, double power_w, double step_s)
+{
+    const double steady_k = dark->surroundings_k + power_w * dark->cooling_s / dark->heat_capacity_j_k;
+    dark->warmer_k += (steady_k - dark->warmer_k) * step_s / (dark->cooling_s + step_s);
+}
+
 /* Over one step, the capacitors act as a conductance `storage_s` to the old voltage. */
 static double regulated_v(sim_stage *stage, const sim_line *line, double storage_s)
 {
@@ -39,11 +73,12 @@ static double regulated_v(sim_stage *stage, const sim_line *line, double storage
     if (stage->lead_ohm > 0.0)
         wanted_v = sim_settle_v(line, storage_s + 1.0 / stage->lead_ohm,
                                 stored_a + wanted_v / stage->lead_ohm);
-    const double needed_a = sim_drawn_a(line, wanted_v) + storage_s * wanted_v - stored_a;
+    const double needed_a = sim_drawn_a(line, wanted_v) + storage_s * wanted_v - stored_a +
+                            dark_a(&stage->dark, stage->reference_v);
     stage->mode = stage->on ? SIM_CV : SIM_OFF;
     if (!stage->on || needed_a < 0.0) {
         const double left_a = stored_a - held(stage->sink_a, 0.0, stored_a);
-        const double free_v = sim_settle_v(line, storage_s + stage->bleed_s, left_a);
+        const double free_v = settle_v(stage, line, storage_s + stage->bleed_s, left_a);
         if (stage->on && free_v <= wanted_v)
             return wanted_v;
         stage->mode = stage->on ? SIM_UNREGULATED : SIM_OFF;
@@ -58,7 +93,7 @@ static double regulated_v(sim_stage *stage, const sim_line *line, double storage
     if (needed_a <= stage->reference_a)
         return wanted_v;
     stage->mode = SIM_CC;
-    return sim_settle_v(line, storage_s, stored_a + stage->reference_a);
+    return settle_v(stage, line, storage_s, stored_a + stage->reference_a);
 }
 
 static double lagged(const sim_stage *stage, double value, double goal, double step_s)
@@ -69,7 +104,7 @@ static double lagged(const sim_stage *stage, double value, double goal, double s
 
 static void take_step(sim_stage *stage, sim_device *device, double step_s)
 {
-    const double was_v = stage->load_v, was_a = stage->current_a;
+    const double was_v = stage->load_v, was_a = stage->load_a;
     if (stage->on) {
         stage->reference_v = lagged(stage, stage->reference_v, stage->goal_v, step_s);
         stage->reference_a = lagged(stage, stage->reference_a, stage->goal_a, step_s);
@@ -80,9 +115,13 @@ static void take_step(sim_stage *stage, sim_device *device, double step_s)
         stage->capacitance_f + device->capacitance_f + SIM_STRAY_CAPACITANCE_F;
     const double voltage_v = stage->load_v = regulated_v(stage, &line, capacitance_f / step_s);
     const double drawn_a = sim_drawn_a(&line, voltage_v);
-    const double current_a = stage->current_a =
+    const double load_a = stage->load_a =
         drawn_a + device->capacitance_f * (voltage_v - was_v) / step_s;
-    const double terminal_v = stage->voltage_v = voltage_v + stage->lead_ohm * current_a;
+    const double terminal_v = stage->voltage_v = voltage_v + stage->lead_ohm * load_a;
+    const double module_a = dark_a(&stage->dark, terminal_v);
+    const double current_a = stage->current_a = load_a + module_a;
+    if (stage->dark.curve.points)
+        warm(&stage->dark, terminal_v * module_a, step_s);
     stage->energy_j += terminal_v * current_a * step_s;
     if (stage->history.period_s > 0.0)
         sim_history_add(&stage->history, stage->time_s, terminal_v, current_a);
@@ -90,7 +129,7 @@ static void take_step(sim_stage *stage, sim_device *device, double step_s)
                        sim_device_inner_a(device, &line, voltage_v));
 
     const double change = fabs(voltage_v - was_v) / (fabs(voltage_v) + stage->small_v) +
-                          fabs(current_a - was_a) / (fabs(current_a) + stage->small_a);
+                          fabs(load_a - was_a) / (fabs(load_a) + stage->small_a);
     const double fitting_s = step_s * CHANGE_PER_STEP / (change + 1e-12);
     stage->step_s = lesser(fitting_s, lesser(2.0 * stage->step_s, LONGEST_STEP_S));
 
@@ -107,7 +146,7 @@ sim_status sim_stage_advance(sim_stage *stage, sim_device *device, double time_s
     while (stage->time_s < time_s) {
         if (device->wake_s <= stage->time_s) {
             stage->step_s = 0.0;
-            if (sim_device_wake(device, stage->time_s, stage->load_v, stage->current_a))
+            if (sim_device_wake(device, stage->time_s, stage->load_v, stage->load_a))
                 return SIM_TRACKER_DUE;
             continue;
         }

@@ -78,7 +78,9 @@ def located(place: object) -> Iterator[None]:
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or all of them."""
     choices = sorted(known)
-    near = [choice for choice in choices if choice.startswith(f"{word.lower()}_")]
+    near = [
+        choice for choice in choices if choice.startswith((f"{word.lower()}_", f"{word.lower()}-"))
+    ]
     near = near or get_close_matches(word.lower(), choices, n=1)
     return f"did you mean {near[0]}?" if near else f"choose from {', '.join(choices)}"
 

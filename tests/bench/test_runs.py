@@ -100,7 +100,8 @@ def test_a_slow_supply_serves_a_slower_tracker():
 
 def test_overruns_are_counted_and_not_made_up_in_a_burst():
     virtual = {"supply": {"measure_time_s": 0.01}}
-    result = pvemu_json("run", write_bench(virtual=virtual))
+    load = {"kind": "resistor", "resistance_ohm": 6}  # in constant voltage, it needs both readings
+    result = pvemu_json("run", write_bench(load=load, virtual=virtual))
     assert result["overruns"] == result["samples"]
     assert result["loop_rate_hz"] == pytest.approx(1 / 0.0204, rel=0.02)
 

@@ -154,7 +154,7 @@ def test_a_chosen_rate_follows_a_link_that_slows_down_and_recovers():
             result = emulator.hold(2)
             rates_hz.append(result.loop_rate_hz)
             assert result.overruns <= 0.2 * result.samples
-    assert rates_hz[0] > 99 and 15 < rates_hz[1] < 25 and rates_hz[2] > 99
+    assert rates_hz[0] > 99 and 24 < rates_hz[1] < 50 and rates_hz[2] > 99
 
 
 def test_check_measures_the_response_and_a_run_uses_it():
@@ -176,7 +176,7 @@ def test_check_measures_the_response_and_a_run_uses_it():
     assert {key: found[key] for key in wanted} == pytest.approx(wanted, abs=0.008)
     assert found["current_offset_a"] == pytest.approx(0.02, abs=0.006)
     assert found["voltage_offset_v"] == pytest.approx(-0.05, abs=0.02)
-    assert found["max_tracker_rate_hz"] < 1 / (5 * 0.29)
+    assert found["max_tracker_rate_hz"] < 1 / (2.5 * 0.2 + 4 * 0.09)
 
     hidden = {"tracker_rate_hz": 8, "parameters": {"hold_v": 20}}
     assert settled(CONVERTER | hidden, trackers.fixed).valid

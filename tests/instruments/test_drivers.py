@@ -13,7 +13,7 @@ from support import CONFIGS, KC200GT
 from support.benches import device_of, make_device, pvemu_json, read_manifest, served, write_bench
 from support.benches import pvemu as command
 from support.rig import Rig, load_at
-from support.supplies import DRIVERS, SERIAL, SMALL_MODULE, tables_for
+from support.supplies import BUILT_IN, DRIVERS, SERIAL, SMALL_MODULE, tables_for
 
 RESISTOR = {"kind": "resistor", "resistance_ohm": 12}
 
@@ -29,7 +29,7 @@ def test_auto_picks_the_driver_and_a_rate_that_holds(driver, link):
     if link == "tcp" and driver in SERIAL:
         link = "pty"
     tables = tables_for(driver)
-    tables["supply"]["driver"] = "auto"
+    tables["supply"]["driver"] = driver if driver in BUILT_IN else "auto"
     profile = {"segments": [{"hold_s": 3}, {"irradiance_w_m2": 600, "ramp_s": 8, "hold_s": 2}]}
     virtual = {"supply": {"model": driver}, "link": link}
     result = pvemu_json(

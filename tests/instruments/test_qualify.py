@@ -8,7 +8,7 @@ import pytest
 from pvemu.instruments import dialect
 from pvemu_sim.devices.loads import Open
 from support.benches import is_on, pvemu, pvemu_json, served, write_bench
-from support.supplies import DRIVERS, tables_for
+from support.supplies import BUILT_IN, DRIVERS, tables_for
 
 RECORDED = sorted(Path(__file__).with_name("qualifications").glob("*.json"))
 
@@ -22,7 +22,7 @@ def qualified(driver, exit_code=0, named=None, **virtual):
 
 @pytest.mark.parametrize("driver", DRIVERS)
 def test_each_driver_qualifies_and_its_transcript_replays(driver):
-    found, record = qualified(driver, named="auto")
+    found, record = qualified(driver, named=None if driver in BUILT_IN else "auto")
     assert record["passed"] and record["virtual"] and record["timing"]["driver"] == driver
     replayed = pvemu_json("qualify", "q.json", "--replay")
     assert replayed["checks"][:-1] == found["checks"][:-1]

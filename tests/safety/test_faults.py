@@ -1,5 +1,4 @@
 import random
-import sys
 from collections import Counter
 from pathlib import Path
 from typing import get_args
@@ -8,10 +7,9 @@ import pytest
 
 from pvemu import BenchFault, OutputUnconfirmed
 from pvemu.bench.config import parse_bench
+from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.bench.supply_controller import SupplyController
 from pvemu.bench.virtual.simulated import SimulatedLink
-from pvemu.instruments.supplies.driver import Supply
-from pvemu.safety.output import Output
 from pvemu_sim.supplies.channel import Channel
 from pvemu_sim.supplies.faults import Kind
 from support.benches import pvemu, pvemu_json, read_manifest, write_bench
@@ -47,19 +45,19 @@ def random_bench(rng, driver):
 
 @pytest.mark.parametrize("driver", DRIVERS)
 def test_sixty_fault_runs_each_end_safely(driver, monkeypatch):
-    links, readings, init, measure = [], [], SimulatedLink.__init__, Supply.measure
+    links, readings, init, sample = [], [], SimulatedLink.__init__, SupplyChannel.sample
     monkeypatch.setattr(SimulatedLink, "__init__", lambda *a: links.append(a[0]) or init(*a))
 
-    def watched(supply):
+    def watched(channel, *arguments):
         """Each value is one that the supply took during this very call, and of its own kind."""
         for values in taken.values():
             values.clear()
-        reading = measure(supply)
-        if sys._getframe(1).f_code is Output.measure.__code__:  # not once it is off
-            readings.append(reading)
-        for value, values in zip(reading, taken.values(), strict=True):
+        sample(channel, *arguments)
+        readings.append(latest := channel.latest)
+        if latest.current_inferred:
+            taken["read_current_a"].append(latest.current_a)
+        for value, values in zip((latest.voltage_v, latest.current_a), taken.values(), strict=True):
             assert any(max(0, value) == pytest.approx(max(0, each), abs=0.0051) for each in values)
-        return reading
 
     def note_what_is_read(name):
         original = getattr(Channel, name)
@@ -74,7 +72,7 @@ def test_sixty_fault_runs_each_end_safely(driver, monkeypatch):
     for name in taken:
         note_what_is_read(name)
 
-    monkeypatch.setattr(Supply, "measure", watched)
+    monkeypatch.setattr(SupplyChannel, "sample", watched)
     endings = Counter()
     for seed in range(60):
         bench, controller, ending = (
@@ -104,7 +102,7 @@ def test_sixty_fault_runs_each_end_safely(driver, monkeypatch):
             assert channel.stage is device.stage or channel.highest_v == 0, seed
         if controller:
             rows = Path(controller.run_dir, "samples.csv").read_text().count("\n") - 1
-            assert len(readings) - (ending is not None) <= rows <= len(readings), seed
+            assert rows == len(readings), seed
             confirmed = read_manifest(controller.run_dir)["output_confirmed_off"]
             assert confirmed != isinstance(ending, OutputUnconfirmed), seed
     assert len(endings) >= 3, endings

@@ -7,12 +7,22 @@ import pytest
 
 import pvemu
 from pvemu import BenchFault
+from pvemu.files.modules import description_from
+from pvemu.model.methods import fit
 from pvemu.scenario.profile import Conditions
 from pvemu.scenario.timeline import make_frame
 from support.benches import device_of, pvemu_json, write_bench
 from support.benches import pvemu as command
 from support.outputs import Simulated, interlocked, raises
-from support.supplies import DRIVERS, NATIVE, NO_TRIP, NO_TRIP_QUERY, SMALL_MODULE, tables_for
+from support.supplies import (
+    BUILT_IN,
+    DRIVERS,
+    NATIVE,
+    NO_TRIP,
+    NO_TRIP_QUERY,
+    module_for,
+    tables_for,
+)
 
 RESISTOR = {"kind": "resistor", "resistance_ohm": 12}
 FOUND_OFF = "the supply's output is off although it was switched on: "
@@ -25,8 +35,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::pvemu.PvemuWarning")
 
 def simulated(driver="generic", **options):
     supply = Simulated(driver, **options)
-    if driver in NATIVE:
-        array = pvemu.Array(pvemu.fit(pvemu.Datasheet(**SMALL_MODULE)))
+    if driver in NATIVE + BUILT_IN:
+        array = pvemu.Array(fit(description_from(module_for(driver), Path())))
         supply.load_first_curve = lambda: supply.output.upload(
             make_frame(array, Conditions(1000, 25))
         )

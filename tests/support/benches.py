@@ -15,7 +15,7 @@ from click.testing import CliRunner
 from pvemu.bench.virtual.settings import parse_supply
 from pvemu.bench.virtual.simulated import SimulatedClock, SimulatedLink
 from pvemu.cli.main import cli
-from pvemu.instruments.dialect import built_in
+from pvemu.instruments.dialect import ChannelRating, built_in
 from pvemu.instruments.supplies.driver import Supply
 from pvemu.instruments.supplies.identify import connect
 from pvemu_sim.devices.loads import Resistor
@@ -56,7 +56,8 @@ def make_device(load=None, channel=1, **spec):
 def simulated_supply(device, driver="generic", channel=1, serial=False):
     clock = SimulatedClock()
     link = SimulatedLink(device, clock, timeout_s=1, serial=serial)
-    supply = Supply(connect(link, clock, built_in(driver), None, None), channel)
+    rating = None if built_in(driver).has_ratings else ChannelRating(voltage_v=600, current_a=25)
+    supply = Supply(connect(link, clock, built_in(driver), None, None), channel, rating)
     supply.learn_rating()
     return supply
 

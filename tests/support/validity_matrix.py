@@ -14,9 +14,9 @@ from pvemu.errors import PvemuError
 from pvemu.scenario.profile import constant
 from pvemu.scenario.timeline import Timeline
 from support import trackers
-from support.supplies import CHANNELS, DRIVERS
+from support.supplies import BUILT_IN, CHANNELS, DRIVERS
 
-FAMILIES = [*DRIVERS, "slow", "coarse", "high-voltage"]
+FAMILIES = [*(each for each in DRIVERS if each not in BUILT_IN), "slow", "coarse", "high-voltage"]
 STYLES = {"climb": 6, "duty": 5, "conductance": 1, "sweep": 2, "probe": 2, "ripple": 2, "fixed": 1}
 LEAST_PHASES, MOST_PHASES = 2, 40
 

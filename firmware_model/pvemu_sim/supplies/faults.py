@@ -19,6 +19,7 @@ Kind = Literal[
     "local",  # someone takes over at the front panel
     "off",  # someone switches the output off at the front panel
     "unlimited",  # the current limit is still stored and read back, but no longer acts
+    "loose",  # a covered module across the output comes loose
 ]
 
 

@@ -137,6 +137,9 @@ class Device:
         elif kind == "unlimited":
             for stage in self.stages:
                 stage.lose_current_limit()
+        elif kind == "loose":
+            for stage in self.stages:
+                stage.lose_dark_module()
         elif kind == "trip":
             for stage in (stage for stage in self.stages if stage.on):
                 stage.tripped = "voltage"

@@ -7,6 +7,7 @@ from typing import Any, Generic, Literal, TypeVar
 from pvemu_sim.devices.loads import Load
 from pvemu_sim.native import ffi, fill, lib
 from pvemu_sim.spec import SupplySpec
+from pvemu_sim.supplies.dark_module import SPAN_K, DarkCurves, DarkModuleSpec, tables
 
 T = TypeVar("T")
 Mode = Literal["off", "cv", "cc", "unregulated"]
@@ -109,6 +110,23 @@ class PowerStage:
         fill(self.state.curve, start=self._table, end=self._table, points=len(kept))
         if points:
             self.program(points[-1][0], points[0][1])
+
+    def connect_dark_module(self, spec: DarkModuleSpec, curves: DarkCurves) -> None:
+        self._dark_tables = [ffi.new("double[]", each) for each in tables(spec, curves)]
+        start, end = self._dark_tables
+        points = 0 if spec.state == "missing" else len(curves.current_a)
+        fill(
+            self.state.dark,
+            curve={"start": start, "end": end, "points": points},
+            span_k=SPAN_K,
+            warmer_k=spec.warmer_k,
+            surroundings_k=spec.warmer_k,
+            heat_capacity_j_k=spec.heat_capacity_j_k or curves.heat_capacity_j_k,
+            cooling_s=spec.cooling_s,
+        )
+
+    def lose_dark_module(self) -> None:
+        self.state.dark.curve.points = 0
 
     def lose_current_limit(self) -> None:
         """From now on it gives whatever the load takes, up to its rating."""

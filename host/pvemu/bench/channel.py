@@ -7,6 +7,7 @@ from pvemu.bench.config import Input
 from pvemu.bench.run_record import RunRecord
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.control.sample import Sample
+from pvemu.model.curve import Curve
 from pvemu.results.demands import Accuracy, Knowledge
 from pvemu.results.stored import Instrument
 from pvemu.scenario.timeline import Frame, Timeline
@@ -37,6 +38,10 @@ class Channel(ABC):
 
     def frame_at(self, time_s: float) -> Frame:
         return self._frame_at(time_s) if self._frame_at else self.frame
+
+    def offered_curve(self, irradiance_w_m2: float) -> Curve | None:
+        """Where that is not the module's own."""
+        return None
 
     def link_recoveries(self) -> int:
         return 0

@@ -13,6 +13,7 @@ from pvemu.bench.conditions import steady
 from pvemu.bench.config import Bench
 from pvemu.bench.connect import connect_channels, reserve_channels
 from pvemu.bench.off_notice import OffNotice
+from pvemu.bench.routes import loop_tracker_rate_hz, routes
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.bench.supply_controller import SupplyController
 from pvemu.control.rate import (
@@ -22,8 +23,10 @@ from pvemu.control.rate import (
 )
 from pvemu.control.response import Response
 from pvemu.errors import InputError
+from pvemu.model.array import Array
+from pvemu.model.datasheet import StandardSheet
+from pvemu.model.methods import fit
 from pvemu.results.stored import StoredRun
-from pvemu.results.validity import ANSWERS_PER_TRACKER_STEP
 from pvemu.scenario.profile import Conditions
 from pvemu.scenario.timeline import Frame, Timeline, make_frame
 
@@ -51,25 +54,32 @@ def _commission(
         return energise and not any(each["problems"] for each in found)
 
     notice = OffNotice(say_off, lambda: not will_energise())
-    connection = connect_channels(bench, transcript, [notice.announce_off])
+    connection = connect_channels(bench, transcript, [notice.announce_off], is_plain=True)
     with connection.closing_on_failure():
         found += map(_examine, connection.channels, timelines)
     connection.close()
-    rate_hz = sustainable_rate_hz([each["tick_s"] for each in found])
+    wait_s = max(channel.wait_s() for channel in connection.channels)
+    rate_hz = sustainable_rate_hz([each["tick_s"] for each in found], wait_s)
     used_hz = min(rate_hz, bench.loop.rate_hz or rate_hz)
-    step_ticks: float = ANSWERS_PER_TRACKER_STEP
+    answer_s = sum(each["tick_s"] for each in found) + wait_s
+    tracker_hz = loop_tracker_rate_hz(used_hz, answer_s)
     if will_energise():
         for each, trial in zip(found, _energise(bench, transcript, say_off), strict=True):
             each |= trial
-            answer_ticks = 1 + trial.get("delay_s", 0.0) * used_hz
-            step_ticks = max(step_ticks, 3 * trial["settling_ticks"])
-            step_ticks = max(step_ticks, ANSWERS_PER_TRACKER_STEP * answer_ticks)
+            delay_s = max(0.0, trial.get("delay_s", 0.0) - wait_s)
+            tracker_hz = min(
+                tracker_hz,
+                loop_tracker_rate_hz(used_hz, answer_s, delay_s),
+                used_hz / trial["settling_ticks"],
+            )
+    for each, channel, timeline in zip(found, connection.channels, timelines, strict=True):
+        each["tracker_rate_hz"] = stated_hz = channel.knowledge.tracker_rate_hz
+        each["routes"] = routes(
+            channel.input, timeline, stated_hz, None if each["native"] else tracker_hz
+        )
     # An instrument that holds the curve itself sets no limit that the loop could know.
     native = all(each["native"] for each in found)
-    summary = {
-        "loop_rate_hz": rate_hz,
-        "max_tracker_rate_hz": None if native else used_hz / step_ticks,
-    }
+    summary = {"loop_rate_hz": rate_hz, "max_tracker_rate_hz": None if native else tracker_hz}
     return {**found[0], **summary, "inputs": found} if len(found) > 1 else found[0] | summary
 
 
@@ -124,6 +134,10 @@ def _examine(channel: SupplyChannel, timeline: Timeline) -> dict[str, Any]:
 
 def _dim(channel: SupplyChannel) -> Frame:
     """A curve that is within any limits, yet takes as long as any to upload."""
+    native = channel.supply.dialect.native
+    if native and native.en50530:
+        sheet = StandardSheet(en50530="c-si", pmp_w=10.0, vmp_v=0.5 * channel.limits()[0])
+        return make_frame(Array(fit(sheet)), Conditions(10.0, 25.0))
     return make_frame(channel.input.array, Conditions(10.0, 150.0))
 
 
@@ -155,7 +169,7 @@ def _energise(
 
 
 def _response_figures(controller: SupplyController, channel: SupplyChannel) -> dict[str, Any]:
-    if channel.output.uploader:
+    if channel.output.uploader or channel.input.uses_dark_module:
         return {}
     response = controller.measure_response(channel)
     return response.model_dump(exclude={"format_version", "identity"}) | {

@@ -12,12 +12,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator
 
+from pvemu.bench.dark.settings import DarkModuleSettings, refuse_what_cannot_be_commanded
 from pvemu.bench.virtual.compiling import Libraries
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.bench.virtual.own_tracker import TrackerSource
 from pvemu.bench.virtual.settings import IDEAL, VIRTUAL, VirtualSettings
 from pvemu.control.response import Response
 from pvemu.errors import InputError, PvemuWarning, located
+from pvemu.files.dark_curve import Calibration, read_calibration
 from pvemu.files.modules import beside, description_from
 from pvemu.files.toml import read_toml
 from pvemu.instruments.dialect import ChannelRating, Dialect, Text, Texts, built_in, read_dialect
@@ -25,6 +27,7 @@ from pvemu.instruments.links.link import Address
 from pvemu.model.array import MAX_PARALLEL, MAX_SERIES, Array
 from pvemu.model.methods import fit
 from pvemu.model.module import module_keys
+from pvemu.model.physics import STC_TEMP_C
 from pvemu.results.demands import Accuracy
 from pvemu.safety.limits import Limits, check_limits
 from pvemu.scenario.settings import ProfileSettings, WeatherSettings
@@ -105,6 +108,7 @@ class InputSettings(Schema):
     supply: SupplySettings = Field(default_factory=SupplySettings)
     limits: Limits | None = None
     device: DeviceSettings | None = None
+    dark_module: DarkModuleSettings | None = None
     profile: ProfileSettings = Field(default_factory=ProfileSettings)
     virtual: VirtualSettings = Field(default_factory=VirtualSettings)
 
@@ -138,6 +142,21 @@ class Input:
         supply = self.settings.supply
         return Address(self.resource, supply.timeout_s, supply.visa_library)
 
+    @property
+    def uses_dark_module(self) -> bool:
+        """The ideal source stands for the lit module, so it has no use for one."""
+        return self.settings.dark_module is not None and self.resource != IDEAL
+
+    @property
+    def dark_module_path(self) -> Path:
+        assert self.settings.dark_module is not None
+        return beside(self.folder, self.settings.dark_module.file)
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        with located("dark_module.file"):
+            return read_calibration(self.dark_module_path)
+
     def timeline(self, profile: ProfileSettings | None = None) -> Timeline:
         """Of its own profile, unless another is given."""
 
@@ -146,10 +165,13 @@ class Input:
 
             return read_weather(beside(self.folder, settings.file), settings)
 
+        profile = profile or self.settings.profile
+        if self.settings.dark_module and (profile.cell_temp_c, profile.air_temp_c) == (None, None):
+            profile = profile.model_copy(
+                update={"cell_temp_c": STC_TEMP_C}
+            )  # and not the weather's
         with located("profile"):
-            return Timeline(
-                self.array, build_profile(profile or self.settings.profile, self.array, read)
-            )
+            return Timeline(self.array, build_profile(profile, self.array, read))
 
     def resolved(self, loop: LoopSettings) -> dict[str, Any]:
         """The keys of a bench file for this input alone, with every default filled in."""
@@ -199,8 +221,10 @@ class Bench:
 
     def refuse_past_limits(self, timelines: Sequence[Timeline]) -> None:
         for each, timeline in zip(self.inputs, timelines, strict=True):
-            if each.settings.limits:
-                with located(f"{self.path}: {each.name}" if each.name else self.path):
+            with located(f"{self.path}: {each.name}" if each.name else self.path):
+                if each.uses_dark_module:
+                    refuse_what_cannot_be_commanded(timeline, each.array)
+                if each.settings.limits:
                     check_limits(timeline.envelope, each.settings.limits)
 
 

@@ -7,13 +7,14 @@ from pathlib import Path
 from threading import Event
 
 from pvemu.bench.config import Bench, Input, MeterSettings, SupplySettings
+from pvemu.bench.dark.channel import DarkChannel
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.bench.virtual.instruments import VirtualInstruments
 from pvemu.bench.virtual.settings import VIRTUAL
 from pvemu.bench.virtual.simulated import SimulatedClock
 from pvemu.errors import InputError
 from pvemu.instruments.clock import Clock, RealClock
-from pvemu.instruments.dialect import built_in
+from pvemu.instruments.dialect import ChannelRating, built_in
 from pvemu.instruments.links.factory import make_link
 from pvemu.instruments.links.link import Address, Link
 from pvemu.instruments.links.transcript import TranscribedLink
@@ -51,8 +52,9 @@ class Connection:
         transcript: Path | None,
         announcers: Sequence[Announcer],
         stand_in: StandIn | None,
+        is_plain: bool,
     ) -> None:
-        self._stand_in = stand_in
+        self._stand_in, self._is_plain = stand_in, is_plain
         self._bench, self._transcript, self._announcers = bench, transcript, announcers
         self.clock: Clock = SimulatedClock() if bench.is_simulated else RealClock()
         self.virtual = VirtualInstruments(bench, self.clock)
@@ -127,13 +129,23 @@ class Connection:
             held = claims.get(each.name)
             given, limits = each.settings.supply, each.settings.limits
             wanted_v = limits.voltage_v if limits else math.inf
-            supply = Supply(self._session_for(each, held), given.channel, given.rating, wanted_v)
+            session = self._session_for(each, held)
+            rating = given.rating or (
+                None if session.dialect.has_ratings else _assumed_rating(each)
+            )
+            supply = Supply(session, given.channel, rating, wanted_v)
             if held:
                 claim_identified(held, supply)
             else:
                 supply.learn_rating()
             output = Output(supply, each.settings.limits, held)
-            self.channels.append(SupplyChannel(each, output, self.virtual.devices.get(each.name)))
+            if each.uses_dark_module and output.uploader:
+                raise InputError(
+                    f"dark_module: driver {supply.dialect.name} is for a simulator, which holds "
+                    "the curve itself"
+                )
+            kind = DarkChannel if each.uses_dark_module and not self._is_plain else SupplyChannel
+            self.channels.append(kind(each, output, self.virtual.devices.get(each.name)))
 
     def _session_for(self, source: Input, claim: Claim | None) -> Session:
         settings = source.settings.supply
@@ -191,11 +203,20 @@ def connect_channels(
     announcers: Sequence[Announcer] = (),
     off_button: Event | None = None,
     stand_in: StandIn | None = None,
+    is_plain: bool = False,
 ) -> Connection:
-    """It leaves each output off, with its protection set."""
-    connection = Connection(bench, transcript, announcers, stand_in)
+    """It leaves each output off, with its protection set. `is_plain` needs no calibration."""
+    connection = Connection(bench, transcript, announcers, stand_in, is_plain)
     connection.open(off_button)
     return connection
+
+
+def _assumed_rating(source: Input) -> ChannelRating:
+    """For an instrument that cannot tell its own. Only a virtual one can be without limits."""
+    limits, spec = source.settings.limits, source.settings.virtual.supply
+    if limits:
+        return ChannelRating(voltage_v=limits.voltage_v, current_a=limits.current_a)
+    return ChannelRating(voltage_v=spec.max_voltage_v, current_a=spec.max_current_a)
 
 
 def _is_addressed(session: Session, settings: SupplySettings) -> bool:

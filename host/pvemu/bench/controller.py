@@ -148,6 +148,7 @@ class Controller(ABC):
             channel.record = RunRecord(
                 directory, channel.input, loop, demands, instrument, meter, channel.device
             )
+            channel.record.offered_curve = channel.offered_curve
             channel.listeners.append(channel.record.add)
 
     def _conclude(self, scored: bool) -> Result:

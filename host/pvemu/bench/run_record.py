@@ -10,7 +10,7 @@ from pvemu.bench.config import Input, LoopSettings
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.control.sample import Sample
 from pvemu.errors import PvemuError
-from pvemu.results.curves import choose_curves
+from pvemu.results.curves import OfferedCurve, choose_curves
 from pvemu.results.demands import Demands
 from pvemu.results.metrics import Result, Tally, stored_result
 from pvemu.results.record import Recorder
@@ -52,6 +52,7 @@ class RunRecord:
         self._holds: list[dict[str, object]] = []
         self._telemetry = device.telemetry if device else None
         self._ranges: Ranges = {}
+        self.offered_curve: OfferedCurve = lambda irradiance_w_m2: None
         self._instrument = instrument.identity
         if not demands.ideal:
             self._instrument += f" at {instrument.resource}, channel {instrument.channel}"
@@ -111,7 +112,8 @@ class RunRecord:
 
     def _store_curves(self) -> None:
         self._forget_brief_conditions()
-        curves = [curve.model_dump() for curve in choose_curves(self._array, self._held_ms)]
+        chosen = choose_curves(self._array, self._held_ms, self.offered_curve)
+        curves = [curve.model_dump() for curve in chosen]
         self._recorder.update(curves=curves, scenario_notes=list(self._notes))
 
     def conclude(self) -> Result:
@@ -143,7 +145,7 @@ class RunRecord:
         (status, reason), self._output_off = ending(failure), output_off
         try:
             self._recorder.close()
-            if self._curves_due:
+            if self._curves_due or self.demands.knowledge.has_dark_module:  # it may have warmed
                 self._store_curves()
         finally:
             self._recorder.update(

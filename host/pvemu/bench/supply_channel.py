@@ -1,6 +1,7 @@
 """An input that a supply's channel feeds."""
 
 import math
+from collections.abc import Callable
 
 from pvemu.bench.channel import DIM_SHARE, Channel
 from pvemu.bench.config import Input
@@ -11,7 +12,7 @@ from pvemu.control.evidence import Witness, locate
 from pvemu.control.followers import CurveFollower, SetpointFollower, TableFollower
 from pvemu.control.law import Resolution
 from pvemu.control.resolution import STEPS_OF_NOISE
-from pvemu.control.sample import Sample
+from pvemu.control.sample import Evidence, Sample
 from pvemu.instruments.meters.power_meter import Meter
 from pvemu.results.demands import Accuracy
 from pvemu.results.stored import Instrument
@@ -46,6 +47,14 @@ class SupplyChannel(Channel):
             TableFollower(output) if output.uploader else SetpointFollower(output, self._witness)
         )
         self.meter: Meter | None = None
+        self.is_hurried = False
+
+    def wait_s(self) -> float:
+        """After a command, for a supply that is known to be slow to show it in a reading."""
+        response, numbers = self.input.response, self.supply.dialect.numbers
+        is_own = response and response.identity == self.identity
+        measured_s = response.reading_refresh_s if response and is_own else None
+        return (measured_s or numbers.reading_refresh_s) + numbers.settling_s
 
     def link_recoveries(self) -> int:
         return self.supply.session.recoveries
@@ -68,17 +77,20 @@ class SupplyChannel(Channel):
 
     def command(self, time_s: float) -> None:
         assert self.latest is not None
+        self.follower.is_hurried = self.is_hurried
         self.follower.command(self.frame_at(time_s), self.latest.voltage_v, self.latest.current_a)
 
     def sample(self, time_s: float, interval_s: float, scored: bool, overrun: bool) -> None:
         follower, frame = self.follower, self.follower.frame
-        voltage_v, current_a = self.output.measure()
+        voltage_v, current_a, is_inferred = follower.measure()
         judged = frame.pmp_w >= self._dim_w
         error = frame.table.curve_error(voltage_v, current_a) if judged else math.nan
-        evidence = None
-        if frame.pmp_w > 0:
-            reading = locate(frame, voltage_v, current_a, follower.load_line(current_a))
-            evidence = self._witness.update(frame, reading, interval_s, judged)
+        is_lit = frame.pmp_w > 0
+        evidence = (
+            self._evidence(voltage_v, current_a, is_inferred, interval_s, judged)
+            if is_lit
+            else None
+        )
         self.latest = sample = Sample(
             time_s=time_s,
             interval_s=interval_s,
@@ -95,12 +107,25 @@ class SupplyChannel(Channel):
             scored=scored,
             catching_up=bool(evidence) and self._witness.is_catching_up,
             overrun=overrun,
+            current_inferred=is_inferred,
             evidence=evidence,
         )
         for listener in self.listeners:
             listener(sample)
         if self.device and self.device.telemetry and self.device.telemetry.names():
             self.record.values.add(time_s, self.device.telemetry.latest())
+
+    def _evidence(
+        self, voltage_v: float, current_a: float, is_inferred: bool, interval_s: float, judged: bool
+    ) -> Evidence | None:
+        frame = self.follower.frame
+        if not is_inferred:
+            self._witness.note_current(current_a)
+        reading = locate(frame, voltage_v, current_a, self.follower.load_line(current_a))
+        return self._witness.update(frame, reading, interval_s, judged)
+
+    def after_switch_on(self, wait: Callable[[float], None]) -> None:
+        """Before the first tick."""
 
     def check_next(self) -> None:
         self.output.check_next()
@@ -128,7 +153,7 @@ class SupplyChannel(Channel):
             return []
         frames = [make_frame(timeline.array, each) for each in timeline.profile.typical(15)]
         bright = [frame for frame in frames if frame.pmp_w > DIM_SHARE * timeline.envelope.pmp_w]
-        error = max((uploader.shape_error(each.table, each.vmp_v) for each in bright), default=0.0)
+        error = max((uploader.shape_error(each) for each in bright), default=0.0)
         if error < _NOTABLE_SHAPE_ERROR:
             return []
         return [

@@ -14,7 +14,7 @@ from pvemu.bench.controller import Controller, Observer
 from pvemu.bench.stoppable_clock import StoppableClock
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.control.loop import Loop
-from pvemu.control.rate import AdaptivePeriod, sustainable_rate_hz, tick_time_s, typical_time_s
+from pvemu.control.rate import FixedPace, FreePace, sustainable_rate_hz, tick_time_s, typical_time_s
 from pvemu.control.response import Response, ResponseProbe
 from pvemu.errors import OffPressed, ToldToStop
 from pvemu.results.metrics import Result
@@ -157,34 +157,35 @@ class SupplyController(Controller):
 
     def _set_up_loop(self) -> None:
         settings, connection = self.bench.loop, self.connection
-        self.rate_hz = settings.rate_hz or self._measure_rate_hz()
+        wait_s = max(channel.wait_s() for channel in self.channels)
+        self.rate_hz = settings.rate_hz or self._measure_rate_hz(wait_s)
         timeout_s = max(each.address.timeout_s for each in self.bench.inputs)
         self._stall_s = settings.stall_s or max(1.0, 1.5 * timeout_s) + 3 / self.rate_hz
         self.clock = StoppableClock(connection.clock, self._check, bool(self._off_button))
-        has_top_rate = any(
-            each.output.uploader or each.supply.dialect.numbers.reading_refresh_s
-            for each in self.channels
-        )
-        adaptive = (
-            None
-            if settings.rate_hz
-            else AdaptivePeriod(self.rate_hz, self._stall_s / 4, has_top_rate)
-        )
-        self.loop = Loop(self.channels, self.clock, self.rate_hz, self._stall_s, adaptive)
+        pace = FixedPace(self.rate_hz) if settings.rate_hz else FreePace(self.rate_hz, wait_s)
+        self.loop = Loop(self.channels, self.clock, pace, self._stall_s)
         self._background = BackgroundLoop(self.loop.idle, self.interlock.stop, settings.max_idle_s)
 
-    def _measure_rate_hz(self) -> float:
+    def _measure_rate_hz(self, wait_s: float) -> float:
         clock, meter = self.connection.clock, self.connection.meter
         times_s = [tick_time_s(channel.output, channel.frame, clock) for channel in self.channels]
         if meter:
             times_s.append(typical_time_s(clock, meter.read_w))
-        return sustainable_rate_hz(times_s)
+        return sustainable_rate_hz(times_s, wait_s)
 
     def _switch_on(self) -> None:
         if not self.interlock.is_on():
             first_curves = {channel.output: channel.load_first_curve for channel in self.channels}
             self.interlock.switch_on(first_curves, self._stall_s)
+            for channel in self.channels:
+                channel.after_switch_on(self._wait_and_watch)
             self.loop.settle()
+
+    def _wait_and_watch(self, duration_s: float) -> None:
+        self.clock.sleep_until(self.clock.now_s() + duration_s)
+        for channel in self.channels:
+            channel.output.measure()
+            channel.check_next()
 
     def _check(self) -> None:
         self._background.check()

@@ -12,6 +12,7 @@ import click
 from pvemu import __version__
 from pvemu.cli import (
     bench_commands,
+    calibrate_command,
     curve_commands,
     header_command,
     init_command,
@@ -78,6 +79,7 @@ for _command in (
     *curve_commands.COMMANDS,
     *supply_commands.COMMANDS,
     *suite_commands.COMMANDS,
+    calibrate_command.calibrate,
     header_command.tracker_header,
     init_command.init,
     panel_command.panel,

@@ -54,6 +54,7 @@ def check(
             else "as fast as the simulator allows",
         ),
     ]
+    rows += [row for each in inputs for row in _route_rows(each)]
     for each in inputs:
         for warning in each["warnings"]:
             warn(warning)
@@ -104,6 +105,23 @@ def _input_rows(found: dict[str, Any]) -> list[tuple[str, str]]:
             ("Reading less setpoint", ", ".join(_milli(found[key], unit) for key, unit in offsets))
         )
     return rows
+
+
+def _route_rows(found: dict[str, Any]) -> list[tuple[str, str]]:
+    rows, rate_hz, of = (
+        [],
+        found["tracker_rate_hz"],
+        f" for {found['input']}" * bool(found["input"]),
+    )
+    for each in found["routes"]:
+        most_hz, serves = each["max_tracker_rate_hz"], each["serves"]
+        speed = f"up to about {float(f'{most_hz:.2g}'):g} Hz" if most_hz else "any speed"
+        verdict = {True: "yes, ", False: "no, ", None: ""}[serves]
+        text = f"{speed} ({each['note']})" if most_hz or serves is not False else each["note"]
+        rows.append((f"  {each['route']}", verdict + text))
+    chosen = next((each["route"] for each in found["routes"] if each["serves"]), None)
+    advice = f"use the {chosen} for a tracker at {rate_hz:g} Hz" if rate_hz else f"use the {chosen}"
+    return [(f"Route{of}", advice if chosen else "state device.tracker_rate_hz for advice"), *rows]
 
 
 def _milli(value: float | None, unit: str) -> str:

@@ -90,7 +90,7 @@ class Witness:
         self._last = Reading(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
         self._last_error_w = self._last_pmp_w = self._last_loss_w = 0.0
         self._noise_w, self._noise_count = 0.0, 0
-        self._step_a = math.inf
+        self._step_a, self._read_a = math.inf, 0.0
         self._has_drawn = self._awaits_reading = False
         self._commands = self._rush = self._calm_ticks = 0
 
@@ -104,13 +104,17 @@ class Witness:
         if (abs(change_v) > band_v or abs(change_a) > band_a) and not self._awaits_reading:
             self._awaits_reading, self._commands = True, 1
 
+    def note_current(self, current_a: float) -> None:
+        """One that was read, and not inferred."""
+        if 1e-7 < (change_a := abs(current_a - self._read_a)) < self._step_a:
+            self._step_a = change_a
+        self._read_a = current_a
+
     def update(self, frame: Frame, now: Reading, interval_s: float, is_judged: bool) -> Evidence:
         """Where the light is too dim to judge, only what is weighted by energy counts."""
         voltage_v, current_a, true_v, true_a, slope_s, run_v, rise_a = now
         pmp_w, true_w, last = frame.pmp_w, true_v * true_a, self._last
         error_w, loss_w = voltage_v * current_a - true_w, pmp_w - true_w
-        if 1e-7 < (change_a := abs(current_a - last.current_a)) < self._step_a:
-            self._step_a = change_a
 
         self._awaits_reading &= voltage_v == last.voltage_v and current_a == last.current_a
         commands, self._commands = self._commands, 0

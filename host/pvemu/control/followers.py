@@ -1,15 +1,18 @@
-"""The two ways to keep an output on its curve."""
+"""Ways to keep an output on its curve."""
 
 import math
 from abc import ABC, abstractmethod
 
 from pvemu.control.evidence import Witness
+from pvemu.control.inference import LeanReader
 from pvemu.control.law import ControlLaw
 from pvemu.control.resolution import ResolutionEstimator
+from pvemu.safety.limits import POWER_HEADROOM
 from pvemu.safety.output import Output
-from pvemu.scenario.timeline import Frame, snapshot
+from pvemu.scenario.timeline import Frame
 
 _WORTH_UPLOADING = 3e-4  # change of a curve, in units of its Voc and Isc
+_SLIGHT_CHANGE = 1e-4  # of Isc
 _NO_CURRENT = 0.02  # of Isc
 _PROBES = (0.0, 0.15, 0.3, 0.45, 0.6, 0.7, 0.8, 0.9, 1.0)
 
@@ -17,6 +20,7 @@ _PROBES = (0.0, 0.15, 0.3, 0.45, 0.6, 0.7, 0.8, 0.9, 1.0)
 class CurveFollower(ABC):
     frame: Frame  # the curve last commanded
     setpoints: tuple[float, float]
+    is_hurried = False
 
     @abstractmethod
     def start(self, frame: Frame) -> None:
@@ -24,6 +28,10 @@ class CurveFollower(ABC):
 
     @abstractmethod
     def command(self, frame: Frame, voltage_v: float, current_a: float) -> None: ...
+
+    @abstractmethod
+    def measure(self) -> tuple[float, float, bool]:
+        """The device's voltage and current, and whether that current was only inferred."""
 
     @abstractmethod
     def load_line(self, current_a: float) -> tuple[float, float]:
@@ -37,19 +45,31 @@ class SetpointFollower(CurveFollower):
         self._output, self._witness = output, witness
         self._law = ControlLaw(witness.resolution, output.limits.power_w)
         self._estimator = ResolutionEstimator(witness.resolution)
+        self._reader = LeanReader(output)
+        self._step_a = output.supply.current_step_a()
 
     def start(self, frame: Frame) -> None:
         self.frame, self.setpoints = frame, self._law.start(frame)
+        self._reader.forget()
         self._output.setpoints.set(*self.setpoints)
 
+    def measure(self) -> tuple[float, float, bool]:
+        regulates_current = not self._law.voltage_is_active
+        reading = self._reader.read(
+            self.setpoints, self._law.resolution, regulates_current, self.is_hurried
+        )
+        if self._estimator.searching and not reading[2]:
+            resolution = self._estimator.update(reading[1], self.frame.isc_a)
+            self._law.resolution = self._witness.resolution = resolution
+        return reading
+
     def command(self, frame: Frame, voltage_v: float, current_a: float) -> None:
-        if self._estimator.searching:
-            self._law.resolution = self._witness.resolution = self._estimator.update(
-                current_a, frame.isc_a
-            )
         was_v, was_a = self.setpoints
-        self.frame, self.setpoints = frame, self._law.step(frame, voltage_v, current_a)
-        set_v, set_a = self.setpoints
+        self._law.saves_commands = self.is_hurried
+        set_v, set_a = self._law.step(frame, voltage_v, current_a)
+        if self.is_hurried:
+            set_a = self._frugal_a(frame, set_v, set_a, was_a)
+        self.frame, self.setpoints = frame, (set_v, set_a)
         self._output.setpoints.set(set_v, set_a)
         if self._law.voltage_is_active:
             self._witness.note_command(frame, set_v - was_v, 0.0)
@@ -58,6 +78,16 @@ class SetpointFollower(CurveFollower):
 
     def load_line(self, current_a: float) -> tuple[float, float]:
         return self._law.direction
+
+    def _frugal_a(self, frame: Frame, set_v: float, set_a: float, was_a: float) -> float:
+        """The supply's nearest step, or the old setpoint if the change would only follow noise."""
+        most_w = min(POWER_HEADROOM * frame.pmp_w, self._output.limits.power_w)
+        nearest_a = round(set_a / self._step_a) * self._step_a
+        is_slight = abs(set_a - was_a) < _SLIGHT_CHANGE * frame.isc_a + self._step_a / 2
+        for choice_a in (was_a, nearest_a) if is_slight else (nearest_a,):
+            if 0 < choice_a <= frame.isc_a and set_v * choice_a <= most_w:
+                return choice_a
+        return set_a
 
 
 class TableFollower(CurveFollower):
@@ -69,17 +99,21 @@ class TableFollower(CurveFollower):
         self._output = output
 
     def start(self, frame: Frame) -> None:
-        self._output.upload(frame)
-        self.frame = snapshot(frame)
+        self.frame = self._output.upload(frame)
 
     def command(self, frame: Frame, voltage_v: float, current_a: float) -> None:
         held = self.frame
+        if self._output.uploader and self._output.uploader.would_hold(frame, held):
+            return
         if abs(frame.pmp_w - held.pmp_w) > _WORTH_UPLOADING * frame.pmp_w or any(
             held.table.curve_error(share * frame.voc_v, frame.table.current(share * frame.voc_v))
             > _WORTH_UPLOADING
             for share in _PROBES
         ):
             self.start(frame)
+
+    def measure(self) -> tuple[float, float, bool]:
+        return *self._output.measure(), False
 
     def load_line(self, current_a: float) -> tuple[float, float]:
         """Most devices hold their voltage, unless they have let go."""

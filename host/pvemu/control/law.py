@@ -18,6 +18,8 @@ _LEAST_SETPOINT = 0.001  # at zero a reading says nothing about the load
 _SHORTED = 0.02
 _LEAST_CONDUCTANCE = 0.02  # damps noise where the curve is flat
 
+_SLACK = 0.5  # of the room that the other setpoint leaves, by which it may lag behind
+
 # In tolerances.
 _CLEAR = 3.0
 _SLIGHT = 0.25
@@ -69,6 +71,7 @@ class ControlLaw:
         self._last_v = self._last_a = self._set_v = self._set_a = 0.0
         self._goal_v = self._goal_a = 0.0
         self._is_starting = True
+        self.saves_commands = False
         self.direction = (0.0, 1.0)  # of the load's line, in volts and amps
         self._activate(voltage=True, response=1.0)
 
@@ -132,10 +135,19 @@ class ControlLaw:
         if power_w <= 0:
             self._set_v = self._set_a = 0.0
         elif self.voltage_is_active:
-            self._set_v, self._set_a = goal_v, min(frame.isc_a, power_w / goal_v)
+            most_a = min(frame.isc_a, power_w / goal_v)
+            self._set_v, self._set_a = goal_v, self._stand_back(self._set_a, most_a, goal_a)
         else:
-            self._set_v, self._set_a = min(frame.voc_v, power_w / goal_a), goal_a
+            most_v = min(frame.voc_v, power_w / goal_a)
+            self._set_v, self._set_a = self._stand_back(self._set_v, most_v, goal_v), goal_a
         return self._set_v, self._set_a
+
+    def _stand_back(self, held: float, most: float, goal: float) -> float:
+        """The setpoint that is not active. It can stay for as long as it leaves enough room."""
+        if not self.saves_commands or self._is_starting:
+            return most
+        slack = _SLACK * max(0.0, min(most - goal, (1 - 1 / POWER_HEADROOM) * most))
+        return held if most - slack <= held <= most else most - slack / 2
 
     def _learn(self, active: _Axis, other: _Axis) -> None:
         asked = active.moved + active.short

@@ -1,17 +1,19 @@
-"""The fixed-rate loop: command, wait, measure, record. All its inputs share one time base."""
+"""The loop: command, wait, measure, record. All its inputs share one time base."""
 
 import math
 from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import Protocol
 
-from pvemu.control.rate import AdaptivePeriod
+from pvemu.control.rate import FixedPace
 from pvemu.control.sample import Sample
 from pvemu.errors import Stalled
 from pvemu.instruments.clock import Clock
 
 _CHECK_EVERY_S = 0.2
 _LEAST_TICKS_BETWEEN_CHECKS = 2.5
+_HURRIED_SHARE = 0.95  # of a tick, spent on the link
+_HURRIED_TICKS = 20  # for which it then saves commands
 
 _SETTLED_ERROR = 0.005
 _SETTLED_TICKS = 3
@@ -22,6 +24,7 @@ _DEAD_ERROR, _DEAD_V = 0.5, 0.5
 
 class LoopChannel(Protocol):
     latest: Sample | None
+    is_hurried: bool  # the link sets the pace, so each command counts
 
     def command(self, time_s: float) -> None:
         """Answer the latest reading with the curve for that time."""
@@ -40,27 +43,21 @@ def _has_output(sample: Sample | None) -> bool:
 
 class Loop:
     def __init__(
-        self,
-        channels: Sequence[LoopChannel],
-        clock: Clock,
-        rate_hz: float,
-        stall_s: float,
-        adaptive: AdaptivePeriod | None = None,
+        self, channels: Sequence[LoopChannel], clock: Clock, pace: FixedPace, stall_s: float
     ) -> None:
-        self._channels, self._clock, self._stall_s = channels, clock, stall_s
-        self._adaptive = adaptive
-        self._period_s = self._adaptive.period_s if self._adaptive else 1 / rate_hz
+        self._channels, self._clock, self._pace, self._stall_s = channels, clock, pace, stall_s
         self._epoch_s = math.nan
+        self._hurried_ticks = 0
         self.played_s = 0.0  # of the present timeline
 
     def settle(self) -> None:
         """Give outputs that have just gone on a moment to reach their curves."""
-        self._checked_s = self._sampled_s = self._due_s = started_s = self._clock.now_s()
+        started_s = self._restart()
         if math.isnan(self._epoch_s):
             self._epoch_s = started_s
-        self._interval_s = self._period_s
+        self._interval_s = self._pace.period_s
 
-        self._sample(scored=False)
+        self._sample(scored=False, mark_s=started_s + self._pace.period_s)
         ticks = settled = 0
         while settled < _SETTLED_TICKS and (
             ticks < _MOST_SETTLING_TICKS and self._sampled_s - started_s < _MOST_SETTLING_S
@@ -77,17 +74,19 @@ class Loop:
         end_s = start_s + duration_s
         marks_s = deque([*sorted(start_s + step_s for step_s in steps_s), end_s])
         while True:
-            period_s = self._period_s
+            period_s = self._pace.period_s
             # The curve for the middle of the coming interval is the fairest for all of it.
             ahead_s = max(period_s, self._interval_s) / 2
             self.played_s = self._sampled_s - start_s
-            for channel in self._channels:
-                channel.command(self.played_s + ahead_s)
-            while len(marks_s) > 1 and marks_s[0] - self._due_s < 0.5 * period_s:
+            while len(marks_s) > 1 and marks_s[0] - self._sampled_s < 0.5 * period_s:
                 marks_s.popleft()
-            if marks_s[0] - self._due_s < 1.5 * period_s:
-                self._due_s = marks_s[0] - period_s
-            self._sample(scored)
+            left_s = marks_s[0] - self._sampled_s
+            is_near = left_s < 1.5 * period_s
+            for channel in self._channels:
+                channel.command(
+                    self.played_s + (min(ahead_s, 0.99 * left_s) if is_near else ahead_s)
+                )
+            self._sample(scored, marks_s[0] if is_near else None)
             if self._sampled_s >= end_s - ahead_s / 2:
                 self.played_s = 0.0
                 return
@@ -102,11 +101,15 @@ class Loop:
         """Make sure that the supplies were well up to the last sample."""
         for channel in self._channels:
             channel.check()
-        # That took time, which the next tick should not have to answer for.
-        self._due_s = self._sampled_s = self._checked_s = self._clock.now_s()
+        self._restart()  # that took time, which the next tick should not have to answer for
 
-    def _sample(self, scored: bool) -> None:
-        clock, period_s = self._clock, self._period_s
+    def _restart(self) -> float:
+        self._sampled_s = self._checked_s = now_s = self._clock.now_s()
+        self._pace.restart(now_s)
+        return now_s
+
+    def _sample(self, scored: bool, mark_s: float | None = None) -> None:
+        clock, pace = self._clock, self._pace
         unchecked_s = self._sampled_s - self._checked_s
         if (
             unchecked_s >= _CHECK_EVERY_S
@@ -116,17 +119,22 @@ class Loop:
             for channel in self._channels:
                 channel.check_next()
 
-        due_s = self._due_s + period_s
         ready_s = clock.now_s()
-        overrun = ready_s > due_s
-        if self._adaptive:
-            self._period_s = self._adaptive.update(ready_s - self._sampled_s)
+        usual_s = pace.next_s(ready_s)
+        due_s = usual_s if mark_s is None else mark_s
+        self._note_load(ready_s - self._sampled_s > _HURRIED_SHARE * (usual_s - self._sampled_s))
         clock.sleep_until(due_s)
         now_s = clock.now_s()
-        # A little lateness is made up; missed ticks are not, since a burst would help no one.
-        self._due_s = max(due_s, now_s - period_s / 2)
+        pace.note_start(due_s, now_s)
         self._interval_s, self._sampled_s = now_s - self._sampled_s, now_s
         if self._interval_s > self._stall_s:
             raise Stalled(self._interval_s)
+        overrun = pace.is_overrun(ready_s > due_s)
         for channel in self._channels:
             channel.sample(now_s - self._epoch_s, self._interval_s, scored, overrun)
+
+    def _note_load(self, is_full: bool) -> None:
+        if is_full or self._hurried_ticks:
+            self._hurried_ticks = _HURRIED_TICKS if is_full else self._hurried_ticks - 1
+            for channel in self._channels:
+                channel.is_hurried = self._hurried_ticks > 0

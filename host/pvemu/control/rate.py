@@ -1,5 +1,6 @@
-"""Choosing the rate that a supply can hold: first with its output off, and then as the run goes."""
+"""When ticks start: at a rate that the user has set, or as soon as the link is free."""
 
+import math
 import statistics
 from collections.abc import Callable, Sequence
 
@@ -7,16 +8,11 @@ from pvemu.instruments.clock import Clock
 from pvemu.safety.output import Output
 from pvemu.scenario.timeline import Frame
 
-_RATES_HZ = (
-    *(100, 80, 60, 50, 40, 30, 25, 20, 15, 12),
-    *(10, 8, 6, 5, 4, 3, 2.5, 2, 1.5, 1, 0.5, 0.2, 0.1),
-)
-_BUSY_SHARE = 0.85
+TOP_RATE_HZ = 100.0
+_LEAST_RATE_HZ = 0.1
 _ENOUGH_S = 0.3
-_DETUNING = 1.007  # at a round rate, every tick would meet mains ripple at the same phase
-_REVIEW_S, _REVIEW_TICKS = 1.0, 12
-_IDLE_SHARE = 0.6  # under it, a slowed loop returns towards its first rate
-_MISTIMED_SHARE = 0.12  # and under this it goes beyond; ticks on a ramp take several times longer
+_DETUNING = 0.007  # at a round rate, every tick would meet mains ripple at the same phase
+_MEMORY_TICKS = 8
 
 
 def typical_time_s(clock: Clock, act: Callable[[], object]) -> float:
@@ -29,51 +25,63 @@ def typical_time_s(clock: Clock, act: Callable[[], object]) -> float:
 
 
 def tick_time_s(output: Output, frame: Frame, clock: Clock) -> float:
-    """Of the longest ordinary tick: new setpoints or a new curve, a check and a reading."""
+    """Of a tick that answers the device: one setpoint or a new curve, and a reading."""
 
     def tick() -> None:
         if output.uploader:
             output.upload(frame)
-            output.supply.is_on()
+            output.supply.measure()
         else:
-            output.setpoints.resend()
-            output.supply.setpoints()
-        output.supply.measure()
+            output.setpoints.resend_current()
+            output.supply.measure_voltage()
 
     output.supply.measure()  # so that pacing counts from the first command
-    # A reading that is held must have been refreshed since the last setpoint.
-    return typical_time_s(clock, tick) + output.supply.dialect.numbers.reading_refresh_s
+    return typical_time_s(clock, tick)
 
 
-def sustainable_rate_hz(tick_times_s: Sequence[float]) -> float:
-    return float(
-        next((hz for hz in _RATES_HZ if hz * sum(tick_times_s) <= _BUSY_SHARE), _RATES_HZ[-1])
-    )
+def sustainable_rate_hz(tick_times_s: Sequence[float], wait_s: float = 0.0) -> float:
+    """Rounded down to two figures."""
+    period_s = max((sum(tick_times_s) + wait_s) * (1 + _DETUNING), 1 / TOP_RATE_HZ)
+    scale = 10 ** (1 - math.floor(math.log10(1 / period_s)))
+    return max(_LEAST_RATE_HZ, float(math.floor(scale / period_s) / scale))
 
 
-class AdaptivePeriod:
-    """Follows the time that ticks really take, which the link and the computer can change."""
+class FixedPace:
+    """A little lateness is made up. Missed ticks are not, since a burst would help no one."""
 
-    def __init__(self, rate_hz: float, longest_s: float, has_top_rate: bool) -> None:
-        """With uploads or with held readings, quick ticks prove nothing: it never goes faster."""
-        self._has_top_rate = has_top_rate
-        self.period_s = self._first_s = _DETUNING / rate_hz
-        self._longest_s = max(longest_s, self.period_s)
-        self._busy_s: list[float] = []
+    def __init__(self, rate_hz: float) -> None:
+        self.period_s, self._started_s = 1 / rate_hz, 0.0
 
-    def update(self, busy_s: float) -> float:
-        """`busy_s` is the part of the last tick that was not spent in waiting."""
-        times_s = self._busy_s
-        times_s.append(busy_s)
-        if len(times_s) >= _REVIEW_TICKS and len(times_s) * self.period_s >= _REVIEW_S:
-            times_s.sort()
-            usual_s, long_s = times_s[len(times_s) * 3 // 4], times_s[len(times_s) * 9 // 10]
-            if usual_s > self.period_s:
-                self.period_s = min(self._longest_s, _DETUNING / sustainable_rate_hz([usual_s]))
-            elif times_s[-1] < _MISTIMED_SHARE * self.period_s and not self._has_top_rate:
-                self.period_s = _DETUNING / sustainable_rate_hz([0.4 * self.period_s])
-                self._first_s = min(self._first_s, self.period_s)
-            elif long_s < _IDLE_SHARE * self.period_s:
-                self.period_s = max(self._first_s, _DETUNING / sustainable_rate_hz([long_s]))
-            times_s.clear()
-        return self.period_s
+    def restart(self, now_s: float) -> None:
+        self._started_s = now_s
+
+    def next_s(self, ready_s: float) -> float:
+        return self._started_s + self.period_s
+
+    def is_overrun(self, is_late: bool) -> bool:
+        return is_late
+
+    def note_start(self, due_s: float, now_s: float) -> None:
+        self._started_s = max(due_s, now_s - self.period_s / 2)
+
+
+class FreePace(FixedPace):
+    """`period_s` follows the ticks. `wait_s` lets the readings catch up with the commands."""
+
+    def __init__(self, rate_hz: float, wait_s: float) -> None:
+        super().__init__(rate_hz)
+        self._wait_s, self._least_s = wait_s, (1 + _DETUNING) / TOP_RATE_HZ
+        self.period_s = max(self.period_s, self._least_s)
+
+    def next_s(self, ready_s: float) -> float:
+        busy_s = ready_s - self._started_s + self._wait_s
+        return self._started_s + max(self._least_s, busy_s * (1 + _DETUNING))
+
+    def is_overrun(self, is_late: bool) -> bool:
+        return False
+
+    def note_start(self, due_s: float, now_s: float) -> None:
+        started_s = max(due_s, now_s - self._least_s / 2)
+        taken_s = min(max(started_s - self._started_s, self._least_s), 4 * self.period_s)
+        self.period_s += (taken_s - self.period_s) / _MEMORY_TICKS
+        self._started_s = started_s

@@ -28,6 +28,11 @@ class Evidence(NamedTuple):
     ramp_w: float = 0.0  # those changes
     excursions: float = 0.0
     lost_j: float = 0.0  # on offer while a device that had drawn power drew next to none
+    # With a covered module. The last three are means, weighted by the available energy.
+    warming_j_k: float = 0.0  # what a kelvin more would add to the efficiency, times that energy
+    shift_j_k: float = 0.0  # the fall of Vmp for a kelvin, as a share of it
+    unknown_k_j: float = 0.0  # by how much its temperature may have drifted
+    peak_ohm_j: float = 0.0  # Vmp over Imp
 
 
 class Sample(NamedTuple):
@@ -48,6 +53,7 @@ class Sample(NamedTuple):
     scored: int  # the flags are 0 or 1
     catching_up: int
     overrun: int
+    current_inferred: int = 0  # from its setpoint, or by taking a dark current off
     evidence: Evidence | None = None  # it is not stored
 
 

@@ -17,6 +17,7 @@ _FOLDER = Path(__file__).parent / "supplies" / "dialects"
 _PLACEHOLDERS = (
     *("value", "channel", "address", "seconds", "milliseconds"),
     *("slot", "other", "voltages", "currents", "voc", "isc", "vmp", "imp"),
+    *("technology", "pmp", "irradiance", "temperature", "top_voltage", "top_current"),
 )
 
 
@@ -132,6 +133,7 @@ class Numbers(Schema):
     protect_range: Positive = 1.0  # the highest trip level, over the rated voltage
     protect_margin: Annotated[Positive, Field(ge=1)] = 1.0  # its least, over the setpoint
     reading_refresh_s: Annotated[NonNegative, Field(le=5)] = 0.0
+    settling_s: Annotated[NonNegative, Field(le=5)] = 0.0
     longest_watchdog_s: Count = 3600
 
 
@@ -217,19 +219,41 @@ class Commands(Schema):
     watchdog_off: Texts = ()
 
 
+class BuiltInCurve(Schema):
+    """For a simulator that works out the curve of EN 50530 itself."""
+
+    technologies: dict[str, Text]  # its own word for "c-si" and for "thin-film"
+    define: Annotated[Texts, Field(min_length=1)]
+    light: Annotated[Texts, Field(min_length=1)]  # it can set a temperature too
+    max_irradiance_w_m2: Positive = 1000.0
+    start: Texts = ()  # once the output is on
+    after_start: Texts = ()  # their errors are ignored
+    stop: Texts = ()  # before another curve is defined
+    running: ReadBack | None = None
+
+
 class Native(Schema):
     """For an instrument that holds the curve itself."""
 
-    kind: Annotated[Literal["table", "four-point"], AnyCase]
+    kind: Annotated[Literal["table", "four-point", "en50530"], AnyCase]
     points: Annotated[Whole, Field(ge=3, le=4000)] = 256
     strictly_falling: bool = False
     slots: tuple[Text, Text] = ("1", "2")
     erase: Texts = ()  # their errors are ignored
-    load: Annotated[Texts, Field(min_length=1)]
+    load: Texts = ()
     counts: Texts = ()
-    activate: Annotated[Texts, Field(min_length=1)]
+    activate: Texts = ()
     activate_needs_output: bool = False
     enter: Texts = ()  # after the first curve
+    plays_ramps: bool = True
+    en50530: BuiltInCurve | None = None
+
+    @model_validator(mode="after")
+    def _has_commands(self) -> Self:
+        needed = ["en50530"] if self.kind == "en50530" else ["load", "activate"]
+        if missing := [key for key in needed if not getattr(self, key)]:
+            raise ValueError("\n".join(f"{key}: this key is required" for key in missing))
+        return self
 
 
 class Dialect(Schema):
@@ -238,6 +262,8 @@ class Dialect(Schema):
     title: str = ""
     identity: Pattern
     evidence: str = ""
+    must_be_named: bool = False  # driver = "auto" never picks it
+    has_ratings: bool = True
     unconfirmed: tuple[str, ...] = ()
     link: Framing = Field(default_factory=Framing)
     numbers: Numbers = Field(default_factory=Numbers)
@@ -251,7 +277,7 @@ class Dialect(Schema):
         needed = [] if self.commands.measure_both else ["measure_voltage", "measure_current"]
         if self.native is None:
             needed += ["set_voltage", "get_voltage", "set_current", "get_current"]
-        if not self.models and "?P<voltage_v>" not in self.identity:
+        if self.has_ratings and not self.models and "?P<voltage_v>" not in self.identity:
             needed += ["max_voltage", "max_current"]
         if missing := [key for key in needed if not getattr(self.commands, key)]:
             raise ValueError("\n".join(f"commands.{key}: this key is required" for key in missing))

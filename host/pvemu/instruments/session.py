@@ -38,6 +38,8 @@ class Session:
         self._prefix = framing.reply_prefix and re.compile(framing.reply_prefix)
         self.identity = ""
         self.recoveries = 0
+        self.selection = "", 0.0  # the last command that chose a channel, and its time
+        self.defined_curve: object = None  # which all channels of a simulator share
         self.on_activity: Callable[[], None] | None = None
         self.in_step = False
         self._free_s = clock.now_s() + self.gap_s  # another session may just have spoken
@@ -65,6 +67,7 @@ class Session:
 
     def recover(self) -> None:
         self.recoveries += 1
+        self.forget_selection()
         self._reopen()
         self._read_to_identity()
 
@@ -83,6 +86,9 @@ class Session:
                 parse(self._without_prefix(reply))
                 return True
         return False
+
+    def forget_selection(self) -> None:
+        self.selection = "", 0.0
 
     def hang_up(self) -> None:
         self.in_step = False

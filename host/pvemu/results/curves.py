@@ -1,6 +1,7 @@
 """Choosing the few curves that stand for a whole run in its report."""
 
 from collections import Counter
+from collections.abc import Callable
 
 from pvemu.model.array import Array
 from pvemu.model.curve import Curve
@@ -9,6 +10,8 @@ from pvemu.scenario.profile import Conditions, curve_under
 
 _MOST_CURVES = 5
 _POINTS = 128
+
+OfferedCurve = Callable[[float], Curve | None]  # for an irradiance, if it is not the module's own
 
 
 def stored_curve(curve: Curve, label: str) -> StoredCurve:
@@ -31,7 +34,9 @@ def describe(conditions: Conditions) -> str:
     )
 
 
-def choose_curves(array: Array, held_ms: Counter[Conditions]) -> list[StoredCurve]:
+def choose_curves(
+    array: Array, held_ms: Counter[Conditions], offered: OfferedCurve = lambda _: None
+) -> list[StoredCurve]:
     """Those held the longest, the brightest and the dimmest, and then some in between."""
     totals: Counter[str] = Counter()
     examples = {}
@@ -51,8 +56,12 @@ def choose_curves(array: Array, held_ms: Counter[Conditions]) -> list[StoredCurv
     held = [label for label, time_ms in totals.most_common(3) if time_ms > 1.5 * least_ms]
     between = [] if held else ranked[:: max(1, len(ranked) // (_MOST_CURVES - 1))]
     chosen = list(dict.fromkeys([*held, *ranked[:1], *ranked[-1:], *between]))[:_MOST_CURVES]
-    return [
-        stored_curve(curve_under(array, examples[label]), label)
-        for label in ranked
-        if label in chosen
-    ]
+    curves, shown = [], [label for label in ranked if label in chosen]
+    for label in shown:
+        light_w_m2, own = examples[label].irradiance_w_m2, curve_under(array, examples[label])
+        if (other := offered(light_w_m2)) is None:
+            curves.append(stored_curve(own, label))
+        elif label in (shown[0], shown[-1]):
+            curves.append(stored_curve(other, f"{light_w_m2:.4g} W/m², as offered"))
+            curves.append(stored_curve(own, f"{light_w_m2:.4g} W/m², by the datasheet"))
+    return curves

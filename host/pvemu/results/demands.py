@@ -24,6 +24,8 @@ class Knowledge(NamedTuple):
     lead_resistance_ohm: float | None = None
     delay_s: float | None = None  # from a setpoint to a reading of it, besides the link's time
     is_native: bool = False  # the instrument holds the curve itself
+    has_dark_module: bool = False
+    capacitance_f: float | None = None  # of the supply across which it lies
 
 
 class Demands(NamedTuple):

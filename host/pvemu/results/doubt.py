@@ -24,6 +24,9 @@ _RAMP_SHARE = 0.1  # of the energy
 _CONFUSING_DRIFT = 0.004  # of the power, from one step of a tracker to the next
 _STRANDED = 0.7  # of the loss
 _LOSS_BY_BLUR, _LOSS_BY_COARSENESS = 0.0008, 0.0011  # times the square of each
+_STEPS_PER_TIME_CONSTANT = 0.3
+_PEAK_CURVATURE = 9.0  # the loss of power over the square of the relative voltage
+_MOST_DRIFT_K = 15.0
 
 
 class Doubt(NamedTuple):
@@ -35,12 +38,13 @@ class Doubt(NamedTuple):
     ripple: float
     answer_s: float  # from the device's move to the bench's answer
     moves_hz: float
+    drift: float = 0.0  # of a covered module's temperature
 
     @property
     def total(self) -> float:
         error, misled = self.off_curve, max(self.lag, self.coarse_steps)
         own = max(abs(error), abs(error - misled)) + _OVERLAP * min(abs(error), misled)
-        return own + math.hypot(self.sampling, _LEAST) + self.voltage + self.ripple
+        return own + math.hypot(self.sampling, _LEAST) + self.voltage + self.ripple + self.drift
 
 
 def _rising(value: float, start: float, end: float) -> float:
@@ -53,9 +57,12 @@ def bench_doubt(totals: Totals, demands: Demands) -> Doubt | None:
         return None
     seen, known, available_j = totals.evidence, demands.knowledge, totals.available_j
     stale_s = seen.stale_s / max(1, seen.commands)
-    answer_s = totals.duration_s / totals.samples + max(stale_s, known.delay_s or 0.0)
+    # A move is more likely to fall into a long tick than into a short one.
+    answer_s = totals.mean(totals.squared_intervals_s2) + max(stale_s, known.delay_s or 0.0)
     steps_per_answer = (known.tracker_rate_hz or 0.0) * answer_s
     lag, coarse_steps = _misled(totals, demands, answer_s)
+    if known.has_dark_module:
+        lag = _misled_by_dark_module(totals, demands, answer_s)
     if steps_per_answer > 1 and seen.ramp_j > _RAMP_SHARE * available_j:
         # Between the treads of the staircase, it is spared a drift that would have confused it.
         drift = seen.ramp_w / seen.ramp_j / (known.tracker_rate_hz or math.inf)
@@ -78,7 +85,37 @@ def bench_doubt(totals: Totals, demands: Demands) -> Doubt | None:
         ripple=_RIPPLE_LOSS * (known.ripple_ratio or 0.0) ** 2,
         answer_s=answer_s,
         moves_hz=totals.mean(seen.moves - seen.rushed_moves),
+        drift=_drift(totals) if known.has_dark_module else 0.0,
     )
+
+
+def served_rate_hz(capacitance_f: float, peak_ohm: float) -> float:
+    """With a covered module, a tracker must wait for the supply's capacitor."""
+    return _STEPS_PER_TIME_CONSTANT / (capacitance_f * peak_ohm)
+
+
+def _misled_by_dark_module(totals: Totals, demands: Demands, answer_s: float) -> float:
+    seen, known, available_j = totals.evidence, demands.knowledge, totals.available_j
+    if (rate_hz := known.tracker_rate_hz) == 0:
+        return 0.0
+    share = 1.0
+    if rate_hz and known.capacitance_f:
+        served_hz = served_rate_hz(known.capacitance_f, seen.peak_ohm_j / available_j)
+        # The ticks turn a ramp into a staircase.
+        is_stepped = seen.ramp_j > _RAMP_SHARE * available_j
+        share = max(
+            _rising(rate_hz / served_hz, 1, 2), is_stepped * _rising(rate_hz * answer_s, 0.2, 1)
+        )
+    return share * _MOST_OF_LOSS * max(0.0, seen.hill_loss_j) / available_j
+
+
+def _drift(totals: Totals) -> float:
+    """A device that sits beside the peak looks just like one at the peak of a warmer module."""
+    seen, available_j = totals.evidence, totals.available_j
+    slope = abs(seen.warming_j_k) / available_j
+    bend = _PEAK_CURVATURE * (seen.shift_j_k / available_j) ** 2
+    usual_k, far_k = seen.unknown_k_j / available_j, min(slope / (2 * bend), _MOST_DRIFT_K)
+    return max(slope * usual_k + bend * usual_k**2, slope * far_k - bend * far_k**2)
 
 
 def _misled(totals: Totals, demands: Demands, answer_s: float) -> tuple[float, float]:
@@ -91,7 +128,7 @@ def _misled(totals: Totals, demands: Demands, answer_s: float) -> tuple[float, f
     coarseness = 0.0 if known.is_native else seen.coarseness / (seen.steps + _FEW_STEPS)
     late_share = _late_share(totals, demands, answer_s)
     tied = 0.0 if known.is_native else seen.tied_steps / (seen.steps + _FEW_STEPS)
-    coarse_share = max(_rising(coarseness, 0.06, 1.5), _rising(tied, 0.45, 0.65))
+    coarse_share = max(_rising(coarseness, 0.06, 1.0), _rising(tied, 0.45, 0.65))
     blurred_share = max(_rising(blur, 0.4, 2.0), coarse_share)
     strayed = _LOSS_BY_BLUR * blur**2 + _LOSS_BY_COARSENESS * coarseness**2
     harm = min(_MOST_OF_LOSS * loss, max(late_share, blurred_share) * loss + strayed)

@@ -20,7 +20,7 @@ SAMPLES, MANIFEST, REPORT = "samples.csv", "run.json", "report.html"
 COMPARISON = "trackers.json"
 DEFAULT_PARENT = Path("pvemu-runs")
 
-_ROW = "%.6f,%.7g,%.7g,%.6g,%.7g,%.7g,%.8g,%.8g,%.4g,%.7g,%.7g,%.7g,%d,%d,%d\n"
+_ROW = "%.6f,%.7g,%.7g,%.6g,%.7g,%.7g,%.8g,%.8g,%.4g,%.7g,%.7g,%.7g,%d,%d,%d,%d\n"
 _FLUSH_EVERY_S = 0.2
 _REPLACE_ATTEMPTS, _REPLACE_PAUSE_S = 10, 0.05
 _MOST_ROWS_WAITING = 1_000_000

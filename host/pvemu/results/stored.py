@@ -38,6 +38,7 @@ class Instrument(BaseModel):
     virtual: bool
     simulated_time: bool
     notes: list[str]
+    dark_module: bool = False
 
 
 class Manifest(BaseModel):
@@ -126,9 +127,10 @@ class _Results(BaseModel):
 
 def _parse(lines: Iterator[str]) -> Iterator[Sample]:
     header = next(lines, "").strip().split(",")
-    if missing := [name for name in COLUMNS if name not in header]:
+    columns = COLUMNS if COLUMNS[-1] in header else COLUMNS[:-1]  # older runs lack the last
+    if missing := [name for name in columns if name not in header]:
         raise InputError(f"has no column {missing[0]}")
-    pick = itemgetter(*map(header.index, COLUMNS))
+    pick = itemgetter(*map(header.index, columns))
     for number, line in enumerate(lines, start=2):
         try:
             if line.strip():

@@ -13,6 +13,7 @@ class Totals:
     samples: int = 0
     overruns: float = 0
     duration_s: float = 0.0
+    squared_intervals_s2: float = 0.0
     energy_j: float = 0.0
     available_j: float = 0.0
     output_j: float = 0.0
@@ -37,6 +38,7 @@ class Totals:
         self.samples += 1
         self.overruns += sample.overrun
         self.duration_s += interval_s
+        self.squared_intervals_s2 += interval_s * interval_s
         self.energy_j += sample.power_w * interval_s
         self.available_j += sample.available_power_w * interval_s
         self.output_j += sample.output_power_w * interval_s

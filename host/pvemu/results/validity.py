@@ -3,11 +3,11 @@
 import math
 
 from pvemu.results.demands import Demands
-from pvemu.results.doubt import HARMLESS_RIPPLE, Doubt
+from pvemu.results.doubt import HARMLESS_RIPPLE, Doubt, served_rate_hz
 from pvemu.results.totals import Totals
 
 MOST_DOUBT = 0.003  # the promise of a valid result
-ANSWERS_PER_TRACKER_STEP = 5
+_SAFE_ANSWERS_PER_STEP = 5
 _LONG_GAP_S = 0.5
 _MOST_TIME_BLIND = 0.01  # spent in such gaps
 _LEAST_RATE = 0.9  # of the rate asked for
@@ -33,6 +33,11 @@ def assumptions(demands: Demands) -> tuple[str, ...]:
         ),
         "the leads have no resistance (state supply.lead_resistance_ohm)": (
             known.lead_resistance_ohm is None
+        ),
+        "the supply's meter does not average, which would hide the loss from the tracker's "
+        "oscillation": known.has_dark_module,
+        "the covered module's temperature stayed near the last one that was measured": (
+            known.has_dark_module
         ),
         "the supply's readings are right wherever they agree with its setpoints": True,
     }
@@ -147,7 +152,7 @@ def _excursions(totals: Totals, demands: Demands, doubt: Doubt) -> str | None:
 
 def _slow_down(demands: Demands, doubt: Doubt) -> str:
     stated_hz = demands.knowledge.tracker_rate_hz
-    served_hz = 1 / (ANSWERS_PER_TRACKER_STEP * doubt.answer_s)
+    served_hz = 1 / (_SAFE_ANSWERS_PER_STEP * doubt.answer_s)
     if 0 < (present_hz := stated_hz or doubt.moves_hz) < 2 * served_hz:
         served_hz = present_hz / 2  # the supply is slower to settle than its ticks suggest
     plain = "" if stated_hz else " If the device does not track, set device.tracker_rate_hz = 0."
@@ -166,11 +171,38 @@ def _too_doubtful(totals: Totals, demands: Demands, doubt: Doubt) -> str | None:
     )
 
 
+def _dark_module_cause(totals: Totals, demands: Demands, doubt: Doubt) -> str:
+    seen, known = totals.evidence, demands.knowledge
+    if doubt.drift > 2 * doubt.lag:
+        return (
+            "the device sat beside the peak, or else the covered module's temperature has changed. "
+            "Calibrate it again, or let the device draw nothing for 2 s after switch-on, so that "
+            "pvemu can measure that change"
+        )
+    if known.tracker_rate_hz is None or known.capacitance_f is None:
+        return (
+            "the supply's capacitor may have misled the tracker. State device.tracker_rate_hz and "
+            "dark_module.capacitance_f"
+        )
+    served_hz = served_rate_hz(known.capacitance_f, seen.peak_ohm_j / totals.available_j)
+    if known.tracker_rate_hz > served_hz:
+        return (
+            f"the supply's capacitor lets a tracker step at most {served_hz:.0f} times a second in "
+            "this light. Use a supply with less capacitance, or the ideal source"
+        )
+    return (
+        "the supply plays the ramp as a staircase, which a tracker sees otherwise. Use a gentler "
+        "ramp, a quicker supply or the ideal source"
+    )
+
+
 def _main_cause(totals: Totals, demands: Demands, doubt: Doubt) -> str:
     off_curve, known = abs(doubt.off_curve), demands.knowledge
     largest = max(
         off_curve, doubt.lag, doubt.coarse_steps, doubt.sampling, doubt.voltage, doubt.ripple
     )
+    if known.has_dark_module and max(doubt.drift, 2 * doubt.lag) >= largest:
+        return _dark_module_cause(totals, demands, doubt)
     is_rushed = totals.evidence.rushed_moves > 0.2 * totals.samples and not known.is_native
     factor = math.ceil(doubt.total / (MOST_DOUBT / 2))
     if largest in (doubt.ripple, doubt.lag) and (known.ripple_ratio or 0.0) > HARMLESS_RIPPLE:

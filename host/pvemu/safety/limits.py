@@ -11,6 +11,7 @@ READING_ERROR = 1.03  # a current or power reading is past its limit beyond this
 _OVERSHOOT = 1.05  # and a voltage reading beyond this one, plus an offset
 _OVERSHOOT_V = 0.1
 _LASTING_S = 0.6  # a capacitor's discharge is over sooner
+_LONGEST_UNREAD_S, _AFTER_SKIPPING_S = 0.3, 0.5
 
 
 class Limits(Schema):
@@ -51,17 +52,28 @@ class ReadingCheck:
     def __init__(self, limits: Rating, current_offset_a: float, now_s: float) -> None:
         self._limits, self._offset_a = limits, current_offset_a
         self._read_s, self._excess_s = now_s, 0.0
+        self._has_skipped = False
 
-    def check(self, now_s: float, voltage_v: float, current_a: float) -> None:
+    def check_voltage(self, voltage_v: float) -> None:
         limit_v = self._limits.voltage_v
         if abs(voltage_v) > _OVERSHOOT * limit_v + _OVERSHOOT_V:
             raise BenchFault(f"the output is at {voltage_v:g} V, past the limit of {limit_v:g} V")
+
+    def skip_current(self, now_s: float) -> bool:
+        """Whether it may go unread this once, with an overload still seen in time."""
+        may_skip = not self._excess_s and now_s - self._read_s < _LONGEST_UNREAD_S
+        self._has_skipped |= may_skip
+        return may_skip
+
+    def check(self, now_s: float, voltage_v: float, current_a: float) -> None:
+        self.check_voltage(voltage_v)
         interval_s, self._read_s = now_s - self._read_s, now_s
+        has_skipped, self._has_skipped = self._has_skipped, False
         excess = self._excess(voltage_v, current_a)
         if not (excess or self._excess_s):
             return
         # One reading alone never counts as lasting, and a good reading undoes only half a bad one.
-        weight_s = min(interval_s, _LASTING_S / 2)
+        weight_s = min(interval_s, _AFTER_SKIPPING_S if has_skipped else _LASTING_S / 2)
         self._excess_s = max(0.0, self._excess_s + (weight_s if excess else -weight_s / 2))
         if self._excess_s >= _LASTING_S:
             raise BenchFault(f"the output stays at {excess}")

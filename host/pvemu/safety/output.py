@@ -8,10 +8,8 @@ from collections.abc import Callable
 from pvemu.errors import BenchFault, InputError, PvemuWarning
 from pvemu.instruments.supplies.driver import Rating, Supply
 from pvemu.instruments.supplies.leftovers import put_right
-from pvemu.instruments.supplies.native import Points, Uploader, peak_power_w
 from pvemu.safety.claim import Claim
 from pvemu.safety.limits import (
-    POWER_HEADROOM,
     ROUNDING,
     Limits,
     ReadingCheck,
@@ -19,10 +17,11 @@ from pvemu.safety.limits import (
     check_rating,
 )
 from pvemu.safety.setpoints import Setpoints
+from pvemu.safety.simulator_curves import SimulatorCurves
 from pvemu.scenario.timeline import Frame, Timeline
 
-_DARK_CURVE_W = 0.001  # what a simulator is given in place of darkness
 _OFFSET_OF_RATING = 0.001  # allowed as the error of a current reading
+_TRIP_CLEARANCE = 1.01
 _LONGEST_TURN_ON_S, _TURN_ON_POLL_S = 3.0, 0.05
 
 
@@ -31,9 +30,9 @@ class Output:
 
     def __init__(self, supply: Supply, limits: Limits | None, claim: Claim | None = None) -> None:
         self.supply, self.claim, self._stated = supply, claim, limits  # a virtual one has no claim
-        self.uploader = Uploader(supply) if supply.dialect.native else None
         stated = (limits.voltage_v, limits.current_a, limits.power_w) if limits else (None,) * 3
         self.limits = Rating(*map(_lower, supply.rating, stated))
+        self.uploader = SimulatorCurves(supply, self.limits) if supply.dialect.native else None
         self.trip_v: float | None = None
         # A supply keeps to its own power rating by itself.
         self.setpoints = Setpoints(supply, self.limits, stated[2] or math.inf)
@@ -92,11 +91,14 @@ class Output:
                 f"this supply needs its trip level {margin - 1:.0%} above the highest Voc, "
                 f"{envelope.voc_v:.5g} V; limits.voltage_v gives it only {self.trip_v:g} V"
             )
-        if self.uploader and self.uploader.draws_own_curve:
-            for frame in timeline.sample_frames():
-                shape = self.uploader.shape(frame.table, frame.vmp_v)
-                if excess := self._shape_excess(frame, shape):
-                    raise InputError(excess)
+        if self.uploader:
+            self.uploader.admit(timeline)
+
+    def highest_setpoint_v(self) -> float:
+        """That the supply accepts beside its trip, and that will not make it act."""
+        margin = max(self.supply.dialect.numbers.protect_margin, _TRIP_CLEARANCE)
+        below_trip_v = (self.trip_v or math.inf) / margin - self.supply.variant.protect_gap_v
+        return min(self.limits.voltage_v, below_trip_v)
 
     def latched_trips(self) -> list[str]:
         return self._cleared_trips or self.supply.trips()
@@ -148,35 +150,54 @@ class Output:
         if self.uploader:
             self.uploader.note_switched_on()
 
-    def upload(self, frame: Frame) -> None:
+    def upload(self, frame: Frame) -> Frame:
         assert self.uploader is not None
-        shape = self.uploader.shape(frame.table, frame.vmp_v)
-        if excess := self._shape_excess(frame, shape):
-            raise BenchFault(f"refused to send a curve past the limits: {excess}")
-        self.uploader.upload(frame.table, frame.vmp_v, shape)
+        return self.uploader.upload(frame)
 
     def measure(self) -> tuple[float, float]:
         """The voltage and current of an output that is on."""
-        voltage_v, current_a = self.supply.measure()
+        return self._checked(*self.supply.measure())
+
+    def measure_voltage(self) -> float:
+        """The caller must go on to `add_current` unless `skip_current` allows otherwise."""
+        voltage_v = self.supply.measure_voltage()
+        self._readings.check_voltage(voltage_v)
+        return voltage_v
+
+    def skip_current(self) -> bool:
+        now_s = self.supply.session.clock.now_s()
+        return not self._link_was_reopened() and self._readings.skip_current(now_s)
+
+    def add_current(self, voltage_v: float) -> tuple[float, float]:
+        return self._checked(*self.supply.add_current(voltage_v))
+
+    def _checked(self, voltage_v: float, current_a: float) -> tuple[float, float]:
         self._readings.check(self.supply.session.clock.now_s(), voltage_v, current_a)
         if self._link_was_reopened():  # it may have restarted, or missed a setting
             self.check()
         return voltage_v, current_a
 
     def check_next(self) -> None:
-        next(self._checks)()
+        self.supply.is_routine = True
+        try:
+            next(self._checks)()
+        finally:
+            self.supply.is_routine = False
 
     def check(self) -> None:
         """Raise if the supply has dropped its output, rejected a command or lost a setting."""
         self._recoveries = self.supply.session.recoveries
         self.check_state()
         self._check_settings()
+        self.supply.session.forget_selection()
 
     def check_state(self) -> None:
         if not self.supply.is_on():
             # Trips first: on some supplies, reading the error queue clears them.
             causes = "; ".join(self.supply.trips() + self.supply.errors())
             raise _found_off(causes or "a protection trip, a restart or its front panel")
+        if self.uploader:
+            self.uploader.check_running()
 
     def _configure(self) -> list[str]:
         supply = self.supply
@@ -184,29 +205,13 @@ class Output:
         supply.clear()  # a unit that does not know that command may not need it
         changes = put_right(supply, self.limits)
         if self.uploader:
+            self.uploader.highest_v = self.highest_setpoint_v()
             self.uploader.start_afresh()
         else:
             self.setpoints.start_at_zero()  # some refuse a trip level below the voltage setpoint
         if self.trip_v:
             supply.protect(self.trip_v)
         return changes
-
-    def _shape_excess(self, frame: Frame, shape: Points) -> str | None:
-        """Of what the simulator will hold, which can differ much from the curve itself."""
-        limit_v, limit_a, limit_w = self.limits
-        peak_w, headroom_w = peak_power_w(shape), POWER_HEADROOM * frame.pmp_w + _DARK_CURVE_W
-        for found, limit, unit, name in (
-            (shape[0].max(), limit_v, "V", "the limit"),
-            (shape[1].max(), limit_a, "A", "the limit"),
-            (peak_w, limit_w, "W", "the limit"),
-            (peak_w, headroom_w, "W", f"{POWER_HEADROOM} times the true curve's Pmp"),
-        ):
-            if not found <= limit * ROUNDING:
-                return (
-                    f"the nearest curve that this simulator can hold reaches {found:.4g} {unit}, "
-                    f"above {name} ({limit:.4g} {unit})"
-                )
-        return None
 
     def _new_reading_check(self) -> ReadingCheck:
         supply = self.supply

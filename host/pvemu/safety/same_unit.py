@@ -6,8 +6,10 @@ from pvemu.safety.claim import Claim, Terms, in_use
 
 def claim_identified(claim: Claim, supply: Supply) -> None:
     """Extend a claim on an address to the unit that answers there, and learn its rating."""
-    # Two programs would undo each other's choice of channel.
-    whole = claim.terms.whole_instrument or bool(supply.dialect.commands.select)
+    # Two programs would undo each other's choice of channel, or of the one built-in curve.
+    native = supply.dialect.native
+    is_shared = bool(supply.dialect.commands.select or (native and native.en50530))
+    whole = claim.terms.whole_instrument or is_shared
     claim.take(identity=supply.session.identity, whole_instrument=whole)
     # Where asking for the rating changes the mode, another program's run must be found first.
     if not (asks_last := bool(supply.dialect.commands.before_rating)):

@@ -35,6 +35,10 @@ class Setpoints:
         self._sent.clear()
         self._send_changes()
 
+    def resend_current(self) -> None:
+        self._sent.pop(_CURRENT, None)
+        self._send_changes()
+
     def check(self) -> None:
         """Send them once more if the supply has others, since some drop a command now and then."""
         if self._differ(_VOLTAGE, _CURRENT):

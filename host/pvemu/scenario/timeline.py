@@ -35,6 +35,7 @@ class Frame(NamedTuple):
     shade: Shade | None = None
     smooth: bool = True
     curve: Curve | None = None  # of a mix, the one that it starts from
+    array: Array | None = None
 
     @property
     def conditions(self) -> Conditions:
@@ -65,12 +66,13 @@ def make_frame(array: Array, conditions: Conditions) -> Frame:
         shade,
         smooth,
         curve,
+        array,
     )
 
 
 def mix(start: Frame, end: Frame, weight: float, table: Table) -> Frame:
     blend(start.table, end.table, weight, table)
-    _, light, heat, isc_a, voc_v, vmp_v, pmp_w, shade, smooth, curve = start
+    _, light, heat, isc_a, voc_v, vmp_v, pmp_w, shade, smooth, curve, array = start
     return Frame(
         table,
         light + weight * (end.irradiance_w_m2 - light),
@@ -82,6 +84,7 @@ def mix(start: Frame, end: Frame, weight: float, table: Table) -> Frame:
         shade,
         smooth,
         curve,
+        array,
     )
 
 

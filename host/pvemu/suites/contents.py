@@ -25,6 +25,8 @@ def digests(cases: Iterable[tuple[Bench, list[Point]]]) -> dict[str, str]:
                 else ""
             )
             found["the dialect file"].update(text.encode())
+            if each.uses_dark_module:
+                found["the covered module's file"].update(repr(each.calibration).encode())
             if each.is_virtual:
                 device = bench.virtual_device(each)
                 found["the tracker"].update(device.tracker_name.encode())

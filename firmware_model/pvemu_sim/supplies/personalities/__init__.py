@@ -7,6 +7,7 @@ from pvemu_sim.supplies.firmware import Firmware
 from pvemu_sim.supplies.personalities import (
     bench,
     bidirectional,
+    ea_pv,
     generic,
     keysight,
     meter,
@@ -15,6 +16,7 @@ from pvemu_sim.supplies.personalities import (
     riden,
     serial_only,
     solar,
+    terrasas,
 )
 
 MODELS: dict[str, type[Firmware]] = {
@@ -46,5 +48,7 @@ MODELS: dict[str, type[Firmware]] = {
     "keysight-e4360": solar.E4360,
     "keysight-pv8900": solar.N8957apv,
     "chroma-62000h-s": solar.Chroma,
+    "elgar-terrasas": terrasas.TerraSas,
+    "ea-pv": ea_pv.EaPv,
     "power-meter": meter.PowerMeter,
 }

@@ -146,7 +146,7 @@ class EaPsi(Firmware):
     }
     operation_bits = {"cv": 256, "cc": 512}
     questionable_bits = {"voltage": 1, "current": 2}
-    left_over_lines = {
+    left_over_lines: ClassVar[Lines] = {
         "settings": ("SYST:LOCK ON", "POW 5", "POW:LIM:HIGH 900", "CURR:PROT 0.5", "SYST:LOCK OFF")
     }
     _NOMINAL = 1.02  # setpoints go this far past the rating

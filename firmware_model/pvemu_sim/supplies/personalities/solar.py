@@ -6,10 +6,9 @@ from itertools import pairwise
 from pvemu_sim.supplies import scpi
 from pvemu_sim.supplies.channel import Channel, Level, always, inert
 from pvemu_sim.supplies.firmware import CURRENT, VOLTAGE, Commands, Firmware
+from pvemu_sim.supplies.personalities.curves import Points, four_point
 from pvemu_sim.supplies.personalities.keysight import ChannelList, SystemSupply
 from pvemu_sim.supplies.scpi import Command, ScpiError
-
-Points = list[tuple[float, float]]
 
 
 class _Lists:
@@ -292,7 +291,6 @@ class Chroma(Firmware):
     }
     number_form = "%.6e"
     left_over_lines = {"settings": ("SOUR:VOLT:PROT:HIGH 100", "SAS:VOC 90", "SAS:VMP 80")}
-    _POINTS = 256
 
     def reset(self) -> None:
         self._mode = "CVCC"
@@ -315,19 +313,9 @@ class Chroma(Firmware):
 
     def _trigger(self) -> None:
         voc, vmp, isc, imp = (level.value for level in self._four.values())
-        if self._mode != "SAS" or not (0 < imp < isc and voc * (1 - imp / isc) < vmp < voc):
+        if self._mode != "SAS":
             raise ScpiError(-221)
-        # The usual four-point formula of solar array simulators.
-        ohm = (voc - vmp) / imp
-        stretch = 1 + ohm * isc / voc
-        power = math.log(2 - 2 ** ((vmp * stretch + ohm * (imp - isc)) / voc)) / math.log(imp / isc)
-        shares = [1 - (n / self._POINTS) ** 3 for n in range(self._POINTS + 1)]
-        self.selected.follow(
-            [
-                ((voc * math.log2(2 - s**power) + ohm * isc * (1 - s)) / stretch, s * isc)
-                for s in shares
-            ]
-        )
+        self.selected.follow(four_point(voc, vmp, isc, imp))
 
     def _retrigger(self) -> None:
         if not self.selected.stage.is_programmed_on:  # the manual has it for a running output only

@@ -65,7 +65,9 @@ def steady_bench(bench: Bench) -> Bench:
     )
     resistor = Resistor(resistance_ohm=brightest.vmp_v**2 / brightest.pmp_w)
     virtual = source.settings.virtual.model_copy(update={"load": resistor})
-    settings = source.settings.model_copy(update={"profile": profile, "virtual": virtual})
+    settings = source.settings.model_copy(
+        update={"profile": profile, "virtual": virtual, "dark_module": None}
+    )
     source = replace(source, settings=settings)
     steady = replace(bench, inputs=(source,), meter=None)
     steady.refuse_past_limits(steady.timelines())

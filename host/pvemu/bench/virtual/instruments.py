@@ -4,6 +4,7 @@ import os
 from contextlib import ExitStack
 
 from pvemu.bench.config import Bench, Input
+from pvemu.bench.virtual.dark_module import dark_curves
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.bench.virtual.settings import parse_supply
 from pvemu.bench.virtual.simulated import SimulatedClock, SimulatedLink
@@ -13,6 +14,7 @@ from pvemu.instruments.links.factory import make_link
 from pvemu.instruments.links.link import Address, Link
 from pvemu.instruments.links.serial_port import SerialLink
 from pvemu_sim.servers import PtyServer, SerialOverTcpServer, Server, TcpServer
+from pvemu_sim.supplies.dark_module import DarkModuleSpec
 from pvemu_sim.supplies.instrument import Device
 from pvemu_sim.supplies.personalities.meter import PowerMeter
 
@@ -42,6 +44,11 @@ class VirtualInstruments:
                 loads[each.settings.supply.channel] = device.load_for_supply(timeout_s)
         virtual = source.settings.virtual
         self.supplies.append(virtual.device(loads, source.settings.supply.address))
+        for each in self._bench.inputs:
+            stage = self.supplies[-1].stages[each.settings.supply.channel - 1 :][:1]
+            if each.resource == source.resource and each.settings.dark_module and stage:
+                spec = each.settings.virtual.dark_module or DarkModuleSpec()
+                stage[0].connect_dark_module(spec, dark_curves(each.array))
         return self._link(self.supplies[-1], source.address.timeout_s, virtual.is_serial)
 
     def meter_link(self, timeout_s: float) -> Link:

@@ -11,6 +11,7 @@ from pvemu_sim.devices.catalog import LOADS
 from pvemu_sim.devices.converter import Adc, Build, Converter
 from pvemu_sim.devices.loads import Load, LoadSpec
 from pvemu_sim.spec import SupplySpec
+from pvemu_sim.supplies.dark_module import DarkModuleSpec
 from pvemu_sim.supplies.faults import Fault
 from pvemu_sim.supplies.instrument import Device
 from pvemu_sim.supplies.personalities import MODELS
@@ -41,6 +42,10 @@ def parse_load(keys: Any) -> LoadSpec:
     return parse(LOADS[kind][0], {**keys, "kind": kind})
 
 
+def _parse_dark_module(keys: Any) -> DarkModuleSpec:
+    return parse(DarkModuleSpec, keys)
+
+
 class VirtualSettings(Schema):
     time: Annotated[Literal["real", "simulated"], AnyCase] = "real"
     link: Annotated[Literal["tcp", "pty"], AnyCase] | None = None
@@ -49,6 +54,7 @@ class VirtualSettings(Schema):
     load: Annotated[SerializeAsAny[LoadSpec], BeforeValidator(parse_load)] = Field(
         default_factory=Converter
     )
+    dark_module: Annotated[DarkModuleSpec, BeforeValidator(_parse_dark_module)] | None = None
     faults: tuple[Annotated[Fault, BeforeValidator(lambda keys: parse(Fault, keys))], ...] = ()
 
     @property

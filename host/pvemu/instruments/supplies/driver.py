@@ -13,6 +13,7 @@ from pvemu.instruments.session import Session
 
 T = TypeVar("T")
 _MOST_ERRORS = 32
+_SELECTION_LASTS_S = 0.5
 _TRIAL_WATCHDOG_S = 10
 _PLAUSIBLE = 1.5  # of the rating; a reading beyond it is corrupt, whatever it looks like
 
@@ -51,6 +52,8 @@ class Supply:
         self._set_current = self.fill(self._commands.set_current or "")
         self._measure_voltage = self.fill(self._commands.measure_voltage or "")
         self._measure_current = self.fill(self._commands.measure_current or "")
+        self.is_routine = False  # during a check that will soon be repeated
+        self.reads_separately = not self._commands.measure_both
         self._length = self.dialect.link.reading_length
         self.rating = self.nominal = Rating(math.inf, math.inf)
         self.model: Model | None = None
@@ -71,6 +74,7 @@ class Supply:
             # Selected afresh each time, since the front panel or a recovery can change it.
             if self._select:
                 self.session.write(self._select, repeatable)
+                self.session.selection = self._select, self.session.clock.now_s()
             self.session.write(self.fill(template, **values), repeatable and not self._select)
 
     def ask(self, template: str | None, parse: Callable[[str], T], **values: str) -> T:
@@ -94,6 +98,25 @@ class Supply:
     def select(self) -> None:
         if self._select:
             self.session.write(self._select)
+            self.session.selection = self._select, self.session.clock.now_s()
+
+    def _select_for_reading(self) -> None:
+        """Unlike a setting, a query to another channel does no harm, so it need not always."""
+        command, selected_s = self.session.selection
+        if command != self._select or self.session.clock.now_s() - selected_s > _SELECTION_LASTS_S:
+            self.select()
+
+    def _select_for_check(self) -> None:
+        if self.is_routine:
+            self._select_for_reading()
+        else:
+            self.select()
+
+    def current_step_a(self) -> float:
+        """Of its setpoint, as far as that is known."""
+        return max(
+            self.model.current_step_a if self.model else 0, 10.0**-self._numbers.current_decimals
+        )
 
     def volts(self, value: float) -> str:
         return decimal(value, self._numbers.voltage_decimals, self._numbers.width)
@@ -277,7 +300,7 @@ class Supply:
         self.session.write(command, not self._select)
 
     def setpoints(self) -> tuple[float, float]:
-        self.select()
+        self._select_for_check()
         commands = self._commands
         return self.ask(commands.get_voltage, replies.number), self.ask(
             commands.get_current, replies.number
@@ -285,15 +308,26 @@ class Supply:
 
     def measure(self) -> tuple[float, float]:
         """Voltage and current."""
-        commands = self._commands
-        self.select()
-        if commands.measure_both:
-            return self.ask(commands.measure_both, self._both)
+        if not self._commands.measure_both:
+            return self.add_current(self.measure_voltage())
+        if self._select:
+            self._select_for_reading()
+        return self.ask(self._commands.measure_both, self._both)
+
+    def measure_voltage(self) -> float:
+        if not self.reads_separately:
+            return self.measure()[0]
+        if self._select:
+            self._select_for_reading()
+        query = self.session.query
+        return query(self._measure_voltage, self._voltage, True, self._length, self._select)
+
+    def add_current(self, voltage_v: float) -> tuple[float, float]:
+        """To a voltage that has just been read."""
         query, recoveries = self.session.query, self.session.recoveries
-        voltage_v = query(self._measure_voltage, self._voltage, True, self._length, self._select)
         current_a = query(self._measure_current, self._current, True, self._length, self._select)
         if self.session.recoveries != recoveries:  # the two may be seconds apart
-            voltage_v = self.ask(commands.measure_voltage, self._voltage)
+            voltage_v = self.measure_voltage()
         return voltage_v, current_a
 
     def _voltage(self, reply: str) -> float:
@@ -338,14 +372,14 @@ class Supply:
         self.send(commands.output_off)
 
     def is_on(self) -> bool:
-        self.select()
+        self._select_for_check()
         return all(self.flag(question) for question in self._commands.output_state)
 
     def trips(self) -> list[str]:
         """Those that are latched. A register that holds several is read once."""
         questions = [q for q in self._commands.trips if q.query not in self.unknown_queries]
         if questions:
-            self.select()
+            self._select_for_check()
         asked = {q.query: self._flag_reply(q) for q in {q.query: q for q in questions}.values()}
         return [
             question.meaning or question.query

@@ -15,7 +15,7 @@ _PROBE_TIMEOUT_S = 0.5
 
 def _recognised(identity: str) -> Dialect | None:
     known = (built_in(name) for name in built_in_names() if name != GENERIC)
-    return next((dialect for dialect in known if dialect.recognises(identity)), None)
+    return next((d for d in known if not d.must_be_named and d.recognises(identity)), None)
 
 
 def connect(
@@ -27,9 +27,11 @@ def connect(
         dialect, baud_rate = _pick(link, clock, baud_rate, address)
     session = make_session(link, clock, dialect, baud_rate, address)
     identity = session.identify()
-    if dialect.name != GENERIC and dialect.recognises(identity):
+    if dialect.name != GENERIC and dialect.identity and dialect.recognises(identity):
         return session
     better = _recognised(identity)
+    if dialect.name != GENERIC and not dialect.identity and not (better and dialect.must_be_named):
+        return session
     if dialect.name != GENERIC:
         hint = f'driver = "{better.name}" suits it' if better else "is the resource right?"
         raise InputError(
@@ -58,6 +60,8 @@ def _pick(
     probes: dict[tuple[tuple[str, ...], str, int], Dialect] = {}
     for name in (GENERIC, *built_in_names()) if link.is_serial else (GENERIC,):
         dialect = built_in(name)
+        if dialect.must_be_named:
+            continue
         framing, rate = dialect.link, baud_rate or dialect.link.baud_rate
         end: str = framing.serial_write_end or framing.write_end
         probes.setdefault(

@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+from pvemu.model.array import Array
 from pvemu.model.core import Diode, KeyPoints
 from pvemu.model.curve import DiodeCurve, diode_curve
 from pvemu.model.datasheet import StandardSheet
@@ -27,6 +28,27 @@ CONSTANTS = {
     "c-si": Constants(0.80, 0.90, 2.514e-3, 8.593e-2, 1.088e-4, 0.0004, -0.004, 0.62),
     "thin-film": Constants(0.72, 0.80, 1.252e-3, 8.419e-2, 1.476e-4, 0.0002, -0.002, 0.8),
 }
+
+
+class Generator(NamedTuple):
+    """All that defines the model's curves. The values are its nominal ones."""
+
+    technology: str
+    voc_v: float
+    isc_a: float
+    vmp_v: float
+    pmp_w: float
+
+
+def generator_of(array: Array) -> Generator | None:
+    """None unless the whole array has that model's curve."""
+    module = array.module
+    if not (isinstance(module, StandardModule) and isinstance(array.curve(), DiodeCurve)):
+        return None
+    isc_a, voc_v, imp_a, vmp_v = module._rated
+    vmp_v, imp_a = vmp_v * array.series, imp_a * array.parallel
+    technology = next(name for name, each in CONSTANTS.items() if each == module._constants)
+    return Generator(technology, voc_v * array.series, isc_a * array.parallel, vmp_v, vmp_v * imp_a)
 
 
 class StandardModule(Module):

@@ -1,0 +1,135 @@
+"""Elgar TerraSAS, as its public clients use it."""
+
+from collections.abc import Callable
+
+from pvemu_sim.supplies import scpi
+from pvemu_sim.supplies.channel import Channel
+from pvemu_sim.supplies.firmware import OVER_VOLTAGE, Commands
+from pvemu_sim.supplies.personalities import curves
+from pvemu_sim.supplies.personalities.keysight import ChannelList
+from pvemu_sim.supplies.scpi import Command, ScpiError
+
+_STANDARD = "EN 50530 CURVE"
+Drawing = Callable[[float], curves.Points]  # for an irradiance
+
+
+class TerraSas(ChannelList):
+    """Nothing reaches a channel before EXECute, which looks its curve up again by name."""
+
+    spec_keys = {
+        "identity": "AMETEK,TerraSAS,0,1.0",  # a guess
+        "max_voltage_v": 600.0,
+        "max_current_a": 25.0,
+        "voltage_step_v": 0.01,
+        "voltage_noise_v": 0.02,
+        "response_time_s": 0.001,
+        "output_capacitance_f": 10e-6,
+        "bleed_resistance_ohm": 50e3,
+        "command_time_s": 0.01,
+        "measure_time_s": 0.01,
+    }
+    other_channels = (None,)
+    line_end = reply_end = b"\r"
+    number_form = "%.6f"
+    left_over_lines = {
+        "settings": (
+            *("CURV:VI 20,1", "CURV:MPP 16,0.9", 'CURV:ADD "pvemu {n}a"', 'CURV:ADD "pvemu {n}b"'),
+            "SOUR:IRR 300,(@{n})",
+        )
+    }
+
+    def reset(self) -> None:
+        self._stored: dict[str, Drawing] = {}
+        self._numbers: dict[str, tuple[float, float]] = {}
+        self._constants: tuple[float, ...] = curves.C_SI
+        self._chosen = dict.fromkeys(self.channels, "")
+        self._light_w_m2 = dict.fromkeys(self.channels, 1000.0)
+        super().reset()
+
+    def flag(self, state: bool) -> str:
+        return "ON" if state else "OFF"
+
+    def _pair(self, name: str, most: tuple[float, float]) -> Command:
+        def enter(first: str, second: str) -> None:
+            self._numbers[name] = (
+                scpi.number(first, "", 0, most[0]),
+                scpi.number(second, "", 0, most[1]),
+            )
+
+        return Command(enter, 2, 2)
+
+    def _entered(self, name: str) -> tuple[float, float]:
+        if not all(self._numbers.get(name, (0, 0))):
+            raise ScpiError(-221)
+        return self._numbers[name]
+
+    def _set_type(self, technology: str, kind: str) -> None:
+        if technology.upper() not in ("CSI", "TF") or kind.upper() not in ("STA", "DYN"):
+            raise ScpiError(-224)
+        self._constants = curves.C_SI if technology.upper() == "CSI" else curves.THIN_FILM
+
+    def _add_standard(self) -> None:
+        (pmp, vmp), constants = self._entered("standard"), self._constants
+        voc, isc = vmp / constants[0], pmp / vmp / constants[1]
+        self._stored[_STANDARD] = lambda light: curves.en50530(constants, voc, isc, light)
+
+    def _add(self, name: str) -> None:
+        (voc, isc), (vmp, imp) = self._entered("ends"), self._entered("peak")
+        points = curves.four_point(voc, vmp, isc, imp)
+        if name.strip('"') in self._stored:
+            raise ScpiError(-221)
+        self._stored[name.strip('"')] = lambda light: [(v, a * light / 1000) for v, a in points]
+
+    def _known(self, name: str) -> str:
+        if name.strip('"') not in self._stored:
+            raise ScpiError(-224)
+        return name.strip('"')
+
+    def _delete(self, name: str) -> None:
+        del self._stored[self._known(name)]
+
+    def _choose(self, channel: Channel, name: str) -> None:
+        self._chosen[channel] = self._known(name)
+
+    def _set_light(self, channel: Channel, text: str) -> None:
+        if not text.isdecimal():
+            raise ScpiError(-104)
+        self._light_w_m2[channel] = scpi.number(text, "", 0, 1999)
+
+    def _execute(self, channel: Channel) -> None:
+        points = self._stored[self._known(self._chosen[channel])](self._light_w_m2[channel])
+        if points[-1][0] > channel.voltage.high or points[0][1] > channel.current.high:
+            raise ScpiError(-222)
+        channel.follow(points)
+
+    def _abort(self, _: Channel) -> None:
+        raise ScpiError(-221)  # no profile is running
+
+    def commands(self) -> Commands:
+        def next_error() -> str:
+            code = self.status.errors.popleft() if self.status.errors else 0
+            return f"{code}, {scpi.ERROR_TEXTS.get(code, 'No errors')}"
+
+        ratings = self.spec.max_voltage_v, self.spec.max_current_a
+        return {
+            "*IDN?": Command(lambda: self.spec.identity),
+            "*RST": Command(self.reset),
+            **self.output(),
+            **self.meters(),
+            **self.level(OVER_VOLTAGE, lambda channel: channel.over_voltage),
+            "OUTPut:PROTection:CLEar": self.on_channel(Channel.clear_trip),
+            "SYSTem:ERRor?": Command(next_error),
+            "SYSTem:CHANnel:COUNt?": Command(lambda: str(len(self.channels))),
+            "CURVe:EN50530:SIMtype": Command(self._set_type, 2, 2),
+            "CURVe:EN50530:MPPparms": self._pair("standard", (ratings[0] * ratings[1], ratings[0])),
+            "CURVe:EN50530:ADD": Command(self._add_standard),
+            "CURVe:VIparms": self._pair("ends", ratings),
+            "CURVe:MPPparms": self._pair("peak", ratings),
+            "CURVe:ADD": Command(self._add, 1, 1),
+            "CURVe:DELEte": Command(self._delete, 1, 1),
+            "CURVe:CATalog?": Command(lambda: ",".join(self._stored) or " "),
+            "SOURce:CURVe": self.on_channel(self._choose, 1, 1),
+            "SOURce:IRRadiance": self.on_channel(self._set_light, 1, 1),
+            "SOURce:EXECute": self.on_channel(self._execute),
+            "ABORt": self.on_channel(self._abort),
+        }

@@ -1,0 +1,1 @@
+"""A covered module across a supply, as the diode that shapes the curve."""

@@ -1,0 +1,74 @@
+"""An input whose curve a covered module holds."""
+
+from collections.abc import Callable
+
+from pvemu.bench.config import Input
+from pvemu.bench.dark.settings import refuse_what_cannot_be_commanded
+from pvemu.bench.supply_channel import SupplyChannel
+from pvemu.bench.virtual.device import VirtualDevice
+from pvemu.control.photocurrent import PhotocurrentFollower
+from pvemu.control.sample import Evidence
+from pvemu.errors import InputError
+from pvemu.model.curve import Curve
+from pvemu.results.stored import Instrument
+from pvemu.safety.output import Output
+from pvemu.scenario.timeline import Timeline
+
+_MOST_EXTRAPOLATION = 1.15  # of the highest current that was measured
+_LEAST_ROOM = 1.06  # the voltage setpoint over Vmp
+
+
+class DarkChannel(SupplyChannel):
+    follower: PhotocurrentFollower
+
+    def __init__(self, source: Input, output: Output, device: VirtualDevice | None) -> None:
+        super().__init__(source, output, device)
+        settings, (curve, capacitance_f) = source.settings.dark_module, source.calibration
+        assert settings is not None
+        rated_a, limit_s = source.array.curve().isc_a, settings.max_open_circuit_s
+        self.follower = PhotocurrentFollower(output, curve, rated_a, limit_s)
+        self.knowledge = self.knowledge._replace(
+            has_dark_module=True, capacitance_f=settings.capacitance_f or capacitance_f
+        )
+
+    def offered_curve(self, irradiance_w_m2: float) -> Curve:
+        return self.follower.dark.offered(self.follower.source_a(irradiance_w_m2))
+
+    def admit(self, timeline: Timeline) -> None:
+        refuse_what_cannot_be_commanded(timeline, self.input.array)
+        super().admit(timeline)
+        top_a, curve = self._brightest(timeline)
+        if top_a > _MOST_EXTRAPOLATION * (measured_a := self.follower.dark.top_a):
+            raise InputError(
+                f"the profile needs {top_a:.3g} A, but the covered module was measured only up to "
+                f"{measured_a:.3g} A. Calibrate it again, with higher limits if need be"
+            )
+        if (highest_v := self.follower.highest_v(top_a)) < _LEAST_ROOM * curve.vmp_v:
+            raise InputError(
+                f"the covered module peaks at {curve.vmp_v:.4g} V, but at {top_a:.3g} A the limits "
+                f"and the supply's rating allow only {highest_v:.4g} V. Its whole curve needs "
+                f"{curve.voc_v:.4g} V and {curve.voc_v * top_a:.4g} W"
+            )
+
+    def after_switch_on(self, wait: Callable[[float], None]) -> None:
+        self.follower.find_warming(wait)
+
+    def describe_instrument(self, timeline: Timeline) -> Instrument:
+        instrument = super().describe_instrument(timeline)
+        top_a, curve = self._brightest(timeline)
+        if (highest_v := self.follower.highest_v(top_a)) < curve.voc_v:
+            instrument.notes.append(
+                f"the limits cut the covered module's curve off at {highest_v:.4g} V, below its "
+                f"Voc of {curve.voc_v:.4g} V"
+            )
+        return instrument.model_copy(update={"dark_module": True})
+
+    def _evidence(
+        self, voltage_v: float, current_a: float, is_inferred: bool, interval_s: float, judged: bool
+    ) -> Evidence | None:
+        self.follower.watch(voltage_v, current_a, interval_s)
+        return self.follower.evidence(voltage_v, current_a, interval_s)
+
+    def _brightest(self, timeline: Timeline) -> tuple[float, Curve]:
+        light_w_m2 = float(timeline.profile.irradiance_w_m2.max())
+        return self.follower.source_a(light_w_m2), self.offered_curve(light_w_m2)

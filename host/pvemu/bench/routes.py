@@ -1,0 +1,62 @@
+"""Which way of holding the curve can serve a bench's tracker."""
+
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from pvemu.bench.config import Input
+from pvemu.bench.dark.settings import refuse_what_cannot_be_commanded
+from pvemu.errors import InputError
+from pvemu.results.doubt import served_rate_hz
+from pvemu.scenario.timeline import Timeline
+
+_TICKS_PER_STEP = 2.5
+_ANSWERS_PER_STEP = 4.0  # where the link is busy, checks and full readings come in between
+_USUAL_CAPACITANCE_F = 1e-3
+
+
+class Route(NamedTuple):
+    route: str
+    serves: bool | None  # None where the tracker's rate is not stated
+    max_tracker_rate_hz: float | None  # None where pvemu knows of no limit
+    note: str
+
+
+def loop_tracker_rate_hz(rate_hz: float, answer_s: float, delay_s: float = 0.0) -> float:
+    """`answer_s` is the time of a setpoint and a reading. benchmarks/serving.py bears this out."""
+    step_s = max(_TICKS_PER_STEP / rate_hz, _ANSWERS_PER_STEP * answer_s)
+    return 1 / (step_s + _ANSWERS_PER_STEP * delay_s)
+
+
+def routes(
+    source: Input, timeline: Timeline, tracker_hz: float | None, loop_hz: float | None
+) -> list[dict[str, Any]]:
+    """By rising cost. `loop_hz` is the quickest tracker of the loop, or None on a simulator."""
+
+    def judged(name: str, most_hz: float | None, note: str) -> Route:
+        serves = None if tracker_hz is None else most_hz is None or tracker_hz <= most_hz
+        return Route(name, serves, most_hz, note)
+
+    found = [judged("simulator", None, "this one" if loop_hz is None else "another instrument")]
+    if loop_hz is not None:
+        try:
+            refuse_what_cannot_be_commanded(timeline, source.array)
+            covered = judged("covered module", *_covered_module(source, timeline))
+        except InputError:
+            note = "it cannot show shade, a temperature or an EN 50530 curve"
+            covered = Route("covered module", False, None, note)
+        found[:0] = [judged("control loop", loop_hz, "this supply alone"), covered]
+    found.append(judged("ideal source", None, "for firmware, with no hardware"))
+    return [each._asdict() for each in found]
+
+
+def _covered_module(source: Input, timeline: Timeline) -> tuple[float, str]:
+    settings, capacitance_f = source.settings.dark_module, None
+    if settings:
+        capacitance_f = settings.capacitance_f
+        with suppress(InputError):
+            capacitance_f = capacitance_f or source.calibration.capacitance_f
+    lit = [frame for frame in timeline.sample_frames() if frame.pmp_w > 0]
+    curve = source.array.curve(max((frame.irradiance_w_m2 for frame in lit), default=1000.0))
+    note = f"with this supply's {1e6 * (capacitance_f or _USUAL_CAPACITANCE_F):.0f} µF"
+    note += "" if capacitance_f else ", which is a guess until `pvemu calibrate` has measured it"
+    return served_rate_hz(capacitance_f or _USUAL_CAPACITANCE_F, curve.vmp_v / curve.imp_a), note

@@ -1,0 +1,196 @@
+"""Feeding a covered module with a constant current, so that its own diodes hold the curve."""
+
+import statistics
+from collections import deque
+from collections.abc import Callable
+
+from pvemu.control.followers import CurveFollower
+from pvemu.control.sample import Evidence
+from pvemu.errors import BenchFault
+from pvemu.model.dark import DarkCurve
+from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C
+from pvemu.safety.output import Output
+from pvemu.scenario.timeline import Frame
+
+_LEAST_ROOM, _MOST_ROOM = 1.03, 1.08  # the voltage setpoint over the offered Voc
+_REGULATING = 0.99  # of the voltage setpoint
+_DARK, _MOST_OFFSET = 0.002, 0.02  # of the rated current
+_OFFSET_READINGS = 15
+
+_PROBE_WAIT_S, _PROBE_SHARE = 0.3, 0.5
+_LEAST_PROBED = 0.05  # of the rated current
+_MOST_WARMING_K, _AGREEMENT_K = 25.0, 0.7
+_UNMEASURED_K, _MEASURED_K, _MODEL_ERROR = 1.5, 0.5, 0.15
+_HEAT_CAPACITY_J_K_W, _COOLING_S = 40.0, 900.0  # of a light module, for each watt of its rating
+
+_LOOSE_S = 0.6
+_RECOVERY = 1 / 3  # of the time in which the device takes the power
+
+
+class PhotocurrentFollower(CurveFollower):
+    """Of the frames that it is given, it uses only the irradiance. Its own are those it offers."""
+
+    def __init__(
+        self,
+        output: Output,
+        calibrated: DarkCurve,
+        rated_a: float,
+        max_open_circuit_s: float,
+    ) -> None:
+        self._output, self._rated_a = output, rated_a
+        self._calibrated = self.dark = calibrated
+        self._max_open_circuit_s, self._rated_w = (
+            max_open_circuit_s,
+            calibrated.offered(rated_a).pmp_w,
+        )
+        self._step_a, self._offset_a = output.supply.current_step_a(), 0.0
+        self._errors_a: deque[float] = deque(maxlen=_OFFSET_READINGS)
+        self.warmer_k, self._unknown_k, self._heated_k = 0.0, _UNMEASURED_K, 0.0
+        self._dark_a = self._open_s = self._loose_s = self._last_loss_w = self._last_pmp_w = 0.0
+        self._offered_for: object = None
+        self._agrees = False
+
+    def source_a(self, irradiance_w_m2: float) -> float:
+        return self._rated_a * irradiance_w_m2 / STC_IRRADIANCE_W_M2
+
+    def highest_v(self, source_a: float) -> float:
+        """If the module came loose, the device could get this voltage and that current at once."""
+        output = self._output
+        return min(output.highest_setpoint_v(), output.limits.power_w / max(source_a, 1e-9))
+
+    def start(self, frame: Frame) -> None:
+        self.setpoints, self._loose_s = (0.0, 0.0), 0.0
+        self.command(frame, 0.0, 0.0)
+
+    def command(self, frame: Frame, voltage_v: float, current_a: float) -> None:
+        set_a = round(self.source_a(frame.irradiance_w_m2) / self._step_a) * self._step_a
+        set_a = min(set_a, self._output.limits.current_a) * (set_a > _DARK * self._rated_a)
+        # The curve is that of the current as it reads, so that an error of the setpoint cancels.
+        source_a = max(0.0, set_a + self._offset_a) * (set_a > 0)
+        if self._offered_for != (wanted := (round(source_a / self._rated_a, 5), self.warmer_k)):
+            curve, self._offered_for = self.dark.offered(source_a), wanted
+            key_points = curve.isc_a, curve.voc_v, curve.vmp_v, curve.pmp_w
+            self.frame = Frame(curve.table(), 0.0, STC_TEMP_C + self.warmer_k, *key_points)
+        self.frame = self.frame._replace(irradiance_w_m2=frame.irradiance_w_m2)
+        set_v, voc_v = self.setpoints[0], self.frame.voc_v
+        if not _LEAST_ROOM * voc_v <= set_v <= _MOST_ROOM * voc_v:
+            set_v = (_LEAST_ROOM + _MOST_ROOM) / 2 * voc_v
+        self.setpoints = min(set_v, self.highest_v(set_a)), set_a
+        self._output.setpoints.set(*self.setpoints)
+
+    def measure(self) -> tuple[float, float, bool]:
+        voltage_v, total_a = self._read()
+        self._dark_a = self.dark.current_a(max(voltage_v, 0.0))
+        return voltage_v, total_a - self._dark_a, True
+
+    def _read(self) -> tuple[float, float]:
+        """In constant current, single readings mostly show the capacitor. Their median counts."""
+        output, (set_v, set_a) = self._output, self.setpoints
+        if self.is_hurried and output.supply.reads_separately:
+            voltage_v = output.measure_voltage()
+            may_skip = (
+                self._agrees and 0 < voltage_v < _REGULATING * set_v and output.skip_current()
+            )
+            if may_skip:
+                return voltage_v, set_a + self._offset_a
+            voltage_v, current_a = output.add_current(voltage_v)
+        else:
+            voltage_v, current_a = output.measure()
+        if not 0 < voltage_v < _REGULATING * set_v:
+            return voltage_v, current_a
+        self._errors_a.append(current_a - set_a)
+        error_a = statistics.median(self._errors_a)
+        self._agrees = abs(error_a) < _MOST_OFFSET * self._rated_a + self._step_a
+        if not self._agrees:
+            return voltage_v, current_a
+        self._offset_a += (error_a - self._offset_a) / len(self._errors_a)
+        return voltage_v, set_a + self._offset_a
+
+    def load_line(self, current_a: float) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def find_warming(self, wait: Callable[[float], None]) -> None:
+        """Only a device that draws nothing lets the voltage show the module's temperature.
+
+        A device that holds its voltage looks the same, until the current is lowered.
+        """
+        set_v, set_a = self.setpoints
+        if (
+            set_a < _LEAST_PROBED * self._rated_a
+            or (first_k := self._steady_warming_k(wait)) is None
+        ):
+            return
+        self._output.setpoints.set(set_v, _PROBE_SHARE * set_a)
+        second_k = self._steady_warming_k(wait)
+        self._output.setpoints.set(set_v, set_a)
+        if second_k is not None and abs(second_k - first_k) < _AGREEMENT_K + 0.05 * abs(first_k):
+            self.warmer_k, self._heated_k = first_k, 0.0
+            self.dark = self._calibrated.warmed(first_k)
+            self._unknown_k = _MEASURED_K + _MODEL_ERROR * abs(first_k)
+
+    def _steady_warming_k(self, wait: Callable[[float], None]) -> float | None:
+        found_k: list[float] = []
+        for _ in range(2):
+            wait(_PROBE_WAIT_S)
+            voltage_v, current_a = self._output.measure()
+            found_k.append(self._calibrated.warming_for(voltage_v, max(current_a, 0.0)))
+            if abs(found_k[-1]) > _MOST_WARMING_K:
+                return None
+        return found_k[1] if abs(found_k[1] - found_k[0]) < _AGREEMENT_K / 2 else None
+
+    def watch(self, voltage_v: float, current_a: float, interval_s: float) -> None:
+        """Raise if the module has come loose, or has taken all the power for too long."""
+        (set_v, set_a), dark_a = self.setpoints, self._dark_a
+        taken_w = voltage_v * min(dark_a, dark_a + current_a)
+        heating_k_s = taken_w / (_HEAT_CAPACITY_J_K_W * self._rated_w) - self._heated_k / _COOLING_S
+        self._heated_k += heating_k_s * interval_s
+
+        is_loose = (
+            abs(voltage_v - set_v) < 0.01 * set_v and current_a < -0.5 * dark_a < -0.15 * set_a
+        )
+        # A tracker then comes up against the voltage setpoint only now and then.
+        change_s = min(interval_s, _LOOSE_S / 3) if is_loose else -interval_s / 10
+        self._loose_s = max(0.0, self._loose_s + change_s)
+        if self._loose_s >= _LOOSE_S:
+            raise BenchFault(
+                f"the covered module takes far less than its {dark_a:.3g} A at {voltage_v:.4g} V. "
+                "It has come loose, light reaches it, or it is much colder than at its calibration"
+            )
+        is_open = set_a > 0 and dark_a > set_a / 2
+        change_s = interval_s * (set_a / self._rated_a if is_open else -_RECOVERY)
+        self._open_s = max(0.0, self._open_s + change_s)
+        if self._open_s > self._max_open_circuit_s:
+            raise BenchFault(
+                "the device has left the power to the covered module for "
+                f"{self._max_open_circuit_s:g} s (dark_module.max_open_circuit_s), which heats it"
+            )
+
+    def evidence(self, voltage_v: float, current_a: float, interval_s: float) -> Evidence:
+        frame, step_v = self.frame, 1e-3 * self.frame.voc_v
+        true_a, pmp_w, imp_a = (
+            frame.table.current(voltage_v),
+            frame.pmp_w,
+            frame.pmp_w / frame.vmp_v,
+        )
+        slope_s = (true_a - frame.table.current(voltage_v - step_v)) / step_v
+        loss_w, fall_v_k = pmp_w - voltage_v * true_a, self.dark.fall_v_k(frame.vmp_v)
+        swing_w, self._last_loss_w = loss_w - self._last_loss_w, loss_w
+        ramp_w, self._last_pmp_w = abs(pmp_w - self._last_pmp_w), pmp_w
+        ramp_w *= 2e-4 * pmp_w < ramp_w < 0.1 * pmp_w
+        available_j, tilt_a = pmp_w * interval_s, true_a + voltage_v * slope_s
+        return Evidence(
+            off_curve_j=voltage_v * (current_a - true_a) * interval_s,
+            hill_loss_j=loss_w * interval_s,
+            squared_swings_j2=(swing_w * interval_s) ** 2,
+            tilt_a_s=tilt_a * interval_s,
+            tilt_j=tilt_a * voltage_v * interval_s,
+            tilt_a2_s=tilt_a * true_a * interval_s,
+            ramp_j=available_j if ramp_w else 0.0,
+            ramp_w=ramp_w,
+            warming_j_k=(voltage_v * slope_s + (1 - loss_w / pmp_w) * imp_a)
+            * fall_v_k
+            * interval_s,
+            shift_j_k=fall_v_k / frame.vmp_v * available_j,
+            unknown_k_j=(self._unknown_k + self._heated_k) * available_j,
+            peak_ohm_j=frame.vmp_v / imp_a * available_j,
+        )
