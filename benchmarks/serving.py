@@ -1,13 +1,12 @@
 """The fastest tracker that each supply serves, by each route: the table in docs/routes.md.
 
-A rate is served if its run is valid and within 0.3 points of the ideal source, and every lower rate
-is served too. Each cell is for a voltage tracker, and then for a duty tracker.
+A rate is served if its run is valid and within 0.3 points of the ideal source. The search ends when
+two rates in a row are not. Each cell is for a voltage tracker, and then for a duty tracker.
 """
 
 import os
 import sys
 import tempfile
-from itertools import takewhile
 from multiprocessing import Pool
 from pathlib import Path
 
@@ -20,12 +19,15 @@ RATES_HZ = (0.5, 1, 1.5, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50, 70, 100, 150, 200, 
 
 
 def fastest(family, kind, **tables):
-    def serves(rate_hz):
-        return is_served(
-            outcome_of(setup_for(family, rate_hz, steady(rate_hz), {"kind": kind}, **tables))
-        )
-
-    return max(takewhile(serves, RATES_HZ), default=0)
+    found_hz = misses = 0
+    # With a covered module, the rates start where the slowest loops end.
+    for rate_hz in RATES_HZ[RATES_HZ.index(2) :] if tables else RATES_HZ:
+        profile = {"duration_s": 30} if tables else steady(rate_hz)
+        if is_served(outcome_of(setup_for(family, rate_hz, profile, {"kind": kind}, **tables))):
+            found_hz, misses = rate_hz, 0
+        elif (misses := misses + 1) == 2:
+            break
+    return found_hz
 
 
 def both(family, **tables):

@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pvemu.bench.config import merged, parse_bench
+from pvemu.bench.dark.calibration import calibrate
 from pvemu.bench.opening import open_controller
 from pvemu.bench.virtual.settings import parse_supply
 from pvemu.errors import PvemuError
 from pvemu.scenario.profile import constant
 from pvemu.scenario.timeline import Timeline
 from support import trackers
-from support.supplies import BUILT_IN, CHANNELS, DRIVERS
+from support.supplies import BUILT_IN, CHANNELS, DRIVERS, NATIVE
 
 FAMILIES = [*(each for each in DRIVERS if each not in BUILT_IN), "slow", "coarse", "high-voltage"]
 STYLES = {"climb": 6, "duty": 5, "conductance": 1, "sweep": 2, "probe": 2, "ripple": 2, "fixed": 1}
@@ -221,10 +222,33 @@ def truth_range(setup, found):
     return least, most
 
 
-def run(seed, number):
+def with_covered_module(setup, folder):
+    """A third have warmed or cooled since their calibration. None has shade or is a simulator."""
+    rng, keys = random.Random(str(setup.labels)), dict(setup.keys)
+    if setup.labels["family"] in NATIVE:
+        keys = merged(keys, {"supply": {"driver": "generic", "channel": 1}})
+        rating = parse_supply({"model": setup.labels["family"]})
+        flaws = {
+            "model": "generic",
+            **rating.model_dump(include={"max_voltage_v", "max_current_a"}),
+        }
+        keys = merged(keys, {"virtual": {"supply": flaws}})
+    keys["profile"] = {key: value for key, value in keys["profile"].items() if key != "shade"}
+    keys["dark_module"] = {"file": str(Path(folder, "dark.csv"))}
+    warmer_k = rng.choice([0.0, 0.0, rng.uniform(-10, 10)])
+    keys = merged(keys, {"virtual": {"dark_module": {"warmer_k": warmer_k}}})
+    bench = parse_bench(keys, Path("bench.toml"), "virtual")
+    with warnings.catch_warnings(action="ignore"):
+        calibrate(bench, bench.inputs[0], None, ())
+    return setup._replace(keys=keys, labels=setup.labels | {"warmer_k": warmer_k})
+
+
+def run(seed, number, is_covered=False):
     setup = draw(seed, number)
     try:
-        result = play(setup, "virtual")
+        with tempfile.TemporaryDirectory() as folder:
+            setup = with_covered_module(setup, folder) if is_covered else setup
+            result = play(setup, "virtual")
     except PvemuError as error:
         return Outcome(setup.labels | {"fault": str(error)}, None, ())
     return Outcome(setup.labels, result, truth_range(setup, result.mppt_efficiency))

@@ -24,6 +24,7 @@ _UNMEASURED_K, _MEASURED_K, _MODEL_ERROR = 1.5, 0.5, 0.15
 _HEAT_CAPACITY_J_K_W, _COOLING_S = 40.0, 900.0  # of a light module, for each watt of its rating
 
 _LOOSE_S = 0.6
+_MOVE, _BEYOND_VOC = 0.003, 0.03  # of the voltage setpoint, and of the rated current
 _RECOVERY = 1 / 3  # of the time in which the device takes the power
 
 
@@ -47,6 +48,7 @@ class PhotocurrentFollower(CurveFollower):
         self._errors_a: deque[float] = deque(maxlen=_OFFSET_READINGS)
         self.warmer_k, self._unknown_k, self._heated_k = 0.0, _UNMEASURED_K, 0.0
         self._dark_a = self._open_s = self._loose_s = self._last_loss_w = self._last_pmp_w = 0.0
+        self._last_v = self._last_set_a = 0.0
         self._offered_for: object = None
         self._agrees = False
 
@@ -148,7 +150,11 @@ class PhotocurrentFollower(CurveFollower):
         is_loose = (
             abs(voltage_v - set_v) < 0.01 * set_v and current_a < -0.5 * dark_a < -0.15 * set_a
         )
-        # A tracker then comes up against the voltage setpoint only now and then.
+        # A tracker then comes up against the voltage setpoint only now and then. In between it
+        # moves about above Voc, where an idle device on a cold module would hold still.
+        has_moved = abs(voltage_v - self._last_v) > _MOVE * set_v and set_a == self._last_set_a
+        self._last_v, self._last_set_a = voltage_v, set_a
+        is_loose = is_loose or (has_moved and current_a < -_BEYOND_VOC * self._rated_a)
         change_s = min(interval_s, _LOOSE_S / 3) if is_loose else -interval_s / 10
         self._loose_s = max(0.0, self._loose_s + change_s)
         if self._loose_s >= _LOOSE_S:
@@ -176,6 +182,7 @@ class PhotocurrentFollower(CurveFollower):
         loss_w, fall_v_k = pmp_w - voltage_v * true_a, self.dark.fall_v_k(frame.vmp_v)
         swing_w, self._last_loss_w = loss_w - self._last_loss_w, loss_w
         ramp_w, self._last_pmp_w = abs(pmp_w - self._last_pmp_w), pmp_w
+        is_step = ramp_w >= 0.1 * pmp_w
         ramp_w *= 2e-4 * pmp_w < ramp_w < 0.1 * pmp_w
         available_j, tilt_a = pmp_w * interval_s, true_a + voltage_v * slope_s
         return Evidence(
@@ -187,6 +194,7 @@ class PhotocurrentFollower(CurveFollower):
             tilt_a2_s=tilt_a * true_a * interval_s,
             ramp_j=available_j if ramp_w else 0.0,
             ramp_w=ramp_w,
+            light_steps=is_step,
             warming_j_k=(voltage_v * slope_s + (1 - loss_w / pmp_w) * imp_a)
             * fall_v_k
             * interval_s,

@@ -28,6 +28,7 @@ class Evidence(NamedTuple):
     ramp_w: float = 0.0  # those changes
     excursions: float = 0.0
     lost_j: float = 0.0  # on offer while a device that had drawn power drew next to none
+    light_steps: float = 0.0
     # With a covered module. The last three are means, weighted by the available energy.
     warming_j_k: float = 0.0  # what a kelvin more would add to the efficiency, times that energy
     shift_j_k: float = 0.0  # the fall of Vmp for a kelvin, as a share of it

@@ -27,6 +27,7 @@ _LOSS_BY_BLUR, _LOSS_BY_COARSENESS = 0.0008, 0.0011  # times the square of each
 _STEPS_PER_TIME_CONSTANT = 0.3
 _PEAK_CURVATURE = 9.0  # the loss of power over the square of the relative voltage
 _MOST_DRIFT_K = 15.0
+_SHAPE_IN_STEADY_LIGHT, _SHAPE_IN_CHANGING_LIGHT = 0.15, 0.6  # of the loss
 
 
 class Doubt(NamedTuple):
@@ -34,17 +35,19 @@ class Doubt(NamedTuple):
     lag: float  # these two are what the tracker may have lost by being misled
     coarse_steps: float
     sampling: float
-    voltage: float
+    leads: float
     ripple: float
     answer_s: float  # from the device's move to the bench's answer
     moves_hz: float
     drift: float = 0.0  # of a covered module's temperature
+    voltmeter: float = 0.0  # unlike the drop in the leads, its error has no known sign
 
     @property
     def total(self) -> float:
         error, misled = self.off_curve, max(self.lag, self.coarse_steps)
         own = max(abs(error), abs(error - misled)) + _OVERLAP * min(abs(error), misled)
-        return own + math.hypot(self.sampling, _LEAST) + self.voltage + self.ripple + self.drift
+        independent = math.hypot(self.sampling, _LEAST, self.voltmeter)
+        return own + independent + self.leads + self.ripple + self.drift
 
 
 def _rising(value: float, start: float, end: float) -> float:
@@ -70,18 +73,20 @@ def bench_doubt(totals: Totals, demands: Demands) -> Doubt | None:
 
     swings_j, jumps_j = math.sqrt(seen.squared_swings_j2), math.sqrt(seen.squared_jumps_j2)
     sampling = math.hypot(_SWING_SIGMAS * swings_j, _JUMP_SIGMAS * jumps_j) / available_j
-    sampling += _UNSEEN_SAMPLES / totals.samples if steps_per_answer > 1 else 0.0
+    unseen = _UNSEEN_SAMPLES / (2 if known.has_dark_module else 1)  # its module follows them
+    sampling += unseen / totals.samples if steps_per_answer > 1 else 0.0
 
-    voltage_j = abs(seen.tilt_a2_s) * (known.lead_resistance_ohm or 0.0)
+    voltmeter_j = 0.0
     if stated := demands.accuracy:
-        voltage_j += abs(seen.tilt_a_s) * stated.voltage_offset_v
-        voltage_j += abs(seen.tilt_j) * stated.voltage_ratio
+        voltmeter_j = abs(seen.tilt_a_s) * stated.voltage_offset_v
+        voltmeter_j += abs(seen.tilt_j) * stated.voltage_ratio
     return Doubt(
         off_curve=seen.off_curve_j / available_j,
         lag=lag,
         coarse_steps=coarse_steps,
         sampling=sampling,
-        voltage=voltage_j / available_j,
+        leads=abs(seen.tilt_a2_s) * (known.lead_resistance_ohm or 0.0) / available_j,
+        voltmeter=voltmeter_j / available_j,
         ripple=_RIPPLE_LOSS * (known.ripple_ratio or 0.0) ** 2,
         answer_s=answer_s,
         moves_hz=totals.mean(seen.moves - seen.rushed_moves),
@@ -98,15 +103,18 @@ def _misled_by_dark_module(totals: Totals, demands: Demands, answer_s: float) ->
     seen, known, available_j = totals.evidence, demands.knowledge, totals.available_j
     if (rate_hz := known.tracker_rate_hz) == 0:
         return 0.0
-    share = 1.0
+    share, loss = 1.0, max(0.0, seen.hill_loss_j) / available_j
+    is_ramp = seen.ramp_j > _RAMP_SHARE * available_j  # which the ticks turn into a staircase
     if rate_hz and known.capacitance_f:
         served_hz = served_rate_hz(known.capacitance_f, seen.peak_ohm_j / available_j)
-        # The ticks turn a ramp into a staircase.
-        is_stepped = seen.ramp_j > _RAMP_SHARE * available_j
         share = max(
-            _rising(rate_hz / served_hz, 1, 2), is_stepped * _rising(rate_hz * answer_s, 0.2, 1)
+            _rising(rate_hz / served_hz, 1, 2),
+            is_ramp * _rising(rate_hz * answer_s, 0.2, 1),
+            _rising(known.ripple_ratio or 0.0, HARMLESS_RIPPLE, 0.01),
         )
-    return share * _MOST_OF_LOSS * max(0.0, seen.hill_loss_j) / available_j
+    # The offered curve has another shape than a lit one, and its peak moves otherwise with light.
+    of_shape = _SHAPE_IN_CHANGING_LIGHT if is_ramp or seen.light_steps else _SHAPE_IN_STEADY_LIGHT
+    return max(share * _MOST_OF_LOSS, of_shape) * loss
 
 
 def _drift(totals: Totals) -> float:

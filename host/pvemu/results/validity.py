@@ -171,6 +171,19 @@ def _too_doubtful(totals: Totals, demands: Demands, doubt: Doubt) -> str | None:
     )
 
 
+def _too_quick_for_the_capacitor(totals: Totals, demands: Demands) -> str | None:
+    known = demands.knowledge
+    if not (known.tracker_rate_hz and known.capacitance_f):
+        return None
+    served_hz = served_rate_hz(known.capacitance_f, totals.evidence.peak_ohm_j / totals.available_j)
+    if known.tracker_rate_hz <= served_hz:
+        return None
+    return (
+        f"the supply's capacitor lets a tracker step at most {served_hz:.0f} times a second in "
+        "this light. Use a supply with less capacitance, or the ideal source"
+    )
+
+
 def _dark_module_cause(totals: Totals, demands: Demands, doubt: Doubt) -> str:
     seen, known = totals.evidence, demands.knowledge
     if doubt.drift > 2 * doubt.lag:
@@ -179,28 +192,28 @@ def _dark_module_cause(totals: Totals, demands: Demands, doubt: Doubt) -> str:
             "Calibrate it again, or let the device draw nothing for 2 s after switch-on, so that "
             "pvemu can measure that change"
         )
-    if known.tracker_rate_hz is None or known.capacitance_f is None:
+    if known.tracker_rate_hz is None or not known.capacitance_f:
         return (
             "the supply's capacitor may have misled the tracker. State device.tracker_rate_hz and "
             "dark_module.capacitance_f"
         )
-    served_hz = served_rate_hz(known.capacitance_f, seen.peak_ohm_j / totals.available_j)
-    if known.tracker_rate_hz > served_hz:
+    if seen.ramp_j:
         return (
-            f"the supply's capacitor lets a tracker step at most {served_hz:.0f} times a second in "
-            "this light. Use a supply with less capacitance, or the ideal source"
+            "the supply plays the ramp as a staircase, which a tracker sees otherwise. Use a "
+            "gentler ramp, a quicker supply or the ideal source"
         )
     return (
-        "the supply plays the ramp as a staircase, which a tracker sees otherwise. Use a gentler "
-        "ramp, a quicker supply or the ideal source"
+        "the device lost too much for a covered module's curve to stand for a lit one's. Use a "
+        "simulator, the control loop or the ideal source"
     )
 
 
 def _main_cause(totals: Totals, demands: Demands, doubt: Doubt) -> str:
     off_curve, known = abs(doubt.off_curve), demands.knowledge
-    largest = max(
-        off_curve, doubt.lag, doubt.coarse_steps, doubt.sampling, doubt.voltage, doubt.ripple
-    )
+    voltage = doubt.leads + doubt.voltmeter
+    largest = max(off_curve, doubt.lag, doubt.coarse_steps, doubt.sampling, voltage, doubt.ripple)
+    if known.has_dark_module and (too_quick := _too_quick_for_the_capacitor(totals, demands)):
+        return too_quick
     if known.has_dark_module and max(doubt.drift, 2 * doubt.lag) >= largest:
         return _dark_module_cause(totals, demands, doubt)
     is_rushed = totals.evidence.rushed_moves > 0.2 * totals.samples and not known.is_native
@@ -234,7 +247,7 @@ def _main_cause(totals: Totals, demands: Demands, doubt: Doubt) -> str:
             f"{totals.samples} samples are too few for how the power varied. Measure for "
             f"{factor**2 * totals.duration_s:.3g} s, or at a higher loop.rate_hz"
         )
-    if largest == doubt.voltage:
+    if largest == voltage:
         return (
             "the device sat on a steep part of the curve, where an error of the voltage counts. "
             f"Make supply.lead_resistance_ohm and the voltage error in supply.accuracy {factor} "

@@ -96,7 +96,7 @@ class Output:
 
     def highest_setpoint_v(self) -> float:
         """That the supply accepts beside its trip, and that will not make it act."""
-        margin = max(self.supply.dialect.numbers.protect_margin, _TRIP_CLEARANCE)
+        margin = self.supply.dialect.numbers.protect_margin * _TRIP_CLEARANCE
         below_trip_v = (self.trip_v or math.inf) / margin - self.supply.variant.protect_gap_v
         return min(self.limits.voltage_v, below_trip_v)
 

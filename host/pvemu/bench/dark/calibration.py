@@ -147,8 +147,10 @@ class _Sweep:
     def _sweep_current(self, knee_a: float) -> list[Reading]:
         points: list[Reading] = []
         for current_a in np.geomspace(knee_a, self._top_a, _CURRENT_STEPS).tolist():
+            if points and points[-1][0] * current_a > self._output.limits.power_w:
+                break
             points.append(self._point(self._top_v, current_a))
-            if points[-1][1] < 0.9 * current_a - self.least_a:  # it has reached a limit
+            if points[-1][0] > 0.99 * self._top_v:
                 break
         if any(later[0] < earlier[0] - 20 * self._band[0] for earlier, later in pairwise(points)):
             raise BenchFault(
