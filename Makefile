@@ -69,7 +69,7 @@ $(VENV)/.installed-dev: $(BUILD_INPUTS) | $(BIN)/python
 $(MINIMUM)/.installed: pyproject.toml .ci/minimum_versions.py | $(VENV)/.installed-dev
 	$(BIN)/python -m venv --clear --without-pip $(MINIMUM)/venv
 	$(BIN)/python .ci/minimum_versions.py >$(MINIMUM)/pins.txt
-	$(MINIMUM_PIP) install --no-compile -r $(MINIMUM)/pins.txt hypothesis mpmath pytest pytest-xdist
+	$(MINIMUM_PIP) install --no-compile -r $(MINIMUM)/pins.txt hypothesis mpmath pysunspec2 pytest pytest-xdist
 	@touch $@
 
 build/wine/.built: $(BUILD_INPUTS) .ci/minimum_versions.py $(wildcard .ci/wine/*) | $(VENV)/.installed-dev

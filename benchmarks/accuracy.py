@@ -71,7 +71,7 @@ def matrices():
 def whole_list():
     fitted = Counter()
     conditions = list(itertools.product((0, 1e-3, 100, 1500), (-40, 90)))
-    for entry in cec.entries():
+    for entry in cec.MODULES.entries:
         sheet = pvemu.Datasheet(**cec.datasheet_keys(entry))
         for method in DATASHEET_METHODS:
             try:
@@ -85,7 +85,7 @@ def whole_list():
                 assert (
                     module.curve().series_resistance_ohm >= 0 < module.curve().shunt_resistance_ohm
                 )
-    print(f"\nFitted, of {len(cec.entries())} CEC modules: {dict(fitted)}")
+    print(f"\nFitted, of {len(cec.MODULES.entries)} CEC modules: {dict(fitted)}")
 
 
 if __name__ == "__main__":

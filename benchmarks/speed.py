@@ -81,7 +81,7 @@ def peers():
     diode, i_from_v = pvlib_diode(c), pvlib.pvsystem.i_from_v
     show("One current", "pvlib", *best_s(lambda: c.current(26.0), lambda: i_from_v(26.0, *diode)))
 
-    entries = [cec.entries()[at] for at in CHANCE.choice(len(cec.entries()), 40)]
+    entries = [cec.MODULES.entries[at] for at in CHANCE.choice(len(cec.MODULES.entries), 40)]
     sheets = [pvemu.Datasheet(**cec.datasheet_keys(entry)) for entry in entries]
     times_s = [best_s(partial(pvemu.fit, s), partial(sam_fit, s), rounds=2) for s in sheets]
     show("One datasheet fit, mean of 40", "SAM", *np.mean(times_s, axis=0))

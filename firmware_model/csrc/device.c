@@ -157,6 +157,8 @@ void sim_device_account(sim_device *device, double time_s, double duration_s, do
         device->output_w = device->battery_v * device->battery_a;
         device->charge += device->battery_a * duration_s * device->charge_per_c;
         device->charge = greater(device->charge, 0.0);
+    } else if (sim_is_inverter(device)) {
+        device->output_w = sim_inverter_output_w(&device->inverter, voltage_v, voltage_v * drawn_a);
     } else if (device->kind == SIM_CONVERTER) {
         device->output_w = greater(device->efficiency * voltage_v * drawn_a - device->standby_w, 0.0);
     } else if (device->kind == SIM_CONSTANT_POWER) {
@@ -167,6 +169,11 @@ void sim_device_account(sim_device *device, double time_s, double duration_s, do
             device->wake_s = time_s + device->restart_s;
         }
     }
+    device->input_v = voltage_v;
+    device->input_a = drawn_a;
+    device->metered_s += duration_s;
+    device->input_j += voltage_v * drawn_a * duration_s;
+    device->output_j += device->output_w * duration_s;
 }
 
 double sim_device_longest_step_s(const sim_device *device)

@@ -52,8 +52,9 @@ static double try_step(sim_ideal *ideal, double step_s, stage *first, stage *sec
     const double near_v = first->quantity[SIM_VOLTAGE_V];
     const double rise_v = (near_v - from_v) / GAMMA, rise_a = (first->inner_a - from_a) / GAMMA;
     const double later_a = sim_device_possible_a(&ideal->device, from_a + (1.0 - GAMMA) * rise_a);
-    solve_stage(ideal, time_s + step_s, GAMMA * step_s, from_v + (1.0 - GAMMA) * rise_v, later_a,
-                near_v, second);
+    /* A sudden collapse must not be carried on below zero, where nothing would bring it back. */
+    const double later_v = greater(from_v + (1.0 - GAMMA) * rise_v, 0.0);
+    solve_stage(ideal, time_s + step_s, GAMMA * step_s, later_v, later_a, near_v, second);
     const double rough_a = sim_device_possible_a(&ideal->device, from_a + rise_a);
     return greater(fabs(second->quantity[SIM_VOLTAGE_V] - from_v - rise_v) / ideal->tolerance_v,
                    fabs(second->inner_a - rough_a) / ideal->tolerance_a);

@@ -61,6 +61,11 @@ double sim_device_longest_step_s(const sim_device *device);
 /* At `wake_s`. True if the tracker must now be called. */
 int sim_device_wake(sim_device *device, double time_s, double voltage_v, double current_a);
 
+static inline int sim_is_inverter(const sim_device *device) { return device->inverter.ac_w > 0.0; }
+double sim_inverter_output_w(const sim_inverter *inverter, double voltage_v, double power_w);
+/* Before each call of the tracker. False if the inverter has stopped, or rests at a limit. */
+int sim_inverter_supervise(sim_device *device, double voltage_v, double current_a);
+
 void sim_adc_convert(sim_adc *adc, const double truth[SIM_ADC_CHANNELS]);
 /* The mean of its conversions, after taking any that are still to come. */
 void sim_adc_read(sim_adc *adc, const double truth[SIM_ADC_CHANNELS], pvemu_inputs *inputs);

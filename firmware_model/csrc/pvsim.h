@@ -38,6 +38,17 @@ typedef struct {
     uint64_t seed;
 } sim_adc;
 
+typedef enum { SIM_WAITING, SIM_TESTING, SIM_FEEDING, SIM_THROTTLED } sim_inverter_state;
+
+/* A converter is an inverter if `ac_w` is not zero. The first two rows are the Sandia model's. */
+typedef struct {
+    double ac_w, dc_w, nominal_v, self_use_w, night_w;
+    double c0_per_w, c1_per_v, c2_per_v, c3_per_v;
+    double start_v, start_w, stop_w, low_v, high_v, limit_a;
+    double floor_v, weak_s; /* the lowest reference for now, and the time with too little power */
+    sim_inverter_state state;
+} sim_inverter;
+
 /* It holds no pointer, since two processes can share it. */
 typedef struct {
     sim_kind kind;
@@ -50,12 +61,14 @@ typedef struct {
     double start_battery_v, battery_ohm, start_charge, charge_per_c, battery_v_per_charge;
     double ripple_ratio, ripple_rad_s;
     sim_adc adc;
+    sim_inverter inverter;
 
     double wake_s, call_s, steady_s, last_input_v, start_v;
     int32_t running, enabled, has_commanded;
     double command; /* a duty or a reference */
     double inner_a; /* the inductor's current, or the regulator's integral */
     double charge, battery_v, battery_a, output_w;
+    double input_v, input_a, metered_s, input_j, output_j; /* for meters and telemetry */
     uint64_t calls, calls_at_start;
     double values[SIM_VALUES], least[SIM_VALUES], most[SIM_VALUES];
     pvemu_inputs inputs;

@@ -14,6 +14,7 @@ void sim_device_stop(sim_device *device)
 {
     device->running = device->enabled = 0;
     device->steady_s = 0.0;
+    device->inverter.state = SIM_WAITING;
     if (device->control != SIM_BY_DUTY)
         device->inner_a = 0.0;
 }
@@ -56,7 +57,7 @@ static int is_at_limit(const sim_device *device, double voltage_v, double curren
 static int may_start(sim_device *device, double time_s, double voltage_v)
 {
     const int is_steady = fabs(voltage_v - device->last_input_v) < STEADY * voltage_v &&
-                          voltage_v >= device->min_voltage_v;
+                          voltage_v >= greater(device->min_voltage_v, device->inverter.start_v);
     const double left_s = device->start_delay_s - device->steady_s;
     if (is_steady && left_s <= 1e-9)
         return 1;
@@ -95,6 +96,8 @@ int sim_device_wake(sim_device *device, double time_s, double voltage_v, double 
     device->inputs.first_call = !device->running;
     if (!device->running)
         start(device, voltage_v);
+    if (sim_is_inverter(device) && !sim_inverter_supervise(device, voltage_v, current_a))
+        return 0;
     const double own_s = (double)(device->calls++ - device->calls_at_start) / device->rate_hz;
     device->inputs.time_s = own_s;
     device->inputs.time_ms = (uint32_t)(uint64_t)(1000.0 * own_s + 1e-6);
@@ -135,6 +138,8 @@ sim_status sim_device_obey(sim_device *device)
         if (device->pwm_steps > 0.0)
             command = floor(command * device->pwm_steps + 0.5) / device->pwm_steps;
     }
+    if (sim_is_inverter(device))
+        command = held(command, device->inverter.floor_v, device->inverter.high_v);
     device->command = command;
     device->enabled = device->outputs.enable != 0;
     if (!device->enabled && device->control != SIM_BY_DUTY)

@@ -14,7 +14,7 @@ EVERYWHERE = list(itertools.product((0, 1e-17, 1, 200, 800, 1500), (-40, 25, 47,
 
 
 def test_a_sample_of_the_cec_list_and_its_extremes():
-    sheets = [cec.datasheet_keys(entry) for entry in cec.entries()]
+    sheets = [cec.datasheet_keys(entry) for entry in cec.MODULES.entries]
     assert len(sheets) >= 21_535
     chosen = random.Random(0).sample(sheets, 120)
     for over, under in (("imp_a", "isc_a"), ("vmp_v", "voc_v"), ("voc_v", "cells_in_series")):

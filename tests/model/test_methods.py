@@ -136,7 +136,7 @@ def test_a_physical_fit_or_a_clear_refusal(method):
             assert f"method {method}" in str(refusal)
 
     fitted = 0
-    for entry in random.Random(1).sample(cec.entries(), 60):
+    for entry in random.Random(1).sample(cec.MODULES.entries, 60):
         sheet = pvemu.Datasheet(**cec.datasheet_keys(entry))
         module = unless_refused(
             pvemu.fit, sheet, method, **({"m": 4} if method == "fantini" else {})

@@ -2,10 +2,9 @@
 
 import pytest
 
+from pvemu.results.expectations import Check, checks
 from pvemu.results.suite_record import CaseRecord, PointRecord, SuiteRecord
 from pvemu.results.verdict import (
-    Check,
-    checks,
     judge,
     judge_suite,
 )

@@ -51,7 +51,7 @@ def _trackers(monkeypatch):
     program("cc")
     Path("broken.c").write_text(C_SOURCE)
     Path("broken.py").write_text(PYTHON_SOURCE)
-    monkeypatch.setattr("pvemu.reports.suite_report.run_figures", lambda run, scale: {})
+    monkeypatch.setattr("pvemu.reports.suite_report.run_figures", lambda *_, **__: {})
 
 
 def tracker_processes():

@@ -1,6 +1,7 @@
 """The loads that a bench file or the command line can name."""
 
 from pvemu_sim.devices.converter import Boost, Buck, Converter
+from pvemu_sim.devices.inverter import Inverter
 from pvemu_sim.devices.loads import (
     ConstantCurrent,
     ConstantPower,
@@ -20,4 +21,5 @@ LOADS: dict[str, tuple[type[LoadSpec], str]] = {
     "converter": (Converter, "tracker_rate_hz"),
     "buck": (Buck, "battery_v"),
     "boost": (Boost, "battery_v"),
+    "inverter": (Inverter, "rated_ac_power_w"),
 }

@@ -57,7 +57,7 @@ class Build(Spec):
 class Converter(LoadSpec):
     """Keys that are newer than the first release default to None, to keep suites' fingerprints."""
 
-    kind: Literal["converter", "buck", "boost"] = "converter"
+    kind: Literal["converter", "buck", "boost", "inverter"] = "converter"
     input_capacitance_f: Positive = 470e-6
     bandwidth_hz: Positive = 500.0  # of the input voltage or current loop
     max_current_a: Positive = 1000.0
@@ -91,7 +91,7 @@ class Converter(LoadSpec):
 
     @property
     def controlled_by(self) -> str:
-        return self.control or ("voltage" if self.kind == "converter" else "duty")
+        return self.control or ("duty" if self.kind in ("buck", "boost") else "voltage")
 
     @property
     def period_s(self) -> float:
@@ -142,7 +142,7 @@ class Converter(LoadSpec):
         ranges = [adc.input_range_v, adc.input_range_a]
         battery_range_v = max(ranges[0], 1.5 * getattr(self, "battery_v", 0.0))
         ranges += [adc.battery_range_v or battery_range_v, adc.battery_range_a or ranges[1]]
-        full_counts, measured = 2**adc.bits - 1, 2 if self.kind == "converter" else 4
+        full_counts, measured = 2**adc.bits - 1, 4 if self.kind in ("buck", "boost") else 2
         for index in range(measured):
             noise[index] = math.hypot(noise[index], adc.noise_counts * ranges[index] / full_counts)
         keys = adc.model_dump(include={"offset_counts", "samples", "window_s"})

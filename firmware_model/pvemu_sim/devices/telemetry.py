@@ -3,7 +3,7 @@
 import math
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pvemu_sim.devices.tracker_calls import OUTPUT_NAMES
 from pvemu_sim.hosting import Host
@@ -11,6 +11,21 @@ from pvemu_sim.native import ffi, lib
 
 _LAST_BYTES, _LAST_LINES = 2000, 10  # of what a tracker printed
 _RESERVED = ("battery_v", "battery_a", "state_of_charge", *OUTPUT_NAMES.values())
+_INVERTER_STATES = ("waiting", "starting", "tracking", "throttled")  # as sim_inverter_state
+
+
+class Snapshot(NamedTuple):
+    """After the state, these are fields of a sim_device."""
+
+    state: str  # "unpowered", or one of an inverter's
+    input_v: float
+    input_a: float
+    output_w: float
+    battery_v: float
+    battery_a: float
+    metered_s: float
+    input_j: float
+    output_j: float
 
 
 class Telemetry:
@@ -52,8 +67,19 @@ class Telemetry:
         device.least, device.most = [math.inf] * lib.SIM_VALUES, [-math.inf] * lib.SIM_VALUES
         return ranges
 
-    def output_power_w(self) -> float:
-        return float(self._device.output_w)
+    def snapshot(self) -> Snapshot:
+        device, inverter = self._device, self._device.inverter
+        if inverter.ac_w:
+            state = _INVERTER_STATES[inverter.state]
+        elif not (device.running and device.enabled):
+            state = "waiting"
+        else:
+            state = "throttled" if self.latest().get("limited", 0.0) > 0 else "tracking"
+        has_power = device.kind >= lib.SIM_BUCK or device.input_v > device.min_voltage_v / 2
+        return Snapshot(
+            state if has_power else "unpowered",
+            *(getattr(device, name) for name in Snapshot._fields[1:]),
+        )
 
     def unread_parameters(self) -> list[str]:
         inputs = self._device.inputs

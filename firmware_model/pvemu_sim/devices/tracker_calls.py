@@ -9,6 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from pvemu_sim.devices.inverter_tracker import InverterTracker
 from pvemu_sim.devices.python_interface import Inputs, Outputs
 from pvemu_sim.devices.tracker_code import (
     FLOAT_SIGNATURE,
@@ -80,6 +81,9 @@ class TrackerCalls:
     def _start(self) -> Callable[[], int]:
         device, parameters = self._device, self._code.parameters
         found: Any = self._found
+        if isinstance(found, str) and device.inverter.ac_w:
+            tuning = self._code.tuning
+            return _in_inverter(device, InverterTracker(TRACKERS[found](tuning), tuning))
         if isinstance(found, str):
             return _built_in(device, TRACKERS[found](self._code.tuning))
         if has_step_method(found):
@@ -106,6 +110,13 @@ def has_step_method(found: Any) -> bool:
     kind = found if inspect.isclass(found) else type(found)
     return callable(getattr(kind, "step", None)) and not any(
         "__call__" in vars(each) for each in kind.__mro__
+    )
+
+
+def _in_inverter(device: Any, tracker: InverterTracker) -> Callable[[], int]:
+    readings, limits, obey = device.inputs, device.inverter, lib.sim_device_obey_value
+    return lambda: obey(
+        device, tracker(readings.input_v, readings.input_a, limits.floor_v, limits.high_v)
     )
 
 

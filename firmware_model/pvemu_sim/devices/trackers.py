@@ -34,6 +34,17 @@ class PerturbAndObserve:
         self._last_v = self._last_a = 0.0
         return reference_v
 
+    def resize_step(self, size_v: float) -> None:
+        self._step_v = math.copysign(size_v, self._step_v)
+
+    def keep_within(self, low_v: float, high_v: float) -> float:
+        """It turns round at an edge, and returns its reference."""
+        held_v = max(low_v, min(self._reference_v, high_v))
+        if held_v != self._reference_v:
+            self._step_v = math.copysign(self._step_v, held_v - self._reference_v)
+            self._reference_v, self._last_a = held_v, 0.0
+        return held_v
+
     def __call__(self, voltage_v: float, current_a: float) -> float:
         if not self._step_v:
             return self.start_at(self._tuning.start_fraction * voltage_v, voltage_v)

@@ -7,6 +7,7 @@ from pvemu.bench.config import Input
 from pvemu.bench.run_record import RunRecord
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.control.sample import Sample
+from pvemu.instruments.devices.monitor import DeviceMonitor
 from pvemu.model.curve import Curve
 from pvemu.results.demands import Accuracy, Knowledge
 from pvemu.results.stored import Instrument
@@ -27,6 +28,7 @@ class Channel(ABC):
         self.input, self.device = source, device
         self.listeners: list[Callable[[Sample], None]] = []
         self.latest: Sample | None = None
+        self.monitor: DeviceMonitor | None = None
         self._frame_at: Callable[[float], Frame] | None = None
         self._dim_w = 0.0
 
@@ -38,6 +40,10 @@ class Channel(ABC):
 
     def frame_at(self, time_s: float) -> Frame:
         return self._frame_at(time_s) if self._frame_at else self.frame
+
+    def note_telemetry(self, time_s: float) -> None:
+        if self.monitor:
+            self.record.device.note(time_s, self.monitor.report(time_s))
 
     def offered_curve(self, irradiance_w_m2: float) -> Curve | None:
         """Where that is not the module's own."""

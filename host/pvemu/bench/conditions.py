@@ -50,4 +50,5 @@ def changed(array: Array, now: Conditions, light: Any, heat: Any, shade: Any) ->
         temp_c = float(heats.min())
         warmer_k = heats - temp_c
     uneven = np.any(np.less(through, 1)) or np.any(warmer_k)
-    return Conditions(light_w_m2, temp_c, Shade(as_floats(through), warmer_k) if uneven else None)
+    new_shade = Shade(as_floats(through), warmer_k) if uneven else None
+    return Conditions(light_w_m2, temp_c, new_shade, now.scale)

@@ -10,9 +10,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PlainValidator
+from pydantic import Field
 
 from pvemu.bench.dark.settings import DarkModuleSettings, refuse_what_cannot_be_commanded
+from pvemu.bench.device import DeviceSettings
+from pvemu.bench.meter import BenchMeter, MeterSettings, bench_meter
 from pvemu.bench.virtual.compiling import Libraries
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.bench.virtual.own_tracker import TrackerSource
@@ -22,7 +24,7 @@ from pvemu.errors import InputError, PvemuWarning, located
 from pvemu.files.dark_curve import Calibration, read_calibration
 from pvemu.files.modules import beside, description_from
 from pvemu.files.toml import read_toml
-from pvemu.instruments.dialect import ChannelRating, Dialect, Text, Texts, built_in, read_dialect
+from pvemu.instruments.dialect import ChannelRating, Dialect, built_in, read_dialect
 from pvemu.instruments.links.link import Address
 from pvemu.model.array import MAX_PARALLEL, MAX_SERIES, Array
 from pvemu.model.methods import fit
@@ -34,7 +36,8 @@ from pvemu.scenario.settings import ProfileSettings, WeatherSettings
 from pvemu.scenario.sky import build_profile
 from pvemu.scenario.timeline import Timeline
 from pvemu.scenario.weather import Weather
-from pvemu.schema import Count, NonNegative, Positive, Schema, Whole, checked, refuse_unknown_keys
+from pvemu.schema import Count, NonNegative, Positive, Schema, Whole, refuse_unknown_keys
+from pvemu_sim.devices.inverter import Inverter
 from pvemu_sim.supplies.personalities import MODELS
 
 DEFAULT_BENCH = Path(__file__).with_name("default_bench.toml")
@@ -69,30 +72,6 @@ class SupplySettings(Schema):
     rating: ChannelRating | None = None
 
 
-def _rate_or_unknown(value: Any) -> float | str:
-    if isinstance(value, str) and value.strip().lower() == "unknown":
-        return "unknown"
-    return checked('a rate, unless it is "unknown",', value, 0.0, 1e6)
-
-
-class DeviceSettings(Schema):
-    name: str | None = None
-    serial: str | None = None
-    firmware: str | None = None
-    tracker_rate_hz: Annotated[float | str | None, PlainValidator(_rate_or_unknown)] = None
-    ripple_ratio: Annotated[NonNegative, Field(lt=1)] | None = None
-
-
-class MeterSettings(Schema):
-    resource: str
-    setup: Texts = ()
-    query: Text = "MEAS:POW?"
-    interval_s: NonNegative = 0.1
-    timeout_s: Annotated[Positive, Field(ge=0.01, le=60)] = 2.0
-    baud_rate: Annotated[Count, Field(le=10_000_000)] | None = None
-    visa_library: str | None = None
-
-
 class LoopSettings(Schema):
     rate_hz: Annotated[Positive, Field(ge=0.1, le=10_000)] | None = None
     max_curve_error: Annotated[Positive, Field(lt=1)] = 0.01
@@ -115,9 +94,15 @@ class InputSettings(Schema):
 
 class _SharedSettings(Schema):
     format_version: Literal[1] = 1
+    operator: str = ""
+    notes: str = ""
     loop: LoopSettings = Field(default_factory=LoopSettings)
     meter: MeterSettings | None = None
     inputs: Annotated[tuple[dict[str, Any], ...], Field(max_length=_MOST_INPUTS)] = ()
+
+
+def _is_virtual(resource: str) -> bool:
+    return resource.strip().lower().partition(":")[0] in (VIRTUAL, IDEAL)
 
 
 @dataclass(frozen=True)
@@ -135,7 +120,12 @@ class Input:
     @property
     def is_virtual(self) -> bool:
         """On a virtual supply, or on the ideal source."""
-        return self.resource.partition(":")[0] in (VIRTUAL, IDEAL)
+        return _is_virtual(self.resource)
+
+    @property
+    def is_rehearsed(self) -> bool:
+        """The file names a real supply, and a virtual one has taken its place."""
+        return self.is_virtual and not _is_virtual(self.settings.supply.resource or VIRTUAL)
 
     @property
     def address(self) -> Address:
@@ -188,8 +178,10 @@ class Bench:
     path: Path
     loop: LoopSettings
     inputs: tuple[Input, ...]
-    meter: MeterSettings | None
+    meter: BenchMeter | None
     tracker: TrackerSource | None  # in place of the virtual converters' own
+    operator: str = ""
+    notes: str = ""
     libraries: Libraries = field(default_factory=Libraries, compare=False)
 
     @property
@@ -205,7 +197,12 @@ class Bench:
         return all(i.is_virtual and i.settings.virtual.time == "simulated" for i in self.inputs)
 
     def virtual_device(self, source: Input) -> VirtualDevice:
-        return VirtualDevice(source.settings.virtual, source.folder, self.libraries, self.tracker)
+        """All inputs that have an inverter are inputs of one inverter, and share its rating."""
+        virtual = source.settings.virtual
+        if isinstance(virtual.load, Inverter):
+            count = sum(isinstance(each.settings.virtual.load, Inverter) for each in self.inputs)
+            virtual = virtual.model_copy(update={"load": virtual.load.one_input_of(count)})
+        return VirtualDevice(virtual, source.folder, self.libraries, self.tracker)
 
     def timelines(self) -> list[Timeline]:
         return self._timelines
@@ -268,12 +265,13 @@ def parse_bench(
                 inputs.append(_input(name, merged(common, own), path.parent, resource))
         _check_distinct(inputs)
         _warn_of_shared_power_limit(inputs, shared.inputs)
-        meter = shared.meter
-        if meter and all(each.is_virtual for each in inputs):
-            meter = meter.model_copy(update={"resource": VIRTUAL})
-        elif meter and meter.resource.lower() == VIRTUAL:
-            raise InputError("meter.resource: a virtual meter cannot measure a real device")
-        return Bench(path, shared.loop, tuple(inputs), meter, tracker)
+        is_virtual = all(each.is_virtual for each in inputs)
+        meter = None
+        if shared.meter:
+            meter = bench_meter(shared.meter, path.parent, len(inputs), is_virtual)
+        return Bench(
+            path, shared.loop, tuple(inputs), meter, tracker, shared.operator, shared.notes
+        )
 
 
 def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -337,6 +335,8 @@ def _input(name: str, keys: dict[str, Any], folder: Path, resource: str | None) 
             "a real supply needs [limits] with voltage_v and current_a: the most that the "
             "device under test may be given"
         )
+    if settings.device and settings.device.has_virtual_port and not _is_virtual(resource):
+        raise InputError("device.resource: a real device has no virtual port")
     with located("module"):
         module = fit(description_from(settings.module, folder))
     with located("array"):

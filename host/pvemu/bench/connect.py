@@ -6,22 +6,22 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from threading import Event
 
-from pvemu.bench.config import Bench, Input, MeterSettings, SupplySettings
+from pvemu.bench.config import Bench, Input, SupplySettings
 from pvemu.bench.dark.channel import DarkChannel
+from pvemu.bench.meter import BenchMeter
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.bench.virtual.instruments import VirtualInstruments
-from pvemu.bench.virtual.settings import VIRTUAL
-from pvemu.bench.virtual.simulated import SimulatedClock
+from pvemu.bench.virtual.simulated import SideClock, SimulatedClock
 from pvemu.errors import InputError
 from pvemu.instruments.clock import Clock, RealClock
-from pvemu.instruments.dialect import ChannelRating, built_in
+from pvemu.instruments.dialect import ChannelRating
 from pvemu.instruments.links.factory import make_link
-from pvemu.instruments.links.link import Address, Link
+from pvemu.instruments.links.link import Link
 from pvemu.instruments.links.transcript import TranscribedLink
 from pvemu.instruments.meters.power_meter import Meter
 from pvemu.instruments.session import Session
 from pvemu.instruments.supplies.driver import Supply
-from pvemu.instruments.supplies.identify import GENERIC, connect
+from pvemu.instruments.supplies.identify import connect
 from pvemu.safety.claim import Claim, new_owner, reserved, terms_for
 from pvemu.safety.discharge import warn_while_charged
 from pvemu.safety.guard import DEFAULT_RETRY_S, Guard
@@ -79,7 +79,7 @@ class Connection:
         with self.closing_on_failure():
             self.interlock.take_over()
             if self._bench.meter:
-                self.meter = self.channels[0].meter = self._connect_meter(self._bench.meter)
+                self._connect_meter(self._bench.meter)
 
     def close(self, failure: BaseException | None = None) -> None:
         """If off could not be confirmed, another call tries again."""
@@ -169,20 +169,18 @@ class Connection:
             )
         return connect(link, self.clock, source.dialect, settings.baud_rate, settings.address)
 
-    def _connect_meter(self, settings: MeterSettings) -> Meter:
-        if settings.resource == VIRTUAL:
-            link = self.virtual.meter_link(settings.timeout_s)
-            # It knows only its own commands.
-            settings = MeterSettings(resource=VIRTUAL, interval_s=settings.interval_s)
+    def _connect_meter(self, settings: BenchMeter) -> None:
+        clock, sync_clock = self.clock, None
+        if isinstance(clock, SimulatedClock):
+            clock = SideClock(clock)
+            sync_clock = clock.catch_up
+        if settings.is_virtual:
+            link = self.virtual.meter_link(settings, clock)
         else:
-            link = make_link(Address(settings.resource, settings.timeout_s, settings.visa_library))
-        session = Session(self._adopt(link), self.clock, built_in(GENERIC), settings.baud_rate)
-        session.identify()
-        for command in settings.setup:
-            session.write(command)
-        meter = Meter(session, settings.query, settings.interval_s)
-        meter.read_w()
-        return meter
+            link = make_link(settings.address)
+        self.meter = settings.connect(self._adopt(link), clock, sync_clock)
+        for index, channel in enumerate(self.channels):
+            channel.meter, channel.index = self.meter, index
 
     def _adopt(self, link: Link) -> Link:
         if self._transcript:
@@ -192,6 +190,8 @@ class Connection:
         return link
 
     def _close_links(self) -> None:
+        if self.meter:
+            self.meter.stop()
         for link in self._links:
             link.close()
         self._cleanup.close()

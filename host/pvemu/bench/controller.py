@@ -12,6 +12,7 @@ from pvemu.bench.channel import Channel
 from pvemu.bench.config import Bench
 from pvemu.bench.run_record import RunRecord
 from pvemu.bench.stoppable_clock import StoppableClock
+from pvemu.bench.telemetry import refuse_shared_ports, start_monitors
 from pvemu.control.sample import Sample
 from pvemu.errors import BenchFault, PvemuWarning
 from pvemu.results.demands import Demands
@@ -47,6 +48,8 @@ class Controller(ABC):
         self, bench: Bench, timelines: Sequence[Timeline], observers: Sequence[Observer]
     ) -> None:
         bench.refuse_past_limits(timelines)
+        refuse_shared_ports(bench)
+        self._monitors = ExitStack()
         self.bench, self.writes_report = bench, True
         self.invalid_reasons: list[str] = []  # of the first scored result that was not valid
         self.fault: BenchFault | None = None  # these two are known once it has closed
@@ -128,6 +131,7 @@ class Controller(ABC):
         if (names := [channel.input.name for channel in self.channels]) != [""]:
             write_index(self.run_dir, names)
         loop, is_ideal = self.bench.loop, self.bench.is_ideal
+        metering = self.bench.meter.settings if self.bench.meter else None
         if not is_ideal:
             loop = loop.model_copy(update={"rate_hz": self.rate_hz})
         for channel, timeline in zip(self.channels, timelines, strict=True):
@@ -143,13 +147,26 @@ class Controller(ABC):
                 rate_was_asked=self.bench.loop.rate_hz is not None,
                 curve_error_was_asked="max_curve_error" in self.bench.loop.model_fields_set,
                 meter_is_own=len(self.channels) == 1,
+                has_output_meter=bool(metering) and channel is self.channels[0],
+                mppt_from_dc=bool(metering and metering.mppt_from_dc) and not is_ideal,
+                meter_accuracy_ratio=metering.accuracy_ratio if metering else None,
             )
             directory = self.run_dir / channel.input.name
             channel.record = RunRecord(
-                directory, channel.input, loop, demands, instrument, meter, channel.device
+                directory,
+                self.bench,
+                channel.input,
+                loop,
+                demands,
+                instrument,
+                meter,
+                channel.device,
             )
             channel.record.offered_curve = channel.offered_curve
             channel.listeners.append(channel.record.add)
+        with ExitStack() as monitors:
+            start_monitors(self.channels, monitors)
+            self._monitors = monitors.pop_all()
 
     def _conclude(self, scored: bool) -> Result:
         results = {each.input.name: each.record.conclude() for each in self.channels}
@@ -159,6 +176,7 @@ class Controller(ABC):
         return result
 
     def _finish_records(self, failure: BaseException | None) -> None:
+        self._monitors.close()
         confirmed = [each for each in self.channels if not self.may_be_on(each)]
         if self.closed:
             with suppress(BenchFault):
@@ -180,6 +198,9 @@ class Controller(ABC):
         for channel in self.channels if failure is None else ():
             if channel.device:
                 channel.device.warn_of_unread_parameters()
+            if trouble := (device := channel.record.device).trouble:
+                message = f"the device never answered at {device.resource}: {trouble}"
+                warnings.warn(message, PvemuWarning, stacklevel=2)
 
     @contextmanager
     def _closing_on_failure(self) -> Iterator[None]:

@@ -2,7 +2,8 @@
 
 import warnings
 
-from pvemu.bench.config import DeviceSettings, Input
+from pvemu.bench.config import Input
+from pvemu.bench.device import DeviceSettings
 from pvemu.errors import PvemuWarning
 from pvemu.instruments.supplies.driver import Supply
 from pvemu.results.demands import Knowledge

@@ -6,12 +6,13 @@ from datetime import datetime
 from pathlib import Path
 
 from pvemu import __version__
-from pvemu.bench.config import Input, LoopSettings
+from pvemu.bench.config import Bench, Input, LoopSettings
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.control.sample import Sample
 from pvemu.errors import PvemuError
 from pvemu.results.curves import OfferedCurve, choose_curves
 from pvemu.results.demands import Demands
+from pvemu.results.device import DeviceLog
 from pvemu.results.metrics import Result, Tally, stored_result
 from pvemu.results.record import Recorder
 from pvemu.results.stored import Instrument
@@ -37,6 +38,7 @@ class RunRecord:
     def __init__(
         self,
         directory: Path,
+        bench: Bench,
         source: Input,
         loop: LoopSettings,
         demands: Demands,
@@ -70,6 +72,8 @@ class RunRecord:
                 "results": None,
                 "instrument": instrument.model_dump(),
                 "meter": meter,
+                **({"mppt_from_dc": True} if demands.mppt_from_dc else {}),
+                **{key: text for key in ("operator", "notes") if (text := getattr(bench, key))},
                 **virtual,
                 "rate_hz": demands.rate_hz,
                 "max_curve_error": demands.max_curve_error,
@@ -88,9 +92,27 @@ class RunRecord:
             },
         )
         self.values = ValueLog(self._recorder.add_value_rows)
+        stated = source.settings.device
+        self.device = DeviceLog(stated.model_dump() if stated else {}, self.values)
+        self._identity: dict[str, str] = {}
+        self._store_identity()
+        self._label = ""
+        self._setting: float | None = None
+        self.concluded = Tally(demands)  # the samples that were concluded last
+
+    def label(self, text: str, setting: float | None) -> None:
+        """Name the holds that follow."""
+        self._label, self._setting = text, setting
+        self._recorder.label(len(self._holds) + 1, setting)
+
+    def _store_identity(self) -> None:
+        if (identity := self.device.identity()) != self._identity:
+            self._identity = identity
+            self._recorder.update(device=identity)
 
     def add(self, sample: Sample) -> None:
         self._recorder.add(sample)
+        self.device.add(sample)
         if sample.scored:
             self._current.add(sample)
 
@@ -119,14 +141,20 @@ class RunRecord:
     def conclude(self) -> Result:
         """Of the samples scored since the last call."""
         self._recorder.flush()
-        result = replace(self._current.result(self.directory), instrument=self._instrument)
+        self._store_identity()
+        result = self._current.result(self.directory)
+        result = replace(result, instrument=self._instrument, device=self.device.conclude())
+        self.concluded = self._current
         ranges = self._telemetry.take_ranges() if self._telemetry else {}
         if result.samples:
             result, self._ranges = (
                 replace(result, values=ranges),
                 merged_ranges([self._ranges, ranges]),
             )
-            self._holds.append(stored_result(result))
+            self._holds.append(
+                stored_result(result) | ({"label": self._label} if self._label else {})
+            )
+            self.label(self._label, self._setting)
         self._total.absorb(self._current)
         self._current = Tally(self.demands)
         return result
@@ -138,6 +166,7 @@ class RunRecord:
         return replace(
             self._total.result(self.directory, ending(failure)[1]),
             values=self._ranges,
+            device=self.device.total(),
             instrument=self._instrument,
         )
 
@@ -145,6 +174,12 @@ class RunRecord:
         (status, reason), self._output_off = ending(failure), output_off
         try:
             self._recorder.close()
+            self._store_identity()
+            if resource := self.device.resource:
+                trouble = self.device.trouble
+                self._recorder.update(
+                    telemetry=f"{resource}, never heard: {trouble}" if trouble else resource
+                )
             if self._curves_due or self.demands.knowledge.has_dark_module:  # it may have warmed
                 self._store_curves()
         finally:

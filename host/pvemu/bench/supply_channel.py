@@ -47,6 +47,7 @@ class SupplyChannel(Channel):
             TableFollower(output) if output.uploader else SetpointFollower(output, self._witness)
         )
         self.meter: Meter | None = None
+        self.index = 0  # among the bench's inputs
         self.is_hurried = False
 
     def wait_s(self) -> float:
@@ -91,6 +92,12 @@ class SupplyChannel(Channel):
             if is_lit
             else None
         )
+        output_w = metered_input_w = math.nan
+        if self.meter:  # the output is recorded with the first input, but is of the whole device
+            reading = self.meter.reading(time_s)
+            output_w = math.nan if self.index else reading.output_w
+            metered_input_w = reading.input_w(self.index)
+        self.note_telemetry(time_s)
         self.latest = sample = Sample(
             time_s=time_s,
             interval_s=interval_s,
@@ -103,11 +110,12 @@ class SupplyChannel(Channel):
             curve_error=error,
             voltage_setpoint_v=follower.setpoints[0],
             current_setpoint_a=follower.setpoints[1],
-            output_power_w=self.meter.power_w(time_s) if self.meter else math.nan,
+            output_power_w=output_w,
             scored=scored,
             catching_up=bool(evidence) and self._witness.is_catching_up,
             overrun=overrun,
             current_inferred=is_inferred,
+            metered_input_power_w=metered_input_w,
             evidence=evidence,
         )
         for listener in self.listeners:

@@ -14,7 +14,7 @@ from pvemu.bench.controller import Controller, Observer
 from pvemu.bench.stoppable_clock import StoppableClock
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.control.loop import Loop
-from pvemu.control.rate import FixedPace, FreePace, sustainable_rate_hz, tick_time_s, typical_time_s
+from pvemu.control.rate import FixedPace, FreePace, sustainable_rate_hz, tick_time_s
 from pvemu.control.response import Response, ResponseProbe
 from pvemu.errors import OffPressed, ToldToStop
 from pvemu.results.metrics import Result
@@ -167,10 +167,8 @@ class SupplyController(Controller):
         self._background = BackgroundLoop(self.loop.idle, self.interlock.stop, settings.max_idle_s)
 
     def _measure_rate_hz(self, wait_s: float) -> float:
-        clock, meter = self.connection.clock, self.connection.meter
+        clock = self.connection.clock
         times_s = [tick_time_s(channel.output, channel.frame, clock) for channel in self.channels]
-        if meter:
-            times_s.append(typical_time_s(clock, meter.read_w))
         return sustainable_rate_hz(times_s, wait_s)
 
     def _switch_on(self) -> None:

@@ -1,11 +1,13 @@
 """Commands that run a bench or report on a run."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from pvemu.cli.options import (
+    about_options,
     out_option,
     plot_option,
     resource_option,
@@ -57,6 +59,7 @@ def demo(
 @tracker_option
 @out_option
 @transcript_option
+@about_options
 @watch_options
 @json_option
 def run(
@@ -65,6 +68,8 @@ def run(
     tracker: str | None,
     out: Path | None,
     transcript: Path | None,
+    operator: str | None,
+    notes: str | None,
     panel: bool,
     panel_host: str | None,
     panel_port: int | None,
@@ -81,6 +86,7 @@ def run(
     parsed = read_bench(bench, resource, tracker and rooted(tracker, Path.cwd()))
     if tracker and not any(each.is_virtual for each in parsed.inputs):
         raise InputError("--tracker is for the virtual converter, and this bench has none")
+    parsed = replace(parsed, operator=operator or parsed.operator, notes=notes or parsed.notes)
     _emulate(parsed, out, as_json, (panel, panel_host, panel_port), transcript)
 
 

@@ -12,7 +12,7 @@ from pvemu.cli.options import (
     plot_option,
     refuse_overwriting,
 )
-from pvemu.cli.output import json_option, note, rows_of, show, show_table, warn
+from pvemu.cli.output import json_option, rows_of, show, show_table, warn
 from pvemu.errors import InputError, located
 
 save_option = click.option(
@@ -144,38 +144,4 @@ def compare(module: str, m: float | None, plot: Path | None, as_json: bool) -> N
     show_table(as_json, {"name": sheet.name, "points": rated, "methods": methods}, rows)
 
 
-@click.command()
-@click.argument("words", nargs=-1, required=True)
-@click.option("--limit", type=click.IntRange(1), default=30, show_default=True)
-@json_option
-def search(words: tuple[str, ...], limit: int, as_json: bool) -> None:
-    """Find modules in the CEC list. Use one as cec:NAME.
-
-    \b
-    Example: pvemu search kyocera kc200
-    """
-    from pvemu.files import cec
-
-    text = " ".join(words)
-    found = cec.search(text)
-    modules = [cec.datasheet_keys(entry) for entry in found[:limit]]
-    near = [] if found else cec.near_misses(text)
-    if not found:
-        note("No module matches." + (f" Did you mean {'; '.join(near)}?" if near else ""))
-    elif len(found) > limit:
-        note(f"The first {limit} of {len(found)}; add words or raise --limit.")
-    rows = [
-        [
-            k["name"],
-            k["technology"],
-            f"{k['imp_a'] * k['vmp_v']:.0f} W",
-            f"{k['voc_v']:g} V",
-            f"{k['isc_a']:g} A",
-        ]
-        for k in modules
-    ]
-    keys = {"matches": len(found), "modules": modules, "near_misses": near}
-    show_table(as_json, keys, [["name", "technology", "Pmp", "Voc", "Isc"], *rows] if rows else [])
-
-
-COMMANDS = (fit, fit_curve, compare, search)
+COMMANDS = (fit, fit_curve, compare)

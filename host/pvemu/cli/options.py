@@ -42,6 +42,16 @@ tracker_option = click.option(
 transcript_option = click.option(
     "--transcript", type=Path, metavar="FILE", help="Add all traffic with the supply to this file."
 )
+tolerance_option = click.option(
+    "--tolerance",
+    type=float,
+    metavar="RATIO",
+    help="By which an efficiency may fall, besides its uncertainty [default: 0.002].",
+)
+about_options = options(
+    click.option("--operator", metavar="NAME", help="For the report, in place of the file's."),
+    click.option("--notes", metavar="TEXT", help="For the report, in place of the file's."),
+)
 m_option = click.option("--m", type=float, help="For fantini, in place of NOCT ratings.")
 module_options = options(
     click.argument("module"),

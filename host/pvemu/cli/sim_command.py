@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from pvemu.cli.output import json_option, note, show
-from pvemu.errors import InputError, located
+from pvemu.errors import BenchFault, InputError, located
 
 
 @click.command()
@@ -22,7 +22,8 @@ from pvemu.errors import InputError, located
     "--load",
     metavar="KIND[:VALUE]",
     help="open, resistor:OHM, constant-voltage:V, constant-current:A, constant-power:W, "
-    "converter[:TRACKER_HZ], buck[:BATTERY_V] or boost[:BATTERY_V].  [default: resistor:10]",
+    "converter[:TRACKER_HZ], buck[:BATTERY_V], boost[:BATTERY_V] or inverter:AC_W.  "
+    "[default: resistor:10]",
 )
 @click.option("--channel", type=click.IntRange(1), default=1, help="Where the load is connected.")
 @click.option(
@@ -37,6 +38,14 @@ from pvemu.errors import InputError, located
     metavar="KIND",
     help="Start as a last user left it: settings, coupling, delay, errors, trip or on.",
 )
+@click.option(
+    "--telemetry",
+    type=click.Choice(["sunspec", "sunspec-rtu", "ve.direct"], case_sensitive=False),
+    help="Also serve the load's own readings, and print their resource name too.",
+)
+@click.option(
+    "--telemetry-port", type=click.IntRange(0, 65535), default=0, help="For sunspec [default: any]."
+)
 @click.option("--bench", type=Path, metavar="FILE", help="Start from this bench's [virtual] table.")
 @click.option("--seed", type=int, help="Of the reading noise.")
 @json_option
@@ -49,6 +58,8 @@ def sim(
     channel: int,
     fault: tuple[str, ...],
     left_over: tuple[str, ...],
+    telemetry: str | None,
+    telemetry_port: int,
     bench: Path | None,
     seed: int | None,
     as_json: bool,
@@ -62,6 +73,7 @@ def sim(
     from pvemu.bench.virtual.device import VirtualDevice
     from pvemu.bench.virtual.instruments import start_server
     from pvemu.bench.virtual.settings import VirtualSettings
+    from pvemu.bench.virtual.telemetry import telemetry_server
     from pvemu.files.toml import read_toml
     from pvemu.safety.signals import signals
     from pvemu_sim.servers import PtyServer, TcpServer
@@ -95,11 +107,17 @@ def sim(
         server = (
             PtyServer(device) if pty else TcpServer(device, 5025 if port is None else port, host)
         )
-        resource = start_server(server, cleanup)
+        resources = {"resource": start_server(server, cleanup)}
+        if telemetry:
+            served = telemetry_server(telemetry, under_test.telemetry, host, telemetry_port)
+            try:
+                resources["telemetry_resource"] = cleanup.enter_context(served)
+            except OSError as error:
+                raise BenchFault(f"cannot serve the telemetry: {error.strerror or error}") from None
         if as_json:
-            show(as_json, {"resource": resource}, [])
+            show(as_json, resources, [])
         else:
-            click.echo(resource)
+            click.echo("\n".join(resources.values()))
         spec = device.stage.spec
         note(
             f"A {spec.max_voltage_v:g} V, {spec.max_current_a:g} A virtual supply; "

@@ -1,11 +1,18 @@
 """Commands that run suites."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import click
 
-from pvemu.cli.options import out_option, resource_option, tracker_option
+from pvemu.cli.options import (
+    about_options,
+    out_option,
+    resource_option,
+    tolerance_option,
+    tracker_option,
+)
 from pvemu.cli.output import json_option, note, say_off
 from pvemu.cli.summary import show_comparison, show_suite, summarising
 from pvemu.cli.watching import watch_options, watching
@@ -32,6 +39,11 @@ jobs_option = click.option(
 @out_option
 @click.option("--resume", type=Path, metavar="DIR", help="Go on with an interrupted suite.")
 @click.option("--junit", type=Path, metavar="FILE", help="Also write the JUnit XML here.")
+@click.option(
+    "--baseline", type=Path, metavar="DIR", help="Fail a case that is worse than in this suite run."
+)
+@tolerance_option
+@about_options
 @watch_options
 @json_option
 def run_suite(
@@ -43,6 +55,10 @@ def run_suite(
     out: Path | None,
     resume: Path | None,
     junit: Path | None,
+    baseline: Path | None,
+    tolerance: float | None,
+    operator: str | None,
+    notes: str | None,
     panel: bool,
     panel_host: str | None,
     panel_port: int | None,
@@ -57,17 +73,26 @@ def run_suite(
     from pvemu.cli.progress import live_progress
     from pvemu.reports.junit import write_junit
     from pvemu.reports.suite_report import write_suite_report
+    from pvemu.results.comparison import checked_tolerance
+    from pvemu.results.difference import read_baselines
     from pvemu.safety.signals import signals
     from pvemu.suites.plan import read_suite
     from pvemu.suites.runner import Runner
 
     if out and resume:
         raise InputError("give --out or --resume, not both")
+    if tolerance is not None and not baseline:
+        raise InputError("--tolerance needs --baseline")
     if junit and not junit.parent.is_dir():
         raise InputError(f"--junit: there is no folder {junit.parent}")
     cases = read_suite(suite, bench, resource, tracker and rooted(tracker, Path.cwd()))
+    cases = replace(cases, operator=operator or cases.operator, notes=notes or cases.notes)
+    records = [each.record for each in cases.cases]
+    baselines = (
+        read_baselines(baseline, records, checked_tolerance(tolerance)) if baseline else None
+    )
     with watching(panel, panel_host, panel_port) as monitor, signals.caught():
-        runner = Runner(cases, out, resume)
+        runner = Runner(cases, out, resume, baselines)
         note(f"Recording into {runner.directory}")
         if monitor:
             monitor.follow(lambda: (runner.progress()[0], runner.case_name), runner.total_s)

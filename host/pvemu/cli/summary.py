@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pvemu.cli.output import note, show, show_table, warn
 
@@ -24,6 +24,15 @@ def summarising(summarise: Callable[[], None]) -> Iterator[None]:
             warn(str(error))
         raise
     summarise()
+
+
+def _limited(figures: dict[str, Any]) -> str:
+    from pvemu.results.metrics import percent
+
+    return (
+        f"it reported that it was limiting its power for {figures['limited_s']:.4g} s, and reached "
+        f"{percent(figures['tracking_efficiency'])} in the rest of the time"
+    )
 
 
 def show_result(result: "Result", as_json: bool) -> None:
@@ -55,6 +64,7 @@ def show_result(result: "Result", as_json: bool) -> None:
             if result.output_energy_wh
             else []
         ),
+        *([("Device", _limited(result.device))] if result.device.get("limited_s") else []),
         ("Curve error", error),
         ("Loop rate", f"{result.loop_rate_hz:.1f} Hz, {result.overruns} overruns"),
         (
@@ -68,10 +78,11 @@ def show_result(result: "Result", as_json: bool) -> None:
 
 
 def _case_efficiency(case: "CaseRecord") -> str:
+    from pvemu.results.headline import headline
     from pvemu.results.metrics import percent
 
-    if case.outcome not in ("pass", "fail"):
-        return percent(None)
+    if headline(case) or case.outcome not in ("pass", "fail"):
+        return headline(case) or percent(None)
     worst = percent(case.measures.get("mppt_efficiency"))
     best = max(filter(None, case.spread.get("mppt_efficiency", ())), default=None)
     return worst if best is None else f"{worst} to {percent(best)}"
@@ -81,7 +92,7 @@ def show_suite(record: "SuiteRecord", directory: Path, as_json: bool) -> None:
     from pvemu.results.metrics import percent
     from pvemu.results.record import REPORT
 
-    rows = [["case", "outcome", "efficiency", "curve error"]]
+    rows = [["case", "outcome", "result", "curve error"]]
     for case in record.cases:
         name = case.name + " (shortened)" * case.shortened
         rows.append(
@@ -98,6 +109,8 @@ def show_suite(record: "SuiteRecord", directory: Path, as_json: bool) -> None:
             rows.append([label, "", efficiency, percent(own.get("curve_error_rms"))])
         for flag in case.flags:
             warn(f"{case.name}: the total meets its limit, but {flag}")
+        if case.outcome == "pass" and case.measures.get("limited_s"):
+            note(f"{case.name}: {_limited(case.measures)}")
         for reason in (*case.reasons, *case.notes):
             note(f"{case.name}: {reason}")
     show_table(as_json, record.model_dump() | {"run_dir": str(directory)}, rows, left_columns=2)

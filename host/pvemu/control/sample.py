@@ -1,5 +1,6 @@
 """What one tick of the loop yields."""
 
+import math
 from typing import NamedTuple
 
 
@@ -55,6 +56,7 @@ class Sample(NamedTuple):
     catching_up: int
     overrun: int
     current_inferred: int = 0  # from its setpoint, or by taking a dark current off
+    metered_input_power_w: float = math.nan  # from a power analyser's DC channel
     evidence: Evidence | None = None  # it is not stored
 
 

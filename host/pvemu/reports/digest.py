@@ -13,7 +13,15 @@ _CHUNK = 20_000
 _MOST_TRACE_POINTS = 3000
 _MOST_VALUES = 40
 _GRID = 200  # cells across Voc and across Isc; one visited point is kept in each
-_TRACES = ("power_w", "available_power_w", "voltage_v", "curve_error")
+_TRACES = (
+    "power_w",
+    "available_power_w",
+    "voltage_v",
+    "current_a",
+    "curve_error",
+    "irradiance_w_m2",
+    "cell_temp_c",
+)
 
 
 class Digest:

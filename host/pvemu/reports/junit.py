@@ -13,6 +13,7 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 def write_junit(suite: SuiteRecord, path: Path) -> None:
     tags = {"fail": "failure", "bench error": "error", "not run": "skipped"}
     outcomes: list[str] = [case.outcome for case in suite.cases]
+    outcomes += ["bench error"] * bool(suite.fault)
     counts = {"failures": "fail", "errors": "bench error", "skipped": "not run"}
     totals = {name: str(outcomes.count(outcome)) for name, outcome in counts.items()}
     root = ElementTree.Element("testsuites")
@@ -32,6 +33,9 @@ def write_junit(suite: SuiteRecord, path: Path) -> None:
             detail.text = "\n".join(case.reasons)
         lines = [f"{key} = {value}" for key, value in case.measures.items()]
         ElementTree.SubElement(entry, "system-out").text = "\n".join(lines)
+    if suite.fault:
+        entry = ElementTree.SubElement(node, "testcase", classname=suite.name, name="actions")
+        ElementTree.SubElement(entry, "error", message=suite.fault)
     ElementTree.indent(root)
     text = _NOT_XML.sub("?", ElementTree.tostring(root, encoding="unicode"))
     write_text(path, f'<?xml version="1.0" encoding="utf-8"?>\n{text}\n')

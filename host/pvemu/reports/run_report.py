@@ -9,11 +9,12 @@ from jinja2 import Environment, PackageLoader
 from pvemu.errors import BenchFault
 from pvemu.reports import plots
 from pvemu.reports.digest import Digest, value_traces
+from pvemu.results.device import COMPARED, describe_device
+from pvemu.results.measures import spell, uncertainty
 from pvemu.results.metrics import Result, combined, percent
 from pvemu.results.record import REPORT, replace_file
 from pvemu.results.stored import StoredRun, stored_runs
 from pvemu.results.values import read_values
-from pvemu.results.verdict import uncertainty
 
 
 @cache
@@ -21,6 +22,8 @@ def _environment() -> Environment:
     environment = Environment(loader=PackageLoader("pvemu.reports"), autoescape=True)
     environment.filters["percent"] = percent
     environment.filters["uncertainty"] = uncertainty
+    environment.filters["device"] = describe_device
+    environment.globals["spell"] = spell
     return environment
 
 
@@ -41,17 +44,23 @@ def _digest_of(run: StoredRun) -> Digest:
     )
 
 
-def run_figures(run: StoredRun, scale: float = 1.0) -> dict[str, str]:
-    """As SVG: "curves", "time", and "values" if the device gave any."""
+def run_figures(run: StoredRun, scale: float = 1.0, is_whole: bool = True) -> dict[str, str]:
+    """As SVG: "time", and with `is_whole` also "curves", and "values" if the device gave any."""
     digest, manifest = _digest_of(run), run.manifest
     max_error = None if manifest.ideal else manifest.max_curve_error
-    figures = {
-        "curves": plots.curves_figure(manifest.curves, digest.visited, height_in=4.2 * scale**0.5),
-        "time": plots.time_figure(digest, max_error, (4.8 if manifest.ideal else 6.2) * scale),
-    }
-    if traces := value_traces(read_values(run.directory)):
+    values = value_traces(read_values(run.directory))
+    own = {key: values.pop(f"device_{key}") for key in COMPARED if f"device_{key}" in values}
+    figures = {}
+    if is_whole:
+        height_in = 4.2 * scale**0.5
+        figures["curves"] = plots.curves_figure(
+            manifest.curves, digest.visited, height_in=height_in
+        )
+    height_in = (6.6 if manifest.ideal else 7.8) * scale
+    figures["time"] = plots.time_figure(digest, max_error, own, height_in)
+    if values and is_whole:
         end_s = digest.traces["power_w"][:, 0].max(initial=0)
-        figures["values"] = plots.values_figure(traces, end_s)
+        figures["values"] = plots.values_figure(values, end_s)
     return {name: plots.as_svg(figure) for name, figure in figures.items()}
 
 

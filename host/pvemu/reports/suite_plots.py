@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pvemu.reports.plots import LINE_COLOURS, RED, new_figure, style
+from pvemu.reports.plots import BLUE, GREY, LINE_COLOURS, ORANGE, RED, new_figure, style
+from pvemu.results.cec_efficiency import VOLTAGE_LEVELS, rows_of
+from pvemu.results.measures import uncertainty
 from pvemu.results.suite_record import CaseRecord, PointRecord, SuiteRecord
-from pvemu.results.verdict import uncertainty
 
 _EFFICIENCY = "MPPT efficiency (%)"
 _MOST_IN_LEGEND = 12
@@ -59,6 +60,56 @@ def efficiency_figure(kind: str, points: list[PointRecord]) -> Figure:
     style(axes, "Share of rated power (%)" if static else "Slope (W/m²/s)", _EFFICIENCY)
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.legend(frameon=False)
+    return figure
+
+
+def conversion_figure(case: CaseRecord) -> Figure:
+    """Each dot is a reading."""
+    figure, rows = new_figure(3.6), rows_of(case.points)
+    axes = figure.subplots()
+    for name, colour in zip(VOLTAGE_LEVELS, LINE_COLOURS, strict=False):
+        if own := [(r[0], *r[2:]) for r in rows if r.dc_voltage_level == name]:
+            level, output_w, voltage_v, efficiency = np.array(own).T
+            means = [
+                (output_w[level == each].mean(), 100 * efficiency[level == each].mean())
+                for each in np.unique(level)
+            ]
+            axes.plot(*np.array(means).T, color=colour, label=f"{name}, {voltage_v.mean():.4g} V")
+            axes.plot(output_w, 100 * efficiency, "o", color=colour, markersize=4)
+    style(axes, "AC power (W)", "Conversion efficiency (%)")
+    axes.set_xlim(left=0)
+    if rows:
+        axes.legend(frameon=False, loc="lower right")
+    return figure
+
+
+def search_figure(case: CaseRecord, points: list[PointRecord]) -> Figure:
+    """Each dot is a step, and each line something that was found."""
+    figure = new_figure(3.1)
+    panels = figure.subplots(1, len(points), squeeze=False)[0]
+    for axes, point in zip(panels, points, strict=True):
+        key, label = "pmp_w", "Power on offer (W)"
+        if point.group.endswith(("voltage", "end")):
+            key, label = ("vmp_v", "Vmp (V)") if case.kind == "mpp-window" else ("voc_v", "Voc (V)")
+        is_clipping, steps = case.kind == "clipping", point.figures["steps"]
+        for is_running, marker, colour in ((True, "o", ORANGE), (False, "x", GREY)):
+            rows = [
+                (each[key], each["power_w"] * (1 if is_clipping else 100 / each["pmp_w"]))
+                for each in steps
+                if each["is_running"] == is_running
+            ]
+            name = "running" if is_running else "not running"
+            axes.plot(*np.reshape(rows, (-1, 2)).T, marker, color=colour, label=name)
+        for value, _, bound in list(point.figures.get("found", {}).values())[:1]:
+            draw = axes.axhline if is_clipping else axes.axvline
+            draw(value, color=BLUE, linewidth=1, linestyle=":" if bound else "-")
+        y_label = "Power taken (W)" if is_clipping else "Power taken (%)"
+        style(axes, label, y_label if axes is panels[0] else "")
+        axes.set_title(point.group.capitalize(), fontsize=10)
+        axes.ticklabel_format(useOffset=False)
+    figure.legend(
+        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
+    )
     return figure
 
 

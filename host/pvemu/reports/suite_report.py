@@ -4,23 +4,19 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from pvemu.errors import BenchFault
 from pvemu.reports import plots, suite_plots
+from pvemu.reports.case_tables import efficiency_text, inefficiency, tables_of, worst_points
 from pvemu.reports.run_report import run_figures, write_page
-from pvemu.results.record import REPORT
-from pvemu.results.stored import stored_runs
-from pvemu.results.suite_record import CaseRecord, PointRecord, SuiteRecord
-from pvemu.results.verdict import LABELS, badness, checks, spell
-
-
-def _inefficiency(figures: dict[str, Any]) -> float:
-    return badness("mppt_efficiency", figures.get("mppt_efficiency"))
-
-
-def _worst_points(case: CaseRecord) -> list[tuple[PointRecord, list[PointRecord]]]:
-    """For each measured level or row, its worst repeat and all its repeats."""
-    size = sum(point.repeat == case.points[0].repeat for point in case.points)
-    repeats = ([point for point in case.points[n::size] if point.run] for n in range(size))
-    return [(max(each, key=lambda p: _inefficiency(p.figures)), each) for each in repeats if each]
+from pvemu.results import cec_efficiency
+from pvemu.results.device import describe_device
+from pvemu.results.expectations import checks
+from pvemu.results.headline import headline
+from pvemu.results.measures import LABELS, badness, shown_keys, spell, spell_found
+from pvemu.results.record import REPORT, replace_file
+from pvemu.results.stored import StoredRun, stored_runs
+from pvemu.results.suite_record import CEC, SEARCHES, CaseRecord, PointRecord, SuiteRecord
+from pvemu.results.verdict import changes_from_baseline
 
 
 def _spread(case: CaseRecord, key: str) -> str:
@@ -30,52 +26,71 @@ def _spread(case: CaseRecord, key: str) -> str:
     return " to ".join(dict.fromkeys(spell(key, value) for value in (ranked[-1], ranked[0])))
 
 
-def _input_rows(case: CaseRecord) -> list[list[tuple[str, bool]]]:
-    """A heading and a row for each input. Each cell says whether it misses a limit."""
-    keys = [key for key in LABELS if any(own.get(key) is not None for own in case.inputs.values())]
-    rows = [[(text, False) for text in ("Input", *(LABELS[key] for key in keys))]]
-    for name, own in case.inputs.items():
-        missed = {check.label for check in checks(case, name) if not check.passed}
-        rows.append([(name, False), *((spell(k, own.get(k)), LABELS[k] in missed) for k in keys)])
-    return rows if case.inputs and case.outcome in ("pass", "fail") else []
+def _figures(
+    case: CaseRecord, points: list[PointRecord], runs: dict[str, StoredRun]
+) -> list[tuple[str, str]]:
+    """Each with its caption."""
+    if case.kind in SEARCHES:
+        return [("", plots.as_svg(suite_plots.search_figure(case, points)))]
+    if case.kind == CEC:
+        return [("", plots.as_svg(suite_plots.conversion_figure(case)))]
+    is_profile = case.kind == "profile"
+    figures = (
+        [] if is_profile else [("", plots.as_svg(suite_plots.efficiency_figure(case.kind, points)))]
+    )
+    for name, run in runs.items():
+        svgs = run_figures(run, 0.8, is_whole=is_profile).values()
+        figures += [(f"Input {name}" if name and not n else "", svg) for n, svg in enumerate(svgs)]
+    return figures
 
 
-def _section(case: CaseRecord, directory: Path, is_plotted: bool) -> dict[str, Any]:
-    points = _worst_points(case)
-    runs = stored_runs(directory / Path(points[-1][0].run).name) if points else {}
-    figures = []
-    if points and is_plotted and case.kind != "profile":
-        figure = suite_plots.efficiency_figure(case.kind, [point for point, _ in points])
-        figures.append(("", plots.as_svg(figure)))
-    for name, run in runs.items() if is_plotted and case.kind == "profile" else ():
-        svgs = run_figures(run, scale=0.7).values()
-        figures += [("" if index else name, svg) for index, svg in enumerate(svgs)]
+def _write_readings(case: CaseRecord, number: int, directory: Path) -> str:
+    """Those of a CEC test. It returns the file's name."""
+    if not (rows := cec_efficiency.rows_of(case.points)):
+        return ""
+    path = directory / f"{number:02}-cec-efficiency.csv"
+    try:
+        replace_file(path, cec_efficiency.as_csv(rows))
+    except OSError as error:
+        raise BenchFault(f"cannot write {path}: {error.strerror}") from None
+    return path.name
+
+
+def _section(case: CaseRecord, number: int, directory: Path, is_plotted: bool) -> dict[str, Any]:
+    points = [point for point, _ in worst_points(case)]
+    runs = stored_runs(directory / Path(points[-1].run).name) if points else {}
     judged = checks(case) if case.measures else []
     others = [
-        (label, spell(key, case.measures[key]))
-        for key, label in LABELS.items()
-        if case.measures.get(key) is not None and label not in [check.label for check in judged]
+        (LABELS[key], spell_found(key, case.measures))
+        for key in shown_keys(case.measures)
+        if LABELS[key] not in [check.label for check in judged]
     ]
     return {
         "case": case,
-        "points": points,
+        "result": headline(case)
+        or efficiency_text(case.measures if case.outcome in ("pass", "fail") else {}),
         "checks": judged,
         "others": others,
+        "changes": changes_from_baseline(case) if case.outcome in ("pass", "fail") else [],
         "spread": {label: _spread(case, key) for key, label in LABELS.items()},
-        "manifests": {name: run.manifest for name, run in runs.items()},
-        "inputs": _input_rows(case),
-        "invalid_groups": {p.group for p in case.points if p.run and not p.figures["valid"]},
-        "assumptions": dict.fromkeys(
-            text for point, _ in points for text in point.figures.get("assumptions", ())
+        "runs": runs,
+        "tables": tables_of(case, any(run.manifest.ideal for run in runs.values())),
+        "readings_file": _write_readings(case, number, directory),
+        "told_by": next(
+            (p.figures["running_told_by"] for p in points if case.kind == "start-stop"), ""
         ),
-        "figures": figures,
+        "assumptions": dict.fromkeys(
+            text for point in points for text in point.figures.get("assumptions", ())
+        ),
+        "figures": _figures(case, points, runs) if points and is_plotted else [],
     }
 
 
 def _sweep(name: str, cases: list[CaseRecord]) -> dict[str, Any]:
     judged = [case for case in cases if case.measures and case.outcome in ("pass", "fail")]
-    ranked = sorted(judged, key=lambda case: _inefficiency(case.measures))
-    keys = [key for key in LABELS if any(case.measures.get(key) is not None for case in judged)]
+    ranked = sorted(judged, key=lambda case: inefficiency(case.measures))
+    keys = [key for key in LABELS if any(key in shown_keys(case.measures) for case in judged)]
+    has_efficiency = "mppt_efficiency" in keys
 
     def cell(case: CaseRecord, key: str) -> str:
         spread = _spread(case, key) if key == "mppt_efficiency" else ""
@@ -85,10 +100,10 @@ def _sweep(name: str, cases: list[CaseRecord]) -> dict[str, Any]:
         "name": name,
         "labels": [LABELS[key] for key in keys],
         "rows": [(case, [cell(case, key) for key in keys]) for case in cases],
-        "best": ranked[0].name if ranked else None,
+        "best": ranked[0].name if has_efficiency else None,
         # Drawing takes longer than running, so only the best and the worst are drawn.
         "plotted": {case.name for case in ranked[:1] + ranked[-1:]},
-        "svg": plots.as_svg(suite_plots.sweep_figure(judged)) if judged else "",
+        "svg": plots.as_svg(suite_plots.sweep_figure(judged)) if has_efficiency else "",
     }
 
 
@@ -97,13 +112,16 @@ def write_suite_report(suite: SuiteRecord, directory: Path) -> None:
     sweeps = [_sweep(name, list(cases)) for name, cases in by_sweep if name is not None]
     plotted = {name for sweep in sweeps for name in sweep["plotted"]}
     sections = [
-        _section(case, directory, not case.sweep or case.name in plotted) for case in suite.cases
+        _section(case, number, directory, not case.sweep or case.name in plotted)
+        for number, case in enumerate(suite.cases, start=1)
     ]
-    benches: dict[str, Any] = next(
-        (each["manifests"] for each in sections if each["manifests"]), {}
-    )
+    runs: dict[str, StoredRun] = next((each["runs"] for each in sections if each["runs"]), {})
+    benches = {name: run.manifest for name, run in runs.items()}
+    stated = (each.bench.get("device") for each in benches.values())
+    identities = [case.device for case in suite.cases if case.device] or stated
+    devices = list(dict.fromkeys(filter(None, map(describe_device, identities))))
     values = {"suite": suite, "sections": sections, "sweeps": sweeps, "benches": benches}
-    write_page(directory / REPORT, "suite.html", **values)
+    write_page(directory / REPORT, "suite.html", devices=devices, **values)
 
 
 def write_comparison(records: dict[str, tuple[str, SuiteRecord]], directory: Path) -> None:

@@ -27,6 +27,8 @@ def stored_curve(curve: Curve, label: str) -> StoredCurve:
 
 def describe(conditions: Conditions) -> str:
     text = f"{conditions.irradiance_w_m2:.4g} W/m², {conditions.cell_temp_c:.3g} °C"
+    if scale := conditions.scale:
+        text += f", voltage × {scale.voltage:.3g}, power × {scale.power:.3g}"
     return (
         f"{text}, {1 - conditions.shade.transmittance.mean():.0%} lost to shade"
         if conditions.shade
@@ -46,7 +48,8 @@ def choose_curves(
             examples[describe(conditions)] = conditions
 
     def brightness(label: str) -> float:
-        light, _, shade = examples[label]
+        light, _, shade, scale = examples[label]
+        light *= scale.power if scale else 1.0
         return light * (float(shade.transmittance.mean()) if shade else 1.0)
 
     ranked, least_ms = (

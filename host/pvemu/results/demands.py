@@ -37,3 +37,6 @@ class Demands(NamedTuple):
     rate_was_asked: bool = True  # and not chosen by pvemu
     curve_error_was_asked: bool = True  # and then reading noise counts towards it
     meter_is_own: bool = True  # and not that of several inputs together
+    has_output_meter: bool = False
+    mppt_from_dc: bool = False  # the meter's DC channel takes the place of the supply's readings
+    meter_accuracy_ratio: float | None = None

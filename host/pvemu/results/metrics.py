@@ -8,6 +8,7 @@ from typing import Any
 from pvemu.control.sample import Sample
 from pvemu.results import validity
 from pvemu.results.demands import Demands
+from pvemu.results.device import combined_summary
 from pvemu.results.doubt import bench_doubt
 from pvemu.results.totals import Totals
 from pvemu.results.values import Ranges, merged_ranges
@@ -41,6 +42,8 @@ class Result:
     mppt_efficiency_total_uncertainty: float | None = None  # of the bench and the readback
     assumptions: tuple[str, ...] = ()  # on which `valid` rests
     instrument: str = ""
+    metered_input_energy_wh: float | None = None  # from a power analyser's DC channel
+    device: dict[str, Any] = field(default_factory=dict)  # from the device's telemetry
 
 
 def percent(ratio: float | None, digits: int = 2) -> str:
@@ -49,7 +52,8 @@ def percent(ratio: float | None, digits: int = 2) -> str:
 
 def stored_result(result: Result) -> dict[str, Any]:
     """Without the directory's own name, which changes when it is moved."""
-    unused = (key for key in ("values", "assumptions", "instrument") if not vars(result)[key])
+    optional = "values", "assumptions", "instrument", "metered_input_energy_wh", "device"
+    unused = (key for key in optional if not vars(result)[key])
     left_out = ("run_dir", "inputs", *unused)
     return {key: value for key, value in vars(result).items() if key not in left_out}
 
@@ -84,12 +88,12 @@ def combined(results: dict[str, Result], run_dir: Path) -> Result:
         return max((v for part in parts if (v := getattr(part, key)) is not None), default=None)
 
     available_wh = total("available_energy_wh")
+    is_metered = all(part.metered_input_energy_wh is not None for part in parts)
+    taken_wh = total("metered_input_energy_wh" if is_metered else "energy_wh")
     reasons = [f"{name}: {why}" for name, part in results.items() for why in part.invalid_reasons]
     if any(part.mppt_efficiency_total_uncertainty != 0 for part in parts):  # no ideal source
         output_wh = parts[0].output_energy_wh or 0.0
-        reasons += filter(
-            None, [validity.impossible_conversion(output_wh, total("energy_wh"), available_wh)]
-        )
+        reasons += filter(None, [validity.impossible_conversion(output_wh, taken_wh, available_wh)])
     return replace(
         parts[0],
         mppt_efficiency_total_uncertainty=worst("mppt_efficiency_total_uncertainty"),
@@ -98,7 +102,9 @@ def combined(results: dict[str, Result], run_dir: Path) -> Result:
         mppt_efficiency=total("energy_wh") / available_wh if available_wh else None,
         mppt_efficiency_uncertainty=worst("mppt_efficiency_uncertainty"),
         # The meter's readings are recorded with the first input, but are of the whole device.
-        **_metered(parts[0].output_energy_wh, total("energy_wh"), available_wh),
+        **_metered(parts[0].output_energy_wh, taken_wh, available_wh),
+        metered_input_energy_wh=taken_wh if is_metered else None,
+        device=combined_summary(part.device for part in parts),
         energy_wh=total("energy_wh"),
         available_energy_wh=available_wh,
         curve_error_rms=worst("curve_error_rms"),
@@ -132,22 +138,26 @@ class Tally:
 
     def result(self, run_dir: Path, unfinished: str = "") -> Result:
         """`unfinished` says why the run stopped early, if it did."""
-        totals, demands = self.totals, self._demands
+        demands = self._demands
+        totals = self.totals.by_meter() if demands.mppt_from_dc else self.totals
         reasons = [f"the run did not finish: {unfinished}"] if unfinished else []
         readback = self._uncertainty()
         total, assumptions = readback, validity.assumptions(demands)
         if not (demands.ideal and totals.samples):
             doubt = bench_doubt(totals, demands)
+            reasons += filter(None, [validity.meter_disagrees(self.totals)])
             reasons += validity.invalid_reasons(totals, demands, doubt)
             is_bounded = doubt and not (unfinished or validity.is_misled(totals, demands))
             total = doubt.total + (readback or 0.0) if doubt and is_bounded else None
         energy_wh, available_wh = totals.energy_j / 3600, totals.available_j / 3600
+        metered_wh = None if (taken_j := totals.metered_input_j) is None else taken_j / 3600
         return Result(
             mppt_efficiency=totals.efficiency,
             mppt_efficiency_uncertainty=readback,
             mppt_efficiency_total_uncertainty=total,
             assumptions=assumptions,
-            **_metered(totals.output_j / 3600, energy_wh, available_wh),
+            **_metered(totals.output_j / 3600, metered_wh or energy_wh, available_wh),
+            metered_input_energy_wh=metered_wh,
             energy_wh=energy_wh,
             available_energy_wh=available_wh,
             curve_error_rms=totals.curve_error_rms,
@@ -164,9 +174,22 @@ class Tally:
             run_dir=run_dir,
         )
 
+    def reading_faults(self, of_power: bool) -> list[str]:
+        """Without `of_power`, curve error and conversion are left to the caller."""
+        totals, demands = self.totals, self._demands
+        if not of_power:
+            demands = demands._replace(max_curve_error=math.inf, meter_is_own=False)
+        if demands.ideal:
+            return []
+        faults = validity.reading_faults(totals, demands)
+        return [*filter(None, [validity.meter_disagrees(totals)]), *faults]
+
     def _uncertainty(self) -> float | None:
         """The worst case: every reading wrong by its whole stated error, all one way."""
         stated, totals = self._demands.accuracy, self.totals
+        if self._demands.mppt_from_dc and totals.available_j:
+            ratio = self._demands.meter_accuracy_ratio
+            return None if ratio is None else ratio * abs(totals.by_meter().efficiency or 0.0)
         if stated is None or not totals.available_j:
             return None
         doubt_j = (stated.voltage_ratio + stated.current_ratio) * abs(totals.energy_j)

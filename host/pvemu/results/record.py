@@ -20,7 +20,8 @@ SAMPLES, MANIFEST, REPORT = "samples.csv", "run.json", "report.html"
 COMPARISON = "trackers.json"
 DEFAULT_PARENT = Path("pvemu-runs")
 
-_ROW = "%.6f,%.7g,%.7g,%.6g,%.7g,%.7g,%.8g,%.8g,%.4g,%.7g,%.7g,%.7g,%d,%d,%d,%d\n"
+_ROW = "%.6f,%.7g,%.7g,%.6g,%.7g,%.7g,%.8g,%.8g,%.4g,%.7g,%.7g,%.7g,%d,%d,%d,%d,%.7g"
+LABEL_COLUMNS = ("hold", "setting")
 _FLUSH_EVERY_S = 0.2
 _REPLACE_ATTEMPTS, _REPLACE_PAUSE_S = 10, 0.05
 _MOST_ROWS_WAITING = 1_000_000
@@ -90,17 +91,23 @@ class Recorder:
         self._rows: deque[str] = deque()
         self._value_rows: deque[str] = deque()
         self._has_values = False
+        self.label(1, None)
         self._failure: OSError | None = None
         self._writing, self._closing = threading.Lock(), threading.Event()
         with self._disk():
             self._file = (directory / SAMPLES).open("w", encoding="ascii", newline="")
-            self._file.write(",".join(COLUMNS) + "\n")
+            self._file.write(",".join(COLUMNS + LABEL_COLUMNS) + "\n")
             self._file.flush()
         self.update(**manifest)
         threading.Thread(target=self._keep_writing, name="pvemu-record", daemon=True).start()
 
+    def label(self, hold: int, setting: float | None) -> None:
+        """For the rows from now on. Those that are not scored belong to no hold."""
+        text = "nan" if setting is None else f"{setting:.7g}"
+        self._row_ends = f",0,{text}\n", f",{hold},{text}\n"
+
     def add(self, sample: Sample) -> None:
-        self._rows.append(_ROW % sample[:-1])
+        self._rows.append(_ROW % sample[:-1] + self._row_ends[sample.scored > 0])
         if self._failure or len(self._rows) > _MOST_ROWS_WAITING:
             with self._disk():
                 raise self._failure or OSError(0, "the disk has stopped answering")

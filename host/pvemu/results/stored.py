@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from itertools import takewhile
 from operator import itemgetter
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -19,6 +20,7 @@ from pvemu.safety.guard_messages import NOTE, SWITCHED_OFF
 from pvemu.schema import parse
 
 _MAX_MANIFEST_BYTES = 256 << 20
+_FIRST_COLUMNS = COLUMNS.index("overrun") + 1
 
 
 class StoredCurve(BaseModel):
@@ -62,6 +64,12 @@ class Manifest(BaseModel):
     curves: list[StoredCurve] = []
     scenario_notes: list[str] = []
     results: dict[str, Any] | None = None
+    holds: list[dict[str, Any]] = []
+    device: dict[str, str] = {}
+    telemetry: str = ""
+    mppt_from_dc: bool = False
+    operator: str = ""
+    notes: str = ""
 
 
 def read_json(path: Path, most_bytes: int) -> Any:
@@ -127,7 +135,8 @@ class _Results(BaseModel):
 
 def _parse(lines: Iterator[str]) -> Iterator[Sample]:
     header = next(lines, "").strip().split(",")
-    columns = COLUMNS if COLUMNS[-1] in header else COLUMNS[:-1]  # older runs lack the last
+    newer = takewhile(header.__contains__, COLUMNS[_FIRST_COLUMNS:])  # older runs lack these
+    columns = (*COLUMNS[:_FIRST_COLUMNS], *newer)
     if missing := [name for name in columns if name not in header]:
         raise InputError(f"has no column {missing[0]}")
     pick = itemgetter(*map(header.index, columns))

@@ -5,6 +5,8 @@ from typing import Any, ClassVar, Literal
 from pydantic import BaseModel, ConfigDict, SerializerFunctionWrapHandler, model_serializer
 
 SUITE_FILE = "suite.json"
+STATIC, DYNAMIC, CEC = "en50530-static", "en50530-dynamic", "cec-efficiency"
+SEARCHES = ("start-stop", "mpp-window", "clipping")
 Outcome = Literal["pass", "fail", "bench error", "not run"]
 
 
@@ -18,17 +20,45 @@ class _Record(BaseModel):
         return {key: value for key, value in keys if value or key not in self.only_if_used}
 
 
-class PointRecord(_Record):
-    """One measurement: a whole plain case, a static level or a dynamic row."""
+def point_label(group: str, setting: float | None) -> str:
+    if not setting:
+        return group
+    if group.endswith(" V") or group.startswith("V"):
+        return f"{group} at {100 * setting:g} % power"
+    return f"{group} at {setting:g} W/m²/s"
 
-    group: str = ""  # a voltage or a sequence
+
+class PointRecord(_Record):
+    """One measurement: a whole plain case, a level, a dynamic row or a search."""
+
+    group: str = ""  # a voltage, a sequence, or what is searched for
     setting: float | None = None  # a share of rated power, or a slope
     run: str = ""  # the folder of its run, once it has been measured
     figures: dict[str, Any] = {}
     repeat: int = 0  # counted from 1, in a case that has repeats
-    failure: str = ""  # of the tracker, which ended the run here
+    failure: str = ""  # of the device or its tracker
 
     only_if_used = ("repeat", "failure")
+
+    @property
+    def label(self) -> str:
+        return point_label(self.group, self.setting)
+
+
+class ActionRecord(_Record):
+    when: Literal["before", "after"]
+    command: list[str]
+    ending: str  # empty if it has succeeded
+    duration_s: float
+    log: str  # the file with all its output
+    last_lines: str
+
+
+class BaselineRecord(_Record):
+    started: str
+    device: dict[str, str]
+    tolerance: float
+    measures: dict[str, Any]
 
 
 class SweepRecord(_Record):
@@ -55,12 +85,17 @@ class CaseRecord(_Record):
     inputs: dict[str, dict[str, Any]] = {}  # each one's measures, where there are several
     flags: list[str] = []  # limits that an input missed although the total met them
 
-    only_if_used = ("spread", "sweep", "notes", "inputs", "flags")
+    device: dict[str, str] = {}  # its name, serial and firmware
+    actions: list[ActionRecord] = []
+    baseline: BaselineRecord | None = None
+
+    only_if_used = ("spread", "sweep", "notes", "inputs", "flags", "device", "actions", "baseline")
 
     @property
     def shown_outcome(self) -> str:
         """With no limit there was nothing to pass."""
-        return "measured" if self.outcome == "pass" and not self.expect else self.outcome
+        is_judged = self.expect or self.baseline
+        return "measured" if self.outcome == "pass" and not is_judged else self.outcome
 
 
 class SuiteRecord(_Record):
@@ -73,9 +108,14 @@ class SuiteRecord(_Record):
     cases: list[CaseRecord]
     contents: dict[str, str] = {}  # digests of what the fingerprint leaves out, by a name for each
 
-    only_if_used = ("contents",)
+    operator: str = ""
+    notes: str = ""
+    actions: list[ActionRecord] = []
+    fault: str = ""  # of one of those
+
+    only_if_used = ("contents", "operator", "notes", "actions", "fault")
 
     @property
     def shown_outcome(self) -> str:
         is_measured = all(case.shown_outcome == "measured" for case in self.cases)
-        return "measured" if is_measured else self.outcome
+        return "measured" if is_measured and not self.fault else self.outcome

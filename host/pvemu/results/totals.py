@@ -1,6 +1,7 @@
 """Sums over samples, each weighted by its interval."""
 
-from dataclasses import dataclass, field, fields
+import math
+from dataclasses import dataclass, field, fields, replace
 from operator import add
 
 from pvemu.control.sample import Evidence, Sample
@@ -16,7 +17,10 @@ class Totals:
     squared_intervals_s2: float = 0.0
     energy_j: float = 0.0
     available_j: float = 0.0
-    output_j: float = 0.0
+    output_s: float = 0.0  # for which the meter had a value; the next field is of this time
+    read_output_j: float = 0.0
+    metered_input_s: float = 0.0  # and likewise for its DC channel
+    read_input_j: float = 0.0
     voltage_v_s: float = 0.0
     current_a_s: float = 0.0
     long_gaps_s: float = 0.0
@@ -41,7 +45,12 @@ class Totals:
         self.squared_intervals_s2 += interval_s * interval_s
         self.energy_j += sample.power_w * interval_s
         self.available_j += sample.available_power_w * interval_s
-        self.output_j += sample.output_power_w * interval_s
+        if (power_w := sample.output_power_w) == power_w:  # not NaN
+            self.output_s += interval_s
+            self.read_output_j += power_w * interval_s
+        if (power_w := sample.metered_input_power_w) == power_w:
+            self.metered_input_s += interval_s
+            self.read_input_j += power_w * interval_s
         self.voltage_v_s += sample.voltage_v * interval_s
         self.current_a_s += sample.current_a * interval_s
         if interval_s > long_gap_s:
@@ -54,6 +63,22 @@ class Totals:
 
     def mean(self, total: float) -> float:
         return total / self.duration_s if self.duration_s else 0.0
+
+    @property
+    def output_j(self) -> float:
+        return self.read_output_j * (self.duration_s / self.output_s) if self.output_s else math.nan
+
+    @property
+    def metered_input_j(self) -> float | None:
+        time_s = self.metered_input_s
+        return self.read_input_j * (self.duration_s / time_s) if time_s else None
+
+    def by_meter(self) -> "Totals":
+        """What the meter read in addition to the supply was also power off the curve."""
+        energy_j = self.energy_j if self.metered_input_j is None else self.metered_input_j
+        off_curve_j = self.evidence.off_curve_j + energy_j - self.energy_j
+        evidence = self.evidence._replace(off_curve_j=off_curve_j)
+        return replace(self, energy_j=energy_j, evidence_sums=list(evidence))
 
     @property
     def efficiency(self) -> float | None:

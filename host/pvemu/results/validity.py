@@ -13,6 +13,8 @@ _MOST_TIME_BLIND = 0.01  # spent in such gaps
 _LEAST_RATE = 0.9  # of the rate asked for
 _MOST_EFFICIENCY = 1.005  # more than reading error can explain
 _MOST_CONVERSION, _METER_OFFSET = 1.01, 0.005  # the second is a share of the available energy
+_MOST_UNMETERED = 0.1  # of the time
+_MOST_DISAGREEMENT, _LEAST_DISAGREEMENT_W = 0.1, 1.0  # the first is of the available energy
 _MOST_LOST, _LEAST_DRAWN = 0.3, 0.02  # of the energy
 _NOISE_MARGIN = 1.5  # on the variance, which is itself estimated
 
@@ -45,16 +47,50 @@ def assumptions(demands: Demands) -> tuple[str, ...]:
 
 
 def invalid_reasons(totals: Totals, demands: Demands, doubt: Doubt | None) -> list[str]:
+    timing, *others = _reading_faults(totals, demands)
+    tracking = None
+    if doubt:
+        misleading = _lost(totals, demands, doubt) or _excursions(totals, demands, doubt)
+        tracking = misleading or _too_doubtful(totals, demands, doubt)
+    return [reason for reason in (timing, tracking, *others) if reason]
+
+
+def reading_faults(totals: Totals, demands: Demands) -> list[str]:
+    """The reasons that hold even where the MPPT efficiency is of no interest."""
+    return [reason for reason in _reading_faults(totals, demands) if reason]
+
+
+def _reading_faults(totals: Totals, demands: Demands) -> list[str | None]:
     if not totals.samples:
         return ["no samples were scored"]
     reasons = [_too_slow(totals, demands) or _stood_still(totals)]
-    if doubt:
-        misleading = _lost(totals, demands, doubt) or _excursions(totals, demands, doubt)
-        reasons += [misleading or _too_doubtful(totals, demands, doubt)]
     reasons += [_off_the_curve(totals, demands), _too_much_energy(totals)]
     if demands.meter_is_own:
-        reasons += [impossible_conversion(totals.output_j, totals.energy_j, totals.available_j)]
-    return [reason for reason in reasons if reason]
+        taken_j = totals.metered_input_j or totals.energy_j
+        reasons += [impossible_conversion(totals.output_j, taken_j, totals.available_j)]
+    return [*reasons, _meter_had_no_value(totals, demands)]
+
+
+def _meter_had_no_value(totals: Totals, demands: Demands) -> str | None:
+    missing_s = totals.duration_s - totals.output_s
+    if demands.has_output_meter and missing_s > _MOST_UNMETERED * totals.duration_s:
+        return (
+            f"the meter had no value for {missing_s:.3g} s of {totals.duration_s:.3g} s. Check its "
+            "ranges, and that its channels are wired as the bench file says"
+        )
+    return None
+
+
+def meter_disagrees(totals: Totals) -> str | None:
+    metered_j = totals.metered_input_j
+    if metered_j is None or abs(metered_j - totals.energy_j) <= max(
+        _MOST_DISAGREEMENT * totals.available_j, _LEAST_DISAGREEMENT_W * totals.duration_s
+    ):
+        return None
+    return (
+        f"the meter's DC channel read {totals.mean(metered_j):.4g} W, but the supply "
+        f"{totals.mean(totals.energy_j):.4g} W. Check meter.dc_channels, and that channel's wiring"
+    )
 
 
 def is_misled(totals: Totals, demands: Demands) -> bool:

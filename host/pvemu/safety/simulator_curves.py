@@ -35,18 +35,17 @@ class SimulatorCurves:
     def admit(self, timeline: Timeline) -> None:
         """Raise an InputError if the simulator cannot show it, or not within the limits."""
         profile = timeline.profile
-        if self._generator(timeline.array) and not profile.shade:
+        if self._generator(timeline.array) and not profile.shade and profile.scale is None:
             self._admit_conditions(timeline)
             return
         if self._native.kind == "en50530":
             what = "shade" if profile.shade else "other curves"
+            what = what if profile.scale is None else "a profile's own vmp_v and pmp_w"
             raise InputError(
                 f"driver {self._name} plays the curve of EN 50530, and cannot show {what}. "
                 + _OTHER_WAY
             )
-        changes = np.diff(profile.irradiance_w_m2) != 0
-        changes |= np.diff(profile.cell_temp_c) != 0
-        if not self._native.plays_ramps and np.any(changes & (np.diff(profile.time_s) > 0)):
+        if not self._native.plays_ramps and profile.has_ramps():
             raise InputError(
                 f"driver {self._name} stores each four-point curve on a disk, so with those it "
                 f"plays steps but no ramps. {_OTHER_WAY}"
@@ -65,7 +64,7 @@ class SimulatorCurves:
 
     def would_hold(self, frame: Frame, held: Frame) -> bool:
         """Whether a change is too small for the instrument to take."""
-        is_same = self._is_built_in(frame) and frame.array is held.array and not held.shade
+        is_same = self._is_built_in(frame) and frame.array is held.array and self._is_built_in(held)
         return is_same and _as_sent(frame.conditions, round) == held.conditions
 
     def upload(self, frame: Frame) -> Frame:
@@ -106,7 +105,7 @@ class SimulatorCurves:
         )
 
     def _is_built_in(self, frame: Frame) -> bool:
-        return not frame.shade and self._generator(frame.array) is not None
+        return not (frame.shade or frame.scale) and self._generator(frame.array) is not None
 
     def _admit_conditions(self, timeline: Timeline) -> None:
         profile, built_in = timeline.profile, self._native.en50530

@@ -1,5 +1,6 @@
 """The highest Voc, Isc and power of a scenario, for checking it against limits."""
 
+from operator import mul
 from typing import NamedTuple
 
 from pvemu.model.array import Array, gain_range
@@ -22,7 +23,13 @@ def envelope_of(array: Array, profile: Profile) -> Envelope:
     extremes = list(profile.extremes())
     curves = [curve_under(array, conditions) for conditions in extremes]
     found = Envelope(*(max(getattr(curve, key) for curve in curves) for key in Envelope._fields))
-    return found._replace(voc_v=max(found.voc_v, _voc_in_less_light_v(array, profile, extremes)))
+    voc_v = max(found.voc_v, _voc_in_less_light_v(array, profile, extremes))
+    if profile.scale is None:
+        return found._replace(voc_v=voc_v)
+    # Along a ramp of both, their ratio moves one way only, so it too is highest at a corner.
+    voltage, power = profile.scale.T
+    ratios = (float(each.max()) for each in (voltage, power / voltage, power))
+    return Envelope(*map(mul, (voc_v, found.isc_a, found.pmp_w), ratios))
 
 
 def _voc_in_less_light_v(array: Array, profile: Profile, extremes: list[Conditions]) -> float:
@@ -39,7 +46,7 @@ def _voc_in_less_light_v(array: Array, profile: Profile, extremes: list[Conditio
         return 0.0
 
     def highest_v(conditions: Conditions) -> float:
-        light_w_m2, temp_c, _ = conditions
+        light_w_m2, temp_c = conditions[:2]
         low_w_m2 = least_gain * max(least_w_m2, _BAND * light_w_m2)
         nearest_w_m2 = min(max(peak_w_m2, low_w_m2), most_gain * light_w_m2, top_w_m2)
         return array.series * array.module.curve(nearest_w_m2, temp_c).voc_v

@@ -11,23 +11,34 @@ from pvemu.model.array import Array
 from pvemu.model.core import Floats
 from pvemu.model.curve import Curve
 from pvemu.model.physics import MAX_TEMP_C, MIN_TEMP_C
+from pvemu.model.stretched import stretched
 from pvemu.scenario.shade import Shade, ShadePlan
 
 _BINS = 96
+
+
+class Scale(NamedTuple):
+    """By how much the array's curves are stretched."""
+
+    voltage: float
+    power: float
 
 
 class Conditions(NamedTuple):
     irradiance_w_m2: float  # where there is no shade
     cell_temp_c: float
     shade: Shade | None = None
+    scale: Scale | None = None
 
 
 def curve_under(array: Array, conditions: Conditions) -> Curve:
-    irradiance_w_m2, cell_temp_c, shade = conditions
+    irradiance_w_m2, cell_temp_c, shade, scale = conditions
     if shade is None:
-        return array.curve(irradiance_w_m2, cell_temp_c)
-    heat = np.clip(cell_temp_c + shade.warmer_k, MIN_TEMP_C, MAX_TEMP_C)
-    return array.curve(irradiance_w_m2 * shade.transmittance, heat)
+        curve = array.curve(irradiance_w_m2, cell_temp_c)
+    else:
+        heat = np.clip(cell_temp_c + shade.warmer_k, MIN_TEMP_C, MAX_TEMP_C)
+        curve = array.curve(irradiance_w_m2 * shade.transmittance, heat)
+    return stretched(curve, scale.voltage, scale.power / scale.voltage) if scale else curve
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,7 @@ class Profile:
     cell_temp_c: Floats
     shade: ShadePlan | None = None
     notes: tuple[str, ...] = ()  # what was assumed or mended
+    scale: Floats | None = None  # a row for each corner, with the fields of a Scale
 
     @property
     def duration_s(self) -> float:
@@ -50,15 +62,24 @@ class Profile:
         start, end = max(0, end - 1), min(end, len(self.time_s) - 1)
         span_s = self.time_s[end] - self.time_s[start]
         weight = (time_s - self.time_s[start]) / span_s if span_s else 0.0
-        light, heat = (
+        light, heat, *scale = (
             float(
                 values[end]
                 if weight == 1
                 else values[start] + weight * (values[end] - values[start])
             )
-            for values in (self.irradiance_w_m2, self.cell_temp_c)
+            for values in self._columns()
         )
-        return Conditions(light, heat, self.shade.at(time_s, before) if self.shade else None)
+        shade = self.shade.at(time_s, before) if self.shade else None
+        return Conditions(light, heat, shade, Scale(*scale) if scale else None)
+
+    def _columns(self) -> tuple[Floats, ...]:
+        scale = () if self.scale is None else self.scale.T
+        return self.irradiance_w_m2, self.cell_temp_c, *scale
+
+    def has_ramps(self) -> bool:
+        changes = np.any([np.diff(values) != 0 for values in self._columns()], axis=0)
+        return bool(np.any(changes & (np.diff(self.time_s) > 0)))
 
     def next_corner_s(self, time_s: float) -> float:
         index = min(int(self.time_s.searchsorted(time_s, "right")), len(self.time_s) - 1)
@@ -109,17 +130,17 @@ class Profile:
             found[self.at(time_s)] += round(1000 * self.duration_s / count)
         for index in (self.irradiance_w_m2.argmax(), self.irradiance_w_m2.argmin()):
             shade = self.shade.at(float(self.time_s[index]), False) if self.shade else None
-            found[
-                Conditions(
-                    float(self.irradiance_w_m2[index]), float(self.cell_temp_c[index]), shade
-                )
-            ] += 0
+            light, heat, *scale = (float(values[index]) for values in self._columns())
+            found[Conditions(light, heat, shade, Scale(*scale) if scale else None)] += 0
         return found
 
 
 def constant(conditions: Conditions, duration_s: float) -> Profile:
-    light, heat, shade = conditions
-    plan = ShadePlan.fixed(shade) if shade else None
+    light, heat, shade, scale = conditions
     return Profile(
-        np.array([0.0, duration_s]), np.full(2, float(light)), np.full(2, float(heat)), plan
+        np.array([0.0, duration_s]),
+        np.full(2, float(light)),
+        np.full(2, float(heat)),
+        ShadePlan.fixed(shade) if shade else None,
+        scale=np.array([scale, scale]) if scale else None,
     )

@@ -20,6 +20,8 @@ from pvemu.schema import AnyCase, Count, NonNegative, Number, Positive, Schema
 MAX_DURATION_S = 366 * 86400.0
 MAX_CORNERS = 3_000_000
 Seconds = Annotated[Number, Field(ge=0, le=MAX_DURATION_S)]
+PeakVoltage = Annotated[Number, Field(ge=0.01, le=1e5)]
+PeakPower = Annotated[NonNegative, Field(le=1e9)]
 
 
 class Segment(Schema):
@@ -27,6 +29,8 @@ class Segment(Schema):
 
     irradiance_w_m2: Irradiance | None = None
     cell_temp_c: Temperature | None = None
+    vmp_v: PeakVoltage | None = None
+    pmp_w: PeakPower | None = None
     ramp_s: Seconds = 0.0
     hold_s: Seconds = 0.0
 
@@ -56,6 +60,8 @@ class ProfileSettings(Schema):
     weather: WeatherSettings | None = None
     clear_day: date | None = None
     cell_temp_c: Temperature | None = None
+    vmp_v: PeakVoltage | None = None
+    pmp_w: PeakPower | None = None
     air_temp_c: Annotated[Number, Field(ge=-90, le=70)] | None = None
     wind_m_s: Annotated[NonNegative, Field(le=120)] | None = None
     segments: Annotated[tuple[Segment, ...], Field(max_length=50_000)] = ()

@@ -20,12 +20,13 @@ from pvemu.scenario import sun
 from pvemu.scenario.clouds import cloud_corners
 from pvemu.scenario.optics import Light, effective_irradiance_w_m2
 from pvemu.scenario.profile import Profile
-from pvemu.scenario.settings import MAX_CORNERS, ProfileSettings, WeatherSettings
+from pvemu.scenario.settings import MAX_CORNERS, ProfileSettings, Segment, WeatherSettings
 from pvemu.scenario.shade import ShadePlan
 from pvemu.scenario.thermal import lagged, steady_cell_temp_c
 from pvemu.scenario.weather import Weather, mended, window
 
 _USUAL_WIND_M_S = 1.0
+_LEAST_POWER_SCALE = 1e-9  # a curve with no current at all has no shape
 
 Series = dict[str, Floats]  # "time", "incident" and "effective", and what is known of the heat
 
@@ -56,7 +57,25 @@ def build_profile(
         series["cell_temp"].clip(MIN_TEMP_C, MAX_TEMP_C),
         ShadePlan.of(settings.shade, array) if settings.shade else None,
         tuple(note.removeprefix("warning: ") for note in notes if note),
+        _scale(series, settings, array),
     )
+
+
+def _scale(series: Series, settings: ProfileSettings, array: Array) -> Floats | None:
+    """`vmp_v` and `pmp_w` stretch the array's curves so that its peak at STC lies there."""
+    tables: list[ProfileSettings | Segment] = [settings, *settings.segments]
+    if all(each.vmp_v is None and each.pmp_w is None for each in tables):
+        return None
+    rated, flat = array.curve(), np.ones_like(series["time"])
+    vmp_v, pmp_w = _first_peak(settings, array)
+    voltage = series.get("vmp", vmp_v * flat) / rated.vmp_v
+    power = series.get("pmp", pmp_w * flat) / rated.pmp_w
+    return np.column_stack([voltage, power.clip(_LEAST_POWER_SCALE)])
+
+
+def _first_peak(settings: ProfileSettings, array: Array) -> tuple[float, float]:
+    rated = array.curve()
+    return settings.vmp_v or rated.vmp_v, rated.pmp_w if settings.pmp_w is None else settings.pmp_w
 
 
 def _made_up(settings: ProfileSettings, array: Array) -> Series:
@@ -79,14 +98,16 @@ def _made_up(settings: ProfileSettings, array: Array) -> Series:
         )
 
     heat = STC_TEMP_C if settings.cell_temp_c is None else settings.cell_temp_c
-    corners = [(0.0, light, heat)]
+    corners = [(0.0, light, heat, *_first_peak(settings, array))]
     # Every round after the first starts from the same conditions, and so is a copy of the second.
     for segment in settings.segments * min(settings.repeat, 2):
-        time_s, light, heat = corners[-1]
-        light = light if segment.irradiance_w_m2 is None else segment.irradiance_w_m2
-        heat = heat if segment.cell_temp_c is None else segment.cell_temp_c
+        time_s, *before = corners[-1]
+        given = segment.irradiance_w_m2, segment.cell_temp_c, segment.vmp_v, segment.pmp_w
+        light, heat, vmp_v, pmp_w = (
+            old if new is None else new for old, new in zip(before, given, strict=True)
+        )
         time_s += segment.ramp_s
-        corners += [(time_s, light, heat), (time_s + segment.hold_s, light, heat)]
+        corners += [(t, light, heat, vmp_v, pmp_w) for t in (time_s, time_s + segment.hold_s)]
     table = np.array(corners)
     if settings.repeat > 2 and (count := 2 * len(settings.segments)):
         more = np.tile(table[-count:], (settings.repeat - 2, 1))
@@ -95,7 +116,7 @@ def _made_up(settings: ProfileSettings, array: Array) -> Series:
         )
         more[:, 0] = np.cumsum(np.r_[table[-1, 0], steps_s.ravel()])[1:]
         table = np.concatenate([table, more])
-    series = dict(zip(("time", "effective", "cell_temp"), table.T, strict=True))
+    series = dict(zip(("time", "effective", "cell_temp", "vmp", "pmp"), table.T, strict=True))
     if settings.air_temp_c is not None:
         del series["cell_temp"]
     return series | {"incident": np.full(1, incident) if parts else series["effective"]}

@@ -13,7 +13,7 @@ from pvemu.model.array import Array
 from pvemu.model.curve import Curve, DiodeCurve
 from pvemu.model.table import DEFAULT_POINTS, Table, aligned, blend, gap, scratch_table
 from pvemu.scenario.envelope import envelope_of
-from pvemu.scenario.profile import Conditions, Profile, curve_under
+from pvemu.scenario.profile import Conditions, Profile, Scale, curve_under
 from pvemu.scenario.shade import Shade
 
 # Of power and of curve error. A stepped curve's own table is less exact than a smooth one's.
@@ -36,10 +36,11 @@ class Frame(NamedTuple):
     smooth: bool = True
     curve: Curve | None = None  # of a mix, the one that it starts from
     array: Array | None = None
+    scale: Scale | None = None
 
     @property
     def conditions(self) -> Conditions:
-        return Conditions(self.irradiance_w_m2, self.cell_temp_c, self.shade)
+        return Conditions(self.irradiance_w_m2, self.cell_temp_c, self.shade, self.scale)
 
 
 class Span(NamedTuple):
@@ -53,7 +54,7 @@ class Span(NamedTuple):
 
 def make_frame(array: Array, conditions: Conditions) -> Frame:
     curve = curve_under(array, conditions)
-    light, heat, shade = conditions
+    light, heat, shade, scale = conditions
     smooth = isinstance(curve, DiodeCurve)
     return Frame(
         curve.table(),
@@ -67,12 +68,15 @@ def make_frame(array: Array, conditions: Conditions) -> Frame:
         smooth,
         curve,
         array,
+        scale,
     )
 
 
 def mix(start: Frame, end: Frame, weight: float, table: Table) -> Frame:
     blend(start.table, end.table, weight, table)
-    _, light, heat, isc_a, voc_v, vmp_v, pmp_w, shade, smooth, curve, array = start
+    _, light, heat, isc_a, voc_v, vmp_v, pmp_w, shade, smooth, curve, array, scale = start
+    if scale and end.scale:
+        scale = Scale(*(a + weight * (b - a) for a, b in zip(scale, end.scale, strict=True)))
     return Frame(
         table,
         light + weight * (end.irradiance_w_m2 - light),
@@ -85,6 +89,7 @@ def mix(start: Frame, end: Frame, weight: float, table: Table) -> Frame:
         smooth,
         curve,
         array,
+        scale,
     )
 
 

@@ -1,25 +1,37 @@
 """What every kind of case has: its keys, and the points that it comes down to."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
 from pvemu.bench.config import Bench
-from pvemu.results.verdict import Expectations
+from pvemu.results.expectations import Expectations
+from pvemu.scenario.settings import Seconds
 from pvemu.scenario.timeline import Timeline
 from pvemu.schema import Count, Number, Schema
+from pvemu.suites.actions import ActionList
+from pvemu.suites.probing import Prober
+
+Search = Callable[[Prober], dict[str, Any]]  # it returns figures of its own
 
 
 class Point(NamedTuple):
+    """A search starts with `timelines`, and offers no more than those and its `bounds`."""
+
     group: str
     setting: float | None
     settle_s: float
     timelines: list[Timeline]  # one for each input
+    search: Search | None = None
+    bounds: tuple[list[Timeline], ...] = ()
+    search_s: float = 0.0  # an estimate
 
     @property
     def duration_s(self) -> float:
-        return self.settle_s + max(timeline.duration_s for timeline in self.timelines)
+        own_s = self.settle_s + max(timeline.duration_s for timeline in self.timelines)
+        return self.search_s or own_s
 
 
 class Procedure(NamedTuple):
@@ -37,6 +49,9 @@ class CaseSettings(Schema):
     virtual: dict[str, Any] | None = None
     repeats: Annotated[Count, Field(le=100)] = 1
     sweep: dict[str, Annotated[tuple[Number, ...], Field(min_length=1)]] | None = None
+    before: ActionList = ()
+    after: ActionList = ()
+    wait_for_start_s: Annotated[Seconds, Field(gt=0)] | None = None
     expect: Expectations = Field(default_factory=Expectations)
 
     @abstractmethod

@@ -15,7 +15,10 @@ def digests(cases: Iterable[tuple[Bench, list[Point]]]) -> dict[str, str]:
     """Each is under the words with which a message names it."""
     found: dict[str, Any] = defaultdict(hashlib.sha256)
     for bench, points in cases:
-        found["the meter"].update(bench.meter.model_dump_json().encode() if bench.meter else b"")
+        meter = bench.meter
+        for keys in filter(None, (meter.settings, meter.dialect)) if meter else ():
+            found["the meter"].update(keys.model_dump_json(exclude_defaults=True).encode())
+        found["the meter"].update(b"")  # so that a meter which is added later shows as a change
         for each in bench.inputs:
             # Only a user's own: a newer pvemu may mend a built-in one.
             is_own = each.dialect and each.settings.supply.driver.lower().endswith(".toml")

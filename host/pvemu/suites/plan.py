@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,44 +11,50 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import Field
 
 from pvemu.bench.config import DEFAULT_BENCH, Bench, count_corners, merged, parse_bench, with_load
+from pvemu.bench.device import DeviceSettings
 from pvemu.bench.virtual.compiling import Libraries
 from pvemu.bench.virtual.own_tracker import TrackerSource, rooted_tables
 from pvemu.bench.virtual.settings import IDEAL, VIRTUAL
-from pvemu.errors import InputError, located, suggestion
+from pvemu.errors import InputError, PvemuWarning, located, suggestion
 from pvemu.files.modules import beside
 from pvemu.files.toml import read_toml
+from pvemu.results.expectations import EACH_INPUT
 from pvemu.results.suite_record import CaseRecord, PointRecord, SweepRecord
-from pvemu.results.verdict import EACH_INPUT, measure_of
 from pvemu.schema import Schema
+from pvemu.suites.actions import ActionList, Actions
 from pvemu.suites.case import CaseSettings, Point
+from pvemu.suites.cec_case import CecCase
+from pvemu.suites.clipping_case import ClippingCase
 from pvemu.suites.contents import digests
 from pvemu.suites.dynamic_case import DynamicCase
+from pvemu.suites.measurable import refuse_unmeasurable
 from pvemu.suites.profile_case import ProfileCase
+from pvemu.suites.start_stop_case import StartStopCase
 from pvemu.suites.static_case import StaticCase
 from pvemu.suites.variations import combinations, load_keys
-from pvemu_sim.devices.converter import Charger
+from pvemu.suites.window_case import WindowCase
 
 _KINDS: dict[str, type[CaseSettings]] = {
     "profile": ProfileCase,
     "en50530-static": StaticCase,
     "en50530-dynamic": DynamicCase,
+    "start-stop": StartStopCase,
+    "mpp-window": WindowCase,
+    "clipping": ClippingCase,
+    "cec-efficiency": CecCase,
 }
-_METERED = frozenset({"conversion_efficiency", "overall_efficiency"})
-_CHARGING = frozenset({"battery_v", "battery_a"})
 _MOST_CASES = 1000
-_NEEDS = {
-    **dict.fromkeys(_CHARGING, "a virtual buck or boost"),
-    **dict.fromkeys(("eu_efficiency", "cec_efficiency"), "a static case with its levels"),
-    **dict.fromkeys(_METERED, "a [meter] on the bench"),
-    **dict.fromkeys(("time_to_mpp_s", "oscillation", "global_peak"), "a profile case"),
-    "recovery_s": "a profile with a step in it",
-}
 
 
 class _SuiteSettings(Schema):
     format_version: Literal[1] = 1
     name: str | None = None
     bench: str | None = None
+    operator: str | None = None
+    notes: str | None = None
+    device: dict[str, Any] | None = None
+    before: ActionList = ()
+    after: ActionList = ()
     cases: Annotated[tuple[dict[str, Any], ...], Field(min_length=1, max_length=_MOST_CASES)]
 
 
@@ -56,6 +63,8 @@ class Case(NamedTuple):
     bench: Bench
     points: list[Point]  # of one repeat
     mpp_threshold: float | None  # None where the tracker's behaviour is not watched
+    wait_for_start_s: float | None = None
+    actions: Actions = Actions()
 
 
 @dataclass(frozen=True)
@@ -65,6 +74,9 @@ class Suite:
     fingerprint: str
     contents: dict[str, str] = field(default_factory=dict)
     origin: tuple[Any, ...] = ()  # the arguments with which another process can read it too
+    actions: Actions = field(default_factory=Actions)
+    operator: str = ""
+    notes: str = ""
 
 
 def read_suite(
@@ -87,6 +99,10 @@ def read_suite(
         bench_path = beside(path.parent, settings.bench) if settings.bench else DEFAULT_BENCH
     with located(bench_path):
         bench_keys = read_toml(bench_path)
+    if settings.device:
+        bench_keys = merged(bench_keys, {"device": settings.device})
+        with located(f"{path}: device"):
+            DeviceSettings.parse(bench_keys["device"])
     if never_real and resource is None:
         resource = IDEAL if _names_ideal_source(bench_keys) else VIRTUAL
     libraries = Libraries()
@@ -108,14 +124,30 @@ def read_suite(
                     raise InputError(f"the name {case.name} is given twice")
                 if len(cases) == _MOST_CASES:
                     raise InputError(f"with its sweeps, the suite has over {_MOST_CASES:,} cases")
-                cases.append(planned)
+                cases.append(planned._replace(actions=_actions(case, planned.bench, path)))
                 for point in planned.points:
                     corners = count_corners(corners, point.timelines)
     arrays = [[each.resolved(c.bench.loop) for each in c.bench.inputs] for c in cases]
     digest = hashlib.sha256(json.dumps([keys, arrays], sort_keys=True, default=str).encode())
     contents = digests((case.bench, case.points) for case in cases)
     origin = path, bench_path, resource, tracker
-    return Suite(settings.name or path.stem, cases, digest.hexdigest(), contents, origin)
+    bench = cases[0].bench
+    with located(path):
+        actions = _actions(settings, bench, path)
+    name, operator = settings.name or path.stem, settings.operator or bench.operator
+    notes = "\n".join(filter(None, (bench.notes, settings.notes)))
+    return Suite(name, cases, digest.hexdigest(), contents, origin, actions, operator, notes)
+
+
+def _actions(settings: CaseSettings | _SuiteSettings, bench: Bench, path: Path) -> Actions:
+    """They are meant for the real device, so a rehearsal on the virtual bench leaves them out."""
+    actions = Actions(settings.before, settings.after, path.parent.resolve())
+    if not actions.is_empty and any(each.is_rehearsed for each in bench.inputs):
+        message = "the real supply has been replaced by a virtual one, so no action is run"
+        warnings.warn(message, PvemuWarning, stacklevel=2)
+        return Actions()
+    actions.check()
+    return actions
 
 
 def _names_ideal_source(bench: dict[str, Any]) -> bool:
@@ -176,14 +208,9 @@ def _plan(case: CaseSettings, bench: Bench) -> Case:
         raise InputError(f"expect.{EACH_INPUT} needs a limit to apply")
     points, conditions = procedure.points, procedure.description
     for point in points:
-        bench.refuse_past_limits(point.timelines)
-    measurable = procedure.measures | (_METERED if bench.meter else frozenset())
-    for each in bench.inputs:
-        if each.is_virtual and isinstance(bench.virtual_device(each).spec, Charger):  # it compiles
-            measurable |= _CHARGING
-    for key in expect:
-        if (measure := measure_of(key)) in _NEEDS and measure not in measurable:
-            raise InputError(f"expect.{key} needs {_NEEDS[measure]}")
+        for timelines in (point.timelines, *point.bounds):
+            bench.refuse_past_limits(timelines)
+    refuse_unmeasurable(expect, case, procedure, bench)
     if points[0].settle_s:
         conditions += f". Measured after {points[0].settle_s:g} s of settling"
     if case.repeats > 1:
@@ -202,4 +229,4 @@ def _plan(case: CaseSettings, bench: Bench) -> Case:
         ],
         notes=list(procedure.notes),
     )
-    return Case(record, bench, points, procedure.mpp_threshold)
+    return Case(record, bench, points, procedure.mpp_threshold, case.wait_for_start_s)

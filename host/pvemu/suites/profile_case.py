@@ -25,6 +25,7 @@ class ProfileCase(CaseSettings):
         if not any(timeline.duration_s for timeline in timelines):
             raise InputError("profile.duration_s, or segments that take time, is required")
         measures = {"time_to_mpp_s", "oscillation", "global_peak"}
+        measures |= {"mean_power_w", "mean_voltage_v", "mean_current_a"}
         if any(timeline.profile.steps_s() for timeline in timelines):
             measures.add("recovery_s")
         pairs = zip(bench.inputs, timelines, strict=True)
@@ -42,6 +43,10 @@ def _describe(name: str, timeline: Timeline) -> str:
 
     array, profile = timeline.array, timeline.profile
     wiring = f", {array.series} × {array.parallel}" if array.series * array.parallel > 1 else ""
+    if profile.scale is not None:
+        rated = array.curve()
+        vmp_v, pmp_w = (profile.scale * (rated.vmp_v, rated.pmp_w)).T
+        wiring += f", stretched to {extent(vmp_v)} V and {extent(pmp_w.round(3))} W"
     return (
         f"{name + ': ' if name else ''}{array.module.name}{wiring}, at "
         f"{extent(profile.irradiance_w_m2)} W/m² and {extent(profile.cell_temp_c)} °C"

@@ -3,10 +3,11 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from datetime import datetime
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,16 @@ from pvemu.control.sample import Sample
 from pvemu.errors import BenchFault, InputError, PvemuWarning, TrackerFailed, TrackerUnusable
 from pvemu.results.record import SAMPLES, claim_directory, replace_file
 from pvemu.results.stored import read_suite_record
-from pvemu.results.suite_record import SUITE_FILE, CaseRecord, PointRecord, SuiteRecord
+from pvemu.results.suite_record import (
+    SUITE_FILE,
+    ActionRecord,
+    BaselineRecord,
+    CaseRecord,
+    PointRecord,
+    SuiteRecord,
+)
 from pvemu.results.verdict import judge_suite
+from pvemu.suites.actions import Actions
 from pvemu.suites.plan import Suite
 from pvemu.suites.trial import Trial, TrialRun
 from pvemu.suites.workers import Workers, usable_cpus
@@ -28,12 +37,23 @@ _WORTH_SHARING_S = 3000.0  # of scenario time; less is over before a worker has 
 
 
 class Runner:
-    def __init__(self, suite: Suite, out: Path | None = None, resume: Path | None = None) -> None:
+    def __init__(
+        self,
+        suite: Suite,
+        out: Path | None = None,
+        resume: Path | None = None,
+        baselines: Mapping[str, BaselineRecord] | None = None,
+    ) -> None:
+        """`baselines` are by the names of their cases."""
         self._suite = suite
         if resume:
             self._resume(suite, resume)
         else:
             self._start_afresh(suite, out)
+        if baselines:
+            for case in self.record.cases:
+                case.baseline = baselines.get(case.name)
+            self._save()
         trials = (each for index in range(len(suite.cases)) for each in self._trials_left(index))
         self._runs = {each: TrialRun(suite.cases[each.case_index], each) for each in trials}
         self._left = Counter(each.case_index for each in self._runs)
@@ -49,6 +69,11 @@ class Runner:
         played_s, sample = under_way.progress() if under_way else (0.0, None)
         return self._done_s + played_s, sample
 
+    def point_label(self) -> str:
+        """Of the level, row or search under way."""
+        under_way = self._under_way
+        return under_way.label if isinstance(under_way, TrialRun) else ""
+
     def run(
         self,
         finished: Callable[[CaseRecord], None],
@@ -59,12 +84,26 @@ class Runner:
         """A fault ends the suite, since nothing may be switched on again unasked."""
         self._finished = finished
         self._tell_finished_cases()
+        cases = self._suite.cases
         jobs = jobs or (usable_cpus() if self.total_s > _WORTH_SHARING_S else 1)
-        can_share = self._suite.cases[0].bench.is_ideal and self._suite.origin and not observers
-        if can_share and min(jobs, len(self._runs)) > 1:
-            self._run_in_workers(jobs)
-        else:
-            self._run_in_turn(observers, say_off)
+        can_share = cases[0].bench.is_ideal and self._suite.origin and not observers
+        can_share = can_share and all(case.actions.is_empty for case in cases)
+        self.record.fault = ""
+        with reserve_channels(cases[0].bench), self._acting(self._suite.actions, self.record, ""):
+            if can_share and min(jobs, len(self._runs)) > 1:
+                self._run_in_workers(jobs)
+            else:
+                self._run_in_turn(observers, say_off)
+
+    def _acting(
+        self, actions: Actions, record: SuiteRecord | CaseRecord, case_name: str
+    ) -> AbstractContextManager[None]:
+        def note(action: ActionRecord, fault: str) -> None:
+            record.actions.append(action)
+            record.fault = record.fault or fault
+            self._save()
+
+        return actions.around(self.directory, case_name, note)
 
     def _start_afresh(self, suite: Suite, out: Path | None) -> None:
         self.directory = claim_directory(out)
@@ -74,6 +113,8 @@ class Runner:
             started=datetime.now().astimezone().isoformat(timespec="seconds"),
             fingerprint=suite.fingerprint,
             contents=suite.contents,
+            operator=suite.operator,
+            notes=suite.notes,
             cases=[case.record.model_copy(deep=True) for case in suite.cases],
         )
         self._save()
@@ -108,18 +149,24 @@ class Runner:
 
     def _run_in_turn(self, observers: Sequence[Observer], say_off: Callable[[], None]) -> None:
         notice = OffNotice(say_off, lambda: self._left.total() == 1)
-        with reserve_channels(self._suite.cases[0].bench):
+        try:
+            for index, trials in groupby(self._runs, key=lambda trial: trial.case_index):
+                record = self.record.cases[index]
+                self.case_name = record.name
+                with self._acting(self._suite.cases[index].actions, record, record.name):
+                    for trial in trials:
+                        notice.note_connecting()
+                        self._run_trial(trial, [notice, *observers])
+        finally:
+            notice.say_if_due()
+
+    def _run_trial(self, trial: Trial, observers: Sequence[Observer]) -> None:
+        self._under_way = run = self._runs[trial]
+        with self._ending(trial):
             try:
-                for trial, run in self._runs.items():
-                    notice.note_connecting()
-                    self.case_name, self._under_way = self.record.cases[trial.case_index].name, run
-                    with self._ending(trial):
-                        try:
-                            run.run(partial(self._note_measured, trial), [notice, *observers])
-                        finally:
-                            self._under_way = None
+                run.run(partial(self._note_measured, trial), observers)
             finally:
-                notice.say_if_due()
+                self._under_way = None
 
     def _run_in_workers(self, jobs: int) -> None:
         self._under_way = workers = Workers(self._suite, jobs)
@@ -138,9 +185,10 @@ class Runner:
 
     def _note_measured(self, trial: Trial, index: int, run: str, figures: dict[str, Any]) -> None:
         point = self._point(trial, index)
-        point.run, point.figures, point.failure = run, figures, ""
+        case = self.record.cases[trial.case_index]
+        case.device, case.fault = figures.pop("identity", case.device), ""
+        point.run, point.failure, point.figures = run, figures.pop("failure", ""), figures
         self._measured[trial] += 1
-        self.record.cases[trial.case_index].fault = ""
         self._save()
 
     @contextmanager

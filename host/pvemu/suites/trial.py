@@ -1,7 +1,8 @@
 """One repeat of one case, on one connection to the bench."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,15 +12,21 @@ from pvemu.bench.controller import Controller, Observer
 from pvemu.bench.opening import open_controller
 from pvemu.control.sample import Sample
 from pvemu.results.behaviour import Behaviour, worst_of
+from pvemu.results.measures import NEVER
 from pvemu.results.metrics import Result, stored_result
-from pvemu.results.verdict import NEVER
+from pvemu.results.peaks import Peaks
+from pvemu.results.suite_record import point_label
 from pvemu.scenario.profile import constant, curve_under
 from pvemu.scenario.timeline import Timeline
 from pvemu.suites.case import Point
 from pvemu.suites.plan import Case
+from pvemu.suites.probing import DeviceMissed, Prober
+from pvemu.suites.running import running_sign, wait_for_start
 from pvemu.suites.variations import extra_settling_s, repeated
 
-Measured = Callable[[int, str, dict[str, Any]], None]  # a point's index, its folder and its figures
+# It takes a point's index, its folder and its figures. Those can hold the device's "identity", and
+# its "failure". The folder is empty if nothing was measured.
+Measured = Callable[[int, str, dict[str, Any]], None]
 
 
 class Trial(NamedTuple):
@@ -35,7 +42,7 @@ class TrialRun:
     def __init__(self, case: Case, trial: Trial) -> None:
         self._case, self._trial = case, trial
         self._controller: Controller | None = None
-        self._done_s = 0.0
+        self._done_s, self.label = 0.0, ""  # of the point under way
         extra_s = extra_settling_s(case.bench, trial.repeat_index)
         points = {index: case.points[index] for index in trial.point_indices}
         self._points = {
@@ -59,11 +66,49 @@ class TrialRun:
             ) as opened:
                 opened.writes_report, self._controller = False, opened
                 for point in self._points.values():
-                    opened.admit(point.timelines)
-                for index, point in self._points.items():
-                    measured(index, opened.run_dir.name, self._measure(opened, point))
+                    for timelines in (point.timelines, *point.bounds):
+                        opened.admit(timelines)
+                self._measure_all(opened, measured)
         finally:
             self._controller = None
+
+    def _measure_all(self, controller: Controller, measured: Measured) -> None:
+        most_s = self._case.wait_for_start_s
+        for index, point in self._points.items():
+            figures: dict[str, Any] = {}
+            self.label = point_label(point.group, point.setting)
+            for channel in controller.channels:
+                channel.record.label(self.label, point.setting)
+            if most_s and not controller.is_on():
+                figures["start_time_s"] = wait_for_start(controller, point.timelines, most_s)
+                if figures["start_time_s"] is None:
+                    failure = (
+                        f"going by {running_sign(controller)}, the device did not start within "
+                        f"{most_s:g} s (wait_for_start_s)"
+                    )
+                    measured(index, "", {"failure": failure})
+                    return
+            with _watching_peaks(controller) as peaks:
+                figures |= (self._search if point.search else self._measure)(controller, point)
+            identity = controller.channels[0].record.device.identity()
+            measured(
+                index, controller.run_dir.name, figures | peaks.figures() | {"identity": identity}
+            )
+
+    def _search(self, controller: Controller, point: Point) -> dict[str, Any]:
+        assert point.search is not None
+        end_s = self._done_s + point.duration_s
+
+        def played(duration_s: float) -> None:
+            self._done_s = min(end_s, self._done_s + duration_s)
+
+        prober = Prober(controller, played)
+        try:
+            figures = point.search(prober)
+        except DeviceMissed as missed:  # unless the bench was at fault
+            figures = {} if prober.faults else {"failure": str(missed)}
+        self._done_s = end_s
+        return prober.figures() | figures
 
     def _measure(self, controller: Controller, point: Point) -> dict[str, Any]:
         if (threshold := self._case.mpp_threshold) is None:
@@ -106,6 +151,21 @@ class TrialRun:
         return result
 
 
+@contextmanager
+def _watching_peaks(controller: Controller) -> Iterator[Peaks]:
+    peaks = Peaks(len(controller.channels))
+
+    def watch(index: int, channel: Channel, sample: Sample) -> None:
+        if sample.scored:
+            peaks.add(index, sample, channel.voltage_range_v()[1])
+
+    for index, channel in enumerate(controller.channels):
+        channel.listeners.append(partial(watch, index, channel))
+    yield peaks
+    for channel in controller.channels:
+        channel.listeners.pop()
+
+
 def _watch(behaviour: Behaviour, channel: Channel, sample: Sample) -> None:
     behaviour.add(sample, channel.voltage_range_v())
 
@@ -119,4 +179,7 @@ def _figures(result: Result) -> dict[str, Any]:
     battery = {
         key: result.values[key]["max"] for key in ("battery_v", "battery_a") if key in result.values
     }
-    return stored_result(result) | battery | ({"inputs": inputs} if inputs else {})
+    told = {
+        key: result.device[key] for key in ("limited_s", "tracking_efficiency") if result.device
+    }
+    return stored_result(result) | battery | told | ({"inputs": inputs} if inputs else {})

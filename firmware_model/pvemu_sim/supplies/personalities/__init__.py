@@ -51,4 +51,5 @@ MODELS: dict[str, type[Firmware]] = {
     "elgar-terrasas": terrasas.TerraSas,
     "ea-pv": ea_pv.EaPv,
     "power-meter": meter.PowerMeter,
+    **meter.ANALYSERS,
 }

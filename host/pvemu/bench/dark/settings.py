@@ -19,6 +19,8 @@ def refuse_what_cannot_be_commanded(timeline: Timeline, own: Array) -> None:
     profile, remedy = timeline.profile, ""
     if timeline.array is not own or own.module.method == "en50530":
         what = "take the shape of an EN 50530 curve"
+    elif profile.scale is not None:
+        what = "be given a Vmp or a Pmp"
     elif profile.shade:
         what = "show shade"
     elif np.any(np.abs(profile.cell_temp_c - STC_TEMP_C) > 1e-6):

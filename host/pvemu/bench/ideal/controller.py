@@ -12,6 +12,7 @@ from pvemu.bench.config import Bench
 from pvemu.bench.controller import Controller, Observer
 from pvemu.bench.ideal.channel import OUTPUT_POWER, TIME, IdealChannel
 from pvemu.bench.stoppable_clock import StoppableClock
+from pvemu.bench.telemetry import telemetry_port
 from pvemu.bench.virtual.simulated import SimulatedClock
 from pvemu.errors import OffPressed, PvemuWarning, TrackerFailed
 from pvemu.results.metrics import Result
@@ -79,6 +80,8 @@ class IdealController(Controller):
                 channel.record.announce(timeline)
                 channel.begin_timeline(timeline, duration_s, 1 / rate_hz)
             rows = math.ceil(_WATCHED_STEP_S * rate_hz) if self._off_button else MOST_ROWS
+            for port in filter(None, map(telemetry_port, self.bench.inputs)):
+                rows = min(rows, math.ceil(port.interval_s * rate_hz))  # it is polled in between
             self._run(min(rows, MOST_ROWS), scored)
             self._played_s = 0.0
             for channel, timeline in pairs:
@@ -160,6 +163,7 @@ class IdealController(Controller):
                     is_metered = self.bench.meter and channel is self.channels[0]
                     block[:count, OUTPUT_POWER] = output_w if is_metered else math.nan
                     block[:, TIME] += clock_s - self._epoch_s - start_s
+                    channel.note_telemetry(float(block[count - 1, TIME]))
                     channel.deliver(block[:count], scored)
                 self._played_s = played_s + float(passed_s)
                 self.clock.sleep_until(clock_s + float(passed_s))

@@ -12,6 +12,7 @@ from pvemu.bench.virtual.settings import VirtualSettings
 from pvemu.errors import InputError, PvemuWarning, TrackerFailed, TrackerUnusable, located
 from pvemu.files.modules import beside
 from pvemu_sim.devices.converter import Build, Converter
+from pvemu_sim.devices.inverter import Inverter
 from pvemu_sim.devices.loads import Load
 from pvemu_sim.devices.telemetry import Telemetry
 from pvemu_sim.devices.tracked import TrackedLoad
@@ -52,8 +53,9 @@ class VirtualDevice:
         if not isinstance(self.spec, Converter):
             keys = self.spec.model_dump(exclude={"kind"}, exclude_defaults=True).items()
             return ", ".join([self.spec.kind, *(f"{key} = {value:g}" for key, value in keys)])
+        listed = f" ({self.spec.cec})" if isinstance(self.spec, Inverter) and self.spec.cec else ""
         return (
-            f"{self.spec.kind} under {self.spec.controlled_by} control, with the tracker "
+            f"{self.spec.kind}{listed} under {self.spec.controlled_by} control, with the tracker "
             f"{self.tracker_name} at {self.spec.tracker_rate_hz:g} Hz"
         )
 

@@ -4,6 +4,7 @@ import os
 from contextlib import ExitStack
 
 from pvemu.bench.config import Bench, Input
+from pvemu.bench.meter import BenchMeter
 from pvemu.bench.virtual.dark_module import dark_curves
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.bench.virtual.settings import parse_supply
@@ -16,7 +17,7 @@ from pvemu.instruments.links.serial_port import SerialLink
 from pvemu_sim.servers import PtyServer, SerialOverTcpServer, Server, TcpServer
 from pvemu_sim.supplies.dark_module import DarkModuleSpec
 from pvemu_sim.supplies.instrument import Device
-from pvemu_sim.supplies.personalities.meter import PowerMeter
+from pvemu_sim.supplies.personalities.meter import Analyser, PowerMeter
 
 
 def start_server(server: Server, cleanup: ExitStack) -> str:
@@ -49,13 +50,18 @@ class VirtualInstruments:
             if each.resource == source.resource and each.settings.dark_module and stage:
                 spec = each.settings.virtual.dark_module or DarkModuleSpec()
                 stage[0].connect_dark_module(spec, dark_curves(each.array))
-        return self._link(self.supplies[-1], source.address.timeout_s, virtual.is_serial)
+        return self._link(
+            self.supplies[-1], self._clock, source.address.timeout_s, virtual.is_serial
+        )
 
-    def meter_link(self, timeout_s: float) -> Link:
-        device = Device(parse_supply({"model": "power-meter"}), {})
-        assert isinstance(device.firmware, PowerMeter)
-        device.firmware.converters = [d.telemetry for d in self.devices.values() if d.telemetry]
-        return self._link(device, timeout_s, serial=False)
+    def meter_link(self, meter: BenchMeter, clock: Clock) -> Link:
+        device, settings = Device(parse_supply({"model": meter.virtual_model}), {}), meter.settings
+        converters = [self.devices[each.name].telemetry for each in self._bench.inputs]
+        if isinstance(device.firmware, Analyser):
+            device.firmware.wire(converters, settings.dc_channels, settings.ac_channels)
+        elif isinstance(device.firmware, PowerMeter):
+            device.firmware.converters = list(filter(None, converters))
+        return self._link(device, clock, settings.timeout_s, serial=False)
 
     def check_trackers(self) -> None:
         for device in self.devices.values():
@@ -64,9 +70,9 @@ class VirtualInstruments:
     def close(self) -> None:
         self._servers.close()
 
-    def _link(self, device: Device, timeout_s: float, serial: bool) -> Link:
-        if isinstance(self._clock, SimulatedClock):
-            return SimulatedLink(device, self._clock, timeout_s, serial)
+    def _link(self, device: Device, clock: Clock, timeout_s: float, serial: bool) -> Link:
+        if isinstance(clock, SimulatedClock):
+            return SimulatedLink(device, clock, timeout_s, serial)
         if serial and not hasattr(os, "openpty"):
             line = SerialOverTcpServer(device)
             address = Address(start_server(line, self._servers), timeout_s)

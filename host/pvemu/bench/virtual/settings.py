@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from pvemu.errors import InputError, located, suggestion
+from pvemu.files.cec import INVERTERS, inverter_keys
 from pvemu.schema import AnyCase, Schema, Whole, parse
 from pvemu_sim.devices.catalog import LOADS
 from pvemu_sim.devices.converter import Adc, Build, Converter
@@ -39,6 +40,10 @@ def parse_load(keys: Any) -> LoadSpec:
         if name in LOADS[kind][0].model_fields and isinstance(keys.get(name), Mapping):
             with located(name):
                 parse(table, keys[name])  # so that an unknown key gets its suggestion
+    if kind == "inverter" and isinstance(keys.get("cec"), str):
+        with located(f"cec: {keys['cec']:.80}"):
+            listed = inverter_keys(INVERTERS.find(keys["cec"]))
+        keys = {**listed, **keys, "cec": listed["cec"]}
     return parse(LOADS[kind][0], {**keys, "kind": kind})
 
 

@@ -21,6 +21,18 @@ class SimulatedClock:
             self.time_s = time_s
 
 
+class SideClock(SimulatedClock):
+    """For an instrument that is spoken to beside the loop, and takes none of its time."""
+
+    def __init__(self, main: SimulatedClock) -> None:
+        self._main, self.time_s = main, main.time_s
+
+    def catch_up(self) -> bool:
+        """False while its last exchange would still be going on."""
+        self.sleep_until(self._main.time_s)
+        return self.time_s == self._main.time_s
+
+
 class SimulatedLink(Link):
     resource = VIRTUAL
 

@@ -1,0 +1,1 @@
+"""The ports through which a virtual device tells of itself."""

@@ -1,0 +1,64 @@
+"""The command that compares two runs or suites."""
+
+from pathlib import Path
+
+import click
+
+from pvemu.cli.options import tolerance_option
+from pvemu.cli.output import json_option, note, show_table, warn
+
+
+@click.command()
+@click.argument("a", type=Path)
+@click.argument("b", type=Path)
+@tolerance_option
+@click.option(
+    "--out",
+    type=Path,
+    metavar="DIR",
+    help="For the report [default: pvemu-runs/DATE_TIME]. An earlier one is never overwritten.",
+)
+@json_option
+def diff(a: Path, b: Path, tolerance: float | None, out: Path | None, as_json: bool) -> None:
+    """Compare two stored runs or suites, and write a report. A is the older one.
+
+    \b
+    Example: pvemu diff pvemu-runs/firmware-1.2 pvemu-runs/firmware-1.3
+    """
+    from pvemu.reports.difference_report import write_difference
+    from pvemu.results.comparison import WORSE, checked_tolerance
+    from pvemu.results.difference import differences, read_side
+    from pvemu.results.record import REPORT, SAMPLES, claim_directory
+
+    sides, tolerance = (
+        (read_side(a.resolve()), read_side(b.resolve())),
+        checked_tolerance(tolerance),
+    )
+    parts = differences(*sides, tolerance)
+    directory = claim_directory(out)
+    try:
+        write_difference(directory / REPORT, sides, parts, tolerance)
+    finally:
+        (directory / SAMPLES).unlink()
+    rows = [["case", "measure", "A", "B", "change", ""]]
+    found = {}
+    for part in parts:
+        if part.obstacle:
+            warn(f"{part.name} is not judged, since {part.obstacle}")
+        rows += [
+            [part.name, c.label, c.old_text, c.new_text, c.difference_text, c.verdict]
+            for c in part.changes
+        ]
+        measures = {
+            c.key: {"a": c.old, "b": c.new, "allowed": c.allowed, "verdict": c.verdict}
+            for c in part.changes
+        }
+        found[part.name] = {
+            "outcomes": part.outcomes,
+            "obstacle": part.obstacle,
+            "measures": measures,
+        }
+    is_worse = any(each.verdict == WORSE for part in parts for each in part.changes)
+    keys = {"worse": is_worse, "cases": found, "report": str(directory / REPORT)}
+    show_table(as_json, keys, rows, left_columns=2)
+    note(f"Report: {directory / REPORT}")

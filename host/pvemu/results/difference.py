@@ -1,0 +1,127 @@
+"""Setting two stored runs, or two stored suites, side by side."""
+
+import math
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+from pvemu.errors import InputError, PvemuWarning
+from pvemu.results.comparison import Change, changes
+from pvemu.results.measures import Measures
+from pvemu.results.metrics import combined, stored_result
+from pvemu.results.record import MANIFEST
+from pvemu.results.stored import read_suite_record, stored_runs
+from pvemu.results.suite_record import SUITE_FILE, BaselineRecord, CaseRecord
+
+RUN = "run"  # the name of a run's only part
+_MEANS = ("mean_power_w", "mean_voltage_v", "mean_current_a")
+_SAME_SCENARIO = 0.01
+
+
+class Part(NamedTuple):
+    """A case, a run, or one input of either."""
+
+    measures: Measures
+    outcome: str
+    conditions: str
+    is_usable: bool
+
+
+class Side(NamedTuple):
+    directory: Path
+    is_suite: bool
+    started: str
+    devices: list[dict[str, str]]
+    parts: dict[str, Part]
+
+
+class PartDifference(NamedTuple):
+    name: str
+    outcomes: tuple[str, str]
+    obstacle: str  # why it could not be compared, if so
+    changes: list[Change]
+
+
+def read_side(directory: Path) -> Side:
+    if directory.is_file() and directory.name in (SUITE_FILE, MANIFEST, "report.html"):
+        directory = directory.parent
+    if (directory / SUITE_FILE).is_file():
+        suite, parts = read_suite_record(directory), {}
+        for case in suite.cases:
+            parts[case.name] = part = _part_of(case)
+            for name, own in case.inputs.items():
+                parts[f"{case.name}, input {name}"] = part._replace(measures=own)
+        devices = [case.device for case in suite.cases if case.device]
+        return Side(directory, True, suite.started, devices, parts)
+    if not (directory / MANIFEST).is_file():
+        raise InputError(f"{directory}: holds no run and no suite")
+    runs = stored_runs(directory)
+    total = combined({name: run.result() for name, run in runs.items()}, directory)
+    parts = {}
+    for name, result in {RUN: total, **{f"input {n}": r for n, r in total.inputs.items()}}.items():
+        told = {key: result.device.get(key) for key in ("limited_s", "tracking_efficiency")}
+        outcome = "valid" if result.valid else "not valid"
+        parts[name] = Part(stored_result(result) | told, outcome, "", result.valid)
+    first = next(iter(runs.values())).manifest
+    return Side(
+        directory, False, first.started, [first.device or first.bench.get("device", {})], parts
+    )
+
+
+def _part_of(case: CaseRecord) -> Part:
+    is_usable = case.outcome in ("pass", "fail") and bool(case.measures)
+    return Part(case.measures, case.shown_outcome, f"{case.kind}: {case.conditions}", is_usable)
+
+
+def _obstacle(old: Part | None, new: Part | None) -> str:
+    if old is None or new is None:
+        return f"only {'B' if old is None else 'A'} has it"
+    if old.conditions != new.conditions:
+        return "its conditions differ"
+    if not (old.is_usable and new.is_usable):
+        return f"{'B' if old.is_usable else 'A'} has no valid result"
+    offered_wh = (each.measures.get("available_energy_wh") or 0.0 for each in (old, new))
+    is_alike = math.isclose(*offered_wh, rel_tol=_SAME_SCENARIO)
+    return "" if is_alike or old.conditions else "the energy on offer differs, so the scenarios do"
+
+
+def differences(old: Side, new: Side, tolerance: float) -> list[PartDifference]:
+    """Figures are shown wherever both have them, but judged only where nothing is in the way."""
+    if old.is_suite != new.is_suite:
+        raise InputError("one is a suite and the other a run; give two of a kind")
+    found = []
+    for name in {**old.parts, **new.parts}:
+        a, b = old.parts.get(name), new.parts.get(name)
+        obstacle, rows = _obstacle(a, b), []
+        if a and b:
+            rows = changes(a.measures, b.measures, tolerance, () if old.is_suite else _MEANS)
+        rows = [each._replace(verdict="not judged") if obstacle else each for each in rows]
+        outcomes = a.outcome if a else "", b.outcome if b else ""
+        found.append(PartDifference(name, outcomes, obstacle, rows))
+    return found
+
+
+def read_baselines(
+    directory: Path, cases: list[CaseRecord], tolerance: float
+) -> dict[str, BaselineRecord]:
+    """For each of these cases that the stored suite has measured under the same conditions."""
+    if not (directory / SUITE_FILE).is_file():
+        raise InputError(f"--baseline: {directory} is not the directory of a suite")
+    suite, baselines, passed_over = read_suite_record(directory), {}, []
+    stored = {case.name: case for case in suite.cases}
+    for case in cases:
+        if (old := stored.get(case.name)) is None:
+            passed_over.append(f"the baseline has no case {case.name}")
+        elif _part_of(old).conditions != _part_of(case).conditions:
+            passed_over.append(f"the baseline ran {case.name} under other conditions")
+        elif not _part_of(old).is_usable:
+            passed_over.append(f"the baseline has no valid result for {case.name}")
+        else:
+            baselines[case.name] = BaselineRecord(
+                started=suite.started, device=old.device, tolerance=tolerance, measures=old.measures
+            )
+    if not baselines:
+        raise InputError(f"--baseline: no case can be compared; {passed_over[0]}")
+    for text in passed_over:
+        warnings.warn(f"{text}, so that case is not compared", PvemuWarning, stacklevel=2)
+    return baselines

@@ -1,0 +1,175 @@
+"""Offering a device one curve after another, for the cases that search."""
+
+import math
+import statistics
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pvemu.bench.controller import Controller
+from pvemu.control.sample import Sample
+from pvemu.errors import InputError
+from pvemu.model.array import Array
+from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C
+from pvemu.results.metrics import Result
+from pvemu.scenario.profile import Conditions, Profile, constant
+from pvemu.scenario.timeline import Timeline
+from pvemu.suites.running import collecting, is_running, running_sign
+
+LONGEST_RAMP_S = 10.0  # unless the voltage falls by much
+FASTEST_FALL_PER_S, _RAMP_CORNERS = 0.03, 9
+_FULL_SUN = Conditions(STC_IRRADIANCE_W_M2, STC_TEMP_C)
+_MOST_REASONS = 3
+
+
+class DeviceMissed(Exception):
+    """The device did not do what the search needs, which fails its case."""
+
+
+class Found(NamedTuple):
+    value: Any
+    resolution: float | None = None
+    bound: str = ""  # "under" or "over", if the search has reached the end of its range
+
+
+class Step(NamedTuple):
+    """Powers and currents are those of all inputs together."""
+
+    pmp_w: float
+    vmp_v: float
+    voc_v: float
+    is_running: bool
+    power_w: float
+    voltage_v: float
+    current_a: float
+    output_power_w: float | None
+    result: Result
+    samples: list[list[Sample]]  # for each input
+
+    @property
+    def share_taken(self) -> float:
+        return self.power_w / self.pmp_w
+
+
+def steady(array: Array, duration_s: float, inputs: int, is_lit: bool = True) -> list[Timeline]:
+    conditions = _FULL_SUN if is_lit else _FULL_SUN._replace(irradiance_w_m2=0.0)
+    return [Timeline(array, constant(conditions, duration_s)) for _ in range(inputs)]
+
+
+class Prober:
+    """Every input gets the same curve. It keeps a row for each step, and what spoiled any."""
+
+    def __init__(self, controller: Controller, played: Callable[[float], None]) -> None:
+        self.controller, self._played = controller, played
+        self.inputs = len(controller.channels)
+        self.steps: list[Step] = []
+        self.faults: list[str] = []
+        self.judges_power = True  # and not only the voltage
+
+    @property
+    def was_running(self) -> bool | None:
+        return self.steps[-1].is_running if self.steps else None
+
+    def allows(self, array: Array) -> bool:
+        try:
+            self.controller.admit(steady(array, 1.0, self.inputs))
+        except InputError:
+            return False
+        return True
+
+    def probe(self, array: Array, settle_s: float, measure_s: float, ramps: bool = True) -> Step:
+        """A sudden fall of what is on offer can stop a device, so it gets there by a ramp."""
+        if ramps:
+            self._ramp_to(array, min(LONGEST_RAMP_S, settle_s / 2))
+        self.settle(array, settle_s)
+        return self.measure(array, measure_s)
+
+    def settle(self, array: Array, settle_s: float, is_lit: bool = True) -> None:
+        if settle_s:
+            self._play(steady(array, settle_s, self.inputs, is_lit), scored=False)
+
+    def measure(self, array: Array, measure_s: float, is_lit: bool = True) -> Step:
+        controller, timelines = self.controller, steady(array, measure_s, self.inputs, is_lit)
+        with collecting(controller.channels) as collected:
+            result = self._play(timelines, scored=True)
+        samples = [[each for each in own if each.scored] for own in collected]
+        frame, taken_wh = timelines[0].first, result.metered_input_energy_wh or result.energy_wh
+        step = Step(
+            self.inputs * frame.pmp_w,
+            frame.vmp_v,
+            frame.voc_v,
+            is_running(controller, samples),
+            3600 * taken_wh / result.duration_s,
+            result.mean_voltage_v,
+            result.mean_current_a,
+            _mean_output_w(samples[0]),
+            result,
+            samples,
+        )
+        for channel in controller.channels:
+            name = f"{channel.input.name}: " if channel.input.name else ""
+            faults = channel.record.concluded.reading_faults(self.judges_power)
+            self.note_faults(step, [name + fault for fault in faults])
+        self.steps.append(step._replace(samples=[]))
+        return step
+
+    def require_valid(self, step: Step) -> None:
+        """For a step whose MPPT efficiency counts, and not only its readings."""
+        self.note_faults(step, step.result.invalid_reasons)
+
+    def figures(self) -> dict[str, Any]:
+        errors = (each.result.curve_error_rms for each in self.steps)
+        return {
+            "valid": not self.faults,
+            "invalid_reasons": self.faults[:_MOST_REASONS],
+            "duration_s": sum(each.result.duration_s for each in self.steps),
+            "curve_error_rms": max((each for each in errors if each is not None), default=None),
+            "running_told_by": running_sign(self.controller),
+            "steps": [dict(zip(Step._fields[:-2], each, strict=False)) for each in self.steps],
+        }
+
+    def note_faults(self, step: Step, faults: Sequence[str]) -> None:
+        place = f"with {step.pmp_w:.4g} W offered at {step.vmp_v:.4g} V"
+        self.faults += [text for each in faults if (text := f"{place}, {each}") not in self.faults]
+
+    def _play(self, timelines: list[Timeline], scored: bool) -> Result:
+        result = self.controller.play(timelines, scored)
+        self._played(timelines[0].duration_s)
+        return result
+
+    def _ramp_to(self, array: Array, least_s: float) -> None:
+        """Its speed is a steady share of the present values. Not every simulator can play it."""
+        controller, goal = self.controller, array.curve()
+        now = controller.channels[0].frame
+        is_native = any(each.knowledge.is_native for each in controller.channels)
+        if not (least_s and controller.is_on() and now.pmp_w) or is_native:
+            return
+        start = now.vmp_v / goal.vmp_v, now.pmp_w / goal.pmp_w
+        ramp_s = max(least_s, math.log(start[0]) / FASTEST_FALL_PER_S)
+        flat = np.ones(_RAMP_CORNERS)
+        profile = Profile(
+            np.linspace(0, ramp_s, _RAMP_CORNERS),
+            STC_IRRADIANCE_W_M2 * flat,
+            STC_TEMP_C * flat,
+            scale=np.geomspace(start, (1.0, 1.0), _RAMP_CORNERS),
+        )
+        self._play([Timeline(array, profile) for _ in range(self.inputs)], scored=False)
+
+
+def _mean_output_w(samples: list[Sample]) -> float | None:
+    read = [each for each in samples if not math.isnan(each.output_power_w)]
+    powers_w, weights_s = [s.output_power_w for s in read], [s.interval_s for s in read]
+    return statistics.fmean(powers_w, weights_s) if read else None
+
+
+def bisect(holds: Callable[[float], bool], no: float, yes: float, resolution: float) -> Found:
+    """Between a value for which it does not hold, and one for which it does."""
+    while abs(math.log(yes / no)) > 2 * resolution:
+        middle = math.sqrt(no * yes)
+        no, yes = (no, middle) if holds(middle) else (middle, yes)
+    return Found((no + yes) / 2, abs(yes - no) / 2)
+
+
+def bisections(low: float, high: float, resolution: float) -> int:
+    return max(0, math.ceil(math.log2(math.log(high / low) / (2 * resolution))))

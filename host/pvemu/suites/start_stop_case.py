@@ -1,0 +1,151 @@
+"""The open-circuit voltage, and the power, at which a device starts and stops."""
+
+import statistics
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+from pvemu.bench.config import Bench
+from pvemu.bench.telemetry import telemetry_port
+from pvemu.errors import InputError
+from pvemu.model.array import Array
+from pvemu.results.measures import UNDER, spell
+from pvemu.suites.case import Procedure
+from pvemu.suites.probing import DeviceMissed, Found, Prober, Step, bisect, bisections
+from pvemu.suites.search_case import RESOLUTION, Range, Resolution, SearchCase, found_figures
+
+_POWER_SHARE, _LOWEST_VOLTAGE_SHARE = 0.5, 0.05  # of the array's Pmp and Voc
+# Near Voc, each step of a tracker changes the current by much. Only the voltage counts there.
+_CURVE_ERROR, _VOLTAGE_ERROR = 0.05, 0.005
+_IDLE, _SMALL_STEP = 0.001, 0.99
+_NO_SIGN = (
+    "The bench has no meter and no telemetry, so the device counts as running while it takes over "
+    "2 % of the DC power on offer."
+)
+
+
+class _Axis(NamedTuple):
+    name: str  # the end of its measures' keys
+    low: float
+    high: float
+    array_at: Callable[[float], Array]
+
+
+def _voltage_faults(step: Step, before: Step | None) -> list[str]:
+    """A device that has stopped may keep its charge, so only a rise to Voc must end there."""
+    if step.is_running:
+        if (error := step.result.curve_error_rms or 0.0) > _CURVE_ERROR:
+            return [f"the output was off the curve by {error:.1%} RMS. Use a quicker supply"]
+        return []
+    has_risen = before is not None and max(before.voltage_v, before.voc_v) < step.voc_v
+    for samples in step.samples:
+        if statistics.median(each.power_w for each in samples) > _IDLE * step.pmp_w:
+            continue  # it tries to start
+        voltages_v = [each.voltage_v for each in samples]
+        if has_risen and statistics.median(voltages_v) > (1 + _VOLTAGE_ERROR) * step.voc_v:
+            return [f"the supply stayed above Voc ({step.voc_v:.4g} V). Check its calibration"]
+        if max(voltages_v) < (1 - _VOLTAGE_ERROR) * step.voc_v:
+            return [f"the supply stayed below Voc ({step.voc_v:.4g} V). Check its calibration"]
+    return []
+
+
+class StartStopCase(SearchCase):
+    voc_range_v: Range | None = None
+    power_range_w: Range | None = None
+    resolution: Resolution = RESOLUTION
+
+    def procedure(self, bench: Bench) -> Procedure:
+        rated, inputs = bench.inputs[0].array.curve(), len(bench.inputs)
+        vmp_per_voc = 1 / self.standard_array(1.0, 1.0).curve().voc_v
+        low_v, high_v = self.voc_range_v or (_LOWEST_VOLTAGE_SHARE * rated.voc_v, rated.voc_v)
+        pmp_w = self.pmp_w or _POWER_SHARE * rated.pmp_w * min(1.0, high_v / rated.voc_v)
+
+        def at_voc(voc_v: float) -> Array:
+            """Its current stays the same."""
+            return self.standard_array(pmp_w * voc_v / high_v, vmp_per_voc * voc_v)
+
+        axes = [_Axis("voltage_v", low_v, high_v, at_voc)]
+        text = (
+            f"Start and stop, for Voc from {low_v:.4g} to {high_v:.4g} V with up to {pmp_w:.4g} W"
+        )
+        has_sign = bench.meter or any(map(telemetry_port, bench.inputs))
+        if self.power_range_w:
+            if not has_sign:
+                raise InputError(
+                    "power_range_w needs a [meter] or telemetry, since a device takes DC power "
+                    "while it only tries to start"
+                )
+            (low_w, high_w), vmp_v = self.power_range_w, self.vmp_v or vmp_per_voc * high_v
+            axes += [
+                _Axis("power_w", low_w, high_w, lambda w: self.standard_array(w / inputs, vmp_v))
+            ]
+            text += f", and for {low_w:.4g} to {high_w:.4g} W in all at {vmp_v:.4g} V"
+        points = [
+            self.search_point(
+                bench,
+                f"{event} {axis.name[:-2]}",
+                partial(self._search, axis, event),
+                map(axis.array_at, (axis.high, axis.low)),
+                3.5 + 1.5 * bisections(axis.low, axis.high, self.resolution),
+            )
+            for axis in axes
+            for event in ("start", "stop")
+        ]
+        measures = frozenset(f"{event}_{axis.name}" for axis in axes for event in ("start", "stop"))
+        notes = () if has_sign else (_NO_SIGN,)
+        return Procedure(points, f"{text}. {self.timing()}", measures=measures, notes=notes)
+
+    def _search(self, axis: _Axis, event: str, prober: Prober) -> dict[str, Any]:
+        key, is_voltage = f"{event}_{axis.name}", axis.name == "voltage_v"
+        prober.judges_power = not is_voltage
+
+        def runs_at(value: float) -> bool:
+            # For a start it is a step, so that the start delay begins at a known time.
+            array, ramps = axis.array_at(value), event == "stop" and bool(prober.was_running)
+            step = prober.probe(array, self.settle_s, self.measure_s, ramps)
+            if is_voltage:
+                before = prober.steps[-2] if len(prober.steps) > 1 else None
+                prober.note_faults(step, _voltage_faults(step, before))
+            return step.is_running
+
+        def start() -> None:
+            if not runs_at(axis.high):
+                raise DeviceMissed(
+                    f"the device did not run at {spell(key, axis.high)} within {self.settle_s:g} s "
+                    "(settle_s), or did not keep running"
+                )
+
+        def starts_at(value: float) -> bool:
+            if prober.was_running and runs_at(axis.low):
+                raise DeviceMissed(
+                    f"once it had started, the device did not stop at {spell(key, axis.low)}. "
+                    "Begin the range lower"
+                )
+            return runs_at(value)
+
+        def keeps_running_at(value: float) -> bool:
+            if not prober.was_running:
+                start()
+            return runs_at(value)
+
+        holds = starts_at if event == "start" else keeps_running_at
+        if holds(axis.low):
+            if event == "start":  # it may have been running already
+                prober.settle(axis.array_at(axis.low), self.settle_s, is_lit=False)
+            if event == "stop" or runs_at(axis.low):
+                return found_figures(**{key: Found(axis.low, bound=UNDER)})
+        start()
+        found = bisect(holds, axis.low, axis.high, self.resolution)
+        return found_figures(**{key: _confirmed(found, holds, axis) if event == "stop" else found})
+
+
+def _confirmed(found: Found, keeps_running_at: Callable[[float], bool], axis: _Axis) -> Found:
+    """A device may have stopped only because it could not follow a long way down."""
+    no, yes = (found.value + side * (found.resolution or 0.0) for side in (-1, 1))
+    if not (keeps_running_at(yes) and keeps_running_at(no)):
+        return found
+    while no > axis.low:
+        yes, no = no, max(axis.low, _SMALL_STEP * no)
+        if not keeps_running_at(no):
+            return Found((no + yes) / 2, (yes - no) / 2)
+    return Found(axis.low, bound=UNDER)
