@@ -24,7 +24,7 @@ test-minimum: $(MINIMUM)/.installed
 	rm -rf $(MINIMUM)/source
 	mkdir $(MINIMUM)/source
 	tar -c --exclude='*.so' --exclude='*.egg-info' --exclude=__pycache__ \
-		pyproject.toml setup.py README.md csrc host firmware_model | tar -x -C $(MINIMUM)/source
+		pyproject.toml setup.py README.md csrc hil_configs host firmware_model | tar -x -C $(MINIMUM)/source
 	$(MINIMUM_PIP) install --no-deps --no-build-isolation --force-reinstall $(MINIMUM)/source
 	$(MINIMUM)/venv/bin/python -m pytest --numprocesses 3 --dist worksteal -m "not slow" \
 		tests/instruments tests/files

@@ -21,7 +21,7 @@ from pvemu_sim.devices.converter import Adc, Build
 from pvemu_sim.spec import SupplySpec
 from pvemu_sim.supplies.faults import Fault
 from support import CONFIGS, ROOT, program
-from support.benches import pvemu, write_bench, write_toml
+from support.benches import help_examples, pvemu, write_bench, write_toml
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|toml|c)\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -87,7 +87,7 @@ def test_examples_run(page, checkout):
 @pytest.mark.parametrize("name", sorted(cli.commands))
 def test_each_command_is_documented_and_its_example_parses(name, checkout):
     assert re.search(rf"`{name}\b", (ROOT / "docs" / "commands.md").read_text())
-    words = shlex.split(re.search(r"Example: (.*)", pvemu(name, "--help").stdout)[1])
+    words = shlex.split(help_examples(name)[-1])
     assert words[:2] == ["pvemu", name]
     cli.commands[name].make_context(name, words[2:])
     assert all(Path(word).exists() for word in words if word.startswith("hil_configs/"))

@@ -2,14 +2,19 @@
 
 import json
 import os
+import re
+import shlex
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
+from pvemu.cli.main import cli
 from support import CONFIGS, ROOT, program
+from support.benches import help_examples
 
 pytestmark = pytest.mark.slow
 
@@ -83,3 +88,21 @@ def test_demo_from_an_installed_copy(sources, source):
     assert result["valid"]
     assert 0.9 < result["mppt_efficiency"] < 1
     assert Path(result["run_dir"], "report.html").stat().st_size > 10_000
+
+
+def test_the_readme_and_every_help_example_work_outside_the_checkout(sources):
+    env = {**os.environ, "PYTHONPATH": str(install(sources["wheel"]))}
+    readme = re.findall(r"^pvemu .*", (ROOT / "README.md").read_text(), re.MULTILINE)
+    scripts = [readme, *map(help_examples, sorted(cli.commands))]
+
+    def follow(number):
+        Path(folder := f"user-{number}").mkdir()
+        for line in scripts[number]:
+            words = shlex.split(line, comments=True)
+            if words[1] not in ("sim", "panel", "resources"):  # these wait, or ask the network
+                run(sys.executable, "-m", *words, cwd=folder, env=env)
+
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(follow, range(len(scripts))))
+    run(sys.executable, "hil_configs/ramp_script.py", cwd="user-0", env=env)
+    assert Path("user-0/ramp.png").exists()

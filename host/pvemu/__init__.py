@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pvemu.model.module import Module
     from pvemu.model.table import Table
     from pvemu.results.metrics import Result
+    from pvemu.results.reading_back import read_run, read_suite
 
 __version__ = "0.1.0"
 
@@ -40,6 +41,8 @@ __all__ = [
     "fit_curve",
     "open_bench",
     "read_datasheet",
+    "read_run",
+    "read_suite",
     "save_module",
 ]
 
@@ -56,6 +59,8 @@ _HOMES = {
     "fit": "model.methods",
     "open_bench": "bench.emulator",
     "read_datasheet": "files.modules",
+    "read_run": "results.reading_back",
+    "read_suite": "results.reading_back",
     "save_module": "files.modules",
     "fit_curve": "model.curve_fit",
 }

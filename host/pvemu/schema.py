@@ -10,6 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pydantic_core import ErrorDetails
 
 from pvemu.errors import InputError, suggestion
+from pvemu.units import in_own_units
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -47,9 +48,10 @@ class Schema(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, keys: Any) -> Any:
+    def _check_keys(cls, keys: Any) -> Any:
         if isinstance(keys, Mapping):
             refuse_unknown_keys(keys, cls.model_fields)
+            return in_own_units(keys)
         return keys
 
     @classmethod
@@ -68,6 +70,7 @@ def refuse_unknown_keys(keys: Mapping[str, Any], known: Mapping[str, Any]) -> No
 def parse(model: type[M], keys: Any) -> M:
     if isinstance(keys, Mapping) and model.model_config.get("extra") == "forbid":
         refuse_unknown_keys(keys, model.model_fields)
+        keys = in_own_units(keys)
     try:
         return model.model_validate(keys)
     except ValidationError as error:

@@ -11,7 +11,8 @@ from support.benches import pvemu, pvemu_json
 
 def run_briefly(name):
     path = Path(name)
-    path.write_text(path.read_text().replace("duration_s = 10", "duration_s = 1"))
+    text = path.read_text().replace("duration_s = 10", "duration_s = 1")
+    path.write_text(text.replace("\nload =", "\n#").replace("# load =", "load ="))  # the resistor
     return pvemu_json("run", path)
 
 
@@ -47,3 +48,22 @@ def test_an_existing_file_is_kept():
     Path("bench.toml").write_text("mine")
     assert pvemu("init").exit_code == 2
     assert Path("bench.toml").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("module", "warns"), [("kc200gt.toml", True), ("small-module.toml", False)]
+)
+def test_it_warns_of_a_module_that_does_not_fit_the_supply(module, warns):
+    assert (
+        "gives at best" in pvemu("init", CONFIGS / module, "--driver", "rigol-dp800").stderr
+    ) == warns
+
+
+@pytest.mark.parametrize("driver", ["auto", "rigol-dp800", "korad"])
+def test_its_suite_passes_and_its_run_shows_a_tracker(driver):
+    pvemu_json("init", CONFIGS / "small-module.toml", "--driver", driver, "--suite", "suite.toml")
+    Path("bench.toml").write_text(Path("bench.toml").read_text() + 'time = "simulated"\n')
+    assert pvemu_json("test", "suite.toml")["outcome"] == "pass"
+    run = pvemu_json("run", "bench.toml")
+    assert run["valid"] and 0.95 < run["mppt_efficiency"] < 1
+    assert "perturb-and-observe" in Path(run["run_dir"], "report.html").read_text()

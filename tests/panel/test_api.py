@@ -3,14 +3,15 @@
 import socket
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
 from pvemu.panel.messages import Refusal
 from pvemu.panel.web.access import Access
 from pvemu.panel.web.views import peaks
-from support.benches import is_on
-from support.panels import read_events
+from support.benches import is_on, served
+from support.panels import panel, read_events, write_live_bench
 
 
 def test_conditions_reach_the_supply_and_the_record(desk):
@@ -138,3 +139,42 @@ def test_the_peaks_drawn_are_the_curves_own(open_desk, light):
     table = curve.table()
     found = peaks(table.voltage_v.tolist(), table.current_a.tolist())
     assert [v * i for v, i in found] == pytest.approx([p.power_w for p in curve.peaks], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("route", "keys", "cause"),
+    [
+        ("source", {"module": {"file": "bench.toml"}}, "unknown key file"),
+        ("source", {"module": {"curve": "bench.toml"}}, "unknown key curve"),
+        ("source", {"module": {"cec": "KC200GT", "matrix": "bench.toml"}}, "unknown key matrix"),
+        ("source", {"module": {"cec": "no such"}}, "not in the CEC list"),
+        ("source", {"module": {"cec": "KC200GT"}, "array": {"series": 3}}, "limits.voltage_v"),
+        ("source", {"module": "KC200GT"}, "give module"),
+        ("profile", {"profile": {"weather": {"file": "bench.toml"}}}, "reads no file"),
+        ("profile", {"toml": "[profile.weather]\nfile = 'bench.toml'"}, "reads no file"),
+        ("profile", {"toml": "duration_s = 1,5"}, "not valid TOML"),
+        ("profile", {"profile": {"irradiance_w_m2": 500}}, "duration_s"),
+        ("profile", {"profile": {"duration_s": 1, "cell_temp_c": -30}}, "limits.voltage_v"),
+        ("conditions", {"shade": 0.5, "substring": 4}, "substring must be from 1 to 3"),
+    ],
+)
+def test_a_new_source_or_profile_is_checked_and_names_no_file(desk, route, keys, cause):
+    before = desk.client.wait_for()
+    assert desk.client.post(route, keys, Authorization="Bearer wrong")[0] == 401
+    status, reply = desk.client.post(route, keys)
+    assert status == 400 and cause in reply["error"]
+    assert all(desk.client.wait_for()[key] == before[key] for key in ("voc_v", "duration_s"))
+
+
+def test_a_profile_that_the_new_source_would_take_past_the_limits_is_dropped():
+    profile = {"segments": [{"irradiance_w_m2": 1200, "ramp_s": 60}]}
+    with served() as supply, panel("panel", write_live_bench(supply, profile=profile)) as client:
+        module = {"voc_v": 30, "isc_a": 8, "vmp_v": 24, "imp_a": 7}
+        assert client.do("source", module=module)["duration_s"] == 60
+        assert client.do("source", module=module | {"isc_a": 9})["duration_s"] == 0
+        client.do("on")
+        assert client.post("play")[0] == 409
+        assert client.finish(interrupt=True)[0] == 0
+    assert (
+        "changed to Voc 30 V, Isc 9 A" in next(Path().glob("pvemu-runs/*/report.html")).read_text()
+    )

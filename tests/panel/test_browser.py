@@ -2,15 +2,21 @@
 
 import re
 import signal
+from pathlib import Path
+from types import SimpleNamespace
 from urllib.parse import urlsplit
+from urllib.request import urlopen
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+import pvemu
+from pvemu_sim.devices.loads import Open, Resistor
 from pvemu_sim.supplies.faults import Fault
 from support import program
 from support.benches import is_on, served, wait_until
-from support.panels import panel, true_output, write_live_bench
+from support.inverters import MICRO, write_inverter_suite
+from support.panels import panel, read_events, true_output, write_live_bench
 
 expect.set_options(timeout=30_000)
 NUMBER = re.compile(r"\d")
@@ -82,6 +88,7 @@ def test_no_reading_is_shown_without_a_live_controller(page, desk):
     page.goto(desk.client.url.partition("#")[0])
     expect(page.locator("#alarm")).to_contain_text("View only")
     expect(page.locator("#on")).to_be_disabled()
+    expect(page.locator("#off")).to_be_disabled()
     page.goto(desk.client.url)
     expect(page.locator("#on")).to_be_enabled()
     page.context.set_offline(True)
@@ -115,6 +122,9 @@ def test_two_inputs_one_of_which_is_not_valid_and_then_trips(page):
             state = client.wait_for(lambda state: state["inputs"]["west"]["cell_temp_c"] == 30)
             assert state["inputs"]["east"]["cell_temp_c"] == 25
             expect(page.locator("#alarm")).to_contain_text("Emulation not valid: west")
+            cells = page.locator("#inputs td:nth-child(4)").all_inner_texts()
+            east_w, west_w, total_w = (float(text.removesuffix(" W")) for text in cells)
+            assert total_w == pytest.approx(east_w + west_w, abs=0.2)
 
             with west.paused() as device:
                 device.inject(Fault(kind="trip"))
@@ -123,3 +133,121 @@ def test_two_inputs_one_of_which_is_not_valid_and_then_trips(page):
             expect(page.locator("#alarm")).to_contain_text(re.compile("Bench fault.*confirmed off"))
             expect(page.locator("#voltage")).not_to_have_text(NUMBER)
             assert not is_on(east) and not is_on(west)
+
+
+def true_point_is_on(desk, curve):
+    voltage_v, current_a = true_output(desk.supply)
+    return abs(curve.current(voltage_v) - current_a) < 0.05 and current_a > 0.1
+
+
+@pytest.fixture
+def own_desk():
+    """One module, in a session whose source a test may change."""
+    with served(Resistor(resistance_ohm=4), max_voltage_v=100) as supply:
+        bench = write_live_bench(supply, limits={"voltage_v": 70, "current_a": 10})
+        with panel("panel", bench) as client:
+            yield SimpleNamespace(client=client, supply=supply)
+
+
+def test_four_numbers_and_a_listed_module(page, own_desk):
+    desk, numbers = own_desk, {"voc_v": 40, "isc_a": 9, "vmp_v": 33, "imp_a": 8.4}
+    page.goto(desk.client.url)
+    page.click("#on")
+    page.click("#open-source")
+    for key, value in (numbers | {"voc_v": 71, "vmp_v": 60}).items():
+        page.fill(f"[name={key}]", str(value))
+    page.get_by_role("button", name="Use these numbers").click()
+    expect(page.locator("#refusal")).to_contain_text("is above limits.voltage_v")
+    expect(page.locator("#module")).to_have_text("Kyocera KC200GT")
+    page.fill("[name=voc_v]", "40")
+    page.fill("[name=vmp_v]", "33")
+    page.get_by_role("button", name="Use these numbers").click()
+    wait_until(lambda: true_point_is_on(desk, pvemu.fit(pvemu.Datasheet(**numbers)).curve()))
+    expect(page.locator("#voc")).to_have_text("Vmp 33.0 V, Voc 40.0 V")
+    expect(page.locator("#isc")).to_have_text("Imp 8.40 A, Isc 9.00 A")
+    expect(page.locator("#energy")).to_have_text(re.compile("[1-9]"))
+
+    page.click("#open-source")
+    page.fill("[name=cec]", "kyocera kc130gt")
+    expect(page.locator("#module-names option")).to_have_attribute("value", "Kyocera Solar KC130GT")
+    page.fill("[name=series]", "4")
+    page.get_by_role("button", name="Use this module").click()
+    expect(page.locator("#refusal")).to_contain_text("is above limits.voltage_v")
+    page.fill("[name=series]", "2")
+    page.get_by_role("button", name="Use this module").click()
+    array = pvemu.Array(pvemu.fit(pvemu.read_datasheet("cec:KC130GT")), 2)
+    wait_until(lambda: true_point_is_on(desk, array.curve()))
+
+    with page.expect_popup() as opened:
+        page.click("#report")
+    expect(opened.value.locator("body")).to_contain_text("still going on", timeout=120_000)
+    opened.value.close()
+    page.keyboard.press("Escape")
+    wait_until(lambda: not is_on(desk.supply))
+    events = read_events(desk.client.wait_for()["run_dir"])
+    assert [each["event"] for each in events][:3] == ["on", "source", "source"]
+    assert events[1]["module"] == numbers
+
+
+def test_a_profile_from_a_file_and_shade_on_one_substring(page, own_desk, kc200gt):
+    desk = own_desk
+    page.goto(desk.client.url)
+    page.click("#on")
+    page.get_by_label("String 1, module 1, substring 2").click()
+    shaded = pvemu.Array(kc200gt).curve([[[1000, 300, 1000]]])
+    wait_until(lambda: true_point_is_on(desk, shaded))
+
+    page.click("#open-profile")
+    for light, is_refused in ((1300, True), (500, False)):
+        Path(f"{light}.toml").write_text(f"[profile]\nirradiance_w_m2 = {light}\nduration_s = 600")
+        page.set_input_files("#profile-file", f"{light}.toml")
+        expect(page.locator("textarea")).to_have_value(re.compile(str(light)))
+        page.get_by_role("button", name="Load and preview").click()
+        if is_refused:
+            expect(page.locator("#refusal")).to_contain_text("is above limits.current_a")
+    expect(page.locator("#position")).to_have_text("0:00 of 10:00")
+    page.locator("#outline .u-over").hover()
+    expect(page.locator("#outline-cursor")).to_contain_text("500 W/m²")
+    assert true_point_is_on(desk, shaded)
+    page.click("#play")
+    wait_until(lambda: true_point_is_on(desk, kc200gt.curve(500)))
+
+    page.select_option("#span", "10")
+    box = page.locator("#history .u-over").bounding_box()
+    page.mouse.move(box["x"] + box["width"] - 3, box["y"] + 10)
+    expect(page.locator("#history-cursor")).to_have_text(
+        re.compile(r"W taken, .* W available, .* V$")
+    )
+
+
+def test_terminals_above_60_v_are_shown_with_the_output_on_and_off(page):
+    load = Open(input_capacitance_f=0.05)
+    with served(load, max_voltage_v=100) as supply:
+        tables = {"array": {"series": 2}, "limits": {"voltage_v": 70, "current_a": 9}}
+        with panel("panel", write_live_bench(supply, **tables)) as client:
+            page.goto(client.url)
+            expect(page.locator("#voltage")).to_have_text(NUMBER)
+            expect(page.locator("#live")).to_be_hidden()
+            page.click("#on")
+            expect(page.locator("#voltage")).to_contain_text("65.")
+            expect(page.locator("#live")).to_be_visible()
+            page.click("#off")
+            expect(page.locator("#alarm")).to_contain_text("do not touch")
+            expect(page.locator("#live")).to_be_visible()
+
+
+def test_a_watched_suite_shows_its_cases_levels_and_device(page):
+    quick = {"settle_s": 0.1, "profile": {"duration_s": 0.2}}
+    static = {"kind": "en50530-static", "pmp_w": 200, "vmp_v": 32, "levels": [0.5, 1]}
+    device, load = {"protocol": "sunspec", "resource": "virtual"}, MICRO | {"start_delay_s": 0}
+    cases = quick, static | {"settle_s": 2, "measure_s": 1}, {"profile": {"duration_s": 600}}
+    with panel("test", write_inverter_suite(*cases, load=load, device=device)) as client:
+        page.goto(client.url)
+        rows = page.locator("#cases")
+        expect(rows).to_contain_text(re.compile(r"32 V at 50 % power\s*9\d\.\d+ %"))
+        expect(rows.locator("tr").nth(1)).to_have_text(re.compile(r"case 2\s*measured\s*9\d"))
+        expect(page.locator("#details")).to_contain_text("The device says: t")
+        with urlopen(client.url.partition("#")[0] + "report") as report:
+            assert b"case 2" in report.read()
+        page.keyboard.press("Escape")
+        assert client.finish()[0] == 130

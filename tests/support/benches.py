@@ -145,3 +145,8 @@ def write_two_input_bench(first, second, **tables):
         for name, server in (("a", first), ("b", second))
     ]
     return write_bench(first.resource, inputs=inputs, **tables)
+
+
+def help_examples(command):
+    text = pvemu(command, "--help").stdout.partition("Example: ")[2].partition("\n\n")[0]
+    return [line.strip() for line in text.splitlines()]

@@ -27,7 +27,7 @@ class InverterTracker:
             return self._scan_v
         if self._scan_v:
             self._best = max(self._best, (voltage_v * current_a, voltage_v))
-            self._scan_v *= 1 - _SCAN_STEP
+            self._scan_v = (1 - _SCAN_STEP) * min(self._scan_v, voltage_v)  # which skips past Voc
             if self._scan_v > max(low_v, self._scan_end_v):
                 return self._scan_v
             self._scan_v = 0.0

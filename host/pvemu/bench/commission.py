@@ -162,7 +162,8 @@ def _energise(
                 steps = [
                     now._replace(irradiance_w_m2=share * now.irradiance_w_m2) for now in starts
                 ]
-                controller.play(steady(bench, steps, _TRIAL_TICKS / controller.rate_hz))
+                offers = zip((each.array for each in bench.inputs), steps, strict=True)
+                controller.play(steady(offers, _TRIAL_TICKS / controller.rate_hz))
             responses = [_response_figures(controller, each) for each in controller.channels]
         runs = (StoredRun(each.record.directory) for each in controller.channels)
         return [_trial_figures(run) | found for run, found in zip(runs, responses, strict=True)]

@@ -1,7 +1,7 @@
 """Steps to new conditions, as a program or the panel asks for them."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from pvemu.errors import InputError, suggestion
 from pvemu.model.array import Array, spread
 from pvemu.model.core import as_floats
 from pvemu.model.physics import MAX_IRRADIANCE_W_M2, MAX_TEMP_C, MIN_TEMP_C
-from pvemu.scenario.profile import Conditions, constant
+from pvemu.scenario.profile import Conditions, Offer, constant
 from pvemu.scenario.shade import Shade
 from pvemu.scenario.timeline import Timeline
 from pvemu.schema import checked
@@ -26,9 +26,8 @@ def chosen_inputs(bench: Bench, name: object) -> list[int]:
     return [index for index, each in enumerate(names) if name in (None, each)]
 
 
-def steady(bench: Bench, conditions: Sequence[Conditions], duration_s: float) -> list[Timeline]:
-    pairs = zip(bench.inputs, conditions, strict=True)
-    return [Timeline(each.array, constant(now, duration_s)) for each, now in pairs]
+def steady(offers: Iterable[Offer], duration_s: float) -> list[Timeline]:
+    return [Timeline(array, constant(conditions, duration_s)) for array, conditions in offers]
 
 
 def changed(array: Array, now: Conditions, light: Any, heat: Any, shade: Any) -> Conditions:

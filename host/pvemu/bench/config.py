@@ -101,7 +101,7 @@ class _SharedSettings(Schema):
     inputs: Annotated[tuple[dict[str, Any], ...], Field(max_length=_MOST_INPUTS)] = ()
 
 
-def _is_virtual(resource: str) -> bool:
+def is_virtual_resource(resource: str) -> bool:
     return resource.strip().lower().partition(":")[0] in (VIRTUAL, IDEAL)
 
 
@@ -120,12 +120,12 @@ class Input:
     @property
     def is_virtual(self) -> bool:
         """On a virtual supply, or on the ideal source."""
-        return _is_virtual(self.resource)
+        return is_virtual_resource(self.resource)
 
     @property
     def is_rehearsed(self) -> bool:
         """The file names a real supply, and a virtual one has taken its place."""
-        return self.is_virtual and not _is_virtual(self.settings.supply.resource or VIRTUAL)
+        return self.is_virtual and not is_virtual_resource(self.settings.supply.resource or VIRTUAL)
 
     @property
     def address(self) -> Address:
@@ -147,8 +147,10 @@ class Input:
         with located("dark_module.file"):
             return read_calibration(self.dark_module_path)
 
-    def timeline(self, profile: ProfileSettings | None = None) -> Timeline:
-        """Of its own profile, unless another is given."""
+    def timeline(
+        self, profile: ProfileSettings | None = None, array: Array | None = None
+    ) -> Timeline:
+        """Of its own profile and array, unless others are given."""
 
         def read(settings: WeatherSettings) -> Weather:
             from pvemu.files.weather.reader import read_weather
@@ -161,7 +163,7 @@ class Input:
                 update={"cell_temp_c": STC_TEMP_C}
             )  # and not the weather's
         with located("profile"):
-            return Timeline(self.array, build_profile(profile, self.array, read))
+            return Timeline(array := array or self.array, build_profile(profile, array, read))
 
     def resolved(self, loop: LoopSettings) -> dict[str, Any]:
         """The keys of a bench file for this input alone, with every default filled in."""
@@ -252,6 +254,8 @@ def parse_bench(
     with located(path):
         if "isc_a" in keys and "module" not in keys:
             raise InputError("is a datasheet; a bench file names one under [module]")
+        if "cases" in keys:
+            raise InputError(f"is a suite, and not a bench file. Run it with: pvemu test {path}")
         refuse_unknown_keys(keys, InputSettings.model_fields | _SharedSettings.model_fields)
         common = {key: keys[key] for key in keys if key in InputSettings.model_fields}
         shared = _SharedSettings.parse({key: keys[key] for key in keys if key not in common})
@@ -335,7 +339,7 @@ def _input(name: str, keys: dict[str, Any], folder: Path, resource: str | None) 
             "a real supply needs [limits] with voltage_v and current_a: the most that the "
             "device under test may be given"
         )
-    if settings.device and settings.device.has_virtual_port and not _is_virtual(resource):
+    if settings.device and settings.device.has_virtual_port and not is_virtual_resource(resource):
         raise InputError("device.resource: a real device has no virtual port")
     with located("module"):
         module = fit(description_from(settings.module, folder))

@@ -64,6 +64,14 @@ class Controller(ABC):
         """The time played, and the first channel's latest sample. Another thread may ask."""
         return self.played_s(), self.channels[0].latest if self.is_on() else None
 
+    def latest_readings(self) -> list[tuple[float, float]]:
+        """Each channel's voltage and current. Before its first sample, it is at open circuit."""
+        if not self.is_on():
+            with self._closing_on_failure():
+                return self.read_while_off()
+        samples = ((channel.latest, channel.frame) for channel in self.channels)
+        return [(s.voltage_v, s.current_a) if s else (frame.voc_v, 0.0) for s, frame in samples]
+
     def admit(self, timelines: Sequence[Timeline]) -> None:
         """Raise an InputError if they are past the limits or the supplies' ratings."""
         for channel, timeline in zip(self.channels, timelines, strict=True):

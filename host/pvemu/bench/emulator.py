@@ -1,44 +1,62 @@
 """The Python face of a bench."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from types import TracebackType
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 from numpy.typing import ArrayLike
 
 from pvemu.bench.conditions import changed, chosen_inputs, steady
-from pvemu.bench.config import Bench, read_bench
+from pvemu.bench.config import Bench, parse_bench, read_bench
 from pvemu.bench.controller import Observer
 from pvemu.bench.opening import open_controller
 from pvemu.bench.virtual.own_tracker import TrackerSource, rooted
-from pvemu.errors import InputError
+from pvemu.errors import InputError, located
+from pvemu.files.objects import table_of
+from pvemu.model.array import Array
 from pvemu.model.curve import Curve
+from pvemu.model.fixed_array import FixedArray
+from pvemu.model.module import Module
+from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C
 from pvemu.results.metrics import Result
-from pvemu.scenario.profile import Conditions, curve_under
-from pvemu.scenario.settings import MAX_DURATION_S
+from pvemu.scenario.profile import Conditions, Offer, curve_under
+from pvemu.scenario.settings import MAX_DURATION_S, ProfileSettings
 from pvemu.scenario.timeline import Timeline
 from pvemu.schema import checked
 
+_NO_FILE = Path("bench")  # as messages name a bench that is made of objects
+
+
+class Reading(NamedTuple):
+    voltage_v: float
+    current_a: float
+    power_w: float
+
 
 def open_bench(
-    path: str | PathLike[str],
+    path: str | PathLike[str] | Mapping[str, Any] | Module | Array,
     *,
     resource: str | None = None,
     out: str | PathLike[str] | None = None,
     transcript: str | PathLike[str] | None = None,
     tracker: TrackerSource | None = None,
 ) -> "Emulator":
-    """Connect to a bench file's supply, with the output off. Use the result in a `with` block.
+    """Connect to a bench's supply, with the output off. Use the result in a `with` block.
 
-    `resource` replaces the file's, `out` names the run directory, and `transcript` a file to which
+    The bench is a file, the tables of such a file as a dict, or just a module or an array.
+    `resource` replaces its own, `out` names the run directory, and `transcript` a file to which
     all traffic is added. `tracker` goes into the virtual converter.
     """
-    paths = (Path(each) if each else None for each in (out, transcript))
-    return Emulator(
-        read_bench(Path(path), resource, tracker and rooted(tracker, Path.cwd())), *paths
-    )
+    tracker = tracker and rooted(tracker, Path.cwd())
+    if isinstance(path, str | PathLike):
+        bench = read_bench(Path(path), resource, tracker)
+    else:
+        given = {"module": path} if isinstance(path, Module | Array) else path
+        keys = table_of("a bench that is no file, module or array", given)
+        bench = parse_bench(keys, _NO_FILE, resource, tracker)
+    return Emulator(bench, *(Path(each) if each else None for each in (out, transcript)))
 
 
 def require_duration(bench: Bench, timelines: list[Timeline]) -> None:
@@ -78,7 +96,9 @@ class Emulator:
     @property
     def curve(self) -> Curve:
         """The curve for the present conditions; with several inputs, the first's."""
-        return curve_under(self._bench.inputs[0].array, self._conditions()[0])
+        array, conditions = self._present()[0]
+        offered = self._controller.channels[0].offered_curve(conditions.irradiance_w_m2)
+        return offered or curve_under(array, conditions)
 
     def set_conditions(
         self,
@@ -95,21 +115,59 @@ class Emulator:
         nothing changes.
         """
         self._controller.check_usable()
-        wanted = self._conditions()
+        wanted = self._present()
         for index in chosen_inputs(self._bench, input):
-            array = self._bench.inputs[index].array
-            wanted[index] = changed(array, wanted[index], irradiance_w_m2, cell_temp_c, shade)
-        self._controller.hold(steady(self._bench, wanted, 0.0))
+            array, now = self._bench.inputs[index].array, wanted[index][1]
+            wanted[index] = array, changed(array, now, irradiance_w_m2, cell_temp_c, shade)
+        self._controller.hold(steady(wanted, 0.0))
+
+    def set_curve(self, curve: Curve, *, input: str | None = None) -> None:
+        """Step all inputs, or the one named, to any curve. It is refused if past the limits.
+
+        `set_conditions` and `run` go back to the bench's own module.
+        """
+        self._controller.check_usable()
+        wanted, array, chosen = (
+            self._present(),
+            FixedArray(curve),
+            chosen_inputs(self._bench, input),
+        )
+        for index in chosen:
+            wanted[index] = array, Conditions(STC_IRRADIANCE_W_M2, STC_TEMP_C)
+        self._controller.hold(steady(wanted, 0.0))
+        for index in chosen:
+            self._controller.channels[index].record.note_source(array)
+
+    def measure(self, input: str | None = None) -> Reading:
+        """The latest reading of the first input, or of the one named. It switches nothing on."""
+        self._controller.check_usable()
+        index = chosen_inputs(self._bench, input)[0]
+        voltage_v, current_a = self._controller.latest_readings()[index]
+        return Reading(voltage_v, current_a, voltage_v * current_a)
 
     def hold(self, duration_s: float) -> Result:
-        """Keep the present conditions for a time, and say how the load did."""
+        """Keep the present curve for a time, and say how the load did."""
         duration_s = checked("duration_s", duration_s, 1e-6, MAX_DURATION_S)
-        return self._controller.play(steady(self._bench, self._conditions(), duration_s))
+        return self._controller.play(steady(self._present(), duration_s))
 
-    def run(self) -> Result:
-        """Play the bench file's profile. Its last conditions then stay."""
-        require_duration(self._bench, self._timelines)
-        return self._controller.play(self._timelines)
+    def run(self, profile: Mapping[str, Any] | None = None, *, input: str | None = None) -> Result:
+        """Play the bench's profile, or one with the keys of [profile]. Its last conditions stay.
+
+        With `input`, the other inputs keep their present curves.
+        """
+        self._controller.check_usable()
+        chosen, timelines = chosen_inputs(self._bench, input), steady(self._present(), 0.0)
+        with located("profile"):
+            settings = None if profile is None else ProfileSettings.parse(table_of("it", profile))
+        for index in chosen:
+            source = self._bench.inputs[index]
+            timelines[index] = source.timeline(settings) if settings else self._timelines[index]
+        require_duration(self._bench, timelines)
+        self._controller.admit(timelines)
+        keys = settings.model_dump(mode="json", exclude_defaults=True) if settings else {}
+        for index in chosen:
+            self._controller.channels[index].record.note_profile(keys)
+        return self._controller.play(timelines)
 
     def switch_on(self) -> None:
         """Start holding the curve without scoring, for instance while a device starts up."""
@@ -136,5 +194,15 @@ class Emulator:
     ) -> None:
         self._controller.close(failure)
 
-    def _conditions(self) -> list[Conditions]:
-        return [channel.frame.conditions for channel in self._controller.channels]
+    def __repr__(self) -> str:
+        controller = self._controller
+        state = (
+            "closed" if controller.closed else "output on" if controller.is_on() else "output off"
+        )
+        return (
+            f"<Emulator of {self._bench.inputs[0].array.module.name!r} on {self.identity}, {state}>"
+        )
+
+    def _present(self) -> list[Offer]:
+        channels = self._controller.channels
+        return [(each.frame.array or each.input.array, each.frame.conditions) for each in channels]

@@ -4,23 +4,25 @@ from collections import Counter
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from pvemu import __version__
 from pvemu.bench.config import Bench, Input, LoopSettings
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.control.sample import Sample
 from pvemu.errors import PvemuError
+from pvemu.model.array import Array
 from pvemu.results.curves import OfferedCurve, choose_curves
 from pvemu.results.demands import Demands
 from pvemu.results.device import DeviceLog
 from pvemu.results.metrics import Result, Tally, stored_result
 from pvemu.results.record import Recorder
-from pvemu.results.stored import Instrument
+from pvemu.results.stored import Instrument, StoredCurve
 from pvemu.results.values import Ranges, ValueLog, merged_ranges
-from pvemu.scenario.profile import Conditions
-from pvemu.scenario.timeline import Timeline
+from pvemu.scenario.profile import Offer
+from pvemu.scenario.timeline import Frame, Timeline
 
-_MOST_CONDITIONS = 100
+_MOST_CONDITIONS, _MOST_NOTES = 100, 20
 
 
 def ending(failure: BaseException | None) -> tuple[str, str]:
@@ -48,7 +50,7 @@ class RunRecord:
     ) -> None:
         self.directory, self.demands, self._array = directory, demands, source.array
         self._total, self._current = Tally(demands), Tally(demands)
-        self._held_ms: Counter[Conditions] = Counter()
+        self._held_ms: Counter[Offer] = Counter()
         self._notes: dict[str, None] = {}
         self._curves_due = self._output_off = False
         self._holds: list[dict[str, object]] = []
@@ -97,6 +99,7 @@ class RunRecord:
         self._identity: dict[str, str] = {}
         self._store_identity()
         self._label = ""
+        self._profile: dict[str, Any] = {}
         self._setting: float | None = None
         self.concluded = Tally(demands)  # the samples that were concluded last
 
@@ -118,13 +121,26 @@ class RunRecord:
 
     def announce(self, timeline: Timeline) -> None:
         """Store the curves beforehand, so that even a killed run has a report."""
-        self._held_ms.update(timeline.profile.typical())
+        typical = timeline.profile.typical().items()
+        self._held_ms.update({(timeline.array, each): time_ms for each, time_ms in typical})
         self._notes.update(dict.fromkeys(timeline.profile.notes))
         self._store_curves()
 
-    def note_held(self, conditions: Conditions, held_s: float) -> None:
+    def note_source(self, array: Array) -> None:
+        """For one that takes the place of the bench's own."""
+        if len(self._notes) < _MOST_NOTES:
+            wiring = f", {array.series} in series × {array.parallel}" * (
+                array.series * array.parallel > 1
+            )
+            self._notes[f"the source was changed to {array.module.name}{wiring}"] = None
+
+    def note_profile(self, keys: dict[str, Any]) -> None:
+        """That of the next hold, where it is not the bench's own."""
+        self._profile = keys
+
+    def note_held(self, frame: Frame, held_s: float) -> None:
         """For conditions that nobody knew beforehand. It is cheap enough for the loop."""
-        self._held_ms[conditions] += round(1000 * held_s)
+        self._held_ms[frame.array or self._array, frame.conditions] += round(1000 * held_s)
         self._curves_due = True
         if len(self._held_ms) > 2 * _MOST_CONDITIONS:
             self._forget_brief_conditions()
@@ -134,8 +150,7 @@ class RunRecord:
 
     def _store_curves(self) -> None:
         self._forget_brief_conditions()
-        chosen = choose_curves(self._array, self._held_ms, self.offered_curve)
-        curves = [curve.model_dump() for curve in chosen]
+        curves = [curve.model_dump() for curve in self.curves_so_far()]
         self._recorder.update(curves=curves, scenario_notes=list(self._notes))
 
     def conclude(self) -> Result:
@@ -144,6 +159,7 @@ class RunRecord:
         self._store_identity()
         result = self._current.result(self.directory)
         result = replace(result, instrument=self._instrument, device=self.device.conclude())
+        result = replace(result, hold=len(self._holds) + 1)
         self.concluded = self._current
         ranges = self._telemetry.take_ranges() if self._telemetry else {}
         if result.samples:
@@ -151,13 +167,23 @@ class RunRecord:
                 replace(result, values=ranges),
                 merged_ranges([self._ranges, ranges]),
             )
-            self._holds.append(
-                stored_result(result) | ({"label": self._label} if self._label else {})
-            )
+            about = {"label": self._label, "profile": self._profile}
+            self._holds.append(stored_result(result) | {k: v for k, v in about.items() if v})
+            self._profile = {}
             self.label(self._label, self._setting)
         self._total.absorb(self._current)
         self._current = Tally(self.demands)
         return result
+
+    def result_so_far(self) -> Result:
+        """Another thread may ask."""
+        total = Tally(self.demands)
+        total.absorb(self._total)
+        total.absorb(self._current)
+        return replace(total.result(self.directory), instrument=self._instrument)
+
+    def curves_so_far(self) -> list[StoredCurve]:
+        return choose_curves(self._array, self._held_ms.copy(), self.offered_curve)
 
     def total_result(self, failure: BaseException | None) -> Result:
         """Of the whole run. It needs no disk."""

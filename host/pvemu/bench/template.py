@@ -1,4 +1,4 @@
-"""A first bench file, with comments, for `pvemu init`."""
+"""A first bench file and a first suite, with comments, for `pvemu init`."""
 
 import math
 import os
@@ -7,12 +7,16 @@ from typing import Any
 
 import tomli_w
 
-from pvemu.bench.config import DEFAULT_BENCH
+from pvemu.bench.config import DEFAULT_BENCH, Input
+from pvemu.bench.held_curve import fitting_virtual_supply, rounded
+from pvemu.bench.virtual.settings import IDEAL
 from pvemu.files.toml import read_toml
+from pvemu.instruments.dialect import ChannelRating
 from pvemu.model.array import Array
 
-_HEADROOM = 1.1  # over the curve at 25 °C; enough for Voc down to about 5 °C
-_GENERIC_V, _GENERIC_A = 70, 18  # what the default virtual supply gives, with room for its trip
+_VOLTAGE_ROOM = 1.1  # over the curve at 25 °C; enough for Voc down to about 5 °C
+_CURRENT_ROOM = 1.25  # enough for 1200 W/m²
+_QUICK_TRACKER_HZ, _SLOW_TRACKER_HZ = 10, 1  # every supply serves the second
 
 _TEXT = """\
 # A pvemu bench. `pvemu check` tries it with the output off, and `pvemu run` plays it.
@@ -43,8 +47,26 @@ duration_s = 10
 
 # Used only while the resource is "virtual" or "ideal".
 [virtual]
-{model}load = {{ kind = "resistor", resistance_ohm = {load_ohm:.4g} }}
-# load = {{ kind = "converter", tracker_rate_hz = 1 }}
+{model}load = {{ kind = "converter", tracker_rate_hz = {rate_hz} }}
+# load = {{ kind = "resistor", resistance_ohm = {load_ohm:.4g} }}
+"""
+_SUITE_TEXT = """\
+# A pvemu suite. `pvemu test` runs it, and gives a verdict.
+format_version = 1
+name = "First checks"
+{bench}
+
+[[cases]]
+name = "Full sun"
+settle_s = {settle_s}  # time for the device to start, and to find the peak
+profile = {{ irradiance_w_m2 = 1000, cell_temp_c = 25, duration_s = {duration_s} }}
+expect = {{ min_mppt_efficiency = 0.98 }}
+
+[[cases]]
+name = "Hot and hazy"
+settle_s = {settle_s}
+profile = {{ irradiance_w_m2 = 700, cell_temp_c = 55, duration_s = {duration_s} }}
+expect = {{ min_mppt_efficiency = 0.98 }}
 """
 
 
@@ -73,16 +95,50 @@ def _module_lines(source: str | None, folder: Path) -> str:
     return _line("file", _reference(source, folder)) + "\n"
 
 
-def _rounded_up(value: float) -> float:
-    step = 10.0 ** (math.floor(math.log10(value)) - 2)
-    return math.ceil(value / step) * step
+def _tracker_rate_hz(driver: str) -> int:
+    return _QUICK_TRACKER_HZ if driver in ("auto", "generic") else _SLOW_TRACKER_HZ
+
+
+def suite_text(bench: Path, driver: str, folder: Path) -> str:
+    period_s = 1 / _tracker_rate_hz(driver)
+    line = _line("bench", _reference(str(bench), folder))
+    return _SUITE_TEXT.format(
+        bench=line, settle_s=max(3, round(10 * period_s)), duration_s=max(3, round(20 * period_s))
+    )
+
+
+def misfit(source: Input) -> str | None:
+    """What to tell, if no model that the driver lists can give the curve."""
+    curve, dialect, number = source.array.curve(), source.dialect, source.settings.supply.channel
+    ratings = [
+        rating
+        for model in (dialect.models if dialect else ())
+        for rating in model.channels[number - 1 : number]
+    ]
+    if source.is_virtual and source.resource != IDEAL and not ratings:
+        spec = source.settings.virtual.supply
+        ratings = [ChannelRating(voltage_v=spec.max_voltage_v, current_a=spec.max_current_a)]
+    if not ratings or any(
+        curve.voc_v <= each.voltage_v
+        and curve.isc_a <= each.current_a
+        and curve.pmp_w <= (each.power_w or math.inf)
+        for each in ratings
+    ):
+        return None
+    best = max(ratings, key=lambda r: min(r.voltage_v / curve.voc_v, r.current_a / curve.isc_a))
+    power = f" and {best.power_w:g} W" if best.power_w else ""
+    return (
+        f"the curve needs {curve.voc_v:.4g} V, {curve.isc_a:.4g} A and {curve.pmp_w:.4g} W, but "
+        f"channel {number} of this supply gives at best {best.voltage_v:g} V, {best.current_a:g} A"
+        f"{power}. Choose a smaller module, less irradiance or another supply"
+    )
 
 
 def template_text(
     source: str | None, array: Array, driver: str, resource: str, channel: int, folder: Path
 ) -> str:
     curve = array.curve()
-    large = driver in ("auto", "generic") and (curve.voc_v > _GENERIC_V or curve.isc_a > _GENERIC_A)
+    model = fitting_virtual_supply(curve, driver).get("model")
     return _TEXT.format(
         module=_module_lines(source, folder),
         series=array.series,
@@ -90,8 +146,9 @@ def template_text(
         driver=_line("driver", _reference(driver, folder) if Path(driver).suffix else driver),
         resource=_line("resource", resource),
         channel=channel,
-        limit_v=_rounded_up(_HEADROOM * curve.voc_v),
-        limit_a=_rounded_up(_HEADROOM * curve.isc_a),
-        model='supply = { model = "high-voltage" }\n' if large else "",
+        limit_v=rounded(_VOLTAGE_ROOM * curve.voc_v, up=True),
+        limit_a=rounded(_CURRENT_ROOM * curve.isc_a, up=True),
+        model=f'supply = {{ model = "{model}" }}\n' if model else "",
+        rate_hz=_tracker_rate_hz(driver),
         load_ohm=curve.vmp_v / curve.imp_a,
     )

@@ -78,7 +78,7 @@ def run(
     """Play a bench file's profile on its supply.
 
     \b
-    Example: pvemu run bench.toml --resource TCPIP::192.168.1.20::5025::SOCKET
+    Example: pvemu run hil_configs/virtual-converter.toml --resource ideal
     """
     from pvemu.bench.config import read_bench
     from pvemu.bench.virtual.own_tracker import rooted
@@ -135,7 +135,8 @@ def report(run_dir: Path, as_json: bool) -> None:
     """Rebuild a run's or a suite's report.html, even if the run was cut short.
 
     \b
-    Example: pvemu report pvemu-runs/2026-03-02_14-05-09
+    Example: pvemu demo --simulated-time --out my-run
+             pvemu report my-run
     """
     from pvemu.reports import suite_report
     from pvemu.reports.run_report import write_report

@@ -23,7 +23,9 @@ def diff(a: Path, b: Path, tolerance: float | None, out: Path | None, as_json: b
     """Compare two stored runs or suites, and write a report. A is the older one.
 
     \b
-    Example: pvemu diff pvemu-runs/firmware-1.2 pvemu-runs/firmware-1.3
+    Example: pvemu test hil_configs/quick-suite.toml --out old
+             pvemu test hil_configs/quick-suite.toml --out new --resource ideal
+             pvemu diff old new
     """
     from pvemu.reports.difference_report import write_difference
     from pvemu.results.comparison import WORSE, checked_tolerance

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from threading import Event
 
 from pvemu.bench.config import Bench
 from pvemu.bench.controller import Controller, Observer
@@ -16,14 +17,17 @@ from pvemu.safety.signals import signals
 class Terminal(OffNotice):
     controller: Controller | None = None
 
-    def __init__(self) -> None:
+    def __init__(self, off_button: Event | None) -> None:
         super().__init__(say_off)
+        self.off_button = off_button
 
     def attach(self, controller: Controller) -> None:
         self.controller = controller
         for channel in controller.channels:
             place = "" if controller.bench.is_ideal else f" ({channel.resource})"
             note(f"Emulating {channel.input.array.module.name} on {channel.identity}{place}")
+            if channel.device:
+                note(f"The virtual load is: {channel.device.describe()}")
         note(f"Recording into {controller.run_dir}, at {controller.rate_hz:g} Hz")
 
     def summarise(self, as_json: bool) -> None:
@@ -33,9 +37,14 @@ class Terminal(OffNotice):
 
 @contextmanager
 def emulating(
-    bench: Bench, out: Path | None, transcript: Path | None, as_json: bool, panel: Observer | None
+    bench: Bench,
+    out: Path | None,
+    transcript: Path | None,
+    as_json: bool,
+    panel: Observer | None,
+    off_button: Event | None = None,
 ) -> Iterator[tuple[Emulator, Controller]]:
-    terminal = Terminal()
+    terminal = Terminal(off_button)
     observers = [terminal, panel] if panel else [terminal]
     with (
         signals.caught(),

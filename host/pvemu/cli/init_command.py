@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from pvemu.cli.options import fitted_module
-from pvemu.cli.output import json_option, note, show
+from pvemu.cli.output import json_option, note, show, warn
 from pvemu.errors import InputError
 
 
@@ -17,6 +17,7 @@ from pvemu.errors import InputError
 @click.option("--series", default=1, help="Modules in series.")
 @click.option("--parallel", default=1, help="Strings in parallel.")
 @click.option("-o", "--output", type=Path, default="bench.toml", show_default=True, metavar="FILE")
+@click.option("--suite", type=Path, metavar="FILE", help="Also write a first suite for it.")
 @json_option
 def init(
     module: str | None,
@@ -26,6 +27,7 @@ def init(
     series: int,
     parallel: int,
     output: Path,
+    suite: Path | None,
     as_json: bool,
 ) -> None:
     """Write a commented bench file. Without MODULE it holds a datasheet to fill in.
@@ -36,7 +38,7 @@ def init(
     import tomllib
 
     from pvemu.bench.config import parse_bench
-    from pvemu.bench.template import example_datasheet, template_text
+    from pvemu.bench.template import example_datasheet, misfit, suite_text, template_text
     from pvemu.files.text import write_text
     from pvemu.model.array import Array
     from pvemu.model.datasheet import Datasheet
@@ -44,10 +46,18 @@ def init(
 
     if output.exists():
         raise InputError(f"{output}: exists already; name another with -o")
+    if suite and (suite.exists() or suite.resolve() == output.resolve()):
+        raise InputError(f"{suite}: exists already, or is the bench; name another with --suite")
     fitted = fitted_module(module, None) if module else fit(Datasheet(**example_datasheet()))
     array = Array(fitted, series, parallel)
     text = template_text(module, array, driver, resource, channel, output.parent)
-    parse_bench(tomllib.loads(text), output)  # nothing is written that would not open
+    bench = parse_bench(tomllib.loads(text), output)  # nothing is written that would not open
     write_text(output, text)
-    show(as_json, {"file": str(output)}, [])
+    if suite:
+        write_text(suite, suite_text(output, driver, suite.parent))
+    show(as_json, {"file": str(output)} | ({"suite": str(suite)} if suite else {}), [])
+    if problem := misfit(bench.inputs[0]):
+        warn(problem)
     note(f"Wrote {output}. Put in your device's [limits], then: pvemu check {output}")
+    if suite:
+        note(f"Wrote {suite}. Run it with: pvemu test {suite}")

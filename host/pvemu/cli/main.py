@@ -15,6 +15,8 @@ from pvemu.cli import (
     calibrate_command,
     curve_commands,
     diff_command,
+    emulate_command,
+    examples_command,
     header_command,
     init_command,
     model_commands,
@@ -40,6 +42,7 @@ class _Group(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             with _printing_warnings():
+                examples_command.copy_examples_if_named(ctx.args)
                 return super().invoke(ctx)
         except BaseException as ending:
             error = unconfirmed_behind(ending) or ending  # nothing may hide that one
@@ -83,6 +86,8 @@ for _command in (
     *suite_commands.COMMANDS,
     calibrate_command.calibrate,
     diff_command.diff,
+    emulate_command.emulate,
+    examples_command.examples,
     header_command.tracker_header,
     init_command.init,
     panel_command.panel,

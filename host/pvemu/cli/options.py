@@ -79,3 +79,15 @@ def fitted_module(module: str, method: str | None, **settings: float | None) -> 
 def refuse_overwriting(output: Path, source: str | Path) -> None:
     if output.exists() and Path(source).exists() and output.samefile(source):
         raise InputError(f"{output}: is the input; name another file")
+
+
+def load_keys(text: str) -> dict[str, Any]:
+    from pvemu_sim.devices.catalog import LOADS
+
+    kind, _, value = text.lower().partition(":")
+    if not value or kind not in LOADS:
+        return {"kind": kind}
+    try:
+        return {"kind": kind, LOADS[kind][1]: float(value)}
+    except ValueError:
+        raise InputError(f"--load {text}: {value} is not a number") from None

@@ -11,20 +11,21 @@ from pvemu.cli.output import note
 from pvemu.control.sample import Sample
 
 _REFRESH_S = 0.25
-_HEADER = "    time     light    cell    voltage   current      power   available      left"
+_HEADER = "    time  irradiance   cell    voltage   current      power   available      left"
 
 
-def _row(elapsed_s: float, sample: Sample, left_s: float) -> str:
+def _row(elapsed_s: float, sample: Sample, left_s: float | None) -> str:
+    left = "" if left_s is None else f"{timedelta(seconds=round(left_s))!s:>10}"
     return (
-        f"{elapsed_s:6.1f} s {sample.irradiance_w_m2:4.0f} W/m² {sample.cell_temp_c:4.0f} °C "
+        f"{elapsed_s:6.1f} s {sample.irradiance_w_m2:6.0f} W/m² {sample.cell_temp_c:3.0f} °C "
         f"{sample.voltage_v:8.2f} V {sample.current_a:7.3f} A {sample.power_w:8.1f} W "
-        f"{sample.available_power_w:9.1f} W {timedelta(seconds=round(left_s))!s:>9}"
+        f"{sample.available_power_w:9.1f} W{left}"
     )
 
 
 @contextmanager
 def live_progress(
-    state: Callable[[], tuple[float, Sample | None]], duration_s: float
+    state: Callable[[], tuple[float, Sample | None]], duration_s: float | None
 ) -> Iterator[Callable[[str], None]]:
     """A row now and then, and on a terminal a bar under them. `state` gives the time played.
 
@@ -43,12 +44,13 @@ def live_progress(
                     watched_s = time.monotonic() - started_s
                     if sample and elapsed_s and watched_s >= next_row_s:
                         pace = watched_s / elapsed_s if watched_s > 2 or elapsed_s > 5 else 1.0
-                        write(_row(elapsed_s, sample, max(0.0, duration_s - elapsed_s) * pace))
+                        left_s = duration_s and max(0.0, duration_s - elapsed_s) * pace
+                        write(_row(elapsed_s, sample, left_s))
                         next_row_s = watched_s + max(0.9, min(60.0, watched_s / 20))
                     if sample and advance:
                         advance(elapsed_s, sample)
 
-        write(_HEADER)
+        write(_HEADER if duration_s else _HEADER.removesuffix("left").rstrip())
         thread = threading.Thread(target=watch, name="pvemu-progress", daemon=True)
         thread.start()
         try:
@@ -59,7 +61,7 @@ def live_progress(
 
 
 def _terminal(
-    stack: ExitStack, duration_s: float
+    stack: ExitStack, duration_s: float | None
 ) -> tuple[Callable[[str], None], Callable[[float, Sample], None]]:
     from rich.console import Console
     from rich.progress import Progress
@@ -71,7 +73,8 @@ def _terminal(
     task = bar.add_task("starting", total=duration_s)
 
     def advance(elapsed_s: float, sample: Sample) -> None:
-        text = f"{sample.power_w:.1f} of {sample.available_power_w:.1f} W"
+        text = f"{sample.voltage_v:.2f} V, {sample.current_a:.3f} A, {sample.power_w:.1f} W"
+        text += f" of {sample.available_power_w:.1f} W available"
         bar.update(task, completed=elapsed_s, description=text, refresh=True)
 
     return console.out, advance

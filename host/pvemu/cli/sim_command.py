@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from pvemu.cli.options import load_keys
 from pvemu.cli.output import json_option, note, show
 from pvemu.errors import BenchFault, InputError, located
 
@@ -80,7 +81,7 @@ def sim(
 
     if pty and port is not None:
         raise InputError("give --port or --pty, not both")
-    keys: dict[str, Any] = {"load": _load_keys("resistor:10")}
+    keys: dict[str, Any] = {"load": load_keys("resistor:10")}
     if bench:
         with located(bench):
             keys = read_toml(bench).get("virtual", {})
@@ -90,7 +91,7 @@ def sim(
     if left_over:
         keys["supply"] = {**keys.get("supply", {}), "left_over": left_over}
     if load:
-        keys["load"] = _load_keys(load)
+        keys["load"] = load_keys(load)
     if fault:
         keys["faults"] = [_fault_keys(text) for text in fault]
     if seed is not None:
@@ -126,18 +127,6 @@ def sim(
         while True:
             time.sleep(0.2)
             under_test.check()
-
-
-def _load_keys(text: str) -> dict[str, Any]:
-    from pvemu_sim.devices.catalog import LOADS
-
-    kind, _, value = text.lower().partition(":")
-    if not value or kind not in LOADS:
-        return {"kind": kind}
-    try:
-        return {"kind": kind, LOADS[kind][1]: float(value)}
-    except ValueError:
-        raise InputError(f"--load {text}: {value} is not a number") from None
 
 
 def _fault_keys(text: str) -> dict[str, Any]:

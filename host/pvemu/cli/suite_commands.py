@@ -71,6 +71,7 @@ def run_suite(
     """
     from pvemu.bench.virtual.own_tracker import rooted
     from pvemu.cli.progress import live_progress
+    from pvemu.panel.suite_view import SuiteView
     from pvemu.reports.junit import write_junit
     from pvemu.reports.suite_report import write_suite_report
     from pvemu.results.comparison import checked_tolerance
@@ -96,6 +97,7 @@ def run_suite(
         note(f"Recording into {runner.directory}")
         if monitor:
             monitor.follow(lambda: (runner.progress()[0], runner.case_name), runner.total_s)
+            monitor.suite_keys = SuiteView(runner).keys
 
         def summarise() -> None:
             for path in filter(None, (runner.directory / "junit.xml", junit)):

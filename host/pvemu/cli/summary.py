@@ -49,7 +49,10 @@ def show_result(result: "Result", as_json: bool) -> None:
     error = f"{percent(result.curve_error_rms)} RMS, {percent(result.curve_error_max)} at worst"
     rows = [
         ("MPPT efficiency", efficiency(result)),
-        ("Energy", f"{result.energy_wh:.4g} Wh of {result.available_energy_wh:.4g} Wh available"),
+        (
+            "Energy taken",
+            f"{result.energy_wh:.4g} Wh of {result.available_energy_wh:.4g} Wh available",
+        ),
         *(
             (
                 f"  {name}",

@@ -1,10 +1,11 @@
 """Reading a module from any of its sources, and saving a fitted one."""
 
+import warnings
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-from pvemu.errors import InputError, located
+from pvemu.errors import InputError, PvemuWarning, located
 from pvemu.files.text import write_text
 from pvemu.files.toml import read_toml
 from pvemu.model.datasheet import CurveSheet, Datasheet, Description, DiodeSheet, StandardSheet
@@ -44,6 +45,12 @@ def read_datasheet(source: str | PathLike[str]) -> Description:
     """Read a TOML description, a PAN file, a measured curve or `cec:NAME`, ready for `fit`."""
     text = fspath(source)
     keys = {"cec": text[len(_CEC) :]} if text.lower().startswith(_CEC) else {"file": text}
+    if "file" in keys and not Path(text).suffix[1:].isalpha() and not Path(text).exists():
+        from pvemu.files.cec import MODULES
+
+        if len(found := MODULES.search(text)) > 0:
+            name = text if len(found) == 1 else found[0]["Name"]
+            raise InputError(f'{text}: there is no such file. For the CEC list, write "cec:{name}"')
     gathered = _gather(keys, Path())
     with located(text):
         return _describe(gathered)
@@ -51,7 +58,7 @@ def read_datasheet(source: str | PathLike[str]) -> Description:
 
 def description_from(keys: dict[str, Any], folder: Path) -> Description:
     """From a table of keys, whose paths are relative to `folder`."""
-    return _describe(_gather(keys, folder))
+    return _describe(_gather(keys, folder, depth=1))
 
 
 def save_module(module: Module, path: str | PathLike[str]) -> None:
@@ -146,8 +153,23 @@ def _file_keys(path: Path, depth: int) -> dict[str, Any]:
         if depth >= _MOST_NESTING:
             raise InputError("names itself, directly or through other files")
         keys = read_toml(path)
-        if "module" in keys:
+        if "cases" in keys:
+            raise InputError("is a suite; give a module, or a bench file")
+        if "module" in keys and depth:
             raise InputError("is a bench file; give the datasheet that it names")
+        if "module" in keys:
+            keys = _module_of_bench(keys, path)
         keys = {"name": path.stem, **_gather(keys, path.parent, depth + 1)}
         _table(keys.get("fit", {}))
         return keys
+
+
+def _module_of_bench(bench: dict[str, Any], path: Path) -> dict[str, Any]:
+    if not isinstance(bench["module"], dict):
+        raise InputError(f"module: must be a table of keys, not {bench['module']!r:.60}")
+    array = bench.get("array")
+    is_one = not isinstance(array, dict) or array.get("series", 1) == array.get("parallel", 1) == 1
+    if "inputs" in bench or not is_one:
+        message = f"{path}: only its [module] is used, and not its array or its inputs"
+        warnings.warn(message, PvemuWarning, stacklevel=2)
+    return bench["module"]

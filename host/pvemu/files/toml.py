@@ -30,8 +30,12 @@ _HINTS = (
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    return parse_toml(read_text(path))
+
+
+def parse_toml(text: str) -> dict[str, Any]:
     # Pasting from a PDF or a web page brings these along.
-    text = read_text(path).replace("\xa0", " ").replace("−", "-")
+    text = text.removeprefix("\ufeff").replace("\xa0", " ").replace("−", "-")
     text = text.replace("\u200b", "").replace("\u3000", " ")
     if _LONG_KEY.search(text):
         raise InputError(_TOO_DEEP)

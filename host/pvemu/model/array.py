@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -67,6 +68,12 @@ class Array:
         if blocking_drop_v is not None:
             self._blocking_drop_v = checked("blocking_drop_v", blocking_drop_v, 0.0, 10.0)
         self._gains: Floats | None = None
+        self._keys: dict[str, Any] = {
+            "mismatch": mismatch,
+            "seed": seed,
+            "blocking_drop_v": blocking_drop_v,
+        }
+        self._keys |= {"bypass_diodes": bypass_diodes, "bypass_drop_v": bypass_drop_v}
         if spread := checked("mismatch", mismatch, 0.0, 0.2):
             self._check_size()
             chance = np.random.default_rng(checked_count("seed", seed, 0, 2**53))
@@ -102,6 +109,9 @@ class Array:
                 "irradiance_w_m2 and cell_temp_c differ in their bypass diodes"
             ) from None
         return self._compose(light, heat)
+
+    def __repr__(self) -> str:
+        return f"<Array of {self.series} in series × {self.parallel} of {self.module.name!r}>"
 
     def _check_size(self) -> None:
         if self.series * self.parallel > MAX_UNEVEN_MODULES or self.series > MAX_UNEVEN_SERIES:
@@ -177,6 +187,12 @@ class Array:
             )
         photocurrent_a, saturation_a, ideality_v, series_ohm, shunt_s = curve._diode
         return (photocurrent_a, *saturation_a, *ideality_v, series_ohm, shunt_s)
+
+
+def array_keys(array: Array) -> dict[str, Any]:
+    """Those of a bench file's [array] table."""
+    wiring = {"series": array.series, "parallel": array.parallel, "half_cut": array.half_cut}
+    return wiring | {key: value for key, value in array._keys.items() if value is not None}
 
 
 def part_shape(array: Array) -> tuple[int, ...]:

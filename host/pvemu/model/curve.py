@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -12,6 +12,9 @@ from pvemu.model import core
 from pvemu.model.core import Diode, KeyPoints
 from pvemu.model.table import DEFAULT_POINTS, MAX_POINTS, Table
 from pvemu.schema import checked, checked_count
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _TINY = 5e-324
 
@@ -83,10 +86,32 @@ class Curve(ABC):
     def _find_peaks(self) -> list[tuple[float, float]]:
         return [(self.vmp_v, self.imp_a)]
 
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        quantity: Literal["current", "power"] = "current",
+        **style: Any,
+    ) -> "Axes":
+        """Draw it against voltage, with a dot at each peak. `style` is for matplotlib's `plot`."""
+        if quantity not in ("current", "power"):
+            raise InputError(f'quantity must be "current" or "power", not {quantity!r:.60}')
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.subplots()[1]
+        table, is_power = self.table(), quantity == "power"
+        heights = table.current_a * (table.voltage_v if is_power else 1.0)
+        (line,) = ax.plot(table.voltage_v, heights, **style)
+        for peak in self.peaks:
+            height = peak.power_w if is_power else peak.current_a
+            ax.plot(peak.voltage_v, height, "o", color=line.get_color())
+        ax.set(xlabel="Voltage (V)", ylabel="Power (W)" if is_power else "Current (A)")
+        return ax
+
     def __repr__(self) -> str:
         return (
             f"<{type(self).__name__} Isc {self.isc_a:.6g} A, Voc {self.voc_v:.6g} V, "
-            f"Pmp {self.pmp_w:.6g} W>"
+            f"Pmp {self.pmp_w:.6g} W at {self.vmp_v:.6g} V>"
         )
 
 

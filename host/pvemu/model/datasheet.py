@@ -73,7 +73,7 @@ class Description(Schema):
 class Datasheet(Description):
     """Ratings at 1000 W/m² and 25 °C, with their temperature coefficients."""
 
-    cells_in_series: Cells
+    cells_in_series: Cells | None = None
     isc_a: Rating
     voc_v: Rating
     imp_a: Rating
@@ -119,6 +119,17 @@ class StandardSheet(Description):
     en50530: Annotated[Literal["c-si", "thin-film"], AnyCase]
     pmp_w: Annotated[Number, Field(ge=1e-6, le=1e9)]
     vmp_v: Annotated[Number, Field(ge=1e-3, le=1e5)]
+
+
+def name_of(sheet: Description) -> str:
+    """Ratings with no name and no cell count are known by their four numbers."""
+    if (
+        not isinstance(sheet, Datasheet)
+        or sheet.cells_in_series
+        or "name" in sheet.model_fields_set
+    ):
+        return sheet.name
+    return "Voc {1:g} V, Isc {0:g} A, Vmp {3:g} V, Imp {2:g} A".format(*rated_points(sheet))
 
 
 def rated_points(sheet: Datasheet) -> KeyPoints:

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from pvemu.model.curve import Curve, DiodeCurve
-from pvemu.model.datasheet import Description
+from pvemu.model.datasheet import Description, name_of
 from pvemu.model.physics import (
     MAX_IRRADIANCE_W_M2,
     MAX_TEMP_C,
@@ -28,7 +28,7 @@ class Module(ABC):
 
     def __init__(self, sheet: Description, review: Review, cells_in_series: int) -> None:
         self._sheet, self._review = sheet, review
-        self.name, self.cells_in_series = sheet.name, cells_in_series
+        self.name, self.cells_in_series = name_of(sheet), cells_in_series
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -98,6 +98,12 @@ def diode_keys(curve: DiodeCurve, cells_in_series: int, cell_temp_c: float) -> d
 def module_keys(module: Module) -> dict[str, Any]:
     """The keys of a file from which this very module comes back."""
     keys = module._sheet.model_dump(mode="python", exclude_none=True)
+    if "isc_a" in keys and "cells_in_series" not in keys:  # a later guess might differ
+        keys |= {
+            "name": module.name,
+            "cells_in_series": module.cells_in_series,
+            "technology": technology_of(module).name,
+        }
     for key, per_k in (("isc", module._review.isc_per_k), ("voc", module._review.voc_per_k)):
         keys.setdefault(f"{key}_coeff", f"{100 * per_k!r} %/K")
     if keys.get("shunt_resistance_ohm") == math.inf:

@@ -1,5 +1,6 @@
 """Reading a description critically: naming likely slips, and filling in what it leaves out."""
 
+from pvemu.errors import InputError
 from pvemu.model import technology
 from pvemu.model.core import KeyPoints
 from pvemu.model.datasheet import Datasheet, Description, per_kelvin, rated_points
@@ -13,6 +14,9 @@ class Review:
     def __init__(self, sheet: Description, rated: KeyPoints, cells: int) -> None:
         self.warnings: list[str] = []
         self.assumptions: list[str] = []
+        self.cells = cells
+        self._guesses_cells = isinstance(sheet, Datasheet) and sheet.cells_in_series is None
+        self._is_bare = self._guesses_cells and not (sheet.isc_coeff or sheet.voc_coeff)
         self.technology = self._technology(sheet, rated, cells)
         self.typical = technology.typical(self.technology, rated.voc_v, cells)
         self.given_per_k = per_kelvin(sheet, rated)
@@ -36,7 +40,7 @@ class Review:
             found = guess
         low_v, high_v = found.cell_voc_v
         cell_v = rated.voc_v / cells
-        if not low_v <= cell_v <= high_v:
+        if not (low_v <= cell_v <= high_v or self._guesses_cells):
             slip = "are half-cut cells counted twice?" if cell_v < low_v else "are some left out?"
             self.warnings.append(
                 f"cells_in_series: {cells} gives {cell_v:.2f} V a cell, where {found.name} has "
@@ -61,15 +65,27 @@ class Review:
     def _or_typical(self, key: str, per_k: float | None, typical_per_k: float) -> float:
         if per_k is not None:
             return per_k
-        self.warnings.append(
+        # Four bare numbers ask for no more than that one curve.
+        (self.assumptions if self._is_bare else self.warnings).append(
             f"{key} is not given; {100 * typical_per_k:.2g} %/K, typical of "
             f"{self.technology.name}, is used"
         )
         return typical_per_k
 
 
-def review_datasheet(sheet: Datasheet) -> Review:
-    review = Review(sheet, rated_points(sheet), sheet.cells_in_series)
+def _likely_cells(sheet: Datasheet) -> int:
+    known = technology.named(sheet.technology)
+    is_silicon = known is None or known.crystalline
+    cell_v = sum(known.cell_voc_v) / 2 if known and not is_silicon else technology.TYPICAL_CELL_V
+    return max(1, round(sheet.voc_v / cell_v))
+
+
+def review_datasheet(sheet: Datasheet, needs_cells: bool = True) -> Review:
+    if needs_cells and sheet.cells_in_series is None:
+        raise InputError("cells_in_series: this method needs it; method auto does not")
+    review = Review(sheet, rated_points(sheet), sheet.cells_in_series or _likely_cells(sheet))
+    if sheet.cells_in_series is None:
+        review.assumptions.append(f"{review.cells} cells in series, from Voc")
     product_w = sheet.imp_a * sheet.vmp_v
     if sheet.pmp_w and abs(sheet.pmp_w / product_w - 1) > _POWER_MISMATCH:
         review.warnings.append(

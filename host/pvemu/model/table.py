@@ -26,6 +26,10 @@ class Table:
     def __len__(self) -> int:
         return len(self._voltage_v)
 
+    def __repr__(self) -> str:
+        ends = f"Isc {self._current_a[0]:.6g} A to Voc {self._voltage_v[-1]:.6g} V"
+        return f"<Table of {len(self)} points, from {ends}>"
+
     @property
     def voltage_v(self) -> Floats:
         return self._voltage_v.copy()

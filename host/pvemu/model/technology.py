@@ -52,7 +52,7 @@ _KEYWORDS = {
 # Silicon cells of every kind converge on these as their voltage rises through this range.
 _OLDER_CELL_V, _MODERN_CELL_V = 0.615, 0.65
 _MODERN = {"ideality": 1.08, "efficiency_200": 0.968, "trust": 0.3}
-_TYPICAL_CELL_V = 0.66
+TYPICAL_CELL_V = 0.66
 _ZERO_KELVIN_CELL_V = 1.24  # where a silicon cell's Voc would be at 0 K
 
 
@@ -88,7 +88,7 @@ def typical(technology: Technology, voc_v: float, cells: int) -> Typical:
         )
     cell_v = voc_v / cells
     if not _SILICON_V[0] <= cell_v <= _SILICON_V[1]:  # a miscount: most often halves, or pairs
-        cell_v = next((v for v in (2 * cell_v, cell_v / 2) if 0.55 < v < 0.76), _TYPICAL_CELL_V)
+        cell_v = next((v for v in (2 * cell_v, cell_v / 2) if 0.55 < v < 0.76), TYPICAL_CELL_V)
     modern = min(1.0, max(0.0, (cell_v - _OLDER_CELL_V) / (_MODERN_CELL_V - _OLDER_CELL_V)))
     ideality, efficiency_200, trust = (
         (1 - modern) * getattr(technology, name) + modern * value for name, value in _MODERN.items()

@@ -1,4 +1,4 @@
-"""Reading a request for new conditions."""
+"""Reading a request for new conditions, a new source or a new profile."""
 
 import json
 from collections.abc import Sequence
@@ -7,20 +7,24 @@ from typing import Any
 import numpy as np
 
 from pvemu.bench.conditions import changed, chosen_inputs
-from pvemu.bench.config import Bench
-from pvemu.errors import InputError
-from pvemu.model.array import Array, spread
-from pvemu.scenario.profile import Conditions
+from pvemu.bench.config import ArraySettings, Bench
+from pvemu.errors import InputError, located
+from pvemu.files.toml import parse_toml
+from pvemu.model.array import Array, part_shape, spread
+from pvemu.model.datasheet import Datasheet
+from pvemu.model.methods import fit
+from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C
+from pvemu.scenario.profile import Conditions, Offer
+from pvemu.scenario.settings import ProfileSettings
 from pvemu.schema import checked, checked_count, refuse_unknown_keys
 
 _VALUES = ("irradiance_w_m2", "cell_temp_c", "shade")
-_PLACES = ("string", "module")
+_PLACES = ("string", "module", "substring")
+_STC = Conditions(STC_IRRADIANCE_W_M2, STC_TEMP_C)
 _MOST_AXES = 4
 
 
-def wanted_conditions(
-    bench: Bench, present: Sequence[Conditions], keys: dict[str, Any]
-) -> list[Conditions]:
+def wanted_conditions(bench: Bench, present: Sequence[Offer], keys: dict[str, Any]) -> list[Offer]:
     refuse_unknown_keys(keys, dict.fromkeys((*_VALUES, *_PLACES, "input")))
     if not any(key in keys for key in _VALUES):
         raise InputError(f"give at least one of {', '.join(_VALUES)}")
@@ -28,12 +32,43 @@ def wanted_conditions(
         _require_numbers(key, keys[key], _MOST_AXES if key == "shade" else 0)
     wanted = list(present)
     for index in chosen_inputs(bench, keys.get("input")):
-        array, now = bench.inputs[index].array, present[index]
+        array, now = present[index]
         light, heat, shade = map(keys.get, _VALUES)
         if any(key in keys for key in _PLACES):
             shade = _shade_in_place(array, now, keys)
-        wanted[index] = changed(array, now, light, heat, shade)
+        wanted[index] = array, changed(array, now, light, heat, shade)
     return wanted
+
+
+def wanted_source(bench: Bench, present: Sequence[Offer], keys: dict[str, Any]) -> list[Offer]:
+    """A new source starts at STC with no shade, so that four numbers are the curve itself."""
+    refuse_unknown_keys(keys, dict.fromkeys(("module", "array", "input")))
+    if not isinstance(module := keys.get("module"), dict):
+        raise InputError('give module, such as {"voc_v": 40, "isc_a": 9, "vmp_v": 33, "imp_a": 8}')
+    with located("module"):
+        # Only ratings, so that no key can name a file. The server has looked `cec` up.
+        refuse_unknown_keys(module, Datasheet.model_fields)
+        fitted = fit(Datasheet(**module))
+    with located("array"):
+        array = Array(fitted, **ArraySettings.parse(keys.get("array", {})).model_dump())
+    chosen, offer = chosen_inputs(bench, keys.get("input")), (array, _STC)
+    return [offer if index in chosen else each for index, each in enumerate(present)]
+
+
+def wanted_profile(keys: dict[str, Any]) -> ProfileSettings:
+    """The keys of [profile], or the text of a file that holds those or a whole bench."""
+    refuse_unknown_keys(keys, dict.fromkeys(("profile", "toml", "input")))
+    if ("profile" in keys) == ("toml" in keys) or not isinstance(keys.get("toml", ""), str):
+        raise InputError("give either profile, as an object, or toml, as text")
+    table = keys.get("profile")
+    if "toml" in keys:
+        table = parse_toml(keys["toml"])
+        table = table.get("profile", table)
+    with located("profile"):
+        settings = ProfileSettings.parse(table)
+        if settings.weather:
+            raise InputError("weather: the panel reads no file; name that in the bench file")
+    return settings
 
 
 def _require_numbers(key: str, value: Any, axes: int) -> None:
@@ -48,11 +83,11 @@ def _require_numbers(key: str, value: Any, axes: int) -> None:
 def _shade_in_place(array: Array, now: Conditions, keys: dict[str, Any]) -> Any:
     """The rest of the array keeps its shade."""
     if "shade" not in keys:
-        raise InputError("string and module say where shade falls: give shade too")
+        raise InputError("string, module and substring say where shade falls: give shade too")
     through = np.array(spread("shade", now.shade.transmittance if now.shade else 1.0, array, 0, 1))
     place = tuple(
         checked_count(key, keys[key], 1, count) - 1 if key in keys else slice(None)
-        for key, count in zip(_PLACES, (array.parallel, array.series), strict=True)
+        for key, count in zip(_PLACES, part_shape(array)[:3], strict=True)
     )
     through[place] = checked("shade", keys["shade"], 0.0, 1.0)
     return through

@@ -91,8 +91,8 @@ class Launcher:
         try:
             for number, name, keys in self._messages:
                 self._asked_s = time.monotonic()
-                if name == "state":
-                    self._messages.send(number, self._monitor.snapshot())
+                if name in ("state", "outlines", "report"):
+                    self._messages.send(number, self._monitor.answer(name))
                     continue
                 try:
                     finish = self._monitor.begin(name, keys)

@@ -10,15 +10,18 @@ from functools import partial
 from typing import Any
 
 from pvemu.bench.channel import Channel
-from pvemu.bench.conditions import steady
+from pvemu.bench.conditions import chosen_inputs, steady
 from pvemu.bench.controller import Controller
-from pvemu.errors import BenchFault, OffPressed
-from pvemu.panel.changes import wanted_conditions
+from pvemu.errors import BenchFault, InputError, OffPressed
+from pvemu.model.array import Array
+from pvemu.panel.changes import wanted_conditions, wanted_profile, wanted_source
 from pvemu.panel.history import History
 from pvemu.panel.messages import Refusal
 from pvemu.panel.monitor import Monitor
+from pvemu.panel.outline import outline
 from pvemu.panel.profile_player import ProfilePlayer
-from pvemu.scenario.profile import constant
+from pvemu.scenario.profile import Offer, constant
+from pvemu.scenario.settings import ProfileSettings
 from pvemu.scenario.timeline import Frame, Timeline
 
 EVENTS = "events.jsonl"
@@ -38,7 +41,8 @@ class ManualControl(Monitor):
 
     def attach(self, controller: Controller) -> None:
         self._controller, self._player = controller, ProfilePlayer(controller)
-        self._duration_s = self._player.duration_s
+        self._profiles = {each: each.input.settings.profile for each in controller.channels}
+        self._show_profile()
         super().attach(controller)
 
     def run(self) -> None:
@@ -98,7 +102,9 @@ class ManualControl(Monitor):
     def _hold_until_off(self) -> None:
         self._record("on")
         for channel, frame in self._player.frames.items():
-            channel.record.announce(Timeline(channel.input.array, constant(frame.conditions, 0)))
+            channel.record.announce(
+                Timeline(_array_of(channel, frame), constant(frame.conditions, 0))
+            )
             channel.hold(frame)
         self._controller.play_until_off(self._player.feed_channels)
 
@@ -122,24 +128,79 @@ class ManualControl(Monitor):
             # While it starts, the loop would not follow.
             self._wait_until(lambda: self._controller.is_on() or not self._on_wanted)
             self._require_usable()
-            act = self._new_conditions(keys) if name == "conditions" else self._transport(name)
+            makers = {
+                "conditions": self._new_conditions,
+                "source": self._new_source,
+                "profile": self._new_profile,
+            }
+            act = makers[name](keys) if name in makers else self._transport(name)
             if not self._record(name, keys):
                 raise Refusal(409, str(self._fault))
             act()
             time.sleep(_REST_S)
 
+    def _present(self) -> list[Offer]:
+        frames = self._player.frames.items()
+        return [(_array_of(channel, frame), frame.conditions) for channel, frame in frames]
+
+    def _admitted(self, offers: list[Offer]) -> dict[Channel, Frame]:
+        self._controller.admit(timelines := steady(offers, 0.0))
+        return {each: line.first for each, line in zip(self._profiles, timelines, strict=True)}
+
     def _new_conditions(self, keys: dict[str, Any]) -> Callable[[], None]:
-        bench, frames = self._controller.bench, self._player.frames
-        present = [frame.conditions for frame in frames.values()]
-        timelines = steady(bench, wanted_conditions(bench, present, keys), 0.0)
-        self._controller.admit(timelines)
-        firsts = (timeline.first for timeline in timelines)
-        return partial(self._player.hold, dict(zip(frames, firsts, strict=True)))
+        offers = wanted_conditions(self._controller.bench, self._present(), keys)
+        return partial(self._player.hold, self._admitted(offers))
+
+    def _new_source(self, keys: dict[str, Any]) -> Callable[[], None]:
+        """A profile that does not fit the new source is dropped, since it could not be played."""
+        frames = self._admitted(wanted_source(self._controller.bench, self._present(), keys))
+        timelines, profiles = dict(self._player.timelines), dict(self._profiles)
+        arrays = {each: _array_of(each, frame) for each, frame in frames.items()}
+        changed = [each for each in frames if arrays[each] is not timelines[each].array]
+        for channel in changed:
+            try:
+                timelines[channel] = channel.input.timeline(profiles[channel], arrays[channel])
+                channel.admit(timelines[channel])
+            except InputError:
+                profiles[channel] = ProfileSettings()
+                timelines[channel] = channel.input.timeline(profiles[channel], arrays[channel])
+
+        def act() -> None:
+            self._load(timelines, profiles)
+            self._player.hold(frames)
+            self._player.feed_channels()
+            for channel in changed:
+                channel.record.note_source(arrays[channel])
+
+        return act
+
+    def _new_profile(self, keys: dict[str, Any]) -> Callable[[], None]:
+        settings, controller = wanted_profile(keys), self._controller
+        timelines, profiles = dict(self._player.timelines), dict(self._profiles)
+        for index in chosen_inputs(controller.bench, keys.get("input")):
+            channel = controller.channels[index]
+            timelines[channel] = channel.input.timeline(settings, timelines[channel].array)
+            profiles[channel] = settings
+            if not timelines[channel].duration_s:
+                raise InputError("profile: duration_s, or segments that take time, is required")
+        controller.admit(list(timelines.values()))
+        return partial(self._load, timelines, profiles)
+
+    def _load(
+        self, timelines: dict[Channel, Timeline], profiles: dict[Channel, ProfileSettings]
+    ) -> None:
+        self._player.load(timelines)
+        self._profiles = profiles
+        self._show_profile()
+
+    def _show_profile(self) -> None:
+        self._duration_s = self._player.duration_s
+        self._outlines = self._outlines[0] + 1, [*map(outline, self._player.timelines.values())]
 
     def _transport(self, name: str) -> Callable[[], None]:
-        """The whole profile was admitted when the controller was set up."""
+        """The whole profile was admitted when it was loaded."""
         if not self._player.duration_s:
-            raise Refusal(409, "this bench file has no profile that takes time")
+            raise Refusal(409, "there is no profile that takes time; load one")
         if name == "play" and not self._controller.is_on():
             raise Refusal(409, "switch the output on first")
         return {
@@ -172,3 +233,7 @@ class ManualControl(Monitor):
     def _give_up(self, reason: str) -> None:
         self._fault = self._fault or BenchFault(reason)
         self.off_button.set()
+
+
+def _array_of(channel: Channel, frame: Frame) -> Array:
+    return frame.array or channel.input.array

@@ -31,6 +31,8 @@ class Monitor(Observer):
         self._ending: tuple[str, str] | None = None
         self._progress: Callable[[], tuple[float, str]] = lambda: (0.0, "")
         self._played_s = self._duration_s = 0.0
+        self.suite_keys: Callable[[], dict[str, Any]] = dict
+        self._outlines: tuple[int, list[Any]] = 0, []  # a count of changes, and one for each input
 
     def attach(self, controller: Controller) -> None:
         histories = {}
@@ -80,8 +82,28 @@ class Monitor(Observer):
             "duration_s": self._duration_s,
             "case": case,
             "run_dir": controller and str(controller.run_dir),
+            **self.suite_keys(),
         }
-        return {"state": state, "inputs": inputs}
+        return {"state": state, "inputs": inputs, "outline_number": self._outlines[0]}
+
+    def answer(self, name: str) -> Any:
+        """For the questions that change nothing."""
+        if name == "outlines":
+            return self._outlines[1]
+        if name == "report":
+            return self._report_order()
+        return self.snapshot()
+
+    def _report_order(self) -> tuple[str, dict[str, Any]] | Refusal:
+        """A directory, and for a run that is under way, what it does not hold yet."""
+        if directory := self.suite_keys().get("suite_dir"):
+            return directory, {}
+        if not self._attached:
+            return Refusal(409, "the bench is not ready yet")
+        controller = self._attached.controller
+        records = {} if controller.closed else {c.input.name: c.record for c in controller.channels}
+        so_far = {name: (r.result_so_far(), r.curves_so_far()) for name, r in records.items()}
+        return str(controller.run_dir), so_far
 
     def _shown_frame(self, channel: Channel) -> Frame:
         return channel.present_frame()

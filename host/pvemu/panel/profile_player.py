@@ -7,7 +7,7 @@ from functools import partial
 from pvemu.bench.channel import Channel
 from pvemu.bench.controller import Controller
 from pvemu.scenario.playhead import Playhead
-from pvemu.scenario.timeline import Frame, snapshot
+from pvemu.scenario.timeline import Frame, Timeline, snapshot
 
 _NOTE_EVERY_S = 0.2
 
@@ -17,17 +17,25 @@ class ProfilePlayer:
 
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
-        self._timelines = dict(zip(controller.channels, controller.bench.timelines(), strict=True))
-        self.duration_s = max(timeline.duration_s for timeline in self._timelines.values())
+        self.timelines = dict(zip(controller.channels, controller.bench.timelines(), strict=True))
         self.frames = self._first_frames()
         self.playing, self.played_s = False, 0.0
         self._playheads: dict[Channel, Playhead] = {}
         self._ticked_s = self._unnoted_s = 0.0
         self._lock = threading.RLock()
 
+    @property
+    def duration_s(self) -> float:
+        return max(timeline.duration_s for timeline in self.timelines.values())
+
+    def load(self, timelines: Mapping[Channel, Timeline]) -> None:
+        """They must have been admitted. The present curves stay."""
+        self._unload()
+        self.timelines = dict(timelines)
+
     def feed_channels(self) -> None:
-        for channel in self._timelines:
-            full_sun_w = channel.input.array.curve().pmp_w
+        for channel, timeline in self.timelines.items():
+            full_sun_w = timeline.array.curve().pmp_w
             channel.play(partial(self._frame_at, channel), full_sun_w)
 
     def hold(self, frames: Mapping[Channel, Frame]) -> None:
@@ -41,7 +49,7 @@ class ProfilePlayer:
         period_s, ahead = 1 / self._controller.rate_hz, not self._controller.clock.simulated
         playheads = self._playheads or {
             channel: Playhead(timeline, period_s, ahead)
-            for channel, timeline in self._timelines.items()
+            for channel, timeline in self.timelines.items()
         }
         with self._lock:  # OFF may have come meanwhile
             self._playheads, self.playing = playheads, self._controller.is_on()
@@ -61,7 +69,7 @@ class ProfilePlayer:
             playhead.close()
 
     def _first_frames(self) -> dict[Channel, Frame]:
-        return {channel: timeline.first for channel, timeline in self._timelines.items()}
+        return {channel: timeline.first for channel, timeline in self.timelines.items()}
 
     def _unload(self) -> None:
         self.close()
@@ -84,5 +92,5 @@ class ProfilePlayer:
         self._unnoted_s += step_s
         if self._unnoted_s >= _NOTE_EVERY_S:
             for channel, frame in self.frames.items():
-                channel.record.note_held(frame.conditions, self._unnoted_s)
+                channel.record.note_held(frame, self._unnoted_s)
             self._unnoted_s = 0.0

@@ -1,5 +1,6 @@
 """One input as plain data for the server process. The keys under "state" are public."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from pvemu.safety.discharge import charge_warning
 from pvemu.scenario.shade import Shade
 from pvemu.scenario.timeline import Frame
 
-_MOST_MODULES_SHOWN = 1000
+_MOST_MODULES_SHOWN, _MOST_SUBSTRINGS_SHOWN = 1000, 300
 
 
 def _module_shade(array: Array, shade: Shade | None) -> Any:
@@ -24,10 +25,18 @@ def _module_shade(array: Array, shade: Shade | None) -> Any:
     return parts.reshape(*shape[:2], -1).mean(axis=2).round(4).tolist()
 
 
+def _substring_shade(array: Array, shade: Shade | None) -> Any:
+    shape = part_shape(array)
+    if math.prod(shape[:3]) > _MOST_SUBSTRINGS_SHOWN:
+        return None
+    parts = np.broadcast_to(shade.transmittance if shade else 1.0, shape)
+    return parts.reshape(*shape[:3], -1).mean(axis=3).round(4).tolist()
+
+
 def describe_input(
     controller: Controller, channel: Channel, frame: Frame, history: History
 ) -> dict[str, Any]:
-    array, may_be_on = channel.input.array, controller.may_be_on(channel)
+    array, may_be_on = frame.array or channel.input.array, controller.may_be_on(channel)
     reading = None if controller.closed else history.reading()
     voltage_v, current_a = reading or (None, None)
     recent = history.recent() if reading and may_be_on else None
@@ -44,10 +53,14 @@ def describe_input(
             "isc_a": frame.isc_a,
             "voc_v": frame.voc_v,
             "vmp_v": frame.vmp_v,
+            "imp_a": frame.pmp_w / frame.vmp_v if frame.vmp_v else 0.0,
             "available_power_w": frame.pmp_w,
             "voltage_v": voltage_v,
             "current_a": current_a,
             "power_w": reading[0] * reading[1] if reading else None,
+            "energy_wh": history.energy_j / 3600,
+            "available_energy_wh": history.available_j / 3600,
+            "device_state": channel.record.device.report.state if channel.monitor else None,
             "mppt_efficiency": recent and recent.mppt_efficiency,
             "curve_error_rms": recent and recent.curve_error_rms,
             "loop_rate_hz": recent and recent.loop_rate_hz,
@@ -61,7 +74,9 @@ def describe_input(
             "identity": channel.identity,
             "virtual": channel.is_virtual,
             "limits": channel.limits(),
-            "curve": (frame.table.voltage_v.tolist(), frame.table.current_a.tolist()),
+            "curve": (frame.table.voltage_v.tobytes(), frame.table.current_a.tobytes()),
+            "substrings": _substring_shade(array, frame.shade),
+            "is_live": bool(voltage_v and charge_warning(voltage_v)),
             **history.plots(),
         },
     }

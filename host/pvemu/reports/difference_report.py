@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from pvemu.reports import plots
 from pvemu.reports.digest import Digest
-from pvemu.reports.run_report import write_page
+from pvemu.reports.run_report import render, write_page
 from pvemu.results.comparison import BETTER, WORSE
 from pvemu.results.difference import PartDifference, Side
 from pvemu.results.stored import stored_runs
@@ -59,4 +59,4 @@ def write_difference(
     verdicts = [each.verdict for part in parts for each in part.changes]
     svg = plots.as_svg(figure) if figure else ""
     values = {"sides": sides, "parts": parts, "tolerance": tolerance, "svg": svg}
-    write_page(path, "difference.html", verdicts=verdicts, **values)
+    write_page(path, render("difference.html", verdicts=verdicts, **values))

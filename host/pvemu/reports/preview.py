@@ -53,7 +53,7 @@ def preview_figure(found: Preview, limits: Limits | None, title: str) -> Figure:
             axes.axhline(limit, color=RED, linestyle="--", linewidth=1, label="limit")
         axes.set_ylim(bottom=0)
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
-    labels = ("Light (W/m²)", "Cell (°C)", "Power (W)", "Voltage (V)", "Current (A)")
+    labels = ("Irradiance (W/m²)", "Cell (°C)", "Power (W)", "Voltage (V)", "Current (A)")
     for axes, label in zip(figure.axes, labels, strict=True):
         style(axes, f"Time ({unit})" if axes is current else "", label)
     figure.suptitle(title, parse_math=False)

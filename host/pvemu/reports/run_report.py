@@ -1,5 +1,6 @@
 """The self-contained HTML report of a run."""
 
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from pvemu.results.device import COMPARED, describe_device
 from pvemu.results.measures import spell, uncertainty
 from pvemu.results.metrics import Result, combined, percent
 from pvemu.results.record import REPORT, replace_file
-from pvemu.results.stored import StoredRun, stored_runs
+from pvemu.results.stored import StoredCurve, StoredRun, stored_runs
 from pvemu.results.values import read_values
 
 
@@ -27,8 +28,11 @@ def _environment() -> Environment:
     return environment
 
 
-def write_page(path: Path, template: str, **values: Any) -> None:
-    page = _environment().get_template(template).render(**values)
+def render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(**values)
+
+
+def write_page(path: Path, page: str) -> None:
     try:
         replace_file(path, page)
     except OSError as error:
@@ -64,11 +68,20 @@ def run_figures(run: StoredRun, scale: float = 1.0, is_whole: bool = True) -> di
     return {name: plots.as_svg(figure) for name, figure in figures.items()}
 
 
-def write_report(directory: Path) -> Result:
+def report_page(
+    directory: Path, so_far: Mapping[str, tuple[Result, list[StoredCurve]]]
+) -> tuple[str, Result]:
+    """`so_far` is for a run that is under way: each input's result and curves."""
     parts, results = [], {}
     for name, run in stored_runs(directory).items():
-        results[name] = result = run.result()
+        result, run.manifest.curves = so_far.get(name) or (run.result(), run.manifest.curves)
+        results[name] = result
         parts.append({"name": name, "run": run.manifest, "result": result, "svg": run_figures(run)})
     result = combined(results, directory)
-    write_page(directory / REPORT, "run.html", parts=parts, result=result)
+    return render("run.html", parts=parts, result=result, is_under_way=bool(so_far)), result
+
+
+def write_report(directory: Path) -> Result:
+    page, result = report_page(directory, {})
+    write_page(directory / REPORT, page)
     return result

@@ -4,16 +4,15 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from pvemu.errors import BenchFault
 from pvemu.reports import plots, suite_plots
 from pvemu.reports.case_tables import efficiency_text, inefficiency, tables_of, worst_points
-from pvemu.reports.run_report import run_figures, write_page
+from pvemu.reports.run_report import render, run_figures, write_page
 from pvemu.results import cec_efficiency
 from pvemu.results.device import describe_device
 from pvemu.results.expectations import checks
 from pvemu.results.headline import headline
 from pvemu.results.measures import LABELS, badness, shown_keys, spell, spell_found
-from pvemu.results.record import REPORT, replace_file
+from pvemu.results.record import REPORT
 from pvemu.results.stored import StoredRun, stored_runs
 from pvemu.results.suite_record import CEC, SEARCHES, CaseRecord, PointRecord, SuiteRecord
 from pvemu.results.verdict import changes_from_baseline
@@ -44,16 +43,8 @@ def _figures(
     return figures
 
 
-def _write_readings(case: CaseRecord, number: int, directory: Path) -> str:
-    """Those of a CEC test. It returns the file's name."""
-    if not (rows := cec_efficiency.rows_of(case.points)):
-        return ""
-    path = directory / f"{number:02}-cec-efficiency.csv"
-    try:
-        replace_file(path, cec_efficiency.as_csv(rows))
-    except OSError as error:
-        raise BenchFault(f"cannot write {path}: {error.strerror}") from None
-    return path.name
+def _readings_file(case: CaseRecord, number: int) -> str:
+    return f"{number:02}-cec-efficiency.csv" if cec_efficiency.rows_of(case.points) else ""
 
 
 def _section(case: CaseRecord, number: int, directory: Path, is_plotted: bool) -> dict[str, Any]:
@@ -75,7 +66,7 @@ def _section(case: CaseRecord, number: int, directory: Path, is_plotted: bool) -
         "spread": {label: _spread(case, key) for key, label in LABELS.items()},
         "runs": runs,
         "tables": tables_of(case, any(run.manifest.ideal for run in runs.values())),
-        "readings_file": _write_readings(case, number, directory),
+        "readings_file": _readings_file(case, number),
         "told_by": next(
             (p.figures["running_told_by"] for p in points if case.kind == "start-stop"), ""
         ),
@@ -108,6 +99,13 @@ def _sweep(name: str, cases: list[CaseRecord]) -> dict[str, Any]:
 
 
 def write_suite_report(suite: SuiteRecord, directory: Path) -> None:
+    for number, case in enumerate(suite.cases, start=1):
+        if name := _readings_file(case, number):
+            write_page(directory / name, cec_efficiency.as_csv(cec_efficiency.rows_of(case.points)))
+    write_page(directory / REPORT, suite_page(suite, directory))
+
+
+def suite_page(suite: SuiteRecord, directory: Path) -> str:
     by_sweep = groupby(suite.cases, key=lambda case: case.sweep.of if case.sweep else None)
     sweeps = [_sweep(name, list(cases)) for name, cases in by_sweep if name is not None]
     plotted = {name for sweep in sweeps for name in sweep["plotted"]}
@@ -121,7 +119,7 @@ def write_suite_report(suite: SuiteRecord, directory: Path) -> None:
     identities = [case.device for case in suite.cases if case.device] or stated
     devices = list(dict.fromkeys(filter(None, map(describe_device, identities))))
     values = {"suite": suite, "sections": sections, "sweeps": sweeps, "benches": benches}
-    write_page(directory / REPORT, "suite.html", devices=devices, **values)
+    return render("suite.html", devices=devices, **values)
 
 
 def write_comparison(records: dict[str, tuple[str, SuiteRecord]], directory: Path) -> None:
@@ -134,4 +132,4 @@ def write_comparison(records: dict[str, tuple[str, SuiteRecord]], directory: Pat
         for cases in zip(*(record.cases for record in suites.values()), strict=True)
     ]
     svg = plots.as_svg(suite_plots.comparison_figure(suites))
-    write_page(directory / REPORT, "trackers.html", records=records, rows=rows, svg=svg)
+    write_page(directory / REPORT, render("trackers.html", records=records, rows=rows, svg=svg))

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable
+from functools import lru_cache
 
 from pvemu.model.array import Array
 from pvemu.model.curve import Curve
+from pvemu.model.fixed_array import FixedArray
 from pvemu.results.stored import StoredCurve
-from pvemu.scenario.profile import Conditions, curve_under
+from pvemu.scenario.profile import Conditions, Offer, curve_under
 
 _MOST_CURVES = 5
 _POINTS = 128
@@ -37,19 +39,20 @@ def describe(conditions: Conditions) -> str:
 
 
 def choose_curves(
-    array: Array, held_ms: Counter[Conditions], offered: OfferedCurve = lambda _: None
+    own: Array, held_ms: Counter[Offer], offered: OfferedCurve = lambda _: None
 ) -> list[StoredCurve]:
     """Those held the longest, the brightest and the dimmest, and then some in between."""
     totals: Counter[str] = Counter()
     examples = {}
-    for conditions, time_ms in held_ms.items():
+    for (array, conditions), time_ms in held_ms.items():
         if conditions.irradiance_w_m2 >= 1:
-            totals[describe(conditions)] += time_ms
-            examples[describe(conditions)] = conditions
+            label = _label(own, array, conditions)
+            totals[label] += time_ms
+            examples[label] = array, conditions
 
     def brightness(label: str) -> float:
-        light, _, shade, scale = examples[label]
-        light *= scale.power if scale else 1.0
+        array, (light, _, shade, scale) = examples[label]
+        light *= (scale.power if scale else 1.0) * _rating(array)[0]
         return light * (float(shade.transmittance.mean()) if shade else 1.0)
 
     ranked, least_ms = (
@@ -61,10 +64,23 @@ def choose_curves(
     chosen = list(dict.fromkeys([*held, *ranked[:1], *ranked[-1:], *between]))[:_MOST_CURVES]
     curves, shown = [], [label for label in ranked if label in chosen]
     for label in shown:
-        light_w_m2, own = examples[label].irradiance_w_m2, curve_under(array, examples[label])
+        light_w_m2, curve = examples[label][1].irradiance_w_m2, curve_under(*examples[label])
         if (other := offered(light_w_m2)) is None:
-            curves.append(stored_curve(own, label))
+            curves.append(stored_curve(curve, label))
         elif label in (shown[0], shown[-1]):
             curves.append(stored_curve(other, f"{light_w_m2:.4g} W/m², as offered"))
-            curves.append(stored_curve(own, f"{light_w_m2:.4g} W/m², by the datasheet"))
+            curves.append(stored_curve(curve, f"{light_w_m2:.4g} W/m², by the datasheet"))
     return curves
+
+
+@lru_cache(maxsize=256)
+def _rating(array: Array) -> tuple[float, float]:
+    curve = array.curve()
+    return curve.pmp_w, curve.vmp_v
+
+
+def _label(own: Array, array: Array, conditions: Conditions) -> str:
+    if array is own:
+        return describe(conditions)
+    rating = "{:.4g} W at {:.4g} V".format(*_rating(array))
+    return rating if isinstance(array, FixedArray) else f"{rating}; {describe(conditions)}"

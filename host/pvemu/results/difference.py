@@ -8,7 +8,8 @@ from typing import NamedTuple
 from pvemu.errors import InputError, PvemuWarning
 from pvemu.results.comparison import Change, changes
 from pvemu.results.measures import Measures
-from pvemu.results.metrics import combined, stored_result
+from pvemu.results.metrics import stored_result
+from pvemu.results.reading_back import read_run
 from pvemu.results.record import MANIFEST
 from pvemu.results.stored import read_suite_record, stored_runs
 from pvemu.results.suite_record import SUITE_FILE, BaselineRecord, CaseRecord
@@ -56,7 +57,7 @@ def read_side(directory: Path) -> Side:
     if not (directory / MANIFEST).is_file():
         raise InputError(f"{directory}: holds no run and no suite")
     runs = stored_runs(directory)
-    total = combined({name: run.result() for name, run in runs.items()}, directory)
+    total = read_run(directory)
     parts = {}
     for name, result in {RUN: total, **{f"input {n}": r for n, r in total.inputs.items()}}.items():
         told = {key: result.device.get(key) for key in ("limited_s", "tracking_efficiency")}

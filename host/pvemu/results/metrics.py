@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pvemu.control.sample import Sample
 from pvemu.results import validity
@@ -13,8 +13,11 @@ from pvemu.results.doubt import bench_doubt
 from pvemu.results.totals import Totals
 from pvemu.results.values import Ranges, merged_ranges
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class Result:
     """How a run or a hold went. Efficiency and errors are ratios, or None if there was no light."""
 
@@ -44,6 +47,21 @@ class Result:
     instrument: str = ""
     metered_input_energy_wh: float | None = None  # from a power analyser's DC channel
     device: dict[str, Any] = field(default_factory=dict)  # from the device's telemetry
+    hold: int | None = None  # the number of its call in the run; None for a whole run
+
+    def to_frame(self, scored_only: bool = True) -> "pd.DataFrame":
+        """Its samples, with the columns of samples.csv. Only a whole run has unscored ones."""
+        from pvemu.results.frames import samples_frame
+
+        directories = {name: each.run_dir for name, each in self.inputs.items()}
+        return samples_frame(directories or {"": self.run_dir}, self.hold, scored_only)
+
+    def __repr__(self) -> str:
+        validity = "valid" if self.valid else f"not valid: {'; '.join(self.invalid_reasons)}"
+        return (
+            f"<Result: MPPT efficiency {percent(self.mppt_efficiency)}, {self.mean_power_w:.5g} W "
+            f"at {self.mean_voltage_v:.5g} V for {self.duration_s:.4g} s, {validity}>"
+        )
 
 
 def percent(ratio: float | None, digits: int = 2) -> str:
@@ -54,7 +72,7 @@ def stored_result(result: Result) -> dict[str, Any]:
     """Without the directory's own name, which changes when it is moved."""
     optional = "values", "assumptions", "instrument", "metered_input_energy_wh", "device"
     unused = (key for key in optional if not vars(result)[key])
-    left_out = ("run_dir", "inputs", *unused)
+    left_out = ("run_dir", "inputs", "hold", *unused)
     return {key: value for key, value in vars(result).items() if key not in left_out}
 
 

@@ -31,6 +31,9 @@ class Conditions(NamedTuple):
     scale: Scale | None = None
 
 
+Offer = tuple[Array, Conditions]
+
+
 def curve_under(array: Array, conditions: Conditions) -> Curve:
     irradiance_w_m2, cell_temp_c, shade, scale = conditions
     if shade is None:

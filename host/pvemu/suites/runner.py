@@ -45,7 +45,7 @@ class Runner:
         baselines: Mapping[str, BaselineRecord] | None = None,
     ) -> None:
         """`baselines` are by the names of their cases."""
-        self._suite = suite
+        self._suite, self.saves = suite, 0
         if resume:
             self._resume(suite, resume)
         else:
@@ -223,6 +223,7 @@ class Runner:
 
     def _save(self) -> None:
         judge_suite(self.record)
+        self.saves += 1
         try:
             replace_file(self.directory / SUITE_FILE, self.record.model_dump_json(indent=1) + "\n")
         except OSError as error:

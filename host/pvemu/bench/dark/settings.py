@@ -18,7 +18,7 @@ class DarkModuleSettings(Schema):
 def refuse_what_cannot_be_commanded(timeline: Timeline, own: Array) -> None:
     profile, remedy = timeline.profile, ""
     if timeline.array is not own or own.module.method == "en50530":
-        what = "take the shape of an EN 50530 curve"
+        what = "take the shape of an EN 50530 curve, or of any other than its own"
     elif profile.scale is not None:
         what = "be given a Vmp or a Pmp"
     elif profile.shade:

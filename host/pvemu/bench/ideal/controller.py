@@ -113,6 +113,7 @@ class IdealController(Controller):
             self._check()
             for channel in self.channels:
                 channel.source.switch_on(channel.frame.voc_v)
+                channel.latest = None
             if math.isnan(self._epoch_s):
                 self._epoch_s = self.clock.now_s()
             self._is_on = True

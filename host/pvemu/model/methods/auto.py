@@ -44,8 +44,8 @@ class AutoModule(Module):
     method = "auto"
 
     def __init__(self, sheet: Datasheet, settings: dict[str, Any]) -> None:
-        review = review_datasheet(sheet)
-        super().__init__(sheet, review, sheet.cells_in_series)
+        review = review_datasheet(sheet, needs_cells=False)
+        super().__init__(sheet, review, review.cells)
         self._rated, self._points = rated_points(sheet), further_points(sheet)
         self._most_ideality = most_ideality_v(self._rated) / self._cells_v()
 

@@ -19,7 +19,8 @@ class CarreroModule(Module):
     method = "carrero"
 
     def __init__(self, sheet: Datasheet, settings: dict[str, Any]) -> None:
-        super().__init__(sheet, review_datasheet(sheet), sheet.cells_in_series)
+        review = review_datasheet(sheet)
+        super().__init__(sheet, review, review.cells)
         self._settings, self._rated = Schema.parse(settings), rated_points(sheet)
         self._stc = exact_fit(self._rated, self._cells_v(), self._cells_v(), self.method)
         self._review.assumptions.append("ideality 1; Voc follows silicon's band gap, not voc_coeff")

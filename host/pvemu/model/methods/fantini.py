@@ -31,7 +31,7 @@ class FantiniModule(Module):
 
     def __init__(self, sheet: Datasheet, settings: dict[str, Any]) -> None:
         review = review_datasheet(sheet)
-        super().__init__(sheet, review, sheet.cells_in_series)
+        super().__init__(sheet, review, review.cells)
         self._rated = rated = rated_points(sheet)
         m = FantiniSettings.parse(settings).m
         self._noct_keys: dict[str, float] = {}

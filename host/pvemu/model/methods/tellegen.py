@@ -41,7 +41,8 @@ class _Tellegen(Module):
     _stc: Diode
 
     def __init__(self, sheet: Datasheet) -> None:
-        super().__init__(sheet, review_datasheet(sheet), sheet.cells_in_series)
+        review = review_datasheet(sheet)
+        super().__init__(sheet, review, review.cells)
         self._datasheet, self._rated = sheet, rated_points(sheet)
         amorphous = self._review.technology.name == "a-si"
         self._band_gap_ev = _AMORPHOUS_BAND_GAP_EV if amorphous else _BAND_GAP_EV

@@ -22,6 +22,7 @@ class Remote:
         self._pending: dict[int, Future[Snapshot]] = {}
         self._state: Future[Snapshot] | None = None
         self._asked_s = 0.0
+        self._outlines: tuple[int, list[Any]] = 0, []
         self._asking = threading.Lock()
         self._places = threading.BoundedSemaphore(MOST_WAITING)
 
@@ -41,6 +42,15 @@ class Remote:
                 self._state, self._asked_s = self._ask("state", {}), time.monotonic()
             future, left_s = self._state, self._asked_s + _STATE_TIMEOUT_S - time.monotonic()
         return _awaited(future, left_s)
+
+    def outlines(self, number: int) -> list[Any]:
+        """They are asked for only when the profile has changed."""
+        if self._outlines[0] != number:
+            self._outlines = number, self.question("outlines")
+        return self._outlines[1]
+
+    def question(self, name: str) -> Any:
+        return _awaited(self._ask(name, {}), _STATE_TIMEOUT_S)
 
     def switch_off(self) -> Snapshot:
         """It waits behind nothing."""

@@ -7,16 +7,24 @@ from typing import Any
 from flask import Flask, Response, jsonify, request
 from werkzeug.exceptions import HTTPException
 
+from pvemu.errors import InputError
+from pvemu.files.cec import MODULES, read_cec
 from pvemu.panel.messages import Refusal
 from pvemu.panel.web.access import Access
+from pvemu.panel.web.live_report import live_report
 from pvemu.panel.web.remote import Remote
 from pvemu.panel.web.views import page_view, public_state
 
 _HEADERS = {
-    "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
 }
+_REPORT_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
+    )
+}
+_MOST_NAMES = 50
 _EXAMPLE = '{"irradiance_w_m2": 600}'
 
 
@@ -35,6 +43,19 @@ def _body() -> dict[str, Any]:
     return keys
 
 
+def _with_listed_module(keys: dict[str, Any]) -> dict[str, Any]:
+    """The list is read here, since that would hold the loop up."""
+    module = keys.get("module")
+    if not (isinstance(module, dict) and "cec" in module):
+        return keys
+    own = dict(module)
+    name = str(own.pop("cec"))[:200]
+    try:
+        return keys | {"module": read_cec(name) | own}
+    except InputError as error:
+        raise Refusal(400, f"module: cec: {name}: {error}") from None
+
+
 def make_app(remote: Remote, access: Access) -> Flask:
     mimetypes.add_type("text/javascript", ".js")  # Windows' registry often has it wrong
     app = Flask(__name__)
@@ -51,7 +72,9 @@ def make_app(remote: Remote, access: Access) -> Flask:
 
     @app.after_request
     def add_headers(response: Response) -> Response:
-        response.headers.update(_HEADERS)
+        for name, value in _HEADERS.items():
+            response.headers.setdefault(name, value)
+        response.headers["Cache-Control"] = "no-store"
         if response.status_code == 401:
             response.headers["WWW-Authenticate"] = "Bearer"
         return response
@@ -74,8 +97,21 @@ def make_app(remote: Remote, access: Access) -> Flask:
 
     @app.get("/page/view")
     def view() -> Response:
-        shown = page_view(remote.state(), request.args.get("input", 0, type=int))
-        return jsonify(shown | {"may_control": may_control()})
+        index, span_s = (request.args.get(key, 0, type=int) for key in ("input", "span"))
+        snapshot = remote.state()
+        shown = page_view(snapshot, index, span_s) | {"may_control": may_control()}
+        if request.args.get("outline", type=int) != (number := snapshot["outline_number"]):
+            shown["outlines"] = remote.outlines(number)
+        return jsonify(shown)
+
+    @app.get("/page/modules")
+    def modules() -> Response:
+        found = MODULES.search(request.args.get("words", "")[:200])
+        return jsonify([entry["Name"] for entry in found[:_MOST_NAMES]])
+
+    @app.get("/report")
+    def report() -> Response:
+        return Response(live_report(remote), headers=_REPORT_HEADERS, mimetype="text/html")
 
     @app.get("/api/state")
     def state() -> Response:
@@ -85,9 +121,13 @@ def make_app(remote: Remote, access: Access) -> Flask:
     def off() -> Response:
         return jsonify(public_state(remote.switch_off()))
 
-    @app.post("/api/conditions")
-    def conditions() -> Response:
-        return jsonify(public_state(remote.command("conditions", _body())))
+    @app.post("/api/<any(conditions, profile):name>")
+    def change(name: str) -> Response:
+        return jsonify(public_state(remote.command(name, _body())))
+
+    @app.post("/api/source")
+    def source() -> Response:
+        return jsonify(public_state(remote.command("source", _with_listed_module(_body()))))
 
     @app.post("/api/<any(on, play, pause, rewind):name>")
     def press(name: str) -> Response:

@@ -1,5 +1,7 @@
 """A snapshot as scripts and as the page get it. This runs in the server process."""
 
+import math
+from array import array
 from typing import Any
 
 from pvemu.panel.web.remote import Snapshot
@@ -14,14 +16,24 @@ def public_state(snapshot: Snapshot) -> dict[str, Any]:
     return {**keys, **snapshot["state"]}
 
 
-def page_view(snapshot: Snapshot, index: int) -> dict[str, Any]:
+def page_view(snapshot: Snapshot, index: int, span_s: int) -> dict[str, Any]:
     inputs = snapshot["inputs"]
-    view = {**snapshot["state"], "names": [each["name"] for each in inputs], "input": None}
+    view = {**snapshot["state"], "outline_number": snapshot["outline_number"], "input": None}
+    view["inputs"] = [{"name": each["name"], **each["state"], "shade": None} for each in inputs]
+    view["is_live"] = any(each["page"]["is_live"] for each in inputs)
     if inputs:
         shown = inputs[index if 0 <= index < len(inputs) else 0]
-        found = peaks(*shown["page"]["curve"])
-        view["input"] = {"name": shown["name"], **shown["state"], **shown["page"], "peaks": found}
+        page = shown["page"]
+        curve, histories = [_numbers(each) for each in page["curve"]], page["history"]
+        values = _numbers(histories.get(span_s) or histories[min(histories)])
+        columns = [[None if math.isnan(v) else v for v in values[n::4]] for n in range(4)]
+        drawn = {"curve": curve, "history": columns, "peaks": peaks(*curve)}
+        view["input"] = {"name": shown["name"], **shown["state"], **page, **drawn}
     return view
+
+
+def _numbers(data: bytes) -> list[float]:
+    return array("d", data).tolist()
 
 
 def peaks(voltage_v: list[float], current_a: list[float]) -> list[tuple[float, float]]:

@@ -1,4 +1,4 @@
-// The buttons, the dials and the shade grid.
+// The buttons and the dials.
 
 import { post } from "./link.js";
 
@@ -12,11 +12,13 @@ async function send(name, keys) {
   try {
     await post(name, keys);
     $("refusal").hidden = true;
+    return true;
   } catch (error) {
     const lead = name === "off" ? "OFF WAS NOT CONFIRMED. Switch the supply off by hand" : "Not done";
     $("refusal").textContent = `${lead}: ${error.message}`;
     $("refusal").className = name === "off" ? "banner fault" : "banner";
     $("refusal").hidden = false;
+    return false;
   }
 }
 
@@ -31,8 +33,13 @@ const waiting = new Map();
 let sending = false;
 let sentMs = 0;
 
-async function change(what, keys) {
-  waiting.set(what, view.input.name ? { ...keys, input: view.input.name } : keys);
+const forShownInput = (keys) => (view.input.name ? { ...keys, input: view.input.name } : keys);
+
+// Resolves to whether it was done.
+export const sendForShownInput = (name, keys) => send(name, forShownInput(keys));
+
+export async function change(what, keys) {
+  waiting.set(what, forShownInput(keys));
   if (sending) return;
   sending = true;
   for (const [next, body] of waiting) {
@@ -63,37 +70,6 @@ function dial(id, key) {
 
 const dials = [dial("irradiance", "irradiance_w_m2"), dial("temperature", "cell_temp_c")];
 
-function moduleButton(string, module) {
-  const button = document.createElement("button");
-  button.title = button.ariaLabel = `String ${string}, module ${module}`;
-  button.onclick = () => {
-    const shade = button.ariaPressed === "true" ? 1 : +$("depth").value;
-    change(button.title, { string, module, shade });
-  };
-  return button;
-}
-
-function showShade({ shade, series, parallel }) {
-  const grid = $("grid");
-  $("shade").hidden = !shade || series * parallel === 1;
-  if ($("shade").hidden) return;
-  if (grid.dataset.shape !== `${parallel}×${series}`) {
-    grid.dataset.shape = `${parallel}×${series}`;
-    const columns = parallel === 1 ? Math.min(series, 10) : series;
-    grid.style.gridTemplateColumns = `repeat(${columns}, minmax(11px, 44px))`;
-    grid.classList.toggle("dense", columns > 10 || series * parallel > 3 * columns);
-    grid.replaceChildren(...shade.flatMap((row, s) => row.map((_, m) => moduleButton(s + 1, m + 1))));
-  }
-  shade.flat().forEach((light, n) => {
-    const [button, percent] = [grid.children[n], String(Math.round(100 * light))];
-    if (button.dataset.percent === percent) return;
-    button.dataset.percent = percent;
-    button.ariaPressed = percent !== "100";
-    button.textContent = percent === "100" ? "" : percent;
-    button.style.setProperty("--light", `${percent}%`);
-  });
-}
-
 function clock(timeS) {
   const wholeS = Math.floor(timeS);
   const pad = (number) => String(number % 60).padStart(2, "0");
@@ -102,11 +78,11 @@ function clock(timeS) {
 }
 
 function showProfile({ playing, played_s, duration_s, output_on }) {
-  $("profile-title").textContent = view.case || "Profile";
+  $("profile-title").textContent = [view.case || "Profile", view.point].filter(Boolean).join(": ");
   $("progress").value = duration_s ? played_s / duration_s : 0;
   $("position").textContent = duration_s
     ? `${clock(played_s)} of ${clock(duration_s)}`
-    : "None in the bench file";
+    : view.hands_on ? "None loaded" : clock(played_s);
   const label = playing ? "Pause" : "Play";
   if ($("play").textContent !== label) $("play").textContent = label;
   $("play").disabled = !duration_s || !output_on;
@@ -120,14 +96,16 @@ export function showControls(latest) {
   document.body.classList.toggle("by-hand", view.hands_on);
   $("controls").disabled = !usable;
   $("on").disabled = !usable || view.output_on;
+  $("off").disabled = !view.may_control;
+  if (!usable) document.querySelectorAll(".sheet").forEach((sheet) => (sheet.hidden = true));
   showProfile(view);
   if (!view.input) return;
   dials.forEach((show) => show(view.input));
-  showShade(view.input);
 }
 
-// OFF is never disabled.
+// OFF may still get through.
 export function lockControls() {
+  $("off").disabled = false;
   waiting.clear();
   $("controls").disabled = $("on").disabled = true;
 }
@@ -137,4 +115,4 @@ $("refusal").onclick = () => ($("refusal").hidden = true);
 $("on").onclick = () => (switchingOn = send("on").then(() => (switchingOn = null)));
 $("play").onclick = () => send(view.playing ? "pause" : "play");
 $("rewind").onclick = () => send("rewind");
-$("clear").onclick = () => change("clear", { shade: 1 });
+document.addEventListener("keydown", (event) => event.key === "Escape" && switchOff(), true);

@@ -22,8 +22,12 @@ export function post(name, keys) {
   return call(`api/${name}`, { method: "POST", body: keys && JSON.stringify(keys) });
 }
 
+export function moduleNames(words) {
+  return call(`page/modules?${new URLSearchParams({ words })}`);
+}
+
 // Calls `show` with each view, and `lose` when a request fails or the last view has grown old.
-export async function poll(chosenInput, show, lose) {
+export async function poll(query, show, lose) {
   let watchdog;
   // A hidden tab's timers stand still, so what it comes back with may be old.
   let shownMs = 0;
@@ -35,7 +39,7 @@ export async function poll(chosenInput, show, lose) {
     try {
       const askedMs = Date.now();
       const signal = AbortSignal.timeout(3 * SILENCE_MS);
-      const view = await call(`page/view?input=${chosenInput()}`, { signal });
+      const view = await call(`page/view?${new URLSearchParams(query())}`, { signal });
       if (Date.now() - askedMs < SILENCE_MS) {
         clearTimeout(watchdog);
         watchdog = setTimeout(() => document.hidden || lose(), SILENCE_MS + POLL_MS);

@@ -1,14 +1,19 @@
 // Shows each view as it comes. Text from pvemu only ever goes into textContent.
 
 import { lockControls, showControls } from "./controls.js";
+import "./forms.js";
 import { poll } from "./link.js";
-import { drawPlots, hideOperatingPoint } from "./plots.js";
+import { drawOutline, drawPlots, hideOperatingPoint, spanS } from "./plots.js";
+import { showShade } from "./shade.js";
+import { showCases, showInputs } from "./tables.js";
 
 const $ = (id) => document.getElementById(id);
 const ENDINGS = { complete: "Finished", interrupted: "Stopped", fault: "Bench fault" };
 
 let chosen = 0;
 let ended = false;
+let inputs = [];
+let outlines = { number: -1, byInput: [] };
 
 function write(id, text) {
   if ($(id).textContent !== text) $(id).textContent = text;
@@ -28,10 +33,12 @@ function showReadouts(input) {
   write("current", digits(input?.current_a, fullA));
   write("power", digits(input?.power_w, Math.max(100, fullV * fullA)));
   write("efficiency", percent(input?.mppt_efficiency));
-  write("rate", digits(input?.loop_rate_hz, 1000));
+  write("rate", input?.loop_rate_hz ? `RMS; loop at ${digits(input.loop_rate_hz, 1000)} Hz` : "RMS");
+  write("energy", digits(input?.energy_wh, Math.max(10, input?.energy_wh ?? 0)));
+  write("energy-available", input ? `of ${+input.available_energy_wh.toPrecision(4)} Wh available` : "");
   write("error", percent(input?.curve_error_rms));
-  write("voc", input ? `Voc ${digits(input.voc_v, 1000)} V` : "");
-  write("isc", input ? `Isc ${digits(input.isc_a, 100)} A` : "");
+  write("voc", input ? `Vmp ${digits(input.vmp_v, 1000)} V, Voc ${digits(input.voc_v, 1000)} V` : "");
+  write("isc", input ? `Imp ${digits(input.imp_a, 100)} A, Isc ${digits(input.isc_a, 100)} A` : "");
   write("available", input ? `of ${digits(input.available_power_w, 1000)} W available` : "");
 }
 
@@ -53,12 +60,12 @@ function alarmOf(view) {
     const reason = view.stop_reason ? `: ${view.stop_reason}` : "";
     const output = view.output_on === false ? " The output was confirmed off." : "";
     const kind = view.status === "fault" || view.output_on ? "fault" : "news";
-    return [kind, `${ENDINGS[view.status]}${reason}.${output}`];
+    return [kind, `${ENDINGS[view.status]}${reason}.${output} The report is in ${view.suite_dir ?? view.run_dir}.`];
   }
   if (view.warnings.length) return ["fault", view.warnings.map((text) => `Warning: ${text}.`).join("\n")];
   const lines = view.invalid_reasons.map((reason) => `Emulation not valid: ${reason}.`);
   if (!view.may_control) {
-    lines.push("View only, and OFF will not work: open the address that pvemu printed, with its token.");
+    lines.push("View only, so OFF does not work here: open the address that pvemu printed, with its token.");
   }
   if (lines.length) return ["warning", lines.join("\n")];
   if (view.valid) return ["good", "Emulation valid: the bench holds the curve and keeps up with the load."];
@@ -67,26 +74,16 @@ function alarmOf(view) {
   return ["calm", ready ? "Set the conditions, then press ON." : "The bench is busy; please wait."];
 }
 
-function showTabs(names) {
-  const tabs = $("inputs");
-  tabs.hidden = names.length < 2;
-  if (tabs.dataset.names !== names.join()) {
-    tabs.dataset.names = names.join();
-    chosen = 0;
-    const tab = (name, n) =>
-      Object.assign(document.createElement("button"), { textContent: name, onclick: () => (chosen = n) });
-    tabs.replaceChildren(...names.map(tab));
-  }
-}
-
 function showInput(view, input) {
   const layout = input.series * input.parallel > 1 && `${input.series} in series × ${input.parallel}`;
   const limits = `limits ${input.limits[0]} V, ${input.limits[1]} A`;
   write("module", input.module);
-  const details = [input.virtual && "Virtual bench", layout, limits, input.identity];
+  const state = input.device_state && `The device says: ${input.device_state}`;
+  const details = [state, input.virtual && "Virtual bench", layout, limits, input.identity];
   write("details", details.filter(Boolean).join(" · "));
-  for (const tab of $("inputs").children) tab.ariaPressed = tab.textContent === input.name;
-  drawPlots(input, `${view.run_dir} ${input.name}`);
+  showShade(input);
+  drawPlots(input, `${view.run_dir} ${input.name} ${input.module} ${layout}`);
+  drawOutline(outlines.byInput[chosen], view.played_s);
 }
 
 function show(view) {
@@ -94,7 +91,13 @@ function show(view) {
   document.body.classList.toggle("stale", ended);
   showOutput(ended && view.output_on ? null : view.output_on);
   showAlarm(...alarmOf(view));
-  showTabs(view.names);
+  if (view.outlines) outlines = { number: view.outline_number, byInput: view.outlines };
+  inputs = view.inputs;
+  if (chosen >= inputs.length) chosen = 0;
+  showInputs(inputs, chosen, (index) => (chosen = index), !ended);
+  showCases(view);
+  $("live").hidden = !view.is_live;
+  $("report").hidden = ended || !view.run_dir;
   showReadouts(ended ? null : view.input);
   showControls(view);
   if (view.input) showInput(view, view.input);
@@ -107,7 +110,8 @@ function lose() {
   showOutput(null);
   showAlarm("fault", "Connection lost. There are no live readings, and the output may be on.");
   showReadouts(null);
+  showInputs(inputs, chosen, null, false);
   hideOperatingPoint();
 }
 
-poll(() => chosen, show, lose);
+poll(() => ({ input: chosen, span: spanS(), outline: outlines.number }), show, lose);

@@ -1,0 +1,57 @@
+"""A suite's cases and their results so far, for the page."""
+
+from typing import Any
+
+from pvemu.results.headline import headline
+from pvemu.results.measures import spell_found
+from pvemu.results.metrics import percent
+from pvemu.results.suite_record import CaseRecord, PointRecord
+from pvemu.suites.runner import Runner
+
+_MOST_CASES, _LAST_POINTS = 200, 6
+
+
+def _point_text(point: PointRecord) -> str:
+    figures = point.figures
+    if point.failure or not figures["valid"]:
+        return "failed" if point.failure else "not valid"
+    for key, (value, _, bound) in figures.get("found", {}).items():
+        return spell_found(key, {key: value, "bounds": {key: bound}})
+    if "night_power_w" in figures:
+        return spell_found("night_power_w", figures)
+    return percent(figures.get("mppt_efficiency") or figures.get("conversion_efficiency"))
+
+
+def _case_row(case: CaseRecord) -> dict[str, str]:
+    result = f"{sum(bool(point.run) for point in case.points)} of {len(case.points)} done"
+    if case.outcome in ("pass", "fail"):
+        result = headline(case) or percent(case.measures.get("mppt_efficiency"))
+    return {"name": case.name, "outcome": case.shown_outcome, "result": result}
+
+
+class SuiteView:
+    """It is made anew only when the runner has recorded something."""
+
+    def __init__(self, runner: Runner) -> None:
+        self._runner = runner
+        self._made_for: object = None
+        self._keys: dict[str, Any] = {}
+
+    def keys(self) -> dict[str, Any]:
+        runner = self._runner
+        if self._made_for != (now := (runner.saves, runner.case_name)):
+            cases = runner.record.cases
+            points = [p for c in cases if c.name == runner.case_name for p in c.points if p.run]
+            self._made_for, self._keys = (
+                now,
+                {
+                    "suite_dir": str(runner.directory),
+                    "cases": [_case_row(case) for case in cases[:_MOST_CASES]],
+                    "points": [
+                        {"label": point.label, "result": _point_text(point)}
+                        for point in points[-_LAST_POINTS:]
+                        if point.label
+                    ],
+                },
+            )
+        return self._keys | {"point": runner.point_label()}

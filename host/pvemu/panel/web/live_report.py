@@ -1,0 +1,34 @@
+"""The report so far, drawn by a process of its own so that OFF never waits for it."""
+
+import pickle
+import subprocess
+import threading
+
+from pvemu.child_process import start_child_process
+from pvemu.panel.messages import Refusal
+from pvemu.panel.web.remote import Remote
+
+_TIMEOUT_S = 120.0
+_drawing = threading.Lock()
+
+
+def live_report(remote: Remote) -> bytes:
+    if not _drawing.acquire(blocking=False):
+        raise Refusal(503, "a report is being drawn already; try again in a moment")
+    try:
+        order = pickle.dumps(remote.question("report"))
+        with start_child_process(
+            "pvemu.panel.web.report_process", "pvemu-report", "the report"
+        ) as child:
+            try:
+                page = child.communicate(order, _TIMEOUT_S)[0]
+            except subprocess.TimeoutExpired:
+                child.kill()
+                raise Refusal(
+                    503, "the report took too long; use `pvemu report` afterwards"
+                ) from None
+    finally:
+        _drawing.release()
+    if child.returncode:
+        raise Refusal(500, f"the report could not be drawn: {page.decode(errors='replace'):.300}")
+    return page
