@@ -2,7 +2,8 @@
 
 const $ = (id) => document.getElementById(id);
 
-const amount = (value, unit) => (typeof value === "number" ? `${+value.toPrecision(4)} ${unit}` : "–");
+const rounded = (value) => +(+value.toFixed(4)).toPrecision(4);
+const amount = (value, unit) => (typeof value === "number" ? `${rounded(value)} ${unit}` : "–");
 const sum = (inputs, key) =>
   inputs.every((each) => each[key] !== null) ? inputs.reduce((total, each) => total + each[key], 0) : null;
 
