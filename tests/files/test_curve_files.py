@@ -1,5 +1,6 @@
 """One curve, as tracers, spreadsheets and people write it."""
 
+import gzip
 import warnings
 from pathlib import Path
 
@@ -9,7 +10,8 @@ import pvlib
 import pytest
 
 from pvemu import InputError, PvemuWarning, fit, read_datasheet
-from pvemu.files.curves import CurveOptions, read_curve
+from pvemu.files.curves.columns import CurveOptions
+from pvemu.files.curves.reader import read_curve
 from support import shared_data
 
 VOLTS = [0.0, 2.5, 5.125, 7.5, 10.0, 12.5, 15.25, 16.5, 17.5, 18.5, 19.5, 20.25, 21.125]
@@ -42,7 +44,7 @@ def read(content, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", PvemuWarning)
         found = read_curve(Path("curve"), CurveOptions.parse(options))
-    return np.array(found), " ".join(str(each.message) for each in caught)
+    return np.array(found[:2]), " ".join(str(each.message) for each in caught)
 
 
 MILLIAMPS = rows("{v},{ma}")
@@ -147,10 +149,27 @@ def test_what_is_assumed_is_said(name):
     assert WARNED[name][1] in warned
 
 
+DIMMER = [(v, 0.9 * i) for v, i in POINTS]
 SETTLED = {
     "density": ("V,J (mA/cm²)\n" + rows("{v},{j}"), {"area_cm2": 100}),
     "density with a power": ("V,J / mA cm⁻²\n" + rows("{v},{j}"), {"area_cm2": 100}),
     "two currents": ("V,I1,I2\n" + rows("{v},1,{i}"), {"current_column": "i2"}),
+    "density with no unit": (
+        "V,J\n" + rows("{v},{j}"),
+        {"area_cm2": 100, "current_unit": "mA/cm²"},
+    ),
+    "side by side": ("V1,I1,V2,I2\n" + rows("{n},1,{v},{i}"), {"sweep": 2}),
+    "labelled": ("Run,V,I\n" + rows("a,{v},{i}", DIMMER) + rows("b,{v},{i}"), {"sweep": "B"}),
+    "labelled once": (
+        "Run,V,I\n" + "a" + rows(",{v},{i}", DIMMER) + "b" + rows(",{v},{i}"),
+        {"sweep": "b"},
+    ),
+    "interleaved": (
+        "Run,V,I\n" + "".join(f"7,{v},{i}\n8,{v},{i / 2}\n" for v, i in POINTS),
+        {"sweep": 7},
+    ),
+    "under each other": ("V,I\n" + rows(points=DIMMER) + "V,I\n" + rows(), {"sweep": 2}),
+    "forward and back": ("V,I\n" + rows() + rows(points=DIMMER[::-1]), {"sweep": 1}),
     "unknown title": ("x,I\n" + rows(), {"voltage_column": 1}),
     "thousands": (
         "V (mV)\tI (mA)\n" + rows("{mv:,.0f}\t{ma:,.0f}"),
@@ -183,7 +202,8 @@ REFUSED = {
     "a spoilt first row": ("V,I\n(0.1),3.2\n" + rows(), "line 2"),
     "an unknown unit": ("V,I (pA)\n" + rows(), "the unit pa"),
     "words that do not line up": ("Step No Voltage Current(mA)\n" + rows("{n} {v} {ma}"), "quotes"),
-    "gzip": (b"\x1f\x8b\x08\0" + bytes(20), "unpack it"),
+    "gzip": (b"\x1f\x8b\x08\0" + bytes(20), "damaged or unfinished gzip"),
+    "xz": (b"\xfd7zXZ\0" + bytes(20), "unpack it"),
     "xls": (b"\xd0\xcf\x11\xe0" + bytes(20), "save it as .xlsx"),
 }
 
@@ -243,5 +263,71 @@ def test_real_tracers(name, columns, sign):
     path = shared_data(f"iv_tracers/{name}.csv")
     wanted = np.genfromtxt(path, delimiter=",", skip_header=1, usecols=columns, encoding="utf-8")
     wanted = wanted[~np.isnan(wanted[:, 0])] * (1, sign)
-    found = np.transpose(read_curve(path, CurveOptions()))
+    found = np.transpose(read_curve(path, CurveOptions())[:2])
     assert sorted(found.tolist()) == sorted(wanted.tolist())
+
+
+def in_rows(separator=","):
+    return "".join(
+        separator.join(map(str, line)) + "\n" for line in (["U (V)", *VOLTS], ["I (A)", *AMPS])
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        (in_rows(), {}),
+        ("Tracer 3\nSerial;77\n" + commas(in_rows(";")), {}),
+        (gzip.compress(("V,I\n" + rows()).encode()), {}),
+        ("V,I\n" + rows("{mv},{ma}"), {"voltage_unit": "mV", "current_unit": "mA"}),
+        ({"sum": [["Voc", 21, "Isc", 3]] * 2, "data": [["V", *VOLTS], ["I", *AMPS]]}, {}),
+        ({"a": [["V", "I"], *DIMMER], "b": [["V", "I"], *POINTS]}, {"sheet": "B"}),
+    ],
+    ids=["rows", "rows under a title", "gzip", "units", "another sheet", "a named sheet"],
+)
+def test_other_layouts_give_the_same_curve(content, options):
+    found, warned = read(content, **options)
+    np.testing.assert_allclose(found, [VOLTS, AMPS])
+    assert not warned
+
+
+def test_a_unit_given_by_option_cannot_overrule_the_file():
+    with pytest.raises(InputError, match="states its own unit"):
+        read("V,I (A)\n" + rows(), current_unit="mA")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Run,V,I\n" + rows("roof,{v},{i}") + "Max,21.125,3.125\nMean,12,2.5\n",
+        "Run,V,I\nAverage,12,2.5\n" + rows("roof,{v},{i}"),
+        "V,I\n" + rows() + f"{sum(VOLTS)},{sum(AMPS)}\n",
+    ],
+    ids=["below", "above", "unlabelled"],
+)
+def test_rows_that_sum_up_are_left_out(content):
+    found, warned = read(content)
+    np.testing.assert_allclose(found, [VOLTS, AMPS])
+    assert "sum up the others" in warned
+
+
+@pytest.mark.parametrize(
+    ("content", "wanted"),
+    [
+        ("# G=850 T=50\nV,I\n" + rows(), (850, 50)),
+        ("Irradiance: 85 mW/cm2\nModule temperature: 122 °F\nV,I\n" + rows(), (850, 50)),
+        ("Irradiance (W/m²);850,5\nTemp. (K);323,15\nV;I\n" + commas(rows("{v};{i}")), (850.5, 50)),
+        ("Irradiance,Cell temp\n850,50\n\nV,I\n" + rows(), (850, 50)),
+        ("V,I,Irradiance,Tmod (°C)\n" + rows("{v},{i},850,50"), (850, 50)),
+        ("Ambient temperature: 20\nSTC irradiance: 1000\nV,I\n" + rows(), (None, None)),
+        ("t,V,I\n" + rows("{n},{v},{i}"), (None, None)),
+    ],
+    ids=range(7),
+)
+def test_the_conditions_that_a_file_states_are_used(content, wanted):
+    Path("trace.dat").write_text(content, encoding="utf-8")
+    sheet = read_datasheet("trace.dat")
+    assert (sheet.irradiance_w_m2, sheet.cell_temp_c) == pytest.approx(
+        (wanted[0] or 1000, wanted[1] or 25)
+    )
+    assert any("taken as measured" in each for each in fit(sheet).warnings) == (not wanted[0])

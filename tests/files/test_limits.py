@@ -67,7 +67,8 @@ CASES = {
     "cells": (FIT, lambda: WIDE * 60 + "1,2\n" * 30_000, "limit of 40,000,000 cells"),
     "quotes": (FIT, lambda: ('",' * 900 + '"\n') * 500, "no rows of numbers"),
     "digits": (FIT, lambda: ("1" * 49_000 + "x,") * 2 + "\n", "no rows of numbers"),
-    "gzip": (FIT, lambda: gzip.compress(bytes(1 << 20)) * 4000, "unpack it"),
+    "gzip": (FIT, lambda: gzip.compress(bytes(1 << 20)) * 4000, "limit of 128 MiB"),
+    "gzip of a module": (["fit"], lambda: gzip.compress(bytes(1 << 20)) * 400, "limit of 4 MiB"),
     "packed workbook": (
         FIT,
         lambda: workbook(f"<row>{PAIR}</row>" * 300_000),

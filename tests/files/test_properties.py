@@ -14,8 +14,10 @@ import pytest
 
 import pvemu
 from pvemu.bench.config import parse_bench
-from pvemu.files.curves import CurveOptions, read_curve
+from pvemu.files.curves.columns import CurveOptions
+from pvemu.files.curves.reader import read_curve
 from pvemu.files.matrix import read_matrix
+from pvemu.files.tabular.grid import read_rows
 from pvemu.files.tabular.numbers import detect_decimal, to_number
 from pvemu.files.tabular.table import DataTable
 from pvemu.files.tabular.times import parse_times
@@ -26,6 +28,7 @@ from pvemu.instruments.dialect import Dialect, Flag
 from pvemu.scenario.settings import WeatherSettings
 from support import CONFIGS, ROOT
 from support.benches import write_toml
+from support.weather_files import DAY, WRITERS
 
 pytestmark = pytest.mark.filterwarnings("ignore::pvemu.PvemuWarning", "error::RuntimeWarning")
 
@@ -100,7 +103,7 @@ def test_a_table_is_read_as_written():
             [*above, titles, *([text for text, _ in row] for row in rows), *below]
         )
         table = DataTable(
-            saved.getvalue().encode(rng.choice(["utf-8", "utf-16", "cp1252"])), Path()
+            *read_rows(saved.getvalue().encode(rng.choice(["utf-8", "utf-16", "cp1252"])), Path())
         )
         found = [table.numbers(table.named(title.replace("\n", " "))) for title in titles]
         wanted = [[value for _, value in row] for row in rows]
@@ -121,7 +124,7 @@ def damaged(rng, data):
 
 
 def curve_is_sound(path):
-    voltage_v, current_a = read_curve(path, CurveOptions())
+    voltage_v, current_a, _ = read_curve(path, CurveOptions())
     return (np.diff(voltage_v) >= 0).all() and np.isfinite(current_a).all()
 
 
@@ -157,8 +160,15 @@ SAMPLES = {
     "unix.csv": (log("time GHI\n", "170959674{0} 80.5\n"), weather_is_sound),
     "matrix.csv": (
         log("G,T,Isc,Voc\n", "{0}00,25,{0}.5,31.5\n"),
-        lambda path: all(point["irradiance_w_m2"] >= 1 for point in read_matrix(path)),
+        lambda path: all(point["irradiance_w_m2"] > 0 for point in read_matrix(path)),
     ),
+    "sweeps.csv": (
+        "G=850\nRun,V,I\n"
+        + "".join(f"{run},{v},{3 - v**4 / 5e3}\n" for run in "ab" for v in range(12)),
+        curve_is_sound,
+    ),
+    "rows.csv": ("V,0,3,5.5,9,10,11.5\nI,3,3,2.9,2.7,1.5,0\n", curve_is_sound),
+    **{name: (write(DAY[9:15]), weather_is_sound) for name, write in WRITERS.items()},
     "module.pan": (PAN, sheet_is_sound),
     "sheet.toml": ((CONFIGS / "kc200gt.toml").read_text(), sheet_is_sound),
 }

@@ -1,14 +1,11 @@
 """Weather logs and standard formats, as loggers and spreadsheets write them."""
 
-import csv
-import io
+import gzip
 import json
-import re
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pvlib
 import pytest
 
@@ -16,6 +13,7 @@ from pvemu import InputError
 from pvemu.files.weather.reader import read_weather
 from pvemu.scenario.settings import WeatherSettings
 from support import shared_data
+from support.weather_files import WAYS, resaved, workbook
 
 MOMENTS = [datetime(2024, 10, 13, 23, 30) + timedelta(minutes=15 * n) for n in range(5)]
 LIGHT = [980.0, 1050.5, 1100.0, 640.25, 300.0]
@@ -31,14 +29,6 @@ def log(header, form, moments=MOMENTS):
 
 def stamp_s(moment):
     return moment.replace(tzinfo=UTC).timestamp()
-
-
-def workbook(lines):
-    book, saved = openpyxl.Workbook(), io.BytesIO()
-    for line in lines:
-        book.active.append(line)
-    book.save(saved)
-    return saved.getvalue()
 
 
 def read(content, **settings):
@@ -97,7 +87,11 @@ SAME = {
     "a unit in words": log("time,Poa Kw M2", "{t},{kw}"),
     "a sum before the reading": log("time,POA (Accumulated) [kWh/m2],POA [W/m2]", "{t},1,{g}"),
     "diffuse before global": log("time,diffuse_tilted,global_tilted", "{t},1,{g}"),
-    "the second sensor first": log("time,POA2,POA1", "{t},1,{g}"),
+    "two sensors that agree": log("time,POA b,POA a", "{t},{g},{g}"),
+    "rear before front": log("time,Plane of Array Back,Plane of Array Front", "{t},1,{g}"),
+    "the sensor's signal": log("time,POA (mV),POA sensor (W/m2)", "{t},1,{g}"),
+    "horizontal before in-plane": log("time,GHI,GTI", "{t},1,{g}"),
+    "gzip": gzip.compress(PLAIN.encode()),
     "Korean code page": log("time,POA (W/m²)", "{t},{g}").encode("cp949"),
     "workbook": workbook(
         [["Date", "Time", "POA"]]
@@ -183,9 +177,16 @@ def test_an_ambiguous_date_is_settled_by_its_option(form, order):
         ("when,at,POA\n2024-06-01,11:00,5\n2024-06-02,12:00,6\n", "columns.date"),
         ("time;POA\n0;980\n60;1.050\n", "decimal ="),
         ("time (s),POA\n0,1\n1e11,5\n", "limit of 100 years"),
+        ('{"utc_offset_seconds": 0}', "JSON from Open-Meteo"),
+        (b"\x89HDF\r\n", "NetCDF or HDF5"),
+        ("53131 20190101 1610 20190101 0910 3 -111.17 32.24\n" * 3, "USCRN"),
+        ("NASA/POWER\nYEAR,MO,DY,ALLSKY_SFC_SW_DWN\n2024,1,1,5\n2024,1,2,5\n", "not hourly"),
+        ("period_end,ghi\n2024-01-01,5\n2024-01-02,6\n", "means over 24 h"),
+        (log("time,POA east,POA west", "{t},{g},300"), 'several columns.*"POA east", "POA west"'),
+        (log("time,POA,POA sensor on the roof", "{t},{g},300"), "several columns"),
         ('{"hourly": []}', "not as PVGIS writes it"),
     ],
-    ids=range(8),
+    ids=range(15),
 )
 def test_a_refusal_names_its_cause(content, cause):
     with pytest.raises(InputError, match=cause):
@@ -194,10 +195,15 @@ def test_a_refusal_names_its_cause(content, cause):
 
 @pytest.mark.parametrize(
     ("content", "note"),
-    [("time,POA\n0,5\n1,6\n", "in seconds"), (log("time,POA", "{t},{kw}"), "kW/m²")],
-    ids=["time", "light"],
+    [
+        ("time,POA\n0,5\n1,6\n", "in seconds"),
+        (log("time,POA", "{t},{kw}"), "kW/m²"),
+        (log("time,POA2,POA1", "{t},1,{g}"), 'differ, and "POA1" is used'),
+        (log("time,GHI,Inclined (W/m2)", "{t},1,{g}"), '"Inclined (W/m2)" is not used'),
+    ],
+    ids=["time", "light", "numbered sensors", "a likely plane"],
 )
-def test_an_assumed_unit_is_mentioned(content, note):
+def test_an_assumption_gets_a_warning(content, note):
     assert [each for each in read(content).notes if each.startswith("warning") and note in each]
 
 
@@ -238,31 +244,8 @@ def standard(name):
     return path.read_text(), frame
 
 
-def resaved(text, way):
-    lines = list(csv.reader(io.StringIO(text)))
-    width, saved = max(map(len, lines)), io.StringIO()
-    if way == "workbook":
-        return workbook(
-            [float(c) if re.fullmatch(r"-?\d+\.?\d*", c) else c for c in line] for line in lines
-        )
-    lines = [line + [""] * (width - len(line)) for line in lines]  # as a spreadsheet pads them
-    if way == "semicolons":
-        lines = [[re.sub(r"(?<=\d)\.(?=\d)", ",", cell) for cell in line] for line in lines]
-    if way == "capitals and a title":
-        lines = [["Weather"], [], *([cell.upper() for cell in line] for line in lines)]
-    options = {
-        "semicolons": {"delimiter": ";"},
-        "Unicode text": {"delimiter": "\t"},
-        "quoted": {"quoting": csv.QUOTE_ALL},
-    }
-    csv.writer(saved, **options.get(way, {})).writerows(lines)
-    return saved.getvalue().encode("utf-16" if way == "Unicode text" else "utf-8-sig")
-
-
 @pytest.mark.parametrize("name", ["EPW", "TMY3", "PVGIS hourly"])
-@pytest.mark.parametrize(
-    "way", ["padded", "semicolons", "Unicode text", "quoted", "capitals and a title", "workbook"]
-)
+@pytest.mark.parametrize("way", WAYS)
 def test_standard_formats_survive_a_spreadsheet(name, way):
     text, frame = standard(name)
     weather = read(resaved(text, way))
@@ -312,3 +295,16 @@ def test_pvgis_json():
     weather = read(text.encode("utf-16"))
     assert weather.time_s.tolist() == list(map(stamp_s, MOMENTS))
     assert (weather.series["poa"].tolist(), weather.site.azimuth_deg) == (LIGHT, 170)
+
+
+@pytest.mark.parametrize(("unit", "per_w_m2"), [("Wh/m2", 0.25), ("kJ/m²", 0.9), ("J/cm2", 0.09)])
+def test_energy_for_each_interval_becomes_irradiance(unit, per_w_m2):
+    lines = (f"{t},{g * per_w_m2}" for t, g in zip(MOMENTS, LIGHT, strict=True))
+    weather = read("\n".join([f"time,POA ({unit})", *lines]))
+    np.testing.assert_allclose(weather.series["poa"], LIGHT)
+
+
+@pytest.mark.parametrize("mark", ["999", "gap"])
+def test_a_file_can_name_its_own_mark_for_a_missing_value(mark):
+    content = f"# Missing value: {mark}\n" + PLAIN.replace("1100.0", mark)
+    assert np.isnan(read(content).series["poa"]).tolist() == [False, False, True, False, False]

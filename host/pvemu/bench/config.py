@@ -35,7 +35,7 @@ from pvemu.safety.limits import Limits, check_limits
 from pvemu.scenario.settings import ProfileSettings, WeatherSettings
 from pvemu.scenario.sky import build_profile
 from pvemu.scenario.timeline import Timeline
-from pvemu.scenario.weather import Weather
+from pvemu.scenario.weather import Weather, WeatherUse
 from pvemu.schema import Count, NonNegative, Positive, Schema, Whole, refuse_unknown_keys
 from pvemu_sim.devices.inverter import Inverter
 from pvemu_sim.supplies.personalities import MODELS
@@ -152,10 +152,10 @@ class Input:
     ) -> Timeline:
         """Of its own profile and array, unless others are given."""
 
-        def read(settings: WeatherSettings) -> Weather:
+        def read(settings: WeatherSettings, use: WeatherUse) -> Weather:
             from pvemu.files.weather.reader import read_weather
 
-            return read_weather(beside(self.folder, settings.file), settings)
+            return read_weather(beside(self.folder, settings.file), settings, use)
 
         profile = profile or self.settings.profile
         if self.settings.dark_module and (profile.cell_temp_c, profile.air_temp_c) == (None, None):

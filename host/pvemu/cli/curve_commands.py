@@ -28,6 +28,9 @@ curve_options = options(
         metavar="G[;G...]",
         help="In W/m². For shade, one for each module, string after string: 1000;1000;300",
     ),
+    click.option(
+        "--rear-irradiance", type=float, help="On the rear of a bifacial module, in W/m²."
+    ),
     click.option("--cell-temp", default=25.0, show_default=True, help="In °C."),
     click.option("--series", default=1, help="Modules in series."),
     click.option("--parallel", default=1, help="Strings in parallel."),
@@ -48,8 +51,20 @@ def _array(series: int, parallel: int, **source: Any) -> "Array":
     return Array(fitted_module(**source), series, parallel)
 
 
-def _curve(array: "Array", irradiance: str, cell_temp: float) -> "Curve":
-    lights, series = _numbers("--irradiance", irradiance), array.series
+def _rear_gain_w_m2(array: "Array", rear_irradiance: float | None) -> float:
+    from pvemu.model.module import bifaciality_of
+    from pvemu.model.physics import MAX_IRRADIANCE_W_M2
+    from pvemu.schema import checked
+
+    if rear_irradiance is None:
+        return 0.0
+    rear_w_m2 = checked("--rear-irradiance", rear_irradiance, 0, MAX_IRRADIANCE_W_M2)
+    return bifaciality_of(array.module) * rear_w_m2
+
+
+def _curve(array: "Array", irradiance: str, cell_temp: float, gain_w_m2: float) -> "Curve":
+    lights = [light + gain_w_m2 for light in _numbers("--irradiance", irradiance)]
+    series = array.series
     if len(lights) == 1:
         return array.curve(lights[0], cell_temp)
     if len(lights) != (modules := series * array.parallel):
@@ -62,7 +77,13 @@ def _curve(array: "Array", irradiance: str, cell_temp: float) -> "Curve":
 @plot_option
 @json_option
 def curve(
-    irradiance: str, cell_temp: float, points: int, plot: Path | None, as_json: bool, **source: Any
+    irradiance: str,
+    rear_irradiance: float | None,
+    cell_temp: float,
+    points: int,
+    plot: Path | None,
+    as_json: bool,
+    **source: Any,
 ) -> None:
     """Show the curve at one irradiance and cell temperature.
 
@@ -70,7 +91,10 @@ def curve(
     Example: pvemu curve hil_configs/kc200gt.toml --irradiance 800 --cell-temp 47 --plot iv.png
     """
     array = _array(**source)
-    name, found = array.module.name, _curve(array, irradiance, cell_temp)
+    name, found = (
+        array.module.name,
+        _curve(array, irradiance, cell_temp, _rear_gain_w_m2(array, rear_irradiance)),
+    )
     table = found.table(points)
     if plot:
         from pvemu.reports import plots
@@ -100,6 +124,7 @@ def curve(
 @json_option
 def table(
     irradiance: str,
+    rear_irradiance: float | None,
     cell_temp: float,
     points: int,
     form: str,
@@ -123,9 +148,12 @@ def table(
         raise InputError("a grid needs --format c")
     if grid_irradiance and irradiance != "1000":
         raise InputError("give --irradiance or --grid-irradiance, not both")
+    if grid_irradiance and rear_irradiance is not None:
+        raise InputError("--rear-irradiance does not go with --grid-irradiance")
     array = _array(**source)
+    gain_w_m2 = _rear_gain_w_m2(array, rear_irradiance)
     if form == "csv":
-        made = _curve(array, irradiance, cell_temp).table(points)
+        made = _curve(array, irradiance, cell_temp, gain_w_m2).table(points)
         pairs = zip(made.voltage_v.tolist(), made.current_a.tolist(), strict=True)
         text = "voltage_v,current_a\n" + "".join(f"{v!r},{i!r}\n" for v, i in pairs)
         error = made.max_error
@@ -137,7 +165,7 @@ def table(
         else:
             lights = [max(_numbers("--irradiance", irradiance))]
             fixed = FixedTable(
-                lambda _, heat: _curve(array, irradiance, heat), lights, heats, points
+                lambda _, heat: _curve(array, irradiance, heat, gain_w_m2), lights, heats, points
             )
         error = fixed.error_bound()
         text = c_header(fixed, error, array.module.name, output.stem)

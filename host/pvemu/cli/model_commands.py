@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from pvemu.cli.options import (
+    curve_file_options,
     fitted_module,
     m_option,
     module_options,
@@ -47,21 +48,20 @@ def fit(output: Path | None, as_json: bool, **source: Any) -> None:
 @click.command("fit-curve")
 @click.argument("file", type=Path)
 @click.option("--cells", type=int, required=True, help="Cells in series.")
-@click.option("--cell-temp", type=float, required=True, help="During the measurement, in °C.")
-@click.option("--irradiance", default=1000.0, show_default=True, help="Likewise, in W/m², for -o.")
+@click.option(
+    "--cell-temp", type=float, help="During the measurement, in °C [default: the file's]."
+)
+@click.option("--irradiance", type=float, help="The same, in W/m², for -o [default: the file's].")
 @click.option("--diodes", type=click.IntRange(1, 2), default=1, show_default=True)
-@click.option("--voltage-column", help="Its title or number, if it is not recognised.")
-@click.option("--current-column", help="Likewise.")
-@click.option("--area-cm2", type=float, help="Where the file holds current density.")
-@click.option("--decimal", type=click.Choice(["point", "comma"]), help="Where 1,234 is ambiguous.")
+@curve_file_options
 @plot_option
 @save_option
 @json_option
 def fit_curve(
     file: Path,
     cells: int,
-    cell_temp: float,
-    irradiance: float,
+    cell_temp: float | None,
+    irradiance: float | None,
     diodes: int,
     plot: Path | None,
     output: Path | None,
@@ -73,13 +73,18 @@ def fit_curve(
     \b
     Example: pvemu fit-curve hil_configs/traced-curve.csv --cells 54 --cell-temp 25 --plot fit.png
     """
-    from pvemu.files.curves import CurveOptions, read_curve
+    from pvemu.files.curves.columns import CurveOptions
+    from pvemu.files.curves.reader import read_curve
     from pvemu.files.modules import write_module_keys
     from pvemu.model import curve_fit
     from pvemu.model.datasheet import DiodeSheet
     from pvemu.model.module import diode_keys
 
-    voltage_v, current_a = read_curve(file, CurveOptions.parse(reading))
+    voltage_v, current_a, stated = read_curve(file, CurveOptions.parse(reading))
+    cell_temp = stated.get("cell_temp_c") if cell_temp is None else cell_temp
+    irradiance = stated.get("irradiance_w_m2") if irradiance is None else irradiance
+    if cell_temp is None:
+        raise InputError(f"{file}: does not state its cell temperature; give --cell-temp")
     with located(file):
         found = curve_fit.fit_curve(voltage_v, current_a, cells, cell_temp, diodes)
     for warning in found.warnings:
@@ -87,6 +92,9 @@ def fit_curve(
     parameters = diode_keys(found.curve, cells, cell_temp)
     if output:
         refuse_overwriting(output, file)
+        if irradiance is None:
+            warn("the curve is saved as measured at 1000 W/m²; if it was not, give --irradiance")
+            irradiance = 1000.0
         sheet = DiodeSheet(
             name=file.stem, irradiance_w_m2=irradiance, cell_temp_c=cell_temp, **parameters
         )

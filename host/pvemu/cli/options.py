@@ -53,6 +53,16 @@ about_options = options(
     click.option("--notes", metavar="TEXT", help="For the report, in place of the file's."),
 )
 m_option = click.option("--m", type=float, help="For fantini, in place of NOCT ratings.")
+curve_file_options = options(
+    click.option("--voltage-column", help="In a measured curve: its title or number."),
+    click.option("--current-column", help="In a measured curve: its title or number."),
+    click.option("--voltage-unit", metavar="UNIT", help="If the title has none: V, mV or kV."),
+    click.option("--current-unit", metavar="UNIT", help="If the title has none: A, mA, mA/cm2..."),
+    click.option("--area-cm2", type=float, help="If the file holds current density."),
+    click.option("--decimal", type=click.Choice(["point", "comma"]), help="If 1,234 is ambiguous."),
+    click.option("--sheet", help="Of a workbook: its name or number."),
+    click.option("--sweep", help="If the file holds several curves: its label or number."),
+)
 module_options = options(
     click.argument("module"),
     click.option(
@@ -61,16 +71,18 @@ module_options = options(
     click.option("--ideality", type=float, help="For auto and the tellegen methods."),
     click.option("--second-ideality", type=float, help="For tellegen-double."),
     m_option,
+    curve_file_options,
 )
 
 
-def fitted_module(module: str, method: str | None, **settings: float | None) -> "Module":
-    from pvemu.files.modules import read_datasheet
+def fitted_module(module: str, method: str | None, **options: Any) -> "Module":
+    from pvemu.files.modules import CURVE_OPTIONS, read_description
     from pvemu.model.methods import fit
 
-    sheet = read_datasheet(module)
+    given = {key: value for key, value in options.items() if value is not None}
+    sheet = read_description(module, {key: given.pop(key) for key in CURVE_OPTIONS if key in given})
     with located(module):
-        fitted = fit(sheet, method, **{k: v for k, v in settings.items() if v is not None})
+        fitted = fit(sheet, method, **given)
     for warning in fitted.warnings:
         warn(warning)
     return fitted

@@ -1,12 +1,13 @@
 """Reading a module from any of its sources, and saving a fitted one."""
 
+import re
 import warnings
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pvemu.errors import InputError, PvemuWarning, located
-from pvemu.files.text import write_text
+from pvemu.files.text import MAX_SETTINGS_BYTES, read_bytes, write_text
 from pvemu.files.toml import read_toml
 from pvemu.model.datasheet import CurveSheet, Datasheet, Description, DiodeSheet, StandardSheet
 from pvemu.model.module import Module, module_keys
@@ -26,14 +27,21 @@ _CURVE_SUFFIXES = (
     ".xls",
     ".ods",
 )
-_CURVE_OPTIONS = ("voltage_column", "current_column", "area_cm2", "decimal")
+CURVE_OPTIONS = (
+    *("voltage_column", "current_column", "voltage_unit", "current_unit"),
+    *("area_cm2", "decimal", "sheet", "sweep"),
+)
 _SOURCES = ("file", "cec", "curve")
+_TWO_NUMBERS = re.compile(rb"(?m)^[^=\n]*?\d\"?[\t ,;|]+\"?[+-]?\.?\d")
+_TOML_KEY = re.compile(
+    rb"(?im)^\W{0,3}(isc_a|voltage_v|photocurrent_a|en50530|file|cec|curve) *=|\[module\]"
+)
 _MOST_NESTING = 5
 _KINDS = (Datasheet, DiodeSheet, CurveSheet, StandardSheet)
 _ALL_KEYS = dict.fromkeys(
     [
         *_SOURCES,
-        *_CURVE_OPTIONS,
+        *CURVE_OPTIONS,
         "matrix",
         "method",
         *(k for kind in _KINDS for k in kind.model_fields),
@@ -43,15 +51,23 @@ _ALL_KEYS = dict.fromkeys(
 
 def read_datasheet(source: str | PathLike[str]) -> Description:
     """Read a TOML description, a PAN file, a measured curve or `cec:NAME`, ready for `fit`."""
+    return read_description(source, {})
+
+
+def read_description(source: str | PathLike[str], curve_options: dict[str, Any]) -> Description:
     text = fspath(source)
     keys = {"cec": text[len(_CEC) :]} if text.lower().startswith(_CEC) else {"file": text}
+    if curve_options and ("cec" in keys or _kind_of(Path(text)) != "curve"):
+        raise InputError(
+            f"{text}: is not a measured curve, so {', '.join(curve_options)} cannot be used"
+        )
     if "file" in keys and not Path(text).suffix[1:].isalpha() and not Path(text).exists():
         from pvemu.files.cec import MODULES
 
         if len(found := MODULES.search(text)) > 0:
             name = text if len(found) == 1 else found[0]["Name"]
             raise InputError(f'{text}: there is no such file. For the CEC list, write "cec:{name}"')
-    gathered = _gather(keys, Path())
+    gathered = _gather(keys | curve_options, Path())
     with located(text):
         return _describe(gathered)
 
@@ -102,8 +118,8 @@ def _gather(given: dict[str, Any], folder: Path, depth: int = 0) -> dict[str, An
     elif sources:
         ((kind, name),) = sources.items()
         path = beside(folder, name)
-        if kind == "curve" or _suffix(path) in _CURVE_SUFFIXES:
-            base = _curve_keys(path, {key: keys.pop(key) for key in _CURVE_OPTIONS if key in keys})
+        if kind == "curve" or _kind_of(path) == "curve":
+            base = _curve_keys(path, {key: keys.pop(key) for key in CURVE_OPTIONS if key in keys})
         else:
             base = _file_keys(path, depth)
 
@@ -112,7 +128,7 @@ def _gather(given: dict[str, Any], folder: Path, depth: int = 0) -> dict[str, An
         inherited = base.get("fit", {}) if base.get("fit", {}).get("method") == method else {}
         keys["fit"] = {**inherited, **_table(keys.get("fit", {})), "method": method}
     if "matrix" in keys:
-        from pvemu.files.curves import CurveOptions
+        from pvemu.files.curves.columns import CurveOptions
         from pvemu.files.matrix import ratings_from, read_matrix
 
         decimal = CurveOptions.parse({"decimal": keys.pop("decimal", None)}).decimal
@@ -123,12 +139,25 @@ def _gather(given: dict[str, Any], folder: Path, depth: int = 0) -> dict[str, An
     return {**base, **keys}
 
 
-def _suffix(path: Path) -> str:
-    """Notepad adds .txt to the name that it is given."""
-    name = path.name.lower()
-    return Path(
-        name.removesuffix(".txt") if name.endswith((".toml.txt", ".pan.txt")) else name
-    ).suffix
+def _kind_of(path: Path) -> Literal["toml", "pan", "curve"]:
+    """By its ending, or where that says nothing, by what it holds."""
+    name = path.name.lower().removesuffix(".gz")
+    # Notepad adds .txt to the name that it is given.
+    suffix = Path(re.sub(r"(\.toml|\.pan)\.txt$", r"\1", name)).suffix
+    if suffix in _CURVE_SUFFIXES:
+        return "curve"
+    if suffix in (".toml", ".pan"):
+        return "pan" if suffix == ".pan" else "toml"
+    if not path.is_file():  # a pipe can be read only once
+        return "toml"
+    with located(path):
+        head = (
+            read_bytes(path, MAX_SETTINGS_BYTES)[:20_000].replace(b"\0", b"").replace(b"\r", b"\n")
+        )
+    if b"pvobject_" in head.lower():
+        return "pan"
+    is_table = head.startswith(b"PK") or len(_TWO_NUMBERS.findall(head)) > 1
+    return "curve" if is_table and not _TOML_KEY.search(head) else "toml"
 
 
 def _table(value: Any) -> dict[str, Any]:
@@ -138,15 +167,17 @@ def _table(value: Any) -> dict[str, Any]:
 
 
 def _curve_keys(path: Path, options: dict[str, Any]) -> dict[str, Any]:
-    from pvemu.files.curves import CurveOptions, read_curve
+    from pvemu.files.curves.columns import CurveOptions
+    from pvemu.files.curves.reader import read_curve
 
-    voltage_v, current_a = read_curve(path, CurveOptions.parse(options))
-    return {"name": path.stem, "voltage_v": voltage_v.tolist(), "current_a": current_a.tolist()}
+    trace = read_curve(path, CurveOptions.parse(options))
+    points = {"voltage_v": trace.voltage_v.tolist(), "current_a": trace.current_a.tolist()}
+    return {"name": path.stem, **points, **trace.conditions}
 
 
 def _file_keys(path: Path, depth: int) -> dict[str, Any]:
     with located(path):
-        if _suffix(path) == ".pan":
+        if _kind_of(path) == "pan":
             from pvemu.files.pan import read_pan
 
             return read_pan(path)

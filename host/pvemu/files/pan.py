@@ -18,6 +18,8 @@ _TECHNOLOGIES = {
     "cis": "cigs",
     "asi": "a-si",
     "amorph": "a-si",
+    "gaas": "multi-junction",
+    "gainp": "multi-junction",
 }
 _LEAST_VOC_PER_K = 0.0012  # no module's Voc falls more slowly
 
@@ -53,8 +55,8 @@ def read_pan(path: Path) -> dict[str, Any]:
     fields = _Fields(decode(data, path))
     if fields.text("PVObject_").lower() != "pvmodule":
         raise InputError("is not a PVsyst module file: it has no PVObject_=pvModule line")
-    if (fields.number("GRef", 1000), fields.number("TRef", 25)) != (1000, 25):
-        raise InputError("is rated at other conditions than GRef=1000 and TRef=25")
+    light, heat = fields.number("GRef", 1000), fields.number("TRef", 25)
+    is_stc = (light, heat) == (1000, 25)
 
     code = fields.text("Technol").lower().replace("_", "")
     keys = {
@@ -68,6 +70,9 @@ def read_pan(path: Path) -> dict[str, Any]:
         "pmp_w": fields.number("PNom", 0) or None,
         "area_m2": fields.number("Width", 0) * fields.number("Height", 0) or None,
         "bypass_diodes": fields.number("NDiode") if fields.text("NDiode") else None,
+        "bifaciality": fields.number("BifacialityFactor", 0) or None,
+        "irradiance_w_m2": None if is_stc else light,
+        "cell_temp_c": None if is_stc else heat,
         "half_cut": fields.text("SubModuleLayout").lower().startswith("sltwinhalf"),
     }
     for key, field, unit in (
@@ -81,7 +86,7 @@ def read_pan(path: Path) -> dict[str, Any]:
         message = f"{path}: muVocSpec ({keys.pop('voc_coeff')}) is implausibly small and is ignored"
         warnings.warn(message, PvemuWarning, stacklevel=2)
     return {key: value for key, value in keys.items() if value is not None} | {
-        "points": _points(fields)
+        "points": _points(fields) if is_stc else []  # its low-light figures are relative to STC
     }
 
 

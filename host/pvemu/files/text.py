@@ -1,8 +1,11 @@
 """Reading text as people save it."""
 
 import codecs
+import gzip
+import io
 import re
 import warnings
+import zlib
 from pathlib import Path
 
 from pvemu.errors import InputError, PvemuWarning
@@ -14,7 +17,8 @@ _STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in rang
 _CODE_PAGES = ("cp1252", "cp850", "mac-roman", "cp932", "gbk", "cp949")
 _UNIT_SIGNS = re.compile(r"[°º] ?[CF]\b|[ (\[/]℃|/c?m²|/㎡|\b[µμ]A\b")
 _PADDING = re.compile(r'(?<=\n)\0++|(?<!\0)\0++(?=[\r\n\t,;"]|\Z)')
-_ARCHIVES = (b"\x1f\x8b", b"BZh91AY", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
+_GZIP = b"\x1f\x8b"
+_ARCHIVES = (_GZIP, b"BZh91AY", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -26,9 +30,14 @@ _MARKS = (
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
+    """A gzip file is unpacked, and the limit holds for what comes out."""
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
+        if data.startswith(_GZIP) and len(data) <= max_bytes:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(max_bytes + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError("is a damaged or unfinished gzip file") from None
     except OSError as error:
         hint = ""
         if re.search("[\b\t\n\f\r]", str(path)):  # "data\new.csv" is valid TOML
@@ -60,7 +69,7 @@ def decode(data: bytes, path: Path) -> str:
     # Loggers pad their cells with zeros, and leave runs of them after a loss of power.
     if "\0" in text and (re.search("[\1-\6]", text) or "\0" in (text := _PADDING.sub("", text))):
         raise InputError("is not a text file")
-    if guess and re.search(r"[^\x00-\x7f°º²³µμ±×℃㎡\xa0]", text):
+    if guess and re.search(r"[^\x00-\x7f°º²³µμ±×©®™℃㎡\xa0]", text):
         message = f"{path} is not UTF-8 and was read as {guess}; check that names look right"
         warnings.warn(message, PvemuWarning, stacklevel=2)
     text = text.replace("\ufeff", "").removesuffix("\x1a")  # joined files have several marks

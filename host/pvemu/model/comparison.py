@@ -4,11 +4,10 @@ import math
 from typing import NamedTuple
 
 from pvemu.errors import InputError
-from pvemu.model.datasheet import Datasheet, RatedPoint, rated_points
+from pvemu.model.datasheet import Datasheet, RatedPoint, rated_conditions, rated_points
 from pvemu.model.methods import DATASHEET_METHODS, fit
 from pvemu.model.methods.family import further_points, misses
 from pvemu.model.module import Module
-from pvemu.model.physics import STC_IRRADIANCE_W_M2
 
 
 class Entry(NamedTuple):
@@ -19,8 +18,9 @@ class Entry(NamedTuple):
 
 
 def all_points(sheet: Datasheet) -> list[RatedPoint]:
-    stc = RatedPoint(irradiance_w_m2=STC_IRRADIANCE_W_M2, **rated_points(sheet)._asdict())
-    return [stc, *further_points(sheet)]
+    light, heat = rated_conditions(sheet)
+    rated = RatedPoint(irradiance_w_m2=light, cell_temp_c=heat, **rated_points(sheet)._asdict())
+    return [rated, *further_points(sheet)]
 
 
 def compare(sheet: Datasheet, m: float | None = None) -> list[Entry]:

@@ -11,7 +11,7 @@ from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C, Irradiance, Tem
 from pvemu.schema import AnyCase, Count, NonNegative, Number, Positive, Schema, Whole, explain
 
 Rating = Annotated[Number, Field(gt=0, le=1e6)]
-Lit = Annotated[Irradiance, Field(ge=1)]
+Lit = Annotated[Irradiance, Field(ge=0.01)]
 Cells = Annotated[Count, Field(le=10_000)]
 Ideality = Annotated[Number, Field(ge=0.01, le=100)]
 
@@ -50,10 +50,13 @@ class Description(Schema):
     isc_coeff: str | None = None
     voc_coeff: str | None = None
     pmp_coeff: str | None = None
+    imp_coeff: str | None = None
+    vmp_coeff: str | None = None
     noct_c: Annotated[Number, Field(ge=25, le=80)] | None = None
     area_m2: Positive | None = None
     bypass_diodes: Annotated[Whole, Field(ge=0, le=200)] | None = None
     half_cut: bool = False
+    bifaciality: Annotated[Number, Field(ge=0, le=1)] | None = None
     fit: dict[str, Any] = {}  # noqa: RUF012  (pydantic copies it)
 
     def __init__(self, /, **keys: Any) -> None:
@@ -62,7 +65,7 @@ class Description(Schema):
         except ValidationError as error:
             raise explain(error) from None
 
-    @field_validator("isc_coeff", "voc_coeff", "pmp_coeff", mode="before")
+    @field_validator("isc_coeff", "voc_coeff", "pmp_coeff", "imp_coeff", "vmp_coeff", mode="before")
     @classmethod
     def _has_unit(cls, text: Any, info: Any) -> Any:
         if text is not None:
@@ -71,7 +74,7 @@ class Description(Schema):
 
 
 class Datasheet(Description):
-    """Ratings at 1000 W/m² and 25 °C, with their temperature coefficients."""
+    """Ratings with their temperature coefficients, at STC unless other conditions are given."""
 
     cells_in_series: Cells | None = None
     isc_a: Rating
@@ -79,6 +82,8 @@ class Datasheet(Description):
     imp_a: Rating
     vmp_v: Rating
     pmp_w: Rating | None = None
+    irradiance_w_m2: Lit | None = None
+    cell_temp_c: Temperature | None = None
     points: Annotated[tuple[RatedPoint, ...], Field(max_length=1000)] = ()
 
     @model_validator(mode="after")
@@ -132,6 +137,12 @@ def name_of(sheet: Description) -> str:
     return "Voc {1:g} V, Isc {0:g} A, Vmp {3:g} V, Imp {2:g} A".format(*rated_points(sheet))
 
 
+def rated_conditions(sheet: Datasheet) -> tuple[float, float]:
+    """The irradiance and the cell temperature."""
+    temp_c = STC_TEMP_C if sheet.cell_temp_c is None else sheet.cell_temp_c
+    return sheet.irradiance_w_m2 or STC_IRRADIANCE_W_M2, temp_c
+
+
 def rated_points(sheet: Datasheet) -> KeyPoints:
     return KeyPoints(sheet.isc_a, sheet.voc_v, sheet.imp_a, sheet.vmp_v)
 
@@ -146,7 +157,7 @@ def rated_power_w(point: RatedPoint, sheet: Datasheet) -> float | None:
     if point.imp_a and point.vmp_v:
         return point.imp_a * point.vmp_v
     if point.relative_efficiency and not point.pmp_w:
-        suns = point.irradiance_w_m2 / STC_IRRADIANCE_W_M2
+        suns = point.irradiance_w_m2 / rated_conditions(sheet)[0]
         return point.relative_efficiency * suns * sheet.imp_a * sheet.vmp_v
     return point.pmp_w
 
@@ -156,11 +167,13 @@ _MAX_COEFF_PER_K = 0.015
 
 
 def per_kelvin(sheet: Description, rated: KeyPoints) -> list[float | None]:
-    """The Isc, Voc and Pmp coefficients as fractions per kelvin. Impossible ones are refused."""
+    """Those of Isc, Voc, Pmp, Imp and Vmp, as fractions. Impossible ones are refused."""
     given = (
         ("isc_coeff", sheet.isc_coeff, "A", rated.isc_a),
         ("voc_coeff", sheet.voc_coeff, "V", rated.voc_v),
         ("pmp_coeff", sheet.pmp_coeff, "W", rated.imp_a * rated.vmp_v),
+        ("imp_coeff", sheet.imp_coeff, "A", rated.imp_a),
+        ("vmp_coeff", sheet.vmp_coeff, "V", rated.vmp_v),
     )
     found = [
         None if text is None else relative_per_k(text, unit, base) for _, text, unit, base in given
@@ -171,7 +184,7 @@ def per_kelvin(sheet: Description, rated: KeyPoints) -> list[float | None]:
                 f"{key}: {text} is {100 * per_k:.3g} %/K, far more than any module's; "
                 "check its unit, and for a factor of 100 or 1000"
             )
-    isc_per_k, voc_per_k, pmp_per_k = (per_k or 0.0 for per_k in found)
+    isc_per_k, voc_per_k, pmp_per_k, _, vmp_per_k = (per_k or 0.0 for per_k in found)
     if voc_per_k > 0:
         slip = (
             "are it and isc_coeff, or their signs, swapped" if isc_per_k < 0 else "is its sign lost"
@@ -179,6 +192,8 @@ def per_kelvin(sheet: Description, rated: KeyPoints) -> list[float | None]:
         raise InputError(
             f"voc_coeff: {sheet.voc_coeff} is positive, but Voc falls with heat; {slip}?"
         )
+    if vmp_per_k > 0:
+        raise InputError(f"vmp_coeff: {sheet.vmp_coeff} is positive; is its minus sign lost?")
     if pmp_per_k > 0.001:
         raise InputError(f"pmp_coeff: {sheet.pmp_coeff} is positive; is its minus sign lost?")
     return found

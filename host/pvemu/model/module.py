@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any
 
+from pvemu.errors import InputError
 from pvemu.model.curve import Curve, DiodeCurve
 from pvemu.model.datasheet import Description, name_of
 from pvemu.model.physics import (
@@ -73,6 +74,13 @@ def description_of(module: Module) -> Description:
 
 def technology_of(module: Module) -> Technology:
     return module._review.technology
+
+
+def bifaciality_of(module: Module) -> float:
+    """For a module that is given irradiance on its rear side."""
+    if module._sheet.bifaciality is None:
+        raise InputError("irradiance on the rear side needs the module's bifaciality, such as 0.7")
+    return module._sheet.bifaciality
 
 
 def fitted_parameters(module: Module) -> dict[str, Any]:

@@ -3,11 +3,19 @@
 from pvemu.errors import InputError
 from pvemu.model import technology
 from pvemu.model.core import KeyPoints
-from pvemu.model.datasheet import Datasheet, Description, per_kelvin, rated_points
+from pvemu.model.datasheet import Datasheet, Description, per_kelvin, rated_conditions, rated_points
+from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C
 
 # In %/K: under the first a value looks 100 times too small, and over the second it is unheard of.
-_USUAL = {"isc_coeff": (0.002, 0.2), "voc_coeff": (0.03, 0.7), "pmp_coeff": (0.02, 0.8)}
+_USUAL = {
+    "isc_coeff": (0.002, 0.2),
+    "voc_coeff": (0.03, 0.7),
+    "pmp_coeff": (0.02, 0.8),
+    "imp_coeff": (0.0, 0.2),
+    "vmp_coeff": (0.03, 0.8),
+}
 _POWER_MISMATCH = 0.01
+_COEFF_MISMATCH_PER_K = 0.0003
 
 
 class Review:
@@ -17,13 +25,34 @@ class Review:
         self.cells = cells
         self._guesses_cells = isinstance(sheet, Datasheet) and sheet.cells_in_series is None
         self._is_bare = self._guesses_cells and not (sheet.isc_coeff or sheet.voc_coeff)
+        self._dimmer_v = technology.cell_voltage_lost_v(getattr(sheet, "irradiance_w_m2", None))
         self.technology = self._technology(sheet, rated, cells)
-        self.typical = technology.typical(self.technology, rated.voc_v, cells)
+        self.typical = technology.typical(self.technology, rated.voc_v, cells, self._dimmer_v)
         self.given_per_k = per_kelvin(sheet, rated)
         self._check_coefficients(sheet)
-        isc_per_k, voc_per_k, self.pmp_per_k = self.given_per_k
+        isc_per_k, voc_per_k, self.pmp_per_k, self.imp_per_k, self.vmp_per_k = self.given_per_k
         self.isc_per_k = self._or_typical("isc_coeff", isc_per_k, self.technology.isc_per_k)
         self.voc_per_k = self._or_typical("voc_coeff", voc_per_k, self.typical.voc_per_k)
+        if self.vmp_per_k is not None:
+            self._settle_power(self.vmp_per_k)
+
+    def _settle_power(self, vmp_per_k: float) -> None:
+        """Pmp's coefficient is the sum of Vmp's and Imp's."""
+        if self.imp_per_k is None and self.pmp_per_k is None:
+            self.imp_per_k = 0.0 if self.technology.crystalline else self.isc_per_k
+            self.assumptions.append(f"imp_coeff {100 * self.imp_per_k:.2g} %/K")
+        if self.imp_per_k is None:
+            return
+        summed_per_k = vmp_per_k + self.imp_per_k
+        if (
+            self.pmp_per_k is not None
+            and abs(self.pmp_per_k - summed_per_k) > _COEFF_MISMATCH_PER_K
+        ):
+            self.warnings.append(
+                f"pmp_coeff is not the sum of vmp_coeff and imp_coeff ({100 * summed_per_k:.2g} "
+                "%/K), which are used"
+            )
+        self.pmp_per_k = summed_per_k
 
     def _technology(
         self, sheet: Description, rated: KeyPoints, cells: int
@@ -40,7 +69,7 @@ class Review:
             found = guess
         low_v, high_v = found.cell_voc_v
         cell_v = rated.voc_v / cells
-        if not (low_v <= cell_v <= high_v or self._guesses_cells):
+        if not (low_v - self._dimmer_v <= cell_v <= high_v or self._guesses_cells):
             slip = "are half-cut cells counted twice?" if cell_v < low_v else "are some left out?"
             self.warnings.append(
                 f"cells_in_series: {cells} gives {cell_v:.2f} V a cell, where {found.name} has "
@@ -59,7 +88,7 @@ class Review:
                 self.warnings.append(f"{told}, which is unusually large; check its unit")
             elif key == "isc_coeff" and per_k < 0 and self.technology.crystalline:
                 self.warnings.append(f"{told}, but silicon's Isc rises with heat; check its sign")
-            elif key != "isc_coeff" and per_k >= 0:
+            elif not key.startswith("i") and per_k >= 0:
                 self.warnings.append(f"{told}, but it should be negative")
 
     def _or_typical(self, key: str, per_k: float | None, typical_per_k: float) -> float:
@@ -80,9 +109,11 @@ def _likely_cells(sheet: Datasheet) -> int:
     return max(1, round(sheet.voc_v / cell_v))
 
 
-def review_datasheet(sheet: Datasheet, needs_cells: bool = True) -> Review:
-    if needs_cells and sheet.cells_in_series is None:
+def review_datasheet(sheet: Datasheet, is_auto: bool = False) -> Review:
+    if not is_auto and sheet.cells_in_series is None:
         raise InputError("cells_in_series: this method needs it; method auto does not")
+    if not is_auto and rated_conditions(sheet) != (STC_IRRADIANCE_W_M2, STC_TEMP_C):
+        raise InputError("this method needs ratings at 1000 W/m² and 25 °C; method auto does not")
     review = Review(sheet, rated_points(sheet), sheet.cells_in_series or _likely_cells(sheet))
     if sheet.cells_in_series is None:
         review.assumptions.append(f"{review.cells} cells in series, from Voc")

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from pvemu.model import core
-from pvemu.model.core import Diode
+from pvemu.model.core import Diode, KeyPoints
 from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C, ZERO_CELSIUS_K
 
 _LEAST_SHARE = 0.1  # of its rating, however far a linear coefficient would take a value
@@ -21,6 +21,8 @@ class Response(NamedTuple):
     shunt_exponent: float  # Rsh goes as G to minus this
     series_exponent: float  # and so does Rs
     current_exponent: float  # photocurrent goes as G to one plus this
+    vmp_per_k: float | None = None  # None leaves the place of the peak to the diodes
+    pmp_is_guess: bool = False
 
 
 def linear(rated: float, per_k: float, warmer_k: float) -> float:
@@ -75,13 +77,36 @@ class Translation:
         )
         # A second diode keeps its share of the current at open circuit.
         second_a *= math.exp((key.voc_v - voc_v / heat) * (1 / second_v - 1 / first_v))
-        pmp_per_k = response.pmp_per_k
-        return core.fit_ends(
-            diode._replace(
-                saturation_current_a=(first_a, second_a),
-                modified_ideality_v=(first_v * heat, second_v * heat),
-            ),
-            linear(key.isc_a, response.isc_per_k, warmer_k),
-            voc_v,
-            None if pmp_per_k is None else linear(key.imp_a * key.vmp_v, pmp_per_k, warmer_k),
+        start = diode._replace(
+            saturation_current_a=(first_a, second_a),
+            modified_ideality_v=(first_v * heat, second_v * heat),
         )
+        isc_a = linear(key.isc_a, response.isc_per_k, warmer_k)
+        if response.pmp_per_k is None:
+            return core.fit_ends(start, isc_a, voc_v)
+        pmp_w = linear(key.imp_a * key.vmp_v, response.pmp_per_k, warmer_k)
+        if response.pmp_is_guess and warmer_k < 0:
+            # No real cell has a squarer curve than these diodes give with no series resistance.
+            best = core.fit_ends(start._replace(series_resistance_ohm=0.0), isc_a, voc_v)
+            if _peak_w(best) <= pmp_w:
+                return best
+        if response.vmp_per_k is not None:
+            imp_a = linear(key.imp_a, response.pmp_per_k - response.vmp_per_k, warmer_k)
+            wanted = KeyPoints(isc_a, voc_v, imp_a, linear(key.vmp_v, response.vmp_per_k, warmer_k))
+            if exact := _through(wanted, first_v * heat):
+                return exact
+            pmp_w = wanted.imp_a * wanted.vmp_v
+        return core.fit_ends(start, isc_a, voc_v, pmp_w)
+
+
+def _peak_w(diode: Diode) -> float:
+    key = core.key_points(core.diode_handle(diode))
+    return key.imp_a * key.vmp_v
+
+
+def _through(wanted: KeyPoints, ideality_v: float) -> Diode | None:
+    """The curve through four points, if it can have about this ideality."""
+    if wanted.imp_a >= wanted.isc_a or wanted.vmp_v >= wanted.voc_v:
+        return None
+    used_v = min(ideality_v, 0.999 * core.max_ideality_v(wanted))
+    return core.fit_exact(wanted, (used_v, used_v)) if used_v > ideality_v / 2 else None

@@ -22,6 +22,7 @@ MAX_CORNERS = 3_000_000
 Seconds = Annotated[Number, Field(ge=0, le=MAX_DURATION_S)]
 PeakVoltage = Annotated[Number, Field(ge=0.01, le=1e5)]
 PeakPower = Annotated[NonNegative, Field(le=1e9)]
+Stamps = Literal["instant", "start", "end"]
 
 
 class Segment(Schema):
@@ -52,6 +53,9 @@ class WeatherSettings(Schema):
     date_order: Annotated[Literal["dmy", "mdy", "ymd"], AnyCase] | None = None
     decimal: Annotated[Literal["point", "comma"], AnyCase] | None = None
     max_gap_s: Positive | None = None
+    sheet: str | int | None = None
+    stamps: Annotated[Stamps, AnyCase] | None = None
+    shift_s: Annotated[Number, Field(ge=-86400, le=86400)] | None = None
 
 
 class ProfileSettings(Schema):
@@ -59,6 +63,8 @@ class ProfileSettings(Schema):
     light: FixedLight | None = None
     weather: WeatherSettings | None = None
     clear_day: date | None = None
+    rear_irradiance_w_m2: Irradiance | None = None
+    rear_share: Annotated[Number, Field(ge=0, le=2)] | None = None
     cell_temp_c: Temperature | None = None
     vmp_v: PeakVoltage | None = None
     pmp_w: PeakPower | None = None
@@ -89,6 +95,7 @@ class ProfileSettings(Schema):
         for keys in (
             ("irradiance_w_m2", "light", "weather", "clear_day"),
             ("cell_temp_c", "air_temp_c"),
+            ("rear_irradiance_w_m2", "rear_share"),
         ):
             if len(given := [key for key in keys if getattr(self, key) is not None]) > 1:
                 raise InputError(f"give only one of {' and '.join(given)}")

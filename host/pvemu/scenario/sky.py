@@ -8,7 +8,7 @@ import numpy as np
 from pvemu.errors import InputError, PvemuWarning, located
 from pvemu.model.array import Array
 from pvemu.model.core import Floats
-from pvemu.model.module import technology_of
+from pvemu.model.module import bifaciality_of, description_of, technology_of
 from pvemu.model.physics import (
     MAX_IRRADIANCE_W_M2,
     MAX_TEMP_C,
@@ -17,28 +17,30 @@ from pvemu.model.physics import (
     STC_TEMP_C,
 )
 from pvemu.scenario import sun
+from pvemu.scenario.clock_check import clock_notes
 from pvemu.scenario.clouds import cloud_corners
 from pvemu.scenario.optics import Light, effective_irradiance_w_m2
 from pvemu.scenario.profile import Profile
 from pvemu.scenario.settings import MAX_CORNERS, ProfileSettings, Segment, WeatherSettings
 from pvemu.scenario.shade import ShadePlan
 from pvemu.scenario.thermal import lagged, steady_cell_temp_c
-from pvemu.scenario.weather import Weather, mended, window
+from pvemu.scenario.weather import Weather, WeatherUse, mended
+from pvemu.scenario.window import window
 
 _USUAL_WIND_M_S = 1.0
 _LEAST_POWER_SCALE = 1e-9  # a curve with no current at all has no shape
 
 Series = dict[str, Floats]  # "time", "incident" and "effective", and what is known of the heat
+WeatherReader = Callable[[WeatherSettings, WeatherUse], Weather]
 
 
-def build_profile(
-    settings: ProfileSettings, array: Array, read_weather: Callable[[WeatherSettings], Weather]
-) -> Profile:
+def build_profile(settings: ProfileSettings, array: Array, read_weather: WeatherReader) -> Profile:
     notes: list[str] = []
     if settings.weather or settings.clear_day:
         series = _real_sky(settings, array, read_weather, notes)
     else:
         series = _made_up(settings, array)
+    series = _with_rear_light(series, settings, array, notes)
     if settings.duration_s is not None:
         series = _cut(series, 0.0, settings.duration_s * settings.speed)
     if settings.clouds:
@@ -47,18 +49,36 @@ def build_profile(
         for name in ("incident", "effective"):
             series[name] = series[name] * np.interp(series["time"], time_s, share)
     series = _with_cell_temp(series, settings, array, notes)
-
-    for note in notes:
-        if note.startswith("warning: "):
-            warnings.warn(note.removeprefix("warning: "), PvemuWarning, stacklevel=2)
     return Profile(
         series["time"] / settings.speed,
         series["effective"].clip(0, MAX_IRRADIANCE_W_M2),
         series["cell_temp"].clip(MIN_TEMP_C, MAX_TEMP_C),
         ShadePlan.of(settings.shade, array) if settings.shade else None,
-        tuple(note.removeprefix("warning: ") for note in notes if note),
+        tuple(_warned(notes)),
         _scale(series, settings, array),
     )
+
+
+def _warned(notes: list[str]) -> list[str]:
+    """Gives the warnings among the notes, and returns them all as plain notes."""
+    for note in notes:
+        if note.startswith("warning: "):
+            warnings.warn(note.removeprefix("warning: "), PvemuWarning, stacklevel=3)
+    return [note.removeprefix("warning: ") for note in notes if note]
+
+
+def _with_rear_light(
+    series: Series, settings: ProfileSettings, array: Array, notes: list[str]
+) -> Series:
+    if settings.rear_share is not None:
+        rear_w_m2: Floats | float | None = settings.rear_share * series["incident"]
+    else:
+        rear_w_m2 = series.get("rear", settings.rear_irradiance_w_m2)
+    if rear_w_m2 is None:
+        return series
+    share = bifaciality_of(array.module)
+    notes.append(f"{share:g} of the irradiance on the rear side is added to that on the front")
+    return series | {"effective": series["effective"] + share * rear_w_m2}
 
 
 def _scale(series: Series, settings: ProfileSettings, array: Array) -> Floats | None:
@@ -122,50 +142,53 @@ def _made_up(settings: ProfileSettings, array: Array) -> Series:
     return series | {"incident": np.full(1, incident) if parts else series["effective"]}
 
 
+def _weather_use(settings: ProfileSettings, array: Array) -> WeatherUse:
+    """What the bench sets outright is not taken from the file, nor is what it does not use."""
+    unused = set()
+    if settings.wind_m_s is not None or settings.thermal.model == "masters":
+        unused |= {"wind"}
+    if settings.cell_temp_c is not None or settings.air_temp_c is not None:
+        unused |= {"cell_temp", "air_temp"}
+    if settings.cell_temp_c is not None:
+        unused |= {"wind"}
+    if not description_of(array.module).bifaciality or (
+        settings.rear_share,
+        settings.rear_irradiance_w_m2,
+    ) != (None, None):
+        unused |= {"rear"}
+    return WeatherUse(settings.site, frozenset(unused), settings.optics.effects != "none")
+
+
 def _real_sky(
-    settings: ProfileSettings,
-    array: Array,
-    read_weather: Callable[[WeatherSettings], Weather],
-    notes: list[str],
+    settings: ProfileSettings, array: Array, read_weather: WeatherReader, notes: list[str]
 ) -> Series:
-    if settings.weather:
-        weather = read_weather(settings.weather)
+    use, optics, file = _weather_use(settings, array), settings.optics, settings.weather
+    if file:
+        weather = read_weather(file, use)
     else:
         assert settings.clear_day is not None
         weather = sun.clear_day(settings.clear_day, settings.site)
-    # What the bench sets outright is not taken from the file, nor is what it does not use.
-    unused = (
-        {"wind"} if settings.wind_m_s is not None or settings.thermal.model == "masters" else set()
-    )
-    if settings.cell_temp_c is not None or settings.air_temp_c is not None:
-        unused |= {"cell_temp", "air_temp"}
-    elif "cell_temp" in weather.series:
-        unused |= {"air_temp", "wind"}
-    for name in unused:
-        weather.series.pop(name, None)
-
-    site = settings.site.over(weather.site)
     with located("weather"):
-        start_s, end_s = window(weather, settings.start, settings.end)
-        weather = sun.completed(weather, site, start_s, end_s)
-        weather = mended(
-            weather, start_s, end_s, settings.weather.max_gap_s if settings.weather else None
-        )
-    optics = settings.optics
-    incident, light, note = sun.in_plane(weather, site, optics.effects != "none")
+        weather, start_s, end_s = window(weather, settings.start, settings.end)
+        if file and sun.needs_sun(weather, use.needs_parts):
+            # They are given at once, since they explain a refusal that may follow.
+            notes += _warned(clock_notes(weather, start_s, end_s))
+        weather = sun.completed(weather, start_s, end_s)
+        weather = mended(weather, start_s, end_s, file.max_gap_s if file else None)
+    incident, light, note = sun.in_plane(weather, use.needs_parts)
     effective = (
         effective_irradiance_w_m2(light, optics, technology_of(array.module)) if light else incident
     )
     notes += [f"plays {weather.label(start_s)} to {weather.label(end_s)}", *weather.notes, note]
-    heat: Series = {
+    others: Series = {
         name: weather.series[name]
-        for name in ("cell_temp", "air_temp", "wind")
+        for name in ("cell_temp", "air_temp", "wind", "rear")
         if name in weather.series
     }
     if settings.cell_temp_c is not None:
-        heat = {"cell_temp": np.full(len(incident), settings.cell_temp_c)}
+        others["cell_temp"] = np.full(len(incident), settings.cell_temp_c)
     return _cut(
-        {"time": weather.time_s, "incident": incident, "effective": effective, **heat},
+        {"time": weather.time_s, "incident": incident, "effective": effective, **others},
         start_s,
         end_s,
     )

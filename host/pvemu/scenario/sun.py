@@ -1,8 +1,9 @@
 """From weather to light on the plane of the array, through pvlib."""
 
 from dataclasses import replace
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -12,11 +13,14 @@ from pvemu.scenario.optics import Light
 from pvemu.scenario.weather import IN_PLANE_PARTS, SiteSettings, Weather, lone_gaps
 
 _MOST_AIR_MASS = 38.0  # at the horizon
+_LEAST_SUN_HEIGHT = 0.035  # 2° above it; lower, a small error in the sensors becomes a large one
+_MOST_DIRECT_W_M2 = 1415.0  # above the atmosphere
 
 
 def _require(site: SiteSettings, purpose: str, *keys: str) -> None:
     if missing := [key for key in keys if getattr(site, key) is None]:
-        raise InputError(f"site: {purpose} needs {' and '.join(missing)}")
+        zone = " (or time_zone)" if missing[-1] == "utc_offset_h" else ""
+        raise InputError(f"site: {purpose} needs {' and '.join(missing)}{zone}")
 
 
 def _sun(time_s: Floats, site: SiteSettings) -> tuple[Any, Any, Any]:
@@ -35,7 +39,14 @@ def clear_day(day: date, site: SiteSettings) -> Weather:
     """Minute by minute, by Ineichen and Perez (2002) with pvlib's turbidity for the place."""
     _require(site, "a clear day", "latitude_deg", "longitude_deg")
     notes: tuple[str, ...] = ()
-    if site.utc_offset_h is None:
+    if site.time_zone:
+        offset = datetime(
+            day.year, day.month, day.day, 12, tzinfo=ZoneInfo(site.time_zone)
+        ).utcoffset()
+        site = site.model_copy(
+            update={"utc_offset_h": offset / timedelta(hours=1) if offset else 0}
+        )
+    elif site.utc_offset_h is None:
         site = site.model_copy(update={"utc_offset_h": round((site.longitude_deg or 0) / 15)})
         notes = (f"times are UTC{site.utc_offset_h:+g}, from the longitude",)
     time_s = datetime(day.year, day.month, day.day, tzinfo=UTC).timestamp() + 60.0 * np.arange(1441)
@@ -46,8 +57,9 @@ def clear_day(day: date, site: SiteSettings) -> Weather:
     )
 
 
-def completed(weather: Weather, site: SiteSettings, start_s: float, end_s: float) -> Weather:
+def completed(weather: Weather, start_s: float, end_s: float) -> Weather:
     """Global light is direct plus diffuse, so any two of them give the third."""
+    site = weather.site
     inside = (weather.time_s >= start_s) & (weather.time_s <= end_s)
     gaps = {name: found & inside for name, found in lone_gaps(weather).items()}
     rows = np.flatnonzero(np.any(list(gaps.values()), axis=0)) if gaps else np.empty(0, int)
@@ -74,14 +86,20 @@ def completed(weather: Weather, site: SiteSettings, start_s: float, end_s: float
 
 
 def _direct_normal(ghi: Floats, dhi: Floats, sun_height: Floats) -> Floats:
-    return np.where(sun_height > 0.05, (ghi - dhi).clip(0) / sun_height.clip(0.05), 0.0)
+    direct = ((ghi - dhi) / sun_height.clip(_LEAST_SUN_HEIGHT)).clip(0, _MOST_DIRECT_W_M2)
+    return np.where(sun_height > _LEAST_SUN_HEIGHT, direct, 0.0)
 
 
-def in_plane(
-    weather: Weather, site: SiteSettings, with_parts: bool
-) -> tuple[Floats, Light | None, str]:
+def needs_sun(weather: Weather, with_parts: bool) -> bool:
+    """Whether the result depends on the time of day that the weather's clock gives."""
+    is_horizontal = "ghi" in weather.series or "dni" in weather.series
+    is_flat = weather.site.tilt_deg == 0 and "ghi" in weather.series
+    return weather.dated and (with_parts or (is_horizontal and not is_flat))
+
+
+def in_plane(weather: Weather, with_parts: bool) -> tuple[Floats, Light | None, str]:
     """The total, its parts if they are wanted, and a note on the method."""
-    series = weather.series
+    series, site = weather.series, weather.site
     has_parts = all(name in series for name in IN_PLANE_PARTS)
     if has_parts or "poa" in series:
         if not with_parts:
@@ -111,9 +129,7 @@ def _resolve(weather: Weather, site: SiteSettings, has_parts: bool) -> tuple[Lig
     series, tilt_deg = weather.series, site.tilt_deg or 0.0
     _, times, position = _sun(weather.time_s, site)
     zenith, azimuth = position["apparent_zenith"].to_numpy(), position["azimuth"].to_numpy()
-    facing_deg = site.azimuth_deg
-    if facing_deg is None:
-        facing_deg = 180.0 if (site.latitude_deg or 0) >= 0 else 0.0
+    facing_deg = site.facing_deg
     incidence_deg = irradiance.aoi(tilt_deg, facing_deg, zenith, azimuth)
     outer_w_m2 = irradiance.get_extra_radiation(times).to_numpy()
     height = np.cos(np.radians(zenith)).clip(0)
@@ -158,6 +174,6 @@ def _check_clock(ghi: Floats, zenith_deg: Floats) -> None:
     """A wrong time zone or a longitude of the wrong sign shows as daylight at night."""
     if ghi.max() > 50 and ghi[zenith_deg > 100].sum() > 0.05 * ghi.sum():
         raise InputError(
-            "site: much of the light comes while the sun is down there; check utc_offset_h, and "
+            "site: much of the light comes while the sun is down there; check the time zone, and "
             "that longitude_deg is positive to the east"
         )

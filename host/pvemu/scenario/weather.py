@@ -1,14 +1,14 @@
 """Weather as a series in time, and what has to be done to it before it can be played."""
 
-import re
 from dataclasses import dataclass, field, replace
-from datetime import UTC, date, datetime, timedelta
-from datetime import time as clock_time
-from typing import Annotated
+from datetime import UTC, datetime, timedelta
+from difflib import get_close_matches
+from typing import Annotated, Self
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
 from pvemu.errors import InputError
 from pvemu.model.core import Floats
@@ -19,7 +19,6 @@ LIGHTS = ("poa", *IN_PLANE_PARTS, "ghi", "dni", "dhi")
 _PLAUSIBLE = {"air_temp": (-90, 70), "cell_temp": (-90, 130), "wind": (0, 120)}
 _PLAUSIBLE_LIGHT = (-50, 2200)
 _SHORT_GAP_S = 600.0
-_DAY_S = 86400
 
 
 class SiteSettings(Schema):
@@ -27,79 +26,93 @@ class SiteSettings(Schema):
     longitude_deg: Annotated[Number, Field(ge=-180, le=180)] | None = None
     altitude_m: Annotated[Number, Field(ge=-500, le=9000)] | None = None
     utc_offset_h: Annotated[Number, Field(ge=-12, le=14)] | None = None
+    time_zone: str | None = None
     tilt_deg: Annotated[Number, Field(ge=0, le=90)] | None = None
     azimuth_deg: Annotated[Number, Field(ge=0, le=360)] | None = None
     albedo: Annotated[Number, Field(ge=0, le=1)] = 0.25
     transposition: Annotated[str, Field(pattern="^(isotropic|haydavies|perez)$")] = "isotropic"
+
+    @field_validator("time_zone")
+    @classmethod
+    def _is_a_zone(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        known = {each.lower(): each for each in sorted(available_timezones())}
+        if name.lower() not in known:
+            near = get_close_matches(name.lower(), known, 1) or [
+                k for k in known if k.endswith(f"/{name.lower()}")
+            ]
+            example = known[near[0]] if near else "Europe/Berlin"
+            raise ValueError(f'{name:.60} is not a time zone; give a name such as "{example}"')
+        return known[name.lower()]
+
+    @model_validator(mode="after")
+    def _has_one_zone(self) -> Self:
+        if self.time_zone and self.utc_offset_h is not None:
+            raise InputError("give only one of time_zone and utc_offset_h")
+        return self
+
+    @property
+    def facing_deg(self) -> float:
+        """The azimuth, which by default is towards the equator."""
+        if self.azimuth_deg is not None:
+            return self.azimuth_deg
+        return 180.0 if (self.latitude_deg or 0) >= 0 else 0.0
 
     def over(self, other: "SiteSettings") -> "SiteSettings":
         return other.model_copy(update=self.model_dump(exclude_none=True))
 
 
 @dataclass(frozen=True)
+class WeatherUse:
+    """What a bench wants from a weather file, which decides among its columns."""
+
+    site: SiteSettings = field(default_factory=SiteSettings)
+    unused: frozenset[str] = frozenset()
+    needs_parts: bool = False
+
+
+@dataclass(frozen=True)
 class Weather:
-    """`time_s` counts from 1970 on the file's own clock if `dated`. Missing values are NaN."""
+    """If `dated`, `time_s` counts from 1970 at the site's UTC offset. Missing values are NaN."""
 
     time_s: Floats
     series: dict[str, Floats]
     dated: bool = True
     site: SiteSettings = field(default_factory=SiteSettings)
     notes: tuple[str, ...] = ()
+    zone: ZoneInfo | None = None  # of the times that people read and write, if its clocks change
+    is_typical: bool = False
+    stamps_are_known: bool = True  # to be instants, or starts or ends of means
+    clock_change_s: float | None = None  # where the stamps look as if the clocks changed
+
+    def local(self, time_s: float) -> datetime:
+        if self.zone is None:
+            return moment(time_s)
+        utc = moment(time_s - 3600 * (self.site.utc_offset_h or 0)).replace(tzinfo=UTC)
+        return utc.astimezone(self.zone).replace(tzinfo=None)
+
+    def time_s_at(self, local: datetime) -> float:
+        offset_h = (self.site.utc_offset_h or 0) if self.zone else 0
+        return local.replace(tzinfo=self.zone or UTC).timestamp() + 3600 * offset_h
 
     def label(self, time_s: float) -> str:
-        return f"{_moment(time_s):%Y-%m-%d %H:%M:%S}" if self.dated else f"{time_s:g} s"
+        return f"{self.local(time_s):%Y-%m-%d %H:%M:%S}" if self.dated else f"{time_s:g} s"
 
 
-def _moment(time_s: float) -> datetime:
+def moment(time_s: float) -> datetime:
     return datetime(1970, 1, 1) + timedelta(seconds=float(time_s))
 
 
-def _parse_bound(text: object, weather: Weather, after_s: float, is_end: bool) -> float:
-    if isinstance(text, int | float):
-        return float(weather.time_s[0] + text)
-    spelt = text.isoformat() if isinstance(text, date | clock_time) else str(text).strip()
-    form = re.fullmatch(
-        r"(?:(?:(\d{4})-)?(\d\d?)-(\d\d?))?[ T]?(?:(\d\d?):(\d\d)(?::(\d\d))?)?", spelt
-    )
-    if not spelt or form is None or not weather.dated:
-        forms = '"2024-06-21 08:00", "06-21", "08:00" or ' if weather.dated else ""
-        raise InputError(
-            f"cannot use {spelt!r:.40}; give {forms}a number of seconds from the start"
-        )
-    year, month, day, hours, minutes, seconds = (
-        int(part) if part else None for part in form.groups()
-    )
-    base = _moment(after_s)
-    try:
-        midnight = datetime(year or base.year, month or base.month, day or base.day, tzinfo=UTC)
-    except ValueError:
-        raise InputError(f"{spelt} is not a date") from None
-    if hours is None:
-        return midnight.timestamp() + _DAY_S * is_end
-    time_s = midnight.timestamp() + 3600 * hours + 60 * (minutes or 0) + (seconds or 0)
-    return time_s + _DAY_S if is_end and day is None and time_s <= after_s else time_s
-
-
-def window(weather: Weather, start: object, end: object) -> tuple[float, float]:
-    """In the weather's own time, cut to what it holds."""
-    first_s, last_s = float(weather.time_s[0]), float(weather.time_s[-1])
-    start_s = first_s if start is None else _parse_bound(start, weather, first_s, False)
-    end_s = last_s if end is None else _parse_bound(end, weather, max(first_s, start_s), True)
-    if max(start_s, first_s) >= min(end_s, last_s):
-        raise InputError(
-            f"start and end leave nothing of the data, which runs from {weather.label(first_s)} "
-            f"to {weather.label(last_s)}"
-        )
-    return max(start_s, first_s), min(end_s, last_s)
+def is_plausible(name: str, values: Floats) -> NDArray[np.bool_]:
+    least, most = _PLAUSIBLE.get(name, _PLAUSIBLE_LIGHT)
+    return (values >= least) & (values <= most)
 
 
 def lone_gaps(weather: Weather) -> dict[str, NDArray[np.bool_]]:
     """Where one of the three horizontal lights is missing, and follows from the other two."""
-    low, high = _PLAUSIBLE_LIGHT
     series = weather.series
-    missing = {
-        n: ~((series[n] >= low) & (series[n] <= high)) for n in ("ghi", "dni", "dhi") if n in series
-    }
+    missing = {n: ~is_plausible(n, series[n]) for n in ("ghi", "dni", "dhi") if n in series}
     lone = np.sum(list(missing.values()), axis=0) == 1
     return (
         {name: gaps & lone for name, gaps in missing.items()}
@@ -119,14 +132,16 @@ def mended(weather: Weather, start_s: float, end_s: float, max_gap_s: float | No
     negative = filled = 0
 
     for name, whole in weather.series.items():
-        values, (least, most) = whole[part], _PLAUSIBLE.get(name, _PLAUSIBLE_LIGHT)
-        known = (values >= least) & (values <= most)
+        values = whole[part]
+        known = is_plausible(name, values)
         if not known.any():
             raise InputError(
                 f"the {name} column has no plausible value in this window; check its unit"
             )
         series[name] = np.interp(time_s, time_s[known], values[known])
-        if name in LIGHTS:
+        if name == "rear":
+            series[name] = series[name].clip(0)
+        elif name in LIGHTS:
             negative += int((values[known] < 0).sum())
             series[name] = series[name].clip(0)
             known_light &= known
@@ -160,6 +175,8 @@ def mended(weather: Weather, start_s: float, end_s: float, max_gap_s: float | No
         fuller_s = np.union1d(time_s, inner_s)
         dark = inner_s.searchsorted(fuller_s, "right") % 2 | np.isin(fuller_s, inner_s)
         for name, values in series.items():
-            series[name] = np.interp(fuller_s, time_s, values) * (1 - dark * (name in LIGHTS))
+            series[name] = np.interp(fuller_s, time_s, values) * (
+                1 - dark * (name in (*LIGHTS, "rear"))
+            )
         time_s = fuller_s
     return replace(weather, time_s=time_s, series=series, notes=tuple(notes))

@@ -4,12 +4,12 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 
 from pvemu.errors import InputError
 from pvemu.files.tabular.numbers import is_value, looks_numeric
-from pvemu.files.tabular.workbook import workbook_rows
+from pvemu.files.tabular.workbook import is_workbook, workbook_rows
 from pvemu.files.text import decode
 
 MAX_TABLE_BYTES = 128 << 20
@@ -20,6 +20,7 @@ MAX_LINE_CHARACTERS = 100_000
 _SNIFFED_LINES = 300
 _SNIFFED_CHARACTERS = 40_000
 _MOST_LINES_IN_A_CELL = 10
+_MOST_TRANSPOSED_ROWS, _LEAST_TRANSPOSED_VALUES = 200, 5
 # Between spaces, a date and its time are one cell, and so is a unit in brackets.
 _WORD = re.compile(
     r'"[^"]*+"|\d++[-/.]\w++[-/.]\d++ \d\d?:\d\d\S*+(?: [AP]M\b)?'
@@ -31,18 +32,33 @@ _MISCUT = re.compile(r"[;\t|]|,$|^-?\d+ +-?\d{1,2}$|^\d+ {2,}-?\d+$")
 Row = tuple[int, list[str]]  # with its line number
 
 
-def read_rows(data: bytes, path: Path) -> tuple[Iterator[Row], str]:
+def read_rows(data: bytes, path: Path, sheet: str | None = None) -> tuple[Iterator[Row], str]:
     """The rows that are not blank, and the separator ("" in a workbook)."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old .xls workbook, or has a password; save it as .xlsx or CSV")
-    if data.startswith(b"PK\3\4"):
-        return _checked(workbook_rows(data, path)), ""
+    if is_workbook(data):
+        return _checked(workbook_rows(data, path, sheet)), ""
+    if sheet is not None:
+        raise InputError("is not a workbook, and so has no sheet to choose")
     text = decode(data, path)
     check_size(text.count("\n"), 0, max(map(text.count, "\t;|,")))  # before the slow part
     sample = _sample(text)
     separator = max("\t;|, ", key=lambda each: _score(sample, each))
     rows = _spaced_rows(text, sample) if separator == " " else _separated_rows(text, separator)
     return _checked(rows), separator
+
+
+def transposed(rows: Iterable[Row]) -> Iterator[Row]:
+    """For a table whose quantities lie in rows. Its short rows stay as they are, above the rest."""
+    long_rows = []
+    for number, cells in islice(rows, _MOST_TRANSPOSED_ROWS):
+        if sum(map(looks_numeric, cells)) >= _LEAST_TRANSPOSED_VALUES:
+            long_rows.append(cells)
+        else:
+            yield number, cells
+    for number, column in enumerate(zip_longest(*long_rows, fillvalue=""), start=1):
+        if any(column):
+            yield number, list(column)
 
 
 def filled(cells: list[str]) -> list[str]:

@@ -97,7 +97,8 @@ def _is_titles(cells: list[str]) -> bool:
 
 def _could_be_data(cells: list[str], model: list[str], key: int) -> bool:
     pairs = zip(cells, model, strict=False)
-    if is_comment(cells) or sum(_is_label(own) and is_value(usual) for own, usual in pairs) > 1:
+    labels = sum(_is_label(own) and is_value(usual) for own, usual in pairs)
+    if is_comment(cells) or labels > 1 or (labels and 2 * _width(cells) < _width(model)):
         return False
     cell = "".join(cells[key : key + 1])
     if is_value(cell):

@@ -10,7 +10,7 @@ from pvemu.errors import InputError
 Decimal = Literal["point", "comma"]
 
 MISSING = frozenset(
-    " - -- --- — – ? nan -nan na n/a n.a. null none "
+    " - -- --- — – ? nan -nan na n/a n.a. null none unavailable unknown undefined missing nodata "
     # What a spreadsheet's formulas leave, in English, German, French and Spanish.
     "#n/a #div/0! #value! #ref! #num! #name? #null! #nv #wert! #zahl! #bezug! "
     "#valeur! #nombre! #n/d #¡div/0! #¡valor! #¡ref!".split(" ")

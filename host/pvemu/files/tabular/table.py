@@ -1,7 +1,7 @@
 """Tables as people save them: columns found by name, and read as numbers in known units."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
 from itertools import chain, zip_longest
@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from pvemu.errors import InputError, located
-from pvemu.files.tabular.grid import MAX_TABLE_BYTES, Row, check_size, read_rows
+from pvemu.files.tabular.grid import MAX_TABLE_BYTES, Row, check_size, filled, read_rows
 from pvemu.files.tabular.layout import find_layout, is_comment, is_note, too_many_cells
 from pvemu.files.tabular.numbers import Decimal, detect_decimal, shown_marks, split_unit, to_number
 from pvemu.files.tabular.titles import Column, parse_title, plain, plain_unit
@@ -18,20 +18,23 @@ from pvemu.files.text import read_bytes
 from pvemu.model.core import Floats
 
 _MOST_NOTES = 500  # rows under the table
+_STATED_MISSING = re.compile(
+    r"(?m)\b(?:no[ _]?(?:value|data)|missing|fill[ _]?value)[^:=\t\n]{0,120}[:=\t]\s?\t?(\S{1,20})$"
+)
 # Spreadsheets use semicolons where the decimal mark is a comma.
 _USUAL_MARKS: dict[str, Decimal] = {";": "comma", ",": "point"}
 
 
 def read_table(path: Path, decimal: Decimal | None = None) -> "DataTable":
-    return DataTable(read_bytes(path, MAX_TABLE_BYTES), path, decimal)
+    return DataTable(*read_rows(read_bytes(path, MAX_TABLE_BYTES), path), decimal)
 
 
 class DataTable:
-    def __init__(self, data: bytes, path: Path, decimal: Decimal | None = None) -> None:
-        rows, self._separator = read_rows(data, path)
+    def __init__(self, rows: Iterator[Row], separator: str, decimal: Decimal | None = None) -> None:
+        self._separator = separator
         self._layout = layout = find_layout(rows, self._separator)
         self.preamble, self.columns = layout.preamble, layout.columns
-        self.has_header = layout.has_header
+        self.has_header, self.first_row = layout.has_header, layout.rows[0][1]
         self.lines: list[int] = []
         # Cells are kept joined by zeros: as objects they would take ten times the memory.
         self._packed: list[list[str]] = [[] for _ in self.columns]
@@ -71,6 +74,26 @@ class DataTable:
             columns = zip_longest(*(cells for _, cells in rows), fillvalue="")
             for parts in self._packed:
                 parts.append("\0".join(next(columns, ())) or "\0" * (len(rows) - 1))
+
+    def retitle(self, titles: list[str]) -> None:
+        self.columns = [
+            parse_title(n, "".join(titles[n : n + 1])) for n in range(len(self.columns))
+        ]
+
+    def drop_first_row(self) -> None:
+        self._packed = [["\0".join(self.texts(each)[1:])] for each in self.columns]
+        del self.lines[0]
+
+    @cached_property
+    def text_above(self) -> str:
+        """The lines above the data, in lower case, with a tab between cells."""
+        return "\n".join(plain("\t".join(filled(row))[:2000]) for row in self.preamble)
+
+    @cached_property
+    def _missing_mark(self) -> str | None:
+        """What the file says that it writes for a missing value."""
+        form = _STATED_MISSING.search(self.text_above)
+        return form[1].strip("\"'") if form else None
 
     def find(self, pattern: str) -> list[Column]:
         """The columns whose whole name matches."""
@@ -115,7 +138,10 @@ class DataTable:
 
     def numbers(self, column: Column) -> Floats:
         """With NaN for empty cells."""
-        texts = self.texts(column)
+        texts, mark = self.texts(column), self._missing_mark
+        if mark and mark.strip("0.,"):
+            same = re.compile(rf"{re.escape(mark)}(?:[.,]0+)?", re.IGNORECASE)
+            texts = ["" if same.fullmatch(text) else text for text in texts]
         with located(f"column {column.label}"):
             usual = _USUAL_MARKS.get(self._separator)
             decimal = self._decimal or detect_decimal(texts, self._marks, usual)

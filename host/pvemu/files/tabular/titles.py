@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 UNIT = (
-    r"[mμunk]?[aw]h?(?:[ _/·]?(?:per[ _])?(?:c?m\^?-?2|sqm))|[mμunk]?[avw]|(?:milli|micro)?"
+    r"[mμunk]?(?:[aw]h?|j)(?:[ _/·]?(?:per[ _])?(?:c?m\^?-?2|sqm))|[mμunk]?[avw]|(?:milli|micro)?"
     r"(?:volt|amp|ampere|watt)s?|(?:°|deg(?:rees?)?)[ _.]?[cfk]?|[cfk]|celsius|fahrenheit|kelvin"
     r"|m[/_]s|km[/_]h|mph|m?s|sec(?:ond)?s?|min(?:ute)?s?|h|hours?|%"
 )
@@ -13,7 +13,7 @@ STATISTIC = r"avg|mean|smp|tot|min|max|std"
 # In brackets, these say more about the quantity and are not its unit.
 _QUALIFIER = re.compile(
     rf"{STATISTIC.replace('|min', '')}|meas(ured)?|raw|light|dark|module|cell|air|amb(ient)?"
-    r"|utc.*|gmt.*|local|accumulated|dc|\d+"
+    r"|utc.*|gmt.*|local|accumulated|dc|front|rear|back|\d+"
 )
 _BRACKETS = re.compile(r"[\[({]([^\[({]*?)[\])}]")
 _TRAILING_UNIT = re.compile(rf"(.+?)(?:[ _,/:-]+(?:in )?|(?=°))({UNIT})(?:[ _](?:avg|mean|\d))?")
@@ -30,6 +30,10 @@ class Column:
     @property
     def label(self) -> str:
         return self.title or str(self.index + 1)
+
+    @property
+    def quoted(self) -> str:
+        return f'"{self.title}"' if self.title else f"column {self.index + 1}"
 
 
 def plain(text: str) -> str:
@@ -50,9 +54,12 @@ def parse_title(index: int, title: str, unit: str = "") -> Column:
     name = plain(re.sub(r"(?<=[a-zIUV])(?=m[AV]$)", " ", title))  # CurrentmA
     name = re.sub(r"^(g[bdr]?)\(([hni])\)", r"\1\2", name)  # as PVGIS names light
     stated = [form for form in _BRACKETS.finditer(name) if not _QUALIFIER.fullmatch(form[1])]
-    if stated and (rest := name[: stated[-1].start()] + name[stated[-1].end() :]):
+    form = _TRAILING_UNIT.fullmatch(name)
+    if form and "2" in form[2]:  # "Irradiance (GHI) W/m2"
+        name, unit = form[1], unit or form[2]
+    elif stated and (rest := name[: stated[-1].start()] + name[stated[-1].end() :]):
         name, unit = rest, unit or stated[-1][1]
-    elif form := _TRAILING_UNIT.fullmatch(name):
+    elif form:
         name, unit = form[1], unit or form[2]
     elif re.fullmatch(r"[\[(]?([mμuk]?[av]|m?a/cm2|(milli|micro)(volt|amp)s?)[\])]?", name):
         unit = unit or name

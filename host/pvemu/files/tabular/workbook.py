@@ -4,6 +4,7 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
 from itertools import islice
 from pathlib import Path
@@ -18,7 +19,23 @@ MAX_SHEETS = 200
 _SNIFFED_ROWS = 400
 
 
-def workbook_rows(data: bytes, path: Path) -> Iterator[tuple[int, list[str]]]:
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(b"PK\3\4")
+
+
+def sheet_names(data: bytes) -> list[str]:
+    with _visible_sheets(data) as sheets:
+        return [sheet.title for sheet in sheets]
+
+
+def workbook_rows(data: bytes, path: Path, name: str | None) -> Iterator[tuple[int, list[str]]]:
+    with _visible_sheets(data) as sheets:
+        sheet = _first_table(sheets, path) if name is None else _named(sheets, name)
+        yield from enumerate(_rows(sheet), start=1)
+
+
+@contextmanager
+def _visible_sheets(data: bytes) -> Iterator[list[Any]]:
     import openpyxl
 
     try:
@@ -27,18 +44,32 @@ def workbook_rows(data: bytes, path: Path) -> Iterator[tuple[int, list[str]]]:
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         if len(book.worksheets) > MAX_SHEETS:
             raise InputError(f"has more than the limit of {MAX_SHEETS} sheets")
-        sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-        sizes = [_table_size(sheet) for sheet in sheets]
-        # A summary can hold a few rows of numbers too.
-        tables = [each for each, n in zip(sheets, sizes, strict=True) if 4 * n >= max(sizes) > 0]
-        if len(tables) > 1:
-            message = f"{path}: of {len(tables)} sheets with a table, {tables[0].title} is read"
-            warnings.warn(message, PvemuWarning, stacklevel=2)
-        yield from enumerate(_rows((tables or sheets)[0]), start=1)
+        yield [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     except (InputError, PvemuWarning):
         raise
     except Exception as error:  # openpyxl lets its zip and XML parsers' own errors through
         raise InputError(f"is not a readable .xlsx workbook: {error!s:.200}") from None
+
+
+def _first_table(sheets: list[Any], path: Path) -> Any:
+    sizes = [_table_size(sheet) for sheet in sheets]
+    # A summary can hold a few rows of numbers too.
+    tables = [each for each, n in zip(sheets, sizes, strict=True) if 4 * n >= max(sizes) > 0]
+    if len(tables) > 1:
+        message = f"{path}: of {len(tables)} sheets with a table, {tables[0].title} is read"
+        message += "; the key sheet chooses another"
+        warnings.warn(message, PvemuWarning, stacklevel=2)
+    return (tables or sheets)[0]
+
+
+def _named(sheets: list[Any], name: str) -> Any:
+    titles = [sheet.title.lower() for sheet in sheets]
+    if name.lower() in titles:
+        return sheets[titles.index(name.lower())]
+    if name in (numbers := [str(n + 1) for n in range(len(sheets))]):
+        return sheets[numbers.index(name)]
+    listed = ", ".join(sheet.title for sheet in sheets)[:400]
+    raise InputError(f"has no sheet {name:.60}; give a name or a number from {listed}")
 
 
 def _check_archive(data: bytes) -> None:

@@ -1,94 +1,240 @@
-"""The columns of light, temperature and wind in a table, recognised or named."""
+"""Choosing the columns of irradiance, temperature and wind, and reading their values."""
 
 import re
 from collections.abc import Container, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from pvemu.errors import InputError, suggestion
 from pvemu.files.tabular.table import DataTable
 from pvemu.files.tabular.titles import Column
-from pvemu.files.tabular.units import METRES_PER_S, WATTS_PER_M2, celsius
+from pvemu.files.tabular.units import JOULES_PER_M2, METRES_PER_S, WATTS_PER_M2, celsius
+from pvemu.files.weather.formats import Format
+from pvemu.files.weather.titles import MEANINGS, TITLES, Plane, holds, may_be_in_plane, plane_in
 from pvemu.model.core import Floats
-from pvemu.scenario.weather import IN_PLANE_PARTS, LIGHTS
+from pvemu.scenario.weather import IN_PLANE_PARTS, WeatherUse, is_plausible
 
-# Titles that say both what is measured and where. "Irradiance" and "Temperature" do not.
-_TITLES = {
-    "poa": r"poa(global|irr.*)?|gpoa|gti|gi|irr(adiance)?poa"
-    r"|(?!.*(dif|direct|beam|refl|rear|angle|temp)).*(inplane|planeofarray|tilted).*",
-    "beam": r"poadirect|gbi",
-    "diffuse": r"poaskydiffuse|gdi",
-    "albedo": r"poagrounddiffuse|gri",
-    "ghi": r"ghi|gh|ghor|globhor|globalhor.*|globalpsp|globalcm\w+|shortwaveradiation",
-    "dni": r"dni|bn|gbn|directnormal.*|directnip|directchp.*",
-    "dhi": r"dhi|dh|gdh|diffhor|diffusehor.*|diffusepsp.*",
-    "cell_temp": r"t(emp(erature)?)?(cell|mod(ule)?|panel)|(cell|mod(ule)?|panel)t(emp.*)?",
-    "air_temp": r"t(emp(erature)?)?(air?|amb(ient)?)|(air|amb(ient)?|drybulb)t(emp.*)?"
-    r"|t2m|temperature\d+m|drybulb",
-    "wind": r"(avg)?wind(speed|vel)?(\d+m)?|ws(10m|pd)?|vvien",
-}
-_NOT_A_READING = re.compile(r"accum|illum|std|uncert|flag|source|m(in|ax)(imum)?$")
+_HORIZONTAL = ("ghi", "dni", "dhi", "bhi")
+_WEATHER = ("cell_temp", "air_temp", "wind")
+_SAME_TILT_DEG, _SAME_AZIMUTH_DEG = 2.5, 10.0
+# By how much two columns may differ, as an RMS, for either to do.
+_SAME_SHARE, _SAME_K, _SAME_M_S = 0.05, 2.0, 1.0
 
 
-def weather_series(
-    table: DataTable, named: Mapping[str, str | int], notes: list[str]
-) -> dict[str, Floats]:
-    for key in named:
-        if key not in (known := (*_TITLES, "time", "date")):
-            raise InputError(f"columns: unknown key {key}; {suggestion(key, known)}")
-    columns = {key: table.named(named[key]) for key in _TITLES if key in named}
-    several = set()
-    for key, pattern in _TITLES.items():
-        # Naming a light or a temperature rules out guessing at one that would outrank it.
-        rivals = {"cell_temp": ("air_temp",), "poa": ("ghi", "dni", "dhi")}.get(
-            key, ("poa", "ghi", "dni", "dhi") if key in IN_PLANE_PARTS else ()
-        )
-        found = [
-            column
-            for column in table.find(rf"({pattern})\d?(avg|mean)?")
-            if column not in columns.values() and not _NOT_A_READING.search(column.name)
-        ]
-        if found and key not in columns and not any(rival in named for rival in rivals):
-            columns[key] = min(found, key=_rank)
-            several |= {key} if len(found) > 1 else set()
-    used = lights_used(columns)
-    if not used:
-        raise InputError(
-            f"no column says that it is light in the array's plane or on the horizontal; name one "
-            f'with columns = {{ poa = "..." }} or {{ ghi = "..." }}. It has {table.titles()}'
-        )
-    series = {}
-    for key, column in columns.items():
-        if key in used or key not in LIGHTS:
-            series[key] = values = _values(table, key, column)
-            if key in several:
-                notes.append(f"of several columns for {key}, {column.label} is used")
-            top = np.nan_to_num(values).max()
-            if key in ("poa", "ghi") and not column.unit and 0.1 < top < 2:
-                notes.append(
-                    f"warning: column {column.label} stays under 2 W/m²; if it is in kW/m², "
-                    "add that to its title"
-                )
-    return series
-
-
-def lights_used(available: Container[str]) -> set[str]:
-    """The most direct set of the lights that are there."""
-    present = {key for key in LIGHTS if key in available}
-    for enough in (set(IN_PLANE_PARTS), {"poa"}):
-        if enough <= present:
+def lights_used(available: Container[str]) -> tuple[str, ...]:
+    """The most direct set of the irradiances that are there."""
+    for enough in (IN_PLANE_PARTS, ("poa",)):
+        if all(key in available for key in enough):
             return enough
-    return (
-        present & {"ghi", "dni", "dhi"} if "ghi" in present or {"dni", "dhi"} <= present else set()
+    present = tuple(key for key in _HORIZONTAL[:3] if key in available)
+    if len(present) < 2 and "bhi" in available and present != ("dni",) and present:
+        return (*present, "bhi")
+    return present if "ghi" in present or len(present) == 2 else ()
+
+
+class ColumnReader:
+    def __init__(
+        self, table: DataTable, form: Format, use: WeatherUse, step_s: float, notes: list[str]
+    ) -> None:
+        self._table, self._form, self._use, self._notes = table, form, use, notes
+        per_interval = {unit: size / step_s for unit, size in JOULES_PER_M2.items()}
+        self._light_units = WATTS_PER_M2 | per_interval
+
+    def read(self, named: Mapping[str, str | int]) -> dict[str, Floats]:
+        for key in named:
+            if key not in (known := (*TITLES, "time", "date")):
+                raise InputError(f"columns: unknown key {key}; {suggestion(key, known)}")
+        fixed = {
+            key: self._table.named(wanted)
+            for key, wanted in {**self._form.columns, **named}.items()
+            if key in TITLES
+        }
+        found = {key: [fixed[key]] if key in fixed else self._titled(key, fixed) for key in TITLES}
+        found = {key: columns for key, columns in found.items() if columns}
+        keys = [*self._lights(found, named), *self._others(found, named)]
+        series = {}
+        for key in keys:
+            column = self._one_of(key, found[key])
+            series[key] = self._values(key, column)
+            self._describe(key, column, series[key])
+        if (direct := series.pop("bhi", None)) is not None:
+            series.setdefault("ghi", direct + series.get("dhi", 0))
+            series.setdefault("dhi", series["ghi"] - direct)
+        return series
+
+    def _titled(self, key: str, fixed: dict[str, Column]) -> list[Column]:
+        own = self._table.find(self._form.titles[key]) if key in self._form.titles else []
+        columns = [each for each in self._table.columns if holds(each, key)] or own
+        columns = [each for each in columns if each not in fixed.values()]
+        if key in _WEATHER:
+            return columns
+        # A sum, or the sensor's signal in mV, can stand beside the reading.
+        for units in (WATTS_PER_M2, JOULES_PER_M2):
+            if in_units := [each for each in columns if each.unit in units]:
+                return in_units
+        return columns
+
+    def _lights(self, found: dict[str, list[Column]], named: Container[str]) -> tuple[str, ...]:
+        horizontal = lights_used([key for key in found if key in _HORIZONTAL])
+        if "poa" in named and not all(key in named for key in IN_PLANE_PARTS):
+            return ("poa",)
+        if horizontal and "poa" in found and found["poa"][0].unit not in self._light_units:
+            del found["poa"]
+        if "poa" in found:
+            found["poa"] = self._nearest_the_array(found["poa"])
+        used = lights_used(found)
+        if not used:
+            raise InputError(
+                "no column says that it is irradiance in the array's plane or on the horizontal; "
+                f'name one with columns = {{ poa = "..." }} or {{ ghi = "..." }}. '
+                f"It has {self._table.titles()}"
+            )
+        if used == horizontal:
+            self._warn_of_likely_planes()
+            return used
+        if any(key in named for key in used):
+            return used
+        return self._in_plane_or_horizontal(used, horizontal, found[used[0]][0], named)
+
+    def _in_plane_or_horizontal(
+        self,
+        in_plane: tuple[str, ...],
+        horizontal: tuple[str, ...],
+        column: Column,
+        named: Container[str],
+    ) -> tuple[str, ...]:
+        plane, site = self._plane(column), self._use.site
+        if not self._is_the_arrays(plane):
+            told = f"warning: {column.quoted} is for {plane}, and not for the site's"
+            if not horizontal:
+                self._notes.append(f"{told}; it is played as it is")
+                return in_plane
+            why = told
+        elif horizontal and any(key in named for key in _HORIZONTAL):
+            why = (
+                f"warning: {column.quoted} looks like {MEANINGS['poa']}, but columns names another"
+            )
+        elif horizontal and self._use.needs_parts and in_plane == ("poa",):
+            why = f"warning: optics needs the parts of the irradiance, but {column.quoted} is a sum"
+        else:
+            if plane is None and site.tilt_deg is not None and not self._use.needs_parts:
+                other = "; name ghi under columns to use them" if horizontal else ""
+                self._notes.append(
+                    f"the site's tilt and azimuth are not applied to {column.quoted}{other}"
+                )
+            return in_plane
+        self._notes.append(f"{why}; the horizontal irradiance is used in its place")
+        return horizontal
+
+    def _plane(self, column: Column) -> Plane | None:
+        site = self._form.site
+        stated = Plane(site.get("tilt_deg"), site.get("azimuth_deg"))
+        return plane_in(column) or (None if stated.tilt_deg is None else stated)
+
+    def _is_the_arrays(self, plane: Plane | None) -> bool:
+        site = self._use.site
+        if plane is None or site.tilt_deg is None:
+            return True
+        if plane.tilt_deg is None or abs(plane.tilt_deg - site.tilt_deg) > _SAME_TILT_DEG:
+            return False
+        if plane.azimuth_deg is None or plane.tilt_deg == 0:
+            return True
+        return abs((plane.azimuth_deg - site.facing_deg + 180) % 360 - 180) <= _SAME_AZIMUTH_DEG
+
+    def _nearest_the_array(self, columns: list[Column]) -> list[Column]:
+        fitting = [each for each in columns if self._is_the_arrays(self._plane(each))]
+        stated = [
+            each for each in fitting if plane_in(each) and self._use.site.tilt_deg is not None
+        ]
+        return stated or fitting or columns
+
+    def _warn_of_likely_planes(self) -> None:
+        for column in self._table.columns:
+            if may_be_in_plane(column) and column.unit in self._light_units:
+                self._notes.append(
+                    f"warning: {column.quoted} is not used; if it is {MEANINGS['poa']}, name it "
+                    "as poa under columns"
+                )
+                return
+
+    def _others(self, found: dict[str, list[Column]], named: Container[str]) -> list[str]:
+        unused = set(self._use.unused)
+        if "rear" in found and "rear" in unused:
+            level = "warning: " if "rear" in named else ""
+            why = "the profile sets it, or the module has no bifaciality"
+            self._notes.append(
+                f"{level}{found['rear'][0].quoted} is for the rear side, and is not used: {why}"
+            )
+        if "air_temp" in named and "cell_temp" not in named:
+            unused.add("cell_temp")
+        elif "cell_temp" in found and "cell_temp" not in unused:
+            unused |= {"air_temp", "wind"}
+        return [key for key in ("rear", *_WEATHER) if key in found and key not in unused]
+
+    def _one_of(self, key: str, columns: list[Column]) -> Column:
+        """Of several, any if they agree, or the lowest in number or height. Else the user says."""
+        first, *others = sorted(
+            columns, key=lambda each: [int(n) for n in re.findall(r"\d+", each.name)]
+        )
+        if not others:
+            return first
+        titles = ", ".join(each.quoted for each in columns)[:400]
+        values = self._values(key, first)
+        if all(_agree(key, values, self._values(key, each)) for each in others):
+            self._notes.append(f"{titles} agree, and {first.quoted} is used")
+        elif (
+            len({re.sub(r"\d", "", each.name) for each in columns}) == 1
+            and not any(map(plane_in, columns))
+            and first.name != others[0].name
+        ):
+            level = "" if key in ("air_temp", "wind") else "warning: "
+            self._notes.append(
+                f"{level}{titles} differ, and {first.quoted} is used; columns.{key} names another"
+            )
+        else:
+            raise InputError(
+                f"has several columns for {MEANINGS[key]}, and they differ ({titles}); name one "
+                f'with columns = {{ {key} = "..." }}'
+            )
+        return first
+
+    def _values(self, key: str, column: Column) -> Floats:
+        table = self._table
+        if key.endswith("temp"):
+            values = celsius(table, column)
+        elif key == "wind":
+            values = table.scaled(column, METRES_PER_S)
+        else:
+            values = table.scaled(self._with_unit(column), self._light_units)
+        if (flag := self._form.missing_flag) and column.index + 1 < len(table.columns):
+            values[table.numbers(table.columns[column.index + 1]) == flag] = np.nan
+        return values
+
+    def _with_unit(self, light: Column) -> Column:
+        return replace(light, unit=light.unit or self._form.light_unit)
+
+    def _describe(self, key: str, column: Column, values: Floats) -> None:
+        unit = "" if key in _WEATHER else self._with_unit(column).unit
+        energy = ", as energy for each interval" if unit in JOULES_PER_M2 else ""
+        self._notes.append(f"{MEANINGS[key]} is from {column.quoted}{energy}")
+        if key in ("poa", "ghi") and not unit and 0.1 < np.nan_to_num(values).max() < 2:
+            self._notes.append(
+                f"warning: column {column.label} stays under 2 W/m²; if it is in kW/m², "
+                "add that to its title"
+            )
+
+
+def _agree(key: str, first: Floats, second: Floats) -> bool:
+    known = is_plausible(key, first)
+    both = known & is_plausible(key, second)
+    if not both.any():
+        return bool(known.any())  # the other sensor is dead
+    allowed = (
+        _SAME_M_S
+        if key == "wind"
+        else _SAME_K
+        if key in _WEATHER
+        else _SAME_SHARE * np.sqrt(np.mean(first[both] ** 2))
     )
-
-
-def _rank(column: Column) -> tuple[list[int], int]:
-    """The first sensor or the lowest height, wherever its column stands."""
-    return [int(digits) for digits in re.findall(r"\d+", column.name)], len(column.name)
-
-
-def _values(table: DataTable, key: str, column: Column) -> Floats:
-    if key.endswith("temp"):
-        return celsius(table, column)
-    return table.scaled(column, METRES_PER_S if key == "wind" else WATTS_PER_M2)
+    return bool(np.sqrt(np.mean((first - second)[both] ** 2)) <= allowed)

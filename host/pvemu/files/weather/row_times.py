@@ -11,16 +11,21 @@ from pvemu.files.tabular.times import DAY_S, ZONES_H, Times, parse_times
 from pvemu.files.tabular.titles import Column
 from pvemu.files.tabular.units import SECONDS
 from pvemu.model.core import Floats
-from pvemu.scenario.settings import WeatherSettings
-
-MAX_SPAN_YEARS = 100
+from pvemu.scenario.settings import Stamps, WeatherSettings
 
 _ZONES = "|".join(ZONES_H)
 _CLOCK_TITLES = (
-    rf"(local|unix|utc)?(date(and)?)?time(stamp)?(local|lst|({_ZONES})\d*)?|hhmm(ss)?|yyyy.*hh.*"
+    rf"(local|unix|utc|observation)?(date(and)?)?time(stamp)?(local|lst|({_ZONES})\d*)?|hhmm(ss)?|yyyy.*hh.*"
     rf"|(datum)?(uhr)?zeit(stempel)?|(fecha)?hora|(date)?heure|{_ZONES}",
     r"t|ts|elapsed.*|seconds|minutes|hours|epoch|unix",
 )
+# These also say that each value is a mean.
+_PERIOD_TITLES: dict[Stamps, str] = {
+    "end": r"(period|interval|hour|time(stamp)?)end(ing)?(utc|local)?|endtime",
+    "start": r"(period|interval|hour|time(stamp)?)(start|beginning)(utc|local)?|starttime",
+}
+_ISO_INTERVAL = re.compile(r"(\d{4}-\d\d-\d\dT[^/]+)/\d{4}-.*")
+TYPICAL_YEAR, LEAP_YEAR = 1990, 1992  # into which dates without a year of their own are put
 _PARTS = (
     "year|yr",
     "month|mo",
@@ -38,21 +43,42 @@ class _TimeColumns(NamedTuple):
     clock: Column | None  # the time of day, or a whole time stamp
     clock_parts: list[Column | None]  # hour, minute and second; used where there is no clock
     dates: Column | None
+    date_parts: list[Column | None]  # year, month, day, and day of the year
     midnights_s: Floats | None  # from columns of year, month and day
     titles: str  # which can state the order of a date, and a zone
 
 
-def table_times(table: DataTable, settings: WeatherSettings, notes: list[str]) -> Times:
+class RowTimes(NamedTuple):
+    times: Times
+    source: str  # the columns, in words
+    stamps: Stamps | None = None  # if they say so themselves
+    has_year: bool = True
+    zone_is_guess: bool = False
+
+
+def table_times(table: DataTable, settings: WeatherSettings, notes: list[str]) -> RowTimes:
     found = _find_time_columns(table, settings)
     order = settings.date_order or _date_order_in(found.titles)
-    times = _clock_times(table, found, order, notes)
+    times, has_year = _clock_times(table, found, order, notes), True
+    used = [found.clock] if found.clock else list(found.clock_parts)
     if not times.dated:
         midnights_s = _midnights_s(table, found.dates, order) if found.dates else found.midnights_s
         if midnights_s is not None:
             times = times._replace(seconds=times.seconds + midnights_s, dated=True)
+            used = [*([found.dates] if found.dates else found.date_parts), *used]
+            has_year = bool(found.dates or found.date_parts[0])
+    zone_is_guess = times.utc_offset_h is None and "cst" in found.titles  # America's or China's
     if times.utc_offset_h is None:
-        times = times._replace(utc_offset_h=_utc_offset_h_in(found.titles))
-    return times
+        times = times._replace(utc_offset_h=utc_offset_h_in(found.titles))
+    source = ", ".join(column.quoted for column in used if column)
+    return RowTimes(times, source, _stamps_in(table, found.clock), has_year, zone_is_guess)
+
+
+def _stamps_in(table: DataTable, clock: Column | None) -> Stamps | None:
+    if clock and _ISO_INTERVAL.fullmatch(_first(table, clock)):
+        return "start"
+    found = (key for key, titles in _PERIOD_TITLES.items() if clock in table.find(titles))
+    return next(found, None)
 
 
 def _find_time_columns(table: DataTable, settings: WeatherSettings) -> _TimeColumns:
@@ -60,7 +86,11 @@ def _find_time_columns(table: DataTable, settings: WeatherSettings) -> _TimeColu
     year, month, day, day_of_year, *clock_parts = (
         next(iter(table.find(name)), None) for name in _PARTS
     )
-    clock = table.choose("the time", "columns.time", named.get("time"), _CLOCK_TITLES[0])
+    clocks = table.find(_CLOCK_TITLES[0])
+    if len(clocks) == 2 and utc_offset_h_in(clocks[1].title.lower()) == 0:
+        del clocks[1]  # the same moments again, in UTC
+    periods = () if clock_parts[0] else _PERIOD_TITLES.values()
+    clock = table.choose("the time", "columns.time", named.get("time"), clocks, *periods)
     dates = table.choose("the date", "columns.date", named.get("date"), r"date|datum|fecha")
     has_hours = bool(clock_parts[0] and not clock)
 
@@ -78,7 +108,9 @@ def _find_time_columns(table: DataTable, settings: WeatherSettings) -> _TimeColu
         clock, dates = (clock, None) if "time" in named else (None, dates)
     if not (has_hours or clock):
         clock, dates = dates, None
-    return _TimeColumns(clock, clock_parts, dates, midnights_s, titles)
+    return _TimeColumns(
+        clock, clock_parts, dates, [year, month, day, day_of_year], midnights_s, titles
+    )
 
 
 def _calendar_midnights_s(
@@ -88,12 +120,19 @@ def _calendar_midnights_s(
     day: Column | None,
     day_of_year: Column | None,
 ) -> Floats | None:
-    if year and month and day:
-        return calendar_s(table, *map(table.numbers, (year, month, day)))
-    if year and day_of_year:
-        new_years_s = calendar_s(table, table.numbers(year), 1, 1)
-        return new_years_s + DAY_S * (table.numbers(day_of_year) - 1)
+    if month and day and (year or not _WRITTEN.search(_first(table, day))):
+        months, days = table.numbers(month), table.numbers(day)
+        years = table.numbers(year) if year else typical_year(months, days)
+        return calendar_s(table.lines, years, months, days)
+    if day_of_year:
+        days = table.numbers(day_of_year)
+        years = table.numbers(year) if year else LEAP_YEAR if 366 in days else TYPICAL_YEAR
+        return calendar_s(table.lines, years, 1, np.ones_like(days)) + DAY_S * (days - 1)
     return None
+
+
+def typical_year(month: Floats, day: Floats) -> int:
+    return LEAP_YEAR if ((month == 2) & (day == 29)).any() else TYPICAL_YEAR
 
 
 def _clock_times(
@@ -105,7 +144,10 @@ def _clock_times(
         parts_s = [size_s * table.numbers(column) for size_s, column in parts if column]
         return Times(np.sum(parts_s, axis=0), False)
     if _WRITTEN.search(_first(table, clock)):
-        return parse_times(table.texts(clock), table.lines, order, has_date)
+        texts = table.texts(clock)
+        if _ISO_INTERVAL.fullmatch(_first(table, clock)):
+            texts = [text.partition("/")[0] for text in texts]
+        return parse_times(texts, table.lines, order, has_date)
     if has_date or clock.name == "hhmm":
         return _time_of_day(table, clock)
     return _from_numbers(table, clock, notes)
@@ -118,7 +160,7 @@ def _date_order_in(titles: str) -> str | None:
     return "dmy" if hint[0].startswith("d") else "mdy"
 
 
-def _utc_offset_h_in(titles: str) -> float | None:
+def utc_offset_h_in(titles: str) -> float | None:
     zone = re.search(rf"(?<![a-z])({_ZONES})(?![a-z])\s*(?:([+-])(\d\d?)(?::?(\d\d))?)?", titles)
     if zone is None:
         return None
@@ -127,7 +169,9 @@ def _utc_offset_h_in(titles: str) -> float | None:
     return ZONES_H[name] + (-shift_h if sign == "-" else shift_h)
 
 
-def calendar_s(table: DataTable, year: Floats, month: Floats | int, day: Floats | int) -> Floats:
+def calendar_s(
+    lines: list[int], year: Floats | int, month: Floats | int, day: Floats | int
+) -> Floats:
     """Seconds from 1970 to the start of each row's day."""
     parts = np.array(np.broadcast_arrays(year, month, day), dtype=float)
     sound = ((parts >= [[1800], [1], [1]]) & (parts <= [[2200], [12], [31]])).all(axis=0)
@@ -135,7 +179,7 @@ def calendar_s(table: DataTable, year: Floats, month: Floats | int, day: Floats 
     firsts = (12 * (years - 1970) + months - 1).astype("datetime64[M]")
     dates = firsts.astype("datetime64[D]") + (days - 1)
     if not (sound := sound & (dates.astype("datetime64[M]") == firsts)).all():
-        raise InputError(f"line {table.lines[int(np.argmin(sound))]} has no valid date")
+        raise InputError(f"line {lines[int(np.argmin(sound))]} has no valid date")
     return np.asarray(DAY_S * dates.astype(float))
 
 
@@ -205,26 +249,3 @@ def _from_numbers(table: DataTable, column: Column, notes: list[str]) -> Times:
     if not column.unit and column.name != "seconds":
         notes.append(f"warning: column {column.label} has no unit, and is taken to be in seconds")
     return Times(values, False)
-
-
-def in_order(times: Times, lines: list[int], notes: list[str]) -> np.ndarray:
-    """The rows to use, by rising time."""
-    seconds = times.seconds
-    if (missing := ~(np.abs(seconds) < (1e10 if times.dated else 1e12))).any():
-        raise InputError(f"line {lines[int(np.argmax(missing))]} has no usable time")
-    if np.ptp(seconds) > MAX_SPAN_YEARS * 366 * DAY_S:
-        raise InputError(f"its times span more than the limit of {MAX_SPAN_YEARS} years")
-    rows = np.arange(len(seconds))[:: -1 if seconds[-1] < seconds[0] else 1]
-    steps = np.diff(seconds[rows])
-    if (steps < 0).any():
-        line = lines[rows[int(np.argmax(steps < 0)) + 1]]
-        raise InputError(
-            f"line {line}: the time goes back; sort the rows, or if the clocks changed, give each "
-            "time its UTC offset"
-        )
-    if repeated := int((steps == 0).sum()):
-        level = "warning: " if repeated > len(steps) / 10 else ""
-        notes.append(f"{level}{repeated} rows that repeat a time were left out")
-    if len(rows) - repeated < 2:
-        raise InputError("needs at least two different times")
-    return rows[np.r_[True, steps > 0]]

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from pvemu.model import core
 from pvemu.model.curve import Curve, DiodeCurve, diode_curve
-from pvemu.model.datasheet import Datasheet, Ideality, rated_points
+from pvemu.model.datasheet import Datasheet, Ideality, rated_conditions, rated_points
 from pvemu.model.methods.correction import Correction
 from pvemu.model.methods.family import exact_fit, further_points, misses, most_ideality_v
 from pvemu.model.module import Module
@@ -17,7 +17,8 @@ from pvemu.model.translation import Response, Translation
 from pvemu.schema import Number, Schema
 
 _IDEALITY_MARGIN = 0.95  # of the most that fits; at that limit Rs or the shunt vanishes
-_LOW_LIGHT_W_M2 = 200.0
+_LOW_LIGHT_SHARE = 0.2  # of the rated irradiance
+_WARMER_K = 25.0
 _SURPRISE = 0.03
 
 # For each setting: how far it is expected to stray from its default, and its bounds.
@@ -44,10 +45,13 @@ class AutoModule(Module):
     method = "auto"
 
     def __init__(self, sheet: Datasheet, settings: dict[str, Any]) -> None:
-        review = review_datasheet(sheet, needs_cells=False)
+        review = review_datasheet(sheet, is_auto=True)
         super().__init__(sheet, review, review.cells)
+        self._reference = rated_conditions(sheet)
+        self._rated_cells_v = self._cells_v(self._reference[1])
+        self._low_light = _LOW_LIGHT_SHARE * self._reference[0], self._reference[1]
         self._rated, self._points = rated_points(sheet), further_points(sheet)
-        self._most_ideality = most_ideality_v(self._rated) / self._cells_v()
+        self._most_ideality = most_ideality_v(self._rated) / self._rated_cells_v
 
         fixed = AutoSettings.parse(settings).model_dump(exclude_none=True) if settings else {}
         if review.pmp_per_k is not None:
@@ -71,26 +75,32 @@ class AutoModule(Module):
         return diode_curve(self._translation.diode(irradiance_w_m2, cell_temp_c))
 
     def _translate(self, values: dict[str, Any], stc: core.Diode | None = None) -> Translation:
-        cells_v, review = self._cells_v(), self._review
+        cells_v, review = self._rated_cells_v, self._review
+        vmp_per_k, pmp_per_k = review.vmp_per_k, values["pmp_per_k"]
+        if vmp_per_k is None and None not in (pmp_per_k, review.imp_per_k):
+            vmp_per_k = pmp_per_k - review.imp_per_k
         return Translation(
             stc or exact_fit(self._rated, values["ideality"] * cells_v, cells_v, self.method),
             Response(
                 review.isc_per_k,
                 review.voc_per_k,
-                values["pmp_per_k"],
+                pmp_per_k,
                 values["voc_ideality"] * cells_v,
                 values["shunt_exponent"],
                 values["series_exponent"],
                 values["current_exponent"],
+                vmp_per_k,
+                pmp_is_guess=review.pmp_per_k is None,
             ),
+            *self._reference,
         )
 
     def _relative_efficiency(self, translation: Translation, *conditions: float) -> float:
         pmp_w = diode_curve(translation.diode(*conditions)).pmp_w
-        return pmp_w / (self._rated.imp_a * self._rated.vmp_v) * STC_IRRADIANCE_W_M2 / conditions[0]
+        return pmp_w / (self._rated.imp_a * self._rated.vmp_v) * self._reference[0] / conditions[0]
 
     def _defaults(self, fixed: dict[str, Any]) -> dict[str, Any]:
-        typical, cells_v = self._review.typical, self._cells_v()
+        typical, cells_v = self._review.typical, self._rated_cells_v
         values = {
             "ideality": min(typical.ideality_v / cells_v, _IDEALITY_MARGIN * self._most_ideality),
             "voc_ideality": typical.ideality_v / cells_v,
@@ -102,10 +112,9 @@ class AutoModule(Module):
         }
         stc = exact_fit(self._rated, values["ideality"] * cells_v, cells_v, self.method)
         if values["pmp_per_k"] is None:
-            warm = self._relative_efficiency(
-                self._translate(values, stc), STC_IRRADIANCE_W_M2, 50.0
-            )
-            values["pmp_per_k"] = min(0.0, max(-0.011, (warm - 1) / (50.0 - STC_TEMP_C)))
+            light, heat = self._reference
+            warm = self._relative_efficiency(self._translate(values, stc), light, heat + _WARMER_K)
+            values["pmp_per_k"] = min(0.0, max(-0.011, (warm - 1) / _WARMER_K))
         if "shunt_exponent" in fixed or "series_exponent" in fixed:
             return values
 
@@ -114,7 +123,7 @@ class AutoModule(Module):
 
         def efficiency(loss: float) -> float:
             translation = self._translate(with_loss(loss), stc)
-            return self._relative_efficiency(translation, _LOW_LIGHT_W_M2, STC_TEMP_C)
+            return self._relative_efficiency(translation, *self._low_light)
 
         # The curve's shape says only so much about low light: lean towards what is typical.
         loss, reached = 0.0, efficiency(0.0)
@@ -140,7 +149,7 @@ class AutoModule(Module):
         spread, low, high = np.array([_PRIORS[name] for name in free]).T * scale
         if "ideality" in free:
             high[0] = min(high[0], 0.995 * self._most_ideality)
-            low[0] = min(start[0], max(low[0], self._rated.voc_v / 590 / self._cells_v()))
+            low[0] = min(start[0], max(low[0], self._rated.voc_v / 590 / self._rated_cells_v))
 
         def values_of(strays: Any) -> dict[str, Any]:
             found = np.clip(start + strays * spread, low, high)
@@ -150,8 +159,8 @@ class AutoModule(Module):
             translation, found = self._translate(values_of(strays)), list(strays)
             for point in self._points:
                 curve = diode_curve(translation.diode(point.irradiance_w_m2, point.cell_temp_c))
-                # Away from 25 °C a miss may be the coefficients' fault, and says less about light.
-                doubt = 0.003 + 0.0004 * abs(point.cell_temp_c - STC_TEMP_C)
+                # At another temperature a miss may be the coefficients' fault.
+                doubt = 0.003 + 0.0004 * abs(point.cell_temp_c - self._reference[1])
                 found += [miss / doubt for _, miss in misses(curve, point, sheet)]
             return found
 
@@ -169,9 +178,13 @@ class AutoModule(Module):
         if "pmp_per_k" in free:
             review.assumptions.append(f"pmp_coeff {100 * values['pmp_per_k']:.3f} %/K, {basis}")
         if "shunt_exponent" in free:
-            pmp_w = self._curve(_LOW_LIGHT_W_M2, STC_TEMP_C).pmp_w
-            share = 5 * pmp_w / (self._rated.imp_a * self._rated.vmp_v)
-            review.assumptions.append(f"efficiency at 200 W/m² {share:.1%} of that at STC, {basis}")
+            pmp_w = self._curve(*self._low_light).pmp_w
+            share = pmp_w / _LOW_LIGHT_SHARE / (self._rated.imp_a * self._rated.vmp_v)
+            is_stc = self._reference == (STC_IRRADIANCE_W_M2, STC_TEMP_C)
+            review.assumptions.append(
+                f"efficiency at {self._low_light[0]:g} W/m² {share:.1%} of that at "
+                f"{'STC' if is_stc else 'the ratings'}, {basis}"
+            )
         for point, key, miss in self._correction.worst_misses if self._correction else ():
             if abs(miss) > _SURPRISE and len(self._points) < 4:
                 review.warnings.append(

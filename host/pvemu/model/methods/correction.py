@@ -6,25 +6,19 @@ from collections.abc import Callable
 from pvemu.errors import InputError
 from pvemu.model import core
 from pvemu.model.curve import DiodeCurve, diode_curve
-from pvemu.model.datasheet import Datasheet, RatedPoint
+from pvemu.model.datasheet import Datasheet, RatedPoint, rated_conditions
 from pvemu.model.methods.family import further_points, misses
-from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C
 
 _REACH_K = 30.0  # counts as far as a factor of e in irradiance
 _FAR_WEIGHT = 0.05  # of the uncorrected model, which takes over far from any point
 _IMPOSSIBLE_MISS = 0.4
 
 
-def _place(irradiance_w_m2: float, cell_temp_c: float) -> tuple[float, float]:
-    suns = max(irradiance_w_m2 / STC_IRRADIANCE_W_M2, 1e-9)
-    return math.log(suns), (cell_temp_c - STC_TEMP_C) / _REACH_K
-
-
 class Correction:
     """Interpolates the misses by inverse distance (Shepard, 1968), which cannot overshoot them."""
 
     def __init__(self, sheet: Datasheet, physical: Callable[[float, float], DiodeCurve]) -> None:
-        points = further_points(sheet)
+        points, self._rated_at = further_points(sheet), rated_conditions(sheet)
         self.worst_misses: list[tuple[RatedPoint, str, float]] = []
         rows = []
         for point in points:
@@ -36,13 +30,17 @@ class Correction:
                     f"is {math.exp(miss):.3g} times what the other ratings imply; check its unit"
                 )
             self.worst_misses.append((point, key, miss))
-            rows.append((_place(point.irradiance_w_m2, point.cell_temp_c), _all_four(found)))
+            rows.append((self._place(point.irradiance_w_m2, point.cell_temp_c), _all_four(found)))
         self._misses = rows
         # Unless points say otherwise, the coefficients rule at full sun, whatever the temperature.
-        self._full_sun_is_rated = any(p.irradiance_w_m2 == STC_IRRADIANCE_W_M2 for p in points)
+        self._full_sun_is_rated = any(p.irradiance_w_m2 == self._rated_at[0] for p in points)
+
+    def _place(self, irradiance_w_m2: float, cell_temp_c: float) -> tuple[float, float]:
+        suns = max(irradiance_w_m2 / self._rated_at[0], 1e-9)
+        return math.log(suns), (cell_temp_c - self._rated_at[1]) / _REACH_K
 
     def apply(self, curve: DiodeCurve, irradiance_w_m2: float, cell_temp_c: float) -> DiodeCurve:
-        light, heat = _place(irradiance_w_m2, cell_temp_c)
+        light, heat = self._place(irradiance_w_m2, cell_temp_c)
         to_anchor = light**2 + (heat**2 if self._full_sun_is_rated else 0.0)
         if to_anchor < 1e-30:
             return curve

@@ -8,8 +8,7 @@ from pvemu.errors import InputError
 from pvemu.model import core
 from pvemu.model.core import Diode, KeyPoints
 from pvemu.model.curve import Curve
-from pvemu.model.datasheet import Datasheet, RatedPoint, rated_power_w
-from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C
+from pvemu.model.datasheet import Datasheet, RatedPoint, rated_conditions, rated_power_w
 
 
 def most_ideality_v(rated: KeyPoints) -> float:
@@ -34,8 +33,8 @@ def exact_fit(rated: KeyPoints, ideality_v: float, cells_v: float, method: str) 
 
 
 def further_points(sheet: Datasheet) -> list[RatedPoint]:
-    stc = (STC_IRRADIANCE_W_M2, STC_TEMP_C)
-    return [point for point in sheet.points if (point.irradiance_w_m2, point.cell_temp_c) != stc]
+    rated = rated_conditions(sheet)
+    return [point for point in sheet.points if (point.irradiance_w_m2, point.cell_temp_c) != rated]
 
 
 def misses(curve: Curve, point: RatedPoint, sheet: Datasheet) -> Iterator[tuple[str, float]]:

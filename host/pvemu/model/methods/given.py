@@ -16,6 +16,7 @@ from pvemu.model.translation import Response, Translation, linear
 from pvemu.schema import Number, Schema
 
 _CELL_V = 0.65  # to count the cells of a curve that does not say
+_STC_WORDS = {"irradiance_w_m2": "1000 W/m²", "cell_temp_c": "25 °C"}
 
 
 class DiodeSettings(Schema):
@@ -73,6 +74,13 @@ class MeasuredModule(Module):
         typical = self._review.typical.ideality_v / self._cells_v()
         self._ideality = MeasuredSettings.parse(settings).voc_ideality or typical
         self._settings = MeasuredSettings(voc_ideality=self._ideality)
+        if assumed := {
+            key: told for key, told in _STC_WORDS.items() if key not in sheet.model_fields_set
+        }:
+            self._review.warnings.append(
+                f"the curve is taken as measured at {' and '.join(assumed.values())}; if it was "
+                f"not, give {' and '.join(assumed)} in a module file"
+            )
         self._review.assumptions += [
             *notes,
             f"measured at {sheet.irradiance_w_m2:g} W/m² and {sheet.cell_temp_c:g} °C; at other "

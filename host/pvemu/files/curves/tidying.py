@@ -13,11 +13,11 @@ _ENOUGH_POINTS = 12  # to judge a point by its neighbours
 _NEAR_ZERO = 0.01
 
 
-def sweep_of(points: Floats, warn: Callable[[str], None]) -> tuple[Floats, Floats]:
+def tidied(points: Floats, warn: Callable[[str], None]) -> tuple[Floats, Floats]:
     """From rows of voltage and current: by rising voltage, with generated current positive."""
     points = _by_voltage(points)
     # Tracers record while they wait, and fill the rest of their buffer with zeros.
-    tops = [[np.abs(_smoothed(values)).max(initial=0)] for values in points]
+    tops = [[np.abs(smoothed(values)).max(initial=0)] for values in points]
     points = points[:, (np.abs(points) > 0.2 * _NEAR_ZERO * np.array(tops)).any(axis=0)]
     if points.shape[1] < 3:
         raise InputError("has fewer than three points")
@@ -27,10 +27,13 @@ def sweep_of(points: Floats, warn: Callable[[str], None]) -> tuple[Floats, Float
 
     scatter = _scatter(voltage_v, current_a)
     if scatter > 0.15:
-        raise InputError("seems to hold several different curves; keep one in each file")
+        raise InputError(
+            "seems to hold several different curves; keep one in each file, or add a column that "
+            "labels them"
+        )
     if scatter > 0.025:
         warn(f"its points scatter by {scatter:.0%}; does it hold more than one sweep?")
-    steady_a = _smoothed(current_a)
+    steady_a = smoothed(current_a)
     peak = np.argmax(voltage_v * steady_a)
     scaled = points / np.array([[voltage_v[peak]], [steady_a[peak]]])
 
@@ -54,7 +57,7 @@ def _by_voltage(points: Floats) -> Floats:
     return points[:, np.lexsort((-points[1], points[0]))]
 
 
-def _smoothed(values: Floats) -> Floats:
+def smoothed(values: Floats) -> Floats:
     """A running median takes out spikes, and leaves a falling curve as it is."""
     if len(values) < _ENOUGH_POINTS:
         return values
@@ -64,7 +67,7 @@ def _smoothed(values: Floats) -> Floats:
 
 def _generating(points: Floats) -> Floats:
     """Whichever way the tracer was wired, turn the curve into the first quadrant."""
-    voltage_v, steady_a = points[0], _smoothed(points[1])
+    voltage_v, steady_a = points[0], smoothed(points[1])
     sign = -1 if np.dot(voltage_v - voltage_v.mean(), steady_a - steady_a.mean()) > 0 else 1
     # A falling curve passes through the first quadrant or the third; a dark one, neither.
     power_w = sign * voltage_v * steady_a

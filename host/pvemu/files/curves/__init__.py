@@ -1,0 +1,1 @@
+"""Measured I-V curves."""
