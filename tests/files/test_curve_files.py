@@ -302,8 +302,9 @@ def test_a_unit_given_by_option_cannot_overrule_the_file():
         "Run,V,I\n" + rows("roof,{v},{i}") + "Max,21.125,3.125\nMean,12,2.5\n",
         "Run,V,I\nAverage,12,2.5\n" + rows("roof,{v},{i}"),
         "V,I\n" + rows() + f"{sum(VOLTS)},{sum(AMPS)}\n",
+        "V,I\n" + rows() + f"{max(VOLTS)},{max(AMPS)}\n",
     ],
-    ids=["below", "above", "unlabelled"],
+    ids=["below", "above", "an unlabelled sum", "an unlabelled maximum"],
 )
 def test_rows_that_sum_up_are_left_out(content):
     found, warned = read(content)
@@ -331,3 +332,9 @@ def test_the_conditions_that_a_file_states_are_used(content, wanted):
         (wanted[0] or 1000, wanted[1] or 25)
     )
     assert any("taken as measured" in each for each in fit(sheet).warnings) == (not wanted[0])
+
+
+def test_a_missing_value_in_the_first_row_beside_a_label():
+    found, warned = read("Run,V,I\nroof,NaN,3.2\n" + rows("roof,{v},{i}"))
+    np.testing.assert_allclose(found, [VOLTS, AMPS])
+    assert "with a value missing" in warned

@@ -29,7 +29,7 @@ class Sweep(NamedTuple):
 
 
 def summary_rows(table: DataTable, points: Floats) -> NDArray[np.bool_]:
-    """The rows labelled as totals and the like, and a last one that is the sum of the rest."""
+    """The rows labelled as totals and the like, and a last one that is the sum or the maximum."""
     found = np.zeros(len(table.lines), bool)
     for column in table.columns[:_MOST_COLUMNS]:
         texts = table.texts(column)
@@ -39,9 +39,11 @@ def summary_rows(table: DataTable, points: Floats) -> NDArray[np.bool_]:
             labelled = np.array([text in words for text in texts])
             found |= labelled & (2 * labelled.sum() < len(texts))
     if points.shape[1] > _LEAST_POINTS and points[:, -1].all():
-        found[-1] |= np.allclose(
-            points[:, -1], np.nansum(points[:, :-1], axis=1), rtol=1e-3, atol=0
-        )
+        for summed in (np.sum, np.max):
+            rest = summed(np.nan_to_num(points[:, :-1]), axis=1)
+            found[-1] |= np.allclose(points[:, -1], rest, rtol=1e-3, atol=0) and not np.allclose(
+                points[:, -1], points[:, -2], rtol=0.05
+            )
     return found
 
 

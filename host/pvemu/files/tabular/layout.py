@@ -75,6 +75,8 @@ def is_comment(cells: list[str]) -> bool:
 def is_note(cells: list[str], key: int) -> bool:
     """Text or totals, such as stand under a table."""
     cell = "".join(cells[key : key + 1])
+    if any(each.lower() in ("total", "totals") for each in cells) and not all(cells):
+        return True
     if is_value(cell):
         return len(filled(cells)) < 2
     if cell and cell.lower() in MISSING:
@@ -107,7 +109,9 @@ def _could_be_data(cells: list[str], model: list[str], key: int) -> bool:
     if all(each.lower() in MISSING for each in cells):
         return any(each.strip("-") for each in cells)  # dashes alone are a ruled line
     figures = sum(is_value(each) or bool(re.match(r"[(<>~-]*\d", each)) for each in cells)
-    return not _is_label(cell) and figures > 0 and 2 * figures >= sum(map(bool, cells))
+    # A label that the other rows have too, such as the name of a sample, does not count against it.
+    shared = sum(own == usual and _is_label(own) for own, usual in zip(cells, model, strict=False))
+    return not _is_label(cell) and figures > 0 and 2 * figures >= len(filled(cells)) - shared
 
 
 def _width(cells: list[str]) -> int:

@@ -101,7 +101,7 @@ def _tmy3(table: DataTable) -> Format | None:
         stamps = sides.get(method[1] if method else "end", "instant")
         return Format("SolarAnywhere", site, stamps, is_typical=is_whole)
     titles = [column.title.lower() for column in table.columns[:2]]
-    if is_whole or (site and titles == ["date (mm/dd/yyyy)", "time (hh:mm)"]):
+    if is_whole or (rows and titles == ["date (mm/dd/yyyy)", "time (hh:mm)"]):
         return Format("TMY3", site, "end", is_typical=is_whole)
     return None
 
@@ -236,7 +236,7 @@ def _nasa_power(table: DataTable) -> Format | None:
 def _open_meteo(table: DataTable) -> Format | None:
     means = "(shortwave|diffuse|direct)radiation|(directnormal|globaltilted)irradiance"
     if not (
-        _says(table, "utc_offset_seconds") or (table.find("temperature2m") and table.find(means))
+        _says(table, "utc.offset.seconds") or (table.find("temperature2m") and table.find(means))
     ):
         return None
     if table.find(means):

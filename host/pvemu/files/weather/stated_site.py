@@ -36,7 +36,7 @@ def stated_value(table: DataTable, label: str) -> float | None:
 
 def stated_site(table: DataTable) -> dict[str, Any]:
     site = {key: stated_value(table, label) for key, (label, _) in _LABELS.items()}
-    if (offset_s := stated_value(table, "utc_offset_seconds")) is not None:
+    if (offset_s := stated_value(table, "utc.offset.seconds")) is not None:
         site["utc_offset_h"] = offset_s / 3600
     if site["utc_offset_h"] is None and (zone := _ZONE_LINE.search(table.text_above)):
         site["utc_offset_h"] = utc_offset_h_in(zone[1])
