@@ -1,4 +1,4 @@
-"""Jitter of a 100 Hz loop with and without the panel: the figures in docs/panel.md.
+"""Jitter of a 100 Hz loop with and without the panel: the figures in docs/speed.md.
 
 The supply is a virtual one in a process of its own, and every client talks to loopback.
 A virtual machine's host can take more time than the panel does, so the cases take turns, and each
@@ -136,7 +136,10 @@ def main():
         runs = {label: [] for label in CLIENTS}
         for number, label in enumerate([*CLIENTS] * ROUNDS):
             runs[label].append(measure(bench, CLIENTS[label], f"run-{number}"))
-        print("| Case | Rate, Hz | Median jitter, ms | 99th percentile | Worst | Time stolen |")
+        print(
+            "| Case | Rate, Hz | Median jitter, ms | 99th percentile | Worst "
+            "| Processor time lost to the host |"
+        )
         print("|---|---|---|---|---|---|")
         for label, rounds in runs.items():
             print_row(label, *min(rounds))

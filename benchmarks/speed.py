@@ -16,6 +16,7 @@ import numpy as np
 import pvlib
 import ticks
 from accuracy import sam_fit
+from peers import require
 
 import pvemu
 from pvemu.files import cec
@@ -74,6 +75,7 @@ def vectors():
 
 
 def peers():
+    require("PySAM", "pvmismatch")
     from pvmismatch.pvmismatch_lib.pvsystem import PVsystem
 
     print("| Work | pvemu | Peer | Its time | Ratio |\n|---|---|---|---|---|")
@@ -96,15 +98,16 @@ def peers():
 
     both_s = best_s(lambda: array.curve(lights(), 25).pmp_w, mismatch)
     show("Curve and global MPP, 3 × 20 unevenly lit", "PVMismatch", *both_s)
-    show("One tick, with changing light and recording", "bare pyvisa", *ticks.beside_pyvisa_s())
+    show(
+        "One time step, with changing irradiance and recording",
+        "bare pyvisa",
+        *ticks.beside_pyvisa_s(),
+    )
 
     def python(*arguments):
         return lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
 
-    numpy_s, import_s, help_s = best_s(
-        python("-c", "import numpy"), python("-c", "import pvemu"), python("-m", "pvemu", "--help")
-    )
-    show("`import pvemu`", "`import numpy`", import_s, numpy_s)
+    numpy_s, help_s = best_s(python("-c", "import numpy"), python("-m", "pvemu", "--help"))
     show("`pvemu --help`", "`import numpy`", help_s, numpy_s)
 
 

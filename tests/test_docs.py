@@ -24,6 +24,14 @@ from support import CONFIGS, ROOT, program
 from support.benches import help_examples, pvemu, write_bench, write_toml
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+GUIDES = (
+    "README",
+    "emulate-a-module",
+    "test-firmware",
+    "test-a-charger",
+    "accept-an-inverter",
+    "run-in-ci",
+)
 BLOCK = re.compile(r"^```(sh|python|toml|c)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 FILE_NAME = re.compile(r"(?:#|/\*) ([\w-]+\.\w+)(?: \*/)?\n")
 ENDLESS = ("sim", "panel")  # they serve until stopped, and have tests of their own
@@ -108,7 +116,7 @@ def descendants(base):
     return [each for child in base.__subclasses__() for each in (child, *descendants(child))]
 
 
-def test_every_file_key_and_public_name_is_in_the_docs():
+def test_every_file_key_and_public_name_is_in_the_reference():
     for found in pkgutil.walk_packages(package.__path__, "pvemu."):
         if not found.name.endswith("__main__"):
             importlib.import_module(found.name)
@@ -121,5 +129,13 @@ def test_every_file_key_and_public_name_is_in_the_docs():
         *(entry[0] for entry in LOADS.values()),
     ]
     names = {*package.__all__, *(key for model in models for key in model.model_fields)}
-    words = set(re.findall(r"\w+", " ".join(page.read_text() for page in PAGES)))
+    reference = (page.read_text() for page in PAGES if page.stem not in GUIDES)
+    words = set(re.findall(r"\w+", " ".join(reference)))
     assert sorted(names - words) == []
+
+
+def test_the_manual_keeps_to_the_words_of_its_glossary():
+    others = re.compile(r"\b(ticks?|scenarios?|dialects?|second-hand)\b", re.IGNORECASE)
+    for page in PAGES:
+        prose = re.sub(r"`[^`]*`", "", page.read_text())
+        assert not others.findall(prose), page.name

@@ -92,7 +92,8 @@ def test_demo_from_an_installed_copy(sources, source):
 
 def test_the_readme_and_every_help_example_work_outside_the_checkout(sources):
     env = {**os.environ, "PYTHONPATH": str(install(sources["wheel"]))}
-    readme = re.findall(r"^pvemu .*", (ROOT / "README.md").read_text(), re.MULTILINE)
+    text = (ROOT / "README.md").read_text()
+    readme = re.findall(r"(?m)^pvemu .*", "".join(re.findall(r"(?s)```sh\n(.*?)```", text)))
     scripts = [readme, *map(help_examples, sorted(cli.commands))]
 
     def follow(number):

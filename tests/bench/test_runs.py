@@ -62,10 +62,10 @@ def test_simulated_runs_repeat_with_their_seed():
 @pytest.mark.parametrize(
     ("supply", "rate_hz", "tracker", "reason"),
     [
-        ({"model": "slow"}, 5, {"tracker_rate_hz": 20}, "times a second"),
+        ({"model": "slow"}, 5, {"tracker_rate_hz": 20}, "Slow the tracker"),
         ({"model": "slow"}, 100, {"tracker_rate_hz": 0.5}, "not the 100 Hz asked"),
-        ({"response_time_s": 0.1}, 100, {"tracker_rate_hz": 10}, "times a second"),
-        ({}, 20, {"tracker_rate_hz": 20, "step_v": 0.1}, "times a second"),
+        ({"response_time_s": 0.1}, 100, {"tracker_rate_hz": 10}, "Slow the tracker"),
+        ({}, 20, {"tracker_rate_hz": 20, "step_v": 0.1}, "Slow the tracker"),
         ({}, 10, {"tracker_rate_hz": 200}, "off the curve"),
         ({"setpoint_error": -0.03}, 100, {"tracker_rate_hz": 5}, "off the curve"),
     ],

@@ -55,7 +55,7 @@ def test_a_known_hard_case_ends_as_its_truth_or_as_a_bench_error(suite, truths):
             {"tracker_rate_hz": 200, "parameters": {"step_share": 0.007, "recovers": 0}},
             trackers.Climb,
             {},
-            "times a second",
+            "Slow the tracker",
         ),
         (
             {
@@ -65,10 +65,10 @@ def test_a_known_hard_case_ends_as_its_truth_or_as_a_bench_error(suite, truths):
             },
             trackers.VocProbe,
             {},
-            "times a second",
+            "Slow the tracker",
         ),
-        ({}, None, {"reading_refresh_s": 0.25}, "times a second"),
-        ({}, None, {"dead_time_s": 0.15}, "times a second"),
+        ({}, None, {"reading_refresh_s": 0.25}, "Slow the tracker"),
+        ({}, None, {"dead_time_s": 0.15}, "Slow the tracker"),
         ({}, None, {"current_step_a": 0.2}, "steps"),
         ({}, None, {"current_gain_error": 0.004}, "points more than the curve"),
     ],

@@ -21,15 +21,24 @@ def bench(driver, load=RESISTOR, **tables):
     )
 
 
+QUICK = {"kind": "converter", "tracker_rate_hz": 200, "input_capacitance_f": 100e-6}
+STATIC = {"name": "s", "kind": "en50530-static", "vmp_v": [320, 400, 450], "measure_s": 5}
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("driver", BUILT_IN)
-def test_the_shortened_suite_passes_with_a_200_hz_tracker(driver):
-    static = {"name": "s", "kind": "en50530-static", "vmp_v": [320, 400, 450], "measure_s": 5}
-    static["expect"] = {"min_eu_efficiency": 0.995}
+@pytest.mark.parametrize(
+    ("driver", "step_v", "levels", "sequences"),
+    [
+        ("elgar-terrasas", 1, {}, {}),
+        ("ea-pv", 0.5, {"levels": [0.5, 0.75, 1]}, {"sequences": "30-100"}),  # see the next test
+    ],
+)
+def test_the_shortened_suite_passes_with_a_200_hz_tracker(driver, step_v, levels, sequences):
+    static = STATIC | levels | {"expect": {"min_mppt_efficiency": 0.995}}
     dynamic = {"name": "d", "kind": "en50530-dynamic", "max_repetitions": 1, "min_slope_w_m2_s": 20}
-    dynamic["expect"] = {"min_mppt_efficiency": 0.99}
-    load = {"kind": "converter", "tracker_rate_hz": 200, "input_capacitance_f": 100e-6}
+    dynamic |= sequences | {"expect": {"min_mppt_efficiency": 0.99}}
     cases = [each | {"settle_s": 4} for each in (static, dynamic)]
+    load = QUICK | {"step_v": step_v}
     suite = write_toml("suite.toml", {"bench": bench(driver, load), "cases": cases})
     record, truth = run_suite(suite), run_suite(suite, resource="ideal")
     for case, true in zip(record.cases, truth.cases, strict=True):
@@ -37,6 +46,15 @@ def test_the_shortened_suite_passes_with_a_200_hz_tracker(driver):
         assert case.measures["mppt_efficiency"] == pytest.approx(
             true.measures["mppt_efficiency"], abs=0.002
         )
+
+
+def test_at_low_power_the_eas_capacitor_misleads_that_tracker_and_the_result_is_refused():
+    case = STATIC | {"vmp_v": 320, "levels": 0.05, "settle_s": 4}
+    load = QUICK | {"step_v": 0.5}
+    suite = write_toml("suite.toml", {"bench": bench("ea-pv", load), "cases": [case]})
+    (found,), (true,) = run_suite(suite).cases, run_suite(suite, resource="ideal").cases
+    assert true.measures["mppt_efficiency"] - found.points[0].figures["mppt_efficiency"] > 0.003
+    assert found.outcome == "bench error"
 
 
 @pytest.mark.parametrize("technology", ["c-si", "thin-film"])

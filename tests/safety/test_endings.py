@@ -8,6 +8,7 @@ import pytest
 from pvemu import BenchFault, InputError, OutputUnconfirmed, PvemuWarning, open_bench
 from pvemu.bench.virtual.simulated import SimulatedLink
 from pvemu.cli.output import note
+from pvemu.reports import run_report, suite_report
 from pvemu_sim.supplies.faults import Fault
 from support.benches import (
     LIMITS,
@@ -128,14 +129,15 @@ def test_every_ending_says_off_first_and_then_the_summary(monkeypatch, command, 
         path.touch()
 
     monkeypatch.setattr(SimulatedLink, "write", write)
-    for module in ("run_report", "suite_report"):
-        monkeypatch.setattr(f"pvemu.reports.{module}.write_page", write_page)
+    for module in (run_report, suite_report):
+        monkeypatch.setattr(module, "write_page", write_page)
     file = write_bench(profile={"duration_s": 3})
     if command == "test":
         file = write_toml("suite.toml", {"bench": file, "cases": [{"name": "a"}, {"name": "b"}]})
     outcome = pvemu(command, file, "--out", "out")
     assert outcome.exit_code == exit_code
-    marks = ["The output is off.", "(the report is written)", "efficiency", "out/report.html"]
+    summary = "outcome" if command == "test" else "efficiency"
+    marks = ["The output is off.", "(the report is written)", summary, "out/report.html"]
     places = [outcome.output.index(mark) for mark in marks]
     assert places == sorted(places) and outcome.output.count(marks[0]) == 1
 

@@ -1,5 +1,6 @@
 """Real processes, ended the hard way."""
 
+import csv
 import json
 import os
 import signal
@@ -36,6 +37,11 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals"
 pytestmark = pytest.mark.slow
 
 
+def has_scored_sample():
+    rows = csv.DictReader(Path("out/samples.csv").read_text().splitlines()[:-1])
+    return any(row["scored"] == "1" for row in rows)
+
+
 @contextmanager
 def running(driver="generic", loop=None, **options):
     device = make_device(Resistor(resistance_ohm=12), CHANNELS.get(driver, 1), model=driver)
@@ -43,7 +49,7 @@ def running(driver="generic", loop=None, **options):
         tables = tables_for(driver, timeout_s=0.4) | {"loop": loop}
         bench = write_bench(server.resource, profile={"duration_s": 600}, **tables)
         with process("-m", "pvemu", "run", bench, "--out", "out", **options) as child:
-            wait_until(lambda: is_on(server) and ",1,0," in Path("out/samples.csv").read_text())
+            wait_until(lambda: is_on(server) and has_scored_sample())
             yield server, child
 
 

@@ -47,7 +47,7 @@ def test_a_case_with_no_limits_is_shown_as_measured():
     outcome = pvemu("test", write_suite({"profile": {"duration_s": 1}}), "--out", "out")
     page = Path("out/report.html").read_text()
     assert outcome.exit_code == 0 and "measured" in outcome.stdout and "pass" not in outcome.stdout
-    assert "Measured, with no limits" in page and "tag good" not in page
+    assert "Measured, with no pass criteria" in page and "tag good" not in page
     assert json.loads(Path("out/suite.json").read_text())["cases"][0]["outcome"] == "pass"
 
 

@@ -32,8 +32,8 @@ def _stc(matrix):
     return {key: row_at(matrix, 1000)[key] for key in VALUES}
 
 
-def mpert():
-    for path in sorted(shared_data("matrices/nrel_mpert").iterdir()):
+def mpert(paths=None):
+    for path in paths or sorted(shared_data("matrices/nrel_mpert").iterdir()):
         text = path.read_text(encoding="utf-8-sig")
         matrix = pd.read_csv(io.StringIO(text.split("\n\n\n")[2]))
         matrix = matrix[["irradiance", "temperature", "i_sc", "v_oc", "i_mp", "v_mp"]]
@@ -49,8 +49,8 @@ def mpert():
         yield keys, matrix
 
 
-def mission_solar():
-    matrix = pd.read_csv(shared_data("matrices/sandia/MSE300SQ5T_19074-007.csv"))
+def mission_solar(path=None):
+    matrix = pd.read_csv(path or shared_data("matrices/sandia/MSE300SQ5T_19074-007.csv"))
     matrix = matrix.iloc[:, [1, 0, 2, 3, 4, 5]].set_axis(COLUMNS, axis=1)
     coefficients = {
         "isc_coeff": "0.00314 A/K",

@@ -39,10 +39,10 @@ def on_tcp(answer: Answer, port: int = 0, host: str = "127.0.0.1") -> Iterator[s
 
     def serve(client: socket.socket) -> bool:
         with suppress(OSError):
-            data = client.recv(4096)
-            clients[client] += data
-            client.sendall(answer(clients[client]))
-            return bool(data) and len(clients[client]) < _MOST_WAITING_BYTES
+            if data := client.recv(4096):
+                clients[client] += data
+                client.sendall(answer(clients[client]))
+                return len(clients[client]) < _MOST_WAITING_BYTES
         return False
 
     def step() -> None:

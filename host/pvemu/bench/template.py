@@ -34,7 +34,7 @@ parallel = {parallel}
 channel = {channel}
 
 # These only leave room for the curve. PUT IN WHAT YOUR DEVICE CAN TAKE before you wire it up:
-# a scenario past them is refused, and the voltage is also the supply's trip level.
+# a profile that passes them is refused, and the voltage is also the supply's trip level.
 [limits]
 voltage_v = {limit_v:g}
 current_a = {limit_a:g}
@@ -57,8 +57,8 @@ name = "First checks"
 {bench}
 
 [[cases]]
-name = "Full sun"
-settle_s = {settle_s}  # time for the device to start, and to find the peak
+name = "Standard conditions"
+settle_s = {settle_s}  # time for the device to start, and to find the MPP
 profile = {{ irradiance_w_m2 = 1000, cell_temp_c = 25, duration_s = {duration_s} }}
 expect = {{ min_mppt_efficiency = 0.98 }}
 

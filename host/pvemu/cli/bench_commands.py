@@ -95,7 +95,7 @@ def run(
 @plot_option
 @json_option
 def preview(bench: Path, plot: Path | None, as_json: bool) -> None:
-    """Show a bench's scenario against its limits. It touches no instrument.
+    """Check a bench's profile against its limits. It uses no instrument.
 
     \b
     Example: pvemu preview hil_configs/cloudy-day.toml --plot day.png

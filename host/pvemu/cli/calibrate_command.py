@@ -50,11 +50,11 @@ def _rows(found: dict[str, Any]) -> list[tuple[str, str]]:
         size_uf, rate_hz = (
             float(f"{x:.2g}") for x in (1e6 * found["capacitance_f"], found["max_tracker_rate_hz"])
         )
-        speed = f"about {size_uf:g} µF, which serves a tracker of up to {rate_hz:g} Hz in full sun"
+        speed = f"about {size_uf:g} µF, which serves a tracker of up to {rate_hz:g} Hz there"
     return [
         ("Wrote", f"{found['file']}, with {found['points']} points"),
         (
-            "In full sun",
+            "At 1000 W/m²",
             f"{found['pmp_w']:.4g} W at {found['vmp_v']:.4g} V; Voc {found['voc_v']:.4g} V",
         ),
         ("Capacitance", speed),

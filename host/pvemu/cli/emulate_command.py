@@ -130,9 +130,12 @@ def _bench(options: dict[str, Any]) -> "Bench":
         missing = ", ".join(f"--{name}" for name in _NUMBERS if options[name] is None)
         lack = f" (missing: {missing})" if numbers and not options["module"] else ""
         raise InputError(f"give either a MODULE, or all of --voc, --isc, --vmp and --imp{lack}")
+    load = load_keys(options["load"] or "converter")
+    if not options["load"] and options["tracker_rate"]:  # it stands in for the user's device
+        load["tracker_rate_hz"] = options["tracker_rate"]
     virtual = {
         "supply": fitting_virtual_supply(array.curve(**conditions), options["driver"]),
-        "load": load_keys(options["load"] or "converter"),
+        "load": load,
     }
     keys = {
         "array": array,

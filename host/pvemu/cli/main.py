@@ -73,8 +73,8 @@ def _printing_warnings() -> Iterator[None]:
 def cli() -> None:
     """Make a programmable DC supply behave like a PV module or array.
 
-    Start with `pvemu demo`. Exit status: 0 done, 1 a test limit was missed, 2 bad input,
-    3 bench fault.
+    Start with `pvemu demo`. The exit status is 0 when done, 1 if a pass criterion was missed,
+    2 for bad input, and 3 for a fault of the bench.
     """
 
 

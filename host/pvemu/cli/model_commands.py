@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from pvemu.cli.options import (
     curve_file_options,
@@ -51,7 +52,9 @@ def fit(output: Path | None, as_json: bool, **source: Any) -> None:
 @click.option(
     "--cell-temp", type=float, help="During the measurement, in °C [default: the file's]."
 )
-@click.option("--irradiance", type=float, help="The same, in W/m², for -o [default: the file's].")
+@click.option(
+    "--irradiance", default=1000.0, help="The same, in W/m², for -o [default: the file's, or 1000]."
+)
 @click.option("--diodes", type=click.IntRange(1, 2), default=1, show_default=True)
 @curve_file_options
 @plot_option
@@ -61,7 +64,7 @@ def fit_curve(
     file: Path,
     cells: int,
     cell_temp: float | None,
-    irradiance: float | None,
+    irradiance: float,
     diodes: int,
     plot: Path | None,
     output: Path | None,
@@ -82,7 +85,6 @@ def fit_curve(
 
     voltage_v, current_a, stated = read_curve(file, CurveOptions.parse(reading))
     cell_temp = stated.get("cell_temp_c") if cell_temp is None else cell_temp
-    irradiance = stated.get("irradiance_w_m2") if irradiance is None else irradiance
     if cell_temp is None:
         raise InputError(f"{file}: does not state its cell temperature; give --cell-temp")
     with located(file):
@@ -92,9 +94,15 @@ def fit_curve(
     parameters = diode_keys(found.curve, cells, cell_temp)
     if output:
         refuse_overwriting(output, file)
-        if irradiance is None:
-            warn("the curve is saved as measured at 1000 W/m²; if it was not, give --irradiance")
-            irradiance = 1000.0
+        if (
+            click.get_current_context().get_parameter_source("irradiance")
+            is ParameterSource.DEFAULT
+        ):
+            irradiance = stated.get("irradiance_w_m2", irradiance)
+            if "irradiance_w_m2" not in stated:
+                warn(
+                    "the curve is saved as measured at 1000 W/m²; if it was not, give --irradiance"
+                )
         sheet = DiodeSheet(
             name=file.stem, irradiance_w_m2=irradiance, cell_temp_c=cell_temp, **parameters
         )

@@ -26,7 +26,7 @@ def panel(
     transcript: Path | None,
     as_json: bool,
 ) -> None:
-    """Work a bench by hand, from a browser or over HTTP.
+    """Control a bench from a browser or over HTTP.
 
     It starts with the output off. Ctrl-C switches off, writes the report and ends.
 

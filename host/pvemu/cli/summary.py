@@ -111,7 +111,7 @@ def show_suite(record: "SuiteRecord", directory: Path, as_json: bool) -> None:
             efficiency = percent(own.get("mppt_efficiency") if is_judged else None)
             rows.append([label, "", efficiency, percent(own.get("curve_error_rms"))])
         for flag in case.flags:
-            warn(f"{case.name}: the total meets its limit, but {flag}")
+            warn(f"{case.name}: the total meets its criterion, but {flag}")
         if case.outcome == "pass" and case.measures.get("limited_s"):
             note(f"{case.name}: {_limited(case.measures)}")
         for reason in (*case.reasons, *case.notes):

@@ -73,9 +73,11 @@ def _input_rows(found: dict[str, Any]) -> list[tuple[str, str]]:
     if found["trip_voltage_v"] and not found["trip_verified"]:
         trip += " (not verified)"
     steps = [
-        f"{1000 * found[key]:.3g} m{unit}" if found[key] else f"unknown in {unit} (try --energise)"
+        f"{1000 * found[key]:.3g} m{unit}" if found[key] else f"unknown in {unit}"
         for key, unit in (("voltage_resolution_v", "V"), ("current_resolution_a", "A"))
     ]
+    is_known = found["voltage_resolution_v"] and found["current_resolution_a"]
+    hint = "" if is_known else " (--energise measures them)"
     rows = [
         ("Instrument", f"{found['input']}: {found['identity']}".removeprefix(": ")),
         ("Driver", f"{found['driver']}, channel {found['channel']}"),
@@ -83,13 +85,14 @@ def _input_rows(found: dict[str, Any]) -> list[tuple[str, str]]:
         ("Protection", f"{trip}, {'with' if found['watchdog'] else 'no'} watchdog"),
         (
             "Round trip",
-            f"{1000 * found['round_trip_s']:.3g} ms; a tick takes {1000 * found['tick_s']:.3g} ms",
+            f"{1000 * found['round_trip_s']:.3g} ms; "
+            f"a time step takes {1000 * found['tick_s']:.3g} ms",
         ),
-        ("Readback", ", ".join(steps)),
+        ("Reading steps", ", ".join(steps) + hint),
     ]
     if "curve_error_rms" in found:
         error = f"{100 * found['curve_error_rms']:.2f} % RMS curve error"
-        rows.append(("Energised", f"{error}; settles in {found['settling_ticks']} ticks"))
+        rows.append(("Energised", f"{error}; settles in {found['settling_ticks']} time steps"))
     if "delay_s" in found:
         times = (
             ("reading_refresh_s", "refresh"),
@@ -102,7 +105,7 @@ def _input_rows(found: dict[str, Any]) -> list[tuple[str, str]]:
             ("Response", ", ".join(f"{name} {_milli(found[key], 'ms')}" for key, name in times))
         )
         rows.append(
-            ("Reading less setpoint", ", ".join(_milli(found[key], unit) for key, unit in offsets))
+            ("Reading minus setpoint", ", ".join(_milli(found[key], unit) for key, unit in offsets))
         )
     return rows
 

@@ -83,7 +83,11 @@ def _obstacle(old: Part | None, new: Part | None) -> str:
         return f"{'B' if old.is_usable else 'A'} has no valid result"
     offered_wh = (each.measures.get("available_energy_wh") or 0.0 for each in (old, new))
     is_alike = math.isclose(*offered_wh, rel_tol=_SAME_SCENARIO)
-    return "" if is_alike or old.conditions else "the energy on offer differs, so the scenarios do"
+    return (
+        ""
+        if is_alike or old.conditions
+        else "the energy on offer differs, so the profiles differ too"
+    )
 
 
 def differences(old: Side, new: Side, tolerance: float) -> list[PartDifference]:

@@ -122,7 +122,7 @@ def _too_slow(totals: Totals, demands: Demands) -> str | None:
 def _stood_still(totals: Totals) -> str | None:
     if totals.long_gaps_s > _MOST_TIME_BLIND * totals.duration_s:
         return (
-            f"the loop stood still for {totals.long_gaps_s:.3g} s, waiting for the link or the "
+            f"the loop paused for {totals.long_gaps_s:.3g} s, waiting for the link or the "
             "host. Look at the link, and close programs that keep the computer busy"
         )
     return None
@@ -181,8 +181,8 @@ def _excursions(totals: Totals, demands: Demands, doubt: Doubt) -> str | None:
         return None
     times = "once" if count == 1 else f"{count:g} times"
     return (
-        f"{times}, the device swept or let go more quickly than the bench could follow, so its "
-        f"tracker read a wrong curve. {_slow_down(demands, doubt)}"
+        f"{times}, the device swept or stopped drawing more quickly than the bench could follow, "
+        f"so its tracker read a wrong curve. {_slow_down(demands, doubt)}"
     )
 
 
@@ -193,8 +193,8 @@ def _slow_down(demands: Demands, doubt: Doubt) -> str:
         served_hz = present_hz / 2  # the supply is slower to settle than its ticks suggest
     plain = "" if stated_hz else " If the device does not track, set device.tracker_rate_hz = 0."
     return (
-        f"Let the tracker step at most {served_hz:.2g} times a second, or use a quicker supply or "
-        f"the ideal source.{plain}"
+        f"Slow the tracker to {served_hz:.2g} Hz or less, or use a quicker supply, a covered "
+        f"module or the ideal source.{plain}"
     ).removesuffix(".")
 
 
@@ -202,7 +202,7 @@ def _too_doubtful(totals: Totals, demands: Demands, doubt: Doubt) -> str | None:
     if doubt.total <= MOST_DOUBT:
         return None
     return (
-        f"the efficiency may be {100 * doubt.total:.2f} points from the truth, where "
+        f"the efficiency may be {100 * doubt.total:.2f} points from the true value, where "
         f"{100 * MOST_DOUBT:g} are allowed: {_main_cause(totals, demands, doubt)}"
     )
 
@@ -216,7 +216,7 @@ def _too_quick_for_the_capacitor(totals: Totals, demands: Demands) -> str | None
         return None
     return (
         f"the supply's capacitor lets a tracker step at most {served_hz:.0f} times a second in "
-        "this light. Use a supply with less capacitance, or the ideal source"
+        "this irradiance. Use a supply with less capacitance, or the ideal source"
     )
 
 
@@ -224,7 +224,7 @@ def _dark_module_cause(totals: Totals, demands: Demands, doubt: Doubt) -> str:
     seen, known = totals.evidence, demands.knowledge
     if doubt.drift > 2 * doubt.lag:
         return (
-            "the device sat beside the peak, or else the covered module's temperature has changed. "
+            "the device stayed beside the MPP, or the covered module's temperature has changed. "
             "Calibrate it again, or let the device draw nothing for 2 s after switch-on, so that "
             "pvemu can measure that change"
         )
@@ -235,8 +235,8 @@ def _dark_module_cause(totals: Totals, demands: Demands, doubt: Doubt) -> str:
         )
     if seen.ramp_j:
         return (
-            "the supply plays the ramp as a staircase, which a tracker sees otherwise. Use a "
-            "gentler ramp, a quicker supply or the ideal source"
+            "the supply plays the ramp in small steps, to which a tracker answers differently. "
+            "Use a gentler ramp, a quicker supply or the ideal source"
         )
     return (
         "the device lost too much for a covered module's curve to stand for a lit one's. Use a "
@@ -264,7 +264,7 @@ def _main_cause(totals: Totals, demands: Demands, doubt: Doubt) -> str:
         is_rushed and largest in (off_curve, doubt.sampling)
     ):
         remedy = _slow_down(demands, doubt)
-        return f"the bench was still catching up when the tracker stepped. {remedy}"
+        return f"the supply had not yet followed when the tracker stepped again. {remedy}"
     noise = math.sqrt(totals.mean(totals.evidence.squared_noise_s) / totals.samples)
     if off_curve < 3 * noise and doubt.total - off_curve < MOST_DOUBT:
         room = max(MOST_DOUBT - doubt.total + off_curve, MOST_DOUBT / 10)
@@ -275,8 +275,8 @@ def _main_cause(totals: Totals, demands: Demands, doubt: Doubt) -> str:
     if largest == doubt.coarse_steps:
         factor = min(factor, 10)
         return (
-            "the supply's steps of current are too coarse for this light and this tracker. Use a "
-            f"supply with {factor} times finer steps, or {factor} times the current"
+            "the supply's steps of current are too coarse for this irradiance and this tracker. "
+            f"Use a supply with {factor} times finer steps, or {factor} times the current"
         )
     if largest == doubt.sampling:
         return (
@@ -293,9 +293,10 @@ def _main_cause(totals: Totals, demands: Demands, doubt: Doubt) -> str:
     if known.is_native:
         return (
             f"the simulator's curve gave {side} than the true one at that voltage. Use a module "
-            "whose curve it can hold, another simulator, or a plain supply"
+            "whose curve it can hold, another simulator, or a plain supply. If the tracker is "
+            "quick, the simulator's capacitor may be the cause: slow the tracker down"
         )
     return (
         f"the supply gave {side} than the curve would have. Its steps or its errors are too large "
-        f"for this light: use {factor} times the current, or a more accurate supply"
+        f"for this irradiance: use {factor} times the current, or a more accurate supply"
     )

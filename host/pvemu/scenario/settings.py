@@ -106,7 +106,9 @@ class ProfileSettings(Schema):
         if self.air_temp_c is not None and any(s.cell_temp_c is not None for s in self.segments):
             raise InputError("segments cannot set cell_temp_c where air_temp_c is given")
         if self.optics.effects != "none" and not (real_sky or self.light):
-            raise InputError("optics needs the light's parts: give light, weather or clear_day")
+            raise InputError(
+                "optics needs the irradiance's parts: give light, weather or clear_day"
+            )
         if self.optics.dirt != "clean" and self.optics.effects in ("none", "spectral"):
             raise InputError('optics: dirt counts only with effects = "optical" or "both"')
         if 2 * len(self.segments) * self.repeat > MAX_CORNERS:

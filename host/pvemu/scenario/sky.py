@@ -104,7 +104,7 @@ def _made_up(settings: ProfileSettings, array: Array) -> Series:
     )
     if parts := settings.light:
         if settings.site.tilt_deg is None and settings.optics.effects in ("optical", "both"):
-            raise InputError("site: the angular losses of diffuse light need tilt_deg")
+            raise InputError("site: the angular losses of diffuse irradiance need tilt_deg")
         fixed = Light(
             np.array([[parts.beam_w_m2], [parts.diffuse_w_m2], [parts.albedo_w_m2]]),
             np.array([parts.incidence_deg]),

@@ -107,18 +107,18 @@ def in_plane(weather: Weather, with_parts: bool) -> tuple[Floats, Light | None, 
             return as_floats(total), None, ""
         if not has_parts:
             raise InputError(
-                "optics: the weather gives only the total light in the plane, not its parts"
+                "optics: the weather gives only the total irradiance in the plane, not its parts"
             )
     elif site.tilt_deg is None:
         raise InputError(
-            "site: the weather's light is horizontal, so the array's tilt_deg is needed; "
+            "site: the weather's irradiance is horizontal, so the array's tilt_deg is needed; "
             "give 0 to take it as it is"
         )
     elif site.tilt_deg == 0 and "ghi" in series and not with_parts:
-        return series["ghi"], None, "the array is horizontal, and gets the global horizontal light"
+        return series["ghi"], None, "the array is flat, and gets the global horizontal irradiance"
     if not weather.dated:
         raise InputError("the sun's position needs dates and times, which the weather lacks")
-    _require(site, "the angle of the light", "tilt_deg")
+    _require(site, "the angle of incidence", "tilt_deg")
     light, note = _resolve(weather, site, has_parts)
     return as_floats(light.parts_w_m2.sum(axis=0)), light, note
 
@@ -174,6 +174,6 @@ def _check_clock(ghi: Floats, zenith_deg: Floats) -> None:
     """A wrong time zone or a longitude of the wrong sign shows as daylight at night."""
     if ghi.max() > 50 and ghi[zenith_deg > 100].sum() > 0.05 * ghi.sum():
         raise InputError(
-            "site: much of the light comes while the sun is down there; check the time zone, and "
-            "that longitude_deg is positive to the east"
+            "site: much of the irradiance comes while the sun is down there; check the time "
+            "zone, and that longitude_deg is positive to the east"
         )

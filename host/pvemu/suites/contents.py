@@ -27,7 +27,7 @@ def digests(cases: Iterable[tuple[Bench, list[Point]]]) -> dict[str, str]:
                 if each.dialect and is_own
                 else ""
             )
-            found["the dialect file"].update(text.encode())
+            found["the driver file"].update(text.encode())
             if each.uses_dark_module:
                 found["the covered module's file"].update(repr(each.calibration).encode())
             if each.is_virtual:

@@ -205,7 +205,7 @@ def _overridden(bench: dict[str, Any], case: CaseSettings, folder: Path) -> dict
 def _plan(case: CaseSettings, bench: Bench) -> Case:
     procedure, expect = case.procedure(bench), case.expect.model_dump(exclude_none=True)
     if list(expect) == [EACH_INPUT]:
-        raise InputError(f"expect.{EACH_INPUT} needs a limit to apply")
+        raise InputError(f"expect.{EACH_INPUT} needs a pass criterion to apply")
     points, conditions = procedure.points, procedure.description
     for point in points:
         for timelines in (point.timelines, *point.bounds):

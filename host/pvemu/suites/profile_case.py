@@ -46,7 +46,7 @@ def _describe(name: str, timeline: Timeline) -> str:
     if profile.scale is not None:
         rated = array.curve()
         vmp_v, pmp_w = (profile.scale * (rated.vmp_v, rated.pmp_w)).T
-        wiring += f", stretched to {extent(vmp_v)} V and {extent(pmp_w.round(3))} W"
+        wiring += f", scaled to {extent(vmp_v)} V and {extent(pmp_w.round(3))} W"
     return (
         f"{name + ': ' if name else ''}{array.module.name}{wiring}, at "
         f"{extent(profile.irradiance_w_m2)} W/m² and {extent(profile.cell_temp_c)} °C"

@@ -59,7 +59,7 @@ def steady_bench(bench: Bench) -> Bench:
     (source,), (timeline,) = bench.inputs, bench.timelines()
     brightest = max(timeline.sample_frames(), key=lambda frame: frame.pmp_w)
     if brightest.pmp_w <= 0:
-        raise InputError(f"{bench.path}: profile: it has no light")
+        raise InputError(f"{bench.path}: profile: its irradiance is zero")
     profile = ProfileSettings(
         irradiance_w_m2=brightest.irradiance_w_m2, cell_temp_c=brightest.cell_temp_c
     )

@@ -72,7 +72,7 @@ class StandardModule(Module):
         review = Review(described, rated, cells)
         review.warnings.clear()
         review.assumptions[:] = [
-            "the model's own temperature coefficients, and second-hand constants"
+            "the model's own temperature coefficients, and constants as others quote them"
         ]
         super().__init__(described, review, cells)
 

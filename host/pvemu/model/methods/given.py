@@ -84,7 +84,7 @@ class MeasuredModule(Module):
         self._review.assumptions += [
             *notes,
             f"measured at {sheet.irradiance_w_m2:g} W/m² and {sheet.cell_temp_c:g} °C; at other "
-            "conditions the same shape is stretched",
+            "conditions the same shape is scaled",
         ]
 
     def _curve(self, irradiance_w_m2: float, cell_temp_c: float) -> Curve:
