@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import pvemu as package
-from pvemu.bench import config
+from pvemu.bench import reading
 from pvemu.cli.main import cli
 from pvemu.schema import Schema
 from pvemu_sim.devices.catalog import LOADS
@@ -41,13 +41,13 @@ ENDLESS = ("sim", "panel")  # they serve until stopped, and have tests of their 
 def checkout(monkeypatch):
     """The example files, with every virtual bench in simulated time."""
     shutil.copytree(CONFIGS, "hil_configs")
-    read_toml = config.read_toml
+    read_toml = reading.read_toml
 
     def in_simulated_time(path):
         keys = read_toml(path)
         return {**keys, "virtual": {**keys.get("virtual", {}), "time": "simulated"}}
 
-    monkeypatch.setattr(config, "read_toml", in_simulated_time)
+    monkeypatch.setattr(reading, "read_toml", in_simulated_time)
 
 
 def succeed(*arguments):
@@ -70,11 +70,12 @@ def use_fragment(keys):
         succeed("test", write_toml("suite.toml", keys))
     elif "commands" in keys:
         supply = {"driver": write_toml("acme.toml", keys)}
-        assert config.read_bench(Path(write_bench(supply=supply))).inputs
+        assert reading.read_bench(Path(write_bench(supply=supply))).inputs
     else:
         succeed("preview", write_bench(**keys))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
 )

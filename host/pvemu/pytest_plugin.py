@@ -50,7 +50,7 @@ def pytest_configure(config: pytest.Config) -> None:
 
 
 def _bench_path(config: pytest.Config) -> Path:
-    from pvemu.bench.config import DEFAULT_BENCH
+    from pvemu.bench.reading import DEFAULT_BENCH
 
     if option := config.getoption("--pvemu-bench"):
         return config.invocation_params.dir / str(option)
@@ -76,7 +76,7 @@ def _marker_keys(node: pytest.Item) -> dict[str, Any]:
 
 
 def _read_bench(config: pytest.Config, node: pytest.Item) -> "Bench":
-    from pvemu.bench.config import parse_bench, with_load
+    from pvemu.bench.reading import parse_bench, with_load
     from pvemu.bench.virtual.own_tracker import rooted, rooted_tables
     from pvemu.files.toml import read_toml
 

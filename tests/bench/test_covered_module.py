@@ -7,7 +7,7 @@ import pytest
 from pvlib.pvsystem import i_from_v
 
 import pvemu
-from pvemu.bench.config import merged
+from pvemu.bench.reading import merged
 from pvemu.files.dark_curve import read_calibration
 from pvemu.model.dark import fit_dark_curve
 from support.benches import (

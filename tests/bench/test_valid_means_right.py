@@ -20,11 +20,13 @@ def settled(load=CONVERTER, tracker=None, settle_s=3, duration_s=6, **tables):
         return emulator.hold(duration_s)
 
 
+@pytest.mark.slow
 def test_no_valid_run_of_a_sample_of_the_matrix_is_wrong():
     valid = [each for each in (run(1, number) for number in range(30)) if each.result.valid]
     assert len(valid) >= 5 and max(each.error_points for each in valid) <= 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("suite", "truths"),
     [
@@ -116,10 +118,11 @@ def test_the_remedy_for_a_quick_tracker_works():
     tables = {"supply": {"driver": "rigol-dp800"}, "limits": None, "array": None}
     tables["module"] = {"en50530": "c-si", "pmp_w": 40, "vmp_v": 20}
     refused = settled(CONVERTER | {"tracker_rate_hz": 20}, **tables)
-    rate_hz = float(refused.invalid_reasons[0].split("at most ")[1].split()[0])
+    rate_hz = float(refused.invalid_reasons[0].split("Slow the tracker to ")[1].split()[0])
     assert settled(CONVERTER | {"tracker_rate_hz": rate_hz}, None, 10, 20, **tables).valid
 
 
+@pytest.mark.slow
 def test_two_inputs_at_600_v_and_low_power_get_a_verdict_or_a_remedy_that_works():
     module = {"en50530": "c-si", "pmp_w": 3000, "vmp_v": 600}
     inputs = [{"name": "A"}, {"name": "B", "supply": {"resource": "virtual:2"}}]
@@ -136,7 +139,7 @@ def test_two_inputs_at_600_v_and_low_power_get_a_verdict_or_a_remedy_that_works(
         supply["current_step_a"] /= max(
             map(float, re.findall(r"(\d+) times finer", advice)), default=1
         )
-        rates_hz = map(float, re.findall(r"at most ([\d.]+) times", advice))
+        rates_hz = map(float, re.findall(r"to ([\d.]+) Hz or less", advice))
         load["tracker_rate_hz"] = min([load["tracker_rate_hz"], *rates_hz])
         case["measure_s"] = max(
             [case["measure_s"], *map(float, re.findall(r"for ([\d.]+) s", advice))]

@@ -16,6 +16,7 @@ def run_briefly(name):
     return pvemu_json("run", path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("driver", ["rigol-dp800", "korad"])  # over TCP, and over a pty
 def test_a_datasheet_elsewhere_runs_on_a_chosen_supply(driver):
     Path("benches").mkdir()
@@ -59,6 +60,7 @@ def test_it_warns_of_a_module_that_does_not_fit_the_supply(module, warns):
     ) == warns
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("driver", ["auto", "rigol-dp800", "korad"])
 def test_its_suite_passes_and_its_run_shows_a_tracker(driver):
     pvemu_json("init", CONFIGS / "small-module.toml", "--driver", driver, "--suite", "suite.toml")

@@ -3,6 +3,8 @@
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from support import ROOT, program
 from support.cortex import CORTEX_M4
 
@@ -20,6 +22,7 @@ def run(*command):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_address_and_undefined_behaviour_sanitizers():
     watch = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
     run(program("cc"), "-g", "-O1", *watch, f"-I{ROOT}/csrc", DRIVER, *SOURCES, "-lm", "-o", "all")

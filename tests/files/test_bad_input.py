@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from pvemu import read_datasheet
-from pvemu.bench.config import read_bench
+from pvemu.bench.reading import read_bench
 from support import CONFIGS, KC200GT
 from support.benches import pvemu, write_bench, write_toml
 

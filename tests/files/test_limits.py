@@ -143,6 +143,7 @@ def outcomes(tmp_path_factory):
     return {name: rest for name, *rest in map(json.loads, child.stdout.splitlines())}, child.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_a_limit_gives_a_quick_refusal(outcomes, name):
     found, last_words = outcomes

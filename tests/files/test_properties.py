@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import pvemu
-from pvemu.bench.config import parse_bench
+from pvemu.bench.reading import parse_bench
 from pvemu.files.curves.columns import CurveOptions
 from pvemu.files.curves.reader import read_curve
 from pvemu.files.matrix import read_matrix

@@ -11,7 +11,7 @@ import pytest
 from pvlib import iotools
 
 import pvemu
-from pvemu.bench.config import parse_bench
+from pvemu.bench.reading import parse_bench
 from support import KC200GT
 from support.weather_files import DAY, OFFSET_H, PLACE, SITE, WAYS, WRITERS, lines, on_roof, resaved
 

@@ -97,6 +97,7 @@ def test_faults_of_a_supply_are_passed_over_with_a_warning():
         assert run_ideal(virtual={"faults": [{"kind": "drop"}]}).valid
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_length_of_a_run():
     def peak_bytes(duration_s):
         bench = write_ideal_bench({"kind": "buck", "tracker_rate_hz": 0.1}, loop={"record_hz": 10})

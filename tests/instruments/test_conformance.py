@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 import pvemu
-from pvemu.bench.config import read_bench
 from pvemu.bench.qualification.conformance import check_conformance
+from pvemu.bench.reading import read_bench
 from pvemu_sim.devices.loads import Resistor
 from pvemu_sim.servers import PtyServer, TcpServer
 from support.benches import make_device, read_manifest, write_bench

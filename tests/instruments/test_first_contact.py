@@ -136,6 +136,7 @@ def test_the_dp811_gets_the_range_for_its_limit(limit_v, rating):
     assert outcome.exit_code == (0 if limit_v > 22 else 2)  # the module's Voc is 22 V
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "identity", "left"),
     [

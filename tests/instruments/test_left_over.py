@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 import pvemu
-from pvemu.bench.config import read_bench
 from pvemu.bench.qualification.conformance import check_conformance
+from pvemu.bench.reading import read_bench
 from pvemu.bench.virtual.simulated import SimulatedLink
 from pvemu_sim.devices.loads import Resistor
 from pvemu_sim.supplies.personalities import MODELS
@@ -51,6 +51,7 @@ def test_it_conforms_twice_running(driver, kinds):
     assert "pvemu has" not in second.detail  # nothing is left to change
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("driver", "change"),
     [

@@ -32,7 +32,7 @@ def test_a_fast_tracker_is_served_through_changing_light_and_darkness(driver):
         "run", bench(driver, load=load, profile={"irradiance_w_m2": 0, "segments": segments})
     )
     if driver == "chroma-62000h-s":  # its own formula moves the peak
-        assert "from the truth" in result["invalid_reasons"][0]
+        assert "from the true value" in result["invalid_reasons"][0]
     else:
         assert result["valid"], result["invalid_reasons"]
     assert read_samples(result["run_dir"])["power_w"][-5:] == pytest.approx(57, abs=2)

@@ -18,6 +18,7 @@ from support.benches import is_on, served, wait_until
 from support.inverters import MICRO, write_inverter_suite
 from support.panels import panel, read_events, true_output, write_live_bench
 
+pytestmark = pytest.mark.slow
 expect.set_options(timeout=30_000)
 NUMBER = re.compile(r"\d")
 

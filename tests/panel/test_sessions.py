@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from pvemu.bench.config import read_bench
+from pvemu.bench.reading import read_bench
 from pvemu.bench.supply_controller import SupplyController
 from pvemu.errors import BenchFault, OffPressed
 from pvemu.panel.launcher import Launcher

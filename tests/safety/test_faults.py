@@ -6,7 +6,7 @@ from typing import get_args
 import pytest
 
 from pvemu import BenchFault, OutputUnconfirmed
-from pvemu.bench.config import parse_bench
+from pvemu.bench.reading import parse_bench
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.bench.supply_controller import SupplyController
 from pvemu.bench.virtual.simulated import SimulatedLink
@@ -43,6 +43,7 @@ def random_bench(rng, driver):
     return parse_bench(keys, Path("bench.toml"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("driver", DRIVERS)
 def test_sixty_fault_runs_each_end_safely(driver, monkeypatch):
     links, readings, init, sample = [], [], SimulatedLink.__init__, SupplyChannel.sample
@@ -158,7 +159,7 @@ def test_a_lasting_fault_exits_3_and_says_why(driver, fault, said):
 def test_a_stalled_loop_switches_off_and_a_long_gap_spoils_the_result():
     late = {"faults": [{"kind": "late", "at_s": 1, "duration_s": 1.5}]}
     result = pvemu_json("run", write_bench(virtual=late, profile={"duration_s": 30}))
-    assert "stood still" in result["invalid_reasons"][0]
+    assert "the loop paused" in result["invalid_reasons"][0]
     bench = write_bench(virtual=late, profile={"duration_s": 5}, loop={"stall_s": 1})
     outcome = pvemu("run", bench, "--out", "out")
     assert outcome.exit_code == 3

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pvemu
-from pvemu.bench.config import read_bench
+from pvemu.bench.reading import read_bench
 from pvemu.instruments.supplies.driver import Rating
 from pvemu.instruments.supplies.native import peak_power_w
 from pvemu.model.array import spread

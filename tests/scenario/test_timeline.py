@@ -6,10 +6,10 @@ import pvlib
 import pytest
 
 from pvemu import Array, InputError
+from pvemu.scenario.building import build_profile
 from pvemu.scenario.playhead import Playhead
 from pvemu.scenario.profile import Profile, curve_under
 from pvemu.scenario.settings import ProfileSettings
-from pvemu.scenario.sky import build_profile
 from pvemu.scenario.timeline import Timeline
 from support.oracles import curve_errors, pvlib_parameters, pvlib_points
 

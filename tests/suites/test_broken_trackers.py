@@ -105,6 +105,7 @@ def test_a_float_signature_is_named(file):
     assert outcome.exit_code == 2 and "returns float" in outcome.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "stop"),
     [

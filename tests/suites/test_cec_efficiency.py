@@ -44,6 +44,7 @@ def test_a_listed_inverter_gives_pvlibs_weighted_efficiency(seed):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "meter",
     [pytest.param({}, marks=pytest.mark.slow), {"driver": "zes-lmg", "dc_channels": 2}],

@@ -35,6 +35,7 @@ def test_the_quick_suite_passes_and_its_report_needs_no_network():
         assert 0 < case["measures"]["mppt_efficiency_uncertainty"] < 0.01
 
 
+@pytest.mark.slow
 def test_perturb_and_observe_sticks_on_a_local_peak_where_a_global_scan_does_not():
     record = pvemu_json("test", CONFIGS / "failing-suite.toml", exit_code=1)
     assert [case["outcome"] for case in record["cases"]] == ["pass", "fail"]

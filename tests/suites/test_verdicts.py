@@ -106,7 +106,7 @@ FILES = {
         ("own.c:step", "own.h", "the tracker"),
         ("own.py:step", "day.csv", "a file of the profile"),
         ("own.py:step", "meter", "the meter"),
-        ("own.py:step", "dialect", "the dialect file"),
+        ("own.py:step", "dialect", "the driver file"),
     ],
 )
 def test_resuming_refuses_whatever_has_changed(tracker, change, named, monkeypatch):

@@ -18,6 +18,7 @@ from pvemu.cli.main import cli
 from pvemu.instruments.dialect import ChannelRating, built_in
 from pvemu.instruments.supplies.driver import Supply
 from pvemu.instruments.supplies.identify import connect
+from pvemu.instruments.supplies.rating import learn_rating
 from pvemu_sim.devices.loads import Resistor
 from pvemu_sim.servers import TcpServer
 from pvemu_sim.supplies.faults import Fault
@@ -58,7 +59,7 @@ def simulated_supply(device, driver="generic", channel=1, serial=False):
     link = SimulatedLink(device, clock, timeout_s=1, serial=serial)
     rating = None if built_in(driver).has_ratings else ChannelRating(voltage_v=600, current_a=25)
     supply = Supply(connect(link, clock, built_in(driver), None, None), channel, rating)
-    supply.learn_rating()
+    learn_rating(supply)
     return supply
 
 

@@ -14,7 +14,7 @@ from typing import get_args
 from unittest import mock
 
 from pvemu import BenchFault, Emulator, InputError, OutputUnconfirmed
-from pvemu.bench.config import parse_bench
+from pvemu.bench.reading import parse_bench
 from pvemu.bench.virtual.simulated import SimulatedLink
 from pvemu.safety.signals import signals
 from pvemu_sim.devices.loads import Resistor

@@ -7,7 +7,7 @@ from pvlib.inverter import sandia
 from pvlib.pvsystem import retrieve_sam
 from scipy.optimize import brentq
 
-from pvemu.bench.config import merged
+from pvemu.bench.reading import merged
 from support.benches import write_bench, write_toml
 from support.suites import run_suite
 

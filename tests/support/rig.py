@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from pvemu.bench.config import InputSettings
+from pvemu.bench.settings import InputSettings
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.control.loop import Loop
 from pvemu.control.rate import FixedPace

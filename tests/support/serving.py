@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from pvemu.bench.config import merged, parse_bench
 from pvemu.bench.dark.calibration import calibrate
+from pvemu.bench.reading import merged, parse_bench
 from support.supplies import CHANNELS, module_for
 from support.validity_matrix import Outcome, Setup, play, truth_range
 

@@ -7,9 +7,9 @@ import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-from pvemu.bench.config import merged, parse_bench
 from pvemu.bench.dark.calibration import calibrate
 from pvemu.bench.opening import open_controller
+from pvemu.bench.reading import merged, parse_bench
 from pvemu.bench.virtual.settings import parse_supply
 from pvemu.errors import PvemuError
 from pvemu.scenario.profile import constant

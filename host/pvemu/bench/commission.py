@@ -23,6 +23,7 @@ from pvemu.control.rate import (
 )
 from pvemu.control.response import Response
 from pvemu.errors import InputError
+from pvemu.instruments.supplies.protection import can_verify_protection
 from pvemu.model.array import Array
 from pvemu.model.datasheet import StandardSheet
 from pvemu.model.methods import fit
@@ -121,7 +122,7 @@ def _examine(channel: SupplyChannel, timeline: Timeline) -> dict[str, Any]:
         "rated_current_a": supply.rating.current_a,
         "rated_power_w": supply.rating.power_w,
         "trip_voltage_v": output.trip_v,
-        "trip_verified": bool(output.trip_v) and supply.can_verify_protection(),
+        "trip_verified": bool(output.trip_v) and can_verify_protection(supply),
         "watchdog": supply.has_watchdog,
         "round_trip_s": typical_time_s(session.clock, lambda: supply.ask(query, str)),
         "tick_s": tick_time_s(output, _dim(channel), session.clock),

@@ -6,9 +6,10 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from threading import Event
 
-from pvemu.bench.config import Bench, Input, SupplySettings
+from pvemu.bench.config import Bench, Input
 from pvemu.bench.dark.channel import DarkChannel
 from pvemu.bench.meter import BenchMeter
+from pvemu.bench.settings import SupplySettings
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.bench.virtual.instruments import VirtualInstruments
 from pvemu.bench.virtual.simulated import SideClock, SimulatedClock
@@ -22,6 +23,7 @@ from pvemu.instruments.meters.power_meter import Meter
 from pvemu.instruments.session import Session
 from pvemu.instruments.supplies.driver import Supply
 from pvemu.instruments.supplies.identify import connect
+from pvemu.instruments.supplies.rating import learn_rating
 from pvemu.safety.claim import Claim, new_owner, reserved, terms_for
 from pvemu.safety.discharge import warn_while_charged
 from pvemu.safety.guard import DEFAULT_RETRY_S, Guard
@@ -137,7 +139,7 @@ class Connection:
             if held:
                 claim_identified(held, supply)
             else:
-                supply.learn_rating()
+                learn_rating(supply)
             output = Output(supply, each.settings.limits, held)
             if each.uses_dark_module and output.uploader:
                 raise InputError(

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple, Self
 from numpy.typing import ArrayLike
 
 from pvemu.bench.conditions import changed, chosen_inputs, steady
-from pvemu.bench.config import Bench, parse_bench, read_bench
+from pvemu.bench.config import Bench
 from pvemu.bench.controller import Observer
 from pvemu.bench.opening import open_controller
+from pvemu.bench.reading import parse_bench, read_bench
 from pvemu.bench.virtual.own_tracker import TrackerSource, rooted
 from pvemu.errors import InputError, located
 from pvemu.files.objects import table_of

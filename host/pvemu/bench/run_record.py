@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from pvemu import __version__
-from pvemu.bench.config import Bench, Input, LoopSettings
+from pvemu.bench.config import Bench, Input
+from pvemu.bench.settings import LoopSettings
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.control.sample import Sample
 from pvemu.errors import PvemuError

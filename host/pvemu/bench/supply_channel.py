@@ -8,7 +8,7 @@ from pvemu.bench.config import Input
 from pvemu.bench.knowledge import knowledge_of
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.bench.virtual.settings import VIRTUAL
-from pvemu.control.evidence import Witness, locate
+from pvemu.control.evidence import EvidenceCollector, locate
 from pvemu.control.followers import CurveFollower, SetpointFollower, TableFollower
 from pvemu.control.law import Resolution
 from pvemu.control.resolution import STEPS_OF_NOISE
@@ -42,9 +42,9 @@ class SupplyChannel(Channel):
             _NOISE_OF_RATING * self.supply.rating.current_a,
         )
         period_s = None if rate_hz is None else 1 / rate_hz if rate_hz else math.inf
-        self._witness = Witness(self._resolution(), most_noise_a, period_s)
+        self._collector = EvidenceCollector(self._resolution(), most_noise_a, period_s)
         self.follower: CurveFollower = (
-            TableFollower(output) if output.uploader else SetpointFollower(output, self._witness)
+            TableFollower(output) if output.uploader else SetpointFollower(output, self._collector)
         )
         self.meter: Meter | None = None
         self.index = 0  # among the bench's inputs
@@ -112,7 +112,7 @@ class SupplyChannel(Channel):
             current_setpoint_a=follower.setpoints[1],
             output_power_w=output_w,
             scored=scored,
-            catching_up=bool(evidence) and self._witness.is_catching_up,
+            catching_up=bool(evidence) and self._collector.is_catching_up,
             overrun=overrun,
             current_inferred=is_inferred,
             metered_input_power_w=metered_input_w,
@@ -128,9 +128,9 @@ class SupplyChannel(Channel):
     ) -> Evidence | None:
         frame = self.follower.frame
         if not is_inferred:
-            self._witness.note_current(current_a)
+            self._collector.note_current(current_a)
         reading = locate(frame, voltage_v, current_a, self.follower.load_line(current_a))
-        return self._witness.update(frame, reading, interval_s, judged)
+        return self._collector.update(frame, reading, interval_s, judged)
 
     def after_switch_on(self, wait: Callable[[float], None]) -> None:
         """Before the first tick."""

@@ -41,16 +41,16 @@ def demo(
     \b
     Example: pvemu demo
     """
-    from pvemu.bench import config
+    from pvemu.bench import reading
     from pvemu.files.toml import read_toml
 
     if panel and simulated_time:
         raise InputError("give --panel or --simulated-time, not both")
-    path = config.DEFAULT_BENCH.with_name("demo.toml")
-    keys = config.merged(read_toml(config.DEFAULT_BENCH), read_toml(path))
+    path = reading.DEFAULT_BENCH.with_name("demo.toml")
+    keys = reading.merged(read_toml(reading.DEFAULT_BENCH), read_toml(path))
     keys["virtual"]["time"] = "simulated" if simulated_time else "real"
     note("A cloud passes over a module that feeds a perturb-and-observe converter.")
-    _emulate(config.parse_bench(keys, path), out, as_json, (panel, panel_host, panel_port))
+    _emulate(reading.parse_bench(keys, path), out, as_json, (panel, panel_host, panel_port))
 
 
 @click.command()
@@ -80,7 +80,7 @@ def run(
     \b
     Example: pvemu run hil_configs/virtual-converter.toml --resource ideal
     """
-    from pvemu.bench.config import read_bench
+    from pvemu.bench.reading import read_bench
     from pvemu.bench.virtual.own_tracker import rooted
 
     parsed = read_bench(bench, resource, tracker and rooted(tracker, Path.cwd()))
@@ -100,8 +100,8 @@ def preview(bench: Path, plot: Path | None, as_json: bool) -> None:
     \b
     Example: pvemu preview hil_configs/cloudy-day.toml --plot day.png
     """
-    from pvemu.bench.config import read_bench
     from pvemu.bench.emulator import require_duration
+    from pvemu.bench.reading import read_bench
     from pvemu.reports import plots
     from pvemu.reports import preview as previews
 

@@ -21,10 +21,10 @@ def calibrate(bench: Path, resource: str | None, transcript: Path | None, as_jso
     \b
     Example: pvemu calibrate hil_configs/covered-module.toml --resource virtual
     """
-    from pvemu.bench.config import read_bench
     from pvemu.bench.connect import reserve_channels
     from pvemu.bench.dark import calibration
     from pvemu.bench.off_notice import OffNotice
+    from pvemu.bench.reading import read_bench
 
     parsed = read_bench(bench, resource)
     if parsed.is_ideal:

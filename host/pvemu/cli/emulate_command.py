@@ -99,8 +99,9 @@ def _given(options: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
 
 
 def _bench(options: dict[str, Any]) -> "Bench":
-    from pvemu.bench.config import is_virtual_resource, parse_bench
+    from pvemu.bench.config import is_virtual_resource
     from pvemu.bench.held_curve import fitting_virtual_supply, limits_for
+    from pvemu.bench.reading import parse_bench
     from pvemu.files.objects import table_of
     from pvemu.model.array import Array
     from pvemu.model.datasheet import Datasheet

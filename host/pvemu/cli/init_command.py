@@ -37,7 +37,7 @@ def init(
     """
     import tomllib
 
-    from pvemu.bench.config import parse_bench
+    from pvemu.bench.reading import parse_bench
     from pvemu.bench.template import example_datasheet, misfit, suite_text, template_text
     from pvemu.files.text import write_text
     from pvemu.model.array import Array

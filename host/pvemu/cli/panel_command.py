@@ -33,7 +33,7 @@ def panel(
     \b
     Example: pvemu panel hil_configs/shaded-string.toml
     """
-    from pvemu.bench.config import read_bench
+    from pvemu.bench.reading import read_bench
     from pvemu.cli.emulating import emulating, tell_assumptions
     from pvemu.panel.manual_control import ManualControl
 

@@ -53,8 +53,8 @@ def qualify(
 def _qualify(file: Path, resource: str | None, output: Path | None, as_json: bool) -> "list[Check]":
     from datetime import datetime
 
-    from pvemu.bench.config import read_bench
     from pvemu.bench.qualification import record
+    from pvemu.bench.reading import read_bench
     from pvemu.files.text import write_text
 
     bench = record.steady_bench(read_bench(file, resource))

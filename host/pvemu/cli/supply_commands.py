@@ -35,7 +35,7 @@ def check(
     Example: pvemu check hil_configs/rigol-dp832.toml --resource virtual
     """
     from pvemu.bench.commission import commission, saved_figures
-    from pvemu.bench.config import read_bench
+    from pvemu.bench.reading import read_bench
     from pvemu.files.text import write_text
 
     if save and not energise:

@@ -77,7 +77,7 @@ class _Transit:
         self.was_far_off = self.follows_light = self.is_counted = False
 
 
-class Witness:
+class EvidenceCollector:
     """`tracker_period_s` is None where it is not known, and infinite for a plain load."""
 
     def __init__(

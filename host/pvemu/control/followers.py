@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 
-from pvemu.control.evidence import Witness
+from pvemu.control.evidence import EvidenceCollector
 from pvemu.control.inference import LeanReader
 from pvemu.control.law import ControlLaw
 from pvemu.control.resolution import ResolutionEstimator
@@ -41,10 +41,10 @@ class CurveFollower(ABC):
 class SetpointFollower(CurveFollower):
     """Moves a plain supply's setpoints every tick."""
 
-    def __init__(self, output: Output, witness: Witness) -> None:
-        self._output, self._witness = output, witness
-        self._law = ControlLaw(witness.resolution, output.limits.power_w)
-        self._estimator = ResolutionEstimator(witness.resolution)
+    def __init__(self, output: Output, collector: EvidenceCollector) -> None:
+        self._output, self._collector = output, collector
+        self._law = ControlLaw(collector.resolution, output.limits.power_w)
+        self._estimator = ResolutionEstimator(collector.resolution)
         self._reader = LeanReader(output)
         self._step_a = output.supply.current_step_a()
 
@@ -60,7 +60,7 @@ class SetpointFollower(CurveFollower):
         )
         if self._estimator.searching and not reading[2]:
             resolution = self._estimator.update(reading[1], self.frame.isc_a)
-            self._law.resolution = self._witness.resolution = resolution
+            self._law.resolution = self._collector.resolution = resolution
         return reading
 
     def command(self, frame: Frame, voltage_v: float, current_a: float) -> None:
@@ -72,9 +72,9 @@ class SetpointFollower(CurveFollower):
         self.frame, self.setpoints = frame, (set_v, set_a)
         self._output.setpoints.set(set_v, set_a)
         if self._law.voltage_is_active:
-            self._witness.note_command(frame, set_v - was_v, 0.0)
+            self._collector.note_command(frame, set_v - was_v, 0.0)
         else:
-            self._witness.note_command(frame, 0.0, set_a - was_a)
+            self._collector.note_command(frame, 0.0, set_a - was_a)
 
     def load_line(self, current_a: float) -> tuple[float, float]:
         return self._law.direction

@@ -108,7 +108,7 @@ class Session:
             self.recover()
             self._send(command)
 
-    def shout(self, commands: Iterable[str]) -> None:
+    def write_if_out_of_step(self, commands: Iterable[str]) -> None:
         """If out of step, send commands anyway: an instrument that is silent may still listen."""
         if self.in_step:
             return

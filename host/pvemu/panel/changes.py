@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from pvemu.bench.conditions import changed, chosen_inputs
-from pvemu.bench.config import ArraySettings, Bench
+from pvemu.bench.config import Bench
+from pvemu.bench.settings import ArraySettings
 from pvemu.errors import InputError, located
 from pvemu.files.toml import parse_toml
 from pvemu.model.array import Array, part_shape, spread

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from pvemu.results.demands import Demands
 from pvemu.results.totals import Totals
 
+MOST_DOUBT = 0.003  # the promise of a valid result
 HARMLESS_RIPPLE = 0.003
 _LEAST = 0.0007  # what no reading shows
 _MOST_OF_LOSS = 0.7  # a device loses something on a real module too

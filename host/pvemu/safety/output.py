@@ -8,6 +8,12 @@ from collections.abc import Callable
 from pvemu.errors import BenchFault, InputError, PvemuWarning
 from pvemu.instruments.supplies.driver import Rating, Supply
 from pvemu.instruments.supplies.leftovers import put_right
+from pvemu.instruments.supplies.protection import (
+    can_verify_protection,
+    protect,
+    protection_problem,
+    trip_level_for,
+)
 from pvemu.safety.claim import Claim
 from pvemu.safety.limits import (
     ROUNDING,
@@ -54,7 +60,7 @@ class Output:
         found = supply.trips()
         supply.clear()
         self._cleared_trips = found if found and not supply.trips() else []
-        self.trip_v = supply.trip_level_for(self._stated.voltage_v if self._stated else math.inf)
+        self.trip_v = trip_level_for(supply, self._stated.voltage_v if self._stated else math.inf)
         self.notes = self._configure()
         self._check_protection()
         self._check_errors()
@@ -64,7 +70,7 @@ class Output:
                 "the supply refuses the watchdog's commands, so its output would stay on if this "
                 "computer failed"
             )
-        if self.trip_v and not supply.can_verify_protection():
+        if self.trip_v and not can_verify_protection(supply):
             self.notes.append(
                 "the supply's over-voltage trip is not verified: it does not report both its level "
                 "and whether it is enabled. Check that at the supply"
@@ -114,7 +120,7 @@ class Output:
             warnings.warn(change, PvemuWarning, stacklevel=1)
         load_first_curve()
         if self.uploader and self.trip_v:  # entering the curve mode can reset it
-            self.supply.protect(self.trip_v)
+            protect(self.supply, self.trip_v)
 
     def verify(self) -> None:
         """Read back all that `arm` has set."""
@@ -210,7 +216,7 @@ class Output:
         else:
             self.setpoints.start_at_zero()  # some refuse a trip level below the voltage setpoint
         if self.trip_v:
-            supply.protect(self.trip_v)
+            protect(supply, self.trip_v)
         return changes
 
     def _new_reading_check(self) -> ReadingCheck:
@@ -237,7 +243,7 @@ class Output:
             raise _found_off("; ".join(trips))
 
     def _check_protection(self) -> None:
-        if self.trip_v and (problem := self.supply.protection_problem(self.trip_v)):
+        if self.trip_v and (problem := protection_problem(self.supply, self.trip_v)):
             raise BenchFault(f"the supply's over-voltage trip {problem}")
 
     def _check_errors(self) -> None:

@@ -10,8 +10,9 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field
 
-from pvemu.bench.config import DEFAULT_BENCH, Bench, count_corners, merged, parse_bench, with_load
+from pvemu.bench.config import Bench, count_corners
 from pvemu.bench.device import DeviceSettings
+from pvemu.bench.reading import DEFAULT_BENCH, merged, parse_bench, with_load
 from pvemu.bench.virtual.compiling import Libraries
 from pvemu.bench.virtual.own_tracker import TrackerSource, rooted_tables
 from pvemu.bench.virtual.settings import IDEAL, VIRTUAL

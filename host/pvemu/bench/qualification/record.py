@@ -14,10 +14,11 @@ from pydantic import BaseModel
 
 from pvemu import __version__
 from pvemu.bench.commission import commission
-from pvemu.bench.config import Bench, merged, parse_bench
+from pvemu.bench.config import Bench
 from pvemu.bench.connect import reserve_channels
 from pvemu.bench.off_notice import OffNotice
 from pvemu.bench.qualification.conformance import Check, check_conformance
+from pvemu.bench.reading import merged, parse_bench
 from pvemu.bench.virtual.settings import VIRTUAL
 from pvemu.errors import BenchFault, InputError, located
 from pvemu.instruments.dialect import Dialect, built_in_names

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple, TypeVar
 
-from pvemu.errors import BenchFault, InputError
+from pvemu.errors import BenchFault
 from pvemu.instruments import replies
 from pvemu.instruments.dialect import ChannelRating, Flag, Model, ReadBack, Setting
 from pvemu.instruments.session import Session
@@ -39,9 +39,9 @@ class Supply:
         wanted_v: float = math.inf,
     ) -> None:
         """`wanted_v` is the highest voltage that it will be asked for, and chooses its range."""
-        self._stated_rating, self._wanted_v = stated_rating, wanted_v
+        self.stated_rating, self.wanted_v = stated_rating, wanted_v
         self.variant = session.dialect.variant_for(session.identity)
-        self._select_range: tuple[str, ...] = ()
+        self.select_range: tuple[str, ...] = ()
         session.gap_s = max(session.gap_s, self.variant.gap_s)
         self.session, self.channel, self.dialect = session, channel, session.dialect
         self._commands, self._numbers = self.dialect.commands, session.numbers
@@ -124,56 +124,6 @@ class Supply:
     def amps(self, value: float) -> str:
         return decimal(value, self._numbers.current_decimals, self._numbers.width)
 
-    def learn_rating(self) -> None:
-        """From the dialect's models, the identity, the instrument or the bench file."""
-        commands, identity = self._commands, self.session.identity
-        channels = "{channel}" in commands.model_dump_json()
-        if self.channel > 1 and not channels:
-            raise InputError(f"supply.channel: driver {self.dialect.name} has only one channel")
-        name = self.ask(commands.model, str.strip) if commands.model else identity
-        self.model = next((m for m in self.dialect.models if re.search(m.match, name, re.I)), None)
-        stated = re.search(self.dialect.identity, identity, re.IGNORECASE)
-        if ranges := self.variant.ranges:
-            chosen = next((each for each in ranges if each.voltage_v >= self._wanted_v), ranges[-1])
-            self.rating, self._select_range = _rating(chosen), chosen.select
-        elif self.model:
-            index = 0 if commands.model else self.channel - 1
-            if index >= len(self.model.channels):
-                raise InputError(
-                    f"supply.channel: {name} has no programmable channel {self.channel}"
-                )
-            self.rating = _rating(self.model.channels[index])
-            self.session.gap_s = max(self.session.gap_s, self.model.gap_s)
-        elif stated and stated.groupdict().get("voltage_v"):
-            power_w = 1000 * float(stated.groupdict().get("power_kw") or math.inf)
-            self.rating = Rating(float(stated["voltage_v"]), float(stated["current_a"]), power_w)
-        elif commands.max_voltage:
-            self.select()
-            self.send(commands.before_rating)
-            max_power = self.variant.max_power or commands.max_power
-            queries = filter(None, (commands.max_voltage, commands.max_current, max_power))
-            self.rating = Rating(*(self.ask(query, replies.number) for query in queries))
-        elif not self._stated_rating:
-            raise InputError(
-                f"driver {self.dialect.name} has no rating for {name!r:.100}. State it in "
-                "[supply]: rating = { voltage_v = ..., current_a = ..., power_w = ... }"
-            )
-        if self._stated_rating:
-            self.rating = Rating(*map(min, self.rating, _rating(self._stated_rating)))
-        self.nominal = self.rating
-        self._keep_to_own_limits()
-
-    def _keep_to_own_limits(self) -> None:
-        """Someone set them to protect something, so they are obeyed and not raised."""
-        commands = self._commands
-        queries = commands.voltage_limit, commands.current_limit, commands.power_limit
-        for query, key, unit in zip(queries, Rating._fields, "VAW", strict=True):
-            if query and self.session.knows(self.fill(query), replies.limit):
-                limit = self.ask(query, replies.limit)
-                if limit < getattr(self.rating, key):
-                    self.rating = self.rating._replace(**{key: limit})
-                    self.lowered_by.append(f"{self.fill(query)} gives {limit:g} {unit}")
-
     def take_control(self) -> None:
         for command in self._commands.remote:
             self.session.write(self.fill(command))
@@ -194,7 +144,7 @@ class Supply:
         for question in commands.forbidden:
             if self.flag(question):
                 raise BenchFault(f"the supply cannot be used as it is: {question.meaning}")
-        self.send((*self._select_range, *commands.prepare, *self.variant.prepare))
+        self.send((*self.select_range, *commands.prepare, *self.variant.prepare))
         if set_power := self.variant.set_power or commands.set_power:
             self.send([set_power], value=decimal(min(power_w, self.rating.power_w), 0))
 
@@ -215,48 +165,6 @@ class Supply:
             self.select()
             if not self.session.knows(self.fill(query), parse):
                 self.unknown_queries.add(query)
-
-    def trip_level_for(self, voltage_v: float) -> float | None:
-        """That voltage, or the highest level if it is lower. None if there is no trip."""
-        commands = self._commands
-        if not commands.protect:
-            return None
-        least_v = self.variant.least_protect_v
-        if commands.min_protect and commands.min_protect not in self.unknown_queries:
-            least_v = self.ask(commands.min_protect, replies.number)
-        if voltage_v < least_v:
-            raise InputError(
-                f"limits.voltage_v is {voltage_v:g} V, but this supply's over-voltage trip cannot "
-                f"be set below {least_v:g} V"
-            )
-        if commands.max_protect:
-            # Just under the maximum, which the instrument may have rounded up in its reply.
-            return min(voltage_v, 0.999 * self.ask(commands.max_protect, replies.number))
-        return min(voltage_v, self._numbers.protect_range * self.nominal.voltage_v)
-
-    def protect(self, level_v: float) -> None:
-        commands, state = self._commands, self._commands.protect_state
-        self.send(commands.protect, value=self.volts(level_v))
-        if not (state and state.query in self.unknown_queries):
-            self.send(commands.protect_on)
-
-    def protection_problem(self, level_v: float) -> str | None:
-        """How the over-voltage trip differs from what `protect` asked."""
-        commands, state = self._commands, self._commands.protect_state
-        self.select()
-        if commands.get_protect:
-            found_v = self.ask(commands.get_protect, replies.number)
-            if not math.isclose(found_v, level_v, rel_tol=0.01, abs_tol=0.1):
-                return f"is at {found_v:g} V, not the {level_v:g} V asked"
-        if state and state.query not in self.unknown_queries and not self.flag(state):
-            return "is switched off, although it was switched on"
-        return None
-
-    def can_verify_protection(self) -> bool:
-        state = self._commands.protect_state
-        return bool(self._commands.get_protect) and not (
-            state.query in self.unknown_queries if state else self._commands.protect_on
-        )
 
     def wrong_settings(self) -> list[str]:
         """Of its mode and remote control."""
@@ -366,7 +274,7 @@ class Supply:
             *filter(None, [self._select]),
             *commands.output_off,
         ]
-        self.session.shout([self.fill(step) for step in steps])
+        self.session.write_if_out_of_step([self.fill(step) for step in steps])
         if take_control:
             self.take_control()
         self.send(commands.output_off)
@@ -395,10 +303,6 @@ class Supply:
                 break
             found.append(text)
         return found
-
-
-def _rating(rated: ChannelRating) -> Rating:
-    return Rating(rated.voltage_v, rated.current_a, rated.power_w or math.inf)
 
 
 def _within(value: float, most: float) -> float:

@@ -6,7 +6,7 @@ import pvlib
 import pytest
 
 import pvemu
-from pvemu.bench.config import read_bench
+from pvemu.bench.reading import read_bench
 from pvemu.model.technology import TECHNOLOGIES
 from pvemu.scenario import optics, thermal
 from support import CONFIGS, KC200GT, shared_data
@@ -363,6 +363,7 @@ def test_preview_touches_nothing_and_shows_a_limit_that_is_passed():
     assert not Path("pvemu-runs").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cloudy-day", "shaded-string", "array-1000v"])
 def test_examples(name):
     assert pvemu_json("run", CONFIGS / f"{name}.toml")["valid"]

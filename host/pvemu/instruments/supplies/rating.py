@@ -1,0 +1,63 @@
+"""Finding out how much a supply's channel can give."""
+
+import math
+import re
+
+from pvemu.errors import InputError
+from pvemu.instruments import replies
+from pvemu.instruments.dialect import ChannelRating
+from pvemu.instruments.supplies.driver import Rating, Supply
+
+
+def learn_rating(supply: Supply) -> None:
+    """From the dialect's models, the identity, the instrument or the bench file."""
+    commands, identity = supply.dialect.commands, supply.session.identity
+    channels = "{channel}" in commands.model_dump_json()
+    if supply.channel > 1 and not channels:
+        raise InputError(f"supply.channel: driver {supply.dialect.name} has only one channel")
+    name = supply.ask(commands.model, str.strip) if commands.model else identity
+    supply.model = next((m for m in supply.dialect.models if re.search(m.match, name, re.I)), None)
+    stated = re.search(supply.dialect.identity, identity, re.IGNORECASE)
+    if ranges := supply.variant.ranges:
+        chosen = next((each for each in ranges if each.voltage_v >= supply.wanted_v), ranges[-1])
+        supply.rating, supply.select_range = _rating(chosen), chosen.select
+    elif supply.model:
+        index = 0 if commands.model else supply.channel - 1
+        if index >= len(supply.model.channels):
+            raise InputError(f"supply.channel: {name} has no programmable channel {supply.channel}")
+        supply.rating = _rating(supply.model.channels[index])
+        supply.session.gap_s = max(supply.session.gap_s, supply.model.gap_s)
+    elif stated and stated.groupdict().get("voltage_v"):
+        power_w = 1000 * float(stated.groupdict().get("power_kw") or math.inf)
+        supply.rating = Rating(float(stated["voltage_v"]), float(stated["current_a"]), power_w)
+    elif commands.max_voltage:
+        supply.select()
+        supply.send(commands.before_rating)
+        max_power = supply.variant.max_power or commands.max_power
+        queries = filter(None, (commands.max_voltage, commands.max_current, max_power))
+        supply.rating = Rating(*(supply.ask(query, replies.number) for query in queries))
+    elif not supply.stated_rating:
+        raise InputError(
+            f"driver {supply.dialect.name} has no rating for {name!r:.100}. State it in "
+            "[supply]: rating = { voltage_v = ..., current_a = ..., power_w = ... }"
+        )
+    if supply.stated_rating:
+        supply.rating = Rating(*map(min, supply.rating, _rating(supply.stated_rating)))
+    supply.nominal = supply.rating
+    _keep_to_own_limits(supply)
+
+
+def _keep_to_own_limits(supply: Supply) -> None:
+    """Someone set them to protect something, so they are obeyed and not raised."""
+    commands = supply.dialect.commands
+    queries = commands.voltage_limit, commands.current_limit, commands.power_limit
+    for query, key, unit in zip(queries, Rating._fields, "VAW", strict=True):
+        if query and supply.session.knows(supply.fill(query), replies.limit):
+            limit = supply.ask(query, replies.limit)
+            if limit < getattr(supply.rating, key):
+                supply.rating = supply.rating._replace(**{key: limit})
+                supply.lowered_by.append(f"{supply.fill(query)} gives {limit:g} {unit}")
+
+
+def _rating(rated: ChannelRating) -> Rating:
+    return Rating(rated.voltage_v, rated.current_a, rated.power_w or math.inf)
