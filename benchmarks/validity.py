@@ -35,11 +35,11 @@ def main():
     parser.add_argument("--seed", type=int, default=5)
     parser.add_argument("--runs", type=int, default=1000)
     parser.add_argument("--covered", action="store_true", help="with a covered module")
+    parser.add_argument("--small-steps", action="store_true", help="quick trackers on ramps")
     options = parser.parse_args()
+    kind = options.covered, options.small_steps
     with Pool() as pool:
-        everything = pool.starmap(
-            run, [(options.seed, n, options.covered) for n in range(options.runs)], 2
-        )
+        everything = pool.starmap(run, [(options.seed, n, *kind) for n in range(options.runs)], 2)
     outcomes = [each for each in everything if each.result]
     print(
         "| Runs | Count | Valid, but wrong | Right, and valid | Valid, and within its uncertainty |"

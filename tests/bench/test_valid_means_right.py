@@ -114,6 +114,27 @@ def test_reading_noise_in_dim_light_is_no_reason_to_refuse():
     assert result.valid and result.curve_error_rms > 0.01
 
 
+@pytest.mark.parametrize(("step_share", "is_misled"), [(0.001, True), (0.01, False)])
+def test_a_simulators_stepped_ramp_does_not_flatter_a_tracker_with_tiny_steps(
+    step_share, is_misled
+):
+    load = CONVERTER | {"tracker_rate_hz": 60, "input_capacitance_f": 100e-6}
+    load["parameters"] = {"step_share": step_share, "recovers": 1}
+    ramps = [{"irradiance_w_m2": each, "ramp_s": 8} for each in (1000, 300)]
+    tables = {"module": {"en50530": "c-si", "pmp_w": 3000, "vmp_v": 400}, "array": None}
+    tables |= {"limits": None, "loop": None, "profile": {"irradiance_w_m2": 300, "segments": ramps}}
+    results = []
+    for resource in ("virtual", "ideal"):
+        supply = {"driver": "keysight-pv8900", "resource": resource}
+        with opened(write_bench(load=load, supply=supply, **tables), trackers.Climb) as emulator:
+            emulator.hold(5)
+            results.append(emulator.run())
+    found, true = results
+    assert (found.mppt_efficiency - true.mppt_efficiency > 0.003) == is_misled
+    assert found.valid != is_misled
+    assert ("steps are so small" in "".join(found.invalid_reasons)) == is_misled
+
+
 def test_the_remedy_for_a_quick_tracker_works():
     tables = {"supply": {"driver": "rigol-dp800"}, "limits": None, "array": None}
     tables["module"] = {"en50530": "c-si", "pmp_w": 40, "vmp_v": 20}

@@ -81,8 +81,7 @@ def test_a_module_for_a_time(resource):
 
 def test_the_virtual_device_of_a_rehearsal_tracks_at_the_stated_rate():
     options = "--resource", "virtual", "--tracker-rate", 1.5, "--duration", 0.2
-    found = pvemu_json("emulate", *FOUR, *options)
-    assert "tracker_rate_hz = 1.5" in Path(found["run_dir"], "report.html").read_text()
+    assert "perturb-and-observe at 1.5 Hz" in pvemu("emulate", *FOUR, *options).stderr
 
 
 @pytest.mark.parametrize(

@@ -44,6 +44,11 @@ def seen(**sums):
     return [(999, {}), (1, {"evidence": Evidence(**sums)})]
 
 
+def ramp(change_w, step):
+    """Over half of the energy, with a tracker whose step is that share of Vmp."""
+    return seen(ramp_j=500, ramp_w=change_w, ramp_squared_moves_j=500 * step**2)
+
+
 def known(**keys):
     return {"knowledge": Knowledge(**keys)}
 
@@ -121,8 +126,13 @@ STEEP = {"accuracy": Accuracy(voltage_ratio=0.001, voltage_offset_v=0.01)}
         ([(9, {"power_w": 1})], {}, "open circuit.*tracker_rate_hz = 0"),
         ([(9, {"power_w": 1})], known(tracker_rate_hz=1), ""),
         (seen(**CLIMBING, moves=900, ramp_j=200), known(is_native=True), "not yet followed"),
-        (seen(ramp_j=500, ramp_w=390), known(tracker_rate_hz=200), ""),
-        (seen(ramp_j=500, ramp_w=410), known(tracker_rate_hz=200), "not yet followed"),
+        (ramp(390, step=0.02), known(tracker_rate_hz=200), ""),
+        (ramp(410, step=0.02), known(tracker_rate_hz=200), "not yet followed"),
+        (ramp(100, step=0.0027), known(tracker_rate_hz=200), ""),
+        (ramp(100, step=0.0024), known(tracker_rate_hz=200), "0.31 points.*steps are so small"),
+        (ramp(100, step=0), known(tracker_rate_hz=69), ""),
+        (ramp(100, step=0), known(tracker_rate_hz=71), "10.07 points.*steps are so small"),
+        (seen(ramp_j=90, ramp_w=18), known(tracker_rate_hz=200), ""),
         (seen(lost_j=290), {}, ""),
         (seen(lost_j=310), {}, "open circuit or collapsed"),
         (seen(lost_j=310), known(tracker_rate_hz=0), ""),

@@ -1,5 +1,6 @@
 """Seeded runs on virtual supplies, each beside what its device scores on the ideal source."""
 
+import itertools
 import math
 import random
 import tempfile
@@ -183,6 +184,34 @@ def draw(seed, number):
     return Setup(labels, keys, tracker, min(30, max(1, 20 / rate_hz)))
 
 
+def draw_small_steps(seed, number):
+    """A quick tracker of a stated rate with small steps, on ramps, on a flawless quick supply."""
+    rng = random.Random(f"{seed}/{number}")
+    setup = next(
+        each
+        for each in (draw(seed, 1000 * number + 2 * attempt) for attempt in itertools.count())
+        if each.labels["style"] == "climb"
+        and each.labels["family"] in (*NATIVE, "generic")
+        and not each.labels["flaws"]
+    )
+    rate_hz, step = spread(rng, 15, 1000), spread(rng, 0.0005, 0.01)
+    load = setup.keys["virtual"]["load"]
+    load |= {"tracker_rate_hz": rate_hz, "input_capacitance_f": spread(rng, 20e-6, 300e-6)}
+    load["parameters"]["step_share"] = step
+    if rng.random() < 0.5:
+        load.pop("adc", None)
+    low, high = rng.choice([(100, 500), (300, 1000), (600, 1000)])
+    slope_w_m2_s = rng.choice([10, 20, 30, 50, 100])
+    ramp_s = min(10, (high - low) / slope_w_m2_s)
+    there = [
+        {"irradiance_w_m2": each, "ramp_s": ramp_s, "hold_s": 2}
+        for each in (low + ramp_s * slope_w_m2_s, low)
+    ]
+    setup.keys["profile"] = {"irradiance_w_m2": low, "segments": [{"hold_s": 1}, *there]}
+    labels = {"rate_hz": rate_hz, "scenario": "ramp", "step": step, "adc": "adc" in load}
+    return setup._replace(labels=setup.labels | labels, settle_s=min(40, 2 + 0.4 / step / rate_hz))
+
+
 def play(setup, resource, phase=0, observers=()):
     """Each phase of the truth starts its device at another moment, with other noise."""
     period_s = 1 / setup.labels["rate_hz"]
@@ -243,8 +272,8 @@ def with_covered_module(setup, folder):
     return setup._replace(keys=keys, labels=setup.labels | {"warmer_k": warmer_k})
 
 
-def run(seed, number, is_covered=False):
-    setup = draw(seed, number)
+def run(seed, number, is_covered=False, has_small_steps=False):
+    setup = (draw_small_steps if has_small_steps else draw)(seed, number)
     try:
         with tempfile.TemporaryDirectory() as folder:
             setup = with_covered_module(setup, folder) if is_covered else setup

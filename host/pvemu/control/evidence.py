@@ -173,6 +173,7 @@ class EvidenceCollector:
             hill_loss_w * interval_s * (self._rush >= _RUSH_MOVES and self._dwell.count > 2),
             pmp_w * interval_s if ramp_w else 0.0,
             ramp_w,
+            pmp_w * interval_s * ((voltage_v - last.voltage_v) / frame.vmp_v) ** 2 * (ramp_w > 0),
             excursions,
             pmp_w * interval_s if self._has_drawn and true_w < _LOST * pmp_w else 0.0,
         )

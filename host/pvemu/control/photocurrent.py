@@ -48,7 +48,7 @@ class PhotocurrentFollower(CurveFollower):
         self._errors_a: deque[float] = deque(maxlen=_OFFSET_READINGS)
         self.warmer_k, self._unknown_k, self._heated_k = 0.0, _UNMEASURED_K, 0.0
         self._dark_a = self._open_s = self._loose_s = self._last_loss_w = self._last_pmp_w = 0.0
-        self._last_v = self._last_set_a = 0.0
+        self._last_v = self._last_scored_v = self._last_set_a = 0.0
         self._offered_for: object = None
         self._agrees = False
 
@@ -184,6 +184,7 @@ class PhotocurrentFollower(CurveFollower):
         ramp_w, self._last_pmp_w = abs(pmp_w - self._last_pmp_w), pmp_w
         is_step = ramp_w >= 0.1 * pmp_w
         ramp_w *= 2e-4 * pmp_w < ramp_w < 0.1 * pmp_w
+        move, self._last_scored_v = (voltage_v - self._last_scored_v) / frame.vmp_v, voltage_v
         available_j, tilt_a = pmp_w * interval_s, true_a + voltage_v * slope_s
         return Evidence(
             off_curve_j=voltage_v * (current_a - true_a) * interval_s,
@@ -194,6 +195,7 @@ class PhotocurrentFollower(CurveFollower):
             tilt_a2_s=tilt_a * true_a * interval_s,
             ramp_j=available_j if ramp_w else 0.0,
             ramp_w=ramp_w,
+            ramp_squared_moves_j=available_j * move**2 if ramp_w else 0.0,
             light_steps=is_step,
             warming_j_k=(voltage_v * slope_s + (1 - loss_w / pmp_w) * imp_a)
             * fall_v_k

@@ -27,6 +27,7 @@ class Evidence(NamedTuple):
     stranded_loss_j: float = 0.0  # lost while the device has not moved since a rush of moves
     ramp_j: float = 0.0  # on offer while the curve changed from tick to tick
     ramp_w: float = 0.0  # those changes
+    ramp_squared_moves_j: float = 0.0  # ramp_j times the squared change of voltage, over Vmp
     excursions: float = 0.0
     lost_j: float = 0.0  # on offer while a device that had drawn power drew next to none
     light_steps: float = 0.0

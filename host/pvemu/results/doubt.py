@@ -23,6 +23,8 @@ _CLIMBING_STEPS = 0.05  # with less, it has not been seen to climb
 _NOISY_SHARE = 0.03  # of the samples, in which noise alone can look like a move
 _RAMP_SHARE = 0.1  # of the energy
 _CONFUSING_DRIFT = 0.004  # of the power, from one step of a tracker to the next
+_UNDISTURBED_STEPS = 0.7  # for each answer; with more, some of them see no change of irradiance
+_MOST_SPARED = 0.2  # of the energy of the ramps
 _STRANDED = 0.7  # of the loss
 _LOSS_BY_BLUR, _LOSS_BY_COARSENESS = 0.0008, 0.0011  # times the square of each
 _STEPS_PER_TIME_CONSTANT = 0.3
@@ -42,10 +44,11 @@ class Doubt(NamedTuple):
     moves_hz: float
     drift: float = 0.0  # of a covered module's temperature
     voltmeter: float = 0.0  # unlike the drop in the leads, its error has no known sign
+    spared: float = 0.0  # what a smooth ramp would have cost the tracker, and a stepped one did not
 
     @property
     def total(self) -> float:
-        error, misled = self.off_curve, max(self.lag, self.coarse_steps)
+        error, misled = self.off_curve, max(self.lag, self.coarse_steps, self.spared)
         own = max(abs(error), abs(error - misled)) + _OVERLAP * min(abs(error), misled)
         independent = math.hypot(self.sampling, _LEAST, self.voltmeter)
         return own + independent + self.leads + self.ripple + self.drift
@@ -92,7 +95,22 @@ def bench_doubt(totals: Totals, demands: Demands) -> Doubt | None:
         answer_s=answer_s,
         moves_hz=totals.mean(seen.moves - seen.rushed_moves),
         drift=_drift(totals) if known.has_dark_module else 0.0,
+        spared=_spared(totals, demands) if steps_per_answer > _UNDISTURBED_STEPS else 0.0,
     )
+
+
+def _spared(totals: Totals, demands: Demands) -> float:
+    """On a smooth ramp, a climbing tracker strays until its own step outweighs the ramp's change.
+
+    With a loss of k·x² at a distance x from the MPP, a step s changes the power by 2·k·x·s. That
+    equals the ramp's change d where the loss is d² / (4·k·s²).
+    """
+    seen, share = totals.evidence, totals.evidence.ramp_j / totals.available_j
+    if share <= _RAMP_SHARE:
+        return 0.0
+    drift = seen.ramp_w / seen.ramp_j / (demands.knowledge.tracker_rate_hz or math.inf)
+    squared_step = max(seen.ramp_squared_moves_j / seen.ramp_j, 1e-12)
+    return share * min(_MOST_SPARED, drift**2 / (4 * _PEAK_CURVATURE * squared_step))
 
 
 def served_rate_hz(capacitance_f: float, peak_ohm: float) -> float:

@@ -62,6 +62,11 @@ def main_cause(totals: Totals, demands: Demands, doubt: Doubt) -> str:
     off_curve, known = abs(doubt.off_curve), demands.knowledge
     voltage = doubt.leads + doubt.voltmeter
     largest = max(off_curve, doubt.lag, doubt.coarse_steps, doubt.sampling, voltage, doubt.ripple)
+    if doubt.spared > max(largest, doubt.drift):
+        return (
+            "the tracker's steps are so small that a smooth ramp could mislead it, and a supply "
+            "plays a ramp in steps. Use a gentler ramp, larger steps or the ideal source"
+        )
     if known.has_dark_module and (too_quick := _too_quick_for_the_capacitor(totals, demands)):
         return too_quick
     if known.has_dark_module and max(doubt.drift, 2 * doubt.lag) >= largest:
