@@ -49,6 +49,15 @@ def ramp(change_w, step):
     return seen(ramp_j=500, ramp_w=change_w, ramp_squared_moves_j=500 * step**2)
 
 
+def covered(**sums):
+    """A module of 5 ohm at its MPP, whose Vmp falls 0.4 % per kelvin, and may be 1 K off."""
+    return seen(peak_ohm_j=5000, shift_j_k=4, unknown_k_j=1000, **sums)
+
+
+def with_module(tracker_rate_hz, capacitance_f=1e-3):
+    return known(has_dark_module=True, tracker_rate_hz=tracker_rate_hz, capacitance_f=capacitance_f)
+
+
 def known(**keys):
     return {"knowledge": Knowledge(**keys)}
 
@@ -56,6 +65,7 @@ def known(**keys):
 LOSS = {"hill_loss_j": 10}  # one point
 CLIMBING = {**LOSS, "steps": 1}
 NOISY = {"curve_error": 0.02, "evidence": Evidence(squared_noise_s=0.02**2 * 0.01)}
+METERED = {"output_power_w": 95}
 LATE = {"interval_s": 0.0125, "overrun": 1}
 STEEP = {"accuracy": Accuracy(voltage_ratio=0.001, voltage_offset_v=0.01)}
 
@@ -133,6 +143,29 @@ STEEP = {"accuracy": Accuracy(voltage_ratio=0.001, voltage_offset_v=0.01)}
         (ramp(100, step=0), known(tracker_rate_hz=69), ""),
         (ramp(100, step=0), known(tracker_rate_hz=71), "10.07 points.*steps are so small"),
         (seen(ramp_j=90, ramp_w=18), known(tracker_rate_hz=200), ""),
+        (covered(**LOSS), with_module(50), ""),
+        (
+            covered(hill_loss_j=17),
+            with_module(50),
+            "^[^:]*: the device lost too much for a covered",
+        ),
+        (covered(**LOSS), with_module(90), "capacitor lets a tracker step at most 60 times a"),
+        (covered(**LOSS), with_module(None), "capacitor may have misled.*State device.tracker"),
+        (covered(**LOSS), with_module(50, None), "State .* and dark_module.capacitance_f$"),
+        (covered(**LOSS, ramp_j=500), with_module(10), "plays the ramp in small steps.*gentler"),
+        (covered(warming_j_k=1), with_module(10), ""),
+        (covered(warming_j_k=1.3), with_module(10), "temperature has changed. Calibrate it again"),
+        (covered(off_curve_j=2.5), with_module(10), "the supply gave 0.25 points more"),
+        ([(91, METERED), (9, {})], {"has_output_meter": True}, ""),
+        ([(89, METERED), (11, {})], {"has_output_meter": True}, "no value for 0.11 s of 1 s"),
+        ([(100, {"metered_input_power_w": 91})], {}, ""),
+        ([(100, {"metered_input_power_w": 89})], {}, "read 89 W, but the supply 100 W"),
+        (seen(excursions=2), {}, "^2 times, the device swept"),
+        (seen(off_curve_j=2.5, rushed_moves=190), {}, "where 0.3 are allowed: the supply gave"),
+        (seen(off_curve_j=2.5, rushed_moves=210), {}, "not yet followed"),
+        (seen(off_curve_j=2.5, rushed_moves=210), known(is_native=True), "simulator's curve gave"),
+        (seen(**CLIMBING, coarseness=0.3), {}, "0.33 points.*a supply with 3 times finer steps"),
+        (seen(**LOSS), known(tracker_rate_hz=80), "to 20 Hz or less, .* or the ideal source$"),
         (seen(lost_j=290), {}, ""),
         (seen(lost_j=310), {}, "open circuit or collapsed"),
         (seen(lost_j=310), known(tracker_rate_hz=0), ""),

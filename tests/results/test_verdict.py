@@ -3,7 +3,7 @@
 import pytest
 
 from pvemu.results.expectations import Check, checks
-from pvemu.results.suite_record import CaseRecord, PointRecord, SuiteRecord
+from pvemu.results.suite_record import BaselineRecord, CaseRecord, PointRecord, SuiteRecord
 from pvemu.results.verdict import (
     judge,
     judge_suite,
@@ -133,3 +133,86 @@ def test_a_suite_has_the_outcome_of_its_worst_case():
         fresh = [case.model_copy(update={"outcome": "pass"}) for case in cases[:count]]
         judge_suite(suite := SuiteRecord(**names, cases=fresh))
         assert suite.outcome == outcome
+
+
+def test_a_fault_of_the_suite_itself_is_a_bench_error():
+    names = dict.fromkeys(("pvemu_version", "name", "started", "fingerprint"), "")
+    judge_suite(suite := SuiteRecord(**names, cases=[judged([point()])], fault="an action"))
+    assert suite.outcome == "bench error"
+
+
+def test_a_failed_tracker_fails_its_case_and_the_reason_says_where():
+    failed = PointRecord(group="30 V", setting=0.5, repeat=2, failure="it crashed")
+    case = judged([point(invalid_reasons=["slow"]), failed], "en50530-static")
+    assert (case.outcome, case.reasons) == ("fail", ["repeat 2, 30 V at 50 % power: it crashed"])
+
+
+def two_inputs(**total):
+    east = {"mppt_efficiency": 0.99, "mean_power_w": 90, "mean_voltage_v": 30}
+    west = {"mppt_efficiency": 0.93, "mean_power_w": 10, "mean_voltage_v": 20}
+    return point(mppt_efficiency=0.98, inputs={"east": east, "west": west}, **total)
+
+
+@pytest.mark.parametrize("each_input", [False, True])
+def test_an_input_that_misses_a_limit_is_flagged_or_fails_the_case(each_input):
+    total = two_inputs(mean_power_w=100, mean_voltage_v=26, conversion_efficiency=0.97)
+    expect = {"each_input": True} if each_input else {}
+    expect |= {"min_mean_power_w": 95, "min_conversion_efficiency": 0.9}  # of the total alone
+    case = judged([total], **expect, min_mppt_efficiency=0.95, min_mean_voltage_v=25)
+    missed = [
+        "input west: MPPT efficiency: 93.00 %, wanted at least 95.00 %",
+        "input west: Mean voltage: 20 V, wanted at least 25 V",
+    ]
+    wanted = ("fail", missed, []) if each_input else ("pass", [], missed)
+    assert (case.outcome, case.reasons, case.flags) == wanted
+
+
+def test_a_limit_that_the_total_misses_is_not_told_again_for_each_input():
+    case = judged([two_inputs()], min_mppt_efficiency=0.985)
+    assert len(case.reasons) == 1 and case.flags == []
+
+
+@pytest.mark.parametrize(
+    ("expect", "value"), [({"min_mean_power_w": 95}, "90 W"), ({"max_mean_power_w": 105}, "110 W")]
+)
+def test_the_worst_repeat_is_judged(expect, value):
+    points = [
+        point(mean_power_w=power_w).model_copy(update={"repeat": repeat})
+        for repeat, power_w in enumerate((100, 90, 110), start=1)
+    ]
+    (check,) = checks(judged(points, **expect))
+    assert (check.value, check.passed) == (value, False)
+
+
+@pytest.mark.parametrize("side", ["under", "over"])
+@pytest.mark.parametrize(("name", "limit_v"), [("min", 10), ("max", 30)])
+def test_a_search_that_ran_out_of_range_meets_a_limit_only_on_its_known_side(side, name, limit_v):
+    found = point(found={"start_voltage_v": (20, 0, side)})
+    case = judged([found], "start-stop", **{f"{name}_start_voltage_v": limit_v})
+    assert (case.outcome == "pass") == ((side, name) in [("under", "max"), ("over", "min")])
+
+
+def test_a_missed_efficiency_tells_of_time_in_which_the_device_limited_its_power():
+    limited = point(mppt_efficiency=0.8, limited_s=12, tracking_efficiency=0.99, oscillation=0.1)
+    assert judged([limited], min_mppt_efficiency=0.9).reasons[1:] == [
+        "The device reported that it was limiting its power for 12 s. In the rest of the time it "
+        "reached 99.00 %"
+    ]
+    assert len(judged([limited], max_oscillation=0.05).reasons) == 1
+
+
+@pytest.mark.parametrize(
+    ("efficiency", "global_peak", "reason"),
+    [
+        (0.981, True, None),
+        (0.979, True, "MPPT efficiency: 97.90 %, worse than {} 99.00 % by more than 1.00 points"),
+        (0.995, False, "Global peak found: no, worse than {} yes"),
+    ],
+)
+def test_a_case_fails_if_it_is_worse_than_its_baseline(efficiency, global_peak, reason):
+    case = judged([point(mppt_efficiency=efficiency, global_peak=global_peak)])
+    measures = {"mppt_efficiency": 0.99, "global_peak": True}
+    case.baseline = BaselineRecord(started="", device={}, tolerance=0.01, measures=measures)
+    judge(case)
+    assert case.reasons == ([reason.format("the baseline's")] if reason else [])
+    assert case.outcome == ("fail" if reason else "pass")

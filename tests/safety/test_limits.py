@@ -190,6 +190,51 @@ def test_a_lasting_excess_ends_the_run_in_time_and_a_discharge_does_not(period_s
     assert first_fault((burst + [good] * 2 * len(burst)) * 4, period_s) is None
 
 
+def test_the_current_goes_unread_only_briefly_and_never_after_an_excess():
+    check = ReadingCheck(Rating(40, 10, 200), current_offset_a=0.1, now_s=100.0)
+    assert check.skip_current(100.29) and not check.skip_current(100.31)
+    check.check(100.31, 20, 5)
+    assert check.skip_current(100.4)
+    check.check(100.4, 20, 30)
+    assert not check.skip_current(100.41)
+
+
+@pytest.mark.parametrize("has_skipped", [False, True])
+def test_an_excess_may_have_lasted_for_as_long_as_the_current_went_unread(has_skipped):
+    check = ReadingCheck(Rating(40, 10, 200), current_offset_a=0.1, now_s=100.0)
+    if has_skipped:
+        assert check.skip_current(100.25)
+    assert not check.skip_current(100.5)
+    check.check(100.5, 20, 30)
+    with pytest.raises(pvemu.BenchFault) if has_skipped else nullcontext():
+        check.check(100.75, 20, 30)
+
+
+def test_the_current_is_read_when_it_is_due_and_after_the_link_has_failed():
+    interlocked(supply := Simulated(), on=True)
+    supply.wait(0.4)
+    assert not supply.output.skip_current()
+    supply.output.measure()
+    assert supply.output.skip_current()
+    supply.supply.session.recover()
+    assert not supply.output.skip_current()
+
+
+@pytest.mark.parametrize(
+    ("driver", "spec", "highest_v"),
+    [
+        ("korad", {}, 25),
+        ("generic", {}, 24.75),
+        ("keysight-n5700", {}, 23.57),
+        ("owon-spe", {"identity": "KIPRIM,DC310S,1,FV:V4.1.0"}, 23.75),
+    ],
+)
+def test_the_highest_setpoint_stays_clear_of_the_trip(driver, spec, highest_v):
+    """By 1 %, and by what the supply itself demands: 5 % for the N5700, and 1 V for the Kiprim."""
+    interlocked(supply := Simulated(driver, **spec))
+    assert supply.output.highest_setpoint_v() == pytest.approx(highest_v, abs=0.01)
+
+
 def test_an_excess_that_comes_and_goes_ends_the_run_too():
     assert first_fault(([(20, 30)] * 3 + [(20, 5)]) * 10)[0] == 7
 

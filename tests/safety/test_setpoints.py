@@ -121,3 +121,9 @@ def test_setpoints_that_will_not_stay_are_a_fault(ignored):
     supply.ignored.add(ignored)
     with pytest.raises(BenchFault, match="local mode"):
         setpoints.check()
+
+
+def test_the_current_alone_can_be_sent_again():
+    supply, setpoints = prepared(start=(20, 5))
+    setpoints.resend_current()
+    assert settings(supply) == ["CURR 5"]
