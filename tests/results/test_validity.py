@@ -156,8 +156,8 @@ STEEP = {"accuracy": Accuracy(voltage_ratio=0.001, voltage_offset_v=0.01)}
         (covered(warming_j_k=1), with_module(10), ""),
         (covered(warming_j_k=1.3), with_module(10), "temperature has changed. Calibrate it again"),
         (covered(off_curve_j=2.5), with_module(10), "the supply gave 0.25 points more"),
-        ([(91, METERED), (9, {})], {"has_output_meter": True}, ""),
-        ([(89, METERED), (11, {})], {"has_output_meter": True}, "no value for 0.11 s of 1 s"),
+        ([(910, METERED), (90, {})], {"has_output_meter": True}, ""),
+        ([(890, METERED), (110, {})], {"has_output_meter": True}, "no value for 1.1 s of 10 s"),
         ([(100, {"metered_input_power_w": 91})], {}, ""),
         ([(100, {"metered_input_power_w": 89})], {}, "read 89 W, but the supply 100 W"),
         (seen(excursions=2), {}, "^2 times, the device swept"),
@@ -188,6 +188,15 @@ def test_a_result_says_what_had_to_be_assumed():
     assert len(result_of((9, {})).assumptions) == 4
     stated = known(tracker_rate_hz=5, ripple_ratio=0, lead_resistance_ohm=0.01)
     assert len(result_of((9, {}), **stated).assumptions) == 1
+    assert len(result_of((9, {}), **known(tracker_rate_hz=0)).assumptions) == 2
+
+
+def test_faults_of_the_readings_count_even_where_tracking_is_of_no_interest():
+    tally = Tally(Demands(100, 0.01))
+    tally.add(GOOD._replace(evidence=Evidence(excursions=1)))
+    assert tally.reading_faults(of_power=True) == []
+    tally.add(GOOD._replace(power_w=120))
+    assert "the load took 110.0%" in "".join(tally.reading_faults(of_power=True))
 
 
 @pytest.mark.parametrize(("output_w", "valid"), [(195, True), (210, False)])

@@ -152,6 +152,19 @@ def test_what_an_output_admits(kc200gt, driver, limits, refusal):
         supply.output.admit(timeline)
 
 
+@pytest.mark.parametrize(("limit_v", "is_refused"), [(34, False), (33.8, True)])
+def test_a_supply_that_needs_a_volt_below_its_trip_admits_no_higher_voc(
+    kc200gt, limit_v, is_refused
+):
+    limits, array = {"voltage_v": limit_v, "current_a": 5}, pvemu.Array(kc200gt)
+    interlocked(supply := Simulated("owon-spe", limits, identity="KIPRIM,DC605S,1,FV:V4.1.0"))
+    timeline = Timeline(array, constant(Conditions(1000, 25), 1))
+    timeline.envelope = timeline.envelope._replace(isc_a=4)  # within this unit's rating
+    refusal = "this supply needs its trip level 1 V above the highest Voc, 32.9 V; ...only 33.8 V"
+    with raises(pvemu.InputError, refusal) if is_refused else nullcontext():
+        supply.output.admit(timeline)
+
+
 def first_fault(readings, period_s=0.125):
     """When readings at that period end a run with limits of 40 V, 10 A and 200 W, and why."""
     check = ReadingCheck(Rating(40, 10, 200), current_offset_a=0.1, now_s=100.0)

@@ -301,3 +301,13 @@ def test_everything_is_checked_once_after_the_link_was_reopened():
     supply.wait()
     assert supply.output.measure() == pytest.approx((18, 1.5), abs=0.05)
     assert supply.sent == ["MEAS:VOLT?", "MEAS:CURR?"]
+
+
+def test_only_a_routine_check_trusts_that_its_channel_is_still_selected():
+    interlocked(supply := Simulated("rs-hmp"), on=True)
+    supply.supply.select()
+    select = supply.sent.pop()
+    supply.output.check_next()
+    assert select not in supply.sent
+    supply.output.check_state()
+    assert select in supply.sent
