@@ -203,3 +203,69 @@ def test_faults_of_the_readings_count_even_where_tracking_is_of_no_interest():
 def test_one_meter_is_judged_against_all_inputs(output_w, valid):
     first = result_of((100, {"output_power_w": output_w}), meter_is_own=False)
     assert combined({"a": first, "b": result_of((100, {}))}, Path()).valid == valid
+
+
+def test_each_assumption_names_the_key_that_removes_it():
+    assert result_of(*covered(), **known(has_dark_module=True)).assumptions == (
+        "the tracker acts no faster than the readings show (state device.tracker_rate_hz)",
+        "the device makes no ripple that the readings hide (state device.ripple_ratio)",
+        "the leads have no resistance (state supply.lead_resistance_ohm)",
+        "the supply's meter does not average, which would hide the loss from the tracker's "
+        "oscillation",
+        "the covered module's temperature stayed near the last one that was measured",
+        "the supply's readings are right wherever they agree with its setpoints",
+    )
+
+
+@pytest.mark.parametrize(
+    ("stretches", "demands", "remedy"),
+    [
+        (
+            ramp(100, step=0),
+            known(tracker_rate_hz=200),
+            "Use a gentler ramp, larger steps or the ideal source",
+        ),
+        (
+            seen(),
+            known(ripple_ratio=0.025),
+            "Use the ideal source, or add capacitance until device.ripple_ratio is 0.003",
+        ),
+        (
+            seen(tilt_a2_s=-100),
+            known(lead_resistance_ohm=0.03),
+            "Make supply.lead_resistance_ohm and the voltage error in supply.accuracy 3 "
+            "times smaller",
+        ),
+        (
+            seen(off_curve_j=-2.5),
+            known(is_native=True),
+            "Use a module whose curve it can hold, another simulator, or a plain supply. If the "
+            "tracker is quick, the simulator's capacitor may be the cause: slow the tracker down",
+        ),
+        (seen(**LOSS, leaps=2), {}, "If the device does not track, set device.tracker_rate_hz = 0"),
+        (
+            covered(**LOSS),
+            with_module(90),
+            "Use a supply with less capacitance, or the ideal source",
+        ),
+        (
+            covered(**LOSS, ramp_j=500),
+            with_module(10),
+            "Use a gentler ramp, a quicker supply or the ideal source",
+        ),
+        (
+            covered(hill_loss_j=17),
+            with_module(50),
+            "Use a simulator, the control loop or the ideal source",
+        ),
+        (
+            covered(warming_j_k=1.3),
+            with_module(10),
+            "Calibrate it again, or let the device draw nothing for 2 s after switch-on, so that "
+            "pvemu can measure that change",
+        ),
+    ],
+)
+def test_a_refusal_ends_with_its_remedy(stretches, demands, remedy):
+    (reason,) = result_of(*stretches, **demands).invalid_reasons
+    assert reason.endswith(f". {remedy}")

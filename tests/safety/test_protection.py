@@ -311,3 +311,31 @@ def test_only_a_routine_check_trusts_that_its_channel_is_still_selected():
     assert select not in supply.sent
     supply.output.check_state()
     assert select in supply.sent
+
+
+def test_a_supply_that_confirms_all_its_protection_needs_no_note():
+    supplies = [Simulated(driver) for driver in ("generic", "ea-ps", "korad")]
+    for supply in supplies:
+        interlocked(supply)
+    assert [supply.output.notes for supply in supplies] == [[], [], []]
+
+
+def test_a_trip_that_cannot_be_read_back_is_noted():
+    (supply := Simulated()).ignored.add("VOLT:PROT:STAT")
+    interlocked(supply)
+    assert supply.output.notes == [
+        "the supply's over-voltage trip is not verified: it does not report both its level and "
+        "whether it is enabled. Check that at the supply"
+    ]
+
+
+def test_a_turn_on_delay_within_3_s_is_waited_for():
+    interlocked(supply := Simulated(turn_on_delay_s=2.8), on=True)
+    assert supply.stage.on
+
+
+def test_a_setting_that_was_changed_while_off_is_put_right_with_a_warning():
+    bench = interlocked(supply := Simulated("keysight-n5700"))
+    supply.supply.send(["VOLT 12", "VOLT:LIM:LOW 10"])
+    with pytest.warns(pvemu.PvemuWarning, match="has set the supply to no low-voltage limit"):
+        bench.switch_on()
