@@ -148,6 +148,7 @@ class EvidenceCollector:
         is_light_step = abs(pmp_w - self._last_pmp_w) > _LIGHT_STEP * pmp_w
         ramp_w = abs(pmp_w - self._last_pmp_w) if self._last_pmp_w else 0.0
         ramp_w *= ramp_w > _LEAST_RAMP * pmp_w and not (is_light_step and self._calm_ticks > 1)
+        move = (voltage_v - last.voltage_v) / frame.vmp_v if ramp_w else 0.0
         swing_w *= has_moved and not is_light_step
         self._calm_ticks, was_calm = (
             0 if is_light_step else self._calm_ticks + 1,
@@ -173,7 +174,7 @@ class EvidenceCollector:
             hill_loss_w * interval_s * (self._rush >= _RUSH_MOVES and self._dwell.count > 2),
             pmp_w * interval_s if ramp_w else 0.0,
             ramp_w,
-            pmp_w * interval_s * ((voltage_v - last.voltage_v) / frame.vmp_v) ** 2 * (ramp_w > 0),
+            pmp_w * interval_s * move**2,
             excursions,
             pmp_w * interval_s if self._has_drawn and true_w < _LOST * pmp_w else 0.0,
         )

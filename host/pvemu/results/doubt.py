@@ -70,10 +70,10 @@ def bench_doubt(totals: Totals, demands: Demands) -> Doubt | None:
     lag, coarse_steps = _misled(totals, demands, answer_s)
     if known.has_dark_module:
         lag = _misled_by_dark_module(totals, demands, answer_s)
-    if steps_per_answer > 1 and seen.ramp_j > _RAMP_SHARE * available_j:
+    ramp_change = _ramp_change_per_step(totals, demands)
+    if steps_per_answer > 1 and ramp_change > _CONFUSING_DRIFT:
         # Between the treads of the staircase, it is spared a drift that would have confused it.
-        drift = seen.ramp_w / seen.ramp_j / (known.tracker_rate_hz or math.inf)
-        lag = max(lag, drift) if drift > _CONFUSING_DRIFT else lag
+        lag = max(lag, ramp_change)
 
     swings_j, jumps_j = math.sqrt(seen.squared_swings_j2), math.sqrt(seen.squared_jumps_j2)
     sampling = math.hypot(_SWING_SIGMAS * swings_j, _JUMP_SIGMAS * jumps_j) / available_j
@@ -95,22 +95,29 @@ def bench_doubt(totals: Totals, demands: Demands) -> Doubt | None:
         answer_s=answer_s,
         moves_hz=totals.mean(seen.moves - seen.rushed_moves),
         drift=_drift(totals) if known.has_dark_module else 0.0,
-        spared=_spared(totals, demands) if steps_per_answer > _UNDISTURBED_STEPS else 0.0,
+        spared=_spared(totals, ramp_change) if steps_per_answer > _UNDISTURBED_STEPS else 0.0,
     )
 
 
-def _spared(totals: Totals, demands: Demands) -> float:
+def _ramp_change_per_step(totals: Totals, demands: Demands) -> float:
+    """As a share of the power. It is 0 where the ramps hold little of the energy."""
+    seen = totals.evidence
+    if seen.ramp_j <= _RAMP_SHARE * totals.available_j:
+        return 0.0
+    return seen.ramp_w / seen.ramp_j / (demands.knowledge.tracker_rate_hz or math.inf)
+
+
+def _spared(totals: Totals, ramp_change: float) -> float:
     """On a smooth ramp, a climbing tracker strays until its own step outweighs the ramp's change.
 
     With a loss of k·x² at a distance x from the MPP, a step s changes the power by 2·k·x·s. That
     equals the ramp's change d where the loss is d² / (4·k·s²).
     """
-    seen, share = totals.evidence, totals.evidence.ramp_j / totals.available_j
-    if share <= _RAMP_SHARE:
+    if not ramp_change:
         return 0.0
-    drift = seen.ramp_w / seen.ramp_j / (demands.knowledge.tracker_rate_hz or math.inf)
+    seen, share = totals.evidence, totals.evidence.ramp_j / totals.available_j
     squared_step = max(seen.ramp_squared_moves_j / seen.ramp_j, 1e-12)
-    return share * min(_MOST_SPARED, drift**2 / (4 * _PEAK_CURVATURE * squared_step))
+    return share * min(_MOST_SPARED, ramp_change**2 / (4 * _PEAK_CURVATURE * squared_step))
 
 
 def served_rate_hz(capacitance_f: float, peak_ohm: float) -> float:
