@@ -38,7 +38,7 @@ SAM_TYPES = {"multi-si": "multiSi", "cdte": "cdte", "cigs": "cigs", "a-si": "amo
 
 def sam_fit(sheet):
     """Its parameters, with the Isc coefficient first; None where it finds none."""
-    alpha, beta, gamma = per_kelvin(sheet, rated_points(sheet))
+    alpha, beta, gamma, *_ = per_kelvin(sheet, rated_points(sheet))
     try:
         return alpha, *pvlib.ivtools.sdm.fit_cec_sam(
             SAM_TYPES.get(sheet.technology, "monoSi"),

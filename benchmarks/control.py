@@ -48,7 +48,7 @@ def light_step_ticks(bright, dim, kind):
 def main():
     module = pvemu.fit(pvemu.read_datasheet(ROOT / "hil_configs" / "kc200gt.toml"))
     bright, dim = module.curve(1000), module.curve(200)
-    print("| Load | RMS error, 1000 W/m² | 200 W/m² | Load step, ticks | Light step, ticks |")
+    print("| Load | RMS error, 1000 W/m² | 200 W/m² | Load step | Irradiance step |")
     print("|---|---|---|---|---|")
     for kind in KINDS:
         errors = " | ".join(f"{100 * steady_error(curve, kind):.2f} %" for curve in (bright, dim))

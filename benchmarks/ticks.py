@@ -84,7 +84,7 @@ def play(resource, rate_hz, duration_s):
     """The result, and the interval of each tick."""
     with bench(resource, rate_hz, duration_s) as path:
         with pvemu.open_bench(path, out=path.with_name("run")) as emulator:
-            emulator._controller.report = False
+            emulator._controller.writes_report = False
             result = emulator.run()
         rows = np.genfromtxt(result.run_dir / "samples.csv", delimiter=",", names=True)
     return result, rows["interval_s"][rows["scored"] > 0]
@@ -96,7 +96,7 @@ def _lines_of_a_run(resource):
         bench(resource, 10_000, 2) as path,
         pvemu.open_bench(path, out=path.with_name("run")) as emulator,
     ):
-        link = emulator._controller.rack.sockets[0].output.supply.session.link
+        link = emulator._controller.channels[0].supply.session.link
         write = link.write
         link.write = lambda data: (lines.append(data.decode().strip()), write(data))
         ticks = emulator.run().samples
