@@ -60,6 +60,13 @@ class ChildHost(Host):
         self._end = weakref.finalize(self, self._watch.end)
 
     def start(self, circuit: type, code: TrackerCode | None) -> None:
+        try:
+            self._start_child(circuit, code)
+        except BaseException:
+            self.close()
+            raise
+
+    def _start_child(self, circuit: type, code: TrackerCode | None) -> None:
         assert code is not None
         script = (
             f"import sys; sys.path[:] = {[entry for entry in sys.path if entry]!a}; "

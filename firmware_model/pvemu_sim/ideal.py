@@ -30,11 +30,7 @@ class IdealSource:
         self.telemetry = Telemetry(self._device, host)
         self._stretches: Iterator[Stretch] = iter(())
         self._is_afresh = False
-        try:
-            host.start(IdealCircuit, code)
-        except BaseException:
-            host.close()
-            raise
+        host.start(IdealCircuit, code)
 
     @property
     def time_s(self) -> float:

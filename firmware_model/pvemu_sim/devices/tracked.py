@@ -17,11 +17,7 @@ class TrackedLoad(Load):
         super().__init__(host.state, **settings)
         self.telemetry = Telemetry(self.device, host)
         self.failure: Exception | None = None  # the supply goes on, and its user reports this
-        try:
-            host.start(TrackerCalls, code)
-        except BaseException:
-            host.close()
-            raise
+        host.start(TrackerCalls, code)
 
     def call_tracker(self) -> None:
         try:

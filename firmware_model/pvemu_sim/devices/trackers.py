@@ -70,11 +70,9 @@ class IncrementalConductance(PerturbAndObserve):
     _FLAT, _STILL = 0.03, 0.005  # of I/V, and of the current
 
     def __call__(self, voltage_v: float, current_a: float) -> float:
-        size_v, moved_v, rose_a = (
-            abs(self._step_v),
-            voltage_v - self._last_v,
-            current_a - self._last_a,
-        )
+        size_v = abs(self._step_v)
+        moved_v = voltage_v - self._last_v
+        rose_a = current_a - self._last_a
         if (
             self._last_a <= 0
             or current_a <= 0

@@ -5,6 +5,7 @@ import struct
 from collections.abc import Sequence
 
 from pvemu_sim.devices.telemetry import Snapshot, Telemetry
+from pvemu_sim.modbus import with_crc
 
 _BASE, _MOST_REGISTERS = 40000, 125
 _NO_SIGNED, _NO_UNSIGNED = 0x8000, 0xFFFF
@@ -68,15 +69,6 @@ def _inputs_model(inputs: Sequence[Snapshot]) -> list[int]:
     return model
 
 
-def _crc(data: bytes) -> bytes:
-    crc = 0xFFFF
-    for byte in data:
-        crc ^= byte
-        for _ in range(8):
-            crc = crc >> 1 ^ (0xA001 if crc & 1 else 0)
-    return crc.to_bytes(2, "little")
-
-
 class SunSpecPort:
     """It is silent without DC power, and its values change once a second."""
 
@@ -119,8 +111,8 @@ class SunSpecPort:
         replies = b""
         while len(received) >= 8:
             frame = bytes(received[:8])
-            is_whole = _crc(frame[:6]) == frame[6:]
+            is_whole = with_crc(frame[:6]) == frame
             del received[: 8 if is_whole else 1]
             if is_whole and (reply := self.answer(frame[0], frame[1:6])):
-                replies += frame[:1] + reply + _crc(frame[:1] + reply)
+                replies += with_crc(frame[:1] + reply)
         return replies

@@ -15,7 +15,9 @@ _PROTECTION_RANGE = 1.1  # of the rating
 class Level:
     """A numeric setting that takes MIN, MAX, DEF and a unit."""
 
-    def __init__(self, unit: str, high: float, default: float, changed: Callable[[], None]) -> None:
+    def __init__(
+        self, unit: str, high: float, default: float, changed: Callable[[], None] = lambda: None
+    ) -> None:
         self.unit, self.low, self.high, self.default = unit, 0.0, high, default
         self.value = default
         self.conflicts: Callable[[float], bool] | None = None
@@ -45,7 +47,7 @@ class Channel:
         max_v, max_a = _PROTECTION_RANGE * max_v, _PROTECTION_RANGE * max_a
         self.over_voltage = Level("V", max_v, max_v, self.protect)
         self.over_current = Level("A", max_a, max_a, self.protect)
-        self.under_voltage = Level("V", max_v, 0.0, lambda: None)  # a floor for the setpoint
+        self.under_voltage = Level("V", max_v, 0.0)  # a floor for the setpoint
         self.on_delay = Level("S", 3600, stage.on_delay_s, self._delay)
         self.off_delay = Level("S", 3600, 0.0, self._delay)
         self.follower: Channel | None = None  # which tracks this one's voltage
@@ -65,10 +67,8 @@ class Channel:
     def apply(self) -> None:
         voltage_v, current_a = self.voltage.value, self.current.value
         if voltage_v > self.highest_v or current_a > self.highest_a:
-            self.highest_v, self.highest_a = (
-                max(self.highest_v, voltage_v),
-                max(self.highest_a, current_a),
-            )
+            self.highest_v = max(self.highest_v, voltage_v)
+            self.highest_a = max(self.highest_a, current_a)
         self.stage.program(voltage_v, current_a)
         if self.follower and self.follower.voltage.value != voltage_v:
             self.follower.voltage.value = voltage_v

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, get_args
 from pvemu_sim.devices.loads import Load
 from pvemu_sim.spec import LeftOver, SupplySpec
 from pvemu_sim.supplies.channel import Channel, Level
-from pvemu_sim.supplies.scpi import Call, Command, Parser, ScpiError, is_keyword
+from pvemu_sim.supplies.scpi import ERROR_TEXTS, Call, Command, Parser, ScpiError, is_keyword
 from pvemu_sim.supplies.stage import PowerStage
 from pvemu_sim.supplies.status import Status
 
@@ -19,6 +19,8 @@ CURRENT = "[SOURce:]CURRent[:LEVel][:IMMediate][:AMPLitude]"
 OVER_VOLTAGE = "[SOURce:]VOLTage:PROTection[:LEVel]"
 OVER_CURRENT = "[SOURce:]CURRent:PROTection[:LEVel]"
 OUTPUT = "OUTPut[:STATe]"
+
+OFF_ON = ("OFF", "ON")
 
 Commands = dict[str, Command]
 Lines = dict[str, tuple[str, ...]]
@@ -39,6 +41,7 @@ class Firmware(ABC):
     armed_at_reset: ClassVar[bool] = True  # the over-voltage trip
     snap_v: ClassVar[float] = 0.0  # unless the spec gives it
     number_form: ClassVar[str] = "%+.6E"
+    flag_words: ClassVar[tuple[str, str]] = ("0", "1")
     # What its last user may have sent, for each kind of `left_over`. {n} is the channel in use.
     left_over_lines: ClassVar[Lines] = {}
     operation_bits: ClassVar[Mapping[str, int]] = {"cv": 256, "cc": 1024}
@@ -147,6 +150,15 @@ class Firmware(ABC):
             "SYSTem:VERSion?": Command(lambda: "1999.0"),
         }
 
+    def error_query(self, separator: str, no_error: str) -> Command:
+        """For a model that writes an error in a form of its own."""
+
+        def next_error() -> str:
+            code = self.status.errors.popleft() if self.status.errors else 0
+            return f"{code}{separator}{ERROR_TEXTS.get(code, no_error)}"
+
+        return Command(next_error)
+
     def channel(self, number: str) -> Channel:
         if not (number.isdecimal() and len(number) < 20 and 1 <= int(number) <= len(self.channels)):
             raise ScpiError(-222)
@@ -182,7 +194,7 @@ class Firmware(ABC):
         return self.number_form % value
 
     def flag(self, state: bool) -> str:
-        return str(int(state))
+        return self.flag_words[state]
 
     def level(self, header: str, pick: Callable[[Channel], Level]) -> Commands:
         def query(channel: Channel, which: str = "") -> str:
@@ -259,3 +271,19 @@ class Firmware(ABC):
         voltage_v, current_a = channel.read_voltage_v(), channel.read_current_a()
         values = ((voltage_v, "V"), (current_a, "A"), (voltage_v * current_a, "W"))
         return [self.number(*each) for each in values]
+
+
+def only_while(is_allowed: Callable[[], bool], code: int, command: Command) -> Command:
+    """At other times it is refused with that error."""
+
+    def run(*parameters: str) -> str | None:
+        if not is_allowed():
+            raise ScpiError(code)
+        return command.run(*parameters)
+
+    return command._replace(run=run)
+
+
+def on_settings(wrap: Callable[[Command], Command], table: Commands) -> Commands:
+    """Its queries stay as they are."""
+    return {key: each if key.endswith("?") else wrap(each) for key, each in table.items()}

@@ -4,7 +4,7 @@ import math
 import random
 
 from pvemu_sim.native import ffi, lib
-from pvemu_sim.supplies.stage import PowerStage
+from pvemu_sim.supplies.stage import PowerStage, quantised
 
 VOLTAGE, CURRENT = 0, 1
 
@@ -15,10 +15,8 @@ class Gauge:
     def __init__(self, stage: PowerStage, quantity: int, noise: random.Random) -> None:
         self._state, self._quantity, self._gauss = stage.state, quantity, noise.gauss
         spec, is_current = stage.spec, quantity == CURRENT
-        self._refresh_s, self._window_s = (
-            spec.reading_refresh_s or 0.0,
-            spec.reading_window_s or 0.0,
-        )
+        self._refresh_s = spec.reading_refresh_s or 0.0
+        self._window_s = spec.reading_window_s or 0.0
         self._age_s = (spec.reading_skew_s or 0.0) * is_current
         self._gain = 1 + ((spec.current_gain_error if is_current else spec.voltage_gain_error) or 0)
         self._offset = (spec.current_offset_a if is_current else spec.voltage_offset_v) or 0.0
@@ -46,5 +44,4 @@ class Gauge:
         return self._held[1]
 
     def _spoilt(self, true: float) -> float:
-        value, step = self._gauss(true * self._gain + self._offset, self._noise), self._step
-        return round(value / step) * step if step else value
+        return quantised(self._gauss(true * self._gain + self._offset, self._noise), self._step)

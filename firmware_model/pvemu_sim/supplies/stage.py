@@ -39,6 +39,7 @@ class PowerStage:
     voltage_v = _Field[float]()  # the truth, at the terminals
     current_a = _Field[float]()
     energy_j = _Field[float]()
+    sink_a = _Field[float]()
     trip_voltage_v = _Field[float]()
     trip_current_a = _Field[float]()
 

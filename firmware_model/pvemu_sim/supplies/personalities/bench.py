@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from pvemu_sim.supplies import scpi
 from pvemu_sim.supplies.channel import Channel, always, inert
-from pvemu_sim.supplies.firmware import OUTPUT, OVER_VOLTAGE, Commands, Firmware, Lines
+from pvemu_sim.supplies.firmware import OFF_ON, OUTPUT, OVER_VOLTAGE, Commands, Firmware, Lines
 from pvemu_sim.supplies.scpi import Call, Command, ScpiError
 
 
@@ -39,6 +39,7 @@ class RigolDp832(_NamedChannels):
         "measure_time_s": 0.04,
         "baud_rate": 9600,
     }
+    flag_words = OFF_ON
     other_channels: ClassVar[tuple[tuple[float, float] | None, ...]] = (None, (5.3, 3.2))
     armed_at_reset = False
     number_form = "%.3f"
@@ -50,9 +51,6 @@ class RigolDp832(_NamedChannels):
     def split(self, data: bytes, serial: bool) -> tuple[list[bytes], bytes]:
         *lines, rest = data.split(b"\r\n" if serial else b"\n")
         return lines, rest
-
-    def flag(self, state: bool) -> str:
-        return "ON" if state else "OFF"
 
     def reset(self) -> None:
         super().reset()
@@ -174,10 +172,6 @@ class SiglentSpd3303x(_NamedChannels):
         return word
 
     def commands(self) -> Commands:
-        def next_error() -> str:  # with no comma
-            code = self.status.errors.popleft() if self.status.errors else 0
-            return f"{code}  {scpi.ERROR_TEXTS.get(code, 'No Error')}"
-
         return {
             "*IDN?": Command(lambda: self.spec.identity),
             **self.setpoints_under("CH", 2),
@@ -185,7 +179,7 @@ class SiglentSpd3303x(_NamedChannels):
             "OUTPut": self.on_channel(Channel.switch, 1, 1),
             "OUTPut:TRACK": Command(self._track, 1, 1),
             "SYSTem:STATus?": Command(lambda: f"0x{self.status_word():04x}"),
-            "SYSTem:ERRor?": Command(next_error),
+            "SYSTem:ERRor?": self.error_query("  ", "No Error"),
         }
 
 

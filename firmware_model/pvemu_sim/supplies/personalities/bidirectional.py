@@ -2,17 +2,30 @@
 
 import math
 import re
-from collections.abc import Callable
 
 from pvemu_sim.supplies import scpi
 from pvemu_sim.supplies.channel import Channel, Level, always, inert
-from pvemu_sim.supplies.firmware import CURRENT, VOLTAGE, Commands, Firmware
+from pvemu_sim.supplies.firmware import (
+    CURRENT,
+    VOLTAGE,
+    Commands,
+    Firmware,
+    on_settings,
+    only_while,
+)
 from pvemu_sim.supplies.scpi import Command, ScpiError
+from pvemu_sim.supplies.stage import PowerStage
 
 
-def _negative(unit: str, size: float, default: float, changed: Callable[[], None]) -> Level:
-    level = Level(unit, 0.0, default, changed)
-    level.low = -size
+def _sink_limit(stage: PowerStage, unit: str, default_a: float) -> Level:
+    """It is written as a negative current."""
+
+    def apply() -> None:
+        stage.sink_a = -level.value
+
+    level = Level(unit, 0.0, default_a, apply)
+    level.low = -stage.spec.max_current_a
+    apply()
     return level
 
 
@@ -46,19 +59,15 @@ class ItechIt6000c(Firmware):
         most_a = self.spec.max_current_a
         self._remote = self._under_voltage_armed = False
         self._priority, self._mode = "VOLTage", "FIXed"
-        self._idle_current = Level("A", most_a, 0.0, lambda: None)
+        self._idle_current = Level("A", most_a, 0.0)
         size = re.search(r"IT6(\d{3})C", self.spec.identity)  # in kilowatts
         most_w = 1020.0 * (int(size[1]) if size else 6)
-        self._power = Level("W", most_w, most_w, lambda: None)
-        self._sink = _negative("A", most_a, -most_a, self._apply_sink)
-        self._trip_delay = Level("S", 60, 0.0, lambda: None)
-        self._watchdog_delay = Level("S", 3600, 30.0, lambda: None)
+        self._power = Level("W", most_w, most_w)
+        self._sink = _sink_limit(self.channels[0].stage, "A", -most_a)
+        self._trip_delay = Level("S", 60, 0.0)
+        self._watchdog_delay = Level("S", 3600, 30.0)
         self._watchdog_delay.low = 1
         super().reset()
-        self._apply_sink()
-
-    def _apply_sink(self) -> None:
-        self.selected.stage.state.sink_a = -self._sink.value
 
     def press_local(self) -> None:
         super().press_local()
@@ -87,12 +96,7 @@ class ItechIt6000c(Firmware):
         self.watchdog_s = self._watchdog_delay.value if scpi.boolean(state) else math.inf
 
     def _when_remote(self, command: Command) -> Command:
-        def run(*parameters: str) -> str | None:
-            if not self._remote:
-                raise ScpiError(-201)
-            return command.run(*parameters)
-
-        return command._replace(run=run)
+        return only_while(lambda: self._remote, -201, command)
 
     def commands(self) -> Commands:
         settings = {
@@ -121,7 +125,7 @@ class ItechIt6000c(Firmware):
         }
         return {
             **self.common(),
-            **{k: c if k.endswith("?") else self._when_remote(c) for k, c in settings.items()},
+            **on_settings(self._when_remote, settings),
             **self.meters(),
             "SYSTem:REMote": Command(lambda: setattr(self, "_remote", True)),
             "SYSTem:LOCal": Command(lambda: setattr(self, "_remote", False)),
@@ -157,16 +161,12 @@ class DeltaSm(Firmware):
 
     def reset(self) -> None:
         channel = self.channels[0]
-        self._power = Level("", self._POWER_W, 0.0, lambda: None)
-        self._sink = _negative("", self.spec.max_current_a, 0.0, self._apply_sink)
+        self._power = Level("", self._POWER_W, 0.0)
+        self._sink = _sink_limit(channel.stage, "", 0.0)
         self._sources = dict.fromkeys(("CV", "CC", "CP"), "Remote")
         self._limits = {"VOLtage": (channel.voltage.high, False)}
         self._limits["CURrent"] = (channel.current.high, False)
         super().reset()
-        self._apply_sink()
-
-    def _apply_sink(self) -> None:
-        self.selected.stage.state.sink_a = -self._sink.value
 
     def press_local(self) -> None:
         super().press_local()
@@ -212,10 +212,6 @@ class DeltaSm(Firmware):
         self.watchdog_s = scpi.number(time_ms, "", 20, 10000) / 1000 if is_set else math.inf
 
     def commands(self) -> Commands:
-        def next_error() -> str:
-            code = self.status.errors.popleft() if self.status.errors else 0
-            return f"{code},{scpi.ERROR_TEXTS.get(code, 'None')}"
-
         channel, (voltmeter, ammeter) = self.channels[0], self.meters(power="").values()
         return {
             "*IDN?": Command(lambda: self.spec.identity),
@@ -232,6 +228,6 @@ class DeltaSm(Firmware):
             "MEASure:CURrent?": ammeter,
             "SYSTem:RSD[:STAtus]?": Command(lambda: "0"),
             "SYSTem:FROntpanel:HIGhlight": inert(),
-            "SYSTem:ERRor?": Command(next_error),
+            "SYSTem:ERRor?": self.error_query(",", "None"),
             "SYSTem:COMmunicate:WATchdog": Command(self._watch, 1, 2),
         }

@@ -3,7 +3,7 @@
 import math
 
 from pvemu_sim.supplies.channel import Level
-from pvemu_sim.supplies.firmware import CURRENT, VOLTAGE, Commands
+from pvemu_sim.supplies.firmware import CURRENT, VOLTAGE, Commands, on_settings, only_while
 from pvemu_sim.supplies.personalities import curves
 from pvemu_sim.supplies.personalities.rack import EaPsi
 from pvemu_sim.supplies.scpi import Command, ScpiError
@@ -32,8 +32,8 @@ class EaPv(EaPsi):
     def reset(self) -> None:
         self._words = {node: words[0] for node, words in _WORDS.items()}
         self._runs_from_s, self._is_running = math.inf, False
-        self._voc = Level("V", self.spec.max_voltage_v, 0.0, lambda: None)
-        self._isc = Level("A", self.spec.max_current_a, 0.0, lambda: None)
+        self._voc = Level("V", self.spec.max_voltage_v, 0.0)
+        self._isc = Level("A", self.spec.max_current_a, 0.0)
         self._light = Level("", 1500, 1000.0, self._follow)
         self._heat = Level("", 80, 25.0, self._follow)
         self._heat.low = -40
@@ -69,12 +69,7 @@ class EaPv(EaPsi):
             raise ScpiError(-221)
 
     def _when_stopped(self, command: Command) -> Command:
-        def run(*parameters: str) -> str | None:
-            if self._runs_from_s < math.inf:
-                raise ScpiError(-221)
-            return command.run(*parameters)
-
-        return command._replace(run=run)
+        return only_while(lambda: self._runs_from_s == math.inf, -221, command)
 
     def _word(self, node: str) -> Commands:
         def choose(word: str) -> None:
@@ -90,12 +85,10 @@ class EaPv(EaPsi):
         fixed |= self.level("STANdard:SCCurrent", lambda _: self._isc)
         for node in _WORDS:
             fixed |= self._word(node)
-        own = {key: c if key.endswith("?") else self._when_stopped(c) for key, c in fixed.items()}
+        own = on_settings(self._when_stopped, fixed)
         own |= self.level("IRRadiation", lambda _: self._light)
         own |= self.level("TEMPerature", lambda _: self._heat)
         own["STATe"] = Command(self._set_state, 1, 1)
         own["STATe?"] = Command(lambda: "RUN" if self._is_running else "STOP")
-        table |= {
-            _PREFIX + k: c if k.endswith("?") else self._when_remote(c) for k, c in own.items()
-        }
+        table |= on_settings(self._when_remote, {_PREFIX + key: each for key, each in own.items()})
         return table | {key: self._when_stopped(table[key]) for key in (VOLTAGE, CURRENT)}

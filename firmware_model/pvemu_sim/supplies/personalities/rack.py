@@ -8,12 +8,15 @@ from typing import Any, ClassVar
 from pvemu_sim.supplies import scpi
 from pvemu_sim.supplies.channel import Channel, Level, inert
 from pvemu_sim.supplies.firmware import (
+    OFF_ON,
     OUTPUT,
     OVER_CURRENT,
     OVER_VOLTAGE,
     Commands,
     Firmware,
     Lines,
+    on_settings,
+    only_while,
 )
 from pvemu_sim.supplies.scpi import Call, Command, ScpiError
 
@@ -30,6 +33,7 @@ class GenesysLan(Firmware):
         "command_time_s": 0.055,
         "measure_time_s": 0.055,
     }
+    flag_words = OFF_ON
     compound = False
     number_form = "%06.3f"
     left_over_lines: ClassVar[Lines] = {
@@ -44,9 +48,6 @@ class GenesysLan(Firmware):
     def reject(self, error: ScpiError) -> str | None:
         """Its sister, the Z+, refuses in silence until errors are enabled."""
         return super().reject(error) if self._queues_errors else None
-
-    def flag(self, state: bool) -> str:
-        return "ON" if state else "OFF"
 
     def commands(self) -> Commands:
         return {
@@ -74,6 +75,7 @@ class ZPlus(GenesysLan):
         "reading_refresh_s": 0.21,
         "baud_rate": 9600,
     }
+    flag_words = ("0", "1")
     serial_only = True
     reply_end = b"\r\n"
     number_form = "%07.4f"
@@ -100,9 +102,6 @@ class ZPlus(GenesysLan):
             self._is_selected = int(selection[1]) == (self.spec.address or 6)
             return ()
         return super().calls(message) if self._is_selected else ()
-
-    def flag(self, state: bool) -> str:
-        return str(int(state))
 
     def _fold(self, channel: Channel, mode: str) -> None:
         channel.arm_current("OFF" if mode.upper() in ("OFF", "0") else "ON")
@@ -144,6 +143,7 @@ class EaPsi(Firmware):
         "command_time_s": 0.005,
         "measure_time_s": 0.015,
     }
+    flag_words = OFF_ON
     operation_bits = {"cv": 256, "cc": 512}
     questionable_bits = {"voltage": 1, "current": 2}
     left_over_lines: ClassVar[Lines] = {
@@ -154,15 +154,15 @@ class EaPsi(Firmware):
 
     def reset(self) -> None:
         self.remote = self._monitoring = self._off_after_remote = False
-        self._power = Level("W", self._NOMINAL * self._POWER_W, 0.0, lambda: None)
-        self._power_limit = Level("W", self._power.high, self._power.high, lambda: None)
+        self._power = Level("W", self._NOMINAL * self._POWER_W, 0.0)
+        self._power_limit = Level("W", self._power.high, self._power.high)
         self._power.conflicts = lambda watts: watts > self._power_limit.value
         self.sink_current = Level("A", self.spec.max_current_a, 0.0, self._sink)
         self._monitor = Level("", 36000, 5.0, self._watch)
         self._monitor.low = 1
         channel = self.channels[0]
-        self._voltage_limit = Level("V", channel.voltage.high, channel.voltage.high, lambda: None)
-        self._current_limit = Level("A", channel.current.high, channel.current.high, lambda: None)
+        self._voltage_limit = Level("V", channel.voltage.high, channel.voltage.high)
+        self._current_limit = Level("A", channel.current.high, channel.current.high)
         channel.voltage.conflicts = lambda volts: volts > self._voltage_limit.value
         channel.current.conflicts = lambda amps: amps > self._current_limit.value
         super().reset()
@@ -170,9 +170,6 @@ class EaPsi(Firmware):
 
     def number(self, value: float, unit: str) -> str:
         return f"{value:.2f} {unit}".strip()
-
-    def flag(self, state: bool) -> str:
-        return "ON" if state else "OFF"
 
     def press_local(self) -> None:
         self.remote = False
@@ -190,7 +187,7 @@ class EaPsi(Firmware):
         self.watchdog_s = self._monitor.value if self._monitoring else math.inf
 
     def _sink(self) -> None:
-        self.selected.stage.state.sink_a = self.sink_current.value
+        self.selected.stage.sink_a = self.sink_current.value
 
     def _after_remote(self, state: str) -> None:
         self._off_after_remote = state.upper() == "OFF"
@@ -199,12 +196,7 @@ class EaPsi(Firmware):
         channel.switch(state if self._power.value else "OFF")  # no power limit, no output
 
     def _when_remote(self, command: Command) -> Command:
-        def run(*parameters: str) -> str | None:
-            if not self.remote:
-                raise ScpiError(-201)
-            return command.run(*parameters)
-
-        return command._replace(run=run)
+        return only_while(lambda: self.remote, -201, command)
 
     def commands(self) -> Commands:
         def nominal(value: float, unit: str) -> Command:
@@ -234,7 +226,7 @@ class EaPsi(Firmware):
 
         return {
             **table,
-            **{k: c if k.endswith("?") else self._when_remote(c) for k, c in settings.items()},
+            **on_settings(self._when_remote, settings),
             **self.meters(),
             "SYSTem:ERRor[:NEXT]?": Command(acknowledge),
             "MEASure:ARRay?": self.on_channel(

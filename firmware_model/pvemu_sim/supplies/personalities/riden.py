@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Iterable
 
+from pvemu_sim.modbus import with_crc
 from pvemu_sim.supplies.channel import Level
 from pvemu_sim.supplies.firmware import Commands, Firmware
 from pvemu_sim.supplies.scpi import Call, Command, ScpiError
@@ -19,15 +20,6 @@ _SCALES = {
     (60125, 1): (1000, 1000),
 }
 _INPUT_V = 68.0
-
-
-def _with_crc(data: bytes) -> bytes:
-    crc = 0xFFFF
-    for byte in data:
-        crc ^= byte
-        for _ in range(8):
-            crc = crc >> 1 ^ (0xA001 if crc & 1 else 0)
-    return data + struct.pack("<H", crc)
 
 
 class Riden(Firmware):
@@ -76,7 +68,7 @@ class Riden(Firmware):
     def split(self, data: bytes, serial: bool) -> tuple[list[bytes], bytes]:
         frames = []
         while len(data) >= _FRAME_BYTES:
-            is_whole = _with_crc(data[: _FRAME_BYTES - 2]) == data[:_FRAME_BYTES]
+            is_whole = with_crc(data[: _FRAME_BYTES - 2]) == data[:_FRAME_BYTES]
             frames += [data[:_FRAME_BYTES]] * is_whole
             data = data[_FRAME_BYTES if is_whole else 1 :]
         return frames, data
@@ -89,7 +81,7 @@ class Riden(Firmware):
                 body = bytes([function]) + self._serve(function, register, value)
             except ScpiError as error:
                 body = bytes([function | 0x80, _BAD_VALUE if error.code == -222 else _BAD_ADDRESS])
-            return _with_crc(bytes([unit]) + body).decode("latin-1")
+            return with_crc(bytes([unit]) + body).decode("latin-1")
 
         if unit == (self.spec.address or 1):
             yield (

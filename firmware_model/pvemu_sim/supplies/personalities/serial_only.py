@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from pvemu_sim.supplies import scpi
 from pvemu_sim.supplies.channel import Channel, inert
-from pvemu_sim.supplies.firmware import Commands, Firmware
+from pvemu_sim.supplies.firmware import OFF_ON, Commands, Firmware
 from pvemu_sim.supplies.personalities.rack import GenesysLan, genesys_mode
 from pvemu_sim.supplies.scpi import Call, Command, ScpiError
 
@@ -24,6 +24,7 @@ class OwonSpe(Firmware):
         "command_time_s": 0.01,
         "measure_time_s": 0.03,
     }
+    flag_words = OFF_ON
     serial_only = True
     has_error_queue = False
     compound = False
@@ -36,9 +37,6 @@ class OwonSpe(Firmware):
             channel.voltage.conflicts = lambda volts: volts > max(0, channel.over_voltage.value - 1)
         super().reset()
         self.selected.arm_current("ON")
-
-    def flag(self, state: bool) -> str:
-        return "ON" if state else "OFF"
 
     def _switch(self, channel: Channel, state: str) -> None:
         channel.clear_trip()

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from pvemu_sim.supplies import scpi
 from pvemu_sim.supplies.channel import Channel, Level, always, inert
-from pvemu_sim.supplies.firmware import CURRENT, VOLTAGE, Commands, Firmware
+from pvemu_sim.supplies.firmware import CURRENT, VOLTAGE, Commands, Firmware, only_while
 from pvemu_sim.supplies.personalities.curves import Points, four_point
 from pvemu_sim.supplies.personalities.keysight import ChannelList, SystemSupply
 from pvemu_sim.supplies.scpi import Command, ScpiError
@@ -182,7 +182,7 @@ class N8957apv(SystemSupply):
         self._mode, self._running = "FIX", ""
         self._entered = {"1": _Lists(), "2": _Lists()}
         self._loaded: dict[str, Points] = {}
-        self._delay = Level("S", 3600, 60.0, lambda: None)
+        self._delay = Level("S", 3600, 60.0)
         self.scales = {node: Level("", 100, 100.0, self._follow) for node in ("VOLTage", "CURRent")}
         super().reset()
 
@@ -223,12 +223,7 @@ class N8957apv(SystemSupply):
             )
 
     def _when_fixed(self, command: Command) -> Command:
-        def run(*parameters: str) -> str | None:
-            if self._mode != "FIX":
-                raise ScpiError(-315)
-            return command.run(*parameters)
-
-        return command._replace(run=run)
+        return only_while(lambda: self._mode == "FIX", -315, command)
 
     def _activate(self, slot: str) -> None:
         self._update(slot)
@@ -295,7 +290,7 @@ class Chroma(Firmware):
     def reset(self) -> None:
         self._mode = "CVCC"
         self._four = {
-            name: Level(unit, high, 0.0, lambda: None)
+            name: Level(unit, high, 0.0)
             for names, unit, high in (
                 (("VOC", "VMPp"), "V", self.spec.max_voltage_v),
                 (("ISC", "IMPp"), "A", self.spec.max_current_a),

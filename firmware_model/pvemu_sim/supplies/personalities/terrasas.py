@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from pvemu_sim.supplies import scpi
 from pvemu_sim.supplies.channel import Channel
-from pvemu_sim.supplies.firmware import OVER_VOLTAGE, Commands
+from pvemu_sim.supplies.firmware import OFF_ON, OVER_VOLTAGE, Commands
 from pvemu_sim.supplies.personalities import curves
 from pvemu_sim.supplies.personalities.keysight import ChannelList
 from pvemu_sim.supplies.scpi import Command, ScpiError
@@ -28,6 +28,7 @@ class TerraSas(ChannelList):
         "command_time_s": 0.01,
         "measure_time_s": 0.01,
     }
+    flag_words = OFF_ON
     other_channels = (None,)
     line_end = reply_end = b"\r"
     number_form = "%.6f"
@@ -45,9 +46,6 @@ class TerraSas(ChannelList):
         self._chosen = dict.fromkeys(self.channels, "")
         self._light_w_m2 = dict.fromkeys(self.channels, 1000.0)
         super().reset()
-
-    def flag(self, state: bool) -> str:
-        return "ON" if state else "OFF"
 
     def _pair(self, name: str, most: tuple[float, float]) -> Command:
         def enter(first: str, second: str) -> None:
@@ -106,10 +104,6 @@ class TerraSas(ChannelList):
         raise ScpiError(-221)  # no profile is running
 
     def commands(self) -> Commands:
-        def next_error() -> str:
-            code = self.status.errors.popleft() if self.status.errors else 0
-            return f"{code}, {scpi.ERROR_TEXTS.get(code, 'No errors')}"
-
         ratings = self.spec.max_voltage_v, self.spec.max_current_a
         return {
             "*IDN?": Command(lambda: self.spec.identity),
@@ -118,7 +112,7 @@ class TerraSas(ChannelList):
             **self.meters(),
             **self.level(OVER_VOLTAGE, lambda channel: channel.over_voltage),
             "OUTPut:PROTection:CLEar": self.on_channel(Channel.clear_trip),
-            "SYSTem:ERRor?": Command(next_error),
+            "SYSTem:ERRor?": self.error_query(", ", "No errors"),
             "SYSTem:CHANnel:COUNt?": Command(lambda: str(len(self.channels))),
             "CURVe:EN50530:SIMtype": Command(self._set_type, 2, 2),
             "CURVe:EN50530:MPPparms": self._pair("standard", (ratings[0] * ratings[1], ratings[0])),
