@@ -7,8 +7,6 @@
 
 #include "internal.h"
 
-/* Voc/a for the sharpest knee tried; past about 700 the saturation current underflows. */
-#define SHARPEST_KNEE 600.0
 enum { BISECTIONS = 40 };
 
 typedef struct {

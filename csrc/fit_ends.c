@@ -3,8 +3,7 @@
 
 #include "internal.h"
 
-#define SHARPEST_KNEE 600.0 /* Voc/a; past about 700 the saturation current underflows */
-#define MOST_LOSS 0.6       /* Rs in units of Voc/Isc, and the shunt's conductance in Isc/Voc */
+#define MOST_LOSS 0.6 /* Rs in units of Voc/Isc, and the shunt's conductance in Isc/Voc */
 
 pv_status pv_fit_ends(pv_diode *diode, double isc_a, double voc_v)
 {

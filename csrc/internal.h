@@ -4,6 +4,9 @@
 
 #include "pvcore.h"
 
+/* Voc/a for the sharpest knee of a fit. Past about 700, the saturation current underflows. */
+#define SHARPEST_KNEE 600.0
+
 /* The current at one terminal voltage, with its first two derivatives. */
 typedef struct {
     double current_a, slope_a_v, curvature_a_v2;

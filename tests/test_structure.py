@@ -8,8 +8,8 @@ import sys
 
 from support import ROOT
 
-LAYERS = """errors units schema threads child_process model scenario files instruments safety
-    control results reports bench suites panel cli pytest_plugin""".split()
+LAYERS = """errors units schema threads child_process messages model scenario files instruments
+    safety control results reports bench suites panel cli pytest_plugin""".split()
 HOST, FIRMWARE = ROOT / "host" / "pvemu", ROOT / "firmware_model" / "pvemu_sim"
 
 

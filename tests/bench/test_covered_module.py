@@ -9,7 +9,7 @@ from pvlib.pvsystem import i_from_v
 import pvemu
 from pvemu.bench.reading import merged
 from pvemu.files.dark_curve import read_calibration
-from pvemu.model.dark import fit_dark_curve
+from pvemu.model.dark_fit import fit_dark_curve
 from support.benches import (
     device_of,
     pvemu_json,

@@ -2,10 +2,9 @@
 
 import re
 
-import numpy as np
 import pytest
 
-from support import shared_data, trackers
+from support import hard_cases, trackers
 from support.benches import pvemu, pvemu_json, write_bench, write_toml
 from support.ideal import opened
 from support.suites import run_suite
@@ -27,23 +26,10 @@ def test_no_valid_run_of_a_sample_of_the_matrix_is_wrong():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("suite", "truths"),
-    [
-        ("quick-probes", [94.8, 99.1, 84.6]),
-        ("native-curve", [97.87]),
-        ("refused", [99.95, 99.95]),
-        ("valid-but-zero", [99.94]),
-        ("valid-but-zero-korad", [99.95]),
-        ("supply-steps", [(75.4, 76.3), (75.4, 76.3), 100.0]),
-        ("ramp-phase", [82.3, 81.9, 98.4, 98.3]),
-    ],
-)
-def test_a_known_hard_case_ends_as_its_truth_or_as_a_bench_error(suite, truths):
-    record = run_suite(shared_data("../findings/trackers") / f"{suite}.toml")
-    for case, truth in zip(record.cases, truths, strict=True):
-        found = 100 * case.measures["mppt_efficiency"]
-        assert case.outcome == "bench error" or np.min(truth) - 0.3 < found < np.max(truth) + 0.3
+@pytest.mark.parametrize("suite", [*hard_cases.TRUTHS, *hard_cases.RAMP_TRUTHS])
+def test_a_known_hard_case_ends_as_its_truth_or_as_a_bench_error(suite):
+    for case, found, low, high in hard_cases.cases_of(suite):
+        assert case.outcome == "bench error" or low - 0.3 < found < high + 0.3
 
 
 @pytest.mark.parametrize("device", [None, {"tracker_rate_hz": "unknown"}])

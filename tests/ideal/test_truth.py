@@ -7,11 +7,10 @@ from functools import cache
 import numpy as np
 import pytest
 
-from support import shared_data
+from support import hard_cases
 from support.benches import read_samples
 from support.circuits import PANEL, PanelCurve, solve
 from support.ideal import opened, run_ideal, write_ideal_bench
-from support.suites import run_suite
 
 CHARGER = {"resistance_ohm": 0.05, "inductance_h": 47e-6}
 LOADS = {
@@ -66,22 +65,10 @@ def test_it_agrees_with_scipy_through_a_step_and_shade(name, rate_hz, capacitanc
         assert output_j == pytest.approx(12.8 * charge_c, abs=1e-3 * available_j)
 
 
-@pytest.mark.parametrize(
-    ("suite", "truths"),
-    [
-        ("quick-probes", [94.8, 99.1, 84.6]),
-        ("native-curve", [97.87]),
-        ("refused", [99.95, 99.95]),
-        ("valid-but-zero", [99.94]),
-        ("valid-but-zero-korad", [99.95]),
-        ("supply-steps", [None, None, 100.0]),
-    ],
-)
-def test_it_gives_the_truths_of_a_separate_simulator(suite, truths):
-    record = run_suite(shared_data("../findings/trackers") / f"{suite}.toml", resource="ideal")
-    for case, truth in zip(record.cases, truths, strict=True):
-        found = 100 * case.measures["mppt_efficiency"]
-        assert found == pytest.approx(truth, abs=0.1) if truth else 75.3 < found < 76.4
+@pytest.mark.parametrize("suite", hard_cases.TRUTHS)
+def test_it_gives_the_truths_of_a_separate_simulator(suite):
+    for _, found, low, high in hard_cases.cases_of(suite, resource="ideal"):
+        assert low - 0.1 < found < high + 0.1
 
 
 @pytest.mark.parametrize(

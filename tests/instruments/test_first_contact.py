@@ -7,12 +7,12 @@ import pytest
 
 import pvemu
 from pvemu.bench.virtual.simulated import SimulatedClock
+from pvemu.files.writing import replace_file
 from pvemu.instruments import replies
 from pvemu.instruments.dialect import built_in
 from pvemu.instruments.links.replay import ReplayLink
 from pvemu.instruments.links.serial_port import port_name
 from pvemu.instruments.session import Session
-from pvemu.results.record import replace_file
 from pvemu_sim.devices.loads import Resistor
 from pvemu_sim.servers import TcpServer
 from support.benches import make_device, overhear, pvemu_json, write_bench

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pvemu
-from pvemu.instruments.supplies.native import legal_table
+from pvemu.instruments.supplies.simulator_shapes import legal_table
 from support import KC200GT
 from support.benches import device_of, pvemu_json, read_manifest, read_samples, write_bench
 from support.oracles import curve_errors, pvlib_points

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from pvemu.panel.messages import Refusal
+from pvemu.panel.refusal import Refusal
 from pvemu.panel.web.access import Access
 from pvemu.panel.web.views import peaks
 from support.benches import is_on, served

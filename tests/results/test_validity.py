@@ -7,7 +7,8 @@ import pytest
 
 from pvemu.control.sample import Evidence, Sample
 from pvemu.results.demands import Accuracy, Demands, Knowledge
-from pvemu.results.metrics import Tally, combined
+from pvemu.results.metrics import combined
+from pvemu.results.tally import Tally
 
 GOOD = Sample(0, 0.01, 1000, 25, 20, 5, 100, 100, 0.001, 20, 5, float("nan"), 1, 0, 0)
 

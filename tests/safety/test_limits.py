@@ -10,8 +10,8 @@ import pytest
 import pvemu
 from pvemu.bench.reading import read_bench
 from pvemu.instruments.supplies.driver import Rating
-from pvemu.instruments.supplies.native import peak_power_w
 from pvemu.model.array import spread
+from pvemu.model.polyline import PolylineCurve
 from pvemu.safety.limits import Limits, ReadingCheck, check_limits, check_rating
 from pvemu.scenario.envelope import Envelope
 from pvemu.scenario.profile import Conditions, constant, curve_under
@@ -110,7 +110,7 @@ def test_the_peak_of_a_table_may_lie_between_its_points(seed):
     voltage_v, current_a = np.sort(chance.uniform(0, 50, 4)), -np.sort(-chance.uniform(0, 9, 4))
     fine_v = np.linspace(voltage_v[0], voltage_v[-1], 200_001)
     wanted_w = (fine_v * np.interp(fine_v, voltage_v, current_a)).max()
-    assert peak_power_w((voltage_v, current_a)) == pytest.approx(wanted_w, rel=1e-4)
+    assert PolylineCurve(voltage_v, current_a).pmp_w == pytest.approx(wanted_w, rel=1e-4)
 
 
 def test_a_scenario_is_checked_against_each_limit_and_each_rating():

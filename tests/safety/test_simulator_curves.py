@@ -30,7 +30,7 @@ def timeline_of(module=STANDARD, **profile):
 
 def prepared(driver, limits=WIDE):
     interlocked(supply := Simulated(driver, limits))
-    return supply, supply.output.uploader
+    return supply, supply.output.simulator
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import numpy as np
 from pvemu.bench.settings import InputSettings
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.control.loop import Loop
-from pvemu.control.rate import FixedPace
+from pvemu.control.rate import FixedRate
 from pvemu.safety.guard import Guard
 from pvemu.safety.interlock import Interlock
 from pvemu.safety.output import Output
@@ -49,7 +49,7 @@ class Rig:
         self._channel = channel = SupplyChannel(source, output)
         self.samples, self._truth = [], []
         channel.listeners.append(self._record)
-        self._loop = Loop([channel], output.supply.session.clock, FixedPace(rate_hz), stall_s=10)
+        self._loop = Loop([channel], output.supply.session.clock, FixedRate(rate_hz), stall_s=10)
         self.set_curve(curve, line)
         interlock.switch_on({output: channel.load_first_curve}, stall_s=10)
         self._loop.settle()

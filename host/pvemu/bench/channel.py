@@ -1,13 +1,15 @@
 """One emulated input: its source, the curve that it follows, and its record."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from pvemu.bench.config import Input
 from pvemu.bench.run_record import RunRecord
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.control.sample import Sample
 from pvemu.instruments.devices.monitor import DeviceMonitor
+from pvemu.model.array import Array
 from pvemu.model.curve import Curve
 from pvemu.results.demands import Accuracy, Knowledge
 from pvemu.results.stored import Instrument
@@ -40,6 +42,18 @@ class Channel(ABC):
 
     def frame_at(self, time_s: float) -> Frame:
         return self._frame_at(time_s) if self._frame_at else self.frame
+
+    def array_of(self, frame: Frame) -> Array:
+        """A program or the panel can put another array in the place of the bench's own."""
+        return frame.array or self.input.array
+
+    @contextmanager
+    def listening(self, listener: Callable[[Sample], None]) -> Iterator[None]:
+        self.listeners.append(listener)
+        try:
+            yield
+        finally:
+            self.listeners.remove(listener)
 
     def note_telemetry(self, time_s: float) -> None:
         if self.monitor:

@@ -86,7 +86,7 @@ def _commission(
 
 def _examine(channel: SupplyChannel, timeline: Timeline) -> dict[str, Any]:
     output, supply = channel.output, channel.supply
-    session, commands, model = supply.session, supply.dialect.commands, supply.model
+    session, commands = supply.session, supply.dialect.commands
     problems = []
     try:
         output.admit(timeline)
@@ -102,7 +102,7 @@ def _examine(channel: SupplyChannel, timeline: Timeline) -> dict[str, Any]:
             supply.ask(query, str) for query in (commands.measure_voltage, commands.measure_current)
         ]
     digit_v, digit_a = (_last_digit(text) for text in [*texts, "", ""][:2])
-    step_v, step_a = (model.voltage_step_v, model.current_step_a) if model else (0.0, 0.0)
+    step_v, step_a = supply.model_steps()
     query = commands.measure_both or commands.measure_voltage
     notes = output.notes + channel.shape_notes(timeline)
     if output.trip_v is None:
@@ -117,7 +117,7 @@ def _examine(channel: SupplyChannel, timeline: Timeline) -> dict[str, Any]:
         "identity": session.identity,
         "driver": supply.dialect.name,
         "channel": supply.channel,
-        "native": output.uploader is not None,
+        "native": output.simulator is not None,
         "rated_voltage_v": supply.rating.voltage_v,
         "rated_current_a": supply.rating.current_a,
         "rated_power_w": supply.rating.power_w,
@@ -171,7 +171,7 @@ def _energise(
 
 
 def _response_figures(controller: SupplyController, channel: SupplyChannel) -> dict[str, Any]:
-    if channel.output.uploader or channel.input.uses_dark_module:
+    if channel.output.simulator or channel.input.uses_dark_module:
         return {}
     response = controller.measure_response(channel)
     return response.model_dump(exclude={"format_version", "identity"}) | {

@@ -1,4 +1,4 @@
-"""Steps to new conditions, as a program or the panel asks for them."""
+"""What a program, a suite or the panel asks a bench to play."""
 
 import numbers
 from collections.abc import Iterable
@@ -30,6 +30,10 @@ def steady(offers: Iterable[Offer], duration_s: float) -> list[Timeline]:
     return [Timeline(array, constant(conditions, duration_s)) for array, conditions in offers]
 
 
+def first_conditions(timelines: Iterable[Timeline], duration_s: float) -> list[Timeline]:
+    return steady(((each.array, each.first.conditions) for each in timelines), duration_s)
+
+
 def changed(array: Array, now: Conditions, light: Any, heat: Any, shade: Any) -> Conditions:
     """Uneven light becomes its brightest value under shade, and likewise uneven heat."""
     light_w_m2, temp_c = now.irradiance_w_m2, now.cell_temp_c
@@ -51,3 +55,10 @@ def changed(array: Array, now: Conditions, light: Any, heat: Any, shade: Any) ->
     uneven = np.any(np.less(through, 1)) or np.any(warmer_k)
     new_shade = Shade(as_floats(through), warmer_k) if uneven else None
     return Conditions(light_w_m2, temp_c, new_shade, now.scale)
+
+
+def require_duration(bench: Bench, timelines: list[Timeline]) -> None:
+    if not any(timeline.duration_s for timeline in timelines):
+        raise InputError(
+            f"{bench.path}: profile.duration_s, or segments that take time, is required"
+        )

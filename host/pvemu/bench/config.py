@@ -16,7 +16,7 @@ from pvemu.bench.virtual.settings import IDEAL, VIRTUAL
 from pvemu.control.response import Response
 from pvemu.errors import InputError, located
 from pvemu.files.dark_curve import Calibration, read_calibration
-from pvemu.files.modules import beside
+from pvemu.files.paths import beside
 from pvemu.instruments.dialect import Dialect
 from pvemu.instruments.links.link import Address
 from pvemu.model.array import Array
@@ -32,8 +32,13 @@ from pvemu_sim.devices.inverter import Inverter
 MAX_ALL_CORNERS = 10_000_000
 
 
+def resource_kind(resource: str) -> str:
+    """It is "virtual" for "virtual:2" too."""
+    return resource.strip().lower().partition(":")[0]
+
+
 def is_virtual_resource(resource: str) -> bool:
-    return resource.strip().lower().partition(":")[0] in (VIRTUAL, IDEAL)
+    return resource_kind(resource) in (VIRTUAL, IDEAL)
 
 
 @dataclass(frozen=True)
@@ -90,9 +95,8 @@ class Input:
 
         profile = profile or self.settings.profile
         if self.settings.dark_module and (profile.cell_temp_c, profile.air_temp_c) == (None, None):
-            profile = profile.model_copy(
-                update={"cell_temp_c": STC_TEMP_C}
-            )  # and not the weather's
+            # A covered module cannot take the weather's temperature.
+            profile = profile.model_copy(update={"cell_temp_c": STC_TEMP_C})
         with located("profile"):
             return Timeline(array := array or self.array, build_profile(profile, array, read))
 
@@ -128,6 +132,10 @@ class Bench:
     @property
     def is_simulated(self) -> bool:
         return all(i.is_virtual and i.settings.virtual.time == "simulated" for i in self.inputs)
+
+    @property
+    def longest_timeout_s(self) -> float:
+        return max(each.address.timeout_s for each in self.inputs)
 
     def virtual_device(self, source: Input) -> VirtualDevice:
         """All inputs that have an inverter are inputs of one inverter, and share its rating."""

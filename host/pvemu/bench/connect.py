@@ -33,6 +33,7 @@ from pvemu.safety.same_unit import claim_identified
 from pvemu.safety.signals import signals
 
 _DISCHARGE_READINGS = 5
+_LEAST_STALL_S = 5.0
 Announcer = Callable[[BaseException | None], bool]  # as Observer.announce_off
 StandIn = Callable[[Clock], Link]  # in place of a virtual supply
 
@@ -102,6 +103,10 @@ class Connection:
             self.close(failure)
             raise
 
+    def stall_s_without_loop(self) -> float:
+        """The longest pause that the guard allows to work which waits between its readings."""
+        return max(_LEAST_STALL_S, 1.5 * self._bench.longest_timeout_s)
+
     def warn_while_charged(self, more_readings: int = 0) -> None:
         warn_while_charged([channel.supply for channel in self.channels], more_readings)
 
@@ -141,7 +146,7 @@ class Connection:
             else:
                 learn_rating(supply)
             output = Output(supply, each.settings.limits, held)
-            if each.uses_dark_module and output.uploader:
+            if each.uses_dark_module and output.simulator:
                 raise InputError(
                     f"dark_module: driver {supply.dialect.name} is for a simulator, which holds "
                     "the curve itself"

@@ -3,7 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from threading import Event
 from typing import Self
@@ -16,8 +16,8 @@ from pvemu.bench.telemetry import refuse_shared_ports, start_monitors
 from pvemu.control.sample import Sample
 from pvemu.errors import BenchFault, PvemuWarning
 from pvemu.results.demands import Demands
+from pvemu.results.directory import claim_directory, write_index
 from pvemu.results.metrics import Result, combined
-from pvemu.results.record import claim_directory, write_index
 from pvemu.scenario.timeline import Timeline
 
 
@@ -184,6 +184,11 @@ class Controller(ABC):
         return result
 
     def _finish_records(self, failure: BaseException | None) -> None:
+        """An error in writing must not hide the failure that ended the run."""
+        with suppress(Exception) if failure else nullcontext():
+            self._write_ending(failure)
+
+    def _write_ending(self, failure: BaseException | None) -> None:
         self._monitors.close()
         confirmed = [each for each in self.channels if not self.may_be_on(each)]
         if self.closed:

@@ -5,9 +5,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
+from pvemu.bench.link_keys import BaudRate, BusAddress, Timeout
 from pvemu.errors import InputError, located, suggestion
 from pvemu.instruments.devices.port import SUNSPEC, VE_DIRECT, TelemetryPort, split_resource
-from pvemu.schema import Count, NonNegative, Positive, Schema, Whole, checked
+from pvemu.schema import NonNegative, Positive, Schema, checked
 
 _SPELLINGS = {
     **dict.fromkeys(("sunspec", "sunspectcp", "sunspecrtu"), SUNSPEC),
@@ -36,10 +37,10 @@ class DeviceSettings(Schema):
     ripple_ratio: Annotated[NonNegative, Field(lt=1)] | None = None
     protocol: Annotated[str, AfterValidator(_protocol)] | None = None
     resource: str | None = None
-    address: Annotated[Whole, Field(ge=0, le=255)] | None = None
-    baud_rate: Annotated[Count, Field(le=10_000_000)] | None = None
+    address: BusAddress | None = None
+    baud_rate: BaudRate | None = None
     interval_s: Annotated[Positive, Field(ge=0.1, le=600)] | None = None
-    timeout_s: Annotated[Positive, Field(ge=0.01, le=60)] | None = None
+    timeout_s: Timeout | None = None
 
     @model_validator(mode="after")
     def _has_a_whole_port(self) -> Self:

@@ -8,23 +8,21 @@ from typing import Any, NamedTuple, Self
 
 from numpy.typing import ArrayLike
 
-from pvemu.bench.conditions import changed, chosen_inputs, steady
+from pvemu.bench.conditions import changed, chosen_inputs, require_duration, steady
 from pvemu.bench.config import Bench
 from pvemu.bench.controller import Observer
 from pvemu.bench.opening import open_controller
 from pvemu.bench.reading import parse_bench, read_bench
 from pvemu.bench.virtual.own_tracker import TrackerSource, rooted
-from pvemu.errors import InputError, located
+from pvemu.errors import located
 from pvemu.files.objects import table_of
 from pvemu.model.array import Array
 from pvemu.model.curve import Curve
 from pvemu.model.fixed_array import FixedArray
 from pvemu.model.module import Module
-from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C
 from pvemu.results.metrics import Result
-from pvemu.scenario.profile import Conditions, Offer, curve_under
+from pvemu.scenario.profile import STC, Offer, curve_under
 from pvemu.scenario.settings import MAX_DURATION_S, ProfileSettings
-from pvemu.scenario.timeline import Timeline
 from pvemu.schema import checked
 
 _NO_FILE = Path("bench")  # as messages name a bench that is made of objects
@@ -58,13 +56,6 @@ def open_bench(
         keys = table_of("a bench that is no file, module or array", given)
         bench = parse_bench(keys, _NO_FILE, resource, tracker)
     return Emulator(bench, *(Path(each) if each else None for each in (out, transcript)))
-
-
-def require_duration(bench: Bench, timelines: list[Timeline]) -> None:
-    if not any(timeline.duration_s for timeline in timelines):
-        raise InputError(
-            f"{bench.path}: profile.duration_s, or segments that take time, is required"
-        )
 
 
 class Emulator:
@@ -128,13 +119,11 @@ class Emulator:
         `set_conditions` and `run` go back to the bench's own module.
         """
         self._controller.check_usable()
-        wanted, array, chosen = (
-            self._present(),
-            FixedArray(curve),
-            chosen_inputs(self._bench, input),
-        )
+        wanted = self._present()
+        array = FixedArray(curve)
+        chosen = chosen_inputs(self._bench, input)
         for index in chosen:
-            wanted[index] = array, Conditions(STC_IRRADIANCE_W_M2, STC_TEMP_C)
+            wanted[index] = array, STC
         self._controller.hold(steady(wanted, 0.0))
         for index in chosen:
             self._controller.channels[index].record.note_source(array)
@@ -206,4 +195,4 @@ class Emulator:
 
     def _present(self) -> list[Offer]:
         channels = self._controller.channels
-        return [(each.frame.array or each.input.array, each.frame.conditions) for each in channels]
+        return [(each.array_of(each.frame), each.frame.conditions) for each in channels]

@@ -5,12 +5,13 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
+from pvemu.bench.link_keys import BaudRate, Timeout
 from pvemu.errors import InputError, PvemuWarning, located
-from pvemu.files.modules import beside
+from pvemu.files.paths import beside
 from pvemu.instruments.clock import Clock
 from pvemu.instruments.dialect import Text, Texts, built_in
 from pvemu.instruments.links.link import Address, Link
@@ -18,14 +19,9 @@ from pvemu.instruments.meters.dialect import MeterDialect, built_in_meter, read_
 from pvemu.instruments.meters.power_meter import Meter, Questions
 from pvemu.instruments.session import Session
 from pvemu.instruments.supplies.identify import GENERIC
-from pvemu.schema import Count, NonNegative, Positive, Schema
+from pvemu.schema import Count, Listed, NonNegative, Schema
 
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-_Channels = Annotated[tuple[Count, ...], BeforeValidator(_listed), Field(max_length=32)]
+_Channels = Annotated[tuple[Count, ...], Listed, Field(max_length=32)]
 
 
 class MeterSettings(Schema):
@@ -38,8 +34,8 @@ class MeterSettings(Schema):
     setup: Texts = ()
     query: Text = "MEAS:POW?"
     interval_s: NonNegative = 0.1
-    timeout_s: Annotated[Positive, Field(ge=0.01, le=60)] = 2.0
-    baud_rate: Annotated[Count, Field(le=10_000_000)] | None = None
+    timeout_s: Timeout = 2.0
+    baud_rate: BaudRate | None = None
     visa_library: str | None = None
 
     @property

@@ -7,14 +7,15 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from pvemu.bench.config import Bench, Input, is_virtual_resource
+from pvemu.bench.config import Bench, Input, is_virtual_resource, resource_kind
 from pvemu.bench.meter import bench_meter
-from pvemu.bench.settings import InputSettings, SharedSettings
+from pvemu.bench.settings import InputSettings, SharedSettings, SupplySettings
 from pvemu.bench.virtual.own_tracker import TrackerSource
 from pvemu.bench.virtual.settings import IDEAL, VIRTUAL
 from pvemu.control.response import Response
 from pvemu.errors import InputError, PvemuWarning, located
-from pvemu.files.modules import beside, description_from
+from pvemu.files.modules import description_from
+from pvemu.files.paths import beside
 from pvemu.files.toml import read_toml
 from pvemu.instruments.dialect import Dialect, built_in, read_dialect
 from pvemu.model.array import Array
@@ -72,10 +73,8 @@ def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     for name, table in changes.items():
         old = base.get(name)
         if isinstance(table, dict) and isinstance(old, dict) and name != "module":
-            same_kind = table.get("kind", old.get("kind", "converter")) == old.get(
-                "kind", "converter"
-            )
-            keys[name] = merged(old, table) if same_kind else table
+            kind = old.get("kind", "converter")
+            keys[name] = merged(old, table) if table.get("kind", kind) == kind else table
         else:
             keys[name] = table
     return keys
@@ -93,8 +92,7 @@ def with_load(keys: dict[str, Any], load: dict[str, Any]) -> dict[str, Any]:
 
 def _input(name: str, keys: dict[str, Any], folder: Path, resource: str | None) -> Input:
     settings = InputSettings.parse(keys)
-    stated = (settings.supply.resource or "").strip()
-    resource = (resource or stated).strip()
+    resource = (resource or settings.supply.resource or "").strip()
     if not resource:
         raise InputError(f'supply.resource is required: a VISA name, "{VIRTUAL}" or "{IDEAL}"')
     with located("supply.driver"):
@@ -104,24 +102,14 @@ def _input(name: str, keys: dict[str, Any], folder: Path, resource: str | None) 
         if settings.virtual.faults:
             message = "virtual.faults are faults of a supply, so the ideal source has none of them"
             warnings.warn(message, PvemuWarning, stacklevel=2)
-    elif resource.lower().partition(":")[0] == IDEAL:
+    elif resource_kind(resource) == IDEAL:
         raise InputError(f'unknown resource {resource}; each input\'s ideal source is "{IDEAL}"')
-    elif resource.lower().partition(":")[0] == VIRTUAL:
-        # Inputs on separate real supplies get separate virtual ones.
-        unit = "" if settings.supply.address is None else f":{settings.supply.address}"
-        if name and stated.lower() == IDEAL:
-            resource = f"{VIRTUAL}:{name}"
-        elif name and stated.lower().partition(":")[0] == VIRTUAL:
-            resource = stated.lower() + unit
-        else:
-            resource = f"{VIRTUAL}:{stated}{unit}" if name else resource.lower()
-        if (
-            dialect
-            and dialect.name in MODELS
-            and "model" not in keys.get("virtual", {}).get("supply", {})
-        ):
-            supply = {**keys.get("virtual", {}).get("supply", {}), "model": dialect.name}
-            settings = InputSettings.parse(merged(keys, {"virtual": {"supply": supply}}))
+    elif resource_kind(resource) == VIRTUAL:
+        resource = _virtual_resource(name, settings.supply) if name else resource.lower()
+        supply = keys.get("virtual", {}).get("supply", {})
+        if dialect and dialect.name in MODELS and "model" not in supply:
+            change = {"virtual": {"supply": {**supply, "model": dialect.name}}}
+            settings = InputSettings.parse(merged(keys, change))
     elif settings.limits is None:
         raise InputError(
             "a real supply needs [limits] with voltage_v and current_a: the most that the "
@@ -139,6 +127,15 @@ def _input(name: str, keys: dict[str, Any], folder: Path, resource: str | None) 
         with located(f"supply.commissioning: {path}"):
             response = Response.parse(read_toml(path))
     return Input(name, settings, array, resource, dialect, folder, response)
+
+
+def _virtual_resource(name: str, supply: SupplySettings) -> str:
+    """Inputs on separate real supplies get separate virtual ones."""
+    stated = (supply.resource or "").strip()
+    if stated.lower() == IDEAL:
+        return f"{VIRTUAL}:{name}"
+    unit = "" if supply.address is None else f":{supply.address}"
+    return (stated.lower() if resource_kind(stated) == VIRTUAL else f"{VIRTUAL}:{stated}") + unit
 
 
 def _dialect(driver: str, folder: Path) -> Dialect | None:

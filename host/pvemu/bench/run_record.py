@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +15,11 @@ from pvemu.model.array import Array
 from pvemu.results.curves import OfferedCurve, choose_curves
 from pvemu.results.demands import Demands
 from pvemu.results.device import DeviceLog
-from pvemu.results.metrics import Result, Tally, stored_result
+from pvemu.results.directory import now_text
+from pvemu.results.metrics import Result, stored_result
 from pvemu.results.record import Recorder
 from pvemu.results.stored import Instrument, StoredCurve
+from pvemu.results.tally import Tally
 from pvemu.results.values import Ranges, ValueLog, merged_ranges
 from pvemu.scenario.profile import Offer
 from pvemu.scenario.timeline import Frame, Timeline
@@ -69,7 +70,7 @@ class RunRecord:
             directory,
             {
                 "pvemu_version": __version__,
-                "started": datetime.now().astimezone().isoformat(timespec="seconds"),
+                "started": now_text(),
                 "status": "running",
                 "output_confirmed_off": False,
                 "results": None,
@@ -164,10 +165,8 @@ class RunRecord:
         self.concluded = self._current
         ranges = self._telemetry.take_ranges() if self._telemetry else {}
         if result.samples:
-            result, self._ranges = (
-                replace(result, values=ranges),
-                merged_ranges([self._ranges, ranges]),
-            )
+            result = replace(result, values=ranges)
+            self._ranges = merged_ranges([self._ranges, ranges])
             about = {"label": self._label, "profile": self._profile}
             self._holds.append(stored_result(result) | {k: v for k, v in about.items() if v})
             self._profile = {}

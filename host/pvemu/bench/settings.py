@@ -6,6 +6,7 @@ from pydantic import Field
 
 from pvemu.bench.dark.settings import DarkModuleSettings
 from pvemu.bench.device import DeviceSettings
+from pvemu.bench.link_keys import BaudRate, BusAddress, Timeout
 from pvemu.bench.meter import MeterSettings
 from pvemu.bench.virtual.settings import VirtualSettings
 from pvemu.instruments.dialect import ChannelRating
@@ -33,9 +34,9 @@ class SupplySettings(Schema):
     driver: str = "auto"
     resource: str | None = None
     channel: Annotated[Count, Field(le=99)] = 1
-    timeout_s: Annotated[Positive, Field(ge=0.01, le=60)] = 2.0
-    baud_rate: Annotated[Count, Field(le=10_000_000)] | None = None
-    address: Annotated[Whole, Field(ge=0, le=255)] | None = None
+    timeout_s: Timeout = 2.0
+    baud_rate: BaudRate | None = None
+    address: BusAddress | None = None
     visa_library: str | None = None
     voltage_resolution_v: Positive | None = None
     current_resolution_a: Positive | None = None

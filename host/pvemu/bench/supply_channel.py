@@ -29,22 +29,18 @@ class SupplyChannel(Channel):
     def __init__(self, source: Input, output: Output, device: VirtualDevice | None = None) -> None:
         super().__init__(source, device)
         self.output, self.supply = output, output.supply
-        self.identity, self.resource = (
-            self.supply.session.identity,
-            self.supply.session.link.resource,
-        )
+        self.identity = self.supply.session.identity
+        self.resource = self.supply.session.link.resource
         if self.resource == VIRTUAL:
             self.resource = source.resource  # which tells several virtual supplies apart
         self.is_virtual = source.is_virtual or self.identity.startswith("pvemu,")
         self.knowledge = knowledge_of(source, self.supply)
-        rate_hz, most_noise_a = (
-            self.knowledge.tracker_rate_hz,
-            _NOISE_OF_RATING * self.supply.rating.current_a,
-        )
+        rate_hz = self.knowledge.tracker_rate_hz
+        most_noise_a = _NOISE_OF_RATING * self.supply.rating.current_a
         period_s = None if rate_hz is None else 1 / rate_hz if rate_hz else math.inf
         self._collector = EvidenceCollector(self._resolution(), most_noise_a, period_s)
         self.follower: CurveFollower = (
-            TableFollower(output) if output.uploader else SetpointFollower(output, self._collector)
+            TableFollower(output) if output.simulator else SetpointFollower(output, self._collector)
         )
         self.meter: Meter | None = None
         self.index = 0  # among the bench's inputs
@@ -156,12 +152,12 @@ class SupplyChannel(Channel):
 
     def shape_notes(self, timeline: Timeline) -> list[str]:
         """What a simulator's own rules or formula will do to the curves."""
-        uploader = self.output.uploader
-        if uploader is None:
+        simulator = self.output.simulator
+        if simulator is None:
             return []
         frames = [make_frame(timeline.array, each) for each in timeline.profile.typical(15)]
         bright = [frame for frame in frames if frame.pmp_w > DIM_SHARE * timeline.envelope.pmp_w]
-        error = max((uploader.shape_error(each) for each in bright), default=0.0)
+        error = max((simulator.shape_error(each) for each in bright), default=0.0)
         if error < _NOTABLE_SHAPE_ERROR:
             return []
         return [
@@ -175,7 +171,7 @@ class SupplyChannel(Channel):
             resource=self.resource,
             driver=session.dialect.name,
             channel=self.supply.channel,
-            native=self.output.uploader is not None,
+            native=self.output.simulator is not None,
             virtual=self.is_virtual,
             simulated_time=session.clock.simulated,
             notes=self.output.notes + self.shape_notes(timeline),
@@ -183,10 +179,10 @@ class SupplyChannel(Channel):
 
     def _resolution(self) -> Resolution:
         given, rating = self.input.settings.supply, self.supply.rating
-        model, full_sun = self.supply.model, self.input.array.curve()
-        step_v, step_a = (model.voltage_step_v, model.current_step_a) if model else (0.0, 0.0)
-        noise_v = min(_NOISE_OF_RATING * rating.voltage_v, _NOISE_OF_CURVE * full_sun.voc_v)
-        noise_a = min(_NOISE_OF_RATING * rating.current_a, _NOISE_OF_CURVE * full_sun.isc_a)
+        rated = self.input.array.curve()
+        step_v, step_a = self.supply.model_steps()
+        noise_v = min(_NOISE_OF_RATING * rating.voltage_v, _NOISE_OF_CURVE * rated.voc_v)
+        noise_a = min(_NOISE_OF_RATING * rating.current_a, _NOISE_OF_CURVE * rated.isc_a)
         return Resolution(
             given.voltage_resolution_v or max(noise_v, STEPS_OF_NOISE * step_v),
             given.current_resolution_a or max(noise_a, STEPS_OF_NOISE * step_a),

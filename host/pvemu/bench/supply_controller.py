@@ -3,7 +3,7 @@
 import atexit
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 from pvemu.bench.background import BackgroundLoop
@@ -14,7 +14,7 @@ from pvemu.bench.controller import Controller, Observer
 from pvemu.bench.stoppable_clock import StoppableClock
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.control.loop import Loop
-from pvemu.control.rate import FixedPace, FreePace, sustainable_rate_hz, tick_time_s
+from pvemu.control.rate import FixedRate, FreeRate, sustainable_rate_hz, tick_time_s
 from pvemu.control.response import Response, ResponseProbe
 from pvemu.errors import OffPressed, ToldToStop
 from pvemu.results.metrics import Result
@@ -151,19 +151,17 @@ class SupplyController(Controller):
                 failure = error
                 raise
             finally:
-                # An error in writing must not hide the failure that ended the run.
-                with suppress(Exception) if failure else nullcontext():
-                    self._finish_records(failure)
+                self._finish_records(failure)
 
     def _set_up_loop(self) -> None:
         settings, connection = self.bench.loop, self.connection
         wait_s = max(channel.wait_s() for channel in self.channels)
         self.rate_hz = settings.rate_hz or self._measure_rate_hz(wait_s)
-        timeout_s = max(each.address.timeout_s for each in self.bench.inputs)
+        timeout_s = self.bench.longest_timeout_s
         self._stall_s = settings.stall_s or max(1.0, 1.5 * timeout_s) + 3 / self.rate_hz
         self.clock = StoppableClock(connection.clock, self._check, bool(self._off_button))
-        pace = FixedPace(self.rate_hz) if settings.rate_hz else FreePace(self.rate_hz, wait_s)
-        self.loop = Loop(self.channels, self.clock, pace, self._stall_s)
+        rate = FixedRate(self.rate_hz) if settings.rate_hz else FreeRate(self.rate_hz, wait_s)
+        self.loop = Loop(self.channels, self.clock, rate, self._stall_s)
         self._background = BackgroundLoop(self.loop.idle, self.interlock.stop, settings.max_idle_s)
 
     def _measure_rate_hz(self, wait_s: float) -> float:

@@ -8,8 +8,8 @@ from typing import Any
 import tomli_w
 
 from pvemu.bench.config import Input
-from pvemu.bench.held_curve import fitting_virtual_supply, rounded
 from pvemu.bench.reading import DEFAULT_BENCH
+from pvemu.bench.sizing import fitting_virtual_supply, rounded
 from pvemu.bench.virtual.settings import IDEAL
 from pvemu.files.toml import read_toml
 from pvemu.instruments.dialect import ChannelRating

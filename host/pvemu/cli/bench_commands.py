@@ -100,7 +100,7 @@ def preview(bench: Path, plot: Path | None, as_json: bool) -> None:
     \b
     Example: pvemu preview hil_configs/cloudy-day.toml --plot day.png
     """
-    from pvemu.bench.emulator import require_duration
+    from pvemu.bench.conditions import require_duration
     from pvemu.bench.reading import read_bench
     from pvemu.reports import plots
     from pvemu.reports import preview as previews
@@ -140,9 +140,8 @@ def report(run_dir: Path, as_json: bool) -> None:
     """
     from pvemu.reports import suite_report
     from pvemu.reports.run_report import write_report
-    from pvemu.results.record import COMPARISON
+    from pvemu.results.directory import COMPARISON, SUITE_FILE
     from pvemu.results.stored import read_comparison, read_suite_record
-    from pvemu.results.suite_record import SUITE_FILE
 
     run_dir = run_dir.resolve()
     if (run_dir / COMPARISON).exists():
@@ -164,7 +163,7 @@ def _emulate(
     watch: tuple[bool, str | None, int | None],
     transcript: Path | None = None,
 ) -> None:
-    from pvemu.bench.emulator import require_duration
+    from pvemu.bench.conditions import require_duration
     from pvemu.cli.emulating import emulating, tell_assumptions
     from pvemu.cli.progress import live_progress
 

@@ -91,17 +91,15 @@ def curve(
     Example: pvemu curve hil_configs/kc200gt.toml --irradiance 800 --cell-temp 47 --plot iv.png
     """
     array = _array(**source)
-    name, found = (
-        array.module.name,
-        _curve(array, irradiance, cell_temp, _rear_gain_w_m2(array, rear_irradiance)),
-    )
+    name = array.module.name
+    found = _curve(array, irradiance, cell_temp, _rear_gain_w_m2(array, rear_irradiance))
     table = found.table(points)
     if plot:
-        from pvemu.reports import plots
+        from pvemu.reports import plots, run_plots
         from pvemu.results.curves import stored_curve
 
         label = f"{irradiance:.40} W/m², {cell_temp:g} °C"
-        plots.save(plots.curves_figure([stored_curve(found, label)], title=name), plot)
+        plots.save(run_plots.curves_figure([stored_curve(found, label)], title=name), plot)
     keys = {key: getattr(found, key) for key in ("isc_a", "voc_v", "imp_a", "vmp_v", "pmp_w")}
     lists = {"voltage_v": table.voltage_v.tolist(), "current_a": table.current_a.tolist()}
     peaks = found.peaks
@@ -139,7 +137,7 @@ def table(
     \b
     Example: pvemu table hil_configs/kc200gt.toml --points 64 -o table.csv
     """
-    from pvemu.files.text import write_text
+    from pvemu.files.writing import write_text
     from pvemu.model.fixed import FixedTable
     from pvemu.reports.c_table import c_header
 

@@ -30,12 +30,10 @@ def diff(a: Path, b: Path, tolerance: float | None, out: Path | None, as_json: b
     from pvemu.reports.difference_report import write_difference
     from pvemu.results.comparison import WORSE, checked_tolerance
     from pvemu.results.difference import differences, read_side
-    from pvemu.results.record import REPORT, SAMPLES, claim_directory
+    from pvemu.results.directory import REPORT, SAMPLES, claim_directory
 
-    sides, tolerance = (
-        (read_side(a.resolve()), read_side(b.resolve())),
-        checked_tolerance(tolerance),
-    )
+    sides = (read_side(a.resolve()), read_side(b.resolve()))
+    tolerance = checked_tolerance(tolerance)
     parts = differences(*sides, tolerance)
     directory = claim_directory(out)
     try:

@@ -1,5 +1,6 @@
 """`pvemu emulate`: one curve, with no file."""
 
+import math
 from contextlib import suppress
 from pathlib import Path
 from threading import Event
@@ -14,6 +15,8 @@ from pvemu.errors import InputError
 
 if TYPE_CHECKING:
     from pvemu.bench.config import Bench
+    from pvemu.bench.controller import Controller
+    from pvemu.scenario.timeline import Frame
 
 _NUMBERS = {"voc": "voc_v", "isc": "isc_a", "vmp": "vmp_v", "imp": "imp_a"}
 _LIMITS = {"max_voltage": "voltage_v", "max_current": "current_a", "max_power": "power_w"}
@@ -67,7 +70,6 @@ def emulate(
     \b
     Example: pvemu emulate --voc 40 --isc 9 --vmp 33 --imp 8.4 --resource virtual --duration 5
     """
-    from pvemu.bench.held_curve import hold_until_off
     from pvemu.cli.emulating import emulating
     from pvemu.cli.progress import live_progress
     from pvemu.scenario.settings import MAX_DURATION_S
@@ -90,7 +92,7 @@ def emulate(
                 suppress(KeyboardInterrupt, SystemExit),
                 live_progress(controller.progress, duration),
             ):
-                hold_until_off(controller, off_button, duration)
+                _hold_until_off(controller, off_button, duration)
                 emulator.close()
 
 
@@ -100,8 +102,8 @@ def _given(options: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
 
 def _bench(options: dict[str, Any]) -> "Bench":
     from pvemu.bench.config import is_virtual_resource
-    from pvemu.bench.held_curve import fitting_virtual_supply, limits_for
     from pvemu.bench.reading import parse_bench
+    from pvemu.bench.sizing import fitting_virtual_supply, limits_for
     from pvemu.files.objects import table_of
     from pvemu.model.array import Array
     from pvemu.model.datasheet import Datasheet
@@ -160,3 +162,16 @@ def _tell(bench: "Bench") -> None:
         f"Curve: Voc {curve.voc_v:.5g} V, Isc {curve.isc_a:.5g} A, and {curve.pmp_w:.5g} W at "
         f"{curve.vmp_v:.5g} V"
     )
+
+
+def _hold_until_off(controller: "Controller", off_button: Event, duration_s: float | None) -> None:
+    """Until that button is pressed, the time is over, or a signal comes, which closes it."""
+    (channel,), (timeline,) = controller.channels, controller.bench.timelines()
+
+    def frame_at(time_s: float) -> "Frame":
+        if time_s > (duration_s or math.inf):
+            off_button.set()
+        return timeline.first
+
+    channel.record.announce(timeline)
+    controller.play_until_off(lambda: channel.play(frame_at, timeline.first.pmp_w))

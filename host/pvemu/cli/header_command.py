@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
+from pvemu.cli.options import refuse_existing
 from pvemu.cli.output import json_option, note, show
-from pvemu.errors import InputError
 
 
 @click.command("tracker-header")
@@ -22,10 +22,9 @@ def tracker_header(output: Path, as_json: bool) -> None:
     Example: pvemu tracker-header
     """
     from pvemu.bench.virtual.compiling import HEADER
-    from pvemu.files.text import write_text
+    from pvemu.files.writing import write_text
 
-    if output.exists():
-        raise InputError(f"{output}: exists already; name another with -o")
+    refuse_existing(output)
     write_text(output, HEADER.read_text(encoding="utf-8"))
     show(as_json, {"file": str(output)}, [])
     note(f"Wrote {output}")

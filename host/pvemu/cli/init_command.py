@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from pvemu.cli.options import fitted_module
+from pvemu.cli.options import fitted_module, refuse_existing
 from pvemu.cli.output import json_option, note, show, warn
 from pvemu.errors import InputError
 
@@ -39,13 +39,12 @@ def init(
 
     from pvemu.bench.reading import parse_bench
     from pvemu.bench.template import example_datasheet, misfit, suite_text, template_text
-    from pvemu.files.text import write_text
+    from pvemu.files.writing import write_text
     from pvemu.model.array import Array
     from pvemu.model.datasheet import Datasheet
     from pvemu.model.methods import fit
 
-    if output.exists():
-        raise InputError(f"{output}: exists already; name another with -o")
+    refuse_existing(output)
     if suite and (suite.exists() or suite.resolve() == output.resolve()):
         raise InputError(f"{suite}: exists already, or is the bench; name another with --suite")
     fitted = fitted_module(module, None) if module else fit(Datasheet(**example_datasheet()))

@@ -103,3 +103,8 @@ def load_keys(text: str) -> dict[str, Any]:
         return {"kind": kind, LOADS[kind][1]: float(value)}
     except ValueError:
         raise InputError(f"--load {text}: {value} is not a number") from None
+
+
+def refuse_existing(output: Path) -> None:
+    if output.exists():
+        raise InputError(f"{output}: exists already; name another with -o")

@@ -43,8 +43,8 @@ def live_progress(
                     elapsed_s, sample = state()
                     watched_s = time.monotonic() - started_s
                     if sample and elapsed_s and watched_s >= next_row_s:
-                        pace = watched_s / elapsed_s if watched_s > 2 or elapsed_s > 5 else 1.0
-                        left_s = duration_s and max(0.0, duration_s - elapsed_s) * pace
+                        slowness = watched_s / elapsed_s if watched_s > 2 or elapsed_s > 5 else 1.0
+                        left_s = duration_s and max(0.0, duration_s - elapsed_s) * slowness
                         write(_row(elapsed_s, sample, left_s))
                         next_row_s = watched_s + max(0.9, min(60.0, watched_s / 20))
                     if sample and advance:

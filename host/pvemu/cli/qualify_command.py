@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pvemu.cli.options import resource_option
+from pvemu.cli.options import refuse_existing, resource_option
 from pvemu.cli.output import json_option, note, say_off, show_table
 from pvemu.errors import BenchFault, InputError
 
@@ -37,12 +37,12 @@ def qualify(
     \b
     Example: pvemu qualify hil_configs/rigol-dp832.toml --resource virtual
     """
-    from pvemu.bench.qualification import record
+    from pvemu.bench.qualification.replay import replay as replayed_checks
 
     if replay and (resource or output):
         raise InputError("--replay uses no supply and writes nothing; leave out the other options")
     if replay:
-        checks = record.replay(file)
+        checks = replayed_checks(file)
         _show(checks, {}, as_json)
     else:
         checks = _qualify(file, resource, output, as_json)
@@ -55,12 +55,11 @@ def _qualify(file: Path, resource: str | None, output: Path | None, as_json: boo
 
     from pvemu.bench.qualification import record
     from pvemu.bench.reading import read_bench
-    from pvemu.files.text import write_text
+    from pvemu.files.writing import write_text
 
     bench = record.steady_bench(read_bench(file, resource))
     output = output or Path(f"qualification-{datetime.now():%Y-%m-%d_%H-%M-%S}.json")
-    if output.exists():
-        raise InputError(f"{output}: exists already; name another file")
+    refuse_existing(output)
     found, failed = record.new_qualification(bench), True
     write_text(output, found.model_dump_json(indent=1) + "\n")  # a bad path must show first
     try:

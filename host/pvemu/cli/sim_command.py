@@ -72,9 +72,8 @@ def sim(
     """
     from pvemu.bench.virtual.compiling import Libraries
     from pvemu.bench.virtual.device import VirtualDevice
-    from pvemu.bench.virtual.instruments import start_server
+    from pvemu.bench.virtual.instruments import start_server, telemetry_server
     from pvemu.bench.virtual.settings import VirtualSettings
-    from pvemu.bench.virtual.telemetry import telemetry_server
     from pvemu.files.toml import read_toml
     from pvemu.safety.signals import signals
     from pvemu_sim.servers import PtyServer, TcpServer

@@ -1,6 +1,5 @@
 """Commands that run suites."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -74,8 +73,8 @@ def run_suite(
     from pvemu.panel.suite_view import SuiteView
     from pvemu.reports.junit import write_junit
     from pvemu.reports.suite_report import write_suite_report
+    from pvemu.results.baselines import read_baselines
     from pvemu.results.comparison import checked_tolerance
-    from pvemu.results.difference import read_baselines
     from pvemu.safety.signals import signals
     from pvemu.suites.plan import read_suite
     from pvemu.suites.runner import Runner
@@ -152,7 +151,7 @@ def compare_trackers(
     """
     from pvemu.bench.virtual.own_tracker import rooted
     from pvemu.reports.suite_report import write_comparison
-    from pvemu.results.record import claim_directory, write_comparison_index
+    from pvemu.results.directory import claim_directory, folder_name, write_comparison_index
     from pvemu.safety.signals import signals
     from pvemu.suites.plan import read_suite
     from pvemu.suites.runner import Runner
@@ -165,7 +164,7 @@ def compare_trackers(
     directory, runners = claim_directory(out), {}
     note(f"Recording into {directory}")
     for number, (name, each) in enumerate(suites.items(), start=1):
-        slug = re.sub(r"[^a-z0-9]+", "-", Path(name).name.lower()).strip("-")[:40]
+        slug = folder_name(Path(name).name)
         runners[name] = Runner(each, directory / f"{number}-{slug}")
     write_comparison_index(directory, {name: each.directory.name for name, each in runners.items()})
     with signals.caught():

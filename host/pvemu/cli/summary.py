@@ -27,7 +27,7 @@ def summarising(summarise: Callable[[], None]) -> Iterator[None]:
 
 
 def _limited(figures: dict[str, Any]) -> str:
-    from pvemu.results.metrics import percent
+    from pvemu.results.measures import percent
 
     return (
         f"it reported that it was limiting its power for {figures['limited_s']:.4g} s, and reached "
@@ -36,8 +36,9 @@ def _limited(figures: dict[str, Any]) -> str:
 
 
 def show_result(result: "Result", as_json: bool) -> None:
-    from pvemu.results.metrics import percent, result_keys
-    from pvemu.results.record import REPORT
+    from pvemu.results.directory import REPORT
+    from pvemu.results.measures import percent
+    from pvemu.results.metrics import result_keys
 
     def efficiency(of: "Result") -> str:
         doubt = of.mppt_efficiency_total_uncertainty
@@ -47,27 +48,16 @@ def show_result(result: "Result", as_json: bool) -> None:
         warn(f"not valid: {reason}")
     report = result.run_dir / REPORT
     error = f"{percent(result.curve_error_rms)} RMS, {percent(result.curve_error_max)} at worst"
-    rows = [
-        ("MPPT efficiency", efficiency(result)),
-        (
-            "Energy taken",
-            f"{result.energy_wh:.4g} Wh of {result.available_energy_wh:.4g} Wh available",
-        ),
-        *(
-            (
-                f"  {name}",
-                f"{efficiency(each)}, {each.energy_wh:.4g} Wh, on {each.instrument}".removesuffix(
-                    ", on "
-                ),
-            )
-            for name, each in result.inputs.items()
-        ),
-        *(
-            [("Conversion", percent(result.conversion_efficiency))]
-            if result.output_energy_wh
-            else []
-        ),
-        *([("Device", _limited(result.device))] if result.device.get("limited_s") else []),
+    energy = f"{result.energy_wh:.4g} Wh of {result.available_energy_wh:.4g} Wh available"
+    rows = [("MPPT efficiency", efficiency(result)), ("Energy taken", energy)]
+    for name, each in result.inputs.items():
+        place = f", on {each.instrument}" if each.instrument else ""
+        rows.append((f"  {name}", f"{efficiency(each)}, {each.energy_wh:.4g} Wh{place}"))
+    if result.output_energy_wh:
+        rows.append(("Conversion", percent(result.conversion_efficiency)))
+    if result.device.get("limited_s"):
+        rows.append(("Device", _limited(result.device)))
+    rows += [
         ("Curve error", error),
         ("Loop rate", f"{result.loop_rate_hz:.1f} Hz, {result.overruns} overruns"),
         (
@@ -82,9 +72,9 @@ def show_result(result: "Result", as_json: bool) -> None:
 
 def _case_efficiency(case: "CaseRecord") -> str:
     from pvemu.results.headline import headline
-    from pvemu.results.metrics import percent
+    from pvemu.results.measures import percent
 
-    if headline(case) or case.outcome not in ("pass", "fail"):
+    if headline(case) or not case.has_verdict:
         return headline(case) or percent(None)
     worst = percent(case.measures.get("mppt_efficiency"))
     best = max(filter(None, case.spread.get("mppt_efficiency", ())), default=None)
@@ -92,8 +82,8 @@ def _case_efficiency(case: "CaseRecord") -> str:
 
 
 def show_suite(record: "SuiteRecord", directory: Path, as_json: bool) -> None:
-    from pvemu.results.metrics import percent
-    from pvemu.results.record import REPORT
+    from pvemu.results.directory import REPORT
+    from pvemu.results.measures import percent
 
     rows = [["case", "outcome", "result", "curve error"]]
     for case in record.cases:
@@ -107,7 +97,7 @@ def show_suite(record: "SuiteRecord", directory: Path, as_json: bool) -> None:
             ]
         )
         for input_name, own in case.inputs.items():
-            is_judged, label = case.outcome in ("pass", "fail"), f"  input {input_name}"
+            is_judged, label = case.has_verdict, f"  input {input_name}"
             efficiency = percent(own.get("mppt_efficiency") if is_judged else None)
             rows.append([label, "", efficiency, percent(own.get("curve_error_rms"))])
         for flag in case.flags:
@@ -125,7 +115,7 @@ def show_suite(record: "SuiteRecord", directory: Path, as_json: bool) -> None:
 def show_comparison(
     records: dict[str, tuple[str, "SuiteRecord"]], directory: Path, as_json: bool
 ) -> None:
-    from pvemu.results.record import REPORT
+    from pvemu.results.directory import REPORT
 
     suites = {name: record for name, (_, record) in records.items()}
     rows = [

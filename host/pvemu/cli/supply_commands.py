@@ -36,7 +36,7 @@ def check(
     """
     from pvemu.bench.commission import commission, saved_figures
     from pvemu.bench.reading import read_bench
-    from pvemu.files.text import write_text
+    from pvemu.files.writing import write_text
 
     if save and not energise:
         raise InputError("--save needs --energise")
@@ -111,11 +111,9 @@ def _input_rows(found: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def _route_rows(found: dict[str, Any]) -> list[tuple[str, str]]:
-    rows, rate_hz, of = (
-        [],
-        found["tracker_rate_hz"],
-        f" for {found['input']}" * bool(found["input"]),
-    )
+    rows = []
+    rate_hz = found["tracker_rate_hz"]
+    of = f" for {found['input']}" * bool(found["input"])
     for each in found["routes"]:
         most_hz, serves = each["max_tracker_rate_hz"], each["serves"]
         speed = f"up to about {float(f'{most_hz:.2g}'):g} Hz" if most_hz else "any speed"

@@ -150,10 +150,8 @@ class EvidenceCollector:
         ramp_w *= ramp_w > _LEAST_RAMP * pmp_w and not (is_light_step and self._calm_ticks > 1)
         move = (voltage_v - last.voltage_v) / frame.vmp_v if ramp_w else 0.0
         swing_w *= has_moved and not is_light_step
-        self._calm_ticks, was_calm = (
-            0 if is_light_step else self._calm_ticks + 1,
-            self._calm_ticks > 1,
-        )
+        was_calm = self._calm_ticks > 1
+        self._calm_ticks = 0 if is_light_step else self._calm_ticks + 1
         jump_w = abs(loss_w - self._last_loss_w) if is_light_step and not was_calm else 0.0
         self._last, self._last_pmp_w, self._last_loss_w = now, pmp_w, loss_w
         return Evidence(
@@ -218,10 +216,8 @@ class EvidenceCollector:
         if not (before.count and power_w > _LOST * pmp_w and abs(before.pmp_w / pmp_w - 1) < 0.3):
             return _NO_DECISION
         run, rise = now.run_v / dwell.voltage_v, now.rise_a / dwell.current_a
-        moved_v, moved_a = (
-            before.voltage_v / dwell.voltage_v - 1,
-            before.current_a / dwell.current_a - 1,
-        )
+        moved_v = before.voltage_v / dwell.voltage_v - 1
+        moved_a = before.current_a / dwell.current_a - 1
         step = abs(moved_v * rise - moved_a * run) / (abs(run) + abs(rise) or 1)
         if step > _LARGEST_STEP:
             return _NO_DECISION
@@ -254,10 +250,8 @@ class EvidenceCollector:
             return transit.was_far_off and beyond_v > far_v
         if transit is None:
             transit = self._transit = _Transit(self._last.voltage_v, not self._has_drawn)
-        transit.least_v, transit.most_v = (
-            min(transit.least_v, voltage_v),
-            max(transit.most_v, voltage_v),
-        )
+        transit.least_v = min(transit.least_v, voltage_v)
+        transit.most_v = max(transit.most_v, voltage_v)
         transit.duration_s += interval_s
         transit.was_far_off |= is_far_off
         transit.follows_light |= abs(frame.pmp_w - self._last_pmp_w) > _LIGHT_STEP * frame.pmp_w

@@ -103,7 +103,7 @@ class TableFollower(CurveFollower):
 
     def command(self, frame: Frame, voltage_v: float, current_a: float) -> None:
         held = self.frame
-        if self._output.uploader and self._output.uploader.would_hold(frame, held):
+        if self._output.simulator and self._output.simulator.would_hold(frame, held):
             return
         if abs(frame.pmp_w - held.pmp_w) > _WORTH_UPLOADING * frame.pmp_w or any(
             held.table.curve_error(share * frame.voc_v, frame.table.current(share * frame.voc_v))

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import Protocol
 
-from pvemu.control.rate import FixedPace
+from pvemu.control.rate import FixedRate
 from pvemu.control.sample import Sample
 from pvemu.errors import Stalled
 from pvemu.instruments.clock import Clock
@@ -24,7 +24,7 @@ _DEAD_ERROR, _DEAD_V = 0.5, 0.5
 
 class LoopChannel(Protocol):
     latest: Sample | None
-    is_hurried: bool  # the link sets the pace, so each command counts
+    is_hurried: bool  # the link sets the rate, so each command counts
 
     def command(self, time_s: float) -> None:
         """Answer the latest reading with the curve for that time."""
@@ -43,9 +43,9 @@ def _has_output(sample: Sample | None) -> bool:
 
 class Loop:
     def __init__(
-        self, channels: Sequence[LoopChannel], clock: Clock, pace: FixedPace, stall_s: float
+        self, channels: Sequence[LoopChannel], clock: Clock, rate: FixedRate, stall_s: float
     ) -> None:
-        self._channels, self._clock, self._pace, self._stall_s = channels, clock, pace, stall_s
+        self._channels, self._clock, self._rate, self._stall_s = channels, clock, rate, stall_s
         self._epoch_s = math.nan
         self._hurried_ticks = 0
         self.played_s = 0.0  # of the present timeline
@@ -55,9 +55,9 @@ class Loop:
         started_s = self._restart()
         if math.isnan(self._epoch_s):
             self._epoch_s = started_s
-        self._interval_s = self._pace.period_s
+        self._interval_s = self._rate.period_s
 
-        self._sample(scored=False, mark_s=started_s + self._pace.period_s)
+        self._sample(scored=False, mark_s=started_s + self._rate.period_s)
         ticks = settled = 0
         while settled < _SETTLED_TICKS and (
             ticks < _MOST_SETTLING_TICKS and self._sampled_s - started_s < _MOST_SETTLING_S
@@ -74,7 +74,7 @@ class Loop:
         end_s = start_s + duration_s
         marks_s = deque([*sorted(start_s + step_s for step_s in steps_s), end_s])
         while True:
-            period_s = self._pace.period_s
+            period_s = self._rate.period_s
             # The curve for the middle of the coming interval is the fairest for all of it.
             ahead_s = max(period_s, self._interval_s) / 2
             self.played_s = self._sampled_s - start_s
@@ -105,11 +105,11 @@ class Loop:
 
     def _restart(self) -> float:
         self._sampled_s = self._checked_s = now_s = self._clock.now_s()
-        self._pace.restart(now_s)
+        self._rate.restart(now_s)
         return now_s
 
     def _sample(self, scored: bool, mark_s: float | None = None) -> None:
-        clock, pace = self._clock, self._pace
+        clock, rate = self._clock, self._rate
         unchecked_s = self._sampled_s - self._checked_s
         if (
             unchecked_s >= _CHECK_EVERY_S
@@ -120,16 +120,16 @@ class Loop:
                 channel.check_next()
 
         ready_s = clock.now_s()
-        usual_s = pace.next_s(ready_s)
+        usual_s = rate.next_s(ready_s)
         due_s = usual_s if mark_s is None else mark_s
         self._note_load(ready_s - self._sampled_s > _HURRIED_SHARE * (usual_s - self._sampled_s))
         clock.sleep_until(due_s)
         now_s = clock.now_s()
-        pace.note_start(due_s, now_s)
+        rate.note_start(due_s, now_s)
         self._interval_s, self._sampled_s = now_s - self._sampled_s, now_s
         if self._interval_s > self._stall_s:
             raise Stalled(self._interval_s)
-        overrun = pace.is_overrun(ready_s > due_s)
+        overrun = rate.is_overrun(ready_s > due_s)
         for channel in self._channels:
             channel.sample(now_s - self._epoch_s, self._interval_s, scored, overrun)
 

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 from pvemu.control.followers import CurveFollower
 from pvemu.control.sample import Evidence
-from pvemu.errors import BenchFault
 from pvemu.model.dark import DarkCurve
 from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C
+from pvemu.safety.dark_module_check import DarkModuleCheck
 from pvemu.safety.output import Output
 from pvemu.scenario.timeline import Frame
 
@@ -23,10 +23,6 @@ _MOST_WARMING_K, _AGREEMENT_K = 25.0, 0.7
 _UNMEASURED_K, _MEASURED_K, _MODEL_ERROR = 1.5, 0.5, 0.15
 _HEAT_CAPACITY_J_K_W, _COOLING_S = 40.0, 900.0  # of a light module, for each watt of its rating
 
-_LOOSE_S = 0.6
-_MOVE, _BEYOND_VOC = 0.003, 0.03  # of the voltage setpoint, and of the rated current
-_RECOVERY = 1 / 3  # of the time in which the device takes the power
-
 
 class PhotocurrentFollower(CurveFollower):
     """Of the frames that it is given, it uses only the irradiance. Its own are those it offers."""
@@ -40,15 +36,12 @@ class PhotocurrentFollower(CurveFollower):
     ) -> None:
         self._output, self._rated_a = output, rated_a
         self._calibrated = self.dark = calibrated
-        self._max_open_circuit_s, self._rated_w = (
-            max_open_circuit_s,
-            calibrated.offered(rated_a).pmp_w,
-        )
+        self._rated_w = calibrated.offered(rated_a).pmp_w
+        self._check = DarkModuleCheck(rated_a, max_open_circuit_s)
         self._step_a, self._offset_a = output.supply.current_step_a(), 0.0
         self._errors_a: deque[float] = deque(maxlen=_OFFSET_READINGS)
         self.warmer_k, self._unknown_k, self._heated_k = 0.0, _UNMEASURED_K, 0.0
-        self._dark_a = self._open_s = self._loose_s = self._last_loss_w = self._last_pmp_w = 0.0
-        self._last_v = self._last_scored_v = self._last_set_a = 0.0
+        self._dark_a = self._last_loss_w = self._last_pmp_w = self._last_scored_v = 0.0
         self._offered_for: object = None
         self._agrees = False
 
@@ -61,7 +54,8 @@ class PhotocurrentFollower(CurveFollower):
         return min(output.highest_setpoint_v(), output.limits.power_w / max(source_a, 1e-9))
 
     def start(self, frame: Frame) -> None:
-        self.setpoints, self._loose_s = (0.0, 0.0), 0.0
+        self.setpoints = (0.0, 0.0)
+        self._check.note_switching_on()
         self.command(frame, 0.0, 0.0)
 
     def command(self, frame: Frame, voltage_v: float, current_a: float) -> None:
@@ -141,43 +135,17 @@ class PhotocurrentFollower(CurveFollower):
         return found_k[1] if abs(found_k[1] - found_k[0]) < _AGREEMENT_K / 2 else None
 
     def watch(self, voltage_v: float, current_a: float, interval_s: float) -> None:
-        """Raise if the module has come loose, or has taken all the power for too long."""
-        (set_v, set_a), dark_a = self.setpoints, self._dark_a
-        taken_w = voltage_v * min(dark_a, dark_a + current_a)
+        """Follow the module's warming, and raise if it is in danger."""
+        taken_w = voltage_v * min(self._dark_a, self._dark_a + current_a)
         heating_k_s = taken_w / (_HEAT_CAPACITY_J_K_W * self._rated_w) - self._heated_k / _COOLING_S
         self._heated_k += heating_k_s * interval_s
-
-        is_loose = (
-            abs(voltage_v - set_v) < 0.01 * set_v and current_a < -0.5 * dark_a < -0.15 * set_a
-        )
-        # A tracker then comes up against the voltage setpoint only now and then. In between it
-        # moves about above Voc, where an idle device on a cold module would hold still.
-        has_moved = abs(voltage_v - self._last_v) > _MOVE * set_v and set_a == self._last_set_a
-        self._last_v, self._last_set_a = voltage_v, set_a
-        is_loose = is_loose or (has_moved and current_a < -_BEYOND_VOC * self._rated_a)
-        change_s = min(interval_s, _LOOSE_S / 3) if is_loose else -interval_s / 10
-        self._loose_s = max(0.0, self._loose_s + change_s)
-        if self._loose_s >= _LOOSE_S:
-            raise BenchFault(
-                f"the covered module takes far less than its {dark_a:.3g} A at {voltage_v:.4g} V. "
-                "It has come loose, light reaches it, or it is much colder than at its calibration"
-            )
-        is_open = set_a > 0 and dark_a > set_a / 2
-        change_s = interval_s * (set_a / self._rated_a if is_open else -_RECOVERY)
-        self._open_s = max(0.0, self._open_s + change_s)
-        if self._open_s > self._max_open_circuit_s:
-            raise BenchFault(
-                "the device has left the power to the covered module for "
-                f"{self._max_open_circuit_s:g} s (dark_module.max_open_circuit_s), which heats it"
-            )
+        self._check.check(self.setpoints, voltage_v, current_a, self._dark_a, interval_s)
 
     def evidence(self, voltage_v: float, current_a: float, interval_s: float) -> Evidence:
         frame, step_v = self.frame, 1e-3 * self.frame.voc_v
-        true_a, pmp_w, imp_a = (
-            frame.table.current(voltage_v),
-            frame.pmp_w,
-            frame.pmp_w / frame.vmp_v,
-        )
+        true_a = frame.table.current(voltage_v)
+        pmp_w = frame.pmp_w
+        imp_a = frame.pmp_w / frame.vmp_v
         slope_s = (true_a - frame.table.current(voltage_v - step_v)) / step_v
         loss_w, fall_v_k = pmp_w - voltage_v * true_a, self.dark.fall_v_k(frame.vmp_v)
         swing_w, self._last_loss_w = loss_w - self._last_loss_w, loss_w

@@ -28,7 +28,7 @@ def tick_time_s(output: Output, frame: Frame, clock: Clock) -> float:
     """Of a tick that answers the device: one setpoint or a new curve, and a reading."""
 
     def tick() -> None:
-        if output.uploader:
+        if output.simulator:
             output.upload(frame)
             output.supply.measure()
         else:
@@ -46,7 +46,7 @@ def sustainable_rate_hz(tick_times_s: Sequence[float], wait_s: float = 0.0) -> f
     return max(_LEAST_RATE_HZ, float(math.floor(scale / period_s) / scale))
 
 
-class FixedPace:
+class FixedRate:
     """A little lateness is made up. Missed ticks are not, since a burst would help no one."""
 
     def __init__(self, rate_hz: float) -> None:
@@ -65,7 +65,7 @@ class FixedPace:
         self._started_s = max(due_s, now_s - self.period_s / 2)
 
 
-class FreePace(FixedPace):
+class FreeRate(FixedRate):
     """`period_s` follows the ticks. `wait_s` lets the readings catch up with the commands."""
 
     def __init__(self, rate_hz: float, wait_s: float) -> None:

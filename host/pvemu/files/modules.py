@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from pvemu.errors import InputError, PvemuWarning, located
-from pvemu.files.text import MAX_SETTINGS_BYTES, read_bytes, write_text
+from pvemu.files.paths import beside
+from pvemu.files.text import MAX_SETTINGS_BYTES, read_bytes
 from pvemu.files.toml import read_toml
+from pvemu.files.writing import write_text
 from pvemu.model.datasheet import CurveSheet, Datasheet, Description, DiodeSheet, StandardSheet
 from pvemu.model.module import Module, module_keys
 from pvemu.schema import refuse_unknown_keys
@@ -86,12 +88,6 @@ def write_module_keys(keys: dict[str, Any], path: Path) -> None:
     import tomli_w
 
     write_text(path, tomli_w.dumps(keys))
-
-
-def beside(folder: Path, name: object) -> Path:
-    """Backslashes count as separators, so that a file written on Windows runs anywhere."""
-    path = folder / str(name)
-    return path if "\\" not in str(name) or path.exists() else folder / str(name).replace("\\", "/")
 
 
 def _describe(keys: dict[str, Any]) -> Description:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pvemu.errors import InputError, PvemuWarning
-from pvemu.files.tabular.numbers import to_number
+from pvemu.files.tabular.numbers import lone_number
 from pvemu.files.text import MAX_SETTINGS_BYTES, decode, read_bytes
 from pvemu.model.pvsyst import LowLight, low_light_points
 
@@ -39,7 +39,7 @@ class _Fields:
                 raise InputError(f"has no {key}")
             return default
         try:
-            return to_number(text, "comma" if "," in text else "point")
+            return lone_number(text)
         except ValueError:
             raise InputError(f"{key}={text:.40} is not a number") from None
 

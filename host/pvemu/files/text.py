@@ -102,10 +102,3 @@ def _marked_encoding(data: bytes) -> str | None:
     if even.count(0) > 0.8 * len(even) and 0 not in odd:
         return "utf-16-be"
     return None
-
-
-def write_text(path: Path, text: str) -> None:
-    try:
-        path.write_text(text, encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None

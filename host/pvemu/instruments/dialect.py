@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from pvemu.errors import InputError, located, suggestion
 from pvemu.files.toml import read_toml
+from pvemu.instruments.command_text import checked_command
 from pvemu.instruments.registers import parse_request
-from pvemu.schema import AnyCase, Count, NonNegative, Number, Positive, Schema, Whole
+from pvemu.schema import AnyCase, Count, Listed, NonNegative, Number, Positive, Schema, Whole
 
 _FOLDER = Path(__file__).parent / "supplies" / "dialects"
 _PLACEHOLDERS = (
@@ -19,15 +20,6 @@ _PLACEHOLDERS = (
     *("slot", "other", "voltages", "currents", "voc", "isc", "vmp", "imp"),
     *("technology", "pmp", "irradiance", "temperature", "top_voltage", "top_current"),
 )
-
-
-def _command(text: str) -> str:
-    if not re.fullmatch(r"[ -~]+", text):
-        raise ValueError("must be one line of plain ASCII")
-    for name in re.findall(r"\{(.*?)\}", text):
-        if name not in _PLACEHOLDERS:
-            raise ValueError(f"unknown placeholder {{{name}}}; {suggestion(name, _PLACEHOLDERS)}")
-    return text
 
 
 def _with_value(text: str) -> str:
@@ -44,14 +36,10 @@ def _pattern(text: str) -> str:
     return text
 
 
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str | dict) else value
-
-
-Text = Annotated[str, AfterValidator(_command)]
+Text = Annotated[str, AfterValidator(partial(checked_command, _PLACEHOLDERS))]
 Setter = Annotated[Text, AfterValidator(_with_value)]
 Pattern = Annotated[str, AfterValidator(_pattern)]
-Texts = Annotated[tuple[Text, ...], BeforeValidator(_listed)]
+Texts = Annotated[tuple[Text, ...], Listed]
 Ending = Literal["\n", "\r", "\r\n", ""]
 Decimals = Annotated[Whole, Field(ge=0, le=8)]
 
@@ -77,7 +65,7 @@ class Flag(Schema):
         return self
 
 
-Flags = Annotated[tuple[Flag, ...], BeforeValidator(_listed)]
+Flags = Annotated[tuple[Flag, ...], Listed]
 
 
 class ReadBack(Schema):
@@ -106,7 +94,7 @@ class Setting(Schema):
         return self
 
 
-Settings = Annotated[tuple[Setting, ...], BeforeValidator(_listed)]
+Settings = Annotated[tuple[Setting, ...], Listed]
 
 
 class Framing(Schema):
@@ -152,7 +140,7 @@ class Variant(Schema):
 
     match: Pattern
     prepare: Texts = ()
-    read_back: Annotated[tuple[ReadBack, ...], BeforeValidator(_listed)] = ()
+    read_back: Annotated[tuple[ReadBack, ...], Listed] = ()
     settings: Settings = ()
     max_power: Text | None = None
     set_power: Setter | None = None
@@ -203,7 +191,7 @@ class Commands(Schema):
     get_protect: Text | None = None
     protect_on: Texts = ()
     protect_state: Flag | None = None
-    read_back: Annotated[tuple[ReadBack, ...], BeforeValidator(_listed)] = ()
+    read_back: Annotated[tuple[ReadBack, ...], Listed] = ()
     measure_voltage: Text | None = None
     measure_current: Text | None = None
     measure_both: Text | None = None

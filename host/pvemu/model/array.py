@@ -21,6 +21,7 @@ from pvemu.model.physics import (
     STC_IRRADIANCE_W_M2,
     STC_TEMP_C,
 )
+from pvemu.model.stretched import stretched
 from pvemu.schema import checked, checked_count
 
 MAX_SERIES = 10_000
@@ -74,12 +75,11 @@ class Array:
             "blocking_drop_v": blocking_drop_v,
         }
         self._keys |= {"bypass_diodes": bypass_diodes, "bypass_drop_v": bypass_drop_v}
-        if spread := checked("mismatch", mismatch, 0.0, 0.2):
+        if deviation := checked("mismatch", mismatch, 0.0, 0.2):
             self._check_size()
             chance = np.random.default_rng(checked_count("seed", seed, 0, 2**53))
-            self._gains = 1 + spread * chance.standard_normal(
-                (self.parallel, self.series, 1, 1)
-            ).clip(-3, 3)
+            sigmas = chance.standard_normal((self.parallel, self.series, 1, 1))
+            self._gains = 1 + deviation * sigmas.clip(-3, 3)
 
     def curve(
         self, irradiance_w_m2: ArrayLike = STC_IRRADIANCE_W_M2, cell_temp_c: ArrayLike = STC_TEMP_C
@@ -92,8 +92,8 @@ class Array:
             and isinstance(irradiance_w_m2, float | int)
             and isinstance(cell_temp_c, float | int)
         ):
-            return self.module.curve(irradiance_w_m2, cell_temp_c)._scaled(
-                self.series, self.parallel
+            return stretched(
+                self.module.curve(irradiance_w_m2, cell_temp_c), self.series, self.parallel
             )
         light = self._grid("irradiance_w_m2", irradiance_w_m2, 0.0, MAX_IRRADIANCE_W_M2)
         heat = self._grid("cell_temp_c", cell_temp_c, MIN_TEMP_C, MAX_TEMP_C)

@@ -47,10 +47,6 @@ class Curve(ABC):
     @abstractmethod
     def _table(self, points: int) -> Table: ...
 
-    def _scaled(self, series: float, parallel: float) -> "Curve":
-        """The curve of identical copies in series and parallel. A module's curves have this."""
-        raise NotImplementedError
-
     @abstractmethod
     def _find_key_points(self) -> KeyPoints: ...
 

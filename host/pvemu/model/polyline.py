@@ -22,45 +22,32 @@ class PolylineCurve(Curve):
     def __init__(self, voltage_v: Floats, current_a: Floats) -> None:
         self._voltage_v, self._current_a = voltage_v, current_a
         self._slope_a_v = np.diff(current_a) / np.maximum(np.diff(voltage_v), 1e-300)
-        self._stretch = (1.0, 1.0)
-        self._tables: dict[int, Table] = {}  # shared with stretched copies
+        self._tables: dict[int, Table] = {}  # each takes milliseconds to make
 
     def _segment(self, voltage_v: Floats) -> Any:
         index = np.searchsorted(self._voltage_v, voltage_v, side="right") - 1
         return np.clip(index, 0, len(self._slope_a_v) - 1)
 
     def current(self, voltage_v: ArrayLike) -> Any:
-        series, parallel = self._stretch
-        given_v = core.as_floats(voltage_v) / (series or 1.0)
+        given_v = core.as_floats(voltage_v)
         index = self._segment(given_v)
         along_a = (given_v - self._voltage_v[index]) * self._slope_a_v[index]
-        return _plain(parallel * (self._current_a[index] + along_a))
+        return _plain(self._current_a[index] + along_a)
 
     def voltage(self, current_a: ArrayLike) -> Any:
-        series, parallel = self._stretch
-        given_a = core.as_floats(current_a) / (parallel or 1.0)
+        given_a = core.as_floats(current_a)
         index = np.searchsorted(-self._current_a, -given_a, side="right") - 1
         index = np.clip(index, 0, len(self._slope_a_v) - 1)
+        falling_a_v = np.minimum(self._slope_a_v[index], -1e-300)
         with np.errstate(over="ignore"):
-            along_v = (given_a - self._current_a[index]) / np.minimum(
-                self._slope_a_v[index], -1e-300
-            )
-        return _plain(series * (self._voltage_v[index] + along_v))
+            along_v = (given_a - self._current_a[index]) / falling_a_v
+        return _plain(self._voltage_v[index] + along_v)
 
     def slope(self, voltage_v: ArrayLike) -> Any:
-        series, parallel = self._stretch
-        index = self._segment(core.as_floats(voltage_v) / (series or 1.0))
-        return _plain(self._slope_a_v[index] * parallel / (series or 1.0))
-
-    def _scaled(self, series: float, parallel: float) -> "PolylineCurve":
-        copy = PolylineCurve.__new__(PolylineCurve)
-        copy.__dict__.update(self.__dict__)
-        copy.__dict__.pop("_key", None)
-        copy._stretch = (self._stretch[0] * series, self._stretch[1] * parallel)
-        return copy
+        return _plain(self._slope_a_v[self._segment(core.as_floats(voltage_v))])
 
     def _peak(self) -> tuple[float, float]:
-        """The unstretched MPP, which may lie inside a segment."""
+        """The MPP, which may lie inside a segment."""
         start_v, start_a, slope_a_v = self._voltage_v[:-1], self._current_a[:-1], self._slope_a_v
         with np.errstate(over="ignore"):
             top_v = (start_v - start_a / np.minimum(slope_a_v, -1e-300)) / 2
@@ -70,9 +57,8 @@ class PolylineCurve(Curve):
         return float(top_v[best]), float(top_a[best])
 
     def _find_key_points(self) -> KeyPoints:
-        (series, parallel), (vmp_v, imp_a) = self._stretch, self._peak()
-        isc_a, voc_v = float(self._current_a[0]), float(self._voltage_v[-1])
-        return KeyPoints(isc_a * parallel, voc_v * series, imp_a * parallel, vmp_v * series)
+        vmp_v, imp_a = self._peak()
+        return KeyPoints(float(self._current_a[0]), float(self._voltage_v[-1]), imp_a, vmp_v)
 
     def _find_peaks(self) -> list[tuple[float, float]]:
         from scipy.signal import find_peaks
@@ -86,11 +72,7 @@ class PolylineCurve(Curve):
     def _table(self, points: int) -> Table:
         if points not in self._tables:
             self._tables[points] = _thinned(self._voltage_v, self._current_a, self._peak(), points)
-        plain = self._tables[points]
-        table = Table(points, lambda _: plain.max_error)
-        table._voltage_v[:] = plain._voltage_v * self._stretch[0]
-        table._current_a[:] = plain._current_a * self._stretch[1]
-        return table
+        return self._tables[points]
 
 
 def _plain(values: Any) -> Any:

@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from pvemu.model.core import KeyPoints
-from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C, thermal_voltage_v
+from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C, ZERO_CELSIUS_K, thermal_voltage_v
 
 
 class Technology(NamedTuple):
@@ -100,9 +100,8 @@ def typical(technology: Technology, voc_v: float, cells: int, dimmer_v: float) -
             technology.pmp_per_k,
         )
     cell_v = voc_v / cells
-    if (
-        not _SILICON_V[0] - dimmer_v <= cell_v <= _SILICON_V[1]
-    ):  # a miscount: most often halves, or pairs
+    if not _SILICON_V[0] - dimmer_v <= cell_v <= _SILICON_V[1]:
+        # The cells are miscounted, most often as halves or as pairs.
         cell_v = next((v for v in (2 * cell_v, cell_v / 2) if 0.55 < v < 0.76), TYPICAL_CELL_V)
     modern = min(1.0, max(0.0, (cell_v - _OLDER_CELL_V) / (_MODERN_CELL_V - _OLDER_CELL_V)))
     ideality, efficiency_200, trust = (
@@ -112,6 +111,6 @@ def typical(technology: Technology, voc_v: float, cells: int, dimmer_v: float) -
         ideality * thermal_voltage_v(STC_TEMP_C) * voc_v / cell_v,
         efficiency_200,
         trust,
-        (1 - _ZERO_KELVIN_CELL_V / cell_v) / 298.15,
+        (1 - _ZERO_KELVIN_CELL_V / cell_v) / (STC_TEMP_C + ZERO_CELSIUS_K),
         None,
     )

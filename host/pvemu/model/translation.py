@@ -71,10 +71,8 @@ class Translation:
             return diode
         key = core.key_points(core.diode_handle(diode))
         voc_v = linear(key.voc_v, response.voc_per_k, warmer_k)
-        (first_a, second_a), (first_v, second_v) = (
-            diode.saturation_current_a,
-            diode.modified_ideality_v,
-        )
+        (first_a, second_a) = diode.saturation_current_a
+        (first_v, second_v) = diode.modified_ideality_v
         # A second diode keeps its share of the current at open circuit.
         second_a *= math.exp((key.voc_v - voc_v / heat) * (1 / second_v - 1 / first_v))
         start = diode._replace(

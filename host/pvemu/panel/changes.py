@@ -14,14 +14,12 @@ from pvemu.files.toml import parse_toml
 from pvemu.model.array import Array, part_shape, spread
 from pvemu.model.datasheet import Datasheet
 from pvemu.model.methods import fit
-from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C
-from pvemu.scenario.profile import Conditions, Offer
+from pvemu.scenario.profile import STC, Conditions, Offer
 from pvemu.scenario.settings import ProfileSettings
 from pvemu.schema import checked, checked_count, refuse_unknown_keys
 
 _VALUES = ("irradiance_w_m2", "cell_temp_c", "shade")
 _PLACES = ("string", "module", "substring")
-_STC = Conditions(STC_IRRADIANCE_W_M2, STC_TEMP_C)
 _MOST_AXES = 4
 
 
@@ -52,7 +50,7 @@ def wanted_source(bench: Bench, present: Sequence[Offer], keys: dict[str, Any]) 
         fitted = fit(Datasheet(**module))
     with located("array"):
         array = Array(fitted, **ArraySettings.parse(keys.get("array", {})).model_dump())
-    chosen, offer = chosen_inputs(bench, keys.get("input")), (array, _STC)
+    chosen, offer = chosen_inputs(bench, keys.get("input")), (array, STC)
     return [offer if index in chosen else each for index, each in enumerate(present)]
 
 

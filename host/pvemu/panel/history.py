@@ -9,7 +9,8 @@ from pathlib import Path
 from pvemu.control.sample import Sample
 from pvemu.instruments.clock import Clock
 from pvemu.results.demands import Demands
-from pvemu.results.metrics import Result, Tally
+from pvemu.results.metrics import Result
+from pvemu.results.tally import Tally
 
 _SPANS_S, _ROWS = (60, 600, 3600), 300
 _TRAIL_S, _TRAIL_STEP_S, _WINDOW_S = 5.0, 0.04, 5.0
@@ -104,10 +105,8 @@ class History:
 
     def recent(self) -> Result | None:
         """The last few seconds, judged by the same rules as a whole run."""
-        parts, total = (
-            [part for part in self._parts.copy() if part.totals.samples],
-            Tally(self._demands),
-        )
+        parts = [part for part in self._parts.copy() if part.totals.samples]
+        total = Tally(self._demands)
         for part in parts:
             total.absorb(part)
         return total.result(Path()) if len(parts) >= _LEAST_PARTS else None

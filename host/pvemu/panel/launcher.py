@@ -12,8 +12,9 @@ from typing import Self
 
 from pvemu.child_process import start_child_process
 from pvemu.errors import BenchFault, InputError, PvemuWarning
-from pvemu.panel.messages import Messages, Refusal
+from pvemu.messages import Messages
 from pvemu.panel.monitor import Monitor
+from pvemu.panel.refusal import Refusal
 from pvemu.panel.web.access import is_loopback
 
 _TOKEN_VARIABLE = "PVEMU_PANEL_TOKEN"

@@ -13,13 +13,12 @@ from pvemu.bench.channel import Channel
 from pvemu.bench.conditions import chosen_inputs, steady
 from pvemu.bench.controller import Controller
 from pvemu.errors import BenchFault, InputError, OffPressed
-from pvemu.model.array import Array
 from pvemu.panel.changes import wanted_conditions, wanted_profile, wanted_source
 from pvemu.panel.history import History
-from pvemu.panel.messages import Refusal
 from pvemu.panel.monitor import Monitor
 from pvemu.panel.outline import outline
 from pvemu.panel.profile_player import ProfilePlayer
+from pvemu.panel.refusal import Refusal
 from pvemu.scenario.profile import Offer, constant
 from pvemu.scenario.settings import ProfileSettings
 from pvemu.scenario.timeline import Frame, Timeline
@@ -103,7 +102,7 @@ class ManualControl(Monitor):
         self._record("on")
         for channel, frame in self._player.frames.items():
             channel.record.announce(
-                Timeline(_array_of(channel, frame), constant(frame.conditions, 0))
+                Timeline(channel.array_of(frame), constant(frame.conditions, 0))
             )
             channel.hold(frame)
         self._controller.play_until_off(self._player.feed_channels)
@@ -141,7 +140,7 @@ class ManualControl(Monitor):
 
     def _present(self) -> list[Offer]:
         frames = self._player.frames.items()
-        return [(_array_of(channel, frame), frame.conditions) for channel, frame in frames]
+        return [(channel.array_of(frame), frame.conditions) for channel, frame in frames]
 
     def _admitted(self, offers: list[Offer]) -> dict[Channel, Frame]:
         self._controller.admit(timelines := steady(offers, 0.0))
@@ -155,7 +154,7 @@ class ManualControl(Monitor):
         """A profile that does not fit the new source is dropped, since it could not be played."""
         frames = self._admitted(wanted_source(self._controller.bench, self._present(), keys))
         timelines, profiles = dict(self._player.timelines), dict(self._profiles)
-        arrays = {each: _array_of(each, frame) for each, frame in frames.items()}
+        arrays = {each: each.array_of(frame) for each, frame in frames.items()}
         changed = [each for each in frames if arrays[each] is not timelines[each].array]
         for channel in changed:
             try:
@@ -233,7 +232,3 @@ class ManualControl(Monitor):
     def _give_up(self, reason: str) -> None:
         self._fault = self._fault or BenchFault(reason)
         self.off_button.set()
-
-
-def _array_of(channel: Channel, frame: Frame) -> Array:
-    return frame.array or channel.input.array

@@ -11,7 +11,7 @@ from pvemu.bench.controller import Controller, Observer
 from pvemu.bench.run_record import ending
 from pvemu.errors import PvemuWarning
 from pvemu.panel.history import History
-from pvemu.panel.messages import Refusal
+from pvemu.panel.refusal import Refusal
 from pvemu.panel.snapshot import charge_warnings, describe_input, overall_validity
 from pvemu.scenario.timeline import Frame
 

@@ -35,8 +35,8 @@ class ProfilePlayer:
 
     def feed_channels(self) -> None:
         for channel, timeline in self.timelines.items():
-            full_sun_w = timeline.array.curve().pmp_w
-            channel.play(partial(self._frame_at, channel), full_sun_w)
+            rated_w = timeline.array.curve().pmp_w
+            channel.play(partial(self._frame_at, channel), rated_w)
 
     def hold(self, frames: Mapping[Channel, Frame]) -> None:
         """They must have been admitted."""

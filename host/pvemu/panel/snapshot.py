@@ -36,7 +36,7 @@ def _substring_shade(array: Array, shade: Shade | None) -> Any:
 def describe_input(
     controller: Controller, channel: Channel, frame: Frame, history: History
 ) -> dict[str, Any]:
-    array, may_be_on = frame.array or channel.input.array, controller.may_be_on(channel)
+    array, may_be_on = channel.array_of(frame), controller.may_be_on(channel)
     reading = None if controller.closed else history.reading()
     voltage_v, current_a = reading or (None, None)
     recent = history.recent() if reading and may_be_on else None

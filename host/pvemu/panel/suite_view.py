@@ -3,8 +3,7 @@
 from typing import Any
 
 from pvemu.results.headline import headline
-from pvemu.results.measures import spell_found
-from pvemu.results.metrics import percent
+from pvemu.results.measures import percent, spell_found
 from pvemu.results.suite_record import CaseRecord, PointRecord
 from pvemu.suites.runner import Runner
 
@@ -24,7 +23,7 @@ def _point_text(point: PointRecord) -> str:
 
 def _case_row(case: CaseRecord) -> dict[str, str]:
     result = f"{sum(bool(point.run) for point in case.points)} of {len(case.points)} done"
-    if case.outcome in ("pass", "fail"):
+    if case.has_verdict:
         result = headline(case) or percent(case.measures.get("mppt_efficiency"))
     return {"name": case.name, "outcome": case.shown_outcome, "result": result}
 
@@ -42,16 +41,14 @@ class SuiteView:
         if self._made_for != (now := (runner.saves, runner.case_name)):
             cases = runner.record.cases
             points = [p for c in cases if c.name == runner.case_name for p in c.points if p.run]
-            self._made_for, self._keys = (
-                now,
-                {
-                    "suite_dir": str(runner.directory),
-                    "cases": [_case_row(case) for case in cases[:_MOST_CASES]],
-                    "points": [
-                        {"label": point.label, "result": _point_text(point)}
-                        for point in points[-_LAST_POINTS:]
-                        if point.label
-                    ],
-                },
-            )
+            self._keys = {
+                "suite_dir": str(runner.directory),
+                "cases": [_case_row(case) for case in cases[:_MOST_CASES]],
+                "points": [
+                    {"label": point.label, "result": _point_text(point)}
+                    for point in points[-_LAST_POINTS:]
+                    if point.label
+                ],
+            }
+            self._made_for = now
         return self._keys | {"point": runner.point_label()}

@@ -5,8 +5,15 @@ from typing import NamedTuple
 
 from pvemu.results.cec_efficiency import NIGHT
 from pvemu.results.expectations import checks
-from pvemu.results.measures import LABELS, Measures, badness, shown_keys, spell, uncertainty
-from pvemu.results.metrics import percent
+from pvemu.results.measures import (
+    LABELS,
+    Measures,
+    badness,
+    percent,
+    shown_keys,
+    spell,
+    uncertainty,
+)
 from pvemu.results.suite_record import CEC, DYNAMIC, STATIC, CaseRecord, PointRecord
 
 _NOT_VALID = "not valid"
@@ -53,7 +60,7 @@ def tables_of(case: CaseRecord, is_ideal: bool) -> list[Table]:
 
 
 def _inputs(case: CaseRecord) -> list[Table]:
-    if not (case.inputs and case.outcome in ("pass", "fail")):
+    if not (case.inputs and case.has_verdict):
         return []
     shown = {key for own in case.inputs.values() for key in shown_keys(own)}
     keys, rows = [key for key in LABELS if key in shown], []

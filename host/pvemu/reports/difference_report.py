@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from pvemu.reports import plots
 from pvemu.reports.digest import Digest
-from pvemu.reports.run_report import render, write_page
+from pvemu.reports.pages import render, write_page
 from pvemu.results.comparison import BETTER, WORSE
 from pvemu.results.difference import PartDifference, Side
 from pvemu.results.stored import stored_runs

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from xml.etree import ElementTree
 
-from pvemu.files.text import write_text
+from pvemu.files.writing import write_text
 from pvemu.results.suite_record import SuiteRecord
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")

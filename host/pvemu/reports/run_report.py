@@ -1,42 +1,16 @@
 """The self-contained HTML report of a run."""
 
 from collections.abc import Mapping
-from functools import cache
 from pathlib import Path
-from typing import Any
 
-from jinja2 import Environment, PackageLoader
-
-from pvemu.errors import BenchFault
-from pvemu.reports import plots
+from pvemu.reports import plots, run_plots
 from pvemu.reports.digest import Digest, value_traces
-from pvemu.results.device import COMPARED, describe_device
-from pvemu.results.measures import spell, uncertainty
-from pvemu.results.metrics import Result, combined, percent
-from pvemu.results.record import REPORT, replace_file
+from pvemu.reports.pages import render, write_page
+from pvemu.results.device import COMPARED
+from pvemu.results.directory import REPORT
+from pvemu.results.metrics import Result, combined
 from pvemu.results.stored import StoredCurve, StoredRun, stored_runs
 from pvemu.results.values import read_values
-
-
-@cache
-def _environment() -> Environment:
-    environment = Environment(loader=PackageLoader("pvemu.reports"), autoescape=True)
-    environment.filters["percent"] = percent
-    environment.filters["uncertainty"] = uncertainty
-    environment.filters["device"] = describe_device
-    environment.globals["spell"] = spell
-    return environment
-
-
-def render(template: str, **values: Any) -> str:
-    return _environment().get_template(template).render(**values)
-
-
-def write_page(path: Path, page: str) -> None:
-    try:
-        replace_file(path, page)
-    except OSError as error:
-        raise BenchFault(f"cannot write {path}: {error.strerror}") from None
 
 
 def _digest_of(run: StoredRun) -> Digest:
@@ -57,14 +31,14 @@ def run_figures(run: StoredRun, scale: float = 1.0, is_whole: bool = True) -> di
     figures = {}
     if is_whole:
         height_in = 4.2 * scale**0.5
-        figures["curves"] = plots.curves_figure(
+        figures["curves"] = run_plots.curves_figure(
             manifest.curves, digest.visited, height_in=height_in
         )
     height_in = (6.6 if manifest.ideal else 7.8) * scale
-    figures["time"] = plots.time_figure(digest, max_error, own, height_in)
+    figures["time"] = run_plots.time_figure(digest, max_error, own, height_in)
     if values and is_whole:
         end_s = digest.traces["power_w"][:, 0].max(initial=0)
-        figures["values"] = plots.values_figure(values, end_s)
+        figures["values"] = run_plots.values_figure(values, end_s)
     return {name: plots.as_svg(figure) for name, figure in figures.items()}
 
 

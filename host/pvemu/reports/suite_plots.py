@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from pvemu.reports.plots import BLUE, GREY, LINE_COLOURS, ORANGE, RED, new_figure, style
 from pvemu.results.cec_efficiency import VOLTAGE_LEVELS, rows_of
 from pvemu.results.measures import uncertainty
-from pvemu.results.suite_record import CaseRecord, PointRecord, SuiteRecord
+from pvemu.results.suite_record import STATIC, CaseRecord, PointRecord, SuiteRecord
 
 _EFFICIENCY = "MPPT efficiency (%)"
 _MOST_IN_LEGEND = 12
@@ -35,7 +35,7 @@ def _percent_range(case: CaseRecord) -> tuple[float, float]:
 
 
 def efficiency_figure(kind: str, points: list[PointRecord]) -> Figure:
-    static, figure = kind == "en50530-static", new_figure(3.3)
+    static, figure = kind == STATIC, new_figure(3.3)
     axes, refused = figure.subplots(), []
     for group, colour in zip(dict.fromkeys(point.group for point in points), cycle(LINE_COLOURS)):
         rows = [
@@ -146,7 +146,7 @@ def comparison_figure(suites: dict[str, SuiteRecord]) -> Figure:
         rows = [
             (row + offset, *_percent_range(case))
             for row, case in enumerate(suites[tracker].cases)
-            if case.measures and case.outcome in ("pass", "fail")
+            if case.measures and case.has_verdict
         ]
         y, worst, best = np.reshape(rows, (-1, 3)).T
         axes.plot(worst, y, "o", color=colour, label=f" {tracker}")

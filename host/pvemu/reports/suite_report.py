@@ -6,13 +6,14 @@ from typing import Any
 
 from pvemu.reports import plots, suite_plots
 from pvemu.reports.case_tables import efficiency_text, inefficiency, tables_of, worst_points
-from pvemu.reports.run_report import render, run_figures, write_page
+from pvemu.reports.pages import render, write_page
+from pvemu.reports.run_report import run_figures
 from pvemu.results import cec_efficiency
 from pvemu.results.device import describe_device
+from pvemu.results.directory import REPORT
 from pvemu.results.expectations import checks
 from pvemu.results.headline import headline
 from pvemu.results.measures import LABELS, badness, shown_keys, spell, spell_found
-from pvemu.results.record import REPORT
 from pvemu.results.stored import StoredRun, stored_runs
 from pvemu.results.suite_record import CEC, SEARCHES, CaseRecord, PointRecord, SuiteRecord
 from pvemu.results.verdict import changes_from_baseline
@@ -58,11 +59,10 @@ def _section(case: CaseRecord, number: int, directory: Path, is_plotted: bool) -
     ]
     return {
         "case": case,
-        "result": headline(case)
-        or efficiency_text(case.measures if case.outcome in ("pass", "fail") else {}),
+        "result": headline(case) or efficiency_text(case.measures if case.has_verdict else {}),
         "checks": judged,
         "others": others,
-        "changes": changes_from_baseline(case) if case.outcome in ("pass", "fail") else [],
+        "changes": changes_from_baseline(case) if case.has_verdict else [],
         "spread": {label: _spread(case, key) for key, label in LABELS.items()},
         "runs": runs,
         "tables": tables_of(case, any(run.manifest.ideal for run in runs.values())),
@@ -78,7 +78,7 @@ def _section(case: CaseRecord, number: int, directory: Path, is_plotted: bool) -
 
 
 def _sweep(name: str, cases: list[CaseRecord]) -> dict[str, Any]:
-    judged = [case for case in cases if case.measures and case.outcome in ("pass", "fail")]
+    judged = [case for case in cases if case.measures and case.has_verdict]
     ranked = sorted(judged, key=lambda case: inefficiency(case.measures))
     keys = [key for key in LABELS if any(key in shown_keys(case.measures) for case in judged)]
     has_efficiency = "mppt_efficiency" in keys

@@ -6,7 +6,7 @@ from typing import Any
 
 from pvemu.results import cec_efficiency
 from pvemu.results.measures import LABELS, MEASURES, NEITHER, Measures, badness
-from pvemu.results.suite_record import CEC, SEARCHES, CaseRecord, PointRecord
+from pvemu.results.suite_record import CEC, SEARCHES, STATIC, CaseRecord, PointRecord
 from pvemu.scenario.en50530 import WEIGHTS
 
 _HIGHEST = ("battery_v", "battery_a", "peak_power_w", "peak_voltage_v", "peak_current_a")
@@ -74,7 +74,7 @@ def _measures(kind: str, points: list[PointRecord]) -> tuple[Measures, dict[str,
     if kind == CEC:
         weighted, by_voltage = cec_efficiency.weighted(points)
         return weighted | _extremes(points), by_voltage
-    static = kind == "en50530-static"
+    static = kind == STATIC
     groups = {
         name: _summary([point for point in points if point.group == name], static)
         for name in dict.fromkeys(point.group for point in points)

@@ -55,10 +55,8 @@ def choose_curves(
         light *= (scale.power if scale else 1.0) * _rating(array)[0]
         return light * (float(shade.transmittance.mean()) if shade else 1.0)
 
-    ranked, least_ms = (
-        sorted(examples, key=brightness, reverse=True),
-        min(filter(None, totals.values()), default=0),
-    )
+    ranked = sorted(examples, key=brightness, reverse=True)
+    least_ms = min(filter(None, totals.values()), default=0)
     held = [label for label, time_ms in totals.most_common(3) if time_ms > 1.5 * least_ms]
     between = [] if held else ranked[:: max(1, len(ranked) // (_MOST_CURVES - 1))]
     chosen = list(dict.fromkeys([*held, *ranked[:1], *ranked[-1:], *between]))[:_MOST_CURVES]

@@ -1,18 +1,17 @@
 """Setting two stored runs, or two stored suites, side by side."""
 
 import math
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-from pvemu.errors import InputError, PvemuWarning
+from pvemu.errors import InputError
 from pvemu.results.comparison import Change, changes
+from pvemu.results.directory import MANIFEST, REPORT, SUITE_FILE
 from pvemu.results.measures import Measures
 from pvemu.results.metrics import stored_result
 from pvemu.results.reading_back import read_run
-from pvemu.results.record import MANIFEST
 from pvemu.results.stored import read_suite_record, stored_runs
-from pvemu.results.suite_record import SUITE_FILE, BaselineRecord, CaseRecord
+from pvemu.results.suite_record import CaseRecord
 
 RUN = "run"  # the name of a run's only part
 _MEANS = ("mean_power_w", "mean_voltage_v", "mean_current_a")
@@ -44,12 +43,12 @@ class PartDifference(NamedTuple):
 
 
 def read_side(directory: Path) -> Side:
-    if directory.is_file() and directory.name in (SUITE_FILE, MANIFEST, "report.html"):
+    if directory.is_file() and directory.name in (SUITE_FILE, MANIFEST, REPORT):
         directory = directory.parent
     if (directory / SUITE_FILE).is_file():
         suite, parts = read_suite_record(directory), {}
         for case in suite.cases:
-            parts[case.name] = part = _part_of(case)
+            parts[case.name] = part = part_of(case)
             for name, own in case.inputs.items():
                 parts[f"{case.name}, input {name}"] = part._replace(measures=own)
         devices = [case.device for case in suite.cases if case.device]
@@ -69,8 +68,8 @@ def read_side(directory: Path) -> Side:
     )
 
 
-def _part_of(case: CaseRecord) -> Part:
-    is_usable = case.outcome in ("pass", "fail") and bool(case.measures)
+def part_of(case: CaseRecord) -> Part:
+    is_usable = case.has_verdict and bool(case.measures)
     return Part(case.measures, case.shown_outcome, f"{case.kind}: {case.conditions}", is_usable)
 
 
@@ -104,29 +103,3 @@ def differences(old: Side, new: Side, tolerance: float) -> list[PartDifference]:
         outcomes = a.outcome if a else "", b.outcome if b else ""
         found.append(PartDifference(name, outcomes, obstacle, rows))
     return found
-
-
-def read_baselines(
-    directory: Path, cases: list[CaseRecord], tolerance: float
-) -> dict[str, BaselineRecord]:
-    """For each of these cases that the stored suite has measured under the same conditions."""
-    if not (directory / SUITE_FILE).is_file():
-        raise InputError(f"--baseline: {directory} is not the directory of a suite")
-    suite, baselines, passed_over = read_suite_record(directory), {}, []
-    stored = {case.name: case for case in suite.cases}
-    for case in cases:
-        if (old := stored.get(case.name)) is None:
-            passed_over.append(f"the baseline has no case {case.name}")
-        elif _part_of(old).conditions != _part_of(case).conditions:
-            passed_over.append(f"the baseline ran {case.name} under other conditions")
-        elif not _part_of(old).is_usable:
-            passed_over.append(f"the baseline has no valid result for {case.name}")
-        else:
-            baselines[case.name] = BaselineRecord(
-                started=suite.started, device=old.device, tolerance=tolerance, measures=old.measures
-            )
-    if not baselines:
-        raise InputError(f"--baseline: no case can be compared; {passed_over[0]}")
-    for text in passed_over:
-        warnings.warn(f"{text}, so that case is not compared", PvemuWarning, stacklevel=2)
-    return baselines

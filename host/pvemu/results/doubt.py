@@ -72,7 +72,7 @@ def bench_doubt(totals: Totals, demands: Demands) -> Doubt | None:
         lag = _misled_by_dark_module(totals, demands, answer_s)
     ramp_change = _ramp_change_per_step(totals, demands)
     if steps_per_answer > 1 and ramp_change > _CONFUSING_DRIFT:
-        # Between the treads of the staircase, it is spared a drift that would have confused it.
+        # While the curve stands still, it is spared a drift that would have confused it.
         lag = max(lag, ramp_change)
 
     swings_j, jumps_j = math.sqrt(seen.squared_swings_j2), math.sqrt(seen.squared_jumps_j2)
@@ -99,10 +99,15 @@ def bench_doubt(totals: Totals, demands: Demands) -> Doubt | None:
     )
 
 
+def _has_ramps(totals: Totals) -> bool:
+    """That hold enough of the energy to count. A bench plays them in steps, one for each tick."""
+    return totals.evidence.ramp_j > _RAMP_SHARE * totals.available_j
+
+
 def _ramp_change_per_step(totals: Totals, demands: Demands) -> float:
     """As a share of the power. It is 0 where the ramps hold little of the energy."""
     seen = totals.evidence
-    if seen.ramp_j <= _RAMP_SHARE * totals.available_j:
+    if not _has_ramps(totals):
         return 0.0
     return seen.ramp_w / seen.ramp_j / (demands.knowledge.tracker_rate_hz or math.inf)
 
@@ -130,7 +135,7 @@ def _misled_by_dark_module(totals: Totals, demands: Demands, answer_s: float) ->
     if (rate_hz := known.tracker_rate_hz) == 0:
         return 0.0
     share, loss = 1.0, max(0.0, seen.hill_loss_j) / available_j
-    is_ramp = seen.ramp_j > _RAMP_SHARE * available_j  # which the ticks turn into a staircase
+    is_ramp = _has_ramps(totals)
     if rate_hz and known.capacitance_f:
         served_hz = served_rate_hz(known.capacitance_f, seen.peak_ohm_j / available_j)
         share = max(
@@ -179,8 +184,8 @@ def _late_share(totals: Totals, demands: Demands, answer_s: float) -> float:
     if known.tracker_rate_hz is None:  # it moves, but what moves it is too quick to be seen
         is_restless = seen.leaps > 1 or seen.moves > max(1, _NOISY_SHARE * totals.samples)
         shares.append(is_restless and seen.steps < _CLIMBING_STEPS)
-    # A simulator answers at once, but it too shows a ramp as a staircase.
-    if not known.is_native or seen.ramp_j > _RAMP_SHARE * totals.available_j:
+    # A simulator answers at once, but it too plays a ramp in steps.
+    if not known.is_native or _has_ramps(totals):
         shares += [
             _rising(seen.rushed_moves / totals.samples, 0.05, 0.15),
             _rising(totals.mean(seen.moves) * answer_s, 0.22, 0.45),

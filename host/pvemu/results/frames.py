@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from pvemu.errors import InputError
-from pvemu.results.record import SAMPLES
+from pvemu.results.directory import SAMPLES
 
 
 def samples_frame(directories: Mapping[str, Path], hold: int | None, scored: bool) -> pd.DataFrame:

@@ -17,5 +17,5 @@ def headline(case: CaseRecord) -> str:
         return ""
     measures, keys = {**case.measures, "resolution": {}}, _KEYS[case.kind].items()
     found = [f"{word} {spell_found(key, measures)}" for word, key in keys if measures.get(key)]
-    is_judged = case.outcome in ("pass", "fail")
+    is_judged = case.has_verdict
     return (", " if case.kind == "start-stop" else " ").join(found * is_judged) or spell("", None)

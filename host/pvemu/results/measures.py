@@ -3,8 +3,6 @@
 import math
 from typing import Any, NamedTuple
 
-from pvemu.results.metrics import percent
-
 Measures = dict[str, Any]
 NEVER = "never"
 UNDER, OVER = "under", "over"  # where a search has reached the end of its range
@@ -107,3 +105,7 @@ def badness(key: str, value: Any) -> float:
     if value is None or value == NEVER:
         return math.inf
     return float(-value if key in MEASURES and MEASURES[key].better == HIGHER else value)
+
+
+def percent(ratio: float | None, digits: int = 2) -> str:
+    return "n/a" if ratio is None else f"{100 * ratio:.{digits}f} %"

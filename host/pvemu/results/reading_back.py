@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pvemu.errors import InputError
+from pvemu.results.directory import SUITE_FILE
 from pvemu.results.measures import MEASURES
 from pvemu.results.metrics import Result, combined
 from pvemu.results.stored import read_suite_record, stored_runs
-from pvemu.results.suite_record import SUITE_FILE
 
 if TYPE_CHECKING:
     import pandas as pd

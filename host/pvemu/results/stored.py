@@ -13,9 +13,10 @@ from pvemu.control.sample import COLUMNS, Sample
 from pvemu.errors import InputError, located
 from pvemu.files.text import read_text
 from pvemu.results.demands import Accuracy, Demands
-from pvemu.results.metrics import Result, Tally
-from pvemu.results.record import COMPARISON, FORMAT_VERSION, MANIFEST, SAMPLES
-from pvemu.results.suite_record import SUITE_FILE, SuiteRecord
+from pvemu.results.directory import COMPARISON, FORMAT_VERSION, MANIFEST, SAMPLES, SUITE_FILE
+from pvemu.results.metrics import Result
+from pvemu.results.suite_record import SuiteRecord
+from pvemu.results.tally import Tally
 from pvemu.safety.guard_messages import NOTE, SWITCHED_OFF
 from pvemu.schema import parse
 

@@ -4,7 +4,6 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, SerializerFunctionWrapHandler, model_serializer
 
-SUITE_FILE = "suite.json"
 STATIC, DYNAMIC, CEC = "en50530-static", "en50530-dynamic", "cec-efficiency"
 SEARCHES = ("start-stop", "mpp-window", "clipping")
 Outcome = Literal["pass", "fail", "bench error", "not run"]
@@ -90,6 +89,11 @@ class CaseRecord(_Record):
     baseline: BaselineRecord | None = None
 
     only_if_used = ("spread", "sweep", "notes", "inputs", "flags", "device", "actions", "baseline")
+
+    @property
+    def has_verdict(self) -> bool:
+        """It was carried out on a sound bench, so its measures describe the device."""
+        return self.outcome in ("pass", "fail")
 
     @property
     def shown_outcome(self) -> str:

@@ -3,7 +3,7 @@
 from pvemu.results.aggregation import fill_in_measures
 from pvemu.results.comparison import WORSE, Change, changes
 from pvemu.results.expectations import EACH_INPUT, Check, checks
-from pvemu.results.metrics import percent
+from pvemu.results.measures import percent
 from pvemu.results.suite_record import CaseRecord, Outcome, PointRecord, SuiteRecord
 
 _TRACKING_LIMITS = {"min_mppt_efficiency", "min_eu_efficiency", "min_cec_efficiency"}

@@ -15,7 +15,7 @@ from pvemu.instruments.dialect import Dialect
 from pvemu.instruments.links.factory import make_link
 from pvemu.instruments.links.link import Link
 from pvemu.instruments.session import Session
-from pvemu.instruments.sessions import make_session
+from pvemu.instruments.session_factory import make_session
 from pvemu.instruments.supplies.driver import Supply
 from pvemu.safety.claim import Claim, Terms
 from pvemu.safety.guard_messages import Report

@@ -38,7 +38,7 @@ class Output:
         self.supply, self.claim, self._stated = supply, claim, limits  # a virtual one has no claim
         stated = (limits.voltage_v, limits.current_a, limits.power_w) if limits else (None,) * 3
         self.limits = Rating(*map(_lower, supply.rating, stated))
-        self.uploader = SimulatorCurves(supply, self.limits) if supply.dialect.native else None
+        self.simulator = SimulatorCurves(supply, self.limits) if supply.dialect.native else None
         self.trip_v: float | None = None
         # A supply keeps to its own power rating by itself.
         self.setpoints = Setpoints(supply, self.limits, stated[2] or math.inf)
@@ -47,8 +47,8 @@ class Output:
         self._recoveries = supply.session.recoveries
         self._readings = self._new_reading_check()
         # One query or two at a time, so that no tick carries them all.
-        checks = [self.check_state, self._check_trips, self._check_errors]
-        if not self.uploader:
+        checks = [self.check_state, self._check_trips, self.supply.require_no_errors]
+        if not self.simulator:
             checks += [self.check_state, self._check_trips, self.setpoints.check]
         self._checks = itertools.cycle(checks)
 
@@ -63,7 +63,7 @@ class Output:
         self.trip_v = trip_level_for(supply, self._stated.voltage_v if self._stated else math.inf)
         self.notes = self._configure()
         self._check_protection()
-        self._check_errors()
+        self.supply.require_no_errors()
         supply.try_watchdog()
         if supply.dialect.commands.watchdog_on and not supply.has_watchdog:
             self.notes.append(
@@ -97,8 +97,8 @@ class Output:
                 f"this supply needs its trip level {margin - 1:.0%} above the highest Voc, "
                 f"{envelope.voc_v:.5g} V; limits.voltage_v gives it only {self.trip_v:g} V"
             )
-        if self.uploader:
-            self.uploader.admit(timeline)
+        if self.simulator:
+            self.simulator.admit(timeline)
 
     def highest_setpoint_v(self) -> float:
         """That the supply accepts beside its trip, and that will not make it act."""
@@ -119,7 +119,7 @@ class Output:
         for change in self._configure():
             warnings.warn(change, PvemuWarning, stacklevel=1)
         load_first_curve()
-        if self.uploader and self.trip_v:  # entering the curve mode can reset it
+        if self.simulator and self.trip_v:  # entering the curve mode can reset it
             protect(self.supply, self.trip_v)
 
     def verify(self) -> None:
@@ -131,7 +131,7 @@ class Output:
     def arm_watchdog(self, timeout_s: float) -> None:
         """The last step before the output goes on."""
         self.supply.arm_watchdog(timeout_s)
-        self._check_errors()
+        self.supply.require_no_errors()
         if self._link_was_reopened():  # the supply may have restarted
             self.verify()
         if self._link_was_reopened():
@@ -153,12 +153,12 @@ class Output:
             clock.sleep_until(clock.now_s() + _TURN_ON_POLL_S)
         self._readings = self._new_reading_check()
         self._check_protection()  # a serial line does not show a restart
-        if self.uploader:
-            self.uploader.note_switched_on()
+        if self.simulator:
+            self.simulator.note_switched_on()
 
     def upload(self, frame: Frame) -> Frame:
-        assert self.uploader is not None
-        return self.uploader.upload(frame)
+        assert self.simulator is not None
+        return self.simulator.upload(frame)
 
     def measure(self) -> tuple[float, float]:
         """The voltage and current of an output that is on."""
@@ -202,17 +202,17 @@ class Output:
             # Trips first: on some supplies, reading the error queue clears them.
             causes = "; ".join(self.supply.trips() + self.supply.errors())
             raise _found_off(causes or "a protection trip, a restart or its front panel")
-        if self.uploader:
-            self.uploader.check_running()
+        if self.simulator:
+            self.simulator.check_running()
 
     def _configure(self) -> list[str]:
         supply = self.supply
         supply.take_control()
         supply.clear()  # a unit that does not know that command may not need it
         changes = put_right(supply, self.limits)
-        if self.uploader:
-            self.uploader.highest_v = self.highest_setpoint_v()
-            self.uploader.start_afresh()
+        if self.simulator:
+            self.simulator.highest_v = self.highest_setpoint_v()
+            self.simulator.start_afresh()
         else:
             self.setpoints.start_at_zero()  # some refuse a trip level below the voltage setpoint
         if self.trip_v:
@@ -221,8 +221,7 @@ class Output:
 
     def _new_reading_check(self) -> ReadingCheck:
         supply = self.supply
-        step_a = supply.model.current_step_a if supply.model else 0.0
-        offset_a = max(step_a, _OFFSET_OF_RATING * supply.nominal.current_a)
+        offset_a = max(supply.model_steps()[1], _OFFSET_OF_RATING * supply.nominal.current_a)
         return ReadingCheck(self.limits, offset_a, supply.session.clock.now_s())
 
     def _link_was_reopened(self) -> bool:
@@ -233,9 +232,9 @@ class Output:
         self._check_protection()
         if wrong := self.supply.wrong_settings():
             raise BenchFault(f"the supply is not in {', nor in '.join(wrong)}")
-        if not self.uploader:
+        if not self.simulator:
             self.setpoints.check()
-        self._check_errors()
+        self.supply.require_no_errors()
 
     def _check_trips(self) -> None:
         """Some supplies go on reporting their output as on after a trip."""
@@ -245,10 +244,6 @@ class Output:
     def _check_protection(self) -> None:
         if self.trip_v and (problem := protection_problem(self.supply, self.trip_v)):
             raise BenchFault(f"the supply's over-voltage trip {problem}")
-
-    def _check_errors(self) -> None:
-        if errors := self.supply.errors():
-            raise BenchFault(f"the supply reports: {'; '.join(errors)}")
 
 
 def _lower(rated: float, stated: float | None) -> float:

@@ -9,10 +9,12 @@ import numpy as np
 from pvemu.errors import BenchFault, InputError
 from pvemu.instruments.supplies.built_in_curve import CurveProgrammer
 from pvemu.instruments.supplies.driver import Rating, Supply
-from pvemu.instruments.supplies.native import Points, Uploader, peak_power_w
+from pvemu.instruments.supplies.simulator_shapes import Points
+from pvemu.instruments.supplies.uploader import Uploader
 from pvemu.model.array import Array
 from pvemu.model.methods.en50530 import Generator, generator_of
 from pvemu.model.physics import STC_TEMP_C
+from pvemu.model.polyline import PolylineCurve
 from pvemu.safety.limits import POWER_HEADROOM, ROUNDING
 from pvemu.scenario.profile import Conditions
 from pvemu.scenario.timeline import Frame, Timeline, make_frame, snapshot
@@ -137,7 +139,8 @@ class SimulatorCurves:
     def _excess(self, frame: Frame, shape: Points) -> str | None:
         """Of what the simulator will hold, which can differ much from the curve itself."""
         limit_v, limit_a, limit_w = self._limits
-        peak_w, headroom_w = peak_power_w(shape), POWER_HEADROOM * frame.pmp_w + _DARK_CURVE_W
+        peak_w = PolylineCurve(*shape).pmp_w
+        headroom_w = POWER_HEADROOM * frame.pmp_w + _DARK_CURVE_W
         for found, limit, unit, name in (
             (shape[0].max(), limit_v, "V", "the limit"),
             (shape[1].max(), limit_a, "A", "the limit"),

@@ -94,10 +94,8 @@ def _with_cell_temp(
     if model.model != "masters" and "wind" not in series and settings.wind_m_s is None:
         notes.append(f"the wind is taken as {_USUAL_WIND_M_S:g} m/s")
     wind_m_s = _USUAL_WIND_M_S if settings.wind_m_s is None else settings.wind_m_s
-    air_c, wind = (
-        series.get("air_temp", np.array(settings.air_temp_c)),
-        series.get("wind", np.array(wind_m_s)),
-    )
+    air_c = series.get("air_temp", np.array(settings.air_temp_c))
+    wind = series.get("wind", np.array(wind_m_s))
     cell_c, note = steady_cell_temp_c(model, array.module, series["incident"], air_c, wind)
     notes.append(note)
     return series | {"cell_temp": lagged(series["time"], cell_c, lag_s) if lag_s else cell_c}

@@ -4,9 +4,9 @@ import numpy as np
 
 from pvemu.errors import InputError
 from pvemu.model.core import Floats
-from pvemu.scenario.weather import Weather, is_plausible
+from pvemu.scenario.gaps import is_plausible
+from pvemu.scenario.weather import DAY_S, Weather
 
-_DAY_S = 86400.0
 _SUNNY_W_M2 = 100.0
 _MOST_ROWS, _LEAST_ROWS = 600, 5
 _LEAST_SPAN_S = 4 * 3600.0  # of the day; over less, a sensor's error looks like a shift
@@ -45,18 +45,14 @@ def clock_notes(weather: Weather, start_s: float, end_s: float) -> list[str]:
 def _fitting_shift_s(weather: Weather, start_s: float, end_s: float) -> float | None:
     """Global less diffuse is direct normal times the sun's height, but only at the right time."""
     names, site, time_s = ("ghi", "dni", "dhi"), weather.site, weather.time_s
-    if not all(name in weather.series for name in names) or None in (
-        site.latitude_deg,
-        site.longitude_deg,
-        site.utc_offset_h,
-    ):
+    if not (site.gives_sun_position and all(name in weather.series for name in names)):
         return None
     ghi, dni, dhi = (weather.series[name] for name in names)
     usable = np.all([is_plausible(name, weather.series[name]) for name in names], axis=0)
-    near = (time_s > start_s - _DAY_S) & (time_s < end_s + _DAY_S)
+    near = (time_s > start_s - DAY_S) & (time_s < end_s + DAY_S)
     rows = np.flatnonzero(usable & near & (dni > _SUNNY_W_M2))
     rows = rows[np.unique(np.linspace(0, len(rows) - 1, min(len(rows), _MOST_ROWS)).astype(int))]
-    if len(rows) < _LEAST_ROWS or np.ptp(time_s[rows] % _DAY_S) < _LEAST_SPAN_S:
+    if len(rows) < _LEAST_ROWS or np.ptp(time_s[rows] % DAY_S) < _LEAST_SPAN_S:
         return None
     shifts_s = 60.0 * np.arange(-720, 721)
     utc_s = time_s[rows] - 3600 * (site.utc_offset_h or 0) + shifts_s[:, None]
@@ -75,11 +71,11 @@ def _sun_height(utc_s: Floats, latitude_deg: float, longitude_deg: float) -> Flo
     """The cosine of the zenith angle, by Spencer (1971), which is good to about a minute."""
     from pvlib import solarposition
 
-    day = utc_s / _DAY_S % 365.2422 + 0.5
+    day = utc_s / DAY_S % 365.2422 + 0.5
     solar_s = utc_s + 240 * longitude_deg + 60 * solarposition.equation_of_time_spencer71(day)
     zenith = solarposition.solar_zenith_analytical(
         np.radians(latitude_deg),
-        2 * np.pi * (solar_s / _DAY_S % 1 - 0.5),
+        2 * np.pi * (solar_s / DAY_S % 1 - 0.5),
         solarposition.declination_spencer71(day),
     )
     return np.asarray(np.cos(zenith).clip(0))

@@ -10,10 +10,11 @@ from pvemu.model.array import Array
 from pvemu.model.module import description_of, technology_of
 from pvemu.scenario import sun
 from pvemu.scenario.clock_check import clock_notes
+from pvemu.scenario.gaps import mended
 from pvemu.scenario.optics import effective_irradiance_w_m2
 from pvemu.scenario.series import Series, cut
 from pvemu.scenario.settings import ProfileSettings, WeatherSettings
-from pvemu.scenario.weather import Weather, WeatherUse, mended
+from pvemu.scenario.weather import Weather, WeatherUse
 from pvemu.scenario.window import window
 
 WeatherReader = Callable[[WeatherSettings, WeatherUse], Weather]
@@ -28,10 +29,8 @@ def _weather_use(settings: ProfileSettings, array: Array) -> WeatherUse:
         unused |= {"cell_temp", "air_temp"}
     if settings.cell_temp_c is not None:
         unused |= {"wind"}
-    if not description_of(array.module).bifaciality or (
-        settings.rear_share,
-        settings.rear_irradiance_w_m2,
-    ) != (None, None):
+    is_rear_set = settings.rear_share is not None or settings.rear_irradiance_w_m2 is not None
+    if is_rear_set or not description_of(array.module).bifaciality:
         unused |= {"rear"}
     return WeatherUse(settings.site, frozenset(unused), settings.optics.effects != "none")
 

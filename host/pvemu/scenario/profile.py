@@ -10,7 +10,7 @@ import numpy as np
 from pvemu.model.array import Array
 from pvemu.model.core import Floats
 from pvemu.model.curve import Curve
-from pvemu.model.physics import MAX_TEMP_C, MIN_TEMP_C
+from pvemu.model.physics import MAX_TEMP_C, MIN_TEMP_C, STC_IRRADIANCE_W_M2, STC_TEMP_C
 from pvemu.model.stretched import stretched
 from pvemu.scenario.shade import Shade, ShadePlan
 
@@ -31,6 +31,7 @@ class Conditions(NamedTuple):
     scale: Scale | None = None
 
 
+STC = Conditions(STC_IRRADIANCE_W_M2, STC_TEMP_C)
 Offer = tuple[Array, Conditions]
 
 

@@ -13,8 +13,8 @@ from pvemu.model.physics import (
 from pvemu.scenario.clouds import CloudSettings
 from pvemu.scenario.optics import OpticsSettings
 from pvemu.scenario.shade import ShadeSettings
+from pvemu.scenario.site import SiteSettings
 from pvemu.scenario.thermal import ThermalSettings
-from pvemu.scenario.weather import SiteSettings
 from pvemu.schema import AnyCase, Count, NonNegative, Number, Positive, Schema
 
 MAX_DURATION_S = 366 * 86400.0

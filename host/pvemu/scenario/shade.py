@@ -102,10 +102,8 @@ class _Shadow(_Layer):
             angle = math.radians(settings.direction_deg)
             along = np.round(right * math.cos(angle) + down * math.sin(angle), 9)
             self._reached_s = settings.start_s + (along - along.min()) / speed
-            self._edge_s, self._width_s = (
-                settings.edge_modules / speed,
-                (settings.width_modules or math.inf) / speed,
-            )
+            self._edge_s = settings.edge_modules / speed
+            self._width_s = (settings.width_modules or math.inf) / speed
             delays_s = (0, self._edge_s, self._width_s, self._width_s + self._edge_s)
             times_s += np.add.outer(np.unique(self._reached_s), delays_s).ravel().tolist()
         self.corners_s = np.unique(times_s)

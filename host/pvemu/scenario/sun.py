@@ -9,8 +9,10 @@ import numpy as np
 
 from pvemu.errors import InputError
 from pvemu.model.core import Floats, as_floats
+from pvemu.scenario.gaps import lone_gaps
 from pvemu.scenario.optics import Light
-from pvemu.scenario.weather import IN_PLANE_PARTS, SiteSettings, Weather, lone_gaps
+from pvemu.scenario.site import SiteSettings
+from pvemu.scenario.weather import IN_PLANE_PARTS, Weather
 
 _MOST_AIR_MASS = 38.0  # at the horizon
 _LEAST_SUN_HEIGHT = 0.035  # 2° above it; lower, a small error in the sensors becomes a large one
@@ -63,11 +65,7 @@ def completed(weather: Weather, start_s: float, end_s: float) -> Weather:
     inside = (weather.time_s >= start_s) & (weather.time_s <= end_s)
     gaps = {name: found & inside for name, found in lone_gaps(weather).items()}
     rows = np.flatnonzero(np.any(list(gaps.values()), axis=0)) if gaps else np.empty(0, int)
-    if not (len(rows) and weather.dated) or None in (
-        site.latitude_deg,
-        site.longitude_deg,
-        site.utc_offset_h,
-    ):
+    if not (len(rows) and weather.dated and site.gives_sun_position):
         return weather
     height = np.cos(
         np.radians(_sun(weather.time_s[rows], site)[2]["apparent_zenith"].to_numpy())

@@ -8,10 +8,9 @@ from datetime import time as clock_time
 import numpy as np
 
 from pvemu.errors import InputError
-from pvemu.scenario.weather import Weather
+from pvemu.scenario.weather import DAY_S, Weather, year_length_s
 
 _BOUND = re.compile(r"(?:(?:(\d{4})-)?(\d\d?)-(\d\d?))?[ T]?(?:(\d\d?):(\d\d)(?::(\d\d))?)?")
-_DAY_S = 86400
 
 
 def window(weather: Weather, start: object, end: object) -> tuple[Weather, float, float]:
@@ -19,7 +18,7 @@ def window(weather: Weather, start: object, end: object) -> tuple[Weather, float
     first_s, last_s = float(weather.time_s[0]), float(weather.time_s[-1])
     start_s = first_s if start is None else _bound_s(start, weather, first_s, False)
     end_s = last_s if end is None else _bound_s(end, weather, max(first_s, start_s), True)
-    if end_s <= start_s < last_s and weather.is_typical and last_s - first_s > 360 * _DAY_S:
+    if end_s <= start_s < last_s and weather.is_typical and last_s - first_s > 360 * DAY_S:
         weather = _twice(weather)
         end_s = _bound_s(end, weather, start_s, True)
     if max(start_s, first_s) >= min(end_s, weather.time_s[-1]):
@@ -32,8 +31,7 @@ def window(weather: Weather, start: object, end: object) -> tuple[Weather, float
 
 def _twice(weather: Weather) -> Weather:
     """A typical year, followed by itself."""
-    year = weather.local(weather.time_s[0]).year
-    year_s = (datetime(year + 1, 1, 1) - datetime(year, 1, 1)).total_seconds()
+    year_s = year_length_s(weather.local(weather.time_s[0]).year)
     later = weather.time_s + year_s > weather.time_s[-1]
     series = {name: np.r_[values, values[later]] for name, values in weather.series.items()}
     return replace(
@@ -75,7 +73,7 @@ def _bound_s(text: object, weather: Weather, after_s: float, is_end: bool) -> fl
     if is_end:
         return next((each for each in times_s if each > after_s), times_s[0])
     days_s = (weather.time_s_at(midnight) for midnight in midnights)
-    held = (after_s - _DAY_S < day_s < weather.time_s[-1] for day_s in days_s)
+    held = (after_s - DAY_S < day_s < weather.time_s[-1] for day_s in days_s)
     return next((each for each, is_held in zip(times_s, held, strict=True) if is_held), times_s[0])
 
 

@@ -14,6 +14,7 @@ from pvemu.schema import Count, Number, Schema
 from pvemu.suites.actions import ActionList
 from pvemu.suites.probing import Prober
 
+Threshold = Annotated[Number, Field(ge=0.5, le=1)]
 Search = Callable[[Prober], dict[str, Any]]  # it returns figures of its own
 
 

@@ -13,8 +13,8 @@ from pvemu.results.cec_efficiency import LEVEL_WEIGHTS, NIGHT, VOLTAGE_LEVELS
 from pvemu.scenario.settings import PeakVoltage, Seconds
 from pvemu.schema import Count, Number, Positive
 from pvemu.suites.case import Point, Procedure
-from pvemu.suites.en50530_case import StandardCase
-from pvemu.suites.probing import DeviceMissed, Prober, Step, steady
+from pvemu.suites.probing import DeviceMissed, Prober, Step, on_each_input
+from pvemu.suites.standard_case import StandardCase
 
 _MEASURE_S, _READINGS = 180.0, 5
 _HEADROOMS = (1.5, 1.3, 1.2, 1.15, 1.1, 1.075, 1.05)  # the power on offer, over the level
@@ -50,7 +50,9 @@ class CecCase(StandardCase):
             for level in LEVEL_WEIGHTS:
                 each_w = level * self.rated_ac_power_w / inputs
                 first, least_needed = (
-                    steady(self.standard_array(share * each_w, vmp_v), self.measure_s, inputs)
+                    on_each_input(
+                        self.standard_array(share * each_w, vmp_v), self.measure_s, inputs
+                    )
                     for share in (1.0, _HEADROOMS[-1])
                 )
                 search = partial(self._measure_level, level, vmp_v)

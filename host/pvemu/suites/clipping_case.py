@@ -7,10 +7,11 @@ from typing import Any
 from pvemu.bench.config import Bench
 from pvemu.results.behaviour import Behaviour
 from pvemu.results.measures import NEVER, OVER
-from pvemu.suites.case import Procedure
-from pvemu.suites.probing import DeviceMissed, Found, Prober, Step
-from pvemu.suites.running import collecting
-from pvemu.suites.search_case import SearchCase, Threshold, found_figures
+from pvemu.suites.bisection import Found
+from pvemu.suites.case import Procedure, Threshold
+from pvemu.suites.device_state import collecting
+from pvemu.suites.probing import DeviceMissed, Prober, Step
+from pvemu.suites.search_case import SearchCase, found_figures
 
 _SHARES = (0.25, 0.5, 0.625, 0.75, 0.875, 1.0)  # of pmp_w
 _CHECK_STEP = 1.1

@@ -6,9 +6,9 @@ from pvemu.bench.config import Bench, Input
 from pvemu.errors import InputError
 from pvemu.scenario import en50530
 from pvemu.scenario.timeline import Timeline
-from pvemu.schema import AnyCase, Count, Number, Positive
+from pvemu.schema import AnyCase, Count, Listed, Number, Positive
 from pvemu.suites.case import Point, Procedure
-from pvemu.suites.en50530_case import Listed, StandardCase
+from pvemu.suites.standard_case import StandardCase
 from pvemu_sim.devices.converter import Converter
 
 _Sequence = Annotated[Literal["10-50", "30-100", "start-up"], AnyCase]

@@ -35,9 +35,8 @@ def refuse_unmeasurable(
     expected: Iterable[str], case: CaseSettings, procedure: Procedure, bench: Bench
 ) -> None:
     measurable = {*procedure.measures, *(["start_time_s"] if case.wait_for_start_s else [])}
-    devices = [
-        bench.virtual_device(each) for each in bench.inputs if each.is_virtual
-    ]  # it compiles
+    # This also compiles each tracker, so that a mistake in one shows now.
+    devices = [bench.virtual_device(each) for each in bench.inputs if each.is_virtual]
     is_search = procedure.points[0].search is not None
     if not is_search:
         measurable |= {"mppt_efficiency", *(_METERED if bench.meter else ())}

@@ -14,13 +14,13 @@ from pvemu.bench.config import Bench, count_corners
 from pvemu.bench.device import DeviceSettings
 from pvemu.bench.reading import DEFAULT_BENCH, merged, parse_bench, with_load
 from pvemu.bench.virtual.compiling import Libraries
-from pvemu.bench.virtual.own_tracker import TrackerSource, rooted_tables
+from pvemu.bench.virtual.own_tracker import TrackerSource
 from pvemu.bench.virtual.settings import IDEAL, VIRTUAL
 from pvemu.errors import InputError, PvemuWarning, located, suggestion
-from pvemu.files.modules import beside
+from pvemu.files.paths import beside
 from pvemu.files.toml import read_toml
 from pvemu.results.expectations import EACH_INPUT
-from pvemu.results.suite_record import CaseRecord, PointRecord, SweepRecord
+from pvemu.results.suite_record import CEC, DYNAMIC, STATIC, CaseRecord, PointRecord, SweepRecord
 from pvemu.schema import Schema
 from pvemu.suites.actions import ActionList, Actions
 from pvemu.suites.case import CaseSettings, Point
@@ -29,6 +29,7 @@ from pvemu.suites.clipping_case import ClippingCase
 from pvemu.suites.contents import digests
 from pvemu.suites.dynamic_case import DynamicCase
 from pvemu.suites.measurable import refuse_unmeasurable
+from pvemu.suites.overrides import overridden
 from pvemu.suites.profile_case import ProfileCase
 from pvemu.suites.start_stop_case import StartStopCase
 from pvemu.suites.static_case import StaticCase
@@ -37,12 +38,12 @@ from pvemu.suites.window_case import WindowCase
 
 _KINDS: dict[str, type[CaseSettings]] = {
     "profile": ProfileCase,
-    "en50530-static": StaticCase,
-    "en50530-dynamic": DynamicCase,
+    STATIC: StaticCase,
+    DYNAMIC: DynamicCase,
     "start-stop": StartStopCase,
     "mpp-window": WindowCase,
     "clipping": ClippingCase,
-    "cec-efficiency": CecCase,
+    CEC: CecCase,
 }
 _MOST_CASES = 1000
 
@@ -119,7 +120,7 @@ def read_suite(
             if kind not in _KINDS:
                 raise InputError(f"unknown kind {kind}; {suggestion(kind, _KINDS)}")
             case = _KINDS[kind].parse({**table, "kind": kind})
-            changed = _overridden(bench_keys, case, path.parent.resolve())
+            changed = overridden(bench_keys, case, path.parent.resolve())
             for planned in _plan_each(case, changed, make_bench):
                 if any(planned.record.name == other.record.name for other in cases):
                     raise InputError(f"the name {case.name} is given twice")
@@ -176,31 +177,6 @@ def _plan_each(
         planned.record.name += f" [{', '.join(f'{k} = {v:.12g}' for k, v in values.items())}]"
         planned.record.sweep = SweepRecord(of=case.name, values=values)
         yield planned
-
-
-def _with_tables(base: dict[str, Any], tables: dict[str, Any]) -> dict[str, Any]:
-    if unknown := set(tables) - {"module", "array", "profile", "virtual"}:
-        raise InputError(f"a case cannot change {min(unknown)}")
-    return merged(base, tables) | ({"profile": tables["profile"]} if "profile" in tables else {})
-
-
-def _overridden(bench: dict[str, Any], case: CaseSettings, folder: Path) -> dict[str, Any]:
-    tables = case.model_dump(include={"module", "array", "profile", "virtual"}, exclude_none=True)
-    own = rooted_tables(getattr(case, "inputs", {}), folder)
-    keys = _with_tables(bench, rooted_tables(tables, folder))
-    inputs = bench.get("inputs", [])
-    if isinstance(inputs, list) and all(isinstance(each, dict) for each in inputs):
-        # What the case says for all inputs outranks what the bench says for one.
-        inputs = [_with_tables(each, rooted_tables(tables, folder)) for each in inputs]
-        names = [
-            str(each.get("name", f"input-{n}")).lower() for n, each in enumerate(inputs, start=1)
-        ]
-        if unknown := set(own) - set(names):
-            raise InputError(f"inputs: the bench has no input {min(unknown)}")
-        keys["inputs"] = [
-            _with_tables(each, own.get(name, {})) for name, each in zip(names, inputs, strict=True)
-        ]
-    return keys
 
 
 def _plan(case: CaseSettings, bench: Bench) -> Case:

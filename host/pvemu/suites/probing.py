@@ -7,30 +7,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pvemu.bench.conditions import steady
 from pvemu.bench.controller import Controller
 from pvemu.control.sample import Sample
 from pvemu.errors import InputError
 from pvemu.model.array import Array
 from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C
 from pvemu.results.metrics import Result
-from pvemu.scenario.profile import Conditions, Profile, constant
+from pvemu.scenario.profile import STC, Profile
 from pvemu.scenario.timeline import Timeline
-from pvemu.suites.running import collecting, is_running, running_sign
+from pvemu.suites.device_state import collecting, is_running, running_sign
 
 LONGEST_RAMP_S = 10.0  # unless the voltage falls by much
 FASTEST_FALL_PER_S, _RAMP_CORNERS = 0.03, 9
-_FULL_SUN = Conditions(STC_IRRADIANCE_W_M2, STC_TEMP_C)
 _MOST_REASONS = 3
 
 
 class DeviceMissed(Exception):
     """The device did not do what the search needs, which fails its case."""
-
-
-class Found(NamedTuple):
-    value: Any
-    resolution: float | None = None
-    bound: str = ""  # "under" or "over", if the search has reached the end of its range
 
 
 class Step(NamedTuple):
@@ -52,9 +46,11 @@ class Step(NamedTuple):
         return self.power_w / self.pmp_w
 
 
-def steady(array: Array, duration_s: float, inputs: int, is_lit: bool = True) -> list[Timeline]:
-    conditions = _FULL_SUN if is_lit else _FULL_SUN._replace(irradiance_w_m2=0.0)
-    return [Timeline(array, constant(conditions, duration_s)) for _ in range(inputs)]
+def on_each_input(
+    array: Array, duration_s: float, inputs: int, is_lit: bool = True
+) -> list[Timeline]:
+    conditions = STC if is_lit else STC._replace(irradiance_w_m2=0.0)
+    return steady([(array, conditions)] * inputs, duration_s)
 
 
 class Prober:
@@ -73,7 +69,7 @@ class Prober:
 
     def allows(self, array: Array) -> bool:
         try:
-            self.controller.admit(steady(array, 1.0, self.inputs))
+            self.controller.admit(on_each_input(array, 1.0, self.inputs))
         except InputError:
             return False
         return True
@@ -87,10 +83,11 @@ class Prober:
 
     def settle(self, array: Array, settle_s: float, is_lit: bool = True) -> None:
         if settle_s:
-            self._play(steady(array, settle_s, self.inputs, is_lit), scored=False)
+            self._play(on_each_input(array, settle_s, self.inputs, is_lit), scored=False)
 
     def measure(self, array: Array, measure_s: float, is_lit: bool = True) -> Step:
-        controller, timelines = self.controller, steady(array, measure_s, self.inputs, is_lit)
+        controller = self.controller
+        timelines = on_each_input(array, measure_s, self.inputs, is_lit)
         with collecting(controller.channels) as collected:
             result = self._play(timelines, scored=True)
         samples = [[each for each in own if each.scored] for own in collected]
@@ -161,15 +158,3 @@ def _mean_output_w(samples: list[Sample]) -> float | None:
     read = [each for each in samples if not math.isnan(each.output_power_w)]
     powers_w, weights_s = [s.output_power_w for s in read], [s.interval_s for s in read]
     return statistics.fmean(powers_w, weights_s) if read else None
-
-
-def bisect(holds: Callable[[float], bool], no: float, yes: float, resolution: float) -> Found:
-    """Between a value for which it does not hold, and one for which it does."""
-    while abs(math.log(yes / no)) > 2 * resolution:
-        middle = math.sqrt(no * yes)
-        no, yes = (no, middle) if holds(middle) else (middle, yes)
-    return Found((no + yes) / 2, abs(yes - no) / 2)
-
-
-def bisections(low: float, high: float, resolution: float) -> int:
-    return max(0, math.ceil(math.log2(math.log(high / low) / (2 * resolution))))

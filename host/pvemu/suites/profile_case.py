@@ -1,15 +1,12 @@
 """A case that plays one profile."""
 
-from typing import Annotated, Any
-
-from pydantic import Field
+from typing import Any
 
 from pvemu.bench.config import Bench
 from pvemu.errors import InputError
 from pvemu.scenario.settings import Seconds
 from pvemu.scenario.timeline import Timeline
-from pvemu.schema import Number
-from pvemu.suites.case import CaseSettings, Point, Procedure
+from pvemu.suites.case import CaseSettings, Point, Procedure, Threshold
 
 
 class ProfileCase(CaseSettings):
@@ -18,7 +15,7 @@ class ProfileCase(CaseSettings):
     profile: dict[str, Any] | None = None
     inputs: dict[str, dict[str, Any]] = {}  # noqa: RUF012  (pydantic copies it)
     settle_s: Seconds = 0.0
-    mpp_threshold: Annotated[Number, Field(ge=0.5, le=1)] = 0.98
+    mpp_threshold: Threshold = 0.98
 
     def procedure(self, bench: Bench) -> Procedure:
         timelines = bench.timelines()

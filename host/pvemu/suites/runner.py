@@ -1,11 +1,9 @@
 """Running a suite, and recording each point as it is measured so that it can be resumed."""
 
-import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
-from datetime import datetime
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -17,10 +15,17 @@ from pvemu.bench.controller import Observer
 from pvemu.bench.off_notice import OffNotice
 from pvemu.control.sample import Sample
 from pvemu.errors import BenchFault, InputError, PvemuWarning, TrackerFailed, TrackerUnusable
-from pvemu.results.record import SAMPLES, claim_directory, replace_file
+from pvemu.files.writing import replace_file
+from pvemu.results.directory import (
+    SAMPLES,
+    SUITE_FILE,
+    claim_directory,
+    folder_name,
+    now_text,
+    recording_into,
+)
 from pvemu.results.stored import read_suite_record
 from pvemu.results.suite_record import (
-    SUITE_FILE,
     ActionRecord,
     BaselineRecord,
     CaseRecord,
@@ -110,7 +115,7 @@ class Runner:
         self.record = SuiteRecord(
             pvemu_version=__version__,
             name=suite.name,
-            started=datetime.now().astimezone().isoformat(timespec="seconds"),
+            started=now_text(),
             fingerprint=suite.fingerprint,
             contents=suite.contents,
             operator=suite.operator,
@@ -136,7 +141,7 @@ class Runner:
 
     def _trials_left(self, case_index: int) -> list[Trial]:
         record, size = self.record.cases[case_index], len(self._suite.cases[case_index].points)
-        slug = re.sub(r"[^a-z0-9]+", "-", record.name.lower()).strip("-")[:40]
+        slug = folder_name(record.name)
         trials = []
         for repeat_index in range(len(record.points) // size):
             points = record.points[repeat_index * size :][:size]
@@ -224,7 +229,5 @@ class Runner:
     def _save(self) -> None:
         judge_suite(self.record)
         self.saves += 1
-        try:
+        with recording_into(self.directory):
             replace_file(self.directory / SUITE_FILE, self.record.model_dump_json(indent=1) + "\n")
-        except OSError as error:
-            raise BenchFault(f"cannot record into {self.directory}: {error.strerror}") from None

@@ -9,9 +9,10 @@ from pvemu.bench.config import Bench
 from pvemu.model.array import Array
 from pvemu.scenario.settings import PeakVoltage, Seconds
 from pvemu.schema import Number
+from pvemu.suites.bisection import Found
 from pvemu.suites.case import Point, Search
-from pvemu.suites.en50530_case import StandardCase
-from pvemu.suites.probing import LONGEST_RAMP_S, Found, steady
+from pvemu.suites.probing import LONGEST_RAMP_S, on_each_input
+from pvemu.suites.standard_case import StandardCase
 
 
 def _is_rising(ends: tuple[float, ...]) -> tuple[float, ...]:
@@ -21,7 +22,6 @@ def _is_rising(ends: tuple[float, ...]) -> tuple[float, ...]:
 
 
 Range = Annotated[tuple[Annotated[Number, Field(ge=0.01, le=1e9)], ...], AfterValidator(_is_rising)]
-Threshold = Annotated[Number, Field(ge=0.5, le=1)]
 Resolution = Annotated[Number, Field(ge=1e-4, le=0.1)]
 RESOLUTION = 0.002
 
@@ -39,7 +39,7 @@ class SearchCase(StandardCase):
         self, bench: Bench, name: str, search: Search, arrays: Iterable[Array], steps: float
     ) -> Point:
         """The first of the arrays is the first to be offered. Together they bound all others."""
-        first, *bounds = (steady(each, self.measure_s, len(bench.inputs)) for each in arrays)
+        first, *bounds = (on_each_input(each, self.measure_s, len(bench.inputs)) for each in arrays)
         step_s = self.settle_s + self.measure_s + min(LONGEST_RAMP_S, self.settle_s / 2)
         return Point(name, None, 0.0, first, search, tuple(bounds), steps * step_s)
 

@@ -10,8 +10,9 @@ from pvemu.bench.telemetry import telemetry_port
 from pvemu.errors import InputError
 from pvemu.model.array import Array
 from pvemu.results.measures import UNDER, spell
+from pvemu.suites.bisection import Found, bisect, bisections
 from pvemu.suites.case import Procedure
-from pvemu.suites.probing import DeviceMissed, Found, Prober, Step, bisect, bisections
+from pvemu.suites.probing import DeviceMissed, Prober, Step
 from pvemu.suites.search_case import RESOLUTION, Range, Resolution, SearchCase, found_figures
 
 _POWER_SHARE, _LOWEST_VOLTAGE_SHARE = 0.5, 0.05  # of the array's Pmp and Voc

@@ -5,14 +5,12 @@ from typing import Annotated
 from pydantic import Field
 
 from pvemu.bench.config import Bench
-from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C
 from pvemu.scenario import en50530
-from pvemu.scenario.profile import Conditions, constant
 from pvemu.scenario.settings import Seconds
-from pvemu.scenario.timeline import Timeline
-from pvemu.schema import Positive
+from pvemu.schema import Listed, Positive
 from pvemu.suites.case import Point, Procedure
-from pvemu.suites.en50530_case import Listed, StandardCase
+from pvemu.suites.probing import on_each_input
+from pvemu.suites.standard_case import StandardCase
 
 
 class StaticCase(StandardCase):
@@ -25,12 +23,11 @@ class StaticCase(StandardCase):
     def procedure(self, bench: Bench) -> Procedure:
         rated = bench.inputs[0].array.curve()
         pmp_w, voltages_v = self.pmp_w or rated.pmp_w, self.vmp_v or (rated.vmp_v,)
-        steady = constant(Conditions(STC_IRRADIANCE_W_M2, STC_TEMP_C), self.measure_s)
         points = []
         for vmp_v in voltages_v:
             for level in self.levels:
                 array = self.standard_array(level * pmp_w, vmp_v)
-                timelines = [Timeline(array, steady) for _ in bench.inputs]
+                timelines = on_each_input(array, self.measure_s, len(bench.inputs))
                 points.append(Point(f"{vmp_v:.4g} V", level, self.settle_s, timelines))
 
         levels, voltages = set(self.levels), ", ".join(f"{vmp_v:.4g}" for vmp_v in voltages_v)

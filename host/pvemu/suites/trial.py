@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pvemu.bench.channel import Channel
+from pvemu.bench.conditions import first_conditions
 from pvemu.bench.controller import Controller, Observer
 from pvemu.bench.opening import open_controller
 from pvemu.control.sample import Sample
@@ -16,12 +17,11 @@ from pvemu.results.measures import NEVER
 from pvemu.results.metrics import Result, stored_result
 from pvemu.results.peaks import Peaks
 from pvemu.results.suite_record import point_label
-from pvemu.scenario.profile import constant, curve_under
-from pvemu.scenario.timeline import Timeline
+from pvemu.scenario.profile import curve_under
 from pvemu.suites.case import Point
+from pvemu.suites.device_state import running_sign, wait_for_start
 from pvemu.suites.plan import Case
 from pvemu.suites.probing import DeviceMissed, Prober
-from pvemu.suites.running import running_sign, wait_for_start
 from pvemu.suites.variations import extra_settling_s, repeated
 
 # It takes a point's index, its folder and its figures. Those can hold the device's "identity", and
@@ -123,11 +123,12 @@ class TrialRun:
             for _, timeline, behaviour in watched:
                 behaviour.expect_steps(timeline.profile.steps_s())
 
-        for channel, _, behaviour in watched:
-            channel.listeners.append(partial(_watch, behaviour, channel))
-        result, measures = self._play(controller, point, expect_steps), []
-        for channel, timeline, behaviour in watched:
-            channel.listeners.pop()
+        with ExitStack() as stack:
+            for channel, _, behaviour in watched:
+                stack.enter_context(channel.listening(partial(_watch, behaviour, channel)))
+            result = self._play(controller, point, expect_steps)
+        measures = []
+        for _, timeline, behaviour in watched:
             end = curve_under(timeline.array, timeline.profile.at(timeline.duration_s, before=True))
             measures.append(behaviour.measures(end))
         figures = _figures(result) | _spelt(worst_of(measures))
@@ -137,11 +138,7 @@ class TrialRun:
 
     def _play(self, controller: Controller, point: Point, settled: Callable[[], None]) -> Result:
         if point.settle_s:
-            settling = [
-                Timeline(line.array, constant(line.first.conditions, point.settle_s))
-                for line in point.timelines
-            ]
-            controller.play(settling, scored=False)
+            controller.play(first_conditions(point.timelines, point.settle_s), scored=False)
         self._done_s += point.settle_s
         controller.hold(point.timelines)
         controller.switch_on()
@@ -159,11 +156,10 @@ def _watching_peaks(controller: Controller) -> Iterator[Peaks]:
         if sample.scored:
             peaks.add(index, sample, channel.voltage_range_v()[1])
 
-    for index, channel in enumerate(controller.channels):
-        channel.listeners.append(partial(watch, index, channel))
-    yield peaks
-    for channel in controller.channels:
-        channel.listeners.pop()
+    with ExitStack() as stack:
+        for index, channel in enumerate(controller.channels):
+            stack.enter_context(channel.listening(partial(watch, index, channel)))
+        yield peaks
 
 
 def _watch(behaviour: Behaviour, channel: Channel, sample: Sample) -> None:

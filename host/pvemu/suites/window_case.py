@@ -11,16 +11,10 @@ from pvemu.bench.config import Bench
 from pvemu.errors import InputError
 from pvemu.model.array import Array
 from pvemu.results.measures import OVER, UNDER
-from pvemu.suites.case import Procedure
-from pvemu.suites.probing import DeviceMissed, Found, Prober, Step, bisect
-from pvemu.suites.search_case import (
-    RESOLUTION,
-    Range,
-    Resolution,
-    SearchCase,
-    Threshold,
-    found_figures,
-)
+from pvemu.suites.bisection import Found, bisect
+from pvemu.suites.case import Procedure, Threshold
+from pvemu.suites.probing import DeviceMissed, Prober, Step
+from pvemu.suites.search_case import RESOLUTION, Range, Resolution, SearchCase, found_figures
 
 _POWER_SHARE, _LOWEST_VOLTAGE_SHARE = 0.5, 0.1  # of the array's Pmp and Vmp
 _STEP, _CHECK_STEP = 1.08, 1.04  # of Vmp

@@ -30,7 +30,7 @@ class _Worker:
         origin, fingerprint = pickle.load(sys.stdin.buffer)
         suite = None
         while True:
-            trial, error = pickle.load(sys.stdin.buffer), None
+            (trial,), error = pickle.load(sys.stdin.buffer), None
             try:
                 if suite is None:
                     with warnings.catch_warnings(action="ignore"):  # the parent has shown them

@@ -1,7 +1,6 @@
 """Sharing a suite's trials among several processes. Only the ideal source allows that."""
 
 import os
-import pickle
 import queue
 import subprocess
 import threading
@@ -14,6 +13,7 @@ from typing import Any
 from pvemu.child_process import start_child_process
 from pvemu.control.sample import Sample
 from pvemu.errors import BenchFault, PvemuWarning
+from pvemu.messages import Messages
 from pvemu.suites.plan import Suite
 from pvemu.suites.trial import Trial
 
@@ -30,16 +30,18 @@ def usable_cpus() -> int:
 class _Worker:
     def __init__(self, suite: Suite, messages: "queue.Queue[tuple[_Worker, Any]]") -> None:
         self._child = start_child_process("pvemu.suites.worker", "pvemu-worker", "a worker")
+        assert self._child.stdout and self._child.stdin
+        self._pipes = Messages(self._child.stdout, self._child.stdin)
         self.trial: Trial | None = None
         self.progress: tuple[float, Sample | None] | None = None
         self._reader = threading.Thread(target=self._read, args=(messages,), daemon=True)
         self._reader.start()
-        self._send((suite.origin, (suite.fingerprint, suite.contents)))
+        self._pipes.send(suite.origin, (suite.fingerprint, suite.contents))
 
     def give(self, trial: Trial | None) -> None:
         self.trial, self.progress = trial, None
         if trial:
-            self._send(trial)
+            self._pipes.send(trial)
 
     def tell_to_end(self) -> None:
         self._child.terminate()
@@ -52,17 +54,9 @@ class _Worker:
         with suppress(OSError), self._child:  # which closes the pipes, and waits for it
             pass
 
-    def _send(self, request: Any) -> None:
-        assert self._child.stdin is not None
-        with suppress(OSError):  # the reader tells of its end
-            self._child.stdin.write(pickle.dumps(request))
-            self._child.stdin.flush()
-
     def _read(self, messages: "queue.Queue[tuple[_Worker, Any]]") -> None:
-        assert self._child.stdout is not None
-        with suppress(EOFError, OSError, ValueError, pickle.UnpicklingError):
-            while True:
-                messages.put((self, pickle.load(self._child.stdout)))
+        for message in self._pipes:
+            messages.put((self, message))
         messages.put((self, ("ended", BenchFault("a worker process has ended unexpectedly"))))
 
 

@@ -15,9 +15,10 @@ from pvemu.bench.connect import Announcer, Connection, connect_channels
 from pvemu.errors import BenchFault, InputError
 from pvemu.files.dark_curve import TITLE, calibration_text
 from pvemu.files.text import read_text
-from pvemu.model.dark import DarkCurve, fit_dark_curve
+from pvemu.files.writing import replace_file, writing
+from pvemu.model.dark import DarkCurve
+from pvemu.model.dark_fit import fit_dark_curve
 from pvemu.results.doubt import served_rate_hz
-from pvemu.results.record import replace_file
 from pvemu_sim.devices.loads import Open
 
 Reading = tuple[float, float]
@@ -29,7 +30,6 @@ _POLL_S, _MOST_POINT_S = 0.3, 2.0
 _LIT_SHARE = 0.1  # of Voc
 _REVERSED_SHARE = 0.3
 _MOST_DECAY_S, _DRAINED_SHARE, _FALLING_SHARE = 4.0, 0.05, 0.85
-_STALL_S = 5.0
 
 
 def calibrate(
@@ -57,10 +57,8 @@ def calibrate(
     capacitance_f = _capacitance_f(curve, decay, sweep.least_a)
     identity = connection.channels[0].identity.replace(",", " ")
     origin = f"measured on {datetime.now():%Y-%m-%d} with {identity}"
-    try:
+    with writing(path):
         replace_file(path, calibration_text(points, capacitance_f, origin))
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
     offered = curve.offered(source.array.curve().isc_a)
     peak_ohm = offered.vmp_v / offered.imp_a
     return {
@@ -89,7 +87,7 @@ class _Sweep:
         self._clock, self._interlock = connection.clock, connection.interlock
         self._output = output = connection.channels[0].output
         rated = source.array.curve()
-        self._voc_v, self._stall_s = rated.voc_v, max(_STALL_S, 1.5 * source.address.timeout_s)
+        self._voc_v, self._stall_s = rated.voc_v, connection.stall_s_without_loop()
         self._top_a = min(_TOP_SHARE * rated.isc_a, output.limits.current_a)
         self._top_v = min(_MOST_VOLTAGE * rated.voc_v, output.highest_setpoint_v())
         self.least_a = max(3 * output.supply.current_step_a(), 0.002 * self._top_a)

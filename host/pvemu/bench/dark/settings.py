@@ -24,10 +24,8 @@ def refuse_what_cannot_be_commanded(timeline: Timeline, own: Array) -> None:
     elif profile.shade:
         what = "show shade"
     elif np.any(np.abs(profile.cell_temp_c - STC_TEMP_C) > 1e-6):
-        what, remedy = (
-            "be given a temperature",
-            f"Leave the temperatures out, or at {STC_TEMP_C:g} °C. ",
-        )
+        what = "be given a temperature"
+        remedy = f"Leave the temperatures out, or at {STC_TEMP_C:g} °C. "
     else:
         return
     raise InputError(

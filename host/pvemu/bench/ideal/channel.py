@@ -31,7 +31,7 @@ class IdealChannel(Channel):
     def __init__(self, source: Input, device: VirtualDevice) -> None:
         super().__init__(source, device)
         self.source = device.on_ideal_source()
-        self._full_sun = source.array.curve()
+        self._rated = source.array.curve()
         self._range_v = (0.0, 0.0)
         self._playing: tuple[Timeline, float] | None = None  # with the time of its start
         period_s = device.spec.period_s if isinstance(device.spec, Converter) else math.inf
@@ -87,7 +87,7 @@ class IdealChannel(Channel):
     def limits(self) -> tuple[float, float]:
         if stated := self.input.settings.limits:
             return stated.voltage_v, stated.current_a
-        voltage_v, current_a = _HEADROOM * self._full_sun.voc_v, _HEADROOM * self._full_sun.isc_a
+        voltage_v, current_a = _HEADROOM * self._rated.voc_v, _HEADROOM * self._rated.isc_a
         return float(f"{voltage_v:.3g}"), float(f"{current_a:.3g}")
 
     def admit(self, timeline: Timeline) -> None:
@@ -116,5 +116,5 @@ class IdealChannel(Channel):
         row_period_s: float,
         scale: tuple[float, float],
     ) -> None:
-        stretches = stretches_of(spans, self.source.time_s, max(scale[1], self._full_sun.isc_a))
+        stretches = stretches_of(spans, self.source.time_s, max(scale[1], self._rated.isc_a))
         self.source.begin(stretches, duration_s, row_period_s, scale)

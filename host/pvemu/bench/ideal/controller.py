@@ -4,7 +4,7 @@ import atexit
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, nullcontext, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from pvemu.bench.channel import Channel
@@ -70,10 +70,8 @@ class IdealController(Controller):
         self.check_usable()
         self.hold(timelines)
         duration_s = max(timeline.duration_s for timeline in timelines)
-        rate_hz, pairs = (
-            self._record_rate_hz(duration_s),
-            [*zip(self.channels, timelines, strict=True)],
-        )
+        rate_hz = self._record_rate_hz(duration_s)
+        pairs = [*zip(self.channels, timelines, strict=True)]
         with self._closing_on_failure():
             self.switch_on()
             for channel, timeline in pairs:
@@ -132,9 +130,7 @@ class IdealController(Controller):
             atexit.unregister(self.close)
             self.switch_off()
             self._cleanup.close()
-            # An error in writing must not hide the failure that ended the run.
-            with suppress(Exception) if failure else nullcontext():
-                self._finish_records(failure)
+            self._finish_records(failure)
 
     def _record_rate_hz(self, duration_s: float) -> float:
         chosen_hz = next(rate_hz for most_s, rate_hz in _RECORD_RATES if duration_s <= most_s)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pvemu.model.core import Floats
 from pvemu.model.polyline import PolylineCurve
+from pvemu.model.stretched import unstretched
 from pvemu.scenario.timeline import Frame, Span
 from pvemu_sim.ideal_circuit import CurvePoints, Stretch
 
@@ -24,7 +25,7 @@ def curve_points(frame: Frame, full_isc_a: float) -> CurvePoints:
 def _tail(frame: Frame, full_isc_a: float) -> tuple[Floats, Floats]:
     """Nothing flows back through a blocking diode, and a measured curve does not say what would."""
     curve, current_a = frame.curve, -full_isc_a * _TAIL_SHARES
-    if curve is not None and not isinstance(curve, PolylineCurve):
+    if curve is not None and not isinstance(unstretched(curve), PolylineCurve):
         beyond_v = curve.voltage(current_a) - curve.voc_v
         if 0 < beyond_v[0] < beyond_v[-1] < math.inf:
             return beyond_v, current_a

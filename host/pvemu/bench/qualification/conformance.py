@@ -7,15 +7,13 @@ from pydantic import BaseModel
 
 from pvemu.bench.config import Bench
 from pvemu.bench.connect import Announcer, Connection, StandIn, connect_channels
-from pvemu.errors import BenchFault
 from pvemu.scenario.timeline import Frame, make_frame
 
 _POLL_S, _MOST_POLLS = 0.15, 25
-_STALL_S = 5.0
 _STEP = 0.6  # of the first reading, or of the irradiance
 _TOLERANCE, _TOLERANCE_OF_RATING = 0.02, 0.001
 _LEAST_LOAD = 0.2  # of Vmp and of Imp
-_CURVE_ERROR = 0.03  # a four-point formula takes most of this
+MOST_CURVE_ERROR = 0.03  # a four-point formula takes most of this
 _UNITS = "VA"
 
 Reading = tuple[float, float]
@@ -50,7 +48,7 @@ class _Trial:
         (self._channel,), (timeline,) = connection.channels, bench.timelines()
         self._output, self._frame = self._channel.output, timeline.first
         self._channel.admit(timeline)
-        self._stall_s = max(_STALL_S, 1.5 * bench.inputs[0].address.timeout_s)
+        self._stall_s = connection.stall_s_without_loop()
 
     def describe(self) -> str:
         supply = self._output.supply
@@ -62,7 +60,7 @@ class _Trial:
         interlock.switch_on({output: lambda: self._offer(frame)}, self._stall_s)
         first = self._expect("switches on", self._gives_power)
         if first and is_thorough:
-            if output.uploader:
+            if output.simulator:
                 self._try_curves()
             else:
                 self._try_setpoints(first)
@@ -73,11 +71,10 @@ class _Trial:
         self._expect(
             "switches off", lambda reading: abs(reading[1]) < self._tolerance(1, frame.isc_a)
         )
-        if errors := output.supply.errors():
-            raise BenchFault(f"the supply reports: {'; '.join(errors)}")
+        output.supply.require_no_errors()
 
     def _offer(self, frame: Frame) -> None:
-        if self._output.uploader:
+        if self._output.simulator:
             self._output.upload(frame)
         else:
             self._output.setpoints.set(*self._peak())
@@ -89,8 +86,8 @@ class _Trial:
         peak = self._peak()
         if any(found < _LEAST_LOAD * wanted for found, wanted in zip(reading, peak, strict=True)):
             return False
-        if self._output.uploader:
-            return self._frame.table.curve_error(*reading) < _CURVE_ERROR
+        if self._output.simulator:
+            return self._frame.table.curve_error(*reading) < MOST_CURVE_ERROR
         excesses = [(reading[n] - peak[n]) / self._tolerance(n, peak[n]) for n in (0, 1)]
         return abs(max(excesses)) < 1
 
@@ -110,7 +107,7 @@ class _Trial:
         dimmer = now._replace(irradiance_w_m2=_STEP * now.irradiance_w_m2)
         frame = make_frame(self._channel.input.array, dimmer)
         self._offer(frame)
-        self._expect("takes a new curve", lambda r: frame.table.curve_error(*r) < _CURVE_ERROR)
+        self._expect("takes a new curve", lambda r: frame.table.curve_error(*r) < MOST_CURVE_ERROR)
 
     def _tolerance(self, which: int, value: float) -> float:
         return _TOLERANCE * value + _TOLERANCE_OF_RATING * self._output.supply.nominal[which]

@@ -1,12 +1,10 @@
-"""Qualifying a supply into one file, and replaying such a file against today's driver."""
+"""Qualifying a supply, into one file."""
 
 import platform
 import tempfile
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,20 +15,13 @@ from pvemu.bench.commission import commission
 from pvemu.bench.config import Bench
 from pvemu.bench.connect import reserve_channels
 from pvemu.bench.off_notice import OffNotice
-from pvemu.bench.qualification.conformance import Check, check_conformance
-from pvemu.bench.reading import merged, parse_bench
-from pvemu.bench.virtual.settings import VIRTUAL
-from pvemu.errors import BenchFault, InputError, located
-from pvemu.instruments.dialect import Dialect, built_in_names
-from pvemu.instruments.links.replay import ReplayLink
-from pvemu.results.stored import read_json
+from pvemu.bench.qualification.conformance import MOST_CURVE_ERROR, Check, check_conformance
+from pvemu.errors import InputError
+from pvemu.instruments.dialect import built_in_names
+from pvemu.results.directory import now_text
 from pvemu.scenario.settings import ProfileSettings
-from pvemu.schema import parse
 from pvemu_sim.devices.loads import Resistor
 
-_MOST_BYTES = 64 << 20
-_CURVE_ERROR = 0.03
-_REPLAYED_TABLES = {"module", "array", "supply", "limits", "profile"}
 NOT_TRIED = "that the over-voltage trip and the watchdog act, nor how accurate the readings are"
 
 
@@ -85,7 +76,7 @@ def new_qualification(bench: Bench) -> Qualification:
     own = source.dialect if is_own else None
     return Qualification(
         pvemu_version=__version__,
-        started=datetime.now().astimezone().isoformat(timespec="seconds"),
+        started=now_text(),
         system=f"{platform.system()} {platform.release()}, Python {platform.python_version()}",
         virtual=source.is_virtual,
         bench=keys,
@@ -116,52 +107,10 @@ def qualify(bench: Bench, record: Qualification, say_off: Callable[[], None]) ->
 def _judge_loop(timing: dict[str, Any]) -> Check:
     error = timing["curve_error_rms"]
     detail = f"{error:.2%} RMS curve error at {timing['loop_rate_hz']:g} Hz"
-    return Check(name="holds the curve", passed=error < _CURVE_ERROR, detail=detail)
+    return Check(name="holds the curve", passed=error < MOST_CURVE_ERROR, detail=detail)
 
 
 def _lines(path: Path) -> list[str]:
     with suppress(OSError):
         return path.read_text(encoding="utf-8").splitlines()
     return []
-
-
-def replay(path: Path) -> list[Check]:
-    """The conformance checks, with the recorded replies in place of the supply."""
-    with located(path):
-        record = parse(Qualification, read_json(path, _MOST_BYTES))
-        link = ReplayLink(record.transcript)
-        bench = _recorded_bench(record, path)
-    checks: list[Check] = []
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            check_conformance(bench, checks, stand_in=lambda clock: link)
-        except (BenchFault, InputError) as failure:
-            # No output is behind this, so there is no call for a warning that one may be on.
-            cause = str(failure).partition("THE OUTPUT")[0].strip() or "off was not confirmed"
-            checks.append(Check(name="runs to its end", passed=False, detail=cause))
-    unknown = ", ".join(dict.fromkeys(repr(data)[1:] for data in link.unknown))
-    name = "sends only what the supply was sent"
-    return [*checks, Check(name=name, passed=not unknown, detail=unknown[:300])]
-
-
-def _recorded_bench(record: Qualification, path: Path) -> Bench:
-    """It reads no file and opens no link that the record names."""
-    keys = {key: record.bench[key] for key in record.bench.keys() & _REPLAYED_TABLES}
-    supply = {"resource": VIRTUAL, "commissioning": None, "visa_library": None}
-    keys = merged(keys, {"supply": supply | ({"driver": "auto"} if record.dialect else {})})
-    keys["virtual"] = {"time": "simulated"}
-    profile, module = keys.get("profile"), keys.get("module")
-    if (
-        str(keys["supply"].get("driver", "auto")).strip().lower() not in ("auto", *built_in_names())
-        or not (isinstance(module, dict) and "file" not in module)
-        or not (isinstance(profile, dict) and set(profile) <= {"irradiance_w_m2", "cell_temp_c"})
-    ):
-        raise InputError("bench: is not as pvemu qualify writes it")
-    with located("bench"):
-        bench = parse_bench(keys, Path(path.name))
-    if not record.dialect:
-        return bench
-    with located("dialect"):
-        return replace(
-            bench, inputs=(replace(bench.inputs[0], dialect=Dialect.parse(record.dialect)),)
-        )

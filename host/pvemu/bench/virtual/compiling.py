@@ -13,7 +13,7 @@ from pathlib import Path, PureWindowsPath
 
 import pvemu_sim
 from pvemu.errors import InputError
-from pvemu.files.modules import beside
+from pvemu.files.paths import beside
 from pvemu_sim.devices.converter import Build
 from pvemu_sim.devices.tracker_code import FLOAT_SIGNATURE
 

@@ -10,7 +10,7 @@ from pvemu.bench.virtual.compiling import Libraries, is_source
 from pvemu.bench.virtual.own_tracker import TrackerSource, split_source, tracker_name
 from pvemu.bench.virtual.settings import VirtualSettings
 from pvemu.errors import InputError, PvemuWarning, TrackerFailed, TrackerUnusable, located
-from pvemu.files.modules import beside
+from pvemu.files.paths import beside
 from pvemu_sim.devices.converter import Build, Converter
 from pvemu_sim.devices.inverter import Inverter
 from pvemu_sim.devices.loads import Load

@@ -1,7 +1,7 @@
 """Making a bench's virtual instruments, and the links to them."""
 
 import os
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 
 from pvemu.bench.config import Bench, Input
 from pvemu.bench.meter import BenchMeter
@@ -9,11 +9,16 @@ from pvemu.bench.virtual.dark_module import dark_curves
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.bench.virtual.settings import parse_supply
 from pvemu.bench.virtual.simulated import SimulatedClock, SimulatedLink
-from pvemu.errors import BenchFault
+from pvemu.errors import BenchFault, InputError
 from pvemu.instruments.clock import Clock
+from pvemu.instruments.devices.port import SUNSPEC
 from pvemu.instruments.links.factory import make_link
 from pvemu.instruments.links.link import Address, Link
 from pvemu.instruments.links.serial_port import SerialLink
+from pvemu_sim.devices.telemetry import Telemetry
+from pvemu_sim.ports.servers import on_pty, on_tcp
+from pvemu_sim.ports.sunspec import SunSpecPort
+from pvemu_sim.ports.ve_direct import VeDirectPort
 from pvemu_sim.servers import PtyServer, SerialOverTcpServer, Server, TcpServer
 from pvemu_sim.supplies.dark_module import DarkModuleSpec
 from pvemu_sim.supplies.instrument import Device
@@ -79,3 +84,16 @@ class VirtualInstruments:
             return SerialLink(address, f"socket://127.0.0.1:{line.port}")
         server = PtyServer(device) if serial else TcpServer(device)
         return make_link(Address(start_server(server, self._servers), timeout_s))
+
+
+def telemetry_server(
+    protocol: str, device: Telemetry | None, host: str, port: int
+) -> AbstractContextManager[str]:
+    """`protocol` is "sunspec" for Modbus TCP, "sunspec-rtu" or "ve.direct"."""
+    if device is None:
+        raise InputError("--telemetry needs a load with a tracker, such as --load inverter:3000")
+    if protocol == SUNSPEC:
+        return on_tcp(SunSpecPort([device]).answer_tcp, port, host)
+    if protocol == "sunspec-rtu":
+        return on_pty(SunSpecPort([device]).answer_rtu)
+    return on_pty(None, VeDirectPort(device).next_block)

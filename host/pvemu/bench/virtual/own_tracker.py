@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pvemu.errors import InputError, suggestion
-from pvemu.files.modules import beside
+from pvemu.files.paths import beside
 from pvemu_sim.devices.tracker_calls import has_step_method
 from pvemu_sim.devices.trackers import TRACKERS
 

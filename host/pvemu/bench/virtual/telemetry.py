@@ -3,16 +3,13 @@
 import math
 import struct
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
 
-from pvemu.errors import InputError
 from pvemu.instruments.devices.monitor import DeviceMonitor
 from pvemu.instruments.devices.port import SUNSPEC, TelemetryPort
 from pvemu.instruments.devices.report import DeviceReport, TelemetryError
 from pvemu.instruments.devices.sunspec import SunSpecReader
 from pvemu.instruments.devices.ve_direct import BlockParser, report_of
 from pvemu_sim.devices.telemetry import Telemetry
-from pvemu_sim.ports.servers import on_pty, on_tcp
 from pvemu_sim.ports.sunspec import SunSpecPort
 from pvemu_sim.ports.ve_direct import VeDirectPort
 
@@ -52,16 +49,3 @@ class VirtualMonitor(DeviceMonitor):
         if not (blocks := self._parser.feed(self._blocks[0].next_block())):
             raise TelemetryError(_UNPOWERED)
         return report_of(blocks[-1])
-
-
-def telemetry_server(
-    protocol: str, device: Telemetry | None, host: str, port: int
-) -> AbstractContextManager[str]:
-    """`protocol` is "sunspec" for Modbus TCP, "sunspec-rtu" or "ve.direct"."""
-    if device is None:
-        raise InputError("--telemetry needs a load with a tracker, such as --load inverter:3000")
-    if protocol == SUNSPEC:
-        return on_tcp(SunSpecPort([device]).answer_tcp, port, host)
-    if protocol == "sunspec-rtu":
-        return on_pty(SunSpecPort([device]).answer_rtu)
-    return on_pty(None, VeDirectPort(device).next_block)

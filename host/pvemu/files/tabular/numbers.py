@@ -102,3 +102,8 @@ def to_number(cell: str, decimal: Decimal) -> float:
     if not math.isfinite(value):
         raise ValueError(cell)
     return value
+
+
+def lone_number(text: str) -> float:
+    """One that stands outside any column. A comma in it is a decimal mark."""
+    return to_number(text, "comma" if "," in text else "point")

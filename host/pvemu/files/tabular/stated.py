@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from pvemu.errors import InputError
-from pvemu.files.tabular.numbers import looks_numeric, split_unit, to_number
+from pvemu.files.tabular.numbers import lone_number, looks_numeric, split_unit
 from pvemu.files.tabular.table import DataTable
 from pvemu.files.tabular.titles import plain
 
@@ -23,7 +23,7 @@ class Stated(NamedTuple):
 
 def stated_number(text: str) -> float:
     try:
-        return to_number(text, "comma" if "," in text else "point")
+        return lone_number(text)
     except ValueError:
         raise InputError(f"{text!r:.40}, above the table, is not a number") from None
 

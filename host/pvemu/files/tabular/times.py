@@ -10,14 +10,16 @@ import numpy as np
 
 from pvemu.errors import InputError
 from pvemu.model.core import Floats
+from pvemu.scenario.weather import DAY_S
 
 ZONES_H = {
     **{"utc": 0, "gmt": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "akst": -9, "hst": -10},
     **{"est": -5, "cst": -6, "mst": -7, "pst": -8, "edt": -4, "cdt": -5, "mdt": -6, "pdt": -7},
 }
+ZONE_NAMES = "|".join(ZONES_H)
 _CLOCK = re.compile(
     r"(?:^|[ T_,:-]+)(\d{1,4}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.? ?(?:m\.?)?)?\s*"
-    rf"((?:z|{'|'.join(ZONES_H)})?(?: ?[+-]\d\d?(?::?\d\d)?)?)$",
+    rf"((?:z|{ZONE_NAMES})?(?: ?[+-]\d\d?(?::?\d\d)?)?)$",
     re.IGNORECASE,
 )
 _COMPACT = re.compile(r"(\d{8})[ T:_]?(\d\d)(\d\d)(\d\d)?()(z|[+-]\d{4})?", re.IGNORECASE)
@@ -31,7 +33,6 @@ _LONGEST_STAMP = 60
 _MOST_DAYS = 40_000
 _EPOCH = date(1970, 1, 1).toordinal()
 _ORDERS = {"ymd": (0, 1, 2), "dmy": (2, 1, 0), "mdy": (2, 0, 1)}
-DAY_S = 86400.0
 
 
 class Times(NamedTuple):
@@ -152,3 +153,14 @@ def _day_numbers(days: list[str], lines: list[int], order: str | None) -> Floats
             + " or ".join(f'"{each}"' for each in orders)
         )
     return np.array(sound.pop(), dtype=float)
+
+
+def utc_offset_h_in(titles: str) -> float | None:
+    zone = re.search(
+        rf"(?<![a-z])({ZONE_NAMES})(?![a-z])\s*(?:([+-])(\d\d?)(?::?(\d\d))?)?", titles
+    )
+    if zone is None:
+        return None
+    name, sign, hours, minutes = zone.groups("0")
+    shift_h = int(hours) + int(minutes) / 60
+    return ZONES_H[name] + (-shift_h if sign == "-" else shift_h)

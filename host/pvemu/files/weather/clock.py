@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvemu.errors import InputError
-from pvemu.files.tabular.times import DAY_S
+from pvemu.files.weather.calendar import typical_year
 from pvemu.files.weather.formats import Format
-from pvemu.files.weather.row_times import RowTimes, typical_year
+from pvemu.files.weather.row_times import RowTimes
 from pvemu.model.core import Floats
 from pvemu.scenario.settings import Stamps, WeatherSettings
-from pvemu.scenario.weather import SiteSettings, moment
+from pvemu.scenario.site import SiteSettings
+from pvemu.scenario.weather import DAY_S, moment, year_length_s
 
 MAX_SPAN_YEARS = 100
 _HOUR_S = 3600.0
@@ -164,8 +165,7 @@ def _past_new_year(folded: Floats) -> tuple[Floats, NDArray[np.intp]]:
         return folded, rows
     if folded[0] - folded[-1] < 2 * DAY_S:  # a whole year
         return folded, np.roll(rows, -1 - back[0])
-    year = moment(folded[0]).year
-    year_s = (datetime(year + 1, 1, 1) - datetime(year, 1, 1)).total_seconds()
+    year_s = year_length_s(moment(folded[0]).year)
     return folded + year_s * (rows > back[0]), rows
 
 
@@ -197,9 +197,8 @@ def _on_first_offset(seconds: Floats, zone: ZoneInfo, lines: list[int]) -> tuple
 
 def _likely_clock_change_s(seconds: Floats, step_s: float) -> float | None:
     """Where just one hour is skipped or repeated, in a night on which clocks change."""
-    for row in np.flatnonzero(np.abs(np.abs(np.diff(seconds) - step_s) - _HOUR_S) <= 0.2 * step_s)[
-        :1000
-    ]:
+    is_an_hour_off = np.abs(np.abs(np.diff(seconds) - step_s) - _HOUR_S) <= 0.2 * step_s
+    for row in np.flatnonzero(is_an_hour_off)[:1000]:
         when = moment(seconds[row] + step_s)
         if when.month in (3, 4, 9, 10, 11) and when.weekday() == 6 and when.hour <= 4:
             return float(seconds[row])

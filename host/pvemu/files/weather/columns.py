@@ -13,7 +13,8 @@ from pvemu.files.tabular.units import JOULES_PER_M2, METRES_PER_S, WATTS_PER_M2,
 from pvemu.files.weather.formats import Format
 from pvemu.files.weather.titles import MEANINGS, TITLES, Plane, holds, may_be_in_plane, plane_in
 from pvemu.model.core import Floats
-from pvemu.scenario.weather import IN_PLANE_PARTS, WeatherUse, is_plausible
+from pvemu.scenario.gaps import is_plausible
+from pvemu.scenario.weather import IN_PLANE_PARTS, WeatherUse
 
 _HORIZONTAL = ("ghi", "dni", "dhi", "bhi")
 _WEATHER = ("cell_temp", "air_temp", "wind")
@@ -230,11 +231,8 @@ def _agree(key: str, first: Floats, second: Floats) -> bool:
     both = known & is_plausible(key, second)
     if not both.any():
         return bool(known.any())  # the other sensor is dead
-    allowed = (
-        _SAME_M_S
-        if key == "wind"
-        else _SAME_K
-        if key in _WEATHER
-        else _SAME_SHARE * np.sqrt(np.mean(first[both] ** 2))
-    )
+    if key in _WEATHER:
+        allowed = _SAME_M_S if key == "wind" else _SAME_K
+    else:
+        allowed = _SAME_SHARE * np.sqrt(np.mean(first[both] ** 2))
     return bool(np.sqrt(np.mean((first - second)[both] ** 2)) <= allowed)

@@ -11,12 +11,12 @@ from pvemu.errors import InputError
 from pvemu.files.tabular.grid import filled
 from pvemu.files.tabular.numbers import looks_numeric
 from pvemu.files.tabular.table import DataTable
-from pvemu.files.tabular.times import DAY_S
 from pvemu.files.tabular.titles import parse_title
-from pvemu.files.weather.row_times import calendar_s
+from pvemu.files.weather.calendar import calendar_s
 from pvemu.files.weather.stated_site import site_of, stated_site, stated_value
 from pvemu.model.core import Floats
 from pvemu.scenario.settings import Stamps
+from pvemu.scenario.weather import DAY_S
 
 _SRML_ELEMENTS = {
     "ghi": 100,

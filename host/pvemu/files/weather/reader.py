@@ -15,7 +15,8 @@ from pvemu.files.weather.row_times import RowTimes, table_times
 from pvemu.files.weather.titles import MEANINGS
 from pvemu.files.weather.untabled import read_untabled
 from pvemu.scenario.settings import WeatherSettings
-from pvemu.scenario.weather import SiteSettings, Weather, WeatherUse
+from pvemu.scenario.site import SiteSettings
+from pvemu.scenario.weather import Weather, WeatherUse
 
 _SAME_PLACE_DEG = 1.0
 

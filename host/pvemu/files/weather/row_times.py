@@ -7,16 +7,17 @@ import numpy as np
 
 from pvemu.errors import InputError
 from pvemu.files.tabular.table import DataTable
-from pvemu.files.tabular.times import DAY_S, ZONES_H, Times, parse_times
+from pvemu.files.tabular.times import ZONE_NAMES, ZONES_H, Times, parse_times, utc_offset_h_in
 from pvemu.files.tabular.titles import Column
 from pvemu.files.tabular.units import SECONDS
+from pvemu.files.weather.calendar import LEAP_YEAR, TYPICAL_YEAR, calendar_s, typical_year
 from pvemu.model.core import Floats
 from pvemu.scenario.settings import Stamps, WeatherSettings
+from pvemu.scenario.weather import DAY_S
 
-_ZONES = "|".join(ZONES_H)
 _CLOCK_TITLES = (
-    rf"(local|unix|utc|observation)?(date(and)?)?time(stamp)?(local|lst|({_ZONES})\d*)?|hhmm(ss)?|yyyy.*hh.*"
-    rf"|(datum)?(uhr)?zeit(stempel)?|(fecha)?hora|(date)?heure|{_ZONES}",
+    rf"(local|unix|utc|observation)?(date(and)?)?time(stamp)?(local|lst|({ZONE_NAMES})\d*)?|hhmm(ss)?|yyyy.*hh.*"
+    rf"|(datum)?(uhr)?zeit(stempel)?|(fecha)?hora|(date)?heure|{ZONE_NAMES}",
     r"t|ts|elapsed.*|seconds|minutes|hours|epoch|unix",
 )
 # These also say that each value is a mean.
@@ -25,7 +26,6 @@ _PERIOD_TITLES: dict[Stamps, str] = {
     "start": r"(period|interval|hour|time(stamp)?)(start|beginning)(utc|local)?|starttime",
 }
 _ISO_INTERVAL = re.compile(r"(\d{4}-\d\d-\d\dT[^/]+)/\d{4}-.*")
-TYPICAL_YEAR, LEAP_YEAR = 1990, 1992  # into which dates without a year of their own are put
 _PARTS = (
     "year|yr",
     "month|mo",
@@ -131,10 +131,6 @@ def _calendar_midnights_s(
     return None
 
 
-def typical_year(month: Floats, day: Floats) -> int:
-    return LEAP_YEAR if ((month == 2) & (day == 29)).any() else TYPICAL_YEAR
-
-
 def _clock_times(
     table: DataTable, found: _TimeColumns, order: str | None, notes: list[str]
 ) -> Times:
@@ -158,29 +154,6 @@ def _date_order_in(titles: str) -> str | None:
     if hint is None:
         return None
     return "dmy" if hint[0].startswith("d") else "mdy"
-
-
-def utc_offset_h_in(titles: str) -> float | None:
-    zone = re.search(rf"(?<![a-z])({_ZONES})(?![a-z])\s*(?:([+-])(\d\d?)(?::?(\d\d))?)?", titles)
-    if zone is None:
-        return None
-    name, sign, hours, minutes = zone.groups("0")
-    shift_h = int(hours) + int(minutes) / 60
-    return ZONES_H[name] + (-shift_h if sign == "-" else shift_h)
-
-
-def calendar_s(
-    lines: list[int], year: Floats | int, month: Floats | int, day: Floats | int
-) -> Floats:
-    """Seconds from 1970 to the start of each row's day."""
-    parts = np.array(np.broadcast_arrays(year, month, day), dtype=float)
-    sound = ((parts >= [[1800], [1], [1]]) & (parts <= [[2200], [12], [31]])).all(axis=0)
-    years, months, days = np.where(sound, parts, 1).astype(int)
-    firsts = (12 * (years - 1970) + months - 1).astype("datetime64[M]")
-    dates = firsts.astype("datetime64[D]") + (days - 1)
-    if not (sound := sound & (dates.astype("datetime64[M]") == firsts)).all():
-        raise InputError(f"line {lines[int(np.argmin(sound))]} has no valid date")
-    return np.asarray(DAY_S * dates.astype(float))
 
 
 def _first(table: DataTable, column: Column) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 from pvemu.files.tabular.stated import stated, stated_number
 from pvemu.files.tabular.table import DataTable
-from pvemu.files.weather.row_times import utc_offset_h_in
+from pvemu.files.tabular.times import utc_offset_h_in
 
 # Each key's label, and the size past which a number must be about something else.
 _LABELS = {

@@ -11,9 +11,9 @@ import numpy as np
 from pvemu.errors import InputError
 from pvemu.files.tabular.grid import check_size
 from pvemu.files.text import decode
+from pvemu.files.weather.calendar import calendar_s
 from pvemu.files.weather.columns import lights_used
 from pvemu.files.weather.formats import Format, pvgis_site
-from pvemu.files.weather.row_times import calendar_s
 from pvemu.model.core import Floats, as_floats
 from pvemu.scenario.weather import LIGHTS
 

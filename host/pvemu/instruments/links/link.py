@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from pvemu.errors import BenchFault
 
+LONGEST_REPLY_BYTES = 1 << 16
 QUIET_S = 0.06  # a pause this long ends a reply that has no terminator
 
 

@@ -8,10 +8,9 @@ from typing import Any
 
 import serial
 
-from pvemu.instruments.links.link import Address, Link
+from pvemu.instruments.links.link import LONGEST_REPLY_BYTES, Address, Link
 
 _POLL_S = 0.01
-_LONGEST_REPLY = 1 << 16
 
 
 def port_name(resource: str) -> str | None:
@@ -60,7 +59,7 @@ class SerialLink(Link):
     def read_line(self, end: bytes) -> bytes:
         deadline_s = time.monotonic() + self.timeout_s
         while end not in self._buffer:
-            if time.monotonic() > deadline_s or len(self._buffer) > _LONGEST_REPLY:
+            if time.monotonic() > deadline_s or len(self._buffer) > LONGEST_REPLY_BYTES:
                 raise self.failure("did not answer")
             self._receive()
         return self._take(self._buffer.index(end) + len(end))

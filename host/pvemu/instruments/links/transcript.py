@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from pvemu import __version__
-from pvemu.errors import InputError
+from pvemu.files.writing import writing
 from pvemu.instruments.clock import Clock
 from pvemu.instruments.links.link import Link, LinkError
 
@@ -16,15 +16,11 @@ T = TypeVar("T")
 class TranscribedLink(Link):
     def __init__(self, link: Link, clock: Clock, path: Path) -> None:
         self._link, self._clock, self._started_s = link, clock, clock.now_s()
-        self.resource, self.timeout_s, self.is_serial = (
-            link.resource,
-            link.timeout_s,
-            link.is_serial,
-        )
-        try:
+        self.resource = link.resource
+        self.timeout_s = link.timeout_s
+        self.is_serial = link.is_serial
+        with writing(path):
             self._file = path.open("a", encoding="utf-8", buffering=1)
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
         self._note("#", f"pvemu {__version__}, {link.resource}")
 
     @contextmanager
@@ -66,7 +62,6 @@ class TranscribedLink(Link):
             raise
 
     def _note(self, mark: str, text: str) -> None:
-        with suppress(
-            OSError, ValueError
-        ):  # a full disk must not stand in the way of switching off
+        # A full disk must not stand in the way of switching off.
+        with suppress(OSError, ValueError):
             self._file.write(f"{self._clock.now_s() - self._started_s:10.4f} {mark} {text}\n")

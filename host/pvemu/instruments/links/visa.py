@@ -13,11 +13,10 @@ import pyvisa
 from pyvisa import constants, rname
 
 from pvemu.errors import InputError
-from pvemu.instruments.links.link import Address, Link, LinkError
+from pvemu.instruments.links.link import LONGEST_REPLY_BYTES, Address, Link, LinkError
 from pvemu.threads import start_thread
 
 DEFAULT_LIBRARY = "@py"
-_LONGEST_REPLY = 1 << 16
 _CLOSE_TIMEOUT_S = 0.5
 
 
@@ -76,10 +75,10 @@ class VisaLink(Link):
             session = self._opened()
             if end != self._end:
                 session.read_termination, self._end = end.decode(), end
-            data: bytes = session.visalib.read(session.session, _LONGEST_REPLY)[0]
+            data: bytes = session.visalib.read(session.session, LONGEST_REPLY_BYTES)[0]
         except Exception as error:
             raise self._failure("did not answer", error) from error
-        if len(data) >= _LONGEST_REPLY:
+        if len(data) >= LONGEST_REPLY_BYTES:
             raise LinkError(f"{self.resource} sent a reply with no end")
         return data
 

@@ -5,7 +5,7 @@ import re
 from pvemu.errors import BenchFault
 from pvemu.instruments import replies
 from pvemu.instruments.dialect import BuiltInCurve
-from pvemu.instruments.supplies.driver import Supply, decimal
+from pvemu.instruments.supplies.driver import CURVE_REFUSED, Supply, decimal
 from pvemu.model.methods.en50530 import Generator
 
 _LONGEST_START_S, _START_POLL_S = 2.0, 0.1
@@ -44,10 +44,12 @@ class CurveProgrammer:
         if is_new:
             supply.send(commands.stop if self._is_on else (), True)
             supply.send(commands.define, False, **values)
-            self._check_errors()  # after a refusal, the old curve would be the one to run
+            self._supply.require_no_errors(
+                CURVE_REFUSED
+            )  # after a refusal, the old curve would be the one to run
             self._defined = supply.session.defined_curve = generator
         supply.send(commands.light, True, **values)
-        self._check_errors()
+        self._supply.require_no_errors(CURVE_REFUSED)
         if is_new and self._is_on:
             self._start()
 
@@ -68,7 +70,7 @@ class CurveProgrammer:
         deadline_s = clock.now_s() + _LONGEST_START_S
         while self._other_state() and clock.now_s() < deadline_s:
             clock.sleep_until(clock.now_s() + _START_POLL_S)
-        self._check_errors()
+        self._supply.require_no_errors(CURVE_REFUSED)
         self.check_running()
         supply.send(self._commands.after_start, True, **self._values)
         supply.errors()
@@ -78,7 +80,3 @@ class CurveProgrammer:
             return None
         reply = self._supply.ask(running.query, replies.word)
         return None if re.match(running.reply, reply, re.IGNORECASE) else reply
-
-    def _check_errors(self) -> None:
-        if errors := self._supply.errors():
-            raise BenchFault(f"the supply refused a curve: {'; '.join(errors)}")

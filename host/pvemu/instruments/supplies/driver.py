@@ -8,10 +8,12 @@ from typing import NamedTuple, TypeVar
 
 from pvemu.errors import BenchFault
 from pvemu.instruments import replies
+from pvemu.instruments.command_text import filled_command
 from pvemu.instruments.dialect import ChannelRating, Flag, Model, ReadBack, Setting
 from pvemu.instruments.session import Session
 
 T = TypeVar("T")
+CURVE_REFUSED = "the supply refused a curve"
 _MOST_ERRORS = 32
 _SELECTION_LASTS_S = 0.5
 _TRIAL_WATCHDOG_S = 10
@@ -65,16 +67,12 @@ class Supply:
         text = self._filled.get(template)
         if text is None:
             text = self._filled[template] = template.replace("{channel}", str(self.channel))
-        for name, value in values.items():
-            text = text.replace(f"{{{name}}}", value)
-        return text
+        return filled_command(text, **values) if values else text
 
     def send(self, templates: Iterable[str], repeatable: bool = True, **values: str) -> None:
         for template in templates:
             # Selected afresh each time, since the front panel or a recovery can change it.
-            if self._select:
-                self.session.write(self._select, repeatable)
-                self.session.selection = self._select, self.session.clock.now_s()
+            self.select(repeatable)
             self.session.write(self.fill(template, **values), repeatable and not self._select)
 
     def ask(self, template: str | None, parse: Callable[[str], T], **values: str) -> T:
@@ -95,9 +93,9 @@ class Supply:
     def _parse_flag(self, question: Flag, reply: str) -> bool:
         return replies.flag(reply, question, self.channel)
 
-    def select(self) -> None:
+    def select(self, repeatable: bool = True) -> None:
         if self._select:
-            self.session.write(self._select)
+            self.session.write(self._select, repeatable)
             self.session.selection = self._select, self.session.clock.now_s()
 
     def _select_for_reading(self) -> None:
@@ -112,11 +110,13 @@ class Supply:
         else:
             self.select()
 
+    def model_steps(self) -> tuple[float, float]:
+        """Of voltage and current, or zero where the dialect does not give them."""
+        return (self.model.voltage_step_v, self.model.current_step_a) if self.model else (0.0, 0.0)
+
     def current_step_a(self) -> float:
         """Of its setpoint, as far as that is known."""
-        return max(
-            self.model.current_step_a if self.model else 0, 10.0**-self._numbers.current_decimals
-        )
+        return max(self.model_steps()[1], 10.0**-self._numbers.current_decimals)
 
     def volts(self, value: float) -> str:
         return decimal(value, self._numbers.voltage_decimals, self._numbers.width)
@@ -210,9 +210,8 @@ class Supply:
     def setpoints(self) -> tuple[float, float]:
         self._select_for_check()
         commands = self._commands
-        return self.ask(commands.get_voltage, replies.number), self.ask(
-            commands.get_current, replies.number
-        )
+        voltage_v = self.ask(commands.get_voltage, replies.number)
+        return voltage_v, self.ask(commands.get_current, replies.number)
 
     def measure(self) -> tuple[float, float]:
         """Voltage and current."""
@@ -303,6 +302,10 @@ class Supply:
                 break
             found.append(text)
         return found
+
+    def require_no_errors(self, lead: str = "the supply reports") -> None:
+        if errors := self.errors():
+            raise BenchFault(f"{lead}: {'; '.join(errors)}")
 
 
 def _within(value: float, most: float) -> float:

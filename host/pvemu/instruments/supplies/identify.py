@@ -7,7 +7,7 @@ from pvemu.instruments.clock import Clock
 from pvemu.instruments.dialect import Dialect, built_in, built_in_names
 from pvemu.instruments.links.link import Link, LinkError
 from pvemu.instruments.session import Session
-from pvemu.instruments.sessions import make_session
+from pvemu.instruments.session_factory import make_session
 
 GENERIC = "generic"
 _PROBE_TIMEOUT_S = 0.5

@@ -44,13 +44,8 @@ class Correction:
         to_anchor = light**2 + (heat**2 if self._full_sun_is_rated else 0.0)
         if to_anchor < 1e-30:
             return curve
-        total, isc, voc, imp, vmp = (
-            math.exp(-to_anchor) / to_anchor + _FAR_WEIGHT,
-            0.0,
-            0.0,
-            0.0,
-            0.0,
-        )
+        total = math.exp(-to_anchor) / to_anchor + _FAR_WEIGHT
+        isc = voc = imp = vmp = 0.0
         for (at_light, at_heat), miss in self._misses:
             squared = (at_light - light) ** 2 + (at_heat - heat) ** 2 + 1e-30
             weight = math.exp(-squared) / squared
@@ -78,10 +73,8 @@ class Correction:
 def _all_four(found: dict[str, float]) -> list[float]:
     """Misses for Isc, Voc, Imp and Vmp, those not given following the rest."""
     power = found.get("pmp_w")
-    isc, voc = (
-        found.get("isc_a", found.get("imp_a", 0.0)),
-        found.get("voc_v", found.get("vmp_v", 0.0)),
-    )
+    isc = found.get("isc_a", found.get("imp_a", 0.0))
+    voc = found.get("voc_v", found.get("vmp_v", 0.0))
     imp, vmp = found.get("imp_a", isc), found.get("vmp_v", voc)
     if power is not None and "vmp_v" in found:
         imp = power - vmp

@@ -12,6 +12,7 @@ from pvemu.model.measured import tidy_curve
 from pvemu.model.module import Module
 from pvemu.model.physics import thermal_voltage_v
 from pvemu.model.review import Review
+from pvemu.model.stretched import stretched
 from pvemu.model.translation import Response, Translation, linear
 from pvemu.schema import Number, Schema
 
@@ -93,4 +94,4 @@ class MeasuredModule(Module):
         slope_v = self._ideality * self._cells_v(cell_temp_c)
         knee = min(600.0, linear(voc_v, review.voc_per_k, warmer_k) / slope_v)
         lit_v = slope_v * math.log1p(suns * math.expm1(knee))
-        return self._measured._scaled(lit_v / voc_v, linear(suns, review.isc_per_k, warmer_k))
+        return stretched(self._measured, lit_v / voc_v, linear(suns, review.isc_per_k, warmer_k))

@@ -125,10 +125,8 @@ class TellegenDoubleModule(_Tellegen):
     def __init__(self, sheet: Datasheet, settings: dict[str, Any]) -> None:
         super().__init__(sheet)
         given = TellegenDoubleSettings.parse(settings)
-        self._second, self._ratio = (
-            given.second_ideality or _DEFAULT_PAIR[1],
-            given.saturation_ratio,
-        )
+        self._second = given.second_ideality or _DEFAULT_PAIR[1]
+        self._ratio = given.saturation_ratio
         ideality = given.ideality
         if ideality is None:
             ideality = self._choose(self._fit, 1.0, self._most_first(), _DEFAULT_PAIR[0])

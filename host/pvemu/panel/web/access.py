@@ -5,7 +5,7 @@ import re
 import socket
 from ipaddress import IPv4Address, IPv6Address, ip_address
 
-from pvemu.panel.messages import Refusal
+from pvemu.panel.refusal import Refusal
 
 
 def _address(name: str) -> IPv4Address | IPv6Address | None:

@@ -5,7 +5,7 @@ import subprocess
 import threading
 
 from pvemu.child_process import start_child_process
-from pvemu.panel.messages import Refusal
+from pvemu.panel.refusal import Refusal
 from pvemu.panel.web.remote import Remote
 
 _TIMEOUT_S = 120.0

@@ -9,7 +9,7 @@ from werkzeug.exceptions import HTTPException
 
 from pvemu.errors import InputError
 from pvemu.files.cec import MODULES, read_cec
-from pvemu.panel.messages import Refusal
+from pvemu.panel.refusal import Refusal
 from pvemu.panel.web.access import Access
 from pvemu.panel.web.live_report import live_report
 from pvemu.panel.web.remote import Remote

@@ -9,7 +9,7 @@ import threading
 
 from waitress.server import create_server
 
-from pvemu.panel.messages import Messages
+from pvemu.messages import Messages
 from pvemu.panel.web.access import Access
 from pvemu.panel.web.remote import MOST_WAITING, Remote
 from pvemu.panel.web.routes import make_app

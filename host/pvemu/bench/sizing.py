@@ -1,13 +1,9 @@
-"""The bench of `pvemu emulate`, and holding its one curve until it is told to stop."""
+"""Limits and a virtual supply that suit a curve, for a bench that pvemu makes itself."""
 
-import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
-from threading import Event
 from typing import Any
 
-from pvemu.bench.controller import Controller
 from pvemu.model.curve import Curve
-from pvemu.scenario.timeline import Frame
 
 _TRIP_OVER_VOC, _CURRENT_OVER_ISC, _POWER_OVER_PMP = 1.1, 1.05, 1.1
 _GENERIC_V, _GENERIC_A = 70, 18  # what the default virtual supply gives, with room for its trip
@@ -35,16 +31,3 @@ def fitting_virtual_supply(curve: Curve, driver: str) -> dict[str, Any]:
     ):
         return {}
     return {"model": "high-voltage"}
-
-
-def hold_until_off(controller: Controller, off_button: Event, duration_s: float | None) -> None:
-    """Until that button is pressed, the time is over, or a signal comes, which closes it."""
-    (channel,), (timeline,) = controller.channels, controller.bench.timelines()
-
-    def frame_at(time_s: float) -> Frame:
-        if time_s > (duration_s or math.inf):
-            off_button.set()
-        return timeline.first
-
-    channel.record.announce(timeline)
-    controller.play_until_off(lambda: channel.play(frame_at, timeline.first.pmp_w))

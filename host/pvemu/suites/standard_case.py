@@ -1,8 +1,6 @@
-"""What the static and the dynamic test of EN 50530 share."""
+"""What the cases share that offer the curve of EN 50530 in place of the module's."""
 
 from typing import Annotated, Literal
-
-from pydantic import BeforeValidator
 
 from pvemu.model.array import Array
 from pvemu.model.datasheet import StandardSheet
@@ -11,8 +9,6 @@ from pvemu.scenario import en50530
 from pvemu.scenario.settings import Seconds
 from pvemu.schema import AnyCase, Positive
 from pvemu.suites.case import CaseSettings
-
-Listed = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 
 
 class StandardCase(CaseSettings):

@@ -6,9 +6,9 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 
 from pvemu.bench.channel import Channel
+from pvemu.bench.conditions import first_conditions
 from pvemu.bench.controller import Controller
 from pvemu.control.sample import Sample
-from pvemu.scenario.profile import constant
 from pvemu.scenario.timeline import Timeline
 
 _RUNNING_OUTPUT, _RUNNING_INPUT = 0.005, 0.02  # of the power on offer
@@ -22,8 +22,7 @@ def collecting(channels: Sequence[Channel]) -> Iterator[list[list[Sample]]]:
     samples: list[list[Sample]] = [[] for _ in channels]
     with ExitStack() as stack:
         for channel, own in zip(channels, samples, strict=True):
-            channel.listeners.append(own.append)
-            stack.callback(channel.listeners.remove, own.append)
+            stack.enter_context(channel.listening(own.append))
         yield samples
 
 
@@ -54,7 +53,7 @@ def wait_for_start(
     controller: Controller, timelines: Sequence[Timeline], most_s: float
 ) -> float | None:
     """Under their first conditions. It returns the time from switch-on, or None if that passes."""
-    waiting = [Timeline(t.array, constant(t.first.conditions, _LOOK_EVERY_S)) for t in timelines]
+    waiting = first_conditions(timelines, _LOOK_EVERY_S)
     while True:
         with collecting(controller.channels) as samples:
             controller.play(waiting, scored=False)

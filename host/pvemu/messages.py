@@ -1,18 +1,10 @@
-"""Messages over the pipes between the controller and the server process that it started."""
+"""Messages over the pipes between pvemu and a process that it has started."""
 
 import pickle
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import IO, Any
-
-
-class Refusal(Exception):
-    """A request that was not carried out: the HTTP status, and why."""
-
-    def __init__(self, status: int, reason: str) -> None:
-        super().__init__(status, reason)
-        self.status, self.reason = status, reason
 
 
 class Messages:
