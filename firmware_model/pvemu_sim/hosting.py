@@ -139,7 +139,7 @@ class _Watch:
     """Kills a child that stays in one call of its tracker for too long."""
 
     def __init__(self, device: Any, memory: Any) -> None:
-        self._device, self._memory = device, memory
+        self._device, self._memory = device, memory  # a cast does not keep its memory alive
         self._child: subprocess.Popen[bytes] | None = None
         self._ended = threading.Event()
         self.request = self.answered = 0

@@ -50,6 +50,7 @@ def test_sampled_energy_matches_what_the_supply_truly_gave():
     assert 0.998 < result.mppt_efficiency < 1
 
 
+@pytest.mark.slow
 def test_simulated_runs_repeat_with_their_seed():
     runs = [
         pvemu_json("run", write_bench(load=CONVERTER, virtual={"seed": seed}))["run_dir"]

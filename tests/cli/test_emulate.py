@@ -48,6 +48,7 @@ def test_four_numbers_are_a_module_in_a_file_and_stay_the_same_when_saved():
     assert "this method needs it" in pvemu("fit", path, "--method", "tellegen").stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_it_holds_the_curve_until_a_signal_which_is_a_normal_end(number):
     with served(ConstantVoltage(voltage_v=33)) as supply:

@@ -47,6 +47,7 @@ def test_on_a_cortex_m4_it_needs_no_heap_no_io_and_no_globals():
     )
 
 
+@pytest.mark.slow
 def test_the_virtual_circuits_pass_the_sanitizers():
     watch = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
     run(program("cc"), "-g", "-O1", *watch, *CIRCUITS, "-lm", "-o", "circuits")

@@ -111,6 +111,7 @@ def test_memory_does_not_grow_with_the_length_of_a_run():
     assert peak_bytes(5000) < 1.5 * peak_bytes(1000)
 
 
+@pytest.mark.slow
 def test_the_panel_works_it_by_hand():
     with panel("panel", write_ideal_bench(), "--json") as client:
         client.do("on")
@@ -127,6 +128,7 @@ def test_the_panel_works_it_by_hand():
     assert read_manifest(next(Path("pvemu-runs").iterdir()))["status"] == "complete"
 
 
+@pytest.mark.slow
 def test_off_on_the_panel_stops_a_watched_run():
     profile = {"segments": [{"irradiance_w_m2": 0, "ramp_s": 600}]}
     with panel("run", write_ideal_bench(profile=profile)) as client:
@@ -152,6 +154,7 @@ def test_exits(emulator):
 """
 
 
+@pytest.mark.slow
 def test_the_pytest_plugin_uses_it_and_refuses_unknown_keys():
     Path("test_marked.py").write_text(MARKED)
     Path("quits.py").write_text("import os\ndef step(voltage_v, current_a): os._exit(0)")

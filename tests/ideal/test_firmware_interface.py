@@ -124,6 +124,7 @@ SOURCES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", SOURCES)
 def test_parameters_go_in_and_named_values_come_out(file):
     program("cc")
@@ -165,6 +166,7 @@ def test_each_example_tracks_with_at_most_fifteen_lines_of_glue(name):
         assert emulator.hold(10).mppt_efficiency > 0.99
 
 
+@pytest.mark.slow
 def test_the_guide_fails_and_then_passes():
     program("c++")
     shutil.copytree(CONFIGS, "configs")

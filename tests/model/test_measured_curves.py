@@ -67,6 +67,7 @@ def test_a_fitted_curve_is_saved_and_reused(diodes):
     assert module.curve(450, 25).pmp_w == pytest.approx(104, abs=4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ddiv/IV_4K", "ddiv/IV_5M_1", "ddiv/IV_step3"])
 def test_traced_curves_are_emulated_as_they_are(name):
     path = shared_data(f"iv_tracers/{name}.csv")

@@ -166,6 +166,7 @@ def test_a_new_source_or_profile_is_checked_and_names_no_file(desk, route, keys,
     assert all(desk.client.wait_for()[key] == before[key] for key in ("voc_v", "duration_s"))
 
 
+@pytest.mark.slow
 def test_a_profile_that_the_new_source_would_take_past_the_limits_is_dropped():
     profile = {"segments": [{"irradiance_w_m2": 1200, "ramp_s": 60}]}
     with served() as supply, panel("panel", write_live_bench(supply, profile=profile)) as client:

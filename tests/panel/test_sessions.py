@@ -38,6 +38,7 @@ def controller_for(bench, observer):
     return controller, observer, bench.timelines()
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_a_session_with_its_report():
     with served() as supply:
         bench = write_live_bench(supply, profile={"duration_s": 0.3})
@@ -173,6 +174,7 @@ def test_the_panel_warns_while_an_output_that_is_off_is_charged():
         assert warning.startswith("the output is off, but still reads 9")
 
 
+@pytest.mark.slow
 def test_a_supply_that_was_restarted_gets_its_trip_again_before_on():
     with served() as supply:
         bench = write_bench(

@@ -180,6 +180,7 @@ def test_a_loop_that_hangs_gives_its_links_up_when_the_guard_cannot_get_in(bench
     guard_process.os.kill.assert_not_called()
 
 
+@pytest.mark.slow
 def test_after_a_hand_over_it_tries_until_the_link_is_back(bench, claims_folder):
     guard, (lost, well) = bench.guard(), bench.outputs
     lost.supply.session.link.timeout_s = 0.01  # the controller then waits for 2 s

@@ -32,9 +32,10 @@ from support.claims import guard_pids
 from support.supplies import CHANNELS, SERIAL, tables_for
 from support.vxi11 import vxi11_to
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
-
-pytestmark = pytest.mark.slow
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals"),
+]
 
 
 def has_scored_sample():

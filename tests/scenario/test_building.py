@@ -223,6 +223,7 @@ def epw():
     return typical_day(Path("day.epw"), data, (36.1, -79.95, 273))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "source", [surfrad, midc, madrid, melpitz, pvgis_hourly, pvgis_tmy, tmy3, epw]
 )

@@ -89,6 +89,7 @@ def test_it_fails_its_case_and_the_suite_goes_on(tracker, resource, words):
     assert tracker_processes() == []
 
 
+@pytest.mark.slow
 def test_what_it_prints_goes_to_a_file():
     arguments = ["test", write_suite(LONG), "--tracker", "broken.c:logs", "--json"]
     with process("-m", "pvemu", *arguments) as child:

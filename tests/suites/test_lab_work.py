@@ -216,6 +216,7 @@ def held_at(voltage_v, **case):
     return write_suite({"profile": {"duration_s": 2}, **case}, load=load)
 
 
+@pytest.mark.slow
 def test_a_baseline_fails_only_what_is_worse_by_over_the_tolerance():
     old = pvemu_json("test", held_at(26))["run_dir"]  # 99.9 %; 25.5 V gives 99.3 %
     assert pvemu_json("test", held_at(26.3), "--baseline", old)["outcome"] == "pass"
@@ -255,6 +256,7 @@ def test_what_counts_as_worse(key, old, new, more, verdict):
     ]
 
 
+@pytest.mark.slow
 def test_two_runs_are_compared_only_on_one_scenario():
     runs = [
         pvemu_json(

@@ -62,6 +62,7 @@ def test_each_repeat_has_its_own_noise():
     assert len({round(point.figures["mean_voltage_v"], 3) for point in case.points}) == 3
 
 
+@pytest.mark.slow
 def test_a_sweep_gives_a_case_for_each_value_with_a_table_and_a_plot(kc200gt):
     sweep = {"hold_v": [20, 26.3, 30], "tracker_rate_hz": [5, 50]}
     record = pvemu_json(
@@ -93,6 +94,7 @@ def test_what_cannot_be_run_is_refused_beforehand(case, cause):
     assert outcome.exit_code == 2 and cause in outcome.stderr
 
 
+@pytest.mark.slow
 def test_parallel_cases_give_identical_results():
     adc = {"input_range_v": 40, "input_range_a": 10, "noise_counts": 2}
     failing = STEADY | {"virtual": {"load": {"parameters": {"wrong": 1}}}}
@@ -105,6 +107,7 @@ def test_parallel_cases_give_identical_results():
         assert file.read_bytes() == (second / file.relative_to(first)).read_bytes()
 
 
+@pytest.mark.slow
 def test_resuming_runs_only_the_repeats_that_are_missing():
     suite = write_suite(DYNAMIC | {"repeats": 2})
     whole = pvemu_json("test", suite, "--out", "out")

@@ -33,6 +33,7 @@ def check(found, **wanted):
     assert not found["bounds"]
 
 
+@pytest.mark.slow
 @each_supply
 def test_start_and_stop_voltage(resource, supply):
     check(
@@ -54,6 +55,7 @@ def test_clipping(resource, supply):
     assert found["clipping_voltage_v"] > 33 and found["recovery_s"] < 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_any_inverter_with_the_default_ranges(seed):
     rng = random.Random(seed)
@@ -155,6 +157,7 @@ def test_a_bench_too_slow_for_the_tracker_is_a_bench_error(case):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("supply", "cause"),
     [

@@ -24,6 +24,7 @@ def junit_tags(path):
     return [case[0].tag for case in ElementTree.parse(path).iter("testcase")]
 
 
+@pytest.mark.slow
 def test_the_quick_suite_passes_and_its_report_needs_no_network():
     record = pvemu_json("test", CONFIGS / "quick-suite.toml")
     assert [case["outcome"] for case in record["cases"]] == ["pass"] * 4
@@ -69,6 +70,7 @@ def test_a_fault_ends_the_suite_and_still_leaves_its_reports():
     assert junit_tags("out/junit.xml") == ["system-out", "error", "skipped"]
 
 
+@pytest.mark.slow
 def test_resuming_measures_only_what_is_left_and_refuses_a_changed_suite(monkeypatch):
     static = {"name": "static", "kind": "en50530-static", "levels": [0.5, 1]}
     suite = write_suite(STEADY, {**static, "settle_s": 0.2, "measure_s": 0.5})
@@ -89,6 +91,7 @@ def test_resuming_measures_only_what_is_left_and_refuses_a_changed_suite(monkeyp
     assert "has changed" in pvemu("test", suite, "--resume", "out").stderr
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_result():
     def measures(seed):
         load = {"kind": "converter", "adc_noise_a": 0.02}

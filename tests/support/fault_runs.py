@@ -45,7 +45,6 @@ class FaultRun:
         self._driver, self._cleanup = driver, ExitStack()
         self._due, self._broken = [], []
         self._call = ""
-        self._writes_in_call = 0
         self.forbidden_by = None  # why nothing may be switched on any more
         self.unconfirmed = False
         self._enter_sandbox()
@@ -80,7 +79,7 @@ class FaultRun:
         """It returns the exception, if there was one."""
         self._bring_up_to_date()
         was_forbidden, was_overloaded = self.forbidden_by, self._is_overloaded()
-        self._call, self._writes_in_call, error = name, 0, None
+        self._call, error = name, None
         self._rebooted_in_call.clear()
         try:
             self._make_call(name)
@@ -156,7 +155,6 @@ class FaultRun:
             for event in self._due:
                 event[0] -= 1
             self._fire_due_events()
-            self._writes_in_call += 1
             if data in self._on_commands:
                 self._require(not self.forbidden_by, f"ON was sent after {self.forbidden_by}")
                 self._require(self._guard.armed, "ON was sent with no guard")
