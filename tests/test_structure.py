@@ -3,10 +3,9 @@
 import ast
 import graphlib
 import re
-import subprocess
-import sys
 
 from support import ROOT
+from support.benches import process
 
 LAYERS = """errors units schema threads child_process messages model scenario files instruments
     safety control results reports bench suites panel cli pytest_plugin""".split()
@@ -44,10 +43,11 @@ def test_the_virtual_bench_never_imports_the_controller():
 
 
 def test_help_loads_no_heavy_library():
-    script = "import sys, pvemu.cli.main; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert "click" in loaded
-    assert not {"numpy", "pydantic", "matplotlib", "pyvisa", "pvlib"} & set(loaded)
+    with process("-X", "importtime", "-m", "pvemu", "--help") as child:
+        text, loaded = child.communicate()
+    assert "demo" in text and "click" in loaded and "pvemu.cli.panel_command" in loaded
+    heavy = ("numpy", "pydantic", "matplotlib", "pyvisa", "pvlib", "flask", "waitress")
+    assert [name for name in heavy if name in loaded] == []
 
 
 def module_name(path):

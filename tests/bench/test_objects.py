@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import pvemu
-from support import CONFIGS, KC200GT, ROOT
+from support import CONFIGS, KC200GT
 from support.benches import device_of, pvemu_json, read_manifest
 
 matplotlib.use("agg")
@@ -129,16 +129,6 @@ def test_several_inputs():
 def test_objects_meet_the_checks_of_files(given, cause):
     with pytest.raises(pvemu.InputError, match=cause):
         pvemu.open_bench(given)
-
-
-def test_what_the_first_release_stored_is_read_back():
-    stored = ROOT / "tests" / "formats" / "1"
-    run, suite = pvemu.read_run(stored / "run"), pvemu.read_suite(stored / "suite-run")
-    assert len(run.to_frame()) == run.samples < len(run.to_frame(scored_only=False))
-    found = pvemu.read_run(suite.cases[0].run_dirs[0]).mppt_efficiency
-    assert suite.outcome == "pass" and suite.to_frame().mppt_efficiency.tolist() == [found]
-    with pytest.raises(pvemu.InputError, match="read_suite"):
-        pvemu.read_run(stored / "suite-run")
 
 
 def test_a_curve_is_plotted_and_objects_say_what_they_are(kc200gt):

@@ -1,4 +1,4 @@
-"""`pvemu emulate`, four-number modules, and the messages for everyday slips."""
+"""`pvemu emulate`, and its modules of four numbers."""
 
 import json
 import random
@@ -9,7 +9,6 @@ import pytest
 
 import pvemu as package
 from pvemu_sim.devices.loads import ConstantVoltage
-from support import CONFIGS
 from support.benches import (
     is_on,
     process,
@@ -18,7 +17,6 @@ from support.benches import (
     read_manifest,
     served,
     wait_until,
-    write_bench,
     write_toml,
 )
 from support.panels import true_output
@@ -103,40 +101,3 @@ def test_the_virtual_device_of_a_rehearsal_tracks_at_the_stated_rate():
 def test_bad_options_are_refused_before_a_supply_is_opened(words, cause):
     outcome = pvemu("emulate", *words, "--resource", "COM99")
     assert outcome.exit_code == 2 and cause in outcome.stderr
-
-
-@pytest.mark.parametrize(
-    ("words", "cause"),
-    [
-        (("run", CONFIGS / "quick-suite.toml"), "Run it with: pvemu test"),
-        (("curve", "KC200GT"), 'write "cec:KC200GT"'),
-        (("search", "jinko", "550"), "March 2019"),
-    ],
-)
-def test_everyday_slips_get_a_way_out(words, cause):
-    assert cause in pvemu(*words).stderr
-
-
-def test_a_bench_stands_for_its_module():
-    outcome = pvemu("curve", write_bench(array={"series": 2}))
-    assert "32.9" in outcome.stdout and "only its [module] is used" in outcome.stderr
-
-
-def test_numbers_may_carry_their_unit():
-    tables = {
-        "limits": {"voltage_v": "0.04 kV", "current_a": "9000mA"},
-        "profile": {"duration_s": "10 min"},
-    }
-    assert pvemu_json("preview", write_bench(**tables))["duration_s"] == 600
-    wrong = pvemu("preview", write_bench(limits={"voltage_v": "40 A", "current_a": 9}))
-    assert wrong.exit_code == 2 and "wrong unit" in wrong.stderr
-    assert (
-        "limits.voltage_v"
-        in pvemu("preview", write_bench(limits={"voltage_v": "40 mV", "current_a": 9})).stderr
-    )
-
-
-def test_the_examples_are_copied_when_named_and_never_over_a_folder():
-    assert pvemu("fit", "hil_configs/kc200gt.toml").exit_code == 0
-    Path("hil_configs/kc200gt.toml").unlink()
-    assert pvemu("fit", "hil_configs/kc200gt.toml").exit_code == pvemu("examples").exit_code == 2

@@ -6,7 +6,7 @@ import pvlib
 import pytest
 
 from support import CONFIGS
-from support.benches import process, pvemu, pvemu_json
+from support.benches import pvemu, pvemu_json
 
 SHEET = CONFIGS / "kc200gt.toml"
 
@@ -57,10 +57,3 @@ def test_bad_options(arguments, cause):
     outcome = pvemu(*arguments, shutil.copy(SHEET, "sheet.toml"))
     assert outcome.exit_code == 2
     assert cause in outcome.stderr
-
-
-def test_help_loads_nothing_heavy():
-    with process("-X", "importtime", "-m", "pvemu", "--help") as child:
-        text, imports = child.communicate()
-    assert "demo" in text
-    assert not [name for name in ("numpy", "pydantic", "pyvisa", "matplotlib") if name in imports]

@@ -13,6 +13,7 @@ DRIVER = Path(__file__).with_name("exercise.c")
 SIM = ROOT / "firmware_model"
 CIRCUITS = [f"-I{SIM}/csrc", f"-I{SIM}/pvemu_sim/include", DRIVER.with_name("circuits.c")]
 CIRCUITS += sorted(SIM.glob("csrc/*.c"))
+SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Werror"]
 
 
@@ -24,8 +25,18 @@ def run(*command):
 
 @pytest.mark.slow
 def test_address_and_undefined_behaviour_sanitizers():
-    watch = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
-    run(program("cc"), "-g", "-O1", *watch, f"-I{ROOT}/csrc", DRIVER, *SOURCES, "-lm", "-o", "all")
+    run(
+        program("cc"),
+        "-g",
+        "-O1",
+        *SANITIZERS,
+        f"-I{ROOT}/csrc",
+        DRIVER,
+        *SOURCES,
+        "-lm",
+        "-o",
+        "all",
+    )
     assert run("./all") == "done\n"
 
 
@@ -49,8 +60,7 @@ def test_on_a_cortex_m4_it_needs_no_heap_no_io_and_no_globals():
 
 @pytest.mark.slow
 def test_the_virtual_circuits_pass_the_sanitizers():
-    watch = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
-    run(program("cc"), "-g", "-O1", *watch, *CIRCUITS, "-lm", "-o", "circuits")
+    run(program("cc"), "-g", "-O1", *SANITIZERS, *CIRCUITS, "-lm", "-o", "circuits")
     assert run("./circuits") == "done\n"
 
 

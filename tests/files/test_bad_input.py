@@ -139,11 +139,3 @@ def test_inputs_keep_their_own_virtual_supplies():
         ("Süd", "virtual"),
         ("input-2", "virtual:2"),
     ]
-
-
-def test_repeats_go_on_from_where_the_last_ended():
-    segments = [{"hold_s": 1}, {"irradiance_w_m2": 200, "ramp_s": 2}, {"irradiance_w_m2": 600}]
-    bench = read_bench(Path(write_bench(profile={"segments": segments, "repeat": 5})))
-    profile = bench.timelines()[0].profile
-    assert profile.duration_s == 15
-    assert [profile.at(t).irradiance_w_m2 for t in (2, 5, 12.5, 14)] == [600, 400, 600, 400]

@@ -45,3 +45,17 @@ def test_a_suite_runs_and_its_record_opens():
     stored = json.loads(Path("suite-run/suite.json").read_text())
     assert pvemu_json("report", "suite-run")["cases"] == stored["cases"]
     assert pvemu_json("test", "suite.toml")["outcome"] == stored["outcome"] == "pass"
+
+
+@pytest.mark.parametrize("name", ["run", "suite-run"])
+def test_a_run_and_a_suite_can_be_compared(name):
+    assert not pvemu_json("diff", name, name)["worse"]
+
+
+def test_a_run_and_a_suite_are_read_from_python():
+    run, suite = pvemu.read_run("run"), pvemu.read_suite("suite-run")
+    assert len(run.to_frame()) == run.samples < len(run.to_frame(scored_only=False))
+    found = pvemu.read_run(suite.cases[0].run_dirs[0]).mppt_efficiency
+    assert suite.outcome == "pass" and suite.to_frame().mppt_efficiency.tolist() == [found]
+    with pytest.raises(pvemu.InputError, match="read_suite"):
+        pvemu.read_run("suite-run")

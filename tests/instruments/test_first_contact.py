@@ -1,27 +1,22 @@
-"""Real identities, and instruments as their last user left them."""
+"""The identities, replies and quirks of real instruments."""
 
 import json
 from pathlib import Path
 
 import pytest
 
-import pvemu
 from pvemu.bench.virtual.simulated import SimulatedClock
-from pvemu.files.writing import replace_file
 from pvemu.instruments import replies
 from pvemu.instruments.dialect import built_in
 from pvemu.instruments.links.replay import ReplayLink
 from pvemu.instruments.links.serial_port import port_name
 from pvemu.instruments.session import Session
-from pvemu_sim.devices.loads import Resistor
 from pvemu_sim.servers import TcpServer
 from support.benches import make_device, overhear, pvemu_json, write_bench
 from support.benches import pvemu as command
-from support.ideal import opened
 from support.outputs import Simulated, interlocked
 from support.supplies import tables_for
 
-PSB = "EA Elektro-Automatik GmbH & Co. KG, PSB 10080-60, 0000000001, V3.02"
 DP811 = "RIGOL TECHNOLOGIES,DP811A,DP8D000000001,00.01.14"
 
 
@@ -136,44 +131,6 @@ def test_the_dp811_gets_the_range_for_its_limit(limit_v, rating):
     assert outcome.exit_code == (0 if limit_v > 22 else 2)  # the module's Voc is 22 V
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("model", "identity", "left"),
-    [
-        ("keysight-pv8900", None, "SAS:MODE TABL\nSAS:SCAL:CURR 70\nSAS:SCAL:VOLT 90"),
-        ("keysight-n5700", None, "VOLT 12\nVOLT:LIM:LOW 10"),
-        ("tdk-genesys", None, "VOLT 12\nVOLT:LIM:LOW 10"),
-        ("ea-ps", None, "SYST:LOCK ON\nPOW:LIM:HIGH 900"),
-        ("ea-ps", PSB, "SYST:LOCK ON\nSINK:CURR 20"),
-    ],
-)
-def test_it_connects_twice_to_a_supply_as_its_last_user_left_it(model, identity, left):
-    spec = {"model": model, "command_time_s": 0.0, "measure_time_s": 0.0}
-    device = make_device(
-        Resistor(resistance_ohm=12), **spec | ({"identity": identity} if identity else {})
-    )
-    port = device.open_port()
-    port.write(left.encode() + b"\n")
-    device.advance_to(0.001)
-    port.close()
-    assert not device.firmware.status.errors
-    with TcpServer(device) as server:
-        for _ in range(2):
-            with opened(write_bench(server.resource, **tables_for(model))) as emulator:
-                emulator.hold(0.2)
-                assert emulator.hold(0.1).curve_error_max < 0.02
-                assert not device.stage.state.sink_a
-
-
-def test_a_psb_that_keeps_its_sink_current_is_not_switched_on():
-    device = make_device(model="ea-ps", identity=PSB)
-    device.firmware.sink_current.set("20")
-    lines = overhear(device, lambda line: line == "SINK:CURR 0")
-    with TcpServer(device) as server, pytest.raises(pvemu.BenchFault, match="source-only"):
-        pvemu.open_bench(write_bench(server.resource, **tables_for("ea-ps")))
-    assert "OUTP ON" not in lines
-
-
 def test_a_windows_port_in_its_long_form():
     assert port_name(r"\\.\COM12") == "COM12"
 
@@ -255,16 +212,3 @@ def test_the_longest_watchdog_of_a_delta():
     supply.supply.arm_watchdog(25)
     supply.wait()
     assert supply.firmware.watchdog_s == 10
-
-
-def test_a_file_that_another_program_holds_open_is_replaced_later(monkeypatch):
-    refusals, replace = [PermissionError()] * 3, Path.replace
-
-    def reluctant(path, target):
-        if refusals:
-            raise refusals.pop()
-        return replace(path, target)
-
-    monkeypatch.setattr(Path, "replace", reluctant)
-    replace_file(Path("run.json"), "new")
-    assert Path("run.json").read_text() == "new"

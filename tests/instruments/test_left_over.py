@@ -1,4 +1,4 @@
-"""Every driver, on a supply as its last user left it. Time is simulated."""
+"""Every driver, on a supply as its last user left it."""
 
 from pathlib import Path
 
@@ -9,13 +9,16 @@ from pvemu.bench.qualification.conformance import check_conformance
 from pvemu.bench.reading import read_bench
 from pvemu.bench.virtual.simulated import SimulatedLink
 from pvemu_sim.devices.loads import Resistor
+from pvemu_sim.servers import TcpServer
 from pvemu_sim.supplies.personalities import MODELS
-from support.benches import make_device, pvemu_json, write_bench
+from support.benches import make_device, overhear, pvemu_json, write_bench
 from support.benches import pvemu as command
+from support.ideal import opened
 from support.outputs import Simulated, interlocked, raises
 from support.supplies import CHANNELS, DRIVERS, NO_TRIP_QUERY, SERIAL, tables_for
 
 COUPLED = [driver for driver in DRIVERS if MODELS[driver].left_over_lines.get("coupling")]
+PSB = "EA Elektro-Automatik GmbH & Co. KG, PSB 10080-60, 0000000001, V3.02"
 RESISTOR = {"kind": "resistor", "resistance_ohm": 12}
 
 
@@ -142,3 +145,41 @@ def test_the_guards_action_is_seen_during_a_turn_on_delay():
         bench.switch_on()
     supply.wait(10)
     assert not supply.stage.energy_j
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("model", "identity", "left"),
+    [
+        ("keysight-pv8900", None, "SAS:MODE TABL\nSAS:SCAL:CURR 70\nSAS:SCAL:VOLT 90"),
+        ("keysight-n5700", None, "VOLT 12\nVOLT:LIM:LOW 10"),
+        ("tdk-genesys", None, "VOLT 12\nVOLT:LIM:LOW 10"),
+        ("ea-ps", None, "SYST:LOCK ON\nPOW:LIM:HIGH 900"),
+        ("ea-ps", PSB, "SYST:LOCK ON\nSINK:CURR 20"),
+    ],
+)
+def test_it_connects_twice_to_a_supply_as_its_last_user_left_it(model, identity, left):
+    spec = {"model": model, "command_time_s": 0.0, "measure_time_s": 0.0}
+    device = make_device(
+        Resistor(resistance_ohm=12), **spec | ({"identity": identity} if identity else {})
+    )
+    port = device.open_port()
+    port.write(left.encode() + b"\n")
+    device.advance_to(0.001)
+    port.close()
+    assert not device.firmware.status.errors
+    with TcpServer(device) as server:
+        for _ in range(2):
+            with opened(write_bench(server.resource, **tables_for(model))) as emulator:
+                emulator.hold(0.2)
+                assert emulator.hold(0.1).curve_error_max < 0.02
+                assert not device.stage.state.sink_a
+
+
+def test_a_psb_that_keeps_its_sink_current_is_not_switched_on():
+    device = make_device(model="ea-ps", identity=PSB)
+    device.firmware.sink_current.set("20")
+    lines = overhear(device, lambda line: line == "SINK:CURR 0")
+    with TcpServer(device) as server, pytest.raises(pvemu.BenchFault, match="source-only"):
+        pvemu.open_bench(write_bench(server.resource, **tables_for("ea-ps")))
+    assert "OUTP ON" not in lines

@@ -11,7 +11,7 @@ from pvemu.files import cec
 from pvemu.model.methods import DATASHEET_METHODS
 from support import KC200GT
 from support.benches import pvemu_json, write_bench
-from support.oracles import ExactCurve
+from support.oracles import THERMAL_V, ExactCurve
 
 NOCT = {
     "irradiance_w_m2": 800,
@@ -22,7 +22,6 @@ NOCT = {
     "vmp_v": 23.2,
 }
 WITH_NOCT = {**KC200GT, "points": [NOCT]}
-THERMAL_V = 0.02569257912
 
 
 def sheet_of(cells, voc_v, isc_a, vmp_v, imp_a):

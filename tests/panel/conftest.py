@@ -12,7 +12,7 @@ LOAD_OHM = 5.0
 
 
 @pytest.fixture(scope="session")
-def open_desk(tmp_path_factory, kc200gt):
+def shared_session(tmp_path_factory, kc200gt):
     folder, array = tmp_path_factory.mktemp("panel"), pvemu.Array(kc200gt, series=2)
     name = '<img src="x" onerror="window.broken = 1"><b>KC200GT</b> & co'
     load = Resistor(resistance_ohm=LOAD_OHM)
@@ -43,8 +43,8 @@ def open_desk(tmp_path_factory, kc200gt):
 
 
 @pytest.fixture
-def desk(open_desk):
+def session(shared_session):
     """One hands-on session for many tests: two modules in series, in full sun, switched off."""
-    yield open_desk
-    open_desk.client.do("off")
-    open_desk.client.do("rewind")
+    yield shared_session
+    shared_session.client.do("off")
+    shared_session.client.do("rewind")

@@ -14,20 +14,20 @@ from support.benches import is_on, served
 from support.panels import panel, read_events, write_live_bench
 
 
-def test_conditions_reach_the_supply_and_the_record(desk):
-    client = desk.client
+def test_conditions_reach_the_supply_and_the_record(session):
+    client = session.client
     state = client.do("conditions", irradiance_w_m2=500)
-    assert not state["output_on"] and not is_on(desk.supply)
+    assert not state["output_on"] and not is_on(session.supply)
     assert client.do("on")["output_on"]
-    desk.wait_for_curve(500)
+    session.wait_for_curve(500)
     state = client.do("conditions", shade=0.25, module=2)
     assert state["shade"] == [[1, 0.25]]
-    assert state["available_power_w"] == pytest.approx(desk.array.curve([500, 125]).pmp_w)
-    desk.wait_for_curve([500, 125])
+    assert state["available_power_w"] == pytest.approx(session.array.curve([500, 125]).pmp_w)
+    session.wait_for_curve([500, 125])
     assert client.do("conditions", shade=0.5, module=1)["shade"] == [[0.5, 0.25]]
 
     state = client.do("off")
-    assert not is_on(desk.supply)
+    assert not is_on(session.supply)
     assert (state["output_on"], state["mppt_efficiency"], state["valid"]) == (False, None, None)
     assert abs(state["current_a"]) < 0.5
     events = read_events(state["run_dir"])[-5:]
@@ -60,16 +60,16 @@ def test_conditions_reach_the_supply_and_the_record(desk):
     ],
     ids=lambda text: text[:40],
 )
-def test_bad_values_are_refused_with_the_reason(open_desk, body, reason):
-    client = open_desk.client
+def test_bad_values_are_refused_with_the_reason(shared_session, body, reason):
+    client = shared_session.client
     before = client.wait_for()
     status, reply = client.post("conditions", body)
     assert status == 400 and reason in reply["error"]
     assert client.wait_for()["available_power_w"] == before["available_power_w"]
 
 
-def test_control_needs_the_token_and_the_panels_own_address(desk):
-    client = desk.client
+def test_control_needs_the_token_and_the_panels_own_address(session):
+    client = session.client
     assert client.request("POST", "/api/on")[0] == 401
     assert client.post("on", Authorization="Bearer " + "0" * 32)[0] == 401
     assert client.request("GET", "/api/on")[0] == 405
@@ -82,7 +82,7 @@ def test_control_needs_the_token_and_the_panels_own_address(desk):
     ):
         assert client.post("on", **headers)[0] == 403
         assert client.request("GET", "/api/state", **headers)[0] == 403
-    assert not is_on(desk.supply)
+    assert not is_on(session.supply)
     own = f"localhost:{client.port}"
     assert client.post("off", Host=own, Origin=f"http://{own}")[0] == 200
 
@@ -97,10 +97,10 @@ def test_a_panel_on_every_address_still_refuses_foreign_names():
         Access("127.0.0.1", "token").check_source("192.0.2.7:8750", None)
 
 
-def test_the_profile_plays_pauses_and_yields_to_off(desk):
-    client = desk.client
+def test_the_profile_plays_pauses_and_yields_to_off(session):
+    client = session.client
     assert client.post("play") == (409, {"error": "switch the output on first"})
-    assert not is_on(desk.supply)
+    assert not is_on(session.supply)
     client.do("on")
     client.do("play")
     client.wait_for(lambda state: state["played_s"] > 0.1)
@@ -108,19 +108,19 @@ def test_the_profile_plays_pauses_and_yields_to_off(desk):
     assert paused["irradiance_w_m2"] == pytest.approx(1000 - paused["played_s"])
     by_hand = client.do("conditions", irradiance_w_m2=300)
     assert by_hand["played_s"] == paused["played_s"]
-    desk.wait_for_curve(300)
+    session.wait_for_curve(300)
     assert client.do("play")["playing"]
-    desk.wait_for_curve(client.wait_for(lambda s: s["irradiance_w_m2"] > 300)["irradiance_w_m2"])
+    session.wait_for_curve(client.wait_for(lambda s: s["irradiance_w_m2"] > 300)["irradiance_w_m2"])
 
     stopped = client.do("off")
-    assert not is_on(desk.supply) and not stopped["playing"]
+    assert not is_on(session.supply) and not stopped["playing"]
     again = client.do("on")
     assert not again["playing"] and again["played_s"] == stopped["played_s"] > paused["played_s"]
     assert client.do("rewind")["irradiance_w_m2"] == 1000
 
 
-def test_off_gets_past_stuck_clients_and_a_queue_of_changes(desk):
-    client = desk.client
+def test_off_gets_past_stuck_clients_and_a_queue_of_changes(session):
+    client = session.client
     client.do("on")
     with ExitStack() as stack, ThreadPoolExecutor(20) as pool:
         for text in [b"GET /api/st", b"POST /api/on HTTP/1.1\r\nContent-Length: 9\r\n\r\n"] * 20:
@@ -130,12 +130,12 @@ def test_off_gets_past_stuck_clients_and_a_queue_of_changes(desk):
         ]
         assert not client.do("off")["output_on"]
     assert {change.result()[0] for change in changes} <= {200, 503}
-    assert not is_on(desk.supply)
+    assert not is_on(session.supply)
 
 
 @pytest.mark.parametrize("light", [1000, [1000, 300], [1000, 990], 0])
-def test_the_peaks_drawn_are_the_curves_own(open_desk, light):
-    curve = open_desk.array.curve(light)
+def test_the_peaks_drawn_are_the_curves_own(shared_session, light):
+    curve = shared_session.array.curve(light)
     table = curve.table()
     found = peaks(table.voltage_v.tolist(), table.current_a.tolist())
     assert [v * i for v, i in found] == pytest.approx([p.power_w for p in curve.peaks], rel=1e-3)
@@ -158,12 +158,12 @@ def test_the_peaks_drawn_are_the_curves_own(open_desk, light):
         ("conditions", {"shade": 0.5, "substring": 4}, "substring must be from 1 to 3"),
     ],
 )
-def test_a_new_source_or_profile_is_checked_and_names_no_file(desk, route, keys, cause):
-    before = desk.client.wait_for()
-    assert desk.client.post(route, keys, Authorization="Bearer wrong")[0] == 401
-    status, reply = desk.client.post(route, keys)
+def test_a_new_source_or_profile_is_checked_and_names_no_file(session, route, keys, cause):
+    before = session.client.wait_for()
+    assert session.client.post(route, keys, Authorization="Bearer wrong")[0] == 401
+    status, reply = session.client.post(route, keys)
     assert status == 400 and cause in reply["error"]
-    assert all(desk.client.wait_for()[key] == before[key] for key in ("voc_v", "duration_s"))
+    assert all(session.client.wait_for()[key] == before[key] for key in ("voc_v", "duration_s"))
 
 
 @pytest.mark.slow

@@ -42,22 +42,22 @@ def page(tab):
     assert not errors and hosts == {"127.0.0.1"}
 
 
-def test_a_session_by_hand(page, desk):
-    page.goto(desk.client.url)
+def test_a_session_by_hand(page, session):
+    page.goto(session.client.url)
     expect(page.locator("#output")).to_have_text("Output off")
-    expect(page.locator("#module")).to_have_text(desk.name)
+    expect(page.locator("#module")).to_have_text(session.name)
     assert page.locator("img, h1 *").count() == 0 and page.evaluate("window.broken") is None
 
     page.click("#on")
-    desk.wait_for_curve(1000)
+    session.wait_for_curve(1000)
     page.fill("#irradiance-slider", "600")
-    desk.wait_for_curve(600)
+    session.wait_for_curve(600)
     page.get_by_label("String 1, module 2").click()
     page.wait_for_selector("#grid [aria-pressed=true]")
-    desk.wait_for_curve([600, 180])
+    session.wait_for_curve([600, 180])
     current = page.locator("#current")
     shown_a = lambda: float(current.inner_text().replace("–", "nan"))  # noqa: E731
-    wait_until(lambda: abs(shown_a() - true_output(desk.supply)[1]) < 0.05)
+    wait_until(lambda: abs(shown_a() - true_output(session.supply)[1]) < 0.05)
     expect(page.locator("#efficiency")).to_have_text(NUMBER)
 
     page.fill("#irradiance", "1500")
@@ -74,11 +74,11 @@ def test_a_session_by_hand(page, desk):
         expect(page.locator("#off")).to_be_in_viewport(ratio=1)
     page.click("#off")
     expect(page.locator("#output")).to_have_text("Output off")
-    assert not is_on(desk.supply)
+    assert not is_on(session.supply)
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="needs SIGSTOP")
-def test_no_reading_is_shown_without_a_live_controller(page, desk):
+def test_no_reading_is_shown_without_a_live_controller(page, session):
     def expect_lost():
         expect(page.locator("#alarm")).to_contain_text("Connection lost")
         expect(page.locator("#output")).to_have_text("Output unknown")
@@ -86,25 +86,25 @@ def test_no_reading_is_shown_without_a_live_controller(page, desk):
         expect(page.locator("#on")).to_be_disabled()
         expect(page.locator("#off")).to_be_enabled()
 
-    page.goto(desk.client.url.partition("#")[0])
+    page.goto(session.client.url.partition("#")[0])
     expect(page.locator("#alarm")).to_contain_text("View only")
     expect(page.locator("#on")).to_be_disabled()
     expect(page.locator("#off")).to_be_disabled()
-    page.goto(desk.client.url)
+    page.goto(session.client.url)
     expect(page.locator("#on")).to_be_enabled()
     page.context.set_offline(True)
     expect_lost()
     page.context.set_offline(False)
     expect(page.locator("#voltage")).to_have_text(NUMBER)
 
-    desk.client.child.send_signal(signal.SIGSTOP)
+    session.client.child.send_signal(signal.SIGSTOP)
     try:
         expect_lost()
-        assert desk.client.post("on")[0] == 503
+        assert session.client.post("on")[0] == 503
     finally:
-        desk.client.child.send_signal(signal.SIGCONT)
+        session.client.child.send_signal(signal.SIGCONT)
     expect(page.locator("#output")).to_have_text("Output off")
-    assert not is_on(desk.supply)
+    assert not is_on(session.supply)
 
 
 def test_two_inputs_one_of_which_is_not_valid_and_then_trips(page):
@@ -136,13 +136,13 @@ def test_two_inputs_one_of_which_is_not_valid_and_then_trips(page):
             assert not is_on(east) and not is_on(west)
 
 
-def true_point_is_on(desk, curve):
-    voltage_v, current_a = true_output(desk.supply)
+def true_point_is_on(session, curve):
+    voltage_v, current_a = true_output(session.supply)
     return abs(curve.current(voltage_v) - current_a) < 0.05 and current_a > 0.1
 
 
 @pytest.fixture
-def own_desk():
+def own_session():
     """One module, in a session whose source a test may change."""
     with served(Resistor(resistance_ohm=4), max_voltage_v=100) as supply:
         bench = write_live_bench(supply, limits={"voltage_v": 70, "current_a": 10})
@@ -150,9 +150,9 @@ def own_desk():
             yield SimpleNamespace(client=client, supply=supply)
 
 
-def test_four_numbers_and_a_listed_module(page, own_desk):
-    desk, numbers = own_desk, {"voc_v": 40, "isc_a": 9, "vmp_v": 33, "imp_a": 8.4}
-    page.goto(desk.client.url)
+def test_four_numbers_and_a_listed_module(page, own_session):
+    session, numbers = own_session, {"voc_v": 40, "isc_a": 9, "vmp_v": 33, "imp_a": 8.4}
+    page.goto(session.client.url)
     page.click("#on")
     page.click("#open-source")
     for key, value in (numbers | {"voc_v": 71, "vmp_v": 60}).items():
@@ -163,7 +163,7 @@ def test_four_numbers_and_a_listed_module(page, own_desk):
     page.fill("[name=voc_v]", "40")
     page.fill("[name=vmp_v]", "33")
     page.get_by_role("button", name="Use these numbers").click()
-    wait_until(lambda: true_point_is_on(desk, pvemu.fit(pvemu.Datasheet(**numbers)).curve()))
+    wait_until(lambda: true_point_is_on(session, pvemu.fit(pvemu.Datasheet(**numbers)).curve()))
     expect(page.locator("#voc")).to_have_text("Vmp 33.0 V, Voc 40.0 V")
     expect(page.locator("#isc")).to_have_text("Imp 8.40 A, Isc 9.00 A")
     expect(page.locator("#energy")).to_have_text(re.compile("[1-9]"))
@@ -177,26 +177,26 @@ def test_four_numbers_and_a_listed_module(page, own_desk):
     page.fill("[name=series]", "2")
     page.get_by_role("button", name="Use this module").click()
     array = pvemu.Array(pvemu.fit(pvemu.read_datasheet("cec:KC130GT")), 2)
-    wait_until(lambda: true_point_is_on(desk, array.curve()))
+    wait_until(lambda: true_point_is_on(session, array.curve()))
 
     with page.expect_popup() as opened:
         page.click("#report")
     expect(opened.value.locator("body")).to_contain_text("still going on", timeout=120_000)
     opened.value.close()
     page.keyboard.press("Escape")
-    wait_until(lambda: not is_on(desk.supply))
-    events = read_events(desk.client.wait_for()["run_dir"])
+    wait_until(lambda: not is_on(session.supply))
+    events = read_events(session.client.wait_for()["run_dir"])
     assert [each["event"] for each in events][:3] == ["on", "source", "source"]
     assert events[1]["module"] == numbers
 
 
-def test_a_profile_from_a_file_and_shade_on_one_substring(page, own_desk, kc200gt):
-    desk = own_desk
-    page.goto(desk.client.url)
+def test_a_profile_from_a_file_and_shade_on_one_substring(page, own_session, kc200gt):
+    session = own_session
+    page.goto(session.client.url)
     page.click("#on")
     page.get_by_label("String 1, module 1, substring 2").click()
     shaded = pvemu.Array(kc200gt).curve([[[1000, 300, 1000]]])
-    wait_until(lambda: true_point_is_on(desk, shaded))
+    wait_until(lambda: true_point_is_on(session, shaded))
 
     page.click("#open-profile")
     for light, is_refused in ((1300, True), (500, False)):
@@ -209,9 +209,9 @@ def test_a_profile_from_a_file_and_shade_on_one_substring(page, own_desk, kc200g
     expect(page.locator("#position")).to_have_text("0:00 of 10:00")
     page.locator("#outline .u-over").hover()
     expect(page.locator("#outline-cursor")).to_contain_text("500 W/m²")
-    assert true_point_is_on(desk, shaded)
+    assert true_point_is_on(session, shaded)
     page.click("#play")
-    wait_until(lambda: true_point_is_on(desk, kc200gt.curve(500)))
+    wait_until(lambda: true_point_is_on(session, kc200gt.curve(500)))
 
     page.select_option("#span", "10")
     box = page.locator("#history .u-over").bounding_box()

@@ -3,8 +3,6 @@
 import json
 import queue
 import socket
-import subprocess
-import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -156,12 +154,6 @@ def test_bad_options(monkeypatch):
     ):
         outcome = pvemu(*arguments)
         assert outcome.exit_code == 2 and reason in outcome.stderr
-
-
-def test_the_command_line_loads_no_web_library():
-    script = "import sys, pvemu.cli.main; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert "pvemu.cli.panel_command" in loaded and not {"flask", "waitress"} & set(loaded)
 
 
 def test_the_panel_warns_while_an_output_that_is_off_is_charged():

@@ -47,7 +47,7 @@ def test_a_listed_inverter_gives_pvlibs_weighted_efficiency(seed):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "meter",
-    [pytest.param({}, marks=pytest.mark.slow), {"driver": "zes-lmg", "dc_channels": 2}],
+    [{}, {"driver": "zes-lmg", "dc_channels": 2}],
     ids=["plain", "analyser"],
 )
 def test_the_same_holds_through_a_virtual_supply(meter):

@@ -19,9 +19,10 @@ KC200GT = {
     "isc_coeff": "3.18 mA/K",
     "voc_coeff": "-0.123 V/K",
 }
+OUTDOOR_MODULE = {**KC200GT, "technology": "multi-si", "noct_c": 47}
 
 
-def _missing(reason):
+def skip_or_fail(reason):
     if os.environ.get("CI"):
         pytest.fail(reason)
     pytest.skip(reason)
@@ -31,9 +32,9 @@ def shared_data(name):
     """A path in the measured data, which lies beside the checkout."""
     path = ROOT.parent / "shared" / "data" / name
     if not path.exists():
-        _missing(f"needs ../shared/data/{name}")
+        skip_or_fail(f"needs ../shared/data/{name}")
     return path
 
 
 def program(name):
-    return shutil.which(name) or _missing(f"needs the program {name}")
+    return shutil.which(name) or skip_or_fail(f"needs the program {name}")

@@ -27,6 +27,7 @@ MICRO = {
     "start_delay_s": 2,
     "input_capacitance_f": 470e-6,
 }
+BRIEF = {"settle_s": 4, "profile": {"duration_s": 2, "vmp_v": 32, "pmp_w": 200}}
 QUICK = {"settle_s": 8, "measure_s": 3}
 
 

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 from filelock import FileLock
 
-from support import ROOT, _missing, program
+from support import ROOT, program, skip_or_fail
 
 BUILD = ROOT / "build" / "wine"
 WINE_SETTINGS = {
@@ -26,7 +26,7 @@ def quietly(*command):
 def _windows_install():
     program("wine")
     if not (BUILD / ".built").exists():
-        _missing("needs the Windows Python that `make test-wine` builds")
+        skip_or_fail("needs the Windows Python that `make test-wine` builds")
     with FileLock(BUILD / "lock"):  # each test ends every process of the prefix
         project, litter = BUILD / "project", shutil.ignore_patterns("*.so", "*.pyd", "__pycache__")
         shutil.rmtree(project, ignore_errors=True)
