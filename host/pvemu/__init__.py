@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from pvemu.results.metrics import Result
     from pvemu.results.reading_back import read_run, read_suite
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Array",
