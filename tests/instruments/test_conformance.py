@@ -59,7 +59,9 @@ def test_conformance(subject):
 
         for irradiance_w_m2 in (1000, 500):
             emulator.set_conditions(irradiance_w_m2=irradiance_w_m2)
-            emulator.hold(max(0.3, 2 / controller.rate_hz))
+            settle_s, steps = max(0.3, 2 / controller.rate_hz), 0
+            while steps < round(settle_s * controller.rate_hz):  # a busy machine makes fewer
+                steps += emulator.hold(settle_s).samples
             result = emulator.hold(1 / controller.rate_hz)
             assert result.curve_error_max < 0.02
             assert result.mean_power_w > 0.05 * emulator.curve.pmp_w

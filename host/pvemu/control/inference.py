@@ -62,7 +62,7 @@ class LeanReader:
         is_unconfirmed = abs(set_a - self._read_setpoint_a) > _CLEAR_CHANGE * set_a
         is_known = (
             voltage_v < (1 - _BELOW_SETPOINT) * set_v
-            and abs(voltage_v - self._last_v) < _LARGEST_MOVE * set_v
+            and self._is_steady(voltage_v, set_v)
             and (self._was_read or not is_unconfirmed)
             and self._output.skip_current()
         )
@@ -77,13 +77,18 @@ class LeanReader:
         setpoints: tuple[float, float],
         resolution: Resolution,
     ) -> None:
-        (self._last_v, current_a), (set_v, set_a) = reading, setpoints
+        (voltage_v, current_a), (set_v, set_a) = reading, setpoints
         error_a, band_a = current_a - set_a, max(resolution.current_a, _AGREEMENT * set_a)
         self._was_above = error_a > band_a
-        regulates = self._last_v < (1 - _BELOW_SETPOINT) * set_v
+        regulates = voltage_v < (1 - _BELOW_SETPOINT) * set_v
         self._agrees = regulates and abs(error_a - self.offset_a) <= band_a
         is_settled = abs(set_a - self._read_setpoint_a) <= band_a
+        is_settled &= self._is_steady(voltage_v, set_v)
         if regulates and is_settled and abs(error_a) <= 4 * band_a:
             self._count = min(self._count + 1, _MEMORY)
             self.offset_a += (error_a - self.offset_a) / self._count
-        self._read_setpoint_a, self._was_read = set_a, True
+        self._last_v, self._read_setpoint_a, self._was_read = voltage_v, set_a, True
+
+    def _is_steady(self, voltage_v: float, set_v: float) -> bool:
+        """After a large move, the supply's capacitor still gives or takes current."""
+        return abs(voltage_v - self._last_v) < _LARGEST_MOVE * set_v
