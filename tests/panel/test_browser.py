@@ -190,6 +190,14 @@ def test_four_numbers_and_a_listed_module(page, own_session):
     assert events[1]["module"] == numbers
 
 
+def readout_at(page, plot, share):
+    """It points afresh each time, since the plots move when the alarm changes its height."""
+    area = page.locator(f"#{plot} .u-over")
+    page.mouse.move(0, 0)
+    area.hover(position={"x": share * area.bounding_box()["width"], "y": 10})
+    return page.locator(f"#{plot}-cursor").inner_text()
+
+
 def test_a_profile_from_a_file_and_shade_on_one_substring(page, own_session, kc200gt):
     session = own_session
     page.goto(session.client.url)
@@ -207,18 +215,14 @@ def test_a_profile_from_a_file_and_shade_on_one_substring(page, own_session, kc2
         if is_refused:
             expect(page.locator("#refusal")).to_contain_text("is above limits.current_a")
     expect(page.locator("#position")).to_have_text("0:00 of 10:00")
-    page.locator("#outline .u-over").hover()
-    expect(page.locator("#outline-cursor")).to_contain_text("500 W/m²")
+    wait_until(lambda: "500 W/m²" in readout_at(page, "outline", share=0.5))
     assert true_point_is_on(session, shaded)
     page.click("#play")
     wait_until(lambda: true_point_is_on(session, kc200gt.curve(500)))
 
     page.select_option("#span", "10")
-    box = page.locator("#history .u-over").bounding_box()
-    page.mouse.move(box["x"] + box["width"] - 3, box["y"] + 10)
-    expect(page.locator("#history-cursor")).to_have_text(
-        re.compile(r"W taken, .* W available, .* V$")
-    )
+    wanted = re.compile(r"W taken, .* W available, .* V$")
+    wait_until(lambda: wanted.search(readout_at(page, "history", share=0.99)))
 
 
 def test_terminals_above_60_v_are_shown_with_the_output_on_and_off(page):
