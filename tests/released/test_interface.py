@@ -48,10 +48,11 @@ def test_commands_and_flags(released):
 
 
 @pytest.mark.parametrize("part", ["output_keys", "route_keys"])
-def test_json_keys_columns_and_routes(released, part):
-    present = getattr(interface, part)()
-    lost = {name: set(keys) - set(present[name]) for name, keys in released[part].items()}
-    assert {name: keys for name, keys in lost.items() if keys} == {}
+def test_json_keys_columns_and_routes(part):
+    present = getattr(interface, part)()  # once for all releases, since it takes seconds
+    for release, released in RELEASES.items():
+        lost = {name: set(keys) - set(present[name]) for name, keys in released[part].items()}
+        assert {name: keys for name, keys in lost.items() if keys} == {}, release
 
 
 def nested(place, keys):
@@ -68,6 +69,9 @@ def unknown_keys(table, key_names):
         outcome = pvemu("test", write_toml("suite.toml", {"cases": [{"name": "a"}]} | tables))
     elif table["file"] == "dialect":
         outcome = pvemu("preview", write_bench(supply={"driver": write_toml("acme.toml", tables)}))
+    elif table["file"] == "meter":
+        meter = {"driver": write_toml("acme.toml", tables), "resource": "virtual"}
+        outcome = pvemu("preview", write_bench(meter=meter))
     elif table["place"]:
         outcome = pvemu("preview", write_bench(**tables))
     else:

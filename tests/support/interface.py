@@ -9,13 +9,20 @@ from pathlib import Path
 import click
 
 import pvemu
-from support import CONFIGS
+from support import CONFIGS, KC200GT
 from support.benches import pvemu_json, write_bench, write_toml
 from support.panels import panel
 
-ROUTES = ["GET /api/state"] + [
-    f"POST /api/{name}" for name in ("on", "conditions", "play", "pause", "rewind", "off")
-]
+POSTS = {
+    "on": {},
+    "conditions": {"shade": 0.5},
+    "play": {},
+    "pause": {},
+    "rewind": {},
+    "off": {},
+    "profile": {"profile": {"duration_s": 300}},
+    "source": {"module": KC200GT},
+}
 
 
 def _parameters(function):
@@ -129,6 +136,8 @@ def output_keys():
         "report": ["report", "run"],
         "test": ["test", suite, "--out", "suite"],
         "compare-trackers": ["compare-trackers", suite, "--bench", bench, "--tracker=global-scan"],
+        "diff": ["diff", "run", "run"],
+        "diff, suites": ["diff", "suite", "suite"],
         "drivers": ["drivers"],
     }
     found = {name: _paths(pvemu_json(*words)) for name, words in commands.items()}
@@ -144,13 +153,6 @@ def route_keys():
     """The keys with which each route of the panel answers."""
     bench = write_bench(profile={"duration_s": 600})
     with panel("panel", bench) as client:
-        found = {}
-        for route in ROUTES:
-            method, path = route.split()
-            name = path.removeprefix("/api/")
-            if method == "GET":
-                reply = client.wait_for()
-            else:
-                reply = client.do(name, **({"shade": 0.5} if name == "conditions" else {}))
-            found[route] = sorted(_paths(reply))
-    return found
+        replies = {"GET /api/state": client.wait_for()}
+        replies |= {f"POST /api/{name}": client.do(name, **body) for name, body in POSTS.items()}
+    return {route: sorted(_paths(reply)) for route, reply in replies.items()}
