@@ -16,6 +16,7 @@ from pvemu.bench.reading import parse_bench, read_bench
 from pvemu.bench.virtual.own_tracker import TrackerSource, rooted
 from pvemu.errors import located
 from pvemu.files.objects import table_of
+from pvemu.files.paths import protecting_inputs
 from pvemu.model.array import Array
 from pvemu.model.curve import Curve
 from pvemu.model.fixed_array import FixedArray
@@ -49,13 +50,14 @@ def open_bench(
     all traffic is added. `tracker` goes into the virtual converter.
     """
     tracker = tracker and rooted(tracker, Path.cwd())
-    if isinstance(path, str | PathLike):
-        bench = read_bench(Path(path), resource, tracker)
-    else:
-        given = {"module": path} if isinstance(path, Module | Array) else path
-        keys = table_of("a bench that is no file, module or array", given)
-        bench = parse_bench(keys, _NO_FILE, resource, tracker)
-    return Emulator(bench, *(Path(each) if each else None for each in (out, transcript)))
+    with protecting_inputs():
+        if isinstance(path, str | PathLike):
+            bench = read_bench(Path(path), resource, tracker)
+        else:
+            given = {"module": path} if isinstance(path, Module | Array) else path
+            keys = table_of("a bench that is no file, module or array", given)
+            bench = parse_bench(keys, _NO_FILE, resource, tracker)
+        return Emulator(bench, *(Path(each) if each else None for each in (out, transcript)))
 
 
 class Emulator:

@@ -15,7 +15,7 @@ from pvemu.bench.virtual.settings import IDEAL, VIRTUAL
 from pvemu.control.response import Response
 from pvemu.errors import InputError, PvemuWarning, located
 from pvemu.files.modules import description_from
-from pvemu.files.paths import beside
+from pvemu.files.paths import beside, note_inputs
 from pvemu.files.toml import read_toml
 from pvemu.instruments.dialect import Dialect, built_in, read_dialect
 from pvemu.model.array import Array
@@ -126,7 +126,10 @@ def _input(name: str, keys: dict[str, Any], folder: Path, resource: str | None) 
         path = beside(folder, settings.supply.commissioning)
         with located(f"supply.commissioning: {path}"):
             response = Response.parse(read_toml(path))
-    return Input(name, settings, array, resource, dialect, folder, response)
+    source = Input(name, settings, array, resource, dialect, folder, response)
+    if settings.dark_module:
+        note_inputs(source.dark_module_path)  # it is read only after the transcript is opened
+    return source
 
 
 def _virtual_resource(name: str, supply: SupplySettings) -> str:

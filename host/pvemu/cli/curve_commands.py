@@ -10,7 +10,6 @@ from pvemu.cli.options import (
     module_options,
     options,
     plot_option,
-    refuse_overwriting,
 )
 from pvemu.cli.output import json_option, rows_of, show
 from pvemu.errors import InputError
@@ -141,7 +140,6 @@ def table(
     from pvemu.model.fixed import FixedTable
     from pvemu.reports.c_table import c_header
 
-    refuse_overwriting(output, source["module"])
     if (grid_irradiance or grid_cell_temp) and form != "c":
         raise InputError("a grid needs --format c")
     if grid_irradiance and irradiance != "1000":

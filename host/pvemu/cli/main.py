@@ -29,6 +29,7 @@ from pvemu.cli import (
 )
 from pvemu.cli.output import warn
 from pvemu.errors import PvemuError, PvemuWarning, unconfirmed_behind
+from pvemu.files.paths import protecting_inputs
 
 _INTERRUPTED = 130
 
@@ -41,7 +42,7 @@ class _ErrorPrinter(logging.Handler):
 class _Group(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with _printing_warnings():
+            with _printing_warnings(), protecting_inputs():
                 examples_command.copy_examples_if_named(ctx.args)
                 return super().invoke(ctx)
         except BaseException as ending:

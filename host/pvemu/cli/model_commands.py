@@ -12,7 +12,6 @@ from pvemu.cli.options import (
     m_option,
     module_options,
     plot_option,
-    refuse_overwriting,
 )
 from pvemu.cli.output import json_option, rows_of, show, show_table, warn
 from pvemu.errors import InputError, located
@@ -37,7 +36,6 @@ def fit(output: Path | None, as_json: bool, **source: Any) -> None:
 
     fitted = fitted_module(**source)
     if output:
-        refuse_overwriting(output, source["module"])
         save_module(fitted, output)
     keys = {"name": fitted.name, "method": fitted.method, **fitted_parameters(fitted)}
     notes = {"warnings": fitted.warnings, "assumptions": fitted.assumptions}
@@ -93,7 +91,6 @@ def fit_curve(
         warn(warning)
     parameters = diode_keys(found.curve, cells, cell_temp)
     if output:
-        refuse_overwriting(output, file)
         if (
             click.get_current_context().get_parameter_source("irradiance")
             is ParameterSource.DEFAULT

@@ -16,6 +16,7 @@ from pvemu.cli.output import json_option, note, say_off
 from pvemu.cli.summary import show_comparison, show_suite, summarising
 from pvemu.cli.watching import watch_options, watching
 from pvemu.errors import InputError
+from pvemu.files.paths import note_inputs, refuse_overwriting
 
 _EXIT_STATUS = {"pass": 0, "fail": 1, "bench error": 3, "not run": 3}
 bench_option = click.option(
@@ -75,6 +76,7 @@ def run_suite(
     from pvemu.reports.suite_report import write_suite_report
     from pvemu.results.baselines import read_baselines
     from pvemu.results.comparison import checked_tolerance
+    from pvemu.results.directory import SUITE_FILE
     from pvemu.safety.signals import signals
     from pvemu.suites.plan import read_suite
     from pvemu.suites.runner import Runner
@@ -91,6 +93,9 @@ def run_suite(
     baselines = (
         read_baselines(baseline, records, checked_tolerance(tolerance)) if baseline else None
     )
+    if junit:
+        note_inputs(*(each / SUITE_FILE for each in (out, resume) if each))
+        refuse_overwriting(junit)  # now, and not when the suite is over
     with watching(panel, panel_host, panel_port) as monitor, signals.caught():
         runner = Runner(cases, out, resume, baselines)
         note(f"Recording into {runner.directory}")

@@ -9,6 +9,7 @@ import zlib
 from pathlib import Path
 
 from pvemu.errors import InputError, PvemuWarning
+from pvemu.files.paths import note_inputs
 
 MAX_SETTINGS_BYTES = 4 << 20
 
@@ -31,6 +32,7 @@ _MARKS = (
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
     """A gzip file is unpacked, and the limit holds for what comes out."""
+    note_inputs(path)
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)

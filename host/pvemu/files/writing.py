@@ -6,13 +6,15 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pvemu.errors import InputError
+from pvemu.files.paths import refuse_overwriting
 
 _REPLACE_ATTEMPTS, _REPLACE_PAUSE_S = 10, 0.05
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """For a file that the user has named."""
+    """Write a file that the user has named, unless it is one of the command's inputs."""
+    refuse_overwriting(path)
     try:
         yield
     except OSError as error:

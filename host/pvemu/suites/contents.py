@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pvemu.bench.config import Bench
+from pvemu.files.paths import note_inputs
 from pvemu.suites.case import Point
 
 
@@ -34,6 +35,7 @@ def digests(cases: Iterable[tuple[Bench, list[Point]]]) -> dict[str, str]:
                 device = bench.virtual_device(each)
                 found["the tracker"].update(device.tracker_name.encode())
                 for path in _with_imports(device.tracker_files()):
+                    note_inputs(path)
                     found["the tracker"].update(path.read_bytes())
         for line in (line for point in points for line in point.timelines):
             for values in (

@@ -14,6 +14,7 @@ from pvemu.bench.config import Bench, Input
 from pvemu.bench.connect import Announcer, Connection, connect_channels
 from pvemu.errors import BenchFault, InputError
 from pvemu.files.dark_curve import TITLE, calibration_text
+from pvemu.files.paths import allow_renewing
 from pvemu.files.text import read_text
 from pvemu.files.writing import replace_file, writing
 from pvemu.model.dark import DarkCurve
@@ -57,6 +58,7 @@ def calibrate(
     capacitance_f = _capacitance_f(curve, decay, sweep.least_a)
     identity = connection.channels[0].identity.replace(",", " ")
     origin = f"measured on {datetime.now():%Y-%m-%d} with {identity}"
+    allow_renewing(path)
     with writing(path):
         replace_file(path, calibration_text(points, capacitance_f, origin))
     offered = curve.offered(source.array.curve().isc_a)

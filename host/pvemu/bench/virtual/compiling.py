@@ -13,7 +13,7 @@ from pathlib import Path, PureWindowsPath
 
 import pvemu_sim
 from pvemu.errors import InputError
-from pvemu.files.paths import beside
+from pvemu.files.paths import beside, note_inputs
 from pvemu_sim.devices.converter import Build
 from pvemu_sim.devices.tracker_code import FLOAT_SIGNATURE
 
@@ -40,6 +40,8 @@ class Libraries:
             weakref.finalize(self, shutil.rmtree, work, ignore_errors=True)
             sources = list(dict.fromkeys([main.resolve(), *_find_sources(build, folder)]))
             includes = _find_includes(build, folder)
+            folders = {*includes, *(each.parent for each in sources)}
+            note_inputs(*sources, *(header for each in folders for header in _headers(each)))
             if PureWindowsPath(_compiler(is_cpp=False)[0]).stem.lower() in ("cl", "clang-cl"):
                 _compile_with_msvc(sources, includes, build, work, name)
             else:
@@ -86,6 +88,10 @@ def _find_includes(build: Build, folder: Path) -> list[Path]:
     if missing := next((each for each in folders if not each.is_dir()), None):
         raise InputError(f"compile.include_dirs: there is no folder {missing}")
     return [*folders, HEADER.parent]
+
+
+def _headers(folder: Path) -> list[Path]:
+    return [*folder.glob("*.h"), *folder.glob("*.hpp")]
 
 
 def _compiler(is_cpp: bool) -> list[str]:
