@@ -10,7 +10,7 @@ import pytest
 
 import pvemu
 from support import CONFIGS, KC200GT
-from support.benches import device_of, pvemu_json, read_manifest
+from support.benches import device_of, pvemu_json, read_manifest, write_bench
 
 matplotlib.use("agg")
 VIRTUAL = {"time": "simulated", "load": {"kind": "constant-voltage", "voltage_v": 20}}
@@ -142,3 +142,20 @@ def test_a_curve_is_plotted_and_objects_say_what_they_are(kc200gt):
 def test_the_worked_script(capsys):
     runpy.run_path(str(CONFIGS / "ramp_script.py"))
     assert Path("ramp.png").stat().st_size > 10_000 and ", valid>" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda emulator: emulator.set_conditions(shade=10**400),
+        lambda emulator: emulator.set_conditions([10**400]),
+        lambda emulator: emulator.curve.current(10**400),
+        lambda emulator: emulator.set_curve(pvemu.DiodeCurve(1, 1e-9, 1e300, 300, 1)),
+    ],
+)
+def test_an_absurd_number_is_bad_input_and_leaves_the_bench_as_it_was(call):
+    with pvemu.open_bench(write_bench()) as emulator:
+        emulator.hold(0.1)
+        with pytest.raises(pvemu.InputError):
+            call(emulator)
+        assert emulator.hold(0.1).mean_power_w > 190

@@ -51,14 +51,14 @@ def as_floats(values: ArrayLike) -> Floats:
     try:
         if values is not None:
             return np.asarray(values, dtype=np.float64, order="C")
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         pass
     raise InputError(f"expected a number or an array of numbers, not {values!r:.60}")
 
 
 def _elementwise(scalar: Any, vector: Any) -> Callable[[Handle, ArrayLike], Any]:
     def evaluate(handle: Handle, values: ArrayLike) -> Any:
-        if isinstance(values, (float, int)):
+        if isinstance(values, float):
             return scalar(handle, values)
         given = as_floats(values)
         if given.ndim == 0:

@@ -8,6 +8,8 @@ from pvemu.model.curve import Curve
 from pvemu.model.datasheet import Description
 from pvemu.model.module import Module
 
+_LEAST_A, _LEAST_V = 1e-100, 1e-100  # the squares of their inverses must stay finite
+
 
 class _FixedModule(Module):
     method = "given curve"
@@ -26,6 +28,11 @@ class FixedArray(Array):
     def __init__(self, curve: Curve) -> None:
         if not isinstance(curve, Curve):
             raise InputError(f"curve must be a pvemu.Curve, not a {type(curve).__name__}")
+        if curve.pmp_w and not (curve.isc_a > _LEAST_A and curve.voc_v > _LEAST_V):
+            raise InputError(
+                f"a curve of {curve.isc_a:.3g} A and {curve.voc_v:.3g} V is too small to emulate; "
+                "check the units of its parameters"
+            )
         super().__init__(_FixedModule(curve))
         self._given = curve
 
