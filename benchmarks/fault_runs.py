@@ -9,16 +9,20 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support.fault_runs import random_run
+from support.lab_runs import random_covered_run, random_suite
 from support.supplies import DRIVERS
+
+KINDS = {"calls": random_run, "suite": random_suite, "covered module": random_covered_run}
 
 
 def outcome(seed):
-    driver = DRIVERS[seed % len(DRIVERS)]
+    driver, chance = DRIVERS[seed % len(DRIVERS)], random.Random(seed)
+    kind = chance.choices(list(KINDS), [3, 1, 1])[0]
     try:
-        return random_run(random.Random(seed), driver)
+        return kind, KINDS[kind](chance, driver)
     except AssertionError as broken:
-        print(f"seed {seed}, {driver}: {broken}", flush=True)
-        return "UNSAFE"
+        print(f"seed {seed}, {kind}, {driver}: {broken}", flush=True)
+        return kind, "UNSAFE"
 
 
 def main():
@@ -29,11 +33,12 @@ def main():
     seeds = range(options.first_seed, options.first_seed + options.runs)
     with ProcessPoolExecutor() as pool:
         endings = Counter(pool.map(outcome, seeds, chunksize=50))
-    print("| First failure | Runs |\n|---|---|")
-    for ending, count in endings.most_common():
-        print(f"| {ending} | {count} |")
-    print(f"\n{endings['UNSAFE']} of {options.runs} runs were unsafe.")
-    return bool(endings["UNSAFE"])
+    print("| Kind | First failure | Runs |\n|---|---|---|")
+    for (kind, ending), count in sorted(endings.items()):
+        print(f"| {kind} | {ending} | {count} |")
+    unsafe = sum(endings[kind, "UNSAFE"] for kind in KINDS)
+    print(f"\n{unsafe} of {options.runs} runs were unsafe.")
+    return bool(unsafe)
 
 
 if __name__ == "__main__":

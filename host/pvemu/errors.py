@@ -75,6 +75,16 @@ def located(place: object) -> Iterator[None]:
         raise InputError("\n".join(f"{place}: {line}" for line in lines)) from None
 
 
+@contextmanager
+def ignoring_faults() -> Iterator[None]:
+    """Suppress a fault of the bench, but never the news that an output may be live."""
+    try:
+        yield
+    except BenchFault as fault:
+        if isinstance(fault, OutputUnconfirmed):
+            raise
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or all of them."""
     choices = sorted(known)

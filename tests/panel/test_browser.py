@@ -256,3 +256,54 @@ def test_a_watched_suite_shows_its_cases_levels_and_device(page):
             assert b"case 2" in report.read()
         page.keyboard.press("Escape")
         assert client.finish()[0] == 130
+
+
+def test_a_charge_is_shown_through_ctrl_c_and_off_raises_no_alarm_afterwards(page):
+    tables = {"array": {"series": 3}, "limits": {"voltage_v": 110, "current_a": 10}}
+    with (
+        served(Open(), max_voltage_v=150, output_capacitance_f=0.05) as supply,
+        panel("panel", write_live_bench(supply, **tables)) as client,
+    ):
+        page.goto(client.url)
+        page.click("#on")
+        wait_until(lambda: true_output(supply)[0] > 90)
+        expect(page.locator("#live")).to_be_visible()
+        page.evaluate(
+            """() => {
+              window.shown = [];
+              const note = () => shown.push([output.textContent, alarm.textContent, live.hidden]);
+              new MutationObserver(note).observe(document.body, { subtree: true, childList: true });
+            }"""
+        )
+        assert client.finish(interrupt=True)[0] == 0 and true_output(supply)[0] > 60
+    expect(page.locator("#output")).to_have_text("Disconnected")
+    expect(page.locator("#alarm")).to_contain_text(re.compile("do not touch.*Finished", re.S))
+    while_off = [each for each in page.evaluate("shown") if each[0] != "Output on"]
+    assert while_off and all("do not touch" in text and not hidden for _, text, hidden in while_off)
+
+    with page.expect_event("requestfailed", lambda request: request.method == "POST"):
+        page.keyboard.press("Escape")
+    page.wait_for_event("requestfailed")  # the next poll, by when the failure has been handled
+    expect(page.locator("#refusal")).to_be_hidden()
+
+
+def test_off_that_does_not_get_through_is_an_alarm_only_while_the_output_may_be_on(page, session):
+    refusal = page.locator("#refusal")
+    page.goto(session.client.url.partition("#")[0])
+    expect(page.locator("#alarm")).to_contain_text("View only")
+    with page.expect_response("**/api/off"):
+        page.keyboard.press("Escape")
+    page.wait_for_event("response")
+    expect(refusal).to_be_hidden()
+
+    page.goto(session.client.url)
+    page.click("#on")
+    expect(page.locator("#output")).to_have_text("Output on")
+    page.context.set_offline(True)
+    page.click("#off")
+    expect(refusal).to_contain_text("OFF WAS NOT CONFIRMED")
+    page.context.set_offline(False)
+    expect(page.locator("#voltage")).to_have_text(NUMBER)
+    expect(refusal).to_be_visible()
+    session.client.do("off")
+    expect(refusal).to_be_hidden()

@@ -2,6 +2,7 @@
 
 import json
 import queue
+import re
 import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -9,12 +10,14 @@ from pathlib import Path
 
 import pytest
 
+from pvemu.bench.opening import open_controller
 from pvemu.bench.reading import read_bench
 from pvemu.bench.supply_controller import SupplyController
-from pvemu.errors import BenchFault, OffPressed
+from pvemu.errors import BenchFault, OffPressed, PvemuWarning
 from pvemu.panel.launcher import Launcher
 from pvemu.panel.manual_control import ManualControl
 from pvemu.panel.monitor import Monitor
+from pvemu_sim.devices.loads import Open
 from support.benches import (
     inject,
     is_on,
@@ -26,7 +29,7 @@ from support.benches import (
     write_bench,
     write_toml,
 )
-from support.panels import Panel, panel, write_live_bench
+from support.panels import Panel, panel, true_output, write_live_bench
 
 
 def controller_for(bench, observer):
@@ -177,3 +180,45 @@ def test_a_supply_that_was_restarted_gets_its_trip_again_before_on():
             assert client.do("on")["output_on"]
             with supply.paused() as device:
                 assert device.stage.trip_voltage_v == 40
+
+
+def charged_bench(supply):
+    """Three modules on an open circuit, whose capacitor takes minutes to fall to 60 V."""
+    tables = {"array": {"series": 3}, "limits": {"voltage_v": 110, "current_a": 10}}
+    return write_live_bench(supply, profile={"duration_s": 0.2}, **tables)
+
+
+def test_the_warning_of_a_charge_lasts_until_a_reading_shows_that_it_has_gone():
+    def shown():
+        snapshot = monitor.snapshot()
+        return snapshot["state"]["warnings"], snapshot["inputs"][0]["page"]["is_live"]
+
+    monitor = Monitor()
+    with served(Open(), max_voltage_v=150, output_capacitance_f=0.05) as supply:
+        controller = controller_for(charged_bench(supply), monitor)[0]
+        with pytest.warns(PvemuWarning, match="still reads"), controller:
+            controller.switch_on()
+            wait_until(lambda: true_output(supply)[0] > 90)
+        (warning,), is_live = shown()
+        assert is_live and re.search(r"last reading was \d\d V: do not touch", warning)
+
+        with controller_for("bench.toml", monitor)[0]:  # as the next case does
+            assert shown() == ([warning], True)
+            with supply.paused() as device:
+                device.stage.voltage_v = device.stage.state.load_v = 30.0
+        monitor.end(None)
+        assert shown() == ([], False)
+
+
+def test_the_ideal_source_leaves_no_charge():
+    monitor, bench = (
+        Monitor(),
+        read_bench(
+            Path(write_bench("ideal", array={"series": 3}, limits=None, load={"kind": "open"}))
+        ),
+    )
+    with open_controller(bench, bench.timelines(), observers=[monitor]) as controller:
+        controller.writes_report = False
+        controller.play(bench.timelines())
+        assert monitor.snapshot()["inputs"][0]["page"]["is_live"]
+    assert monitor.snapshot()["state"]["warnings"] == []

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
 from support.fault_runs import CALLS, DURATIONS_S, FAULTS, SIGNALS, FaultRun, random_run
+from support.lab_runs import random_covered_run, random_suite
 from support.supplies import DRIVERS
 
 pytestmark = pytest.mark.slow
@@ -71,3 +72,9 @@ def test_the_rules_hold_in_any_order():
 def test_seeded_runs_each_end_safely(driver):
     endings = Counter(random_run(random.Random(f"{driver} {seed}"), driver) for seed in range(25))
     assert len(endings) >= 3, endings
+
+
+@pytest.mark.parametrize("run", [random_suite, random_covered_run])
+def test_seeded_suites_and_covered_modules_each_end_safely(run):
+    endings = Counter(run(random.Random(seed), driver) for seed, driver in enumerate(4 * DRIVERS))
+    assert endings["complete"] and endings["BenchFault"], endings

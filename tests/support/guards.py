@@ -8,6 +8,9 @@ class RecordingGuard:
         self.run_dirs, self.orders, self.outcomes = [], [], {}
         self.armed = self.has_taken_over = self.has_acted = False
 
+    def start(self):
+        pass
+
     def brief(self, outputs):
         pass
 

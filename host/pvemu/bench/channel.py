@@ -29,6 +29,7 @@ class Channel(ABC):
     def __init__(self, source: Input, device: VirtualDevice | None) -> None:
         self.input, self.device = source, device
         self.listeners: list[Callable[[Sample], None]] = []
+        self.off_listeners: list[Callable[[float, float], None]] = []  # of readings while off
         self.latest: Sample | None = None
         self.monitor: DeviceMonitor | None = None
         self._frame_at: Callable[[float], Frame] | None = None

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from threading import Event
 
@@ -13,7 +14,7 @@ from pvemu.bench.settings import SupplySettings
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.bench.virtual.instruments import VirtualInstruments
 from pvemu.bench.virtual.simulated import SideClock, SimulatedClock
-from pvemu.errors import InputError
+from pvemu.errors import BenchFault, InputError, ignoring_faults
 from pvemu.instruments.clock import Clock, RealClock
 from pvemu.instruments.dialect import ChannelRating
 from pvemu.instruments.links.factory import make_link
@@ -79,6 +80,8 @@ class Connection:
             self.guard.brief(outputs)
             self.interlock = Interlock(outputs, self.guard, off_button)
             undo.pop_all()
+
+    def take_over(self) -> None:
         with self.closing_on_failure():
             self.interlock.take_over()
             if self._bench.meter:
@@ -108,7 +111,8 @@ class Connection:
         return max(_LEAST_STALL_S, 1.5 * self._bench.longest_timeout_s)
 
     def warn_while_charged(self, more_readings: int = 0) -> None:
-        warn_while_charged([channel.supply for channel in self.channels], more_readings)
+        channels = {channel.supply: channel for channel in self.channels}
+        warn_while_charged([*channels], more_readings, lambda each: channels[each].read_while_off())
 
     def _let_go(self, failure: BaseException | None) -> None:
         with ExitStack() as afterwards:
@@ -153,6 +157,7 @@ class Connection:
                 )
             kind = DarkChannel if each.uses_dark_module and not self._is_plain else SupplyChannel
             self.channels.append(kind(each, output, self.virtual.devices.get(each.name)))
+            self._cleanup.callback(self.channels[-1].close)
 
     def _session_for(self, source: Input, claim: Claim | None) -> Session:
         settings = source.settings.supply
@@ -215,7 +220,25 @@ def connect_channels(
     """It leaves each output off, with its protection set. `is_plain` needs no calibration."""
     connection = Connection(bench, transcript, announcers, stand_in, is_plain)
     connection.open(off_button)
+    connection.take_over()
     return connection
+
+
+def confirm_outputs_off(bench: Bench) -> None:
+    """Connect, switch every output off, read that back, and disconnect again.
+
+    Nothing else is set or cleared, since a trip must still forbid the next run. A supply that
+    cannot be reached is a BenchFault, and the others are switched off all the same.
+    """
+    try:
+        connection = Connection(bench, None, (), None, is_plain=True)
+        connection.open(None)
+    except BenchFault:
+        for each in bench.inputs if len(bench.inputs) > 1 else ():
+            with ignoring_faults():
+                confirm_outputs_off(replace(bench, inputs=(each,)))
+        raise
+    connection.close()
 
 
 def _assumed_rating(source: Input) -> ChannelRating:

@@ -1,7 +1,6 @@
 """An input that a supply's channel feeds."""
 
 import math
-from collections.abc import Callable
 
 from pvemu.bench.channel import DIM_SHARE, Channel
 from pvemu.bench.config import Input
@@ -128,8 +127,20 @@ class SupplyChannel(Channel):
         reading = locate(frame, voltage_v, current_a, self.follower.load_line(current_a))
         return self._collector.update(frame, reading, interval_s, judged)
 
-    def after_switch_on(self, wait: Callable[[float], None]) -> None:
-        """Before the first tick."""
+    def read_while_off(self) -> tuple[float, float]:
+        reading = self.supply.measure()
+        for listener in self.off_listeners:
+            listener(*reading)
+        return reading
+
+    def probe_if_in_doubt(self) -> None:
+        """Start a probe if the route has one, and the last samples need it."""
+
+    def is_probing(self) -> bool:
+        return False
+
+    def close(self) -> None:
+        """Keep what must outlast the connection."""
 
     def check_next(self) -> None:
         self.output.check_next()

@@ -80,6 +80,9 @@ class SupplyController(Controller):
                 self.loop.play(max(timeline.duration_s for timeline in timelines), scored, steps_s)
                 for channel, timeline, _ in prepared:
                     channel.hold(timeline.last)
+                    if scored:
+                        channel.probe_if_in_doubt()
+                self._finish_probes()
                 self.loop.confirm()
                 self._check()
                 return self._conclude(scored)
@@ -129,7 +132,7 @@ class SupplyController(Controller):
 
     def read_while_off(self) -> list[tuple[float, float]]:
         self.interlock.confirm_still_off()
-        return [channel.supply.measure() for channel in self.channels]
+        return [channel.read_while_off() for channel in self.channels]
 
     def warn_while_charged(self) -> None:
         self.connection.warn_while_charged()
@@ -173,15 +176,12 @@ class SupplyController(Controller):
         if not self.interlock.is_on():
             first_curves = {channel.output: channel.load_first_curve for channel in self.channels}
             self.interlock.switch_on(first_curves, self._stall_s)
-            for channel in self.channels:
-                channel.after_switch_on(self._wait_and_watch)
             self.loop.settle()
+            self._finish_probes()
 
-    def _wait_and_watch(self, duration_s: float) -> None:
-        self.clock.sleep_until(self.clock.now_s() + duration_s)
-        for channel in self.channels:
-            channel.output.measure()
-            channel.check_next()
+    def _finish_probes(self) -> None:
+        while any(channel.is_probing() for channel in self.channels):
+            self.loop.idle()
 
     def _check(self) -> None:
         self._background.check()

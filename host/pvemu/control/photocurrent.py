@@ -2,13 +2,12 @@
 
 import statistics
 from collections import deque
-from collections.abc import Callable
 
 from pvemu.control.followers import CurveFollower
 from pvemu.control.sample import Evidence
 from pvemu.model.dark import DarkCurve
 from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C
-from pvemu.safety.dark_module_check import DarkModuleCheck
+from pvemu.safety.covered.check import CoveredModuleCheck
 from pvemu.safety.output import Output
 from pvemu.scenario.timeline import Frame
 
@@ -17,9 +16,6 @@ _REGULATING = 0.99  # of the voltage setpoint
 _DARK, _MOST_OFFSET = 0.002, 0.02  # of the rated current
 _OFFSET_READINGS = 15
 
-_PROBE_WAIT_S, _PROBE_SHARE = 0.3, 0.5
-_LEAST_PROBED = 0.05  # of the rated current
-_MOST_WARMING_K, _AGREEMENT_K = 25.0, 0.7
 _UNMEASURED_K, _MEASURED_K, _MODEL_ERROR = 1.5, 0.5, 0.15
 _HEAT_CAPACITY_J_K_W, _COOLING_S = 40.0, 900.0  # of a light module, for each watt of its rating
 
@@ -27,23 +23,20 @@ _HEAT_CAPACITY_J_K_W, _COOLING_S = 40.0, 900.0  # of a light module, for each wa
 class PhotocurrentFollower(CurveFollower):
     """Of the frames that it is given, it uses only the irradiance. Its own are those it offers."""
 
-    def __init__(
-        self,
-        output: Output,
-        calibrated: DarkCurve,
-        rated_a: float,
-        max_open_circuit_s: float,
-    ) -> None:
-        self._output, self._rated_a = output, rated_a
-        self._calibrated = self.dark = calibrated
-        self._rated_w = calibrated.offered(rated_a).pmp_w
-        self._check = DarkModuleCheck(rated_a, max_open_circuit_s)
+    def __init__(self, output: Output, check: CoveredModuleCheck, rated_a: float) -> None:
+        self._output, self._check, self._rated_a = output, check, rated_a
+        self._rated_w = check.dark.offered(rated_a).pmp_w
         self._step_a, self._offset_a = output.supply.current_step_a(), 0.0
         self._errors_a: deque[float] = deque(maxlen=_OFFSET_READINGS)
-        self.warmer_k, self._unknown_k, self._heated_k = 0.0, _UNMEASURED_K, 0.0
+        self._unknown_k, self._heated_k, self._measurements = _UNMEASURED_K, 0.0, 0
         self._dark_a = self._last_loss_w = self._last_pmp_w = self._last_scored_v = 0.0
         self._offered_for: object = None
         self._agrees = False
+        self.reading = 0.0, 0.0  # the supply's latest voltage and current
+
+    @property
+    def dark(self) -> DarkCurve:
+        return self._check.dark
 
     def source_a(self, irradiance_w_m2: float) -> float:
         return self._rated_a * irradiance_w_m2 / STC_IRRADIANCE_W_M2
@@ -55,27 +48,31 @@ class PhotocurrentFollower(CurveFollower):
 
     def start(self, frame: Frame) -> None:
         self.setpoints = (0.0, 0.0)
-        self._check.note_switching_on()
         self.command(frame, 0.0, 0.0)
 
     def command(self, frame: Frame, voltage_v: float, current_a: float) -> None:
-        set_a = round(self.source_a(frame.irradiance_w_m2) / self._step_a) * self._step_a
+        wanted_a, warmer_k = self.source_a(frame.irradiance_w_m2), self._check.warmer_k
+        ceiling = self._check.ceiling(wanted_a)
+        allowed_a = min(wanted_a, ceiling.current_a)
+        set_a = round(allowed_a / self._step_a) * self._step_a
         set_a = min(set_a, self._output.limits.current_a) * (set_a > _DARK * self._rated_a)
         # The curve is that of the current as it reads, so that an error of the setpoint cancels.
         source_a = max(0.0, set_a + self._offset_a) * (set_a > 0)
-        if self._offered_for != (wanted := (round(source_a / self._rated_a, 5), self.warmer_k)):
+        if self._offered_for != (wanted := (round(source_a / self._rated_a, 5), warmer_k)):
             curve, self._offered_for = self.dark.offered(source_a), wanted
             key_points = curve.isc_a, curve.voc_v, curve.vmp_v, curve.pmp_w
-            self.frame = Frame(curve.table(), 0.0, STC_TEMP_C + self.warmer_k, *key_points)
-        self.frame = self.frame._replace(irradiance_w_m2=frame.irradiance_w_m2)
+            self.frame = Frame(curve.table(), 0.0, STC_TEMP_C + warmer_k, *key_points)
+        share = allowed_a / wanted_a if allowed_a < wanted_a else 1.0
+        self.frame = self.frame._replace(irradiance_w_m2=share * frame.irradiance_w_m2)
         set_v, voc_v = self.setpoints[0], self.frame.voc_v
-        if not _LEAST_ROOM * voc_v <= set_v <= _MOST_ROOM * voc_v:
+        # It does not follow a probe's current down, or a cold module would meet it.
+        if set_v < _LEAST_ROOM * voc_v or (set_v > _MOST_ROOM * voc_v and share == 1):
             set_v = (_LEAST_ROOM + _MOST_ROOM) / 2 * voc_v
-        self.setpoints = min(set_v, self.highest_v(set_a)), set_a
+        self.setpoints = min(set_v, self.highest_v(set_a), ceiling.voltage_v), set_a
         self._output.setpoints.set(*self.setpoints)
 
     def measure(self) -> tuple[float, float, bool]:
-        voltage_v, total_a = self._read()
+        voltage_v, total_a = self.reading = self._read()
         self._dark_a = self.dark.current_a(max(voltage_v, 0.0))
         return voltage_v, total_a - self._dark_a, True
 
@@ -105,41 +102,14 @@ class PhotocurrentFollower(CurveFollower):
     def load_line(self, current_a: float) -> tuple[float, float]:
         return 0.0, 1.0
 
-    def find_warming(self, wait: Callable[[float], None]) -> None:
-        """Only a device that draws nothing lets the voltage show the module's temperature.
-
-        A device that holds its voltage looks the same, until the current is lowered.
-        """
-        set_v, set_a = self.setpoints
-        if (
-            set_a < _LEAST_PROBED * self._rated_a
-            or (first_k := self._steady_warming_k(wait)) is None
-        ):
-            return
-        self._output.setpoints.set(set_v, _PROBE_SHARE * set_a)
-        second_k = self._steady_warming_k(wait)
-        self._output.setpoints.set(set_v, set_a)
-        if second_k is not None and abs(second_k - first_k) < _AGREEMENT_K + 0.05 * abs(first_k):
-            self.warmer_k, self._heated_k = first_k, 0.0
-            self.dark = self._calibrated.warmed(first_k)
-            self._unknown_k = _MEASURED_K + _MODEL_ERROR * abs(first_k)
-
-    def _steady_warming_k(self, wait: Callable[[float], None]) -> float | None:
-        found_k: list[float] = []
-        for _ in range(2):
-            wait(_PROBE_WAIT_S)
-            voltage_v, current_a = self._output.measure()
-            found_k.append(self._calibrated.warming_for(voltage_v, max(current_a, 0.0)))
-            if abs(found_k[-1]) > _MOST_WARMING_K:
-                return None
-        return found_k[1] if abs(found_k[1] - found_k[0]) < _AGREEMENT_K / 2 else None
-
-    def watch(self, voltage_v: float, current_a: float, interval_s: float) -> None:
-        """Follow the module's warming, and raise if it is in danger."""
+    def follow_warming(self, voltage_v: float, current_a: float, interval_s: float) -> None:
+        """Estimate by how much the module has warmed since its temperature was measured."""
+        if self._measurements != self._check.measurements:
+            self._measurements, self._heated_k = self._check.measurements, 0.0
+            self._unknown_k = _MEASURED_K + _MODEL_ERROR * abs(self._check.warmer_k)
         taken_w = voltage_v * min(self._dark_a, self._dark_a + current_a)
         heating_k_s = taken_w / (_HEAT_CAPACITY_J_K_W * self._rated_w) - self._heated_k / _COOLING_S
         self._heated_k += heating_k_s * interval_s
-        self._check.check(self.setpoints, voltage_v, current_a, self._dark_a, interval_s)
 
     def evidence(self, voltage_v: float, current_a: float, interval_s: float) -> Evidence:
         frame, step_v = self.frame, 1e-3 * self.frame.voc_v
@@ -169,6 +139,8 @@ class PhotocurrentFollower(CurveFollower):
             * fall_v_k
             * interval_s,
             shift_j_k=fall_v_k / frame.vmp_v * available_j,
-            unknown_k_j=(self._unknown_k + self._heated_k) * available_j,
+            unknown_k_j=(self._unknown_k + self._check.unexplained_k + self._heated_k)
+            * available_j,
             peak_ohm_j=frame.vmp_v / imp_a * available_j,
+            unprobed_j=0.0 if self._check.has_seen_module else available_j,
         )

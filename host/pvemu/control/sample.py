@@ -32,6 +32,7 @@ class Evidence(NamedTuple):
     lost_j: float = 0.0  # on offer while a device that had drawn power drew next to none
     light_steps: float = 0.0
     # With a covered module. The last three are means, weighted by the available energy.
+    unprobed_j: float = 0.0  # on offer before a probe had found the module as it should be
     warming_j_k: float = 0.0  # what a kelvin more would add to the efficiency, times that energy
     shift_j_k: float = 0.0  # the fall of Vmp for a kelvin, as a share of it
     unknown_k_j: float = 0.0  # by how much its temperature may have drifted

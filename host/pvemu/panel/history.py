@@ -50,11 +50,12 @@ class _Means:
 
 
 class History:
-    def __init__(self, demands: Demands, clock: Clock) -> None:
+    def __init__(self, demands: Demands, clock: Clock, last_voltage_v: float = 0.0) -> None:
+        """`last_voltage_v` is what an earlier connection left on the terminals."""
         self._demands, self._clock = demands, clock
         self._stale_s = max(1.0, 3 / demands.rate_hz)
         self._part_s = max(_WINDOW_S / _WINDOW_PARTS, 2 / demands.rate_hz)
-        self._reading = (-math.inf, 0.0, 0.0)  # when, voltage and current
+        self._reading = (-math.inf, last_voltage_v, 0.0)  # when, voltage and current
         self._epoch_s: float | None = None
         self._sampled_s = self._part_start_s = self.energy_j = self.available_j = 0.0
         self._part = Tally(demands)
@@ -98,6 +99,10 @@ class History:
         """Voltage and current, unless they are stale."""
         taken_s, voltage_v, current_a = self._reading
         return (voltage_v, current_a) if time.monotonic() - taken_s < self._stale_s else None
+
+    def last_voltage_v(self) -> float:
+        """The latest reading, however old. A charge is taken to stay until it is seen to go."""
+        return self._reading[1]
 
     def now_s(self) -> float:
         """On the time base of the samples, which begins at the first switch-on."""

@@ -35,10 +35,14 @@ class Monitor(Observer):
         self._outlines: tuple[int, list[Any]] = 0, []  # a count of changes, and one for each input
 
     def attach(self, controller: Controller) -> None:
+        earlier = self._attached.histories.items() if self._attached else ()
+        left_v = {channel.input.name: history.last_voltage_v() for channel, history in earlier}
         histories = {}
         for channel in controller.channels:
-            histories[channel] = history = History(channel.record.demands, controller.clock)
+            last_v = left_v.get(channel.input.name, 0.0)
+            histories[channel] = history = History(channel.record.demands, controller.clock, last_v)
             channel.listeners.append(history.add)
+            channel.off_listeners.append(history.note_reading)
         self._attached = Attached(controller, histories)
 
     def follow(self, progress: Callable[[], tuple[float, str]], duration_s: float) -> None:

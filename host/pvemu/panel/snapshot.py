@@ -43,9 +43,11 @@ def describe_input(
     silent = may_be_on and not reading
     reasons = ["the supply's readings have stopped"] if silent else []
     reasons += recent.invalid_reasons if recent else ()
+    holds_charge = may_be_on or not controller.bench.is_ideal
+    charge = charge_warning(history.last_voltage_v(), bool(reading)) if holds_charge else None
     return {
         "name": channel.input.name,
-        "warning": charge_warning(voltage_v) if voltage_v and not may_be_on else None,
+        "warning": None if may_be_on else charge,
         "state": {
             "irradiance_w_m2": frame.irradiance_w_m2,
             "cell_temp_c": frame.cell_temp_c,
@@ -76,7 +78,7 @@ def describe_input(
             "limits": channel.limits(),
             "curve": (frame.table.voltage_v.tobytes(), frame.table.current_a.tobytes()),
             "substrings": _substring_shade(array, frame.shade),
-            "is_live": bool(voltage_v and charge_warning(voltage_v)),
+            "is_live": bool(charge),
             **history.plots(),
         },
     }

@@ -83,7 +83,7 @@ def in_use(wanted: Terms, held: Terms) -> BenchFault:
 class Claim:
     def __init__(self, terms: Terms) -> None:
         self.terms = terms
-        self._path = _folder() / f"{secrets.token_hex(8)}.json"
+        self._path = claims_folder() / f"{secrets.token_hex(8)}.json"
         self._lock = _lock_of(self._path)
 
     def take(self, **changes: Any) -> None:
@@ -151,8 +151,8 @@ def reserved(channels: Iterable[tuple[Address, int]]) -> Iterator[None]:
         yield
 
 
-def _folder() -> Path:
-    """Not the temporary folder that the environment names, since that differs between users."""
+def claims_folder() -> Path:
+    """Return the folder that all users share. The environment's temporary one is not shared."""
     shared = os.environ.get("PROGRAMDATA", "C:/ProgramData") if sys.platform == "win32" else "/tmp"
     folder = Path(os.environ.get(FOLDER_VARIABLE) or Path(shared, "pvemu-claims"))
     try:

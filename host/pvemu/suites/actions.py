@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -15,7 +15,11 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from pvemu.errors import BenchFault, InputError, unconfirmed_behind
+from pvemu.bench.config import Bench
+from pvemu.bench.connect import confirm_outputs_off
+from pvemu.errors import BenchFault, InputError, ignoring_faults, unconfirmed_behind
+from pvemu.files.paths import note_inputs
+from pvemu.instruments.links.link import LinkError
 from pvemu.results.suite_record import ActionRecord
 from pvemu.schema import Positive, Schema
 
@@ -23,11 +27,13 @@ _FOLDER = "actions"
 _LOOK_EVERY_S = 0.1  # on Windows, Ctrl-C does not end a wait
 _LAST_BYTES, _LAST_LINES, _MOST_BYTES = 2000, 10, 64 << 20
 _NO_SHELL = 'must be a list of words, such as ["python", "flash.py"], since no shell is used'
+When = Literal["before", "after"]
 
 
 class Action(Schema):
     command: Annotated[tuple[str, ...], Field(min_length=1, max_length=1000)]
     timeout_s: Annotated[Positive, Field(le=86_400)] = 60.0
+    powers_supply: bool = False  # it switches the supply's mains, so the supply may be silent
 
     @field_validator("command", mode="before")
     @classmethod
@@ -62,37 +68,78 @@ class Actions(NamedTuple):
 
     def check(self) -> None:
         for action in (*self.before, *self.after):
-            _program(action, self.folder)
+            program = _program(action, self.folder)
+            note_inputs(Path(program), *(self.folder / word for word in action.command[1:]))
+
+
+Note = Callable[[ActionRecord | None, str], None]  # gets an action's record, and a fault or ""
+
+
+class ActionRunner:
+    """Runs the actions of one suite, each only once every output is confirmed off."""
+
+    def __init__(self, bench: Bench, directory: Path) -> None:
+        self._bench, self._directory = bench, directory
+        self._is_powered_down = False  # by an action, after its output was confirmed off
 
     @contextmanager
-    def around(
-        self, directory: Path, case: str, note: Callable[[ActionRecord, str], None]
-    ) -> Iterator[None]:
-        """Those for afterwards run however the block ends, unless an output may still be live.
+    def around(self, actions: Actions, case: str, note: Note) -> Iterator[None]:
+        """Run `before`, the block, and `after` however that ends, unless an output may be live."""
 
-        `note` gets each one's record, and its fault if it has one.
-        """
-
-        def run(when: Literal["before", "after"], actions: Sequence[Action]) -> None:
-            for action in actions:
-                record = _run(when, action, self.folder, directory, case)
-                fault = record.ending and (
-                    f"the action `{shlex.join(action.command):.200}` {record.ending}. "
-                    f"Its output is in {record.log}"
-                )
-                note(record, fault)
-                if fault:
-                    raise BenchFault(fault)
+        def run(when: When) -> None:
+            for action in getattr(actions, when):
+                try:
+                    self._run_while_off(when, action, actions.folder, case, note)
+                except BenchFault as fault:
+                    note(None, str(fault))
+                    raise
 
         try:
-            run("before", self.before)
+            run("before")
+            self._is_powered_down = False
             yield
         except BaseException as failure:
             if not unconfirmed_behind(failure):
-                with suppress(BenchFault):  # it must not hide why the work ended
-                    run("after", self.after)
+                with ignoring_faults():  # they must not hide why the work ended
+                    run("after")
             raise
-        run("after", self.after)
+        run("after")
+
+    def _run_while_off(
+        self, when: When, action: Action, folder: Path, case: str, note: Note
+    ) -> None:
+        name, silence = f"the action `{shlex.join(action.command):.200}`", self._switch_off()
+        if silence and not (action.powers_supply or self._is_powered_down):
+            raise BenchFault(
+                f"{name} was not run, since the output could not be confirmed off: {silence}. "
+                "An action that switches the supply's mains needs powers_supply = true"
+            )
+        if action.powers_supply:
+            self._is_powered_down = when == "after" and (self._is_powered_down or not silence)
+        elif not silence:
+            self._is_powered_down = False
+        record = _run(when, action, folder, self._directory, case)
+        note(record, "")
+        if record.ending:
+            raise BenchFault(f"{name} {record.ending}. Its output is in {record.log}")
+        if action.powers_supply and when == "before":
+            self._wait_for_supplies(name, action.timeout_s)
+
+    def _wait_for_supplies(self, action_name: str, timeout_s: float) -> None:
+        deadline_s = time.monotonic() + timeout_s
+        while silence := self._switch_off():
+            if time.monotonic() > deadline_s:
+                raise BenchFault(f"{timeout_s:g} s (timeout_s) after {action_name}, {silence}")
+            time.sleep(_LOOK_EVERY_S)
+
+    def _switch_off(self) -> str:
+        """Return why a supply cannot be reached, or "" once every output is confirmed off."""
+        try:
+            if not self._bench.is_ideal:
+                confirm_outputs_off(self._bench)
+        except LinkError as error:
+            return str(error)
+        return ""
 
 
 def _program(action: Action, folder: Path) -> str:
@@ -114,9 +161,7 @@ def _program(action: Action, folder: Path) -> str:
     return str(Path(found).absolute())
 
 
-def _run(
-    when: Literal["before", "after"], action: Action, folder: Path, directory: Path, case: str
-) -> ActionRecord:
+def _run(when: When, action: Action, folder: Path, directory: Path, case: str) -> ActionRecord:
     started_s = time.monotonic()
     log = next(p for n in count(1) if not (p := directory / _FOLDER / f"{n:03}.log").exists())
     environment = {**os.environ, "PVEMU_RUN_DIR": str(directory), "PVEMU_CASE": case}

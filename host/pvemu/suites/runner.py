@@ -33,7 +33,7 @@ from pvemu.results.suite_record import (
     SuiteRecord,
 )
 from pvemu.results.verdict import judge_suite
-from pvemu.suites.actions import Actions
+from pvemu.suites.actions import ActionRunner, Actions
 from pvemu.suites.plan import Suite
 from pvemu.suites.trial import Trial, TrialRun
 from pvemu.suites.workers import Workers, usable_cpus
@@ -66,6 +66,7 @@ class Runner:
         self.total_s = sum(run.duration_s for run in self._runs.values())
         self._done_s, self._cases_told = 0.0, 0
         self._under_way: TrialRun | Workers | None = None
+        self._action_runner = ActionRunner(suite.cases[0].bench, self.directory)
         self.case_name = ""  # of the one being run
 
     def progress(self) -> tuple[float, Sample | None]:
@@ -103,12 +104,12 @@ class Runner:
     def _acting(
         self, actions: Actions, record: SuiteRecord | CaseRecord, case_name: str
     ) -> AbstractContextManager[None]:
-        def note(action: ActionRecord, fault: str) -> None:
-            record.actions.append(action)
+        def note(action: ActionRecord | None, fault: str) -> None:
+            record.actions += filter(None, [action])
             record.fault = record.fault or fault
             self._save()
 
-        return actions.around(self.directory, case_name, note)
+        return self._action_runner.around(actions, case_name, note)
 
     def _start_afresh(self, suite: Suite, out: Path | None) -> None:
         self.directory = claim_directory(out)

@@ -1,7 +1,5 @@
 """An input whose curve a covered module holds."""
 
-from collections.abc import Callable
-
 from pvemu.bench.config import Input
 from pvemu.bench.dark.settings import refuse_what_cannot_be_commanded
 from pvemu.bench.supply_channel import SupplyChannel
@@ -11,11 +9,14 @@ from pvemu.control.sample import Evidence
 from pvemu.errors import InputError
 from pvemu.model.curve import Curve
 from pvemu.results.stored import Instrument
+from pvemu.safety.covered.check import CoveredModuleCheck
+from pvemu.safety.covered.heat import HeatCount
 from pvemu.safety.output import Output
 from pvemu.scenario.timeline import Timeline
 
 _MOST_EXTRAPOLATION = 1.15  # of the highest current that was measured
 _LEAST_ROOM = 1.06  # the voltage setpoint over Vmp
+_OTHER_MODULE = 0.1  # of Voc, which is more than the temperature of a room explains
 
 
 class DarkChannel(SupplyChannel):
@@ -26,7 +27,15 @@ class DarkChannel(SupplyChannel):
         settings, (curve, capacitance_f) = source.settings.dark_module, source.calibration
         assert settings is not None
         rated_a, limit_s = source.array.curve().isc_a, settings.max_open_circuit_s
-        self.follower = PhotocurrentFollower(output, curve, rated_a, limit_s)
+        virtual_module = (
+            source.dark_module_path.resolve(),
+            source.name,
+            source.settings.virtual.dark_module,
+        )
+        heat, step_a = HeatCount(output.claim, virtual_module), self.supply.current_step_a()
+        self._check = CoveredModuleCheck(curve, rated_a, heat, limit_s, step_a, self.wait_s())
+        self.follower = PhotocurrentFollower(output, self._check, rated_a)
+        self._sampled_s = self.supply.session.clock.now_s()
         self.knowledge = self.knowledge._replace(
             has_dark_module=True, capacitance_f=settings.capacitance_f or capacitance_f
         )
@@ -50,8 +59,27 @@ class DarkChannel(SupplyChannel):
                 f"{curve.voc_v:.4g} V and {curve.voc_v * top_a:.4g} W"
             )
 
-    def after_switch_on(self, wait: Callable[[float], None]) -> None:
-        self.follower.find_warming(wait)
+    def load_first_curve(self) -> None:
+        self._check.note_switching_on(off_s=self.supply.session.clock.now_s() - self._sampled_s)
+        super().load_first_curve()
+
+    def sample(self, time_s: float, interval_s: float, scored: bool, overrun: bool) -> None:
+        super().sample(time_s, interval_s, scored, overrun)
+        assert self.latest is not None
+        self._sampled_s, follower = self.supply.session.clock.now_s(), self.follower
+        follower.follow_warming(self.latest.voltage_v, self.latest.current_a, interval_s)
+        self._check.check(follower.setpoints, *follower.reading, interval_s)
+
+    def probe_if_in_doubt(self) -> None:
+        self._check.probe_if_in_doubt()
+
+    def is_probing(self) -> bool:
+        return self._check.is_probing
+
+    def close(self) -> None:
+        self._check.heat.add(self.supply.session.clock.now_s() - self._sampled_s, 0.0, 0.0)
+        self._sampled_s = self.supply.session.clock.now_s()
+        self._check.heat.save()
 
     def describe_instrument(self, timeline: Timeline) -> Instrument:
         instrument = super().describe_instrument(timeline)
@@ -61,12 +89,18 @@ class DarkChannel(SupplyChannel):
                 f"the limits cut the covered module's curve off at {highest_v:.4g} V, below its "
                 f"Voc of {curve.voc_v:.4g} V"
             )
+        dark, rated = self.follower.dark, self.input.array.curve()
+        lit_v = dark.voltage_v(rated.isc_a) - rated.isc_a * dark.series_ohm
+        if abs(lit_v / rated.voc_v - 1) > _OTHER_MODULE:
+            instrument.notes.append(
+                f"dark_module.file is of a module with a Voc of about {lit_v:.3g} V, but [module] "
+                f"and [array] have {rated.voc_v:.3g} V. The device is offered the file's curve"
+            )
         return instrument.model_copy(update={"dark_module": True})
 
     def _evidence(
         self, voltage_v: float, current_a: float, is_inferred: bool, interval_s: float, judged: bool
     ) -> Evidence | None:
-        self.follower.watch(voltage_v, current_a, interval_s)
         return self.follower.evidence(voltage_v, current_a, interval_s)
 
     def _brightest(self, timeline: Timeline) -> tuple[float, Curve]:

@@ -7,17 +7,41 @@ const SETTLE_MS = 400; // for a view from before a change to be out of the way
 
 let view = null;
 let switchingOn = null;
+let knownOff = false; // by a view that is fresh, or that is the last of a session
+let offFailure = null; // why the last OFF did not get through
+
+function showRefusal(text, kind = "") {
+  $("refusal").hidden = !text;
+  $("refusal").className = `banner ${kind}`;
+  if ($("refusal").textContent !== text) $("refusal").textContent = text;
+}
+
+// A run that is only being watched can switch on again by itself, so there the failure is kept.
+function showOffFailure() {
+  if (offFailure === null) return;
+  if (!knownOff) {
+    showRefusal(`OFF WAS NOT CONFIRMED. Switch the supply off by hand: ${offFailure}`, "fault");
+  } else if (view.status === "running" && !view.hands_on) {
+    showRefusal(`OFF did not reach pvemu, so the output may go on again: ${offFailure}`);
+  } else {
+    clearRefusal();
+  }
+}
+
+function clearRefusal() {
+  offFailure = null;
+  showRefusal("");
+}
 
 async function send(name, keys) {
   try {
     await post(name, keys);
-    $("refusal").hidden = true;
+    if (name === "off" || offFailure === null) clearRefusal();
     return true;
   } catch (error) {
-    const lead = name === "off" ? "OFF WAS NOT CONFIRMED. Switch the supply off by hand" : "Not done";
-    $("refusal").textContent = `${lead}: ${error.message}`;
-    $("refusal").className = name === "off" ? "banner fault" : "banner";
-    $("refusal").hidden = false;
+    if (name === "off") offFailure = error.message;
+    else showRefusal(`Not done: ${error.message}`);
+    showOffFailure();
     return false;
   }
 }
@@ -92,6 +116,8 @@ function showProfile({ playing, played_s, duration_s, output_on }) {
 
 export function showControls(latest) {
   view = latest;
+  knownOff = view.output_on === false;
+  showOffFailure();
   const usable = view.hands_on && view.may_control && view.status === "running";
   document.body.classList.toggle("by-hand", view.hands_on);
   $("controls").disabled = !usable;
@@ -104,14 +130,16 @@ export function showControls(latest) {
 }
 
 // OFF may still get through.
-export function lockControls() {
+export function lockControls(hasEnded) {
+  knownOff &&= hasEnded;
+  showOffFailure();
   $("off").disabled = false;
   waiting.clear();
   $("controls").disabled = $("on").disabled = true;
 }
 
 $("off").onclick = switchOff;
-$("refusal").onclick = () => ($("refusal").hidden = true);
+$("refusal").onclick = clearRefusal;
 $("on").onclick = () => (switchingOn = send("on").then(() => (switchingOn = null)));
 $("play").onclick = () => send(view.playing ? "pause" : "play");
 $("rewind").onclick = () => send("rewind");

@@ -56,13 +56,15 @@ function showAlarm(kind, text) {
 }
 
 function alarmOf(view) {
+  const warnings = view.warnings.map((text) => `Warning: ${text}.`);
   if (ended) {
     const reason = view.stop_reason ? `: ${view.stop_reason}` : "";
     const output = view.output_on === false ? " The output was confirmed off." : "";
-    const kind = view.status === "fault" || view.output_on ? "fault" : "news";
-    return [kind, `${ENDINGS[view.status]}${reason}.${output} The report is in ${view.suite_dir ?? view.run_dir}.`];
+    const kind = view.status === "fault" || view.output_on || warnings.length ? "fault" : "news";
+    const ending = `${ENDINGS[view.status]}${reason}.${output} The report is in ${view.suite_dir ?? view.run_dir}.`;
+    return [kind, [...warnings, ending].join("\n")];
   }
-  if (view.warnings.length) return ["fault", view.warnings.map((text) => `Warning: ${text}.`).join("\n")];
+  if (warnings.length) return ["fault", warnings.join("\n")];
   const lines = view.invalid_reasons.map((reason) => `Emulation not valid: ${reason}.`);
   if (!view.may_control) {
     lines.push("View only, so OFF does not work here: open the address that pvemu printed, with its token.");
@@ -104,7 +106,7 @@ function show(view) {
 }
 
 function lose() {
-  lockControls();
+  lockControls(ended);
   if (ended) return write("output", "Disconnected"); // as expected; how it ended stays
   document.body.classList.add("stale");
   showOutput(null);

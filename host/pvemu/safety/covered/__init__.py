@@ -1,0 +1,1 @@
+"""The rules that protect a covered module, and the device beside it."""
