@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from pvemu_sim.devices.telemetry import Snapshot, Telemetry
 from pvemu_sim.supplies.firmware import Commands, Firmware
@@ -11,15 +11,46 @@ from pvemu_sim.supplies.scpi import Call, Command, ScpiError, boolean, is_keywor
 
 _CYCLE_S = 0.2
 _GAIN_ERROR, _NOISE = 0.0002, 0.0001
+_LEFT_W, _GRID_V = 150.0, 120.0  # the first is what a last user's hold has kept
 
 
-class PowerMeter(Firmware):
+class Flaws(NamedTuple):
+    """What can be wrong with a meter or its wiring. A plain meter has element 1 alone."""
+
+    reversed_elements: tuple[int, ...] = ()
+    stuck_elements: tuple[int, ...] = ()  # no command frees them
+    stuck_from_s: float = 0.0  # of the converter's time
+    stuck_at_w: float | None = None  # unless they keep their last value
+    step_w: float = 0.0  # of a coarse display
+
+
+class _Meter(Firmware):
+    flaws = Flaws()
+
+    def reset(self) -> None:
+        super().reset()
+        self._kept_w: dict[int, float] = {}
+
+    def shown_w(self, element: int, power_w: float, time_s: float) -> float:
+        flaws = self.flaws
+        if element in flaws.reversed_elements:
+            power_w = -power_w
+        if flaws.step_w and math.isfinite(power_w):
+            power_w = flaws.step_w * round(power_w / flaws.step_w)
+        if element in flaws.stuck_elements and time_s >= flaws.stuck_from_s:
+            stuck_w = power_w if flaws.stuck_at_w is None else flaws.stuck_at_w
+            return self._kept_w.setdefault(element, stuck_w)
+        return power_w
+
+
+class PowerMeter(_Meter):
     spec_keys = {"identity": "pvemu,Virtual power meter,0,1.0"}
     converters: Sequence[Telemetry] = ()
 
     def _read(self) -> str:
-        total_w = sum(converter.snapshot().output_w for converter in self.converters)
-        return self.number(total_w * self.noise.gauss(1.0, 0.0005), "W")
+        now = [converter.snapshot() for converter in self.converters]
+        total_w = sum(each.output_w for each in now) * self.noise.gauss(1.0, 0.0005)
+        return self.number(self.shown_w(1, total_w, now[0].metered_s if now else 0.0), "W")
 
     def commands(self) -> Commands:
         return {
@@ -28,11 +59,12 @@ class PowerMeter(Firmware):
         }
 
 
-class Analyser(Firmware):
+class Analyser(_Meter):
     """Its values are means over a cycle, and stand until the next one has ended."""
 
     elements: ClassVar[int]
     no_value: ClassVar[str]
+    holds: ClassVar[tuple[str, ...]] = ()  # their headers; its last user has left each on
 
     def reset(self) -> None:
         super().reset()
@@ -41,6 +73,22 @@ class Analyser(Firmware):
         self._converters: list[Telemetry] = []
         self._last: list[Snapshot] = []
         self._powers_w: dict[int, float] = {}
+        self._holding = set(self.holds)
+        self._held_w = dict.fromkeys(range(1, self.elements + 1), _LEFT_W)
+
+    def hold_commands(self) -> Commands:
+        def command(header: str) -> Command:
+            def switch(text: str) -> None:
+                if not boolean(text):
+                    self._holding.discard(header)
+                    return
+                if not self._holding:
+                    self._held_w = dict(self._powers_w)
+                self._holding.add(header)
+
+            return Command(switch, 1, 1)
+
+        return {header: command(header) for header in self.holds}
 
     def wire(
         self, converters: Sequence[Telemetry | None], inputs: Sequence[int], outputs: Sequence[int]
@@ -54,7 +102,9 @@ class Analyser(Firmware):
     def power(self, element: int) -> str:
         if not 1 <= element <= self.elements:
             raise ScpiError(-222)
-        power_w = self._powers_w.get(element, 0.0) if self._powers_w else math.nan
+        powers_w = self._held_w if self._holding else self._powers_w
+        power_w = powers_w.get(element, 0.0) if powers_w else math.nan
+        power_w = self.shown_w(element, power_w, self._last[0].metered_s if self._last else 0.0)
         return self.no_value if math.isnan(power_w) else self.number(power_w, "W")
 
     def end_cycle(self) -> None:
@@ -69,6 +119,7 @@ class Analyser(Firmware):
         self._powers_w = {
             n: power_w * self.noise.gauss(1 + self._gains[n - 1], _NOISE)
             for n, power_w in true_w.items()
+            if n <= self.elements
         }
 
 
@@ -83,11 +134,12 @@ def _mean_powers_w(before: Snapshot, now: Snapshot) -> tuple[float, float]:
 class YokogawaWt(Analyser):
     spec_keys = {"identity": "YOKOGAWA,WT1806-06-60-HE,0,F1.01", "measure_time_s": 0.02}
     elements, no_value, number_form = 6, "NAN", "%.5E"
+    holds = "HOLD", "NUMeric:HOLD"
 
     def reset(self) -> None:
         super().reset()
         self._is_text, self._count = False, 15  # as a last user's program may have left it
-        self._items: dict[int, tuple[str, str]] = {}
+        self._items = {1: ("U", "1")}
 
     def _set_format(self, name: str) -> None:
         if not (is_keyword(name, "ASCii") or is_keyword(name, "FLOat")):
@@ -112,11 +164,16 @@ class YokogawaWt(Analyser):
         if not self._is_text:
             return f"#4{4 * self._count:04}" + "~\x95\x1b\xee" * self._count
         items = (self._items.get(index, ("NONE", "1")) for index in range(1, self._count + 1))
-        return ",".join(self.power(int(n)) if name == "P" else self.no_value for name, n in items)
+        others = {"U": self.number(_GRID_V, "V")}
+        return ",".join(
+            self.power(int(n)) if name == "P" else others.get(name, self.no_value)
+            for name, n in items
+        )
 
     def commands(self) -> Commands:
         return {
             **self.common(),
+            **self.hold_commands(),
             "NUMeric:FORMat": Command(self._set_format, 1, 1),
             "NUMeric[:NORMal]:NUMber": Command(self._set_count, 1, 1),
             **{f"NUMeric[:NORMal]:ITEM{index}": self._item(index) for index in range(1, 16)},
@@ -128,6 +185,7 @@ class HiokiPw3390(Analyser):
     spec_keys = {"identity": "HIOKI,PW3390-03,000000000,V2.00", "measure_time_s": 0.02}
     elements, no_value, number_form = 4, "+9999.9E+99", "%+.4E"
     line_end = reply_end = b"\r\n"
+    holds = ("HOLD",)
     _has_headers = True
 
     def _set_headers(self, text: str) -> None:
@@ -142,6 +200,10 @@ class HiokiPw3390(Analyser):
     def commands(self) -> Commands:
         return {
             **self.common(),
+            **self.hold_commands(),
+            "*ESR?": Command(
+                lambda: "*ESR " * self._has_headers + self.status.standard.take_event()
+            ),
             "HEADer": Command(self._set_headers, 1, 1),
             "MEASure?": Command(self._measure, 1, 64, measures=True),
         }
