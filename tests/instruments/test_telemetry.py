@@ -4,8 +4,10 @@ import json
 import os
 import random
 import subprocess
+import time
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from sunspec2.modbus.client import SunSpecModbusClientDeviceRTU, SunSpecModbusClientDeviceTCP
@@ -13,7 +15,9 @@ from sunspec2.modbus.client import SunSpecModbusClientDeviceRTU, SunSpecModbusCl
 import pvemu
 from pvemu.bench.device import DeviceSettings
 from pvemu.instruments.devices.monitor import PortMonitor
+from pvemu_sim.devices.telemetry import Snapshot
 from pvemu_sim.ports.servers import on_pty, on_tcp
+from pvemu_sim.ports.sunspec import Quirks, SunSpecPort
 from support.benches import process, pvemu_json, read_manifest, served, wait_until, write_bench
 from support.benches import pvemu as command
 from support.ideal import opened, write_ideal_bench
@@ -113,6 +117,51 @@ def test_the_device_is_only_read():
         monitor.wait_for_first_poll()
         assert "no SunSpec registers" in monitor.report(0).trouble and functions == {3}
         monitor.close()
+
+
+@pytest.mark.parametrize(
+    "quirks",
+    [
+        Quirks(),
+        Quirks(booting_s=3),
+        Quirks(refuses_inputs=True),
+        Quirks(empty_every=3),
+        Quirks(base=50000, ignores_wrong_addresses=True),
+    ],
+    ids=["six blocks", "booting", "no inputs", "empty frames", "silent at 40000"],
+)
+def test_the_quirks_of_real_inverters_do_not_hide_the_state(quirks, monkeypatch):
+    monkeypatch.setattr(SunSpecPort, "quirks", quirks)
+    with opened(write_ideal_bench(MICRO, device=VIRTUAL)) as emulator:
+        emulator.hold(6)
+        found = emulator.hold(9).device
+    assert found["states_s"].keys() <= {"tracking", "silent"}
+    assert found["states_s"]["tracking"] > (4 if quirks.empty_every else 8.9)
+    output = found["readings"]["power_w"]
+    assert output["device"] == pytest.approx(output["bench"], rel=0.05)
+
+
+@pytest.mark.parametrize("way", ["slow", "lost", "busy"])
+def test_the_reader_is_patient_with_one_request(way):
+    now = Snapshot("tracking", 30, 5, 140, 0, 0, 1, 0, 0)
+    port, requests = SunSpecPort([SimpleNamespace(snapshot=lambda: now)]), []
+
+    def answer(received):
+        requests.append(bytes(received))
+        reply = port.answer_tcp(received)
+        if len(requests) != 3:
+            return reply
+        time.sleep(1.2 * (way == "slow"))
+        return {"slow": reply, "lost": b"", "busy": reply[:4] + bytes([0, 3, 1, 0x83, 6])}[way]
+
+    with on_tcp(answer) as place:
+        timeout_s = 1 if way == "lost" else None
+        settings = DeviceSettings(protocol="sunspec", resource=place, timeout_s=timeout_s)
+        monitor = PortMonitor(settings.port())
+        monitor.wait_for_first_poll()
+        state = monitor.report(0).state
+        monitor.close()
+    assert state == "tracking"
 
 
 @pytest.mark.parametrize("resource", ["ideal", "virtual"])

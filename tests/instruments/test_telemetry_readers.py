@@ -31,11 +31,27 @@ def registers_of(device, base=40000):
     return dict(enumerate(struct.unpack(f">{len(data) // 2}H", data), start=base))
 
 
-def reader_of(registers):
-    """`registers` is called for each request."""
+def boundaries_of(device, base=40000):
+    """The addresses at which its points begin and end, by the published models."""
+
+    def sizes(group):
+        yield from (point.len for point in group.points.values())
+        for inner in group.groups.values():
+            for each in inner if isinstance(inner, list) else [inner]:
+                yield from sizes(each)
+
+    models = (model for model in device.model_list if model.model_id != 0xFFFF)
+    lengths = [2, *(size for model in models for size in sizes(model)), 1, 1]
+    return set(itertools.accumulate(lengths, initial=base))
+
+
+def reader_of(registers, refuses=lambda address, count: False):
+    """`registers` is called for each request. `refuses` may raise, for silence."""
 
     def read(address, count):
         assert count <= 125
+        if refuses(address, count):
+            return None
         now = registers()
         return (
             [now[at] for at in range(address, address + count)]
@@ -100,8 +116,8 @@ def test_every_inverter_model(model):
     assert all(map(math.isnan, found.inputs[0]))
 
 
-@pytest.mark.parametrize("count", [2, 12])
-def test_both_models_of_the_inputs(count):
+@pytest.mark.parametrize("count", [2, 4, 6, 12])
+def test_both_models_of_the_inputs_are_read_in_whole_points(count):
     blocks = [{"DCV": 3000 + n, "DCA": 500, "DCW": 1500} for n in range(count)]
     factors = {"DCV_SF": -1, "DCA_SF": -2, "DCW_SF": 0}
     ports = [{"PrtTyp": 1, "DCV": 480}, *({"PrtTyp": 0, **each} for each in blocks)]
@@ -109,9 +125,76 @@ def test_both_models_of_the_inputs(count):
         {"ID": 160, "N": count, "module": blocks},
         {"ID": 714, "NPrt": count + 1, "Prt": ports},
     ):
-        registers = registers_of(device_of({"ID": 701, "InvSt": 3}, model | factors))
-        found = reader_of(lambda: registers).poll()  # noqa: B023
+        device = device_of({"ID": 701, "InvSt": 3}, model | factors)
+        registers, ends = registers_of(device), boundaries_of(device)
+        found = reader_of(lambda: registers, lambda at, n: not {at, at + n} <= ends).poll()  # noqa: B023
         assert [*map(tuple, found.inputs)] == [((3000 + n) / 10, 5, 1500) for n in range(count)]
+
+
+def polls(reader, count):
+    """None stands for a poll that has failed."""
+    reports = [None] * count
+    for index in range(count):
+        with suppress(TelemetryError):
+            reports[index] = reader.poll()
+    return reports
+
+
+RUNNING = {"ID": 103, "W": 150, "W_SF": 0, "St": 4}
+INPUTS = {"ID": 160, "N": 1, "DCV_SF": 0, "module": [{"DCV": 300}]}
+
+
+@pytest.mark.parametrize("is_silent", [False, True])
+@pytest.mark.parametrize("spoilt", range(9))
+def test_no_one_request_that_fails_spoils_the_later_polls(spoilt, is_silent):
+    registers = registers_of(device_of({"ID": 1, "Mn": "Acme"}, RUNNING, INPUTS))
+    requests = itertools.count()
+
+    def refuses(address, count):
+        if (is_spoilt := next(requests) == spoilt) and is_silent:
+            raise TelemetryError("silence")
+        return is_spoilt
+
+    reports = polls(reader_of(lambda: registers, refuses), 4)
+    for found in reports if is_silent else reports[2:]:  # a lost request is sent again at once
+        assert (found.state, found.name, found.inputs[0].voltage_v) == ("tracking", "Acme", 300)
+
+
+def test_the_state_comes_from_the_model_that_has_one():
+    registers = registers_of(device_of(RUNNING | {"St": None}, {"ID": 701, "InvSt": 4}))
+    found = reader_of(lambda: registers).poll()
+    assert (found.state, found.output_power_w) == ("throttled", 150)
+
+
+def test_a_fault_with_readings_is_a_fault():
+    registers = registers_of(device_of(RUNNING | {"W": 0, "St": 7}))
+    assert reader_of(lambda: registers).poll().state == "fault"
+
+
+def test_neither_silence_nor_a_refused_end_marker_makes_each_poll_a_discovery():
+    registers, asked, is_away = registers_of(device_of(RUNNING)), [], False
+
+    def refuses(address, count):
+        asked.append(address)
+        if is_away:
+            raise TelemetryError("silence")
+        return registers.get(address) == 0xFFFF
+
+    reader = reader_of(lambda: registers, refuses)
+    for _ in range(50):
+        is_away = False
+        assert reader.poll().state == "tracking"
+        is_away = True
+        assert polls(reader, 1) == [None]
+    assert asked.count(40000) < 15
+
+
+def test_models_that_have_moved_are_found_again():
+    registers = registers_of(device_of(RUNNING))
+    reader = reader_of(lambda: registers)
+    reader.poll()
+    registers = registers_of(device_of({"ID": 1}, RUNNING | {"St": 5}))
+    assert polls(reader, 2)[-1].state == "throttled"
 
 
 def test_garbled_registers_give_a_report_or_its_own_error(sample):

@@ -14,7 +14,7 @@ _SPELLINGS = {
     **dict.fromkeys(("sunspec", "sunspectcp", "sunspecrtu"), SUNSPEC),
     "vedirect": VE_DIRECT,
 }
-_INTERVAL_S, _TIMEOUT_S = 1.0, 1.0
+_INTERVAL_S, _TIMEOUTS_S = 1.0, {SUNSPEC: 3.0, VE_DIRECT: 1.0}
 
 
 def _rate_or_unknown(value: Any) -> float | str:
@@ -64,5 +64,5 @@ class DeviceSettings(Schema):
             1 if self.address is None else self.address,
             self.baud_rate,
             self.interval_s or _INTERVAL_S,
-            self.timeout_s or _TIMEOUT_S,
+            self.timeout_s or _TIMEOUTS_S[self.protocol],
         )

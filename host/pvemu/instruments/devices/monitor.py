@@ -29,7 +29,7 @@ class DeviceMonitor(ABC):
 
 class PortMonitor(DeviceMonitor):
     def __init__(self, port: TelemetryPort) -> None:
-        self._stale_s = _STALE_POLLS * port.interval_s + port.timeout_s + _STALE_S
+        self._stale_s = _STALE_POLLS * (port.interval_s + port.timeout_s) + _STALE_S
         self._latest = _STUCK, -math.inf
         self._heard = threading.Event()
         self._child = child = start_child_process(

@@ -13,6 +13,7 @@ from typing import Any
 
 import serial
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
+from pymodbus.exceptions import ModbusException
 
 from pvemu.instruments.devices.port import SUNSPEC, TelemetryPort
 from pvemu.instruments.devices.report import DeviceReport, TelemetryError
@@ -20,6 +21,8 @@ from pvemu.instruments.devices.sunspec import SunSpecReader
 from pvemu.instruments.devices.ve_direct import BAUD_RATE, BlockParser, report_of
 
 _MODBUS_BAUD_RATE = 9600
+# Modbus exceptions that say "not now": it is busy, or a gateway cannot reach it.
+_BUSY_CODES, _BUSY_WAIT_S = (5, 6, 10, 11), 1.0
 _BLOCK_EVERY_S, _LOOK_EVERY_S = 1.0, 0.05
 _MOST_BYTES = 4096  # at each look, which is far more than the line can carry
 
@@ -44,7 +47,13 @@ class _ModbusSource:
         self._client.close()  # type: ignore[no-untyped-call]
 
     def _read(self, address: int, count: int) -> list[int] | None:
-        reply = self._client.read_holding_registers(address, count=count, device_id=self._unit)
+        try:
+            reply = self._client.read_holding_registers(address, count=count, device_id=self._unit)
+        except ModbusException as error:
+            raise TelemetryError(str(error)) from None
+        if reply.isError() and reply.exception_code in _BUSY_CODES:
+            time.sleep(_BUSY_WAIT_S)
+            raise TelemetryError(f"it is busy or unreachable (exception {reply.exception_code})")
         return None if reply.isError() else list(reply.registers)
 
 

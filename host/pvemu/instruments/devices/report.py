@@ -4,14 +4,15 @@ import math
 import re
 from typing import NamedTuple
 
-SILENT = "silent"
+SILENT, UNKNOWN = "silent", "unknown"
 # A state is stored as its place here, so new ones go at the end.
 STATES = (
     *(SILENT, "off", "sleeping", "starting", "tracking", "throttled", "stopping", "fault"),
-    *("standby", "absorption", "float", "equalising", "unknown"),
+    *("standby", "absorption", "float", "equalising", UNKNOWN),
 )
 LIMITED = frozenset({"throttled", "absorption", "float", "equalising"})
 RUNNING = LIMITED | {"tracking"}
+UNTOLD = frozenset({SILENT, UNKNOWN})  # these say nothing of whether it runs
 
 
 class TelemetryError(Exception):
