@@ -16,7 +16,8 @@ from pvemu.instruments.clock import Clock
 from pvemu.instruments.dialect import Text, Texts, built_in
 from pvemu.instruments.links.link import Address, Link
 from pvemu.instruments.meters.dialect import MeterDialect, built_in_meter, read_meter_dialect
-from pvemu.instruments.meters.power_meter import Meter, Questions
+from pvemu.instruments.meters.power_meter import Meter, Question
+from pvemu.instruments.meters.setup import Setup
 from pvemu.instruments.session import Session
 from pvemu.instruments.supplies.identify import GENERIC
 from pvemu.schema import Count, Listed, NonNegative, Schema
@@ -32,6 +33,7 @@ class MeterSettings(Schema):
     mppt_from_dc: bool = False
     accuracy_ratio: Annotated[NonNegative, Field(lt=0.1)] | None = None
     setup: Texts = ()
+    check_setup: bool = True
     query: Text = "MEAS:POW?"
     interval_s: NonNegative = 0.1
     timeout_s: Timeout = 2.0
@@ -81,15 +83,22 @@ class BenchMeter:
         session = Session(
             link, clock, plain.model_copy(update={"link": framing}), settings.baud_rate
         )
-        identity, setup, query = session.identify(), [*settings.setup], settings.query
+        identity, commands, query = session.identify(), [*settings.setup], settings.query
         if dialect:
             if not re.search(dialect.identity, identity, re.IGNORECASE):
                 message = f"meter.driver is for {dialect.title}, but the meter is {identity}"
                 warnings.warn(message, PvemuWarning, stacklevel=2)
-            setup[:0] = dialect.setup_for(settings.channels)
+            commands[:0] = dialect.setup_for(settings.channels)
             query = dialect.query_for(settings.channels)
-        questions = Questions(setup, query, len(settings.ac_channels), len(settings.dc_channels))
-        return Meter(session, questions, settings.interval_s, sync_clock)
+        setup = Setup(session, commands, settings.check_setup)
+        if setup.is_unconfirmed:
+            message = (
+                "the meter's set-up is not confirmed, since it has reported no error state. Check "
+                "its ranges and items at its panel"
+            )
+            warnings.warn(message, PvemuWarning, stacklevel=2)
+        question = Question(query, len(settings.ac_channels), len(settings.dc_channels))
+        return Meter(session, setup, question, settings.interval_s, sync_clock)
 
 
 def bench_meter(settings: MeterSettings, folder: Path, inputs: int, is_virtual: bool) -> BenchMeter:

@@ -16,6 +16,7 @@ from pvemu.results.curves import OfferedCurve, choose_curves
 from pvemu.results.demands import Demands
 from pvemu.results.device import DeviceLog
 from pvemu.results.directory import now_text
+from pvemu.results.meter_check import MeterCheck
 from pvemu.results.metrics import Result, stored_result
 from pvemu.results.record import Recorder
 from pvemu.results.stored import Instrument, StoredCurve
@@ -98,6 +99,7 @@ class RunRecord:
         self.values = ValueLog(self._recorder.add_value_rows)
         stated = source.settings.device
         self.device = DeviceLog(stated.model_dump() if stated else {}, self.values)
+        self.meter_check: MeterCheck | None = None  # the first input has it
         self._identity: dict[str, str] = {}
         self._store_identity()
         self._label = ""
@@ -159,6 +161,7 @@ class RunRecord:
         """Of the samples scored since the last call."""
         self._recorder.flush()
         self._store_identity()
+        self._note_meter_faults()
         result = self._current.result(self.directory)
         result = replace(result, instrument=self._instrument, device=self.device.conclude())
         result = replace(result, hold=len(self._holds) + 1)
@@ -175,6 +178,10 @@ class RunRecord:
         self._current = Tally(self.demands)
         return result
 
+    def _note_meter_faults(self) -> None:
+        if self.meter_check:
+            self._current.meter_faults = self.meter_check.conclude()
+
     def result_so_far(self) -> Result:
         """Another thread may ask."""
         total = Tally(self.demands)
@@ -187,6 +194,7 @@ class RunRecord:
 
     def total_result(self, failure: BaseException | None) -> Result:
         """Of the whole run. It needs no disk."""
+        self._note_meter_faults()
         self._total.absorb(self._current)
         self._current = Tally(self.demands)
         return replace(

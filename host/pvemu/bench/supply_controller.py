@@ -11,6 +11,7 @@ from pvemu.bench.channel import Channel
 from pvemu.bench.config import Bench
 from pvemu.bench.connect import connect_channels
 from pvemu.bench.controller import Controller, Observer
+from pvemu.bench.metering import start_meter_check
 from pvemu.bench.stoppable_clock import StoppableClock
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.control.loop import Loop
@@ -45,7 +46,9 @@ class SupplyController(Controller):
             self.hold(timelines)
             self._set_up_loop()
             meter = connection.meter
-            self._start_records(timelines, out, meter.session.identity if meter else None)
+            self._start_records(timelines, out, meter.description if meter else None)
+            if meter and bench.meter:
+                start_meter_check(meter, bench.meter.settings, self.channels)
             connection.guard.run_dirs += [each.record.directory for each in self.channels]
             for observer in observers:
                 observer.attach(self)
@@ -193,6 +196,8 @@ class SupplyController(Controller):
         if isinstance(missed, ToldToStop):  # the program has had that signal's own exception
             missed = None
         self.connection.close(failure or missed)
+        if self.connection.meter and (pending := self.connection.meter.take_failure()):
+            missed = missed or pending
         if missed and not failure:
             raise missed
 

@@ -57,4 +57,6 @@ def start_monitors(channels: Sequence[Channel], cleanup: ExitStack) -> None:
         for index, channel in enumerate(own):
             channel.monitor = monitor
             resource = VIRTUAL if _is_virtual(own[0].input) else port.resource
-            channel.record.device.listen(f"{resource} ({port.protocol})", index, len(own))
+            channel.record.device.listen(
+                f"{resource} ({port.protocol})", index, len(own), port.interval_s
+            )

@@ -17,6 +17,7 @@ from pvemu.results.measures import (
     uncertainty_of,
 )
 from pvemu.results.suite_record import CaseRecord
+from pvemu.results.unmeasured import unmeasured
 from pvemu.schema import NonNegative, Number, Schema
 
 Ratio = Annotated[Number, Field(ge=0, le=1)]
@@ -84,10 +85,11 @@ def measure_of(expectation: str) -> str:
 def checks(case: CaseRecord, input_name: str | None = None) -> list[Check]:
     """Of the whole device, or of the limits that have a meaning for one input."""
     found, measures = [], case.inputs[input_name] if input_name else case.measures
+    unjudged = {EACH_INPUT, *unmeasured(case)}
     for name, limit in case.expect.items():
         key = measure_of(name)
         is_of_total = key in READINGS and not key.endswith("_v")
-        if name == EACH_INPUT or (input_name and (is_of_total or measures.get(key) is None)):
+        if name in unjudged or (input_name and (is_of_total or measures.get(key) is None)):
             continue
         values = (not input_name and case.spread.get(key)) or [measures.get(key)]
         found.append(_check(key, name.startswith("max_"), limit, values, measures))

@@ -79,8 +79,11 @@ def result_keys(result: Result) -> dict[str, Any]:
 def metered_figures(
     output_wh: float | None, energy_wh: float, available_wh: float
 ) -> dict[str, Any]:
-    if output_wh is None or math.isnan(output_wh) or not (energy_wh > 0 and available_wh):
-        return dict.fromkeys(("output_energy_wh", "conversion_efficiency", "overall_efficiency"))
+    none = dict.fromkeys(("output_energy_wh", "conversion_efficiency", "overall_efficiency"))
+    if output_wh is None or math.isnan(output_wh):
+        return none
+    if not (energy_wh > 0 and available_wh):  # other inputs may have taken some
+        return none | {"output_energy_wh": output_wh}
     return {
         "output_energy_wh": output_wh,
         "conversion_efficiency": output_wh / energy_wh,

@@ -17,10 +17,12 @@ class Tally:
     def __init__(self, demands: Demands) -> None:
         self._demands, self._long_gap_s = demands, validity.long_gap_s(demands.rate_hz)
         self.totals, self._max_error = Totals(), 0.0
+        self.meter_faults: list[str] = []  # from the check of the meter against all inputs
 
     def absorb(self, other: "Tally") -> None:
         self.totals += other.totals
         self._max_error = max(self._max_error, other._max_error)
+        self.meter_faults = self.meter_faults or other.meter_faults
 
     def add(self, sample: Sample) -> None:
         self.totals.add(sample, self._long_gap_s)
@@ -36,7 +38,7 @@ class Tally:
         total, assumptions = readback, validity.assumptions(demands)
         if not (demands.ideal and totals.samples):
             doubt = bench_doubt(totals, demands)
-            reasons += filter(None, [validity.meter_disagrees(self.totals)])
+            reasons += self._meter_faults()
             reasons += validity.invalid_reasons(totals, demands, doubt)
             is_bounded = doubt and not (unfinished or validity.is_misled(totals, demands))
             total = doubt.total + (readback or 0.0) if doubt and is_bounded else None
@@ -72,8 +74,10 @@ class Tally:
             demands = demands._replace(max_curve_error=math.inf, meter_is_own=False)
         if demands.ideal:
             return []
-        faults = validity.reading_faults(totals, demands)
-        return [*filter(None, [validity.meter_disagrees(totals)]), *faults]
+        return [*self._meter_faults(), *validity.reading_faults(totals, demands)]
+
+    def _meter_faults(self) -> list[str]:
+        return [*self.meter_faults, *filter(None, [validity.meter_disagrees(self.totals)])]
 
     def _uncertainty(self) -> float | None:
         """The worst case: every reading wrong by its whole stated error, all one way."""

@@ -6,6 +6,8 @@ from operator import add
 
 from pvemu.control.sample import Evidence, Sample
 
+_LEAST_TAKEN = 0.01  # of the energy on offer; less may be only noise
+
 
 @dataclass(slots=True)
 class Totals:
@@ -21,6 +23,8 @@ class Totals:
     read_output_j: float = 0.0
     metered_input_s: float = 0.0  # and likewise for its DC channel
     read_input_j: float = 0.0
+    metered_j: float = 0.0  # what the supply read while the meter had a value
+    unmetered_j: float = 0.0  # and while it had none
     voltage_v_s: float = 0.0
     current_a_s: float = 0.0
     long_gaps_s: float = 0.0
@@ -51,6 +55,10 @@ class Totals:
         if (power_w := sample.metered_input_power_w) == power_w:
             self.metered_input_s += interval_s
             self.read_input_j += power_w * interval_s
+        if math.isnan(sample.output_power_w) and math.isnan(sample.metered_input_power_w):
+            self.unmetered_j += sample.power_w * interval_s
+        else:
+            self.metered_j += sample.power_w * interval_s
         self.voltage_v_s += sample.voltage_v * interval_s
         self.current_a_s += sample.current_a * interval_s
         if interval_s > long_gap_s:
@@ -66,12 +74,23 @@ class Totals:
 
     @property
     def output_j(self) -> float:
-        return self.read_output_j * (self.duration_s / self.output_s) if self.output_s else math.nan
+        return self._with_gaps(self.read_output_j, self.output_s) if self.output_s else math.nan
 
     @property
     def metered_input_j(self) -> float | None:
         time_s = self.metered_input_s
-        return self.read_input_j * (self.duration_s / time_s) if time_s else None
+        return self._with_gaps(self.read_input_j, time_s) if time_s else None
+
+    @property
+    def unmetered_share(self) -> float | None:
+        """The share of the energy that the meter has missed, or None if next to none was taken."""
+        taken_j = self.metered_j + self.unmetered_j
+        return self.unmetered_j / taken_j if taken_j > _LEAST_TAKEN * self.available_j > 0 else None
+
+    def _with_gaps(self, read_j: float, read_s: float) -> float:
+        """Return a meter's energy with its gaps filled, in proportion to the supply's if it can."""
+        share = self.unmetered_share
+        return read_j / (read_s / self.duration_s if share is None or share >= 1 else 1 - share)
 
     def by_meter(self) -> "Totals":
         """What the meter read in addition to the supply was also power off the curve."""

@@ -10,7 +10,7 @@ _MOST_TIME_BLIND = 0.01  # spent in such gaps
 _LEAST_RATE = 0.9  # of the rate asked for
 _MOST_EFFICIENCY = 1.005  # more than reading error can explain
 _MOST_CONVERSION, _METER_OFFSET = 1.01, 0.005  # the second is a share of the available energy
-_MOST_UNMETERED = 0.1  # of the time
+_MOST_UNMETERED = 0.1  # of the time, and of the energy
 _MOST_DISAGREEMENT, _LEAST_DISAGREEMENT_W = 0.1, 1.0  # the first is of the available energy
 _MOST_LOST, _LEAST_DRAWN = 0.3, 0.02  # of the energy
 _NOISE_MARGIN = 1.5  # on the variance, which is itself estimated
@@ -70,10 +70,11 @@ def _reading_faults(totals: Totals, demands: Demands) -> list[str | None]:
 
 def _meter_had_no_value(totals: Totals, demands: Demands) -> str | None:
     missing_s = totals.duration_s - totals.output_s
-    if demands.has_output_meter and missing_s > _MOST_UNMETERED * totals.duration_s:
+    missing = max(totals.mean(missing_s), totals.unmetered_share or 0.0)
+    if demands.has_output_meter and missing > _MOST_UNMETERED:
         return (
             f"the meter had no value for {missing_s:.3g} s of {totals.duration_s:.3g} s. Check its "
-            "ranges, and that its channels are wired as the bench file says"
+            "link and its ranges, and that its channels are wired as the bench file says"
         )
     return None
 

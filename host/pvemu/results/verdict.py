@@ -2,9 +2,10 @@
 
 from pvemu.results.aggregation import fill_in_measures
 from pvemu.results.comparison import WORSE, Change, changes
-from pvemu.results.expectations import EACH_INPUT, Check, checks
-from pvemu.results.measures import percent
+from pvemu.results.expectations import EACH_INPUT, Check, checks, measure_of
+from pvemu.results.measures import LABELS, percent
 from pvemu.results.suite_record import CaseRecord, Outcome, PointRecord, SuiteRecord
+from pvemu.results.unmeasured import unmeasured
 
 _TRACKING_LIMITS = {"min_mppt_efficiency", "min_eu_efficiency", "min_cec_efficiency"}
 
@@ -76,7 +77,12 @@ def judge(case: CaseRecord) -> None:
         if case.expect.get(EACH_INPUT):
             case.reasons, case.flags = case.reasons + case.flags, []
         case.reasons += _regressions(case)
-        case.outcome = "fail" if case.reasons else "pass"
+        lacking = [
+            f"{LABELS[measure_of(key)]} was not measured: {why}"
+            for key, why in unmeasured(case).items()
+        ]
+        case.outcome = "fail" if case.reasons else "bench error" if lacking else "pass"
+        case.reasons += lacking
 
 
 def judge_suite(suite: SuiteRecord) -> None:

@@ -140,10 +140,9 @@ class CecCase(StandardCase):
 def _output_w(step: Step) -> float:
     output_w = step.output_power_w or 0.0
     if not (output_w > 0 and step.power_w > 0):
-        is_reversed = -output_w > step.power_w / 2 > 0.1 * step.pmp_w
         raise DeviceMissed(
             f"the meter read {output_w:.4g} W, while the device took {step.power_w:.4g} W. "
-            + ("Is the meter reversed?" if is_reversed else "Is settle_s over its start delay?")
+            "Is settle_s over its start delay?"
         )
     return output_w
 

@@ -40,7 +40,10 @@ class ClippingCase(SearchCase):
             step = prober.probe(self.standard_array(pmp_w, vmp_v), self.settle_s, self.measure_s)
             if not (step.is_running and step.power_w > 0 < step.current_a):
                 prober.require_valid(step)
-                raise DeviceMissed(f"the device did not run with {step.pmp_w:.5g} W on offer")
+                raise DeviceMissed(
+                    f"going by {prober.sign}, the device did not run with {step.pmp_w:.5g} W on "
+                    "offer"
+                )
             return step
 
         for share in _SHARES:

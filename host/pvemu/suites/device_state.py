@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,13 @@ from pvemu.bench.channel import Channel
 from pvemu.bench.conditions import first_conditions
 from pvemu.bench.controller import Controller
 from pvemu.control.sample import Sample
+from pvemu.errors import BenchFault
+from pvemu.instruments.devices.report import LIMITED
+from pvemu.model.core import Floats
+from pvemu.results.meter_check import TAKING
 from pvemu.scenario.timeline import Timeline
 
+METER, STATE, DC_POWER = "the meter", "the device's own state", "the DC power"
 _RUNNING_OUTPUT, _RUNNING_INPUT = 0.005, 0.02  # of the power on offer
 _PARTS = 4  # of a measurement, in each of which a running device gives power
 _LOOK_EVERY_S = 1.0
@@ -26,38 +32,66 @@ def collecting(channels: Sequence[Channel]) -> Iterator[list[list[Sample]]]:
         yield samples
 
 
-def running_sign(controller: Controller) -> str:
-    if controller.bench.meter:
-        return "the meter"
-    has_telemetry = any(each.monitor for each in controller.channels)
-    return "the device's own state" if has_telemetry else "the DC power"
+class Running(NamedTuple):
+    """Whether the device ran for all of some time, and what told so."""
+
+    is_running: bool
+    sign: str
+    doubt: str = ""  # how the DC power contradicts that
 
 
-def is_running(controller: Controller, samples: list[list[Sample]]) -> bool:
-    """For all of the time that these samples cover."""
+def running_over(controller: Controller, samples: list[list[Sample]]) -> Running:
+    """Go by the meter, or else by the device's state, or else by the DC power.
+
+    A meter with no value, and a device that gives no state, tell nothing.
+    """
     offered_w = sum(own[-1].available_power_w for own in samples)
-    if controller.bench.meter:
-        powers_w, share = np.array([each.output_power_w for each in samples[0]]), _RUNNING_OUTPUT
-        powers_w = powers_w[~np.isnan(powers_w)]
-    elif monitored := [each for each in controller.channels if each.monitor]:
-        span_s = sum(each.interval_s for each in samples[0])
-        return any(each.record.device.has_run_for(span_s) for each in monitored)
+    taken_w = np.array([sum(s.power_w for s in row) for row in zip(*samples, strict=False)])
+
+    def exceeds(powers_w: Floats, share: float) -> bool:
+        parts = np.array_split(powers_w, max(1, min(_PARTS, len(powers_w))))
+        return len(powers_w) > 0 and all(part.mean() > share * offered_w > 0 for part in parts)
+
+    output_w = np.array([each.output_power_w for each in samples[0]])
+    span_s = sum(each.interval_s for each in samples[0])
+    told = [each.record.device.has_run_for(span_s) for each in controller.channels if each.monitor]
+    if len(output_w := output_w[~np.isnan(output_w)]):
+        is_running, sign = exceeds(output_w, _RUNNING_OUTPUT), METER
+        if is_running and not exceeds(taken_w, _RUNNING_OUTPUT):
+            return Running(False, DC_POWER)  # such as standby power on a reversed meter
+    elif told and (any(told) or None not in told):
+        is_running, sign = any(told), STATE
     else:
-        rows = zip(*samples, strict=False)
-        powers_w, share = np.array([sum(s.power_w for s in row) for row in rows]), _RUNNING_INPUT
-    parts = np.array_split(powers_w, max(1, min(_PARTS, len(powers_w))))
-    return len(powers_w) > 0 and all(part.mean() > share * offered_w > 0 for part in parts)
+        return Running(exceeds(taken_w, _RUNNING_INPUT), DC_POWER)
+    if is_running:
+        is_limited = any(each.record.device.report.state in LIMITED for each in controller.channels)
+        is_contradicted = taken_w.mean() < _RUNNING_OUTPUT * offered_w and not is_limited
+    else:
+        is_contradicted = exceeds(taken_w, TAKING)
+    if controller.bench.is_ideal or not is_contradicted:
+        return Running(is_running, sign)
+    doubt = (
+        f"going by {sign}, the device {'ran' if is_running else 'did not run'}, but it took "
+        f"{taken_w.mean():.4g} W of {offered_w:.4g} W. Check that reading, or offer more power"
+    )
+    return Running(is_running, sign, doubt)
 
 
 def wait_for_start(
     controller: Controller, timelines: Sequence[Timeline], most_s: float
-) -> float | None:
-    """Under their first conditions. It returns the time from switch-on, or None if that passes."""
+) -> tuple[float | None, str]:
+    """Hold their first conditions until the device runs.
+
+    Return the time from switch-on, or None if `most_s` passes, and the sign that told.
+    """
     waiting = first_conditions(timelines, _LOOK_EVERY_S)
     while True:
         with collecting(controller.channels) as samples:
             controller.play(waiting, scored=False)
-        if is_running(controller, samples):
-            return max(0.0, samples[0][0].time_s - samples[0][0].interval_s)
+        running = running_over(controller, samples)
+        if running.is_running and not running.doubt:
+            return max(0.0, samples[0][0].time_s - samples[0][0].interval_s), running.sign
         if samples[0][-1].time_s >= most_s:
-            return None
+            if running.doubt:
+                raise BenchFault(f"after {most_s:g} s (wait_for_start_s), {running.doubt}")
+            return None, running.sign

@@ -16,7 +16,7 @@ from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C
 from pvemu.results.metrics import Result
 from pvemu.scenario.profile import STC, Profile
 from pvemu.scenario.timeline import Timeline
-from pvemu.suites.device_state import collecting, is_running, running_sign
+from pvemu.suites.device_state import Running, collecting, running_over
 
 LONGEST_RAMP_S = 10.0  # unless the voltage falls by much
 FASTEST_FALL_PER_S, _RAMP_CORNERS = 0.03, 9
@@ -60,12 +60,18 @@ class Prober:
         self.controller, self._played = controller, played
         self.inputs = len(controller.channels)
         self.steps: list[Step] = []
+        self._told: list[Running] = []  # for each step
         self.faults: list[str] = []
         self.judges_power = True  # and not only the voltage
 
     @property
     def was_running(self) -> bool | None:
         return self.steps[-1].is_running if self.steps else None
+
+    @property
+    def sign(self) -> str:
+        """What told whether the device ran in the last step."""
+        return self._told[-1].sign
 
     def allows(self, array: Array) -> bool:
         try:
@@ -92,11 +98,12 @@ class Prober:
             result = self._play(timelines, scored=True)
         samples = [[each for each in own if each.scored] for own in collected]
         frame, taken_wh = timelines[0].first, result.metered_input_energy_wh or result.energy_wh
+        self._told.append(running_over(controller, samples))
         step = Step(
             self.inputs * frame.pmp_w,
             frame.vmp_v,
             frame.voc_v,
-            is_running(controller, samples),
+            self._told[-1].is_running,
             3600 * taken_wh / result.duration_s,
             result.mean_voltage_v,
             result.mean_current_a,
@@ -115,6 +122,11 @@ class Prober:
         """For a step whose MPPT efficiency counts, and not only its readings."""
         self.note_faults(step, step.result.invalid_reasons)
 
+    def require_sure_sign(self) -> None:
+        """Note a fault if the DC power contradicts the sign of the last step."""
+        if self._told and (doubt := self._told[-1].doubt):
+            self.note_faults(self.steps[-1], [doubt])
+
     def figures(self) -> dict[str, Any]:
         errors = (each.result.curve_error_rms for each in self.steps)
         return {
@@ -122,7 +134,7 @@ class Prober:
             "invalid_reasons": self.faults[:_MOST_REASONS],
             "duration_s": sum(each.result.duration_s for each in self.steps),
             "curve_error_rms": max((each for each in errors if each is not None), default=None),
-            "running_told_by": running_sign(self.controller),
+            "running_told_by": " and ".join(dict.fromkeys(each.sign for each in self._told)),
             "steps": [dict(zip(Step._fields[:-2], each, strict=False)) for each in self.steps],
         }
 

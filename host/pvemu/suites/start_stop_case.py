@@ -12,6 +12,7 @@ from pvemu.model.array import Array
 from pvemu.results.measures import UNDER, spell
 from pvemu.suites.bisection import Found, bisect, bisections
 from pvemu.suites.case import Procedure
+from pvemu.suites.device_state import DC_POWER
 from pvemu.suites.probing import DeviceMissed, Prober, Step
 from pvemu.suites.search_case import RESOLUTION, Range, Resolution, SearchCase, found_figures
 
@@ -22,6 +23,10 @@ _IDLE, _SMALL_STEP = 0.001, 0.99
 _NO_SIGN = (
     "The bench has no meter and no telemetry, so the device counts as running while it takes over "
     "2 % of the DC power on offer."
+)
+_NO_SIGN_OF_POWER = (
+    "neither a meter nor the telemetry told whether the device ran, and it also takes DC power "
+    "while it only tries to start"
 )
 
 
@@ -107,20 +112,22 @@ class StartStopCase(SearchCase):
             if is_voltage:
                 before = prober.steps[-2] if len(prober.steps) > 1 else None
                 prober.note_faults(step, _voltage_faults(step, before))
+            elif step.is_running and prober.sign == DC_POWER:
+                prober.note_faults(step, [_NO_SIGN_OF_POWER])
             return step.is_running
 
         def start() -> None:
             if not runs_at(axis.high):
                 raise DeviceMissed(
-                    f"the device did not run at {spell(key, axis.high)} within {self.settle_s:g} s "
-                    "(settle_s), or did not keep running"
+                    f"going by {prober.sign}, the device did not run at {spell(key, axis.high)} "
+                    f"within {self.settle_s:g} s (settle_s), or did not keep running"
                 )
 
         def starts_at(value: float) -> bool:
             if prober.was_running and runs_at(axis.low):
                 raise DeviceMissed(
-                    f"once it had started, the device did not stop at {spell(key, axis.low)}. "
-                    "Begin the range lower"
+                    f"going by {prober.sign}, the device did not stop at {spell(key, axis.low)} "
+                    "once it had started. Begin the range lower"
                 )
             return runs_at(value)
 
@@ -134,6 +141,7 @@ class StartStopCase(SearchCase):
             if event == "start":  # it may have been running already
                 prober.settle(axis.array_at(axis.low), self.settle_s, is_lit=False)
             if event == "stop" or runs_at(axis.low):
+                prober.require_sure_sign()
                 return found_figures(**{key: Found(axis.low, bound=UNDER)})
         start()
         found = bisect(holds, axis.low, axis.high, self.resolution)

@@ -19,7 +19,7 @@ from pvemu.results.peaks import Peaks
 from pvemu.results.suite_record import point_label
 from pvemu.scenario.profile import curve_under
 from pvemu.suites.case import Point
-from pvemu.suites.device_state import running_sign, wait_for_start
+from pvemu.suites.device_state import wait_for_start
 from pvemu.suites.plan import Case
 from pvemu.suites.probing import DeviceMissed, Prober
 from pvemu.suites.variations import extra_settling_s, repeated
@@ -80,11 +80,12 @@ class TrialRun:
             for channel in controller.channels:
                 channel.record.label(self.label, point.setting)
             if most_s and not controller.is_on():
-                figures["start_time_s"] = wait_for_start(controller, point.timelines, most_s)
-                if figures["start_time_s"] is None:
+                start_s, sign = wait_for_start(controller, point.timelines, most_s)
+                figures |= {"start_time_s": start_s, "running_told_by": sign}
+                if start_s is None:
                     failure = (
-                        f"going by {running_sign(controller)}, the device did not start within "
-                        f"{most_s:g} s (wait_for_start_s)"
+                        f"going by {sign}, the device did not start within {most_s:g} s "
+                        "(wait_for_start_s)"
                     )
                     measured(index, "", {"failure": failure})
                     return
@@ -106,6 +107,7 @@ class TrialRun:
         try:
             figures = point.search(prober)
         except DeviceMissed as missed:  # unless the bench was at fault
+            prober.require_sure_sign()
             figures = {} if prober.faults else {"failure": str(missed)}
         self._done_s = end_s
         return prober.figures() | figures

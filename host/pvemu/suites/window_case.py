@@ -93,9 +93,12 @@ class WindowCase(SearchCase):
             step = prober.probe(array_at(middle_v), self.settle_s, self.measure_s)
             if not tracks(step):
                 prober.require_valid(step)
+                miss = f"the device took only {step.share_taken:.1%} of the power"
+                if not step.is_running:
+                    miss = f"the device did not run, going by {prober.sign}"
                 raise DeviceMissed(
-                    f"at {middle_v:.4g} V, where the search starts, the device took only "
-                    f"{step.share_taken:.1%} of the power. Check vmp_v, pmp_w and settle_s"
+                    f"at {middle_v:.4g} V, where the search starts, {miss}. Check vmp_v, pmp_w and "
+                    "settle_s"
                 )
             return step
 

@@ -3,7 +3,7 @@
 import math
 import re
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -11,90 +11,127 @@ from pvemu.errors import BenchFault
 from pvemu.instruments import replies
 from pvemu.instruments.clock import read_clock_s
 from pvemu.instruments.links.link import LinkError
+from pvemu.instruments.meters.setup import Setup
 from pvemu.instruments.session import Session
 from pvemu.threads import start_thread
 
-_NO_VALUE = re.compile(r"[+-]?(NAN|INF|[\d.]+E\+?([3-9]\d|\d{3}))", re.IGNORECASE)
-_LEAST_PAUSE_S, _ENDING_S = 0.01, 0.3
+_NO_VALUE_W = 1e30  # meters write 9.91E+37 and the like
+_LEAST_PAUSE_S = 0.01
+_LATE_S = 0.5  # by which a reading may outlast two of its usual intervals
+_ENDING_S = 2.0  # the least wait for an answer that is still due at the end
 
 
-class Questions(NamedTuple):
-    """The reply has the AC powers, and then one DC power for each input."""
+class Question(NamedTuple):
+    """The query for the powers. Its reply has the AC powers, then a DC power for each input."""
 
-    setup: Sequence[str]
     query: str
     ac_count: int
     dc_count: int
 
 
 class MeterReading(NamedTuple):
-    """All are NaN if the meter has no value for one of them."""
+    """The power of each channel. All are NaN if the meter has no value for one of them."""
 
-    output_w: float
+    outputs_w: tuple[float, ...]
     inputs_w: tuple[float, ...]
+
+    @property
+    def output_w(self) -> float:
+        return sum(self.outputs_w)
 
     def input_w(self, index: int) -> float:
         return self.inputs_w[index] if self.inputs_w else math.nan
 
 
-class Meter:
-    """Its last reading stands until the next. Only simulated time gives `sync_clock`.
+def _power_w(text: str) -> float:
+    with suppress(ValueError):
+        if not abs(float(text)) < _NO_VALUE_W:  # which NAN and INF are not
+            return math.nan
+    return replies.number(text)
 
-    The meter's session then has a clock of its own, so that a slow reply takes no time from the
-    loop. Otherwise a thread reads it.
+
+class Meter:
+    """A meter whose last reading stands until the next, or until it is too old.
+
+    Only simulated time gives `sync_clock`. The meter's session then has a clock of its own, so that
+    a slow reply takes no time from the loop. Otherwise a thread reads it.
     """
 
     def __init__(
         self,
         session: Session,
-        questions: Questions,
+        setup: Setup,
+        question: Question,
         interval_s: float,
         sync_clock: Callable[[], bool] | None = None,
     ) -> None:
         """`sync_clock` brings that clock up to the loop's, and says whether the meter is free."""
-        self.session, self._questions = session, questions
+        self._session, self._setup, self._question = session, setup, question
         self._interval_s, self._sync_clock = interval_s, sync_clock
-        self._due_s = -math.inf
+        self.description = session.identity + " (set-up not confirmed)" * setup.is_unconfirmed
+        self._none = MeterReading((math.nan,) * question.ac_count, (math.nan,) * question.dc_count)
+        self._time_s, self._due_s = 0.0, -math.inf
+        self._given: MeterReading | None = None
         self._failure: BenchFault | None = None
-        self._stopping = threading.Event()
-        self._set_up()
-        self._latest = self._read()
+        self._stopping, self._has_stopped = threading.Event(), False
+        setup.send()
+        self._read()
+        self.before_switch_on = self._latest[0]
         self._done = None if sync_clock else start_thread(self._keep_reading, "pvemu-meter")
 
     def reading(self, time_s: float) -> MeterReading:
+        """Return the reading for the loop's present time. All inputs get the same."""
         if self._failure:
             raise self._failure
-        if self._sync_clock and time_s >= self._due_s and self._sync_clock():
-            self._due_s, self._latest = time_s + self._interval_s - 1e-6, self._read()
-        return self._latest
+        if self._given is None or time_s != self._time_s:
+            self._time_s = time_s
+            if self._sync_clock and time_s >= self._due_s and self._sync_clock():
+                self._due_s = time_s + self._interval_s - 1e-6
+                self._read()
+            latest, good_until_s = self._latest
+            self._given = latest if self._now_s() <= good_until_s else self._none
+        return self._given
 
     def stop(self) -> None:
+        """Stop reading, once the answer that is awaited has come or been given up."""
         self._stopping.set()
-        if self._done:
-            self._done.wait(_ENDING_S)
+        patience_s = max(_ENDING_S, self._latest[1] - self._now_s())
+        if self._done and not self._has_stopped and not self._done.wait(patience_s):
+            self._failure = BenchFault("the power meter failed: it has stopped answering")
+        self._has_stopped = True
 
-    def _set_up(self) -> None:
-        for command in self._questions.setup:
-            self.session.write(command)
+    def take_failure(self) -> BenchFault | None:
+        """Return a failure that the loop may not have met, once. It is for after `stop`."""
+        failure, self._failure = self._failure, None
+        return failure
 
-    def _read(self) -> MeterReading:
+    def _now_s(self) -> float:
+        return self._time_s if self._sync_clock else read_clock_s()
+
+    def _read(self) -> None:
         try:
-            return self.session.query(self._questions.query, self._parse, repeatable=False)
+            self._ask()
         except LinkError:
-            if self._stopping.is_set():
+            if self._has_stopped:
                 raise
-            self._set_up()  # it may have restarted
-            return self.session.query(self._questions.query, self._parse, repeatable=False)
+            self._setup.send()  # it may have restarted
+            self._ask()
+
+    def _ask(self) -> None:
+        clock = self._session.clock
+        asked_s = clock.now_s()
+        reading = self._session.query(self._question.query, self._parse, repeatable=False)
+        usual_s = max(self._interval_s, clock.now_s() - asked_s)
+        self._latest = reading, self._now_s() + 2 * usual_s + _LATE_S
 
     def _parse(self, reply: str) -> MeterReading:
-        _, _, ac_count, dc_count = self._questions
-        texts = [text.strip() for text in re.split("[,;]", reply)]
-        if len(texts) != ac_count + dc_count:
+        _, ac_count, dc_count = self._question
+        powers_w = tuple(_power_w(text.strip()) for text in re.split("[,;]", reply))
+        if len(powers_w) != ac_count + dc_count:
             raise ValueError(reply)
-        powers_w = [math.nan if _NO_VALUE.fullmatch(t) else replies.number(t) for t in texts]
         if any(map(math.isnan, powers_w)):
-            return MeterReading(math.nan, (math.nan,) * dc_count)
-        return MeterReading(sum(powers_w[:ac_count]), tuple(powers_w[ac_count:]))
+            return self._none
+        return MeterReading(powers_w[:ac_count], powers_w[ac_count:])
 
     def _keep_reading(self) -> None:
         started_s = read_clock_s()
@@ -103,9 +140,10 @@ class Meter:
                 max(_LEAST_PAUSE_S, started_s + self._interval_s - read_clock_s())
             ):
                 started_s = read_clock_s()
-                self._latest = self._read()
+                self._read()
         except Exception as error:
-            self._failure = BenchFault(f"the power meter failed: {error}")
+            if not self._has_stopped:
+                self._failure = BenchFault(f"the power meter failed: {error}")
         if self._stopping.is_set():
             with suppress(Exception):  # a retry may have opened it again
-                self.session.hang_up()
+                self._session.hang_up()
