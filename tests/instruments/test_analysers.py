@@ -36,7 +36,8 @@ def scripted(answer, status=None):
     def reply_to(line):
         if line.strip() in ("*ESR?", "SYST:ERR?"):
             return status(line.strip(), heard) if status else "0"
-        heard.append(line)
+        if not (heard and "*IDN" in line):  # a busy machine can make pvemu ask again
+            heard.append(line)
         return "ACME,1" if "*IDN" in line else answer() if "?" in line else None
 
     class Handler(socketserver.StreamRequestHandler):

@@ -70,6 +70,14 @@ def test_a_device_that_tries_to_start_takes_a_little_and_gives_nothing(standby_w
     assert not faults(step_at_10_s(0, 10), lambda t: (standby_w,), (standby_w,), 10)
 
 
+def test_so_may_one_that_is_far_larger_than_the_benchs_own_array():
+    assert not faults(lambda t: 60, lambda t: (0,), (0,), offered_w=5000)
+
+
+def test_noise_in_the_dark_is_no_evidence():
+    assert not faults(lambda t: 0.3, lambda t: (0.04, -0.02), (0, 0), offered_w=1e-9)
+
+
 def test_a_device_that_wakes_may_draw_from_both_sides():
     assert not faults(lambda t: 5, lambda t: (-4,), (0,), offered_w=200)
 
@@ -78,9 +86,10 @@ def test_a_device_that_wakes_may_draw_from_both_sides():
     "shown_w",
     [
         lambda power_w: (0.95 * power_w, 0, 0),
-        lambda power_w: (0.9 * power_w - 60, 60),
+        lambda power_w: (0.85 * power_w - 60, 60),
+        lambda power_w: (0.9 * power_w - 10, 10),
     ],
-    ids=["unused phases", "a load that the battery also feeds"],
+    ids=["unused phases", "a load that the battery also feeds", "a small steady load"],
 )
 @pytest.mark.parametrize("levels_w", [(200, 20), (20, 280)])
 def test_outputs_that_add_up_need_not_be_alike(shown_w, levels_w):

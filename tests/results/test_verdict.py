@@ -216,3 +216,19 @@ def test_a_case_fails_if_it_is_worse_than_its_baseline(efficiency, global_peak, 
     judge(case)
     assert case.reasons == ([reason.format("the baseline's")] if reason else [])
     assert case.outcome == ("fail" if reason else "pass")
+
+
+@pytest.mark.parametrize(("taken", "outcome"), [(0.99, "bench error"), (0.01, "fail")])
+def test_no_output_at_all_is_a_regression_only_if_the_device_took_no_power(taken, outcome):
+    case = judged([point(mppt_efficiency=taken, conversion_efficiency=0.0)])
+    measures = {"conversion_efficiency": 0.95}
+    case.baseline = BaselineRecord(started="", device={}, tolerance=0.01, measures=measures)
+    judge(case)
+    assert case.outcome == outcome
+
+
+def test_a_missed_limit_stands_beside_one_that_was_not_measured():
+    figures = {"mppt_efficiency": 0.5, "conversion_efficiency": 0.0}
+    case = judged([point(**figures)], min_mppt_efficiency=0.9, min_conversion_efficiency=0.9)
+    assert case.outcome == "fail" and "not measured" in case.reasons[-1]
+    assert [each.label for each in checks(case)] == ["MPPT efficiency"]

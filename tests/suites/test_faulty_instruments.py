@@ -133,6 +133,8 @@ def test_standby_power_on_a_reversed_meter_is_no_start(metered):
     load = MICRO | {"start_delay_s": 10, "night_power_w": 5}
     case = WAITING | {"wait_for_start_s": 14, "expect": {"min_mppt_efficiency": 0.9}}
     assert is_the_meters_error(metered(case, REVERSED, load=load))
+    record = metered(case | {"wait_for_start_s": 5}, REVERSED, load=load)
+    assert record.outcome == "fail" and "going by the DC power" in record.reasons[0]
 
 
 def deafen(monkeypatch, way):
@@ -173,6 +175,18 @@ def test_what_needs_the_state_is_a_bench_error_without_it(monkeypatch, way):
         assert record.outcome == "bench error" and "telemetry" in record.reasons[0]
 
 
+def test_so_is_a_limit_on_tracking_if_the_state_is_lost_midway_or_never_given(monkeypatch):
+    case, answer = BRIEF | {"expect": {"min_tracking_efficiency": 0.9}}, SunSpecPort.answer
+    case |= {"profile": BRIEF["profile"] | {"duration_s": 10}}
+    for until_s, load in ((8, MICRO), (0, MICRO | {"start_delay_s": 100})):
+
+        def until(port, *request, until_s=until_s):
+            return answer(port, *request) if port._inputs[0].snapshot().metered_s < until_s else b""
+
+        monkeypatch.setattr(SunSpecPort, "answer", until)
+        assert run_case(case, load=load, **TELEMETRY).outcome == "bench error"
+
+
 def test_a_lost_answer_now_and_then_does_not_spoil_a_search_for_power(monkeypatch):
     monkeypatch.setattr(SunSpecPort, "quirks", Quirks(empty_every=3))
     load = MICRO | {"start_power_w": 6, "stop_power_w": 3}
@@ -182,12 +196,14 @@ def test_a_lost_answer_now_and_then_does_not_spoil_a_search_for_power(monkeypatc
 
 
 @pytest.mark.parametrize(
-    ("state", "case"), [("waiting", WAITING), ("tracking", CASES["start-stop"])]
+    ("state", "case"),
+    [("waiting", WAITING), ("tracking", WAITING), ("tracking", CASES["start-stop"])],
 )
 def test_a_frozen_state_is_a_bench_error(monkeypatch, state, case):
     snapshot = Telemetry.snapshot
     monkeypatch.setattr(Telemetry, "snapshot", lambda own: snapshot(own)._replace(state=state))
-    record = run_case(case, resource="virtual", loop={"rate_hz": 25}, **TELEMETRY)
+    load = MICRO | {"start_delay_s": 100} if state == "tracking" else MICRO
+    record = run_case(case, load=load, resource="virtual", loop={"rate_hz": 25}, **TELEMETRY)
     assert record.outcome == "bench error" and "own state" in record.reasons[0]
 
 

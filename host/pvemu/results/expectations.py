@@ -89,7 +89,7 @@ def checks(case: CaseRecord, input_name: str | None = None) -> list[Check]:
     for name, limit in case.expect.items():
         key = measure_of(name)
         is_of_total = key in READINGS and not key.endswith("_v")
-        if name in unjudged or (input_name and (is_of_total or measures.get(key) is None)):
+        if key in unjudged or (input_name and (is_of_total or measures.get(key) is None)):
             continue
         values = (not input_name and case.spread.get(key)) or [measures.get(key)]
         found.append(_check(key, name.startswith("max_"), limit, values, measures))

@@ -9,13 +9,16 @@ _NO_OUTPUT = 0.01  # of the energy taken
 
 
 def unmeasured(case: CaseRecord) -> dict[str, str]:
-    """Return why, for each key of `expect` that can be neither met nor missed."""
+    """Return why, for each measure that the case is held to but that cannot be judged."""
+    compared = case.baseline.measures if case.baseline else {}
     reasons = {
-        "min_tracking_efficiency": _of_tracking,
-        "min_conversion_efficiency": _of_output,
-        "min_overall_efficiency": _of_output,
+        key: _of_output(case)
+        for key in ("conversion_efficiency", "overall_efficiency")
+        if f"min_{key}" in case.expect or (compared.get(key) or 0) >= _NO_OUTPUT
     }
-    return {key: why for key in case.expect if key in reasons and (why := reasons[key](case))}
+    if "min_tracking_efficiency" in case.expect:
+        reasons["tracking_efficiency"] = _of_tracking(case)
+    return {key: why for key, why in reasons.items() if why}
 
 
 def _of_tracking(case: CaseRecord) -> str:

@@ -2,7 +2,7 @@
 
 from pvemu.results.aggregation import fill_in_measures
 from pvemu.results.comparison import WORSE, Change, changes
-from pvemu.results.expectations import EACH_INPUT, Check, checks, measure_of
+from pvemu.results.expectations import EACH_INPUT, Check, checks
 from pvemu.results.measures import LABELS, percent
 from pvemu.results.suite_record import CaseRecord, Outcome, PointRecord, SuiteRecord
 from pvemu.results.unmeasured import unmeasured
@@ -54,7 +54,7 @@ def _regressions(case: CaseRecord) -> list[str]:
         f"{each.label}: {each.new_text}, worse than the baseline's {each.old_text}"
         + (f" by more than {each.allowed_text}" if each.allowed_text else "")
         for each in changes_from_baseline(case)
-        if each.verdict == WORSE
+        if each.verdict == WORSE and each.key not in unmeasured(case)
     ]
 
 
@@ -78,8 +78,7 @@ def judge(case: CaseRecord) -> None:
             case.reasons, case.flags = case.reasons + case.flags, []
         case.reasons += _regressions(case)
         lacking = [
-            f"{LABELS[measure_of(key)]} was not measured: {why}"
-            for key, why in unmeasured(case).items()
+            f"{LABELS[key]} was not measured: {why}" for key, why in unmeasured(case).items()
         ]
         case.outcome = "fail" if case.reasons else "bench error" if lacking else "pass"
         case.reasons += lacking
