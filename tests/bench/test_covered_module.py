@@ -1,5 +1,6 @@
 """A covered module across the supply: its calibration, its runs, and its dangers."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -96,6 +97,14 @@ def test_calibration_notices_what_is_wrong_and_keeps_the_old_file(measured, modu
     outcome = command("calibrate", bench(load=load, virtual={"dark_module": module}))
     assert outcome.exit_code == 3 and cause in outcome.stderr and "output is off" in outcome.stderr
     assert Path("dark.csv").read_text() == before
+
+
+@pytest.mark.parametrize("keeps_device", [True, False])
+def test_calibration_warns_of_a_light_load_that_was_left_connected(keeps_device):
+    load = {"kind": "resistor", "resistance_ohm": 300}
+    path = bench(load=load, virtual={"dark_module": {"keeps_device": keeps_device}})
+    found = re.search(r"as through (\d+) Ω", command("calibrate", path).stderr)
+    assert int(found[1]) == pytest.approx(300, rel=0.2) if keeps_device else not found
 
 
 def test_a_file_of_someone_elses_is_not_replaced():

@@ -15,6 +15,7 @@ from pvemu.files.writing import replace_file
 FORMAT_VERSION = 1
 SAMPLES, MANIFEST, REPORT = "samples.csv", "run.json", "report.html"
 SUITE_FILE, COMPARISON = "suite.json", "trackers.json"
+_WRITTEN = MANIFEST, REPORT, SUITE_FILE, COMPARISON, "values.csv", "events.jsonl"
 DEFAULT_PARENT = Path("pvemu-runs")
 
 
@@ -25,9 +26,7 @@ def claim_directory(wanted: Path | None) -> Path:
         for number in itertools.count(1):
             path = wanted if number == 1 else wanted.with_name(f"{wanted.name}-{number}")
             path.mkdir(parents=True, exist_ok=True)
-            if not any(
-                (path / name).exists() for name in (MANIFEST, REPORT, SUITE_FILE, COMPARISON)
-            ):
+            if not any((path / name).exists() for name in _WRITTEN):
                 with suppress(FileExistsError):
                     (path / SAMPLES).touch(exist_ok=False)  # atomic, so two runs never share one
                     break

@@ -11,6 +11,7 @@ _LEAST_RATE = 0.9  # of the rate asked for
 _MOST_EFFICIENCY = 1.005  # more than reading error can explain
 _MOST_CONVERSION, _METER_OFFSET = 1.01, 0.005  # the second is a share of the available energy
 _MOST_UNMETERED = 0.1  # of the time, and of the energy
+_MOST_UNPROBED = 0.1  # of the available energy
 _MOST_DISAGREEMENT, _LEAST_DISAGREEMENT_W = 0.1, 1.0  # the first is of the available energy
 _MOST_LOST, _LEAST_DRAWN = 0.3, 0.02  # of the energy
 _NOISE_MARGIN = 1.5  # on the variance, which is itself estimated
@@ -61,7 +62,7 @@ def _reading_faults(totals: Totals, demands: Demands) -> list[str | None]:
     if not totals.samples:
         return ["no samples were scored"]
     reasons = [_too_slow(totals, demands) or _paused(totals)]
-    reasons += [_off_the_curve(totals, demands), _too_much_energy(totals)]
+    reasons += [_off_the_curve(totals, demands), _too_much_energy(totals), _unprobed(totals)]
     if demands.meter_is_own:
         taken_j = totals.metered_input_j or totals.energy_j
         reasons += [impossible_conversion(totals.output_j, taken_j, totals.available_j)]
@@ -138,6 +139,15 @@ def _off_the_curve(totals: Totals, demands: Demands) -> str | None:
             f"the output was off the curve: RMS curve error {error_rms:.2%}, where "
             f"{demands.max_curve_error:.2%} is allowed. Use a quicker or finer supply, or accept "
             f"it with loop.max_curve_error = {min(0.99, 1.3 * error_rms):.2g}"
+        )
+    return None
+
+
+def _unprobed(totals: Totals) -> str | None:
+    if totals.evidence.unprobed_j > _MOST_UNPROBED * totals.available_j:
+        return (
+            "nothing has shown that the device took the power, and not the covered module. Begin "
+            "at 100 W/m² or more, and check that the module is neither reversed nor shorted"
         )
     return None
 

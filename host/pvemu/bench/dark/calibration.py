@@ -1,6 +1,7 @@
 """Measuring a covered module's curve, with the device disconnected."""
 
 import statistics
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -12,11 +13,12 @@ import numpy as np
 
 from pvemu.bench.config import Bench, Input
 from pvemu.bench.connect import Announcer, Connection, connect_channels
-from pvemu.errors import BenchFault, InputError
+from pvemu.errors import BenchFault, InputError, PvemuWarning
 from pvemu.files.dark_curve import TITLE, calibration_text
 from pvemu.files.paths import allow_renewing
 from pvemu.files.text import read_text
 from pvemu.files.writing import replace_file, writing
+from pvemu.model.curve import Curve
 from pvemu.model.dark import DarkCurve
 from pvemu.model.dark_fit import fit_dark_curve
 from pvemu.results.doubt import served_rate_hz
@@ -30,6 +32,7 @@ _KNEE_SHARE, _VOLTAGE_STEPS, _CURRENT_STEPS = 0.03, 10, 15
 _POLL_S, _MOST_POINT_S = 0.3, 2.0
 _LIT_SHARE = 0.1  # of Voc
 _REVERSED_SHARE = 0.3
+_NOTABLE_LEAK = 0.015  # of Isc
 _MOST_DECAY_S, _DRAINED_SHARE, _FALLING_SHARE = 4.0, 0.05, 0.85
 
 
@@ -61,6 +64,7 @@ def calibrate(
     allow_renewing(path)
     with writing(path):
         replace_file(path, calibration_text(points, capacitance_f, origin))
+    _warn_of_a_leak(curve, source.array.curve())
     offered = curve.offered(source.array.curve().isc_a)
     peak_ohm = offered.vmp_v / offered.imp_a
     return {
@@ -72,6 +76,18 @@ def calibrate(
         "max_tracker_rate_hz": capacitance_f and served_rate_hz(capacitance_f, peak_ohm),
         "duration_s": sweep.duration_s,
     }
+
+
+def _warn_of_a_leak(dark: DarkCurve, rated: Curve) -> None:
+    """A light load looks just like the module's own shunt, so only the datasheet can hint at it."""
+    leak_a = (dark.shunt_s + float(rated.slope(0.0))) * rated.vmp_v
+    if leak_a > _NOTABLE_LEAK * rated.isc_a:
+        message = (
+            f"about {leak_a:.2g} A more flows at Vmp than the datasheet explains, as through "
+            f"{rated.vmp_v / leak_a:.0f} Ω. If anything but the module is connected, disconnect it "
+            "and calibrate again"
+        )
+        warnings.warn(message, PvemuWarning, stacklevel=2)
 
 
 def _without_device(source: Input) -> Input:
