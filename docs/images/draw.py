@@ -105,31 +105,23 @@ def _box(
     axes.text(x, y, text, ha="center", va="center", zorder=4)
 
 
-@contextmanager
-def _circuit(name: str) -> Iterator[Axes]:
-    with drawing(name, height_in=2.2) as axes:
+def wiring() -> None:
+    with drawing("wiring", height_in=2.4) as axes:
         axes.set(xlim=(0, 16), ylim=(0, 4))
         axes.axis("off")
-        _box(axes, 1.3, 2, 2.4, 3.4, "Supply")
-        _box(axes, 14.7, 2, 2.4, 3.4, "Device")
+        _box(axes, 1.2, 2, 2.2, 3.4, "Supply")
+        _box(axes, 14.8, 2, 2.2, 3.4, "Device")
         for y, sign, colour in ((3.2, "+", "C3"), (0.8, "\N{MINUS SIGN}", "black")):
-            axes.plot([2.5, 13.5], [y, y], color=colour)
-            for x in (2.2, 13.8):
+            axes.plot([2.3, 13.7], [y, y], color=colour)
+            axes.plot([6, 6], [2, y], "o-", color=colour)
+            for x in (2.0, 14.0):
                 axes.text(x, y, sign, ha="center", va="center", fontsize=14, zorder=4)
-        _box(axes, 4.2, 3.2, 1.6, 0.7, "Fuse")
-        yield axes
-
-
-def wiring() -> None:
-    with _circuit("wiring") as axes:
-        _box(axes, 7.4, 3.2, 2.2, 0.7, "DC switch")
-        _box(axes, 11, 3.2, 2, 0.7, "Diode \N{RIGHTWARDS ARROW}", "--")
-        axes.text(11, 2.3, "if the device\ncan feed back", ha="center", va="center", fontsize=9)
-    with _circuit("wiring-covered") as axes:
-        axes.plot([7, 7], [2, 3.2], "o-", color="C3")
-        axes.plot([7, 7], [0.8, 2], "o-", color="black")
-        _box(axes, 7, 2, 3.2, 1.5, "+\nCovered module\n\N{MINUS SIGN}")
-        _box(axes, 11, 3.2, 2.2, 0.7, "DC switch")
+        _box(axes, 3.5, 3.2, 1.4, 0.7, "Fuse")
+        _box(axes, 6, 2, 3.4, 1.6, "+\nCovered module,\non that route only\n\N{MINUS SIGN}", "--")
+        _box(axes, 9.2, 3.2, 2.1, 0.7, "DC switch")
+        _box(axes, 12, 3.2, 2.2, 0.7, "Diode \N{BLACK RIGHT-POINTING TRIANGLE}|", "--")
+        text = "if the device can feed back;\nthe cathode (the ring)\nfaces the device"
+        axes.text(11.4, 2, text, ha="center", va="center", fontsize=9)
 
 
 @contextmanager

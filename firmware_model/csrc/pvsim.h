@@ -120,6 +120,7 @@ typedef struct {
 /* A supply's power stage. It follows `curve` if that has points. */
 typedef struct {
     double rise_s, fall_s, capacitance_f, bleed_s, sink_a, lead_ohm, small_v, small_a;
+    double diode_v; /* the drop of a series diode, taken as constant */
     double trip_voltage_v, trip_current_a;
     double time_s, step_s, goal_v, goal_a, reference_v, reference_a;
     double voltage_v, current_a, energy_j; /* at its terminals */

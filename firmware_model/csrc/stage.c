@@ -42,13 +42,19 @@ static double dark_a(sim_dark_module *dark, double voltage_v)
     return -given_a;
 }
 
+/* It fades with the voltage, so that an empty output reads zero. */
+static double diode_drop_v(const sim_stage *stage, double load_v)
+{
+    return held(load_v, 0.0, stage->diode_v);
+}
+
 /* As sim_settle_v. A covered module is before the leads, whose drop is that of the last step. */
 static double settle_v(sim_stage *stage, const sim_line *line, double conductance_s, double source_a)
 {
     sim_dark_module *dark = &stage->dark;
     if (!dark->curve.points)
         return sim_settle_v(line, conductance_s, source_a);
-    const double drop_v = stage->lead_ohm * stage->load_a;
+    const double drop_v = stage->lead_ohm * stage->load_a + diode_drop_v(stage, stage->load_v);
     sim_line shifted = *line;
     shifted.offset_a -= line->conductance_s * drop_v;
     shifted.full_on_v += drop_v;
@@ -69,7 +75,7 @@ static void warm(sim_dark_module *dark, double power_w, double step_s)
 static double regulated_v(sim_stage *stage, const sim_line *line, double storage_s)
 {
     const double stored_a = storage_s * stage->load_v;
-    double wanted_v = stage->reference_v;
+    double wanted_v = stage->reference_v - diode_drop_v(stage, stage->reference_v / 2.0);
     if (stage->lead_ohm > 0.0)
         wanted_v = sim_settle_v(line, storage_s + 1.0 / stage->lead_ohm,
                                 stored_a + wanted_v / stage->lead_ohm);
@@ -117,7 +123,8 @@ static void take_step(sim_stage *stage, sim_device *device, double step_s)
     const double drawn_a = sim_drawn_a(&line, voltage_v);
     const double load_a = stage->load_a =
         drawn_a + device->capacitance_f * (voltage_v - was_v) / step_s;
-    const double terminal_v = stage->voltage_v = voltage_v + stage->lead_ohm * load_a;
+    const double terminal_v = stage->voltage_v =
+        voltage_v + stage->lead_ohm * load_a + diode_drop_v(stage, voltage_v);
     const double module_a = dark_a(&stage->dark, terminal_v);
     const double current_a = stage->current_a = load_a + module_a;
     if (stage->dark.curve.points)

@@ -40,6 +40,7 @@ class PowerStage:
     current_a = _Field[float]()
     energy_j = _Field[float]()
     sink_a = _Field[float]()
+    diode_v = _Field[float]()
     trip_voltage_v = _Field[float]()
     trip_current_a = _Field[float]()
 

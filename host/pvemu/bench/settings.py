@@ -42,6 +42,7 @@ class SupplySettings(Schema):
     current_resolution_a: Positive | None = None
     accuracy: Accuracy | None = None
     lead_resistance_ohm: Annotated[NonNegative, Field(le=100)] | None = None
+    diode_drop_v: Annotated[NonNegative, Field(le=3)] | None = None
     commissioning: str | None = None
     rating: ChannelRating | None = None
 

@@ -23,8 +23,9 @@ _HEAT_CAPACITY_J_K_W, _COOLING_S = 40.0, 900.0  # of a light module, for each wa
 class PhotocurrentFollower(CurveFollower):
     """Of the frames that it is given, it uses only the irradiance. Its own are those it offers."""
 
-    def __init__(self, output: Output, check: CoveredModuleCheck, rated_a: float) -> None:
+    def __init__(self, output: Output, check: CoveredModuleCheck, rated_a: float, diode_drop_v: float) -> None:
         self._output, self._check, self._rated_a = output, check, rated_a
+        self.diode_drop_v = diode_drop_v  # the module is before that diode, and the device behind
         self._rated_w = check.dark.offered(rated_a).pmp_w
         self._step_a, self._offset_a = output.supply.current_step_a(), 0.0
         self._errors_a: deque[float] = deque(maxlen=_OFFSET_READINGS)
@@ -59,12 +60,12 @@ class PhotocurrentFollower(CurveFollower):
         # The curve is that of the current as it reads, so that an error of the setpoint cancels.
         source_a = max(0.0, set_a + self._offset_a) * (set_a > 0)
         if self._offered_for != (wanted := (round(source_a / self._rated_a, 5), warmer_k)):
-            curve, self._offered_for = self.dark.offered(source_a), wanted
+            curve, self._offered_for = self.dark.offered(source_a, self.diode_drop_v), wanted
             key_points = curve.isc_a, curve.voc_v, curve.vmp_v, curve.pmp_w
             self.frame = Frame(curve.table(), 0.0, STC_TEMP_C + warmer_k, *key_points)
         share = allowed_a / wanted_a if allowed_a < wanted_a else 1.0
         self.frame = self.frame._replace(irradiance_w_m2=share * frame.irradiance_w_m2)
-        set_v, voc_v = self.setpoints[0], self.frame.voc_v
+        set_v, voc_v = self.setpoints[0], self.frame.voc_v + self.diode_drop_v * (set_a > 0)
         # It does not follow a probe's current down, or a cold module would meet it.
         if set_v < _LEAST_ROOM * voc_v or (set_v > _MOST_ROOM * voc_v and share == 1):
             set_v = (_LEAST_ROOM + _MOST_ROOM) / 2 * voc_v
@@ -74,7 +75,8 @@ class PhotocurrentFollower(CurveFollower):
     def measure(self) -> tuple[float, float, bool]:
         voltage_v, total_a = self.reading = self._read()
         self._dark_a = self.dark.current_a(max(voltage_v, 0.0))
-        return voltage_v, total_a - self._dark_a, True
+        device_v = max(voltage_v - self.diode_drop_v, min(voltage_v, 0.0))
+        return device_v, total_a - self._dark_a, True
 
     def _read(self) -> tuple[float, float]:
         """In constant current, single readings mostly show the capacitor. Their median counts."""

@@ -22,16 +22,20 @@ class DarkCurve:
     top_a: float  # the highest current that was measured
     gap_v: float  # what its junctions' voltage would be at absolute zero
 
-    def offered(self, source_a: float) -> DiodeCurve:
-        """It is the lit curve, moved to the right by the source's drop in the series resistance."""
-        drop_v, idealities_v = source_a * self.series_ohm, (self.ideality_v, 2 * self.ideality_v)
+    def offered(self, source_a: float, diode_drop_v: float = 0.0) -> DiodeCurve:
+        """Return the curve that a device sees, behind a series diode if it has one.
+
+        It is the lit curve, moved to the right by the source's drop in the series resistance.
+        """
+        drop_v = source_a * self.series_ohm - diode_drop_v
+        idealities_v = self.ideality_v, 2 * self.ideality_v
         first_a, second_a = (
             own_a * math.exp(-drop_v / ideality_v)
             for own_a, ideality_v in zip(self.saturation_a, idealities_v, strict=True)
         )
         lit_a = source_a + drop_v * self.shunt_s + sum(self.saturation_a) - first_a - second_a
         saturation_a = max(first_a, _TINY_A), second_a
-        return diode_curve(Diode(lit_a, saturation_a, idealities_v, self.series_ohm, self.shunt_s))
+        return diode_curve(Diode(max(lit_a, 0.0), saturation_a, idealities_v, self.series_ohm, self.shunt_s))
 
     @cached_property
     def _unfed(self) -> DiodeCurve:

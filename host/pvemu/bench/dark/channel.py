@@ -34,14 +34,15 @@ class DarkChannel(SupplyChannel):
         )
         heat, step_a = HeatCount(output.claim, virtual_module), self.supply.current_step_a()
         self._check = CoveredModuleCheck(curve, rated_a, heat, limit_s, step_a, self.wait_s())
-        self.follower = PhotocurrentFollower(output, self._check, rated_a)
+        self.follower = PhotocurrentFollower(output, self._check, rated_a, source.settings.supply.diode_drop_v or 0.0)
         self._sampled_s = self.supply.session.clock.now_s()
         self.knowledge = self.knowledge._replace(
             has_dark_module=True, capacitance_f=settings.capacitance_f or capacitance_f
         )
 
     def offered_curve(self, irradiance_w_m2: float) -> Curve:
-        return self.follower.dark.offered(self.follower.source_a(irradiance_w_m2))
+        follower = self.follower
+        return follower.dark.offered(follower.source_a(irradiance_w_m2), follower.diode_drop_v)
 
     def admit(self, timeline: Timeline) -> None:
         refuse_what_cannot_be_commanded(timeline, self.input.array)
@@ -104,5 +105,6 @@ class DarkChannel(SupplyChannel):
         return self.follower.evidence(voltage_v, current_a, interval_s)
 
     def _brightest(self, timeline: Timeline) -> tuple[float, Curve]:
-        light_w_m2 = float(timeline.profile.irradiance_w_m2.max())
-        return self.follower.source_a(light_w_m2), self.offered_curve(light_w_m2)
+        """Return the highest current, and its curve at the supply's terminals."""
+        top_a = self.follower.source_a(float(timeline.profile.irradiance_w_m2.max()))
+        return top_a, self.follower.dark.offered(top_a)

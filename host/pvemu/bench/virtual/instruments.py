@@ -52,7 +52,10 @@ class VirtualInstruments:
         self.supplies.append(virtual.device(loads, source.settings.supply.address))
         for each in self._bench.inputs:
             stage = self.supplies[-1].stages[each.settings.supply.channel - 1 :][:1]
-            if each.resource == source.resource and each.settings.dark_module and stage:
+            if each.resource != source.resource or not stage:
+                continue
+            stage[0].diode_v = each.settings.supply.diode_drop_v or 0.0
+            if each.settings.dark_module:
                 spec = each.settings.virtual.dark_module or DarkModuleSpec()
                 stage[0].connect_dark_module(spec, dark_curves(each.array))
         return self._link(
