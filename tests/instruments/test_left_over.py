@@ -1,5 +1,8 @@
 """Every driver, on a supply as its last user left it."""
 
+import json
+import re
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -8,6 +11,11 @@ import pvemu
 from pvemu.bench.qualification.conformance import check_conformance
 from pvemu.bench.reading import read_bench
 from pvemu.bench.virtual.simulated import SimulatedLink
+from pvemu.instruments.dialect import ChannelRating
+from pvemu.instruments.supplies.driver import Supply
+from pvemu.instruments.supplies.rating import learn_rating
+from pvemu.safety.limits import Limits
+from pvemu.safety.output import Output
 from pvemu_sim.devices.loads import Resistor
 from pvemu_sim.servers import TcpServer
 from pvemu_sim.supplies.personalities import MODELS
@@ -15,10 +23,11 @@ from support.benches import make_device, overhear, pvemu_json, write_bench
 from support.benches import pvemu as command
 from support.ideal import opened
 from support.outputs import Simulated, interlocked, raises
-from support.supplies import CHANNELS, DRIVERS, NO_TRIP_QUERY, SERIAL, tables_for
+from support.supplies import CHANNELS, DRIVERS, NO_TRIP_QUERY, SERIAL, SMALL_LIMITS, tables_for
 
 COUPLED = [driver for driver in DRIVERS if MODELS[driver].left_over_lines.get("coupling")]
 PSB = "EA Elektro-Automatik GmbH & Co. KG, PSB 10080-60, 0000000001, V3.02"
+PSC = "DELTA ELEKTRONIKA BV,PSC ETH P177 V3.7.0,1,0"
 RESISTOR = {"kind": "resistor", "resistance_ohm": 12}
 
 
@@ -64,7 +73,7 @@ def test_it_conforms_twice_running(driver, kinds):
         ("keysight-pv8900", "a current scale of 100 %; SAS:SCAL:CURR? gave 70"),
         ("itech-it6000c", "source-only operation; CURR:LIM:NEG? gave -2.27"),
         ("itech-it6000c", "a prompt over-voltage trip"),
-        ("delta-sm", "voltage control over Ethernet; SYSTem:REMote:CV? gave Front"),
+        ("delta-sm", "voltage control over Ethernet; SYSTem:REMote:CV? gave Slot1"),
         ("rs-hmp", "no trip on constant current"),
         *[
             (driver, "over-current trip from 0.5 to")
@@ -81,6 +90,83 @@ def test_a_run_says_what_it_changed(driver, change):
 @pytest.mark.parametrize("driver", sorted(set(DRIVERS) - {"itech-it6000c"}))
 def test_a_clean_supply_needs_no_change(driver):
     assert "pvemu has" not in conformance(left(driver))[0].detail
+
+
+def told(supply, *lines):
+    for line in lines:
+        for call, parameters in supply.firmware.calls(line):
+            call.run(*parameters)
+    return supply
+
+
+@pytest.mark.parametrize("loop", ["CV", "CC"])
+@pytest.mark.parametrize("source", ["Front", "Slot1", "Slot4", "Function1"])
+def test_a_delta_that_follows_another_source_is_taken_back(source, loop):
+    supply = told(Simulated("delta-sm"), f"SYSTem:REMote:{loop} {source}")
+    interlocked(supply, on=True)
+    supply.wait()
+    assert supply.stage.voltage_v == pytest.approx(18, abs=0.1)
+    assert any(f"{loop}? gave {source}" in each for each in supply.output.notes)
+
+
+@pytest.mark.parametrize(
+    ("driver", "line"),
+    [
+        *[
+            ("itech-it6000c", f"{node}:SLEW:{way} 20")
+            for node in ("VOLT", "CURR")
+            for way in ("POS", "NEG")
+        ],
+        ("gw-instek-psw", "OUTP:MODE CVLS"),
+        ("gw-instek-psw", "OUTP:MODE CCLS"),
+        ("gw-instek-psw", "RES 2"),
+        ("ea-ps", "SYST:CONF:MODE UIR"),
+    ],
+)
+def test_a_mode_that_slows_or_bends_the_output_is_put_right(driver, line):
+    remote = {"itech-it6000c": ["SYST:REM"], "ea-ps": ["SYST:LOCK ON"]}.get(driver, [])
+    interlocked(supply := told(Simulated(driver), *remote, line), on=True)
+    supply.output.setpoints.set(15, 2)
+    supply.wait(1)
+    assert supply.stage.voltage_v == pytest.approx(15, abs=0.05)
+    assert any(line.split()[0] in each for each in supply.output.notes)
+
+
+@pytest.mark.parametrize(
+    ("driver", "change"), [("ea-pv", "no resistance mode"), ("elgar-terrasas", "25 °C")]
+)
+def test_a_built_in_curve_is_not_bent_by_the_last_user(driver, change):
+    virtual = {"supply": {"model": driver, "left_over": ["settings"]}}
+    bench = write_bench(
+        load=RESISTOR | {"resistance_ohm": 40}, virtual=virtual, **tables_for(driver)
+    )
+    outcome = command("run", bench, "--json")
+    assert outcome.exit_code == 0 and json.loads(outcome.stdout)["curve_error_max"] < 0.005
+    assert change in outcome.stderr
+
+
+@pytest.mark.parametrize(
+    ("left", "rating", "refusal"),
+    [
+        ([], None, "rating = { voltage_v"),
+        (["SOURce:VOLtage:MAXimum 70"], (500, 90), "SOURce:VOLtage:MAXimum? gives 70 V, but "),
+        (["SOURce:CURrent:MAXimum 200"], (500, 90), "SOURce:CURrent:MAXimum? gives 200 A, but "),
+        ([], (500, 90), None),
+    ],
+)
+def test_an_analogue_interface_must_have_the_scale_of_its_supply(left, rating, refusal):
+    supply = Simulated("delta-sm")
+    supply.firmware.spec = supply.firmware.spec.model_copy(update={"identity": PSC})
+    told(supply, "*RST", *left)
+    stated = rating and ChannelRating(voltage_v=rating[0], current_a=rating[1])
+    supply.supply.session.identify()
+    supply.supply = Supply(supply.supply.session, 1, stated)
+    with pytest.raises(pvemu.PvemuError, match=re.escape(refusal)) if refusal else nullcontext():
+        learn_rating(supply.supply)
+        supply.output = Output(supply.supply, Limits(**SMALL_LIMITS))
+        interlocked(supply, on=True)
+    supply.wait()
+    assert supply.stage.voltage_v == pytest.approx(0 if refusal else 18, abs=0.1)
 
 
 def test_a_current_trip_above_the_limit_is_left_as_a_safeguard():

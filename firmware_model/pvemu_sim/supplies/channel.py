@@ -51,6 +51,9 @@ class Channel:
         self.on_delay = Level("S", 3600, stage.on_delay_s, self._delay)
         self.off_delay = Level("S", 3600, 0.0, self._delay)
         self.follower: Channel | None = None  # which tracks this one's voltage
+        # What reaches the power stage for a pair of setpoints.
+        self.drive: Callable[[float, float], tuple[float, float]] = lambda *pair: pair
+        self.internal_ohm = 0.0
         self.voltage_armed, self.current_armed = True, False
         self.highest_v = self.highest_a = 0.0  # of all setpoints so far, for tests to inspect
 
@@ -69,10 +72,18 @@ class Channel:
         if voltage_v > self.highest_v or current_a > self.highest_a:
             self.highest_v = max(self.highest_v, voltage_v)
             self.highest_a = max(self.highest_a, current_a)
-        self.stage.program(voltage_v, current_a)
+        if self.internal_ohm:
+            self.stage.follow(_sloping(*self.drive(voltage_v, current_a), self.internal_ohm))
+        else:
+            self.stage.program(*self.drive(voltage_v, current_a))
         if self.follower and self.follower.voltage.value != voltage_v:
             self.follower.voltage.value = voltage_v
             self.follower.apply()
+
+    def set_internal_resistance(self, ohm: float) -> None:
+        self.internal_ohm = ohm
+        self.stage.follow([])
+        self.apply()
 
     def _delay(self) -> None:
         self.stage.on_delay_s, self.stage.off_delay_s = self.on_delay.value, self.off_delay.value
@@ -127,6 +138,14 @@ class Channel:
 
     def read_power_w(self) -> float:
         return self.read_voltage_v() * self.read_current_a()
+
+
+def _sloping(voltage_v: float, current_a: float, ohm: float) -> list[tuple[float, float]]:
+    """Return the curve of a source behind a resistance, with a current limit."""
+    most_a = min(current_a, 0.999 * voltage_v / ohm)
+    if most_a <= 0:
+        return [(0.0, 0.0), (max(voltage_v, 1e-3), 0.0)]
+    return [(0.0, most_a), (voltage_v - most_a * ohm, most_a), (voltage_v, 0.0)]
 
 
 def inert(parameters: int = 0) -> Command:

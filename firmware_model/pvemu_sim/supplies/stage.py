@@ -49,8 +49,6 @@ class PowerStage:
         self.state: Any = ffi.new("sim_stage *")
         fill(
             self.state,
-            rise_s=spec.response_time_s if spec.rise_time_s is None else spec.rise_time_s,
-            fall_s=spec.response_time_s if spec.fall_time_s is None else spec.fall_time_s,
             sink_a=spec.sink_current_a or 0.0,
             lead_ohm=spec.lead_resistance_ohm or 0.0,
             capacitance_f=spec.output_capacitance_f,
@@ -60,6 +58,7 @@ class PowerStage:
             trip_voltage_v=math.inf,
             trip_current_a=math.inf,
         )
+        self.slow_down(1.0)
         self._limits_current = True
         self._waiting: deque[tuple[float, float, float]] = deque()  # when due, and the two goals
         self.on_delay_s, self.off_delay_s = spec.turn_on_delay_s or 0.0, 0.0
@@ -90,6 +89,13 @@ class PowerStage:
     def connect(self, load: Load) -> None:
         self.load = load
         self.state.step_s = 0.0
+
+    def slow_down(self, ratio: float) -> None:
+        """Make its setpoints take effect that many times more slowly than its spec says."""
+        spec = self.spec
+        rise_s = spec.response_time_s if spec.rise_time_s is None else spec.rise_time_s
+        fall_s = spec.response_time_s if spec.fall_time_s is None else spec.fall_time_s
+        fill(self.state, rise_s=ratio * rise_s, fall_s=ratio * fall_s)
 
     def program(self, voltage_v: float, current_a: float) -> None:
         spec = self.spec

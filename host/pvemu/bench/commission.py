@@ -107,8 +107,6 @@ def _examine(channel: SupplyChannel, timeline: Timeline) -> dict[str, Any]:
     notes = output.notes + channel.shape_notes(timeline)
     if output.trip_v is None:
         notes.append("it has no over-voltage trip that can be set; only pvemu watches the voltage")
-    if unknown := ", ".join(map(supply.fill, sorted(supply.unknown_queries))):
-        notes.append(f"it does not answer {unknown}, so pvemu cannot check what those would tell")
     notes += [f"its own limit lowers its rating: {text}" for text in supply.lowered_by]
     if trips := output.latched_trips():
         notes.append(f"it reports {'; '.join(trips)}: clear that at the supply before a run")

@@ -146,6 +146,7 @@ class Variant(Schema):
     set_power: Setter | None = None
     voltage_decimals: Decimals | None = None
     current_decimals: Decimals | None = None
+    rating_is_a_setting: bool = False  # by which an analogue interface scales all its values
     least_protect_v: NonNegative = 0.0
     protect_gap_v: NonNegative = 0.0  # by which the trip must be above the setpoint
     ranges: tuple[Range, ...] = ()  # by rising voltage

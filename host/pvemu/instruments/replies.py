@@ -55,9 +55,17 @@ def flag(reply: str, question: Flag, channel: int) -> bool:
 def word(reply: str) -> str:
     """The name of a state, or a number."""
     text = reply.strip().strip('"')
-    if not re.fullmatch(r"[A-Za-z][A-Za-z_ ]*", text, re.ASCII) and not _NUMBER.fullmatch(text):
+    if not re.fullmatch(r"[A-Za-z][\w /]*", text, re.ASCII) and not _NUMBER.fullmatch(text):
         raise ValueError(reply)
     return text.removeprefix("+")
+
+
+def fits(text: str, pattern: str) -> bool:
+    """Return whether a word starts with the pattern. A number must also have that value."""
+    if not (start := re.match(pattern, text, re.IGNORECASE)):
+        return False
+    are_numbers = _NUMBER.fullmatch(text) and _NUMBER.fullmatch(start[0])
+    return not are_numbers or number(start[0]) == number(text)
 
 
 def error(reply: str) -> str:

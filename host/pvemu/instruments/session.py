@@ -17,6 +17,14 @@ _PATIENCE_S = 0.2  # with a query that the instrument may not know
 _READDRESS_S = 0.1  # for one unit to let go of a shared line
 
 
+class UnexpectedReply(LinkError):
+    """A reply that came whole, but is not of the form that its query calls for."""
+
+    def __init__(self, message: str, reply: str = "") -> None:
+        super().__init__(message)
+        self.reply = reply
+
+
 class Session:
     def __init__(
         self,
@@ -71,21 +79,21 @@ class Session:
         self._reopen()
         self._read_to_identity()
 
-    def knows(self, query: str, parse: Callable[[str], object]) -> bool:
-        """An instrument stays silent to a query that it does not know, so the wait is short."""
+    def answers(self, query: str) -> bool:
+        """Return whether the instrument says anything at all to a query that it may not know.
+
+        It is asked again after a silence, so that one lost reply does not pass for ignorance.
+        """
+        return self._answers_once(query) or self._answers_once(query)
+
+    def _answers_once(self, query: str) -> bool:
         self._get_in_step()
-        self.in_step, replies = False, []
+        self.in_step = False
         self._send(query)
         with suppress(LinkError), self.link.waiting_at_most(_PATIENCE_S + self.gap_s):
-            replies.append(self._receive(None))
+            self._receive(None)
             self.in_step = True
-        if not self.in_step:
-            replies = self._read_to_identity()  # the answer may only have been slow
-        for reply in replies:
-            with suppress(ValueError):
-                parse(self._without_prefix(reply))
-                return True
-        return False
+        return self.in_step or bool(self._read_to_identity())  # it may only have been slow
 
     def forget_selection(self) -> None:
         self.selection = "", 0.0
@@ -149,9 +157,8 @@ class Session:
         try:
             value = parse(self._without_prefix(reply) if self._prefix else reply)
         except ValueError:
-            raise LinkError(
-                f"{self.link.resource} answered {command:.60} with {reply!r:.60}"
-            ) from None
+            message = f"{self.link.resource} answered {command:.60} with {reply!r:.60}"
+            raise UnexpectedReply(message, reply) from None
         self.in_step = True
         return value
 

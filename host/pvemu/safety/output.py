@@ -70,6 +70,10 @@ class Output:
                 "the supply refuses the watchdog's commands, so its output would stay on if this "
                 "computer failed"
             )
+        if unknown := ", ".join(map(supply.fill, sorted(supply.unknown_queries))):
+            self.notes.append(
+                f"the supply does not answer {unknown}, so pvemu cannot check what that would tell"
+            )
         if self.trip_v and not can_verify_protection(supply):
             self.notes.append(
                 "the supply's over-voltage trip is not verified: it does not report both its level "

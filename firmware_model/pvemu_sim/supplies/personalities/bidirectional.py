@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Callable
+from functools import partial
 
 from pvemu_sim.supplies import scpi
 from pvemu_sim.supplies.channel import Channel, Level, always, inert
@@ -15,6 +17,14 @@ from pvemu_sim.supplies.firmware import (
 )
 from pvemu_sim.supplies.scpi import Command, ScpiError
 from pvemu_sim.supplies.stage import PowerStage
+
+
+_SOURCES = ("Front", "Web", "Slot1", "Slot2", "Slot3", "Slot4", "Function1")
+_SLOT_SHARE = 0.6  # of the rating, at which whatever drives another source holds it
+_SLEWS = [
+    f"{node}:SLEW:{way}" for node in ("VOLTage", "CURRent") for way in ("POSitive", "NEGative")
+]
+_USUAL_SLEW_S = 0.1
 
 
 def _sink_limit(stage: PowerStage, unit: str, default_a: float) -> Level:
@@ -50,7 +60,7 @@ class ItechIt6000c(Firmware):
         "settings": (
             *("SYST:REM", "FUNC CURR", "FUNC:MODE LIST", "POW:LIM 5", "CURR:LIM:NEG -2.27"),
             *("VOLT:UND:PROT:STAT 1", "VOLT:PROT:DEL 60", "CURR:PROT 0.5", "CURR:PROT:STAT 1"),
-            "SYST:LOC",
+            *("VOLT:SLEW:POS 20", "CURR:SLEW:NEG 5", "SYST:LOC"),
         ),
         "delay": ("SYST:REM", "OUTP:DEL:RISE 5", "OUTP:DEL:FALL 5", "SYST:LOC"),
     }
@@ -67,7 +77,14 @@ class ItechIt6000c(Firmware):
         self._trip_delay = Level("S", 60, 0.0)
         self._watchdog_delay = Level("S", 3600, 30.0)
         self._watchdog_delay.low = 1
+        self._slews = {name: Level("S", 2000, _USUAL_SLEW_S, self._slew) for name in _SLEWS}
+        self._slew()
         super().reset()
+
+    def _slew(self) -> None:
+        """The stage has one speed, so the longest of the four times sets it."""
+        longest_s = max(each.value for each in self._slews.values())
+        self.channels[0].stage.slow_down(longest_s / _USUAL_SLEW_S)
 
     def press_local(self) -> None:
         super().press_local()
@@ -94,6 +111,9 @@ class ItechIt6000c(Firmware):
 
     def _watch(self, _: Channel, state: str) -> None:
         self.watchdog_s = self._watchdog_delay.value if scpi.boolean(state) else math.inf
+
+    def _slew_level(self, name: str, _: Channel) -> Level:
+        return self._slews[name]
 
     def _when_remote(self, command: Command) -> Command:
         return only_while(lambda: self._remote, -201, command)
@@ -123,6 +143,8 @@ class ItechIt6000c(Firmware):
             **self.protection(),
             **self.trip_switch(),
         }
+        for name in _SLEWS:
+            settings |= self.level(f"[SOURce:]{name}", partial(self._slew_level, name))
         return {
             **self.common(),
             **on_settings(self._when_remote, settings),
@@ -133,7 +155,10 @@ class ItechIt6000c(Firmware):
 
 
 class DeltaSm(Firmware):
-    """Has no voltage trip. Its short forms are VOL and CUR, and it starts at a power of zero."""
+    """Has no voltage trip. Its short forms are VOL and CUR, and it starts at a power of zero.
+
+    A PSC is an analogue interface. It scales setpoints and readings by the maxima that it was told.
+    """
 
     spec_keys = {
         "identity": "DELTA ELEKTRONIKA BV,SM500-CP-90,000000000001,H0_P0210,0",
@@ -153,7 +178,7 @@ class DeltaSm(Firmware):
     number_form = "%.4f"
     left_over_lines = {
         "settings": (
-            *("SYSTem:REMote:CV Front", "SYSTem:REMote:CC Front", "SOURce:CURrent:NEGative -20"),
+            *("SYSTem:REMote:CV Slot1", "SYSTem:REMote:CC Front", "SOURce:CURrent:NEGative -20"),
             "SYSTem:LIMits:VOLtage 100,ON",
         )
     }
@@ -161,12 +186,27 @@ class DeltaSm(Firmware):
 
     def reset(self) -> None:
         channel = self.channels[0]
-        self._power = Level("", self._POWER_W, 0.0)
+        self._is_interface = ",PSC" in self.spec.identity
+        self._power = Level("", self._POWER_W, self._POWER_W * self._is_interface)
         self._sink = _sink_limit(channel.stage, "", 0.0)
         self._sources = dict.fromkeys(("CV", "CC", "CP"), "Remote")
         self._limits = {"VOLtage": (channel.voltage.high, False)}
         self._limits["CURrent"] = (channel.current.high, False)
+        channel.drive = self._drive
         super().reset()
+
+    def _scales(self) -> tuple[float, float]:
+        """Return the true voltage and current for each volt and ampere that it is told."""
+        spec, channel = self.spec, self.channels[0]
+        return spec.max_voltage_v / channel.voltage.high, spec.max_current_a / channel.current.high
+
+    def _drive(self, voltage_v: float, current_a: float) -> tuple[float, float]:
+        spec, (per_v, per_a) = self.spec, self._scales()
+        is_own = {loop: source in ("Remote", "Front") for loop, source in self._sources.items()}
+        return (
+            per_v * voltage_v if is_own["CV"] else _SLOT_SHARE * spec.max_voltage_v,
+            per_a * current_a if is_own["CC"] else _SLOT_SHARE * spec.max_current_a,
+        )
 
     def press_local(self) -> None:
         super().press_local()
@@ -175,7 +215,11 @@ class DeltaSm(Firmware):
     def _source(self, loop: str) -> Commands:
         def choose(text: str) -> None:
             is_remote = scpi.is_keyword(text, "REMote") or scpi.is_keyword(text, "ETHernet")
-            self._sources[loop] = "Remote" if is_remote else "Front"
+            others = [each for each in _SOURCES if each.upper() == text.upper()]
+            if not (is_remote or others):
+                raise ScpiError(-224)
+            self._sources[loop] = "Remote" if is_remote else others[0]
+            self.channels[0].apply()
 
         header = f"SYSTem:REMote:{loop}[:STAtus]"
         return {header: Command(choose, 1, 1), f"{header}?": Command(lambda: self._sources[loop])}
@@ -190,10 +234,16 @@ class DeltaSm(Firmware):
 
         def conflicts(value: float) -> bool:
             most, is_on = self._limits[node]
-            return self._sources[loop] != "Remote" or (is_on and value > most)
+            return self._sources[loop] == "Front" or (is_on and value > most)
+
+        def set_maximum(text: str) -> None:
+            level.high = scpi.number(text, "", 1, 2000)
 
         level.conflicts = conflicts
         return {
+            f"SOURce:{node}:MAXimum": only_while(
+                lambda: self._is_interface, -113, Command(set_maximum, 1, 1)
+            ),
             **self.level(f"SOURce:{node}", always(level)),
             **self._source(loop),
             f"SOURce:{node}:MAXimum?": Command(lambda: f"{level.high:g}"),
@@ -212,7 +262,13 @@ class DeltaSm(Firmware):
         self.watchdog_s = scpi.number(time_ms, "", 20, 10000) / 1000 if is_set else math.inf
 
     def commands(self) -> Commands:
-        channel, (voltmeter, ammeter) = self.channels[0], self.meters(power="").values()
+        channel = self.channels[0]
+
+        def meter(read: Callable[[], float], quantity: int) -> Command:
+            return Command(
+                lambda: self.number(read() / self._scales()[quantity], ""), measures=True
+            )
+
         return {
             "*IDN?": Command(lambda: self.spec.identity),
             "*RST": Command(self.reset),
@@ -224,8 +280,8 @@ class DeltaSm(Firmware):
             **self.level("SOURce:CURrent:NEGative", lambda _: self._sink),
             **self.switch("OUTPut", self._switch, lambda channel: channel.stage.on),
             "SOURce:POWer:MAXimum?": Command(lambda: f"{self._POWER_W:g}"),
-            "MEASure:VOLtage?": voltmeter,
-            "MEASure:CURrent?": ammeter,
+            "MEASure:VOLtage?": meter(channel.read_voltage_v, 0),
+            "MEASure:CURrent?": meter(channel.read_current_a, 1),
             "SYSTem:RSD[:STAtus]?": Command(lambda: "0"),
             "SYSTem:FROntpanel:HIGhlight": inert(),
             "SYSTem:ERRor?": self.error_query(",", "None"),

@@ -25,7 +25,10 @@ class EaPv(EaPsi):
         "bleed_resistance_ohm": 50e3,
     }
     left_over_lines = {
-        "settings": ("SYST:LOCK ON", "FUNC:PHOT:MOD UI", "FUNC:PHOT:TEMP 60", "SYST:LOCK OFF")
+        "settings": (
+            *("SYST:LOCK ON", "FUNC:PHOT:MOD UI", "FUNC:PHOT:TEMP 60", "SYST:CONF:MODE UIR"),
+            "SYST:LOCK OFF",
+        )
     }
     _POWER_W = 5000.0
 
@@ -63,6 +66,8 @@ class EaPv(EaPsi):
             self._runs_from_s, self._is_running = math.inf, False
             self.selected.stage.follow([])
             self.selected.apply()
+        elif self.mode == "UIR":  # which locks the function generator
+            raise ScpiError(-221)
         elif (state.upper(), self._words["MODe"], self._words["IMODe"]) == ("RUN", "ET", "ULIK"):
             self._runs_from_s = self.selected.stage.time_s + _START_S
         else:

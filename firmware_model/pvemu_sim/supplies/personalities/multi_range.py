@@ -9,6 +9,10 @@ from pvemu_sim.supplies.firmware import OVER_CURRENT, Commands, Firmware
 from pvemu_sim.supplies.scpi import Call, Command, ScpiError
 
 
+_PSW_MODES = ("CVHS", "CCHS", "CVLS", "CCLS")  # the last two limit the slew
+_LIMITED_SLEW = 100.0  # times slower, for the rates that someone has chosen
+
+
 class GwInstekPsw(Firmware):
     """Also sold as the Keithley 2260B. It has no remote command, and its trip has no switch."""
 
@@ -26,7 +30,10 @@ class GwInstekPsw(Firmware):
     }
     number_form = "%+.3f"
     left_over_lines = {
-        "settings": (":SOUR:CURR:PROT MIN", ":SOUR:CURR:PROT:STAT 1", ":SOUR:VOLT:PROT MIN"),
+        "settings": (
+            *(":SOUR:CURR:PROT MIN", ":SOUR:CURR:PROT:STAT 1", ":SOUR:VOLT:PROT MIN"),
+            *(":OUTP:MODE CVLS", ":SOUR:RES 2"),
+        ),
         "delay": (":OUTP:DEL:ON 5", ":OUTP:DEL:OFF 5"),
     }
 
@@ -38,7 +45,20 @@ class GwInstekPsw(Firmware):
         ):
             trip.low, trip.high = 0.1 * setpoint.high / 1.05, 1.1 * setpoint.high / 1.05
             trip.default = trip.high
+        self._resistance = Level("", channel.voltage.high / channel.current.high, 0.0, self._resist)
+        self._resist()
+        self._set_mode("CVHS")
         super().reset()
+
+    def _resist(self) -> None:
+        self.channels[0].set_internal_resistance(self._resistance.value)
+
+    def _set_mode(self, text: str) -> None:
+        is_named = text.upper() in _PSW_MODES
+        self._mode = (
+            _PSW_MODES.index(text.upper()) if is_named else int(scpi.number(text, "", 0, 3))
+        )
+        self.channels[0].stage.slow_down(_LIMITED_SLEW if self._mode >= 2 else 1.0)
 
     def commands(self) -> Commands:
         return {
@@ -47,7 +67,10 @@ class GwInstekPsw(Firmware):
             **self.delays("OUTPut:DELay:ON", "OUTPut:DELay:OFF"),
             **{k: c for k, c in self.protection().items() if "TRIP" not in k},
             **self.level(OVER_CURRENT, lambda channel: channel.over_current),
+            **self.level("[SOURce:]RESistance[:LEVel]", lambda _: self._resistance),
             **self.meters(),
+            "OUTPut:MODE": Command(self._set_mode, 1, 1),
+            "OUTPut:MODE?": Command(lambda: str(self._mode)),
         }
 
 

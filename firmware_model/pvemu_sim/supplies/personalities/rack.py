@@ -147,10 +147,14 @@ class EaPsi(Firmware):
     operation_bits = {"cv": 256, "cc": 512}
     questionable_bits = {"voltage": 1, "current": 2}
     left_over_lines: ClassVar[Lines] = {
-        "settings": ("SYST:LOCK ON", "POW 5", "POW:LIM:HIGH 900", "CURR:PROT 0.5", "SYST:LOCK OFF")
+        "settings": (
+            *("SYST:LOCK ON", "POW 5", "POW:LIM:HIGH 900", "CURR:PROT 0.5", "SYST:CONF:MODE UIR"),
+            "SYST:LOCK OFF",
+        )
     }
     _NOMINAL = 1.02  # setpoints go this far past the rating
     _POWER_W = 1500.0
+    _LEFT_OHM = 2.0  # what its resistance mode was last set to
 
     def reset(self) -> None:
         self.remote = self._monitoring = self._off_after_remote = False
@@ -165,6 +169,7 @@ class EaPsi(Firmware):
         self._current_limit = Level("A", channel.current.high, channel.current.high)
         channel.voltage.conflicts = lambda volts: volts > self._voltage_limit.value
         channel.current.conflicts = lambda amps: amps > self._current_limit.value
+        self._set_mode("UIP")
         super().reset()
         channel.arm_current("ON")  # it has no switch
 
@@ -185,6 +190,12 @@ class EaPsi(Firmware):
     def _watch(self, state: str = "") -> None:
         self._monitoring = scpi.boolean(state) if state else self._monitoring
         self.watchdog_s = self._monitor.value if self._monitoring else math.inf
+
+    def _set_mode(self, mode: str) -> None:
+        if mode.upper() not in ("UIP", "UIR"):
+            raise ScpiError(-224)
+        self.mode = mode.upper()
+        self.channels[0].set_internal_resistance(self._LEFT_OHM if self.mode == "UIR" else 0.0)
 
     def _sink(self) -> None:
         self.selected.stage.sink_a = self.sink_current.value
@@ -210,6 +221,8 @@ class EaPsi(Firmware):
             **self.level("[SOURce:]POWer", lambda _: self._power),
             **self.level("SYSTem:COMMunicate:MONitoring:TIMeout", lambda _: self._monitor),
             "SYSTem:COMMunicate:MONitoring:ACTion": Command(self._watch, 1, 1),
+            "SYSTem:CONFig:MODE": Command(self._set_mode, 1, 1),
+            "SYSTem:CONFig:MODE?": Command(lambda: self.mode),
             "POWer:STAGe:AFTer:REMote": Command(self._after_remote, 1, 1),
         }
         settings |= self.level("[SOURce:]POWer:LIMit:HIGH", lambda _: self._power_limit)

@@ -1,16 +1,18 @@
 """Elgar TerraSAS, as its public clients use it."""
 
 from collections.abc import Callable
+from functools import partial
 
 from pvemu_sim.supplies import scpi
-from pvemu_sim.supplies.channel import Channel
+from pvemu_sim.supplies.channel import Channel, Level
 from pvemu_sim.supplies.firmware import OFF_ON, OVER_VOLTAGE, Commands
 from pvemu_sim.supplies.personalities import curves
 from pvemu_sim.supplies.personalities.keysight import ChannelList
 from pvemu_sim.supplies.scpi import Command, ScpiError
 
 _STANDARD = "EN 50530 CURVE"
-Drawing = Callable[[float], curves.Points]  # for an irradiance
+_VOLTAGE_PER_K = -0.0036  # of a four-point curve; a guess at what its last user entered
+Drawing = Callable[[float, float], curves.Points]  # for an irradiance and a temperature
 
 
 class TerraSas(ChannelList):
@@ -35,7 +37,7 @@ class TerraSas(ChannelList):
     left_over_lines = {
         "settings": (
             *("CURV:VI 20,1", "CURV:MPP 16,0.9", 'CURV:ADD "pvemu {n}a"', 'CURV:ADD "pvemu {n}b"'),
-            "SOUR:IRR 300,(@{n})",
+            *("SOUR:IRR 300,(@{n})", "SOUR:TEMP 60,(@{n})"),
         )
     }
 
@@ -45,6 +47,7 @@ class TerraSas(ChannelList):
         self._constants: tuple[float, ...] = curves.C_SI
         self._chosen = dict.fromkeys(self.channels, "")
         self._light_w_m2 = dict.fromkeys(self.channels, 1000.0)
+        self._heat = {channel: Level("", 100, 25.0) for channel in self.channels}
         super().reset()
 
     def _pair(self, name: str, most: tuple[float, float]) -> Command:
@@ -69,14 +72,16 @@ class TerraSas(ChannelList):
     def _add_standard(self) -> None:
         (pmp, vmp), constants = self._entered("standard"), self._constants
         voc, isc = vmp / constants[0], pmp / vmp / constants[1]
-        self._stored[_STANDARD] = lambda light: curves.en50530(constants, voc, isc, light)
+        self._stored[_STANDARD] = partial(curves.en50530, constants, voc, isc)
 
     def _add(self, name: str) -> None:
         (voc, isc), (vmp, imp) = self._entered("ends"), self._entered("peak")
         points = curves.four_point(voc, vmp, isc, imp)
         if name.strip('"') in self._stored:
             raise ScpiError(-221)
-        self._stored[name.strip('"')] = lambda light: [(v, a * light / 1000) for v, a in points]
+        self._stored[name.strip('"')] = lambda light, temp_c: [
+            (v * (1 + _VOLTAGE_PER_K * (temp_c - 25)), a * light / 1000) for v, a in points
+        ]
 
     def _known(self, name: str) -> str:
         if name.strip('"') not in self._stored:
@@ -95,7 +100,8 @@ class TerraSas(ChannelList):
         self._light_w_m2[channel] = scpi.number(text, "", 0, 1999)
 
     def _execute(self, channel: Channel) -> None:
-        points = self._stored[self._known(self._chosen[channel])](self._light_w_m2[channel])
+        draw = self._stored[self._known(self._chosen[channel])]
+        points = draw(self._light_w_m2[channel], self._heat[channel].value)
         if points[-1][0] > channel.voltage.high or points[0][1] > channel.current.high:
             raise ScpiError(-222)
         channel.follow(points)
@@ -111,6 +117,7 @@ class TerraSas(ChannelList):
             **self.output(),
             **self.meters(),
             **self.level(OVER_VOLTAGE, lambda channel: channel.over_voltage),
+            **self.level("SOURce:TEMPerature", lambda channel: self._heat[channel]),
             "OUTPut:PROTection:CLEar": self.on_channel(Channel.clear_trip),
             "SYSTem:ERRor?": self.error_query(", ", "No errors"),
             "SYSTem:CHANnel:COUNt?": Command(lambda: str(len(self.channels))),

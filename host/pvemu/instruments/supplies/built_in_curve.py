@@ -1,9 +1,6 @@
 """Working a simulator that has the curve of EN 50530 built in, and takes only its conditions."""
 
-import re
-
 from pvemu.errors import BenchFault
-from pvemu.instruments import replies
 from pvemu.instruments.dialect import BuiltInCurve
 from pvemu.instruments.supplies.driver import CURVE_REFUSED, Supply, decimal
 from pvemu.model.methods.en50530 import Generator
@@ -76,7 +73,5 @@ class CurveProgrammer:
         supply.errors()
 
     def _other_state(self) -> str | None:
-        if not (running := self._commands.running):
-            return None
-        reply = self._supply.ask(running.query, replies.word)
-        return None if re.match(running.reply, reply, re.IGNORECASE) else reply
+        running = self._commands.running
+        return self._supply.wrong_reply(running) if running else None

@@ -3,14 +3,13 @@
 import math
 import re
 from collections.abc import Callable, Iterable
-from functools import partial
 from typing import NamedTuple, TypeVar
 
 from pvemu.errors import BenchFault
 from pvemu.instruments import replies
 from pvemu.instruments.command_text import filled_command
 from pvemu.instruments.dialect import ChannelRating, Flag, Model, ReadBack, Setting
-from pvemu.instruments.session import Session
+from pvemu.instruments.session import Session, UnexpectedReply
 
 T = TypeVar("T")
 CURVE_REFUSED = "the supply refused a curve"
@@ -148,34 +147,43 @@ class Supply:
         if set_power := self.variant.set_power or commands.set_power:
             self.send([set_power], value=decimal(min(power_w, self.rating.power_w), 0))
 
+    def answers(self, query: str) -> bool:
+        """Try an optional query, and note it if it meets silence. That leaves an error queued."""
+        self.select()
+        if not (is_known := self.session.answers(self.fill(query))):
+            self.unknown_queries.add(query)
+        return is_known
+
     def find_unknown_queries(self) -> None:
-        """It leaves errors in the queue."""
-        commands = self._commands
-        questions: list[ReadBack | Setting] = [*commands.read_back, *commands.settings]
-        questions += self.variant.settings
-        parsers: dict[str, Callable[[str], object]] = {
-            each.query: replies.word for each in questions if each.optional
-        }
-        for query in filter(None, (commands.get_current_trip, commands.min_protect)):
-            parsers[query] = replies.number
-        for question in filter(None, (commands.protect_state, *commands.trips)):
-            if question.optional:
-                parsers[question.query] = partial(self._parse_flag, question)
-        for query, parse in parsers.items():
-            self.select()
-            if not self.session.knows(self.fill(query), parse):
-                self.unknown_queries.add(query)
+        """Try each optional query. Whatever it answers, one that answers is checked from now on."""
+        commands, variant = self._commands, self.variant
+        checks = (*commands.read_back, *commands.settings, *variant.read_back, *variant.settings)
+        queries = [each.query for each in checks if each.optional]
+        queries += filter(None, (commands.get_current_trip, commands.min_protect))
+        flags = (commands.protect_state, *commands.trips)
+        queries += [each.query for each in flags if each and each.optional]
+        for query in dict.fromkeys(queries):
+            self.answers(query)
+
+    def wrong_reply(self, check: ReadBack | Setting) -> str | None:
+        """Return its answer unless that is the right one. An answer that makes no sense is wrong."""
+        self.select()
+        try:
+            if isinstance(check, Setting) and check.within:
+                value = self.ask(check.query, replies.number)
+                return None if check.within[0] <= value <= check.within[1] else f"{value:g}"
+            reply = self.ask(check.query, replies.word)
+        except UnexpectedReply as error:
+            return ascii(error.reply.strip()[:60])[1:-1] or "an empty line"
+        return None if replies.fits(reply, check.reply or "") else reply
 
     def wrong_settings(self) -> list[str]:
-        """Of its mode and remote control."""
-        wrong = []
-        for each in (*self._commands.read_back, *self.variant.read_back):
-            if each.query not in self.unknown_queries:
-                self.select()
-                reply = self.ask(each.query, replies.word)
-                if not re.match(each.reply, reply, re.IGNORECASE):
-                    wrong.append(f"{each.meaning} ({self.fill(each.query)} gives {reply})")
-        return wrong
+        """Return what is wrong with its mode and remote control."""
+        return [
+            f"{each.meaning} ({self.fill(each.query)} gives {reply})"
+            for each in (*self._commands.read_back, *self.variant.read_back)
+            if each.query not in self.unknown_queries and (reply := self.wrong_reply(each))
+        ]
 
     def try_watchdog(self) -> None:
         """With an empty error queue. Not every model of a family has one."""

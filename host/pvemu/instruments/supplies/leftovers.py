@@ -1,10 +1,7 @@
 """Putting right what a supply's last user has left set, with the output off."""
 
-import re
-
 from pvemu.errors import BenchFault
 from pvemu.instruments import replies
-from pvemu.instruments.dialect import Setting
 from pvemu.instruments.supplies.driver import Rating, Supply
 
 _CURRENT_TRIP_MARGIN = 1.05  # over the most that will be asked
@@ -15,28 +12,19 @@ def put_right(supply: Supply, limits: Rating) -> list[str]:
     """Set its mode, and return what had to be changed. A BenchFault names what cannot be."""
     settings = (*supply.dialect.commands.settings, *supply.variant.settings)
     known = (each for each in settings if each.query not in supply.unknown_queries)
-    found = [(each, wrong) for each in known if (wrong := _wrong_reply(supply, each))]
+    found = [(each, wrong) for each in known if (wrong := supply.wrong_reply(each))]
     supply.prepare(limits.power_w)
     changes = []
     for setting, was in found:
         supply.send(setting.mend)
         query = supply.fill(setting.query)
-        if still := _wrong_reply(supply, setting):
+        if still := supply.wrong_reply(setting):
             raise BenchFault(
                 f"the supply cannot be used as it is: pvemu needs {setting.meaning}, but {query} "
                 f"gives {still}. Change that at the supply"
             )
         changes.append(f"pvemu has set the supply to {setting.meaning}; {query} gave {was}")
     return changes + _lift_current_trip(supply, limits.current_a)
-
-
-def _wrong_reply(supply: Supply, setting: Setting) -> str | None:
-    supply.select()
-    if setting.within:
-        value = supply.ask(setting.query, replies.number)
-        return None if setting.within[0] <= value <= setting.within[1] else f"{value:g}"
-    reply = supply.ask(setting.query, replies.word)
-    return None if re.match(setting.reply or "", reply, re.IGNORECASE) else reply
 
 
 def _lift_current_trip(supply: Supply, limit_a: float) -> list[str]:

@@ -3,10 +3,13 @@
 import math
 import re
 
-from pvemu.errors import InputError
+from pvemu.errors import BenchFault, InputError
 from pvemu.instruments import replies
 from pvemu.instruments.dialect import ChannelRating
 from pvemu.instruments.supplies.driver import Rating, Supply
+
+_STATE_RATING = "State it in [supply]: rating = { voltage_v = ..., current_a = ..., power_w = ... }"
+_SAME_SCALE = 0.001
 
 
 def learn_rating(supply: Supply) -> None:
@@ -38,13 +41,34 @@ def learn_rating(supply: Supply) -> None:
         supply.rating = Rating(*(supply.ask(query, replies.number) for query in queries))
     elif not supply.stated_rating:
         raise InputError(
-            f"driver {supply.dialect.name} has no rating for {name!r:.100}. State it in "
-            "[supply]: rating = { voltage_v = ..., current_a = ..., power_w = ... }"
+            f"driver {supply.dialect.name} has no rating for {name!r:.100}. {_STATE_RATING}"
         )
+    if supply.variant.rating_is_a_setting:
+        _require_stated_scale(supply)
     if supply.stated_rating:
         supply.rating = Rating(*map(min, supply.rating, _rating(supply.stated_rating)))
     supply.nominal = supply.rating
     _keep_to_own_limits(supply)
+
+
+def _require_stated_scale(supply: Supply) -> None:
+    """Refuse a wrong scale, which no reading could show: it spoils readings and setpoints alike."""
+    commands, stated = supply.dialect.commands, supply.stated_rating
+    if not stated:
+        raise InputError(
+            f"{supply.session.identity!r:.100} is an interface, which cannot know the rating on "
+            f"its supply's nameplate. {_STATE_RATING}"
+        )
+    queries = commands.max_voltage, commands.max_current
+    for query, found, rated, unit in zip(
+        queries, supply.rating, _rating(stated), "VA", strict=False
+    ):
+        if query and not math.isclose(found, rated, rel_tol=_SAME_SCALE):
+            raise BenchFault(
+                f"the supply cannot be used as it is: {supply.fill(query)} gives {found:g} {unit}, "
+                f"but supply.rating states {rated:g} {unit}. The interface scales every setpoint "
+                "and reading by that maximum, so make both agree with the supply's nameplate"
+            )
 
 
 def _keep_to_own_limits(supply: Supply) -> None:
@@ -52,7 +76,7 @@ def _keep_to_own_limits(supply: Supply) -> None:
     commands = supply.dialect.commands
     queries = commands.voltage_limit, commands.current_limit, commands.power_limit
     for query, key, unit in zip(queries, Rating._fields, "VAW", strict=True):
-        if query and supply.session.knows(supply.fill(query), replies.limit):
+        if query and supply.answers(query):
             limit = supply.ask(query, replies.limit)
             if limit < getattr(supply.rating, key):
                 supply.rating = supply.rating._replace(**{key: limit})
