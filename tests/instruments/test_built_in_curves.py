@@ -3,7 +3,21 @@
 import pytest
 
 import pvemu
-from support.benches import device_of, overhear, pvemu_json, read_samples, write_bench, write_toml
+from pvemu.files.modules import description_from
+from pvemu.safety.output import Output
+from pvemu.scenario.profile import Conditions
+from pvemu.scenario.timeline import make_frame
+from pvemu_sim.devices.loads import Resistor
+from support.benches import (
+    device_of,
+    make_device,
+    overhear,
+    pvemu_json,
+    read_samples,
+    simulated_supply,
+    write_bench,
+    write_toml,
+)
 from support.benches import pvemu as command
 from support.ideal import opened
 from support.oracles import curve_errors
@@ -125,6 +139,13 @@ def test_a_terrasas_takes_four_point_curves_in_steps():
         ("ea-pv", {"array": {"series": 1, "mismatch": 0.02, "parallel": 1}}, "other curves"),
         ("ea-pv", {"profile": {"duration_s": 1, "shade": [{"transmittance": 0.5}]}}, "show shade"),
         ("ea-pv", {"profile": {"duration_s": 1, "irradiance_w_m2": 1600}, "limits": None}, "1500"),
+        ("ea-pv", {"profile": {"duration_s": 1, "cell_temp_c": 85}}, "from -40 to 80, not 85"),
+        (
+            "ea-pv",
+            {"profile": {"duration_s": 1, "cell_temp_c": -41}, "limits": None},
+            "from -40 to 80, not -41",
+        ),
+        ("ea-pv", {"limits": LIMITS | {"voltage_v": 501}}, "only up to 496"),
         ("elgar-terrasas", {"profile": {"duration_s": 1, "cell_temp_c": 50}}, "temperature"),
         (
             "elgar-terrasas",
@@ -144,6 +165,35 @@ def test_a_terrasas_takes_four_point_curves_in_steps():
 def test_what_it_cannot_show_is_refused(driver, tables, cause):
     outcome = command("run", bench(driver, **tables))
     assert outcome.exit_code == 2 and cause in outcome.stderr
+
+
+@pytest.mark.parametrize("cell_temp_c", [-40, 80])
+def test_an_ea_plays_the_extremes_that_it_admits(cell_temp_c):
+    profile = {"duration_s": 1, "cell_temp_c": cell_temp_c}
+    load = RESISTOR | {"resistance_ohm": 10 if cell_temp_c > 0 else 500}
+    result = pvemu_json("run", bench("ea-pv", load, profile=profile, limits=None))
+    assert result["curve_error_max"] < 0.005
+
+
+def test_a_terrasas_never_gets_a_name_twice_and_its_pool_stays_small():
+    device = make_device(Resistor(resistance_ohm=12), model="elgar-terrasas")
+    array = pvemu.Array(pvemu.fit(description_from(SMALL_MODULE, None)))
+    for _ in range(2):  # as two runs would
+        output = Output(simulated_supply(device, "elgar-terrasas"), None)
+        output.prepare()
+        for light_w_m2 in (1000, 600, 800, 1000):
+            output.upload(make_frame(array, Conditions(light_w_m2, 25)))
+    assert len(device.firmware.files) == 8 and len(device.firmware._stored) == 4
+
+
+def test_a_terrasas_warns_of_its_files_only_where_it_writes_any():
+    assert "pile up" in command("check", bench("elgar-terrasas", module=SMALL_MODULE)).stderr
+    assert "pile up" not in command("check", bench("elgar-terrasas")).stderr
+
+
+def test_a_qualification_with_four_point_curves_replays_despite_their_new_names():
+    pvemu_json("qualify", bench("elgar-terrasas", module=SMALL_MODULE), "-o", "q.json")
+    assert pvemu_json("qualify", "q.json", "--replay")["passed"]
 
 
 def test_rounding_the_irradiance_never_passes_a_limit():

@@ -78,7 +78,8 @@ def test_the_irradiance_is_rounded_within_the_limits(limit_a, sent_w_m2):
 
 
 @pytest.mark.parametrize(
-    ("limits", "tops"), [(WIDE, (30, 3)), ({"voltage_v": 26, "current_a": 2.2}, (26 / 1.01, 2.2))]
+    ("limits", "tops"),
+    [(WIDE, (32.5, 3.2)), ({"voltage_v": 26, "current_a": 2.2}, (26 / 1.01, 2.2))],
 )
 def test_its_own_voltage_and_current_are_set_within_the_limits(limits, tops):
     supply, curves = prepared(EA, limits)

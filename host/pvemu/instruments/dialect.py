@@ -17,7 +17,7 @@ from pvemu.schema import AnyCase, Count, Listed, NonNegative, Number, Positive, 
 _FOLDER = Path(__file__).parent / "supplies" / "dialects"
 _PLACEHOLDERS = (
     *("value", "channel", "address", "seconds", "milliseconds"),
-    *("slot", "other", "voltages", "currents", "voc", "isc", "vmp", "imp"),
+    *("slot", "other", "unique", "voltages", "currents", "voc", "isc", "vmp", "imp"),
     *("technology", "pmp", "irradiance", "temperature", "top_voltage", "top_current"),
 )
 
@@ -50,6 +50,7 @@ class Flag(Schema):
     query: Text
     form: Annotated[Literal["plain", "decimal", "hex", "byte"], AnyCase] = "plain"
     bits: tuple[Annotated[Whole, Field(ge=0, le=31)], ...] = ()  # one for all channels, or one each
+    field: Count | None = None  # its place in a reply of several values
     meaning: str = ""
     optional: bool = False  # not every model knows the query
 
@@ -123,6 +124,9 @@ class Numbers(Schema):
     reading_refresh_s: Annotated[NonNegative, Field(le=5)] = 0.0
     settling_s: Annotated[NonNegative, Field(le=5)] = 0.0
     longest_watchdog_s: Count = 3600
+    # With an `input_voltage`, its output reaches the input over this ratio, less this drop.
+    step_down_ratio: Annotated[Positive, Field(ge=1)] = 1.0
+    step_down_v: NonNegative = 0.0
 
 
 class ChannelRating(Schema):
@@ -173,6 +177,7 @@ class Commands(Schema):
     before_rating: Texts = ()
     prepare: Texts = ()
     settings: Settings = ()
+    input_voltage: Text | None = None
     voltage_limit: Text | None = None
     current_limit: Text | None = None
     power_limit: Text | None = None
@@ -215,6 +220,7 @@ class BuiltInCurve(Schema):
     define: Annotated[Texts, Field(min_length=1)]
     light: Annotated[Texts, Field(min_length=1)]  # it can set a temperature too
     max_irradiance_w_m2: Positive = 1000.0
+    cell_temp_range_c: tuple[Number, Number] | None = None
     start: Texts = ()  # once the output is on
     after_start: Texts = ()  # their errors are ignored
     stop: Texts = ()  # before another curve is defined
@@ -254,6 +260,7 @@ class Dialect(Schema):
     must_be_named: bool = False  # driver = "auto" never picks it
     has_ratings: bool = True
     unconfirmed: tuple[str, ...] = ()
+    trip_caveat: str = ""  # why reading the trip back proves nothing, and what the user can do
     link: Framing = Field(default_factory=Framing)
     numbers: Numbers = Field(default_factory=Numbers)
     models: tuple[Model, ...] = ()

@@ -1,12 +1,13 @@
 """The one place from which a curve goes to a simulator."""
 
 import math
+import warnings
 from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
-from pvemu.errors import BenchFault, InputError
+from pvemu.errors import BenchFault, InputError, PvemuWarning
 from pvemu.instruments.supplies.built_in_curve import CurveProgrammer
 from pvemu.instruments.supplies.driver import Rating, Supply
 from pvemu.instruments.supplies.simulator_shapes import Points
@@ -20,7 +21,7 @@ from pvemu.scenario.profile import Conditions
 from pvemu.scenario.timeline import Frame, Timeline, make_frame, snapshot
 
 _DARK_CURVE_W = 0.001  # what a simulator is given in place of darkness
-_TOP_VOLTAGE, _TOP_CURRENT = 1.2, 1.5  # of the nominal Voc and Isc; no conditions give more
+_TOP_VOLTAGE, _TOP_CURRENT = 1.3, 1.6  # of the nominal Voc and Isc; -40 to 80 °C give less
 _OTHER_WAY = 'Describe the module with en50530 = "c-si", pmp_w and vmp_v, or use another supply'
 
 _generator_of = lru_cache(maxsize=64)(generator_of)
@@ -32,6 +33,7 @@ class SimulatorCurves:
         self._native, self._limits, self._name = supply.dialect.native, limits, supply.dialect.name
         self._uploader, built_in = Uploader(supply), self._native.en50530
         self._programmer = CurveProgrammer(supply, built_in) if built_in else None
+        self._has_warned = False
         self.highest_v = limits.voltage_v  # that the instrument's own voltage limit may be set to
 
     def admit(self, timeline: Timeline) -> None:
@@ -55,6 +57,13 @@ class SimulatorCurves:
         for frame in timeline.sample_frames() if self._uploader.draws_own_curve else ():
             if excess := self._excess(frame, self._uploader.shape(frame.table, frame.vmp_v)):
                 raise InputError(excess)
+        if self._uploader.leaves_files and not self._has_warned:
+            self._has_warned = True
+            message = (
+                "this simulator saves each curve as a new file, and cannot be told to delete it. "
+                'Files named "pvemu-..." pile up on its computer: delete them there now and then'
+            )
+            warnings.warn(message, PvemuWarning, stacklevel=1)
 
     def shape_error(self, frame: Frame) -> float:
         """The worst curve error that the instrument's rules or formula force."""
@@ -121,6 +130,19 @@ class SimulatorCurves:
         if not takes_heat and np.any(np.abs(profile.cell_temp_c - STC_TEMP_C) > 0.05):
             raise InputError(
                 f"driver {self._name} has no command for a temperature; set cell_temp_c = 25"
+            )
+        least_c, most_c = built_in.cell_temp_range_c or (-math.inf, math.inf)
+        for temp_c in (profile.cell_temp_c.min(), profile.cell_temp_c.max()):
+            if not least_c <= temp_c <= most_c:
+                raise InputError(
+                    f"driver {self._name} takes cell_temp_c from {least_c:g} to {most_c:g}, "
+                    f"not {temp_c:.4g}"
+                )
+        has_top = any("{top_voltage}" in each for each in built_in.define)
+        if has_top and (voc_v := timeline.envelope.voc_v) > self.highest_v:
+            raise InputError(
+                f"the highest Voc is {voc_v:.5g} V, but beside its trip this simulator can be set "
+                f"only up to {self.highest_v:.5g} V; raise limits.voltage_v"
             )
 
     def _program(

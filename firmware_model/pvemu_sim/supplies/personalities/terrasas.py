@@ -1,7 +1,7 @@
 """Elgar TerraSAS, as its public clients use it."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 from pvemu_sim.supplies import scpi
 from pvemu_sim.supplies.channel import Channel, Level
@@ -16,7 +16,10 @@ Drawing = Callable[[float, float], curves.Points]  # for an irradiance and a tem
 
 
 class TerraSas(ChannelList):
-    """Nothing reaches a channel before EXECute, which looks its curve up again by name."""
+    """Nothing reaches a channel before EXECute, which looks its curve up again by name.
+
+    ADD also writes a file, whose name stays taken: DELEte only unloads the curve.
+    """
 
     spec_keys = {
         "identity": "AMETEK,TerraSAS,0,1.0",  # a guess
@@ -40,6 +43,10 @@ class TerraSas(ChannelList):
             *("SOUR:IRR 300,(@{n})", "SOUR:TEMP 60,(@{n})"),
         )
     }
+
+    @cached_property
+    def files(self) -> set[str]:
+        return set()
 
     def reset(self) -> None:
         self._stored: dict[str, Drawing] = {}
@@ -77,8 +84,9 @@ class TerraSas(ChannelList):
     def _add(self, name: str) -> None:
         (voc, isc), (vmp, imp) = self._entered("ends"), self._entered("peak")
         points = curves.four_point(voc, vmp, isc, imp)
-        if name.strip('"') in self._stored:
+        if name.strip('"') in self.files:
             raise ScpiError(-221)
+        self.files.add(name.strip('"'))
         self._stored[name.strip('"')] = lambda light, temp_c: [
             (v * (1 + _VOLTAGE_PER_K * (temp_c - 25)), a * light / 1000) for v, a in points
         ]

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 from pvemu.errors import InputError
+from pvemu.instruments.command_text import UNIQUE_NAME
 from pvemu.instruments.links.link import Link
 
 _LINE = re.compile(r" *-?[\d.]+ ([<>#!]) (.*)")
@@ -33,7 +34,7 @@ class ReplayLink(Link):
         if mark in "<>":
             data = codecs.decode(text, "unicode_escape").encode("latin-1")
             if mark == ">":
-                self._exchanges.append((data, bytearray()))
+                self._exchanges.append((UNIQUE_NAME.sub(b"NAME", data), bytearray()))
             elif self._exchanges:
                 self._exchanges[-1][1].extend(data)
 
@@ -45,6 +46,7 @@ class ReplayLink(Link):
 
     def write(self, data: bytes) -> None:
         """It gets the next reply to the same command, or else the last one."""
+        data = UNIQUE_NAME.sub(b"NAME", data)
         ahead = range(self._next, min(self._next + _LOOK_AHEAD, len(self._exchanges)))
         places = (*ahead, *reversed(range(self._next)))
         found = next((index for index in places if self._exchanges[index][0] == data), None)

@@ -4,6 +4,7 @@ import numpy as np
 
 from pvemu.errors import BenchFault
 from pvemu.instruments import replies
+from pvemu.instruments.command_text import unique_name
 from pvemu.instruments.supplies.driver import CURVE_REFUSED, Supply
 from pvemu.instruments.supplies.simulator_shapes import (
     DARK_CURVE,
@@ -20,7 +21,9 @@ class Uploader:
     def __init__(self, supply: Supply) -> None:
         assert supply.dialect.native is not None
         self._supply, self._native = supply, supply.dialect.native
-        self._slots = [supply.fill(slot) for slot in self._native.slots]
+        self._slots = list(self._native.slots)
+        self._names = [supply.fill(slot, unique=unique_name()) for slot in self._slots]
+        self.leaves_files = any("{unique}" in slot for slot in self._slots)
         self._entered = self._is_on = False
         self._values: dict[str, str] = {}
         self.draws_own_curve = self._native.kind == "four-point"
@@ -65,7 +68,8 @@ class Uploader:
         """Load the idle slot and swap to it. A refused curve would leave the old one running."""
         supply, native = self._supply, self._native
         self._slots.reverse()
-        values = {"slot": self._slots[0], "other": self._slots[1]}
+        self._names.reverse()
+        values = {"slot": self._names[0], "other": self._names[1]}
         count = 0
         if self.draws_own_curve:
             isc_a, voc_v, imp_a, vmp_v = four_values(table, vmp_v)
@@ -80,6 +84,7 @@ class Uploader:
         if native.erase:
             supply.send(native.erase, repeatable=True, **values)
             supply.errors()
+        values["slot"] = self._names[0] = supply.fill(self._slots[0], unique=unique_name())
         supply.send(native.load, repeatable=False, **values)
         for query in native.counts:
             if (stored := supply.ask(query, replies.number, **values)) != count:
