@@ -51,5 +51,6 @@ class SupplySpec(Spec):
     current_offset_a: Offset | None = None
     snap_v: NonNegative | None = None  # this near to the setpoint, the setpoint is reported
     turn_on_delay_s: Delay | None = None
+    input_voltage_v: Positive | None = None  # of a supply that steps a DC input down
     address: Annotated[int, Field(ge=0, le=255)] | None = None  # on a serial bus
     left_over: tuple[LeftOver, ...] | None = None  # how its last user left it

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from pvemu import BenchFault
 from pvemu.bench.virtual.simulated import SimulatedClock
 from pvemu.instruments import replies
 from pvemu.instruments.dialect import built_in
@@ -12,6 +13,8 @@ from pvemu.instruments.links.replay import ReplayLink
 from pvemu.instruments.links.serial_port import port_name
 from pvemu.instruments.session import Session
 from pvemu_sim.servers import TcpServer
+from pvemu_sim.supplies.personalities.bidirectional import ITECH_ALARMS
+from support import CONFIGS
 from support.benches import make_device, overhear, pvemu_json, write_bench
 from support.benches import pvemu as command
 from support.outputs import Simulated, interlocked
@@ -31,6 +34,11 @@ def bench_of(model, identity=None, limits=None, **supply):
     [
         ("owon-spe", "KIPRIM,DC310S,25012662,FV:V5.2.0", (30, 10)),
         ("owon-spe", "KIPRIM,DC605S,23090539,FV:V4.1.0", (60, 5)),
+        ("owon-spe", "OWON,SPE3102,26180149,FV:V5.2.0", (30, 10)),
+        ("owon-spe", "OWON,SPE6102,123456,V1.0", (60, 10)),
+        ("gw-instek-psw", "TEXIO,PSW-360L30,1,01.70", (30, 36)),
+        ("gw-instek-psw", "TEXIO,PSW-720L80,1,01.70", (80, 27)),
+        ("aim-tti-cpx", "THURLBY THANDAR, CPX200DP, 1, 2.03", (60, 10)),
         ("owon-spe", "OWON,SPM6103,00000001,FV:V2.1.0", (60, 10)),
         ("rigol-dp800", "RIGOL TECHNOLOGIES,DP822A,DP8E000000001,00.01.17", (20, 5)),
         ("tdk-zplus", "TDK-LAMBDA,Z36-24,817A137-0013,2.231", (36, 24)),
@@ -69,7 +77,7 @@ def test_a_real_identity_gets_its_driver_and_rating(driver, identity, rating):
 
 
 def test_a_model_with_no_listed_rating_can_be_given_one():
-    identity = "OWON,SPE3102,00000001,FV:V5.2.0"
+    identity = "OWON,SPE6205,00000001,FV:V5.2.0"
     refusal = command("check", bench_of("owon-spe", identity))
     assert refusal.exit_code == 2 and "rating = { voltage_v" in refusal.stderr
     rating = {"voltage_v": 30, "current_a": 10, "power_w": 200}
@@ -81,11 +89,9 @@ def test_a_model_with_no_listed_rating_can_be_given_one():
 @pytest.mark.parametrize(
     ("model", "identity"),
     [
-        ("rigol-dp800", "RIGOL TECHNOLOGIES,DP813A,DP8F000000001,00.01.17"),
         ("keysight-e36200", "Keysight Technologies,E36233A,MY00000001,1.0.4"),
         ("rs-ngp", "Rohde&Schwarz,NGP802,5601.4007k05/000001,02.015"),
         ("chroma-62000h-s", "CHROMA ATE,62050H-600S,000001,01.00"),
-        ("aim-tti-cpx", "THURLBY THANDAR, CPX200DP, 1, 2.03"),
     ],
 )
 def test_other_models_of_a_family_are_told_how_to_state_their_rating(model, identity):
@@ -129,6 +135,71 @@ def test_the_dp811_gets_the_range_for_its_limit(limit_v, rating):
     outcome = command("check", bench)
     assert f"{rating[0]} V, {rating[1]} A" in outcome.stdout
     assert outcome.exit_code == (0 if limit_v > 22 else 2)  # the module's Voc is 22 V
+
+
+@pytest.mark.parametrize(("voc_v", "isc_a"), [(7, 18), (18, 9)])
+def test_the_dp813_runs_in_each_of_its_ranges(voc_v, isc_a):
+    module = {"voc_v": voc_v, "isc_a": isc_a, "vmp_v": 0.8 * voc_v, "imp_a": 0.92 * isc_a}
+    spec = {"model": "rigol-dp800", "identity": DP811.replace("811", "813"), "max_current_a": 20}
+    bench = write_bench(
+        load={"kind": "resistor", "resistance_ohm": 0.87 * voc_v / isc_a},
+        module=module,
+        limits={"voltage_v": 1.1 * voc_v, "current_a": isc_a + 1},
+        loop=None,
+        virtual={"supply": spec},
+    )
+    assert pvemu_json("run", bench)["mppt_efficiency"] == pytest.approx(1, abs=0.01)
+
+
+def test_a_refusal_names_the_channels_that_would_do():
+    refusal = command("check", bench_of("keysight-e36300", channel=1))
+    assert refusal.exit_code == 2 and "supply.channel = 2 or 3" in refusal.stderr
+    assert command("check", bench_of("keysight-e36300", channel=2)).exit_code == 0
+    module = CONFIGS / "small-module.toml"
+    assert (
+        "channel 2 or 3"
+        in command("init", module, "--driver", "keysight-e36300", "-o", "new.toml").stderr
+    )
+    small = {"voltage_v": 10, "current_a": 5}
+    for bench in (
+        lambda: bench_of("keysight-e36300", channel=1, rating=small),
+        lambda: write_bench(supply={"driver": "keysight-e36300"}),  # too large for any
+    ):
+        refusal = command("check", bench())
+        assert refusal.exit_code == 2 and "supply.channel" not in refusal.stderr
+
+
+def test_a_refusal_names_the_range_that_would_do():
+    module = {"voc_v": 18, "isc_a": 8, "vmp_v": 14.5, "imp_a": 7.4}
+
+    def checked(limit_v):
+        limits = {"voltage_v": limit_v, "current_a": 9}
+        virtual = {"supply": {"model": "rigol-dp800", "identity": DP811}}
+        return command("check", write_bench(module=module, limits=limits, virtual=virtual))
+
+    assert "set limits.voltage_v to 20 V or less" in checked(25).stderr
+    assert checked(20).exit_code == 0
+
+
+@pytest.mark.parametrize("alarm", ITECH_ALARMS)
+def test_each_alarm_of_an_itech_is_named_and_forbids_switching_on(alarm):
+    interlocked(supply := Simulated("itech-it6000c"), on=True)
+    supply.wait()
+    supply.firmware.raise_alarm(alarm)
+    with pytest.raises(BenchFault, match=f"switched on: [^;]*{alarm}[^;]*$"):
+        supply.output.check()
+    with pytest.raises(BenchFault, match=f"{alarm}.*so it is not switched on"):
+        supply.output.arm(lambda: None)
+
+
+@pytest.mark.parametrize("cause", ["voltage", "current"])
+def test_each_trip_of_an_owon_is_named(cause):
+    interlocked(supply := Simulated("owon-spe"), on=True)
+    supply.wait()
+    supply.stage.tripped = cause
+    supply.stage.switch(False)
+    with pytest.raises(BenchFault, match=f"switched on: over-{cause} trip"):
+        supply.output.check()
 
 
 def test_a_windows_port_in_its_long_form():

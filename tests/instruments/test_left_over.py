@@ -204,7 +204,7 @@ def test_a_latched_trip_is_named_where_the_supply_tells_of_it(driver):
     except pvemu.BenchFault as fault:
         assert driver in NO_TRIP_QUERY or "over-voltage trip" in str(fault)
         assert not device.stage.energy_j
-    else:  # switching on is how these are reset
+    else:  # switching is how these are reset
         assert driver in ("korad", "owon-spe", "delta-sm") and all(c.passed for c in checks)
 
 

@@ -36,7 +36,7 @@ CASES = [(driver, query) for driver in DRIVERS for query in optional_queries(dri
 
 
 def answering(driver, query, answers):
-    """A supply that gives those answers to that query in turn, and then its own. None is silence."""
+    """Return a supply that gives those answers in turn, and then its own. None is silence."""
     identity = IDENTITIES.get((driver, query))
     supply = Simulated(driver, **({"identity": identity} if identity else {}))
     device, old, answers = supply.device, supply.supply, iter(answers)

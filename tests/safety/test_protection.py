@@ -135,8 +135,15 @@ def test_mode_and_remote_control_are_read_back(driver, ignored, wrong):
     assert not supply.stage.energy_j
 
 
-@pytest.mark.parametrize("tripped", ["before connecting", "while off"])
-@pytest.mark.parametrize("driver", sorted(set(DRIVERS) - NO_TRIP_QUERY))
+@pytest.mark.parametrize(
+    ("driver", "tripped"),
+    [
+        (driver, tripped)
+        for driver in sorted(set(DRIVERS) - NO_TRIP_QUERY)
+        for tripped in ("before connecting", "while off")
+        if (driver, tripped) != ("owon-spe", "before connecting")  # the first OFF clears it
+    ],
+)
 def test_a_latched_trip_refuses_switch_on(driver, tripped):
     supply = simulated(driver)
     supply.stage.tripped = "voltage" if tripped == "before connecting" else None

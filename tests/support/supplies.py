@@ -10,7 +10,7 @@ NATIVE = ["keysight-e4360", "keysight-pv8900", "chroma-62000h-s"]
 BUILT_IN = ["elgar-terrasas", "ea-pv"]  # these have the curve of EN 50530, and must be named
 SERIAL = ["korad", "owon-spe", "tdk-genesys-serial", "tdk-zplus", "riden-rd60xx"]
 NO_TRIP = {"korad", "siglent-spd3303x", "delta-sm"}
-NO_TRIP_QUERY = {*NO_TRIP, "siglent-spd1000x", "owon-spe", "chroma-62000h-s", "elgar-terrasas"}
+NO_TRIP_QUERY = {*NO_TRIP, "siglent-spd1000x", "chroma-62000h-s", "elgar-terrasas"}
 VXI11 = ["tdk-genesys", "keysight-e4360", "keysight-n5700", "keysight-pv8900", "rigol-dp800"]
 CHANNELS = {
     "rigol-dp800": 2,

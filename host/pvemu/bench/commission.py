@@ -23,7 +23,7 @@ from pvemu.control.rate import (
 )
 from pvemu.control.response import Response
 from pvemu.errors import InputError
-from pvemu.instruments.supplies.protection import can_verify_protection
+from pvemu.instruments.supplies.protection import inrush_advice, why_unverified
 from pvemu.model.array import Array
 from pvemu.model.datasheet import StandardSheet
 from pvemu.model.methods import fit
@@ -33,6 +33,7 @@ from pvemu.scenario.timeline import Frame, Timeline, make_frame
 
 _TRIAL_TICKS = 25
 _TRIAL_STEP = 0.8  # of the irradiance
+_ROOM_FOR_INRUSH = 1.5  # of Isc; the default virtual buck draws about that as it starts
 _SETTLED = 0.2  # of the step
 
 
@@ -108,6 +109,11 @@ def _examine(channel: SupplyChannel, timeline: Timeline) -> dict[str, Any]:
     if output.trip_v is None:
         notes.append("it has no over-voltage trip that can be set; only pvemu watches the voltage")
     notes += [f"its own limit lowers its rating: {text}" for text in supply.lowered_by]
+    if supply.current_trip_a < _ROOM_FOR_INRUSH * timeline.envelope.isc_a:
+        notes.append(
+            "its over-current trip, if enabled, leaves little room above the highest Isc, "
+            f"{timeline.envelope.isc_a:.3g} A. {inrush_advice(supply)}"
+        )
     if trips := output.latched_trips():
         notes.append(f"it reports {'; '.join(trips)}: clear that at the supply before a run")
     return {
@@ -120,7 +126,7 @@ def _examine(channel: SupplyChannel, timeline: Timeline) -> dict[str, Any]:
         "rated_current_a": supply.rating.current_a,
         "rated_power_w": supply.rating.power_w,
         "trip_voltage_v": output.trip_v,
-        "trip_verified": bool(output.trip_v) and can_verify_protection(supply),
+        "trip_verified": bool(output.trip_v) and not why_unverified(supply),
         "watchdog": supply.has_watchdog,
         "round_trip_s": typical_time_s(session.clock, lambda: supply.ask(query, str)),
         "tick_s": tick_time_s(output, _dim(channel), session.clock),

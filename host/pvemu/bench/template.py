@@ -119,19 +119,29 @@ def misfit(source: Input) -> str | None:
     if source.is_virtual and source.resource != IDEAL and not ratings:
         spec = source.settings.virtual.supply
         ratings = [ChannelRating(voltage_v=spec.max_voltage_v, current_a=spec.max_current_a)]
-    if not ratings or any(
-        curve.voc_v <= each.voltage_v
-        and curve.isc_a <= each.current_a
-        and curve.pmp_w <= (each.power_w or math.inf)
-        for each in ratings
-    ):
+
+    def fits(rated: ChannelRating) -> bool:
+        return (
+            curve.voc_v <= rated.voltage_v
+            and curve.isc_a <= rated.current_a
+            and curve.pmp_w <= (rated.power_w or math.inf)
+        )
+
+    if not ratings or any(map(fits, ratings)):
         return None
     best = max(ratings, key=lambda r: min(r.voltage_v / curve.voc_v, r.current_a / curve.isc_a))
     power = f" and {best.power_w:g} W" if best.power_w else ""
+    others = {
+        str(other)
+        for model in (dialect.models if dialect else ())
+        for other, each in enumerate(model.channels, start=1)
+        if fits(each)
+    }
+    remedy = f"channel {' or '.join(sorted(others))}, " * bool(others)
     return (
         f"the curve needs {curve.voc_v:.4g} V, {curve.isc_a:.4g} A and {curve.pmp_w:.4g} W, but "
         f"channel {number} of this supply gives at best {best.voltage_v:g} V, {best.current_a:g} A"
-        f"{power}. Choose a smaller module, less irradiance or another supply"
+        f"{power}. Choose {remedy}a smaller module, less irradiance or another supply"
     )
 
 

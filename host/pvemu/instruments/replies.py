@@ -36,7 +36,17 @@ def limit(reply: str) -> float:
     return number(value) if not comma or _WORDS[state.strip().upper()] else math.inf
 
 
+def fields(reply: str, *places: int) -> list[str]:
+    """Return the values at those places, counted from 1, in a reply of several."""
+    values = re.split(r"\s*,\s*" if "," in reply else r"\s+", reply.strip())
+    if len(values) < max(places) or not reply.strip().isprintable() or not reply.isascii():
+        raise ValueError(reply)
+    return [values[place - 1] for place in places]
+
+
 def flag(reply: str, question: Flag, channel: int) -> bool:
+    if question.field:
+        (reply,) = fields(reply, question.field)
     if question.form == "plain":
         if (word := reply.strip().upper()) not in _WORDS:
             raise ValueError(reply)

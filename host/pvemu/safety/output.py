@@ -9,11 +9,13 @@ from pvemu.errors import BenchFault, InputError, PvemuWarning
 from pvemu.instruments.supplies.driver import Rating, Supply
 from pvemu.instruments.supplies.leftovers import put_right
 from pvemu.instruments.supplies.protection import (
-    can_verify_protection,
+    inrush_advice,
     protect,
     protection_problem,
     trip_level_for,
+    why_unverified,
 )
+from pvemu.instruments.supplies.rating import ways_to_fit
 from pvemu.safety.claim import Claim
 from pvemu.safety.limits import (
     ROUNDING,
@@ -74,11 +76,8 @@ class Output:
             self.notes.append(
                 f"the supply does not answer {unknown}, so pvemu cannot check what that would tell"
             )
-        if self.trip_v and not can_verify_protection(supply):
-            self.notes.append(
-                "the supply's over-voltage trip is not verified: it does not report both its level "
-                "and whether it is enabled. Check that at the supply"
-            )
+        if self.trip_v and (reason := why_unverified(supply)):
+            self.notes.append(f"the supply's over-voltage trip is not verified: {reason}")
 
     def admit(self, timeline: Timeline) -> None:
         """Raise an InputError if any of it is past the limits or the rating."""
@@ -89,7 +88,8 @@ class Output:
             check_rating(envelope, self.supply.rating)
         except InputError as error:
             own = [f"the supply's own limit lowers its rating: {t}" for t in self.supply.lowered_by]
-            raise InputError("\n".join([str(error), *own])) from None
+            ways = ways_to_fit(self.supply, Rating(*envelope))
+            raise InputError("\n".join([str(error), *own, *ways])) from None
         gap_v = self.supply.variant.protect_gap_v
         if self.trip_v and gap_v and envelope.voc_v + gap_v > self.trip_v * ROUNDING:
             raise InputError(
@@ -148,7 +148,7 @@ class Output:
         while not self.supply.is_on():
             causes = "; ".join(self.supply.trips() + self.supply.errors())
             if causes or clock.now_s() > deadline_s:
-                raise _found_off(
+                raise self._found_off(
                     causes
                     or "a protection trip, a restart, its front panel, or a turn-on delay of over "
                     f"{_LONGEST_TURN_ON_S:g} s"
@@ -205,7 +205,7 @@ class Output:
         if not self.supply.is_on():
             # Trips first: on some supplies, reading the error queue clears them.
             causes = "; ".join(self.supply.trips() + self.supply.errors())
-            raise _found_off(causes or "a protection trip, a restart or its front panel")
+            raise self._found_off(causes or "a protection trip, a restart or its front panel")
         if self.simulator:
             self.simulator.check_running()
 
@@ -243,16 +243,17 @@ class Output:
     def _check_trips(self) -> None:
         """Some supplies go on reporting their output as on after a trip."""
         if trips := self.supply.trips():
-            raise _found_off("; ".join(trips))
+            raise self._found_off("; ".join(trips))
 
     def _check_protection(self) -> None:
         if self.trip_v and (problem := protection_problem(self.supply, self.trip_v)):
             raise BenchFault(f"the supply's over-voltage trip {problem}")
 
+    def _found_off(self, causes: str) -> BenchFault:
+        if self.supply.current_trip_a < math.inf and "over-current trip" in causes.split("; "):
+            causes += f". {inrush_advice(self.supply)}"
+        return BenchFault(f"the supply's output is off although it was switched on: {causes}")
+
 
 def _lower(rated: float, stated: float | None) -> float:
     return min(rated, stated or math.inf)
-
-
-def _found_off(causes: str) -> BenchFault:
-    return BenchFault(f"the supply's output is off although it was switched on: {causes}")

@@ -8,6 +8,11 @@ from pvemu_sim.supplies.channel import Channel, always, inert
 from pvemu_sim.supplies.firmware import OFF_ON, OUTPUT, OVER_VOLTAGE, Commands, Firmware, Lines
 from pvemu_sim.supplies.scpi import Call, Command, ScpiError
 
+_RANGES = {
+    "DP811": {"P20V": (20.0, 10.0), "P40V": (40.0, 5.0)},
+    "DP813": {"P8V": (8.0, 20.0), "P20V": (20.0, 10.0)},
+}
+
 
 class _NamedChannels(Firmware):
     """CH1, CH2... come as the first parameter."""
@@ -54,8 +59,9 @@ class RigolDp832(_NamedChannels):
 
     def reset(self) -> None:
         super().reset()
-        if "DP811" in self.spec.identity:
-            self._set_range("P20V")
+        self._ranges = next((r for name, r in _RANGES.items() if name in self.spec.identity), {})
+        if self._ranges:
+            self._set_range(next(iter(self._ranges)))
 
     def _track(self, _: Channel, state: str) -> None:
         self.couple(1, 2, scpi.boolean(state))
@@ -64,13 +70,13 @@ class RigolDp832(_NamedChannels):
         return "NONE" if channel is self.channels[2] else self.flag(bool(channel.follower))
 
     def _set_range(self, name: str) -> None:
-        """The DP811 takes only values within its active range."""
-        ranges = {"P20V": (20.0, 10.0), "P40V": (40.0, 5.0)}
-        if "DP811" not in self.spec.identity or name.upper() not in ranges:
+        """A model with ranges takes only values within the active one."""
+        if name.upper() not in self._ranges:
             raise ScpiError(-224)
         channel = self.channels[0]
-        channel.voltage.high, channel.current.high = ranges[name.upper()]
+        channel.voltage.high, channel.current.high = self._ranges[name.upper()]
         channel.over_voltage.high = 1.1 * channel.voltage.high
+        channel.over_current.high = 1.1 * channel.current.high
 
     def commands(self) -> Commands:
         def mode(channel: Channel) -> str:  # a channel that is off says CV too

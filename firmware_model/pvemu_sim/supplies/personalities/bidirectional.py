@@ -18,13 +18,16 @@ from pvemu_sim.supplies.firmware import (
 from pvemu_sim.supplies.scpi import Command, ScpiError
 from pvemu_sim.supplies.stage import PowerStage
 
-
 _SOURCES = ("Front", "Web", "Slot1", "Slot2", "Slot3", "Slot4", "Function1")
 _SLOT_SHARE = 0.6  # of the rating, at which whatever drives another source holds it
 _SLEWS = [
     f"{node}:SLEW:{way}" for node in ("VOLTage", "CURRent") for way in ("POSitive", "NEGative")
 ]
 _USUAL_SLEW_S = 0.1
+ITECH_ALARMS = {
+    **{"under-voltage": 32, "temperature": 64, "under-current": 128, "sense": 256},
+    **{"reversed": 1024, "inhibit": 2048, "shut-down": 8192, "internal": 16384},
+}
 
 
 def _sink_limit(stage: PowerStage, unit: str, default_a: float) -> Level:
@@ -68,7 +71,7 @@ class ItechIt6000c(Firmware):
     def reset(self) -> None:
         most_a = self.spec.max_current_a
         self._remote = self._under_voltage_armed = False
-        self._priority, self._mode = "VOLTage", "FIXed"
+        self._priority, self._mode, self._alarms = "VOLTage", "FIXed", 0
         self._idle_current = Level("A", most_a, 0.0)
         size = re.search(r"IT6(\d{3})C", self.spec.identity)  # in kilowatts
         most_w = 1020.0 * (int(size[1]) if size else 6)
@@ -89,6 +92,15 @@ class ItechIt6000c(Firmware):
     def press_local(self) -> None:
         super().press_local()
         self._remote = False
+
+    def raise_alarm(self, name: str) -> None:
+        """Trip for a cause that the power stage does not model."""
+        self._alarms |= ITECH_ALARMS[name]
+        self.press_off()
+
+    def refresh(self) -> None:
+        super().refresh()
+        self.status.questionable.update(self.status.questionable.condition | self._alarms)
 
     def _choose(self, name: str, choices: tuple[str, ...]) -> Commands:
         def choose(text: str) -> None:

@@ -8,7 +8,6 @@ from pvemu_sim.supplies.channel import Channel, Level, inert
 from pvemu_sim.supplies.firmware import OVER_CURRENT, Commands, Firmware
 from pvemu_sim.supplies.scpi import Call, Command, ScpiError
 
-
 _PSW_MODES = ("CVHS", "CCHS", "CVLS", "CCLS")  # the last two limit the slew
 _LIMITED_SLEW = 100.0  # times slower, for the rates that someone has chosen
 

@@ -20,9 +20,12 @@ _SCALES = {
     (60125, 1): (1000, 1000),
 }
 _INPUT_V = 68.0
+_PRESETS = range(1, 10)  # besides M0
 
 
 class Riden(Firmware):
+    """Registers 82 and 83 belong to preset M0. Another preset's levels show in no register."""
+
     spec_keys = {
         "identity": "60062",
         "max_voltage_v": 61.0,
@@ -45,9 +48,20 @@ class Riden(Firmware):
             (channel.over_current, channel.current),
         ):
             trip.high = trip.default = setpoint.high * 62 / 61
+        self._trips = channel.over_voltage, channel.over_current  # those of M0
+        self._input_v = self.spec.input_voltage_v or _INPUT_V
+        most_v = max(0.0, self._input_v / 1.1 - 1)  # as its manual is recalled
+        channel.drive = lambda voltage_v, current_a: (min(voltage_v, most_v), current_a)
         self._set_range(0)
         super().reset()
         channel.arm_current("ON")
+
+    def press_preset(self, number: int) -> None:
+        """Recall a preset at the panel. The others have their trips at the top."""
+        channel = self.channels[0]
+        own = [Level(each.unit, each.high, each.high) for each in self._trips]
+        channel.over_voltage, channel.over_current = own if number in _PRESETS else self._trips
+        channel.protect()
 
     def _set_range(self, number: int) -> None:
         channel, self._range = self.channels[0], number
@@ -55,8 +69,8 @@ class Riden(Firmware):
         self._levels: dict[int, tuple[Level, int]] = {
             8: (channel.voltage, per_v),
             9: (channel.current, per_a),
-            82: (channel.over_voltage, per_v),
-            83: (channel.over_current, per_a),
+            82: (self._trips[0], per_v),
+            83: (self._trips[1], per_a),
         }
 
     def leave(self, kinds: Iterable[str], number: int) -> None:
@@ -124,7 +138,7 @@ class Riden(Firmware):
             0: self._model,
             2: 1,  # the serial number
             3: 136,  # the firmware
-            14: round(100 * _INPUT_V),
+            14: round(100 * self._input_v),
             16: {"voltage": 1, "current": 2}.get(channel.stage.tripped or "", 0),
             17: int(channel.stage.mode == "cc"),
             18: int(channel.stage.on),

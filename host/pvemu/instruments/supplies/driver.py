@@ -1,8 +1,7 @@
 """One channel of a supply, driven as its dialect says. Every failure is a BenchFault."""
 
 import math
-import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
 from pvemu.errors import BenchFault
@@ -60,6 +59,7 @@ class Supply:
         self.model: Model | None = None
         self.unknown_queries: set[str] = set()  # optional ones that this unit does not answer
         self.lowered_by: list[str] = []  # its own settings that take from its rating
+        self.current_trip_a = math.inf  # the level of its over-current trip, once that is read
         self.has_watchdog = bool(self._commands.watchdog_on)
 
     def fill(self, template: str, **values: str) -> str:
@@ -80,17 +80,15 @@ class Supply:
         return self.session.query(command, parse, length=self._length, context=self._select)
 
     def flag(self, question: Flag) -> bool:
-        return self._parse_flag(question, self._flag_reply(question))
+        return bool(self._true_flags([question]))
 
-    def _flag_reply(self, question: Flag) -> str:
-        def checked(reply: str) -> str:
-            self._parse_flag(question, reply)
-            return reply
+    def _true_flags(self, questions: Sequence[Flag]) -> list[Flag]:
+        """Ask the query that they share, once."""
 
-        return self.session.query(self.fill(question.query), checked, True, 1, self._select)
+        def parse(reply: str) -> list[Flag]:
+            return [each for each in questions if replies.flag(reply, each, self.channel)]
 
-    def _parse_flag(self, question: Flag, reply: str) -> bool:
-        return replies.flag(reply, question, self.channel)
+        return self.session.query(self.fill(questions[0].query), parse, True, 1, self._select)
 
     def select(self, repeatable: bool = True) -> None:
         if self._select:
@@ -157,7 +155,8 @@ class Supply:
     def find_unknown_queries(self) -> None:
         """Try each optional query. Whatever it answers, one that answers is checked from now on."""
         commands, variant = self._commands, self.variant
-        checks = (*commands.read_back, *commands.settings, *variant.read_back, *variant.settings)
+        checks: list[ReadBack | Setting] = [*commands.read_back, *commands.settings]
+        checks += [*variant.read_back, *variant.settings]
         queries = [each.query for each in checks if each.optional]
         queries += filter(None, (commands.get_current_trip, commands.min_protect))
         flags = (commands.protect_state, *commands.trips)
@@ -166,7 +165,7 @@ class Supply:
             self.answers(query)
 
     def wrong_reply(self, check: ReadBack | Setting) -> str | None:
-        """Return its answer unless that is the right one. An answer that makes no sense is wrong."""
+        """Return its answer unless that is the right one. One that makes no sense is wrong."""
         self.select()
         try:
             if isinstance(check, Setting) and check.within:
@@ -253,11 +252,8 @@ class Supply:
         return _within(replies.number(reply), 100 * self.nominal.current_a)
 
     def _both(self, reply: str) -> tuple[float, float]:
-        fields = re.split(r"\s*,\s*" if "," in reply else r"\s+", reply.strip())
-        at_v, at_a = self._commands.measure_fields
-        if len(fields) < max(at_v, at_a) or not reply.strip().isprintable() or not reply.isascii():
-            raise ValueError(reply)
-        return self._voltage(fields[at_v - 1]), self._current(fields[at_a - 1])
+        voltage, current = replies.fields(reply, *self._commands.measure_fields)
+        return self._voltage(voltage), self._current(current)
 
     def refuse_energising_others(self) -> None:
         master = self._commands.master_state
@@ -295,11 +291,10 @@ class Supply:
         questions = [q for q in self._commands.trips if q.query not in self.unknown_queries]
         if questions:
             self._select_for_check()
-        asked = {q.query: self._flag_reply(q) for q in {q.query: q for q in questions}.values()}
         return [
-            question.meaning or question.query
-            for question in questions
-            if self._parse_flag(question, asked[question.query])
+            latched.meaning or query
+            for query in dict.fromkeys(each.query for each in questions)
+            for latched in self._true_flags([each for each in questions if each.query == query])
         ]
 
     def errors(self) -> list[str]:

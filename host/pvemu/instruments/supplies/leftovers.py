@@ -37,8 +37,9 @@ def _lift_current_trip(supply: Supply, limit_a: float) -> list[str]:
         supply.send([commands.set_current_trip], value=supply.amps(supply.nominal.current_a))
         return []
     supply.select()
-    found_a = supply.ask(query, replies.number)
+    supply.current_trip_a = found_a = supply.ask(query, replies.number)
     if found_a >= min(_CURRENT_TRIP_MARGIN * limit_a, _ROUNDING * top_a):
         return []
     supply.send([commands.set_current_trip], value=supply.amps(top_a))
+    supply.current_trip_a = top_a
     return [f"pvemu has raised the supply's over-current trip from {found_a:g} to {top_a:.4g} A"]

@@ -1,4 +1,4 @@
-"""Setting a supply's over-voltage trip, and reading it back."""
+"""A supply's trips: setting the over-voltage trip, reading it back, and explaining them."""
 
 import math
 
@@ -46,8 +46,22 @@ def protection_problem(supply: Supply, level_v: float) -> str | None:
     return None
 
 
-def can_verify_protection(supply: Supply) -> bool:
-    state = supply.dialect.commands.protect_state
-    return bool(supply.dialect.commands.get_protect) and not (
-        state.query in supply.unknown_queries if state else supply.dialect.commands.protect_on
+def why_unverified(supply: Supply) -> str | None:
+    """Return why reading the over-voltage trip back does not prove it, or None if it does."""
+    commands, state = supply.dialect.commands, supply.dialect.commands.protect_state
+    is_state_unknown = state.query in supply.unknown_queries if state else commands.protect_on
+    if is_state_unknown or not commands.get_protect:
+        return (
+            "it does not report both its level and whether it is enabled. Check that at the supply"
+        )
+    return supply.dialect.trip_caveat or None
+
+
+def inrush_advice(supply: Supply) -> str:
+    """Return how a current trip can act although it is above every setpoint, and what helps."""
+    return (
+        "The supply's output capacitor gives a device whatever it draws at once, past the current "
+        f"setpoint, so a converter that starts abruptly can reach the trip at "
+        f"{supply.current_trip_a:.3g} A. Start the device more softly (on a virtual one, set "
+        "start_fraction = 0.98), raise the trip if it goes higher, or use a supply of more current"
     )

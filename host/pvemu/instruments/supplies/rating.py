@@ -1,6 +1,7 @@
 """Finding out how much a supply's channel can give."""
 
 import math
+import operator
 import re
 
 from pvemu.errors import BenchFault, InputError
@@ -78,9 +79,42 @@ def _keep_to_own_limits(supply: Supply) -> None:
     for query, key, unit in zip(queries, Rating._fields, "VAW", strict=True):
         if query and supply.answers(query):
             limit = supply.ask(query, replies.limit)
-            if limit < getattr(supply.rating, key):
-                supply.rating = supply.rating._replace(**{key: limit})
-                supply.lowered_by.append(f"{supply.fill(query)} gives {limit:g} {unit}")
+            _lower(supply, key, limit, f"{supply.fill(query)} gives {limit:g} {unit}")
+    if commands.input_voltage:
+        input_v, numbers = (
+            supply.ask(commands.input_voltage, replies.number),
+            supply.dialect.numbers,
+        )
+        most_v = max(0.0, input_v / numbers.step_down_ratio - numbers.step_down_v)
+        cause = f"its input is at {input_v:g} V, from which it makes at most {most_v:.4g} V"
+        _lower(supply, "voltage_v", most_v, cause)
+
+
+def _lower(supply: Supply, key: str, limit: float, cause: str) -> None:
+    if limit < getattr(supply.rating, key):
+        supply.rating = supply.rating._replace(**{key: limit})
+        supply.lowered_by.append(cause)
+
+
+def ways_to_fit(supply: Supply, needed: Rating) -> list[str]:
+    """Return advice on its other channels and ranges that can give that much."""
+
+    def fits(rated: ChannelRating) -> bool:
+        ratings = filter(None, (rated, supply.stated_rating))
+        return all(all(map(operator.le, needed, _rating(each))) for each in ratings)
+
+    if ranges := supply.variant.ranges:
+        return [
+            f"its {each.voltage_v:g} V range would do: set limits.voltage_v to "
+            f"{each.voltage_v:g} V or less"
+            for each in ranges
+            if each.select != supply.select_range and fits(each)
+        ]
+    if not supply.model or supply.dialect.commands.model:  # which describes one plug-in module
+        return []
+    channels = enumerate(supply.model.channels, start=1)
+    others = [str(number) for number, each in channels if number != supply.channel and fits(each)]
+    return [f"another channel would do: set supply.channel = {' or '.join(others)}"] * bool(others)
 
 
 def _rating(rated: ChannelRating) -> Rating:
