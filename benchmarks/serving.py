@@ -2,6 +2,7 @@
 
 A rate is served if its run is valid and within 0.3 points of the ideal source. The search ends when
 two rates in a row are not. Each cell is for a voltage tracker, and then for a duty tracker.
+Name some drivers to measure only their rows.
 """
 
 import os
@@ -12,17 +13,46 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from pvemu.instruments.dialect import built_in
+from pvemu_sim.supplies.personalities import MODELS
 from support.serving import calibrated, is_served, outcome_of, setup_for, steady
 from support.supplies import BUILT_IN, DRIVERS, NATIVE
 
-RATES_HZ = (0.5, 1, 1.5, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50, 70, 100, 150, 200, 300, 500, 1000)
+RATES_HZ = (
+    0.2,
+    0.3,
+    0.5,
+    0.7,
+    1,
+    1.5,
+    2,
+    3,
+    5,
+    7,
+    10,
+    15,
+    20,
+    30,
+    40,
+    50,
+    70,
+    100,
+    150,
+    200,
+    300,
+    500,
+    1000,
+)
+LEAST_READINGS = 200  # of a covered module; a slow supply needs over 30 s for them
 
 
 def fastest(family, kind, **tables):
     found_hz = misses = 0
+    numbers = built_in(family).numbers
+    delay_s = numbers.reading_refresh_s + numbers.settling_s + 2 * numbers.reading_time_s
     # With a covered module, the rates start where the slowest loops end.
     for rate_hz in RATES_HZ[RATES_HZ.index(2) :] if tables else RATES_HZ:
-        profile = {"duration_s": 30} if tables else steady(rate_hz)
+        profile = {"duration_s": max(30, LEAST_READINGS * delay_s)} if tables else steady(rate_hz)
         if is_served(outcome_of(setup_for(family, rate_hz, profile, {"kind": kind}, **tables))):
             found_hz, misses = rate_hz, 0
         elif (misses := misses + 1) == 2:
@@ -31,9 +61,10 @@ def fastest(family, kind, **tables):
 
 
 def both(family, **tables):
-    return " / ".join(
-        f"{fastest(family, kind, **tables) or 'none'}" for kind in ("converter", "buck")
-    )
+    """No source gives a supply's capacitance, which sets the pace of all but the control loop."""
+    rates = (f"{fastest(family, kind, **tables) or 'none'}" for kind in ("converter", "buck"))
+    is_published = MODELS[family].has_published_timing and not tables
+    return f"{' / '.join(rates)} ({'published' if is_published else 'guessed'})"
 
 
 def row(family):
@@ -48,4 +79,4 @@ def row(family):
 if __name__ == "__main__":
     print("| Supply | Control loop, Hz | Covered module, Hz | Simulator, Hz |\n|---|---|---|---|")
     with Pool() as pool:
-        print(*pool.map(row, DRIVERS, 1), sep="\n")
+        print(*pool.map(row, sys.argv[1:] or DRIVERS, 1), sep="\n")

@@ -9,6 +9,7 @@ NonNegative = Annotated[float, Field(ge=0, le=1e9, strict=True)]
 Error = Annotated[float, Field(gt=-0.1, lt=0.1, strict=True)]
 Offset = Annotated[float, Field(ge=-100, le=100, strict=True)]
 Delay = Annotated[NonNegative, Field(le=10)]
+Share = Annotated[NonNegative, Field(le=1)]
 LeftOver = Literal["settings", "coupling", "delay", "errors", "trip", "on"]
 
 
@@ -51,6 +52,9 @@ class SupplySpec(Spec):
     current_offset_a: Offset | None = None
     snap_v: NonNegative | None = None  # this near to the setpoint, the setpoint is reported
     turn_on_delay_s: Delay | None = None
+    stall_s: Delay | None = None  # for which it now and then holds up a command
+    stall_ratio: Share | None = None  # of all commands
+    lost_reply_ratio: Share | None = None
     input_voltage_v: Positive | None = None  # of a supply that steps a DC input down
     address: Annotated[int, Field(ge=0, le=255)] | None = None  # on a serial bus
     left_over: tuple[LeftOver, ...] | None = None  # how its last user left it

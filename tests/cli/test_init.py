@@ -1,5 +1,6 @@
 """`pvemu init`, and the benches that it writes."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from support.benches import pvemu, pvemu_json
 
 def run_briefly(name):
     path = Path(name)
-    text = path.read_text().replace("duration_s = 10", "duration_s = 1")
+    text = re.sub(r"duration_s = \d+", "duration_s = 1", path.read_text())
     path.write_text(text.replace("\nload =", "\n#").replace("# load =", "load ="))  # the resistor
     return pvemu_json("run", path)
 

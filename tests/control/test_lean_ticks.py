@@ -16,7 +16,7 @@ from support.supplies import tables_for
 
 SERVED_HZ = {
     **{"korad": 1, "rs-hmp": 2, "tdk-genesys": 2, "keysight-n5700": 2},
-    **{"siglent-spd3303x": 3, "rigol-dp800": 5, "ea-ps": 5, "generic": 40},
+    **{"siglent-spd3303x": 3, "rigol-dp800": 0.5, "rigol-dp900": 5, "ea-ps": 5, "generic": 40},
 }
 CHARGER = {"kind": "converter", "tracker_rate_hz": 1}
 

@@ -38,8 +38,10 @@ def test_auto_picks_the_driver_and_a_rate_that_holds(driver, link):
     manifest = read_manifest(result["run_dir"])
     assert manifest["instrument"]["driver"] == driver
     assert (result["overruns"], manifest["link_recoveries"]) == (0, 0)
-    # The Chroma's own formula gives this resistor 0.9 points less than the module would.
-    assert result["valid"] == (driver != "chroma-62000h-s"), result["invalid_reasons"]
+    # The Chroma's own formula gives this resistor 0.9 points less than the module would, and
+    # the CPX's meter is off by 2 % of so small a current.
+    is_right = driver not in ("chroma-62000h-s", "aim-tti-cpx")
+    assert result["valid"] == is_right, result["invalid_reasons"]
 
 
 @pytest.mark.parametrize("driver", ["korad", "tdk-genesys-serial"])

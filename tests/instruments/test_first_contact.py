@@ -114,7 +114,7 @@ def test_only_the_old_velleman_firmware_is_paced_slowly():
     old, new = (
         pvemu_json("check", bench_of("korad", f"VELLEMANPS3005DV{v}")) for v in ("1.3", "2.0")
     )
-    assert (old["tick_s"], new["tick_s"]) == pytest.approx((2 * 0.53, 2 * 0.08), rel=0.01)
+    assert (old["tick_s"], new["tick_s"]) == pytest.approx((3 * 0.53, 2 * 0.08), rel=0.01)
 
 
 def test_an_hmp_channel_has_a_power_rating():

@@ -52,7 +52,7 @@ def test_a_supply_that_was_restarted_while_off_gets_its_protection_again(driver)
     supply.firmware.status.report(-222)
     supply.wait()
     bench.switch_on()
-    supply.wait()
+    supply.wait(1)
     assert supply.stage.trip_voltage_v == (math.inf if driver in NO_TRIP else 25)
     assert supply.stage.on and supply.stage.voltage_v == pytest.approx(18.4, abs=0.5)
 

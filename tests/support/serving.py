@@ -30,7 +30,10 @@ def outcome_of(setup):
 
 
 def steady(rate_hz, light_w_m2=1000):
-    return {"irradiance_w_m2": light_w_m2, "duration_s": min(40, max(5, 60 / rate_hz))}
+    return {
+        "irradiance_w_m2": light_w_m2,
+        "duration_s": max(5, 20 / rate_hz, min(40, 60 / rate_hz)),
+    }
 
 
 def ramps(slope_w_m2_s):

@@ -28,6 +28,7 @@ Lines = dict[str, tuple[str, ...]]
 
 class Firmware(ABC):
     spec_keys: ClassVar[dict[str, Any]] = {}  # how this model differs from the default SupplySpec
+    has_published_timing: ClassVar[bool] = False  # for what sets the pace of a control loop
     # A channel's volts and amps, or None for those of the spec.
     first_channel: ClassVar[tuple[float, float] | None] = None
     other_channels: ClassVar[tuple[tuple[float, float] | None, ...]] = ()

@@ -187,6 +187,8 @@ class Device:
         spec, firmware, replies, measured = self.spec, self.firmware, [], False
         if port.byte_time_s:
             yield (len(line) + 1) * port.byte_time_s
+        if spec.stall_s and self._happens(spec.stall_ratio):
+            yield spec.stall_s
         try:
             if len(line) > MAX_LINE_BYTES:
                 raise ScpiError(-363)
@@ -205,12 +207,17 @@ class Device:
             replies.append(firmware.reject(error))
         if not any(replies) or self.time_s < self._until_s["silence"]:
             return
+        if self._happens(spec.lost_reply_ratio):
+            return
         data = ";".join(filter(None, replies)).encode("latin-1")
         if port.byte_time_s:
             yield (len(data) + 1) * port.byte_time_s
         if self._reply_faults and (measured or self._reply_faults[0].kind != "overflow"):
             data = yield from self._spoil(port, data, self._reply_faults.popleft())
         port.output += data + firmware.reply_end
+
+    def _happens(self, ratio: float | None) -> bool:
+        return ratio is not None and self._chance.random() < ratio
 
     def _spoil(self, port: Port, data: bytes, fault: Fault) -> Generator[float, None, bytes]:
         if fault.kind == "split":

@@ -28,12 +28,14 @@ from pvemu.model.array import Array
 from pvemu.model.datasheet import StandardSheet
 from pvemu.model.methods import fit
 from pvemu.results.stored import StoredRun
+from pvemu.safety.limits import LONGEST_UNREAD_S
 from pvemu.scenario.profile import Conditions
 from pvemu.scenario.timeline import Frame, Timeline, make_frame
 
 _TRIAL_TICKS = 25
 _TRIAL_STEP = 0.8  # of the irradiance
 _ROOM_FOR_INRUSH = 1.5  # of Isc; the default virtual buck draws about that as it starts
+_NOTABLE_READING_ERROR = 0.003  # of Isc, as much as a valid result may be off
 _SETTLED = 0.2  # of the step
 
 
@@ -61,9 +63,12 @@ def _commission(
         found += map(_examine, connection.channels, timelines)
     connection.close()
     wait_s = max(channel.wait_s() for channel in connection.channels)
-    rate_hz = sustainable_rate_hz([each["tick_s"] for each in found], wait_s)
+    # With its output off, a supply may answer more quickly than its owners have found.
+    least_s = [0.0 if will_energise() else _published_reading_s(c) for c in connection.channels]
+    ticks_s = [max(each["tick_s"], least) for each, least in zip(found, least_s, strict=True)]
+    rate_hz = sustainable_rate_hz(ticks_s, wait_s)
     used_hz = min(rate_hz, bench.loop.rate_hz or rate_hz)
-    answer_s = sum(each["tick_s"] for each in found) + wait_s
+    answer_s = sum(ticks_s) + wait_s
     tracker_hz = loop_tracker_rate_hz(used_hz, answer_s)
     if will_energise():
         for each, trial in zip(found, _energise(bench, transcript, say_off), strict=True):
@@ -83,6 +88,14 @@ def _commission(
     native = all(each["native"] for each in found)
     summary = {"loop_rate_hz": rate_hz, "max_tracker_rate_hz": None if native else tracker_hz}
     return {**found[0], **summary, "inputs": found} if len(found) > 1 else found[0] | summary
+
+
+def _published_reading_s(channel: SupplyChannel) -> float:
+    """Return the time of the readings of one tick, as the driver file gives it."""
+    query_s = channel.supply.dialect.numbers.reading_time_s
+    return (
+        2 * query_s if channel.supply.reads_separately and query_s >= LONGEST_UNREAD_S else query_s
+    )
 
 
 def _examine(channel: SupplyChannel, timeline: Timeline) -> dict[str, Any]:
@@ -114,6 +127,13 @@ def _examine(channel: SupplyChannel, timeline: Timeline) -> dict[str, Any]:
             "its over-current trip, if enabled, leaves little room above the highest Isc, "
             f"{timeline.envelope.isc_a:.3g} A. {inrush_advice(supply)}"
         )
+    error_a, isc_a = supply.dialect.numbers.reading_error_a, timeline.envelope.isc_a
+    if isc_a and error_a > _NOTABLE_READING_ERROR * isc_a:
+        notes.append(
+            f"its current readings can be off by {1000 * error_a:.3g} mA, which is "
+            f"{error_a / isc_a:.1%} of the highest Isc, so an efficiency may not be valid at any "
+            "speed. Use a larger array or another supply"
+        )
     if trips := output.latched_trips():
         notes.append(f"it reports {'; '.join(trips)}: clear that at the supply before a run")
     return {
@@ -130,6 +150,7 @@ def _examine(channel: SupplyChannel, timeline: Timeline) -> dict[str, Any]:
         "watchdog": supply.has_watchdog,
         "round_trip_s": typical_time_s(session.clock, lambda: supply.ask(query, str)),
         "tick_s": tick_time_s(output, _dim(channel), session.clock),
+        "known_delay_s": channel.wait_s() + _published_reading_s(channel) or None,
         "voltage_resolution_v": max(digit_v, step_v) or None,
         "current_resolution_a": max(digit_a, step_a) or None,
         "problems": problems,

@@ -9,15 +9,18 @@ import tomli_w
 
 from pvemu.bench.config import Input
 from pvemu.bench.reading import DEFAULT_BENCH
+from pvemu.bench.routes import loop_tracker_rate_hz
 from pvemu.bench.sizing import fitting_virtual_supply, rounded
 from pvemu.bench.virtual.settings import IDEAL
 from pvemu.files.toml import read_toml
-from pvemu.instruments.dialect import ChannelRating
+from pvemu.instruments.dialect import ChannelRating, Numbers, built_in, built_in_names
 from pvemu.model.array import Array
 
 _VOLTAGE_ROOM = 1.1  # over the curve at 25 °C; enough for Voc down to about 5 °C
 _CURRENT_ROOM = 1.25  # enough for 1200 W/m²
-_QUICK_TRACKER_HZ, _SLOW_TRACKER_HZ = 10, 1  # every supply serves the second
+_QUICK_TRACKER_HZ, _SLOW_TRACKER_HZ = 10, 1
+_STEPS_TO_SETTLE = 40  # after which the start of a tracker no longer spoils a result
+_SLOW_LINK_S = 0.22  # for a setpoint and a reading, besides what a driver file says of delays
 
 _TEXT = """\
 # A pvemu bench. `pvemu check` tries it with the output off, and `pvemu run` plays it.
@@ -43,12 +46,12 @@ current_a = {limit_a:g}
 [profile]
 irradiance_w_m2 = 1000
 cell_temp_c = 25
-duration_s = 10
+duration_s = {duration_s}
 # segments = [{{ hold_s = 3 }}, {{ irradiance_w_m2 = 300, ramp_s = 4, hold_s = 3 }}]
 
 # Used only while the resource is "virtual" or "ideal".
 [virtual]
-{model}load = {{ kind = "converter", tracker_rate_hz = {rate_hz} }}
+{model}load = {{ kind = "converter", tracker_rate_hz = {rate_hz:g} }}
 # load = {{ kind = "resistor", resistance_ohm = {load_ohm:.4g} }}
 """
 _SUITE_TEXT = """\
@@ -96,12 +99,19 @@ def _module_lines(source: str | None, folder: Path) -> str:
     return _line("file", _reference(source, folder)) + "\n"
 
 
-def _tracker_rate_hz(driver: str) -> int:
-    return _QUICK_TRACKER_HZ if driver in ("auto", "generic") else _SLOW_TRACKER_HZ
+def tracker_rate_hz(driver: str) -> float:
+    """Return the rate of a virtual tracker that the driver's supply serves."""
+    if driver in ("auto", "generic"):
+        return _QUICK_TRACKER_HZ
+    name = driver.strip().lower()
+    numbers = built_in(name).numbers if name in built_in_names() else Numbers()
+    delay_s = numbers.reading_refresh_s + numbers.settling_s + 2 * numbers.reading_time_s
+    served_hz = loop_tracker_rate_hz(math.inf, _SLOW_LINK_S + delay_s)
+    return min(_SLOW_TRACKER_HZ, rounded(served_hz, up=False, digits=1))
 
 
 def suite_text(bench: Path, driver: str, folder: Path) -> str:
-    period_s = 1 / _tracker_rate_hz(driver)
+    period_s = 1 / tracker_rate_hz(driver)
     line = _line("bench", _reference(str(bench), folder))
     return _SUITE_TEXT.format(
         bench=line, settle_s=max(3, round(10 * period_s)), duration_s=max(3, round(20 * period_s))
@@ -148,7 +158,7 @@ def misfit(source: Input) -> str | None:
 def template_text(
     source: str | None, array: Array, driver: str, resource: str, channel: int, folder: Path
 ) -> str:
-    curve = array.curve()
+    curve, rate_hz = array.curve(), tracker_rate_hz(driver)
     model = fitting_virtual_supply(curve, driver).get("model")
     return _TEXT.format(
         module=_module_lines(source, folder),
@@ -160,6 +170,7 @@ def template_text(
         limit_v=rounded(_VOLTAGE_ROOM * curve.voc_v, up=True),
         limit_a=rounded(_CURRENT_ROOM * curve.isc_a, up=True),
         model=f'supply = {{ model = "{model}" }}\n' if model else "",
-        rate_hz=_tracker_rate_hz(driver),
+        rate_hz=rate_hz,
+        duration_s=10 if rate_hz >= _SLOW_TRACKER_HZ else round(_STEPS_TO_SETTLE / rate_hz),
         load_ohm=curve.vmp_v / curve.imp_a,
     )

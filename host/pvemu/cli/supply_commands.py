@@ -45,11 +45,13 @@ def check(
     found = commission(read_bench(bench, resource), energise, transcript, say_off)
     inputs = found.get("inputs", [found])
     tracker_hz = found["max_tracker_rate_hz"]
+    is_assumed = not all(each["known_delay_s"] or "delay_s" in each for each in inputs)
+    caveat = ", if its readings are fresh (--energise measures that)" * is_assumed
     rows = [row for each in inputs for row in _input_rows(each)] + [
         ("Loop rate", f"{found['loop_rate_hz']:g} Hz"),
         (
             "Tracker",
-            f"up to about {tracker_hz:.2g} steps a second"
+            f"up to about {tracker_hz:.2g} steps a second{caveat}"
             if tracker_hz
             else "as fast as the simulator allows",
         ),

@@ -5,6 +5,7 @@ import statistics
 from collections.abc import Callable, Sequence
 
 from pvemu.instruments.clock import Clock
+from pvemu.safety.limits import LONGEST_UNREAD_S
 from pvemu.safety.output import Output
 from pvemu.scenario.timeline import Frame
 
@@ -27,16 +28,20 @@ def typical_time_s(clock: Clock, act: Callable[[], object]) -> float:
 def tick_time_s(output: Output, frame: Frame, clock: Clock) -> float:
     """Of a tick that answers the device: one setpoint or a new curve, and a reading."""
 
-    def tick() -> None:
+    def tick(read: Callable[[], object]) -> None:
         if output.simulator:
             output.upload(frame)
-            output.supply.measure()
         else:
             output.setpoints.resend_current()
-            output.supply.measure_voltage()
+        read()
 
-    output.supply.measure()  # so that pacing counts from the first command
-    return typical_time_s(clock, tick)
+    supply = output.supply
+    supply.measure()  # so that pacing counts from the first command
+    if not output.simulator:
+        lean_s = typical_time_s(clock, lambda: tick(supply.measure_voltage))
+        if lean_s < LONGEST_UNREAD_S:  # or else the current is due in every tick
+            return lean_s
+    return typical_time_s(clock, lambda: tick(supply.measure))
 
 
 def sustainable_rate_hz(tick_times_s: Sequence[float], wait_s: float = 0.0) -> float:

@@ -107,6 +107,7 @@ class Framing(Schema):
     acknowledge: str = ""  # the reply to every setting
     gap_s: Annotated[NonNegative, Field(le=2)] = 0.0
     read_delay_s: Annotated[NonNegative, Field(le=2)] = 0.0
+    patience_s: Positive | None = None  # after which a first reply counts as lost
     baud_rate: Count = 9600
     address: Whole = 0
     address_is_for_serial: bool = False  # on another link, `greet` needs a stated address
@@ -122,6 +123,8 @@ class Numbers(Schema):
     protect_range: Positive = 1.0  # the highest trip level, over the rated voltage
     protect_margin: Annotated[Positive, Field(ge=1)] = 1.0  # its least, over the setpoint
     reading_refresh_s: Annotated[NonNegative, Field(le=5)] = 0.0
+    reading_time_s: Annotated[NonNegative, Field(le=5)] = 0.0  # of one query, with the output on
+    reading_error_a: NonNegative = 0.0  # whatever the current
     settling_s: Annotated[NonNegative, Field(le=5)] = 0.0
     longest_watchdog_s: Count = 3600
     # With an `input_voltage`, its output reaches the input over this ratio, less this drop.

@@ -137,6 +137,9 @@ class Session:
     ) -> T:
         """Ask, and after a fault ask once more. `context` is sent again after a recovery."""
         try:
+            if repeatable and self._framing.patience_s:
+                with self.link.waiting_at_most(self._framing.patience_s):
+                    return self._ask(command, parse, length, context)
             return self._ask(command, parse, length, context)
         except LinkError:
             if not repeatable:

@@ -11,7 +11,7 @@ READING_ERROR = 1.03  # a current or power reading is past its limit beyond this
 _OVERSHOOT = 1.05  # and a voltage reading beyond this one, plus an offset
 _OVERSHOOT_V = 0.1
 _LASTING_S = 0.6  # a capacitor's discharge is over sooner
-_LONGEST_UNREAD_S, _AFTER_SKIPPING_S = 0.3, 0.5
+LONGEST_UNREAD_S, _AFTER_SKIPPING_S = 0.3, 0.5
 
 
 class Limits(Schema):
@@ -61,7 +61,7 @@ class ReadingCheck:
 
     def skip_current(self, now_s: float) -> bool:
         """Whether it may go unread this once, with an overload still seen in time."""
-        may_skip = not self._excess_s and now_s - self._read_s < _LONGEST_UNREAD_S
+        may_skip = not self._excess_s and now_s - self._read_s < LONGEST_UNREAD_S
         self._has_skipped |= may_skip
         return may_skip
 

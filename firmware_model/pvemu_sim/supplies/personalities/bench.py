@@ -43,7 +43,11 @@ class RigolDp832(_NamedChannels):
         "command_time_s": 0.01,
         "measure_time_s": 0.04,
         "baud_rate": 9600,
+        "reading_refresh_s": 0.5,  # two or three a second were measured
+        "stall_s": 0.05,
+        "stall_ratio": 0.05,  # a guess
     }
+    has_published_timing = True
     flag_words = OFF_ON
     other_channels: ClassVar[tuple[tuple[float, float] | None, ...]] = (None, (5.3, 3.2))
     armed_at_reset = False
@@ -122,7 +126,9 @@ class RigolDp932(RigolDp832):
         "max_voltage_v": 33.6,
         "max_current_a": 3.15,
         "voltage_step_v": 0.001,
+        **dict.fromkeys(("reading_refresh_s", "stall_s", "stall_ratio")),  # no source gives them
     }
+    has_published_timing = False
     other_channels = (None, (6.3, 3.15))
     left_over_lines = RigolDp832.left_over_lines | {"coupling": (":OUTP:PAIR SER",)}
 

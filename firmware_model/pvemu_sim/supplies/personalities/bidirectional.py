@@ -51,12 +51,13 @@ class ItechIt6000c(Firmware):
         "max_current_a": 40.4,
         "voltage_step_v": 0.01,
         "voltage_noise_v": 0.01,
-        "response_time_s": 0.007,
+        "response_time_s": 0.045,  # for its usual rise time of 0.1 s
         "output_capacitance_f": 100e-6,
         "bleed_resistance_ohm": 50e3,
         "command_time_s": 0.002,
-        "measure_time_s": 0.02,
+        "measure_time_s": 0.37,  # as measured over USB
     }
+    has_published_timing = True
     armed_at_reset = False
     questionable_bits = {"voltage": 1, "current": 2}
     left_over_lines = {

@@ -84,10 +84,15 @@ class AimTtiCpx(Firmware):
         "current_reading_step_a": 0.01,
         "reading_refresh_s": 0.25,
         "response_time_s": 0.005,
+        "rise_time_s": 0.06,  # a real one was still rising 0.25 s after switch-on
+        "current_offset_a": 0.03,  # 15 to 53 mA were seen
+        "stall_s": 0.3,
+        "stall_ratio": 0.002,  # a guess
         "output_capacitance_f": 470e-6,
         "command_time_s": 0.003,
         "measure_time_s": 0.003,
     }
+    has_published_timing = True
     other_channels = (None,)
     reply_end = b"\r\n"
     most_clients = 1

@@ -20,6 +20,8 @@ from pvemu_sim.supplies.firmware import (
 )
 from pvemu_sim.supplies.scpi import Call, Command, ScpiError
 
+NO_LAN_STALLS = {"stall_s": None, "stall_ratio": None}
+
 
 class GenesysLan(Firmware):
     spec_keys: ClassVar[dict[str, Any]] = {
@@ -32,7 +34,10 @@ class GenesysLan(Firmware):
         "bleed_resistance_ohm": 600.0,
         "command_time_s": 0.055,
         "measure_time_s": 0.055,
+        "stall_s": 0.03,  # nine commands in ten take under 55 ms, and none over 85 ms
+        "stall_ratio": 0.1,
     }
+    has_published_timing = True
     flag_words = OFF_ON
     compound = False
     number_form = "%06.3f"
@@ -73,6 +78,7 @@ class ZPlus(GenesysLan):
         "command_time_s": 0.012,
         "measure_time_s": 0.012,
         "reading_refresh_s": 0.21,
+        **NO_LAN_STALLS,
         "baud_rate": 9600,
     }
     flag_words = ("0", "1")

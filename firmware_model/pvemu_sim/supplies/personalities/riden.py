@@ -35,7 +35,9 @@ class Riden(Firmware):
         "output_capacitance_f": 330e-6,
         "command_time_s": 0.105,  # the maker's firmware answers under ten times a second
         "measure_time_s": 0.105,
+        "lost_reply_ratio": 0.0002,  # an owner who polls all day sees it now and then; a guess
     }
+    has_published_timing = True
     serial_only = True
     has_error_queue = False
     reply_end = b""

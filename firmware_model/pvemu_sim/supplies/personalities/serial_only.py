@@ -7,7 +7,7 @@ from contextlib import suppress
 from pvemu_sim.supplies import scpi
 from pvemu_sim.supplies.channel import Channel, inert
 from pvemu_sim.supplies.firmware import OFF_ON, Commands, Firmware
-from pvemu_sim.supplies.personalities.rack import GenesysLan, genesys_mode
+from pvemu_sim.supplies.personalities.rack import NO_LAN_STALLS, GenesysLan, genesys_mode
 from pvemu_sim.supplies.scpi import Call, Command, ScpiError
 
 
@@ -19,11 +19,12 @@ class OwonSpe(Firmware):
         "max_voltage_v": 60.0,
         "max_current_a": 10.0,
         "voltage_step_v": 0.01,
-        "response_time_s": 0.02,
+        "response_time_s": 0.1,  # a real one took 0.5 s to show 99 % after switch-on
         "output_capacitance_f": 470e-6,
         "command_time_s": 0.01,
         "measure_time_s": 0.03,
     }
+    has_published_timing = True
     flag_words = OFF_ON
     serial_only = True
     has_error_queue = False
@@ -73,7 +74,9 @@ class GenesysSerial(GenesysLan):
         "command_time_s": 0.01,
         "measure_time_s": 0.01,
         "baud_rate": 9600,
+        **NO_LAN_STALLS,
     }
+    has_published_timing = False
     serial_only = True
     has_error_queue = False
     line_end = reply_end = b"\r"
