@@ -1,8 +1,8 @@
 """The fastest tracker that each supply serves, by each route: the table in docs/routes.md.
 
 A rate is served if its run is valid and within 0.3 points of the ideal source. The search ends when
-two rates in a row are not. Each cell is for a voltage tracker, and then for a duty tracker.
-Name some drivers to measure only their rows.
+two rates in a row, of 1 Hz or more, are not. Each cell is for a voltage tracker, and then for a
+duty tracker. Name some drivers to measure only their rows.
 """
 
 import os
@@ -55,7 +55,7 @@ def fastest(family, kind, **tables):
         profile = {"duration_s": max(30, LEAST_READINGS * delay_s)} if tables else steady(rate_hz)
         if is_served(outcome_of(setup_for(family, rate_hz, profile, {"kind": kind}, **tables))):
             found_hz, misses = rate_hz, 0
-        elif (misses := misses + 1) == 2:
+        elif rate_hz >= 1 and (misses := misses + 1) == 2:
             break
     return found_hz
 

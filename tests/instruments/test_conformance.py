@@ -63,7 +63,8 @@ def test_conformance(subject):
             while steps < round(settle_s * controller.rate_hz):  # a busy machine makes fewer
                 steps += emulator.hold(settle_s).samples
             result = emulator.hold(1 / controller.rate_hz)
-            assert result.curve_error_max < 0.02
+            meter_error = supply.dialect.numbers.reading_error_a / emulator.curve.isc_a
+            assert result.curve_error_max < 0.02 + meter_error
             assert result.mean_power_w > 0.05 * emulator.curve.pmp_w
 
         emulator.switch_off()
