@@ -9,6 +9,7 @@ from pvlib.pvsystem import i_from_v
 
 import pvemu
 from pvemu.bench.reading import merged
+from pvemu.bench.virtual.settings import parse_supply
 from pvemu.files.dark_curve import read_calibration
 from pvemu.model.dark_fit import fit_dark_curve
 from support.benches import (
@@ -53,7 +54,8 @@ def test_the_offered_curve_is_the_current_less_pvlibs_dark_current():
 def test_every_supply_calibrates_within_the_limits_and_two_minutes(driver):
     found = pvemu_json("calibrate", bench(driver), "--transcript", "wire.txt")
     points = np.loadtxt("dark.csv", delimiter=",", skiprows=2)
-    assert found["duration_s"] < 120 and np.all(points[:, :2].max(axis=0) <= (25, 2.01))
+    offset_a = parse_supply({"model": driver}).current_offset_a or 0  # of the readings in that file
+    assert found["duration_s"] < 120 and np.all(points[:, :2].max(axis=0) <= (25, 2.01 + offset_a))
     # The lit curve's Voc of 22 V, and 1.85 A through the fitted module's 0.7 ohms.
     assert found["voc_v"] == pytest.approx(23.29, abs=0.05)
 

@@ -214,7 +214,7 @@ def test_the_folder_is_the_same_for_every_user(monkeypatch, platform, data, fold
         patch.setattr(sys, "platform", platform)
         for name in ("mkdir", "chmod"):
             patch.setattr(Path, name, lambda *_, **__: None)
-        assert claim_module._folder() == Path(folder, "pvemu-claims")
+        assert claim_module.claims_folder() == Path(folder, "pvemu-claims")
 
 
 @pytest.mark.parametrize("folder", ["file", "file/claims"])

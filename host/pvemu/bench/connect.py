@@ -149,7 +149,15 @@ class Connection:
                 claim_identified(held, supply)
             else:
                 learn_rating(supply)
-            output = Output(supply, each.settings.limits, held)
+            # A covered module lies before that diode, so its channel allows for the drop itself.
+            drop_v = 0.0 if each.uses_dark_module else given.diode_drop_v or 0.0
+            output = Output(supply, each.settings.limits, held, drop_v)
+            if drop_v and output.simulator:
+                raise InputError(
+                    f"supply.diode_drop_v: driver {supply.dialect.name} is for a simulator, which "
+                    "draws its curve at its own terminals. Leave the key out, and sense behind the "
+                    "diode if its manual allows that"
+                )
             if each.uses_dark_module and output.simulator:
                 raise InputError(
                     f"dark_module: driver {supply.dialect.name} is for a simulator, which holds "

@@ -88,11 +88,6 @@ def fitted_module(module: str, method: str | None, **options: Any) -> "Module":
     return fitted
 
 
-def refuse_overwriting(output: Path, source: str | Path) -> None:
-    if output.exists() and Path(source).exists() and output.samefile(source):
-        raise InputError(f"{output}: is the input; name another file")
-
-
 def load_keys(text: str) -> dict[str, Any]:
     from pvemu_sim.devices.catalog import LOADS
 

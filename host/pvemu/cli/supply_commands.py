@@ -1,13 +1,16 @@
 """Commands about instruments."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from pvemu.cli.options import refuse_overwriting, resource_option, transcript_option
+from pvemu.cli.options import resource_option, transcript_option
 from pvemu.cli.output import json_option, note, say_off, show, show_table, warn
 from pvemu.errors import BenchFault, InputError
+
+if TYPE_CHECKING:
+    from pvemu.bench.config import Bench
 
 
 @click.command()
@@ -40,9 +43,10 @@ def check(
 
     if save and not energise:
         raise InputError("--save needs --energise")
+    parsed = read_bench(bench, resource)
     if save:
-        refuse_overwriting(save, bench)
-    found = commission(read_bench(bench, resource), energise, transcript, say_off)
+        _refuse_saving_over_an_input(save, parsed)
+    found = commission(parsed, energise, transcript, say_off)
     inputs = found.get("inputs", [found])
     tracker_hz = found["max_tracker_rate_hz"]
     is_assumed = not all(each["known_delay_s"] or "delay_s" in each for each in inputs)
@@ -65,9 +69,26 @@ def check(
         raise InputError("\n".join(problems))
     for each in inputs if save else ():
         assert save is not None
-        path = save.with_stem(f"{save.stem}-{each['input']}") if len(inputs) > 1 else save
+        path = _saved_path(save, each["input"], len(inputs))
         write_text(path, saved_figures(each))
         note(f"Wrote {path}. Name it as commissioning in the bench's [supply]")
+
+
+def _saved_path(save: Path, input_name: str, inputs: int) -> Path:
+    return save.with_stem(f"{save.stem}-{input_name}") if inputs > 1 else save
+
+
+def _refuse_saving_over_an_input(save: Path, bench: "Bench") -> None:
+    """Before the output goes on. The timing that the bench names is there to be renewed."""
+    from pvemu.files.paths import allow_renewing, beside, refuse_overwriting
+
+    bench.timelines()  # which reads the files of its profiles
+    for each in bench.inputs:
+        path = _saved_path(save, each.name, len(bench.inputs))
+        own = each.settings.supply.commissioning
+        if own and beside(each.folder, own).resolve() == path.resolve():
+            allow_renewing(path)
+        refuse_overwriting(path)
 
 
 def _input_rows(found: dict[str, Any]) -> list[tuple[str, str]]:

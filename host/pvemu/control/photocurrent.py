@@ -23,7 +23,9 @@ _HEAT_CAPACITY_J_K_W, _COOLING_S = 40.0, 900.0  # of a light module, for each wa
 class PhotocurrentFollower(CurveFollower):
     """Of the frames that it is given, it uses only the irradiance. Its own are those it offers."""
 
-    def __init__(self, output: Output, check: CoveredModuleCheck, rated_a: float, diode_drop_v: float) -> None:
+    def __init__(
+        self, output: Output, check: CoveredModuleCheck, rated_a: float, diode_drop_v: float
+    ) -> None:
         self._output, self._check, self._rated_a = output, check, rated_a
         self.diode_drop_v = diode_drop_v  # the module is before that diode, and the device behind
         self._rated_w = check.dark.offered(rated_a).pmp_w

@@ -35,7 +35,9 @@ class DarkCurve:
         )
         lit_a = source_a + drop_v * self.shunt_s + sum(self.saturation_a) - first_a - second_a
         saturation_a = max(first_a, _TINY_A), second_a
-        return diode_curve(Diode(max(lit_a, 0.0), saturation_a, idealities_v, self.series_ohm, self.shunt_s))
+        return diode_curve(
+            Diode(max(lit_a, 0.0), saturation_a, idealities_v, self.series_ohm, self.shunt_s)
+        )
 
     @cached_property
     def _unfed(self) -> DiodeCurve:

@@ -36,14 +36,22 @@ _LONGEST_TURN_ON_S, _TURN_ON_POLL_S = 3.0, 0.05
 class Output:
     """Only the interlock switches it."""
 
-    def __init__(self, supply: Supply, limits: Limits | None, claim: Claim | None = None) -> None:
+    def __init__(
+        self,
+        supply: Supply,
+        limits: Limits | None,
+        claim: Claim | None = None,
+        diode_drop_v: float = 0.0,
+    ) -> None:
+        """With `diode_drop_v`, its readings and setpoints are those behind a series diode."""
+        self._diode_drop_v = diode_drop_v
         self.supply, self.claim, self._stated = supply, claim, limits  # a virtual one has no claim
         stated = (limits.voltage_v, limits.current_a, limits.power_w) if limits else (None,) * 3
         self.limits = Rating(*map(_lower, supply.rating, stated))
         self.simulator = SimulatorCurves(supply, self.limits) if supply.dialect.native else None
         self.trip_v: float | None = None
         # A supply keeps to its own power rating by itself.
-        self.setpoints = Setpoints(supply, self.limits, stated[2] or math.inf)
+        self.setpoints = Setpoints(supply, self.limits, stated[2] or math.inf, diode_drop_v)
         self.notes: list[str] = []  # what was changed, and what could not be checked
         self._cleared_trips: list[str] = []
         self._recoveries = supply.session.recoveries
@@ -82,6 +90,10 @@ class Output:
     def admit(self, timeline: Timeline) -> None:
         """Raise an InputError if any of it is past the limits or the rating."""
         envelope, margin = timeline.envelope, self.supply.dialect.numbers.protect_margin
+        if drop_v := self._diode_drop_v:
+            envelope = envelope._replace(
+                voc_v=envelope.voc_v + drop_v, pmp_w=envelope.pmp_w + drop_v * envelope.isc_a
+            )
         if self._stated:
             check_limits(envelope, self._stated)
         try:
@@ -172,20 +184,20 @@ class Output:
         """The caller must go on to `add_current` unless `skip_current` allows otherwise."""
         voltage_v = self.supply.measure_voltage()
         self._readings.check_voltage(voltage_v)
-        return voltage_v
+        return voltage_v - self._diode_drop_v
 
     def skip_current(self) -> bool:
         now_s = self.supply.session.clock.now_s()
         return not self._link_was_reopened() and self._readings.skip_current(now_s)
 
     def add_current(self, voltage_v: float) -> tuple[float, float]:
-        return self._checked(*self.supply.add_current(voltage_v))
+        return self._checked(*self.supply.add_current(voltage_v + self._diode_drop_v))
 
     def _checked(self, voltage_v: float, current_a: float) -> tuple[float, float]:
         self._readings.check(self.supply.session.clock.now_s(), voltage_v, current_a)
         if self._link_was_reopened():  # it may have restarted, or missed a setting
             self.check()
-        return voltage_v, current_a
+        return voltage_v - self._diode_drop_v, current_a
 
     def check_next(self) -> None:
         self.supply.is_routine = True

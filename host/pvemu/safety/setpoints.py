@@ -9,8 +9,11 @@ _STEP_OF_RATING, _LEAST_STEP = 0.002, 0.05  # a supply's steps are finer than th
 
 
 class Setpoints:
-    def __init__(self, supply: Supply, limits: Rating, device_limit_w: float) -> None:
+    def __init__(
+        self, supply: Supply, limits: Rating, device_limit_w: float, diode_drop_v: float = 0.0
+    ) -> None:
         self._supply, self._limits, self._device_limit_w = supply, limits, device_limit_w
+        self._diode_drop_v = diode_drop_v
         self._least_a = supply.dialect.numbers.min_current_a
         self._senders = (supply.set_voltage, supply.set_current)
         self._wanted = self._held = (0.0, 0.0)  # the supply is taken to have the second pair
@@ -21,6 +24,7 @@ class Setpoints:
         self.set(0.0, 0.0)
 
     def set(self, voltage_v: float, current_a: float) -> None:
+        """Send what the device is to get. A series diode's drop is added, within the limits."""
         limit_v, limit_a, limit_w = self._limits
         if not (
             0 <= voltage_v <= limit_v * ROUNDING
@@ -28,6 +32,8 @@ class Setpoints:
             and voltage_v * current_a <= limit_w * ROUNDING
         ):
             raise BenchFault(f"refused to send {voltage_v:g} V, {current_a:g} A: past the limits")
+        if self._diode_drop_v and voltage_v:
+            voltage_v = min(voltage_v + self._diode_drop_v, limit_w / max(current_a, 1e-9))
         self._wanted = (min(voltage_v, limit_v), min(max(current_a, self._least_a), limit_a))
         self._send_changes()
 

@@ -18,6 +18,7 @@ from pvemu.files.dark_curve import TITLE, calibration_text
 from pvemu.files.paths import allow_renewing
 from pvemu.files.text import read_text
 from pvemu.files.writing import replace_file, writing
+from pvemu.instruments.supplies.rating import current_error_a
 from pvemu.model.curve import Curve
 from pvemu.model.dark import DarkCurve
 from pvemu.model.dark_fit import fit_dark_curve
@@ -108,7 +109,7 @@ class _Sweep:
         self._voc_v, self._stall_s = rated.voc_v, connection.stall_s_without_loop()
         self._top_a = min(_TOP_SHARE * rated.isc_a, output.limits.current_a)
         self._top_v = min(_MOST_VOLTAGE * rated.voc_v, output.highest_setpoint_v())
-        self.least_a = max(3 * output.supply.current_step_a(), 0.002 * self._top_a)
+        self.least_a = max(3 * current_error_a(output.supply), 0.002 * self._top_a)
         self._band = 5e-4 * rated.voc_v, self.least_a
 
     def run(self) -> tuple[list[Reading], list[tuple[float, float]]]:

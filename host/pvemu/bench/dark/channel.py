@@ -7,6 +7,7 @@ from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.control.photocurrent import PhotocurrentFollower
 from pvemu.control.sample import Evidence
 from pvemu.errors import InputError
+from pvemu.instruments.supplies.rating import current_error_a
 from pvemu.model.curve import Curve
 from pvemu.results.stored import Instrument
 from pvemu.safety.covered.check import CoveredModuleCheck
@@ -32,9 +33,11 @@ class DarkChannel(SupplyChannel):
             source.name,
             source.settings.virtual.dark_module,
         )
-        heat, step_a = HeatCount(output.claim, virtual_module), self.supply.current_step_a()
+        heat, step_a = HeatCount(output.claim, virtual_module), current_error_a(self.supply)
         self._check = CoveredModuleCheck(curve, rated_a, heat, limit_s, step_a, self.wait_s())
-        self.follower = PhotocurrentFollower(output, self._check, rated_a, source.settings.supply.diode_drop_v or 0.0)
+        self.follower = PhotocurrentFollower(
+            output, self._check, rated_a, source.settings.supply.diode_drop_v or 0.0
+        )
         self._sampled_s = self.supply.session.clock.now_s()
         self.knowledge = self.knowledge._replace(
             has_dark_module=True, capacitance_f=settings.capacitance_f or capacitance_f

@@ -33,7 +33,7 @@ class Setup:
     def __init__(self, session: Session, commands: Sequence[str], is_checked: bool) -> None:
         self._session, self._commands = session, commands
         queries = _ERROR_QUERIES if commands and is_checked else ()
-        self._query = next((each for each in queries if session.knows(each, str)), None)
+        self._query = next((each for each in queries if session.answers(each)), None)
         self.is_unconfirmed = bool(commands) and self._query is None
 
     def send(self) -> None:

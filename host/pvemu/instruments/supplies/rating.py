@@ -96,6 +96,11 @@ def _lower(supply: Supply, key: str, limit: float, cause: str) -> None:
         supply.lowered_by.append(cause)
 
 
+def current_error_a(supply: Supply) -> float:
+    """Return by how much a small current can be wrong: one step, or its published error."""
+    return max(supply.current_step_a(), supply.dialect.numbers.reading_error_a)
+
+
 def ways_to_fit(supply: Supply, needed: Rating) -> list[str]:
     """Return advice on its other channels and ranges that can give that much."""
 

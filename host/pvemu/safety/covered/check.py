@@ -43,7 +43,7 @@ class CoveredModuleCheck:
         step_a: float,
         delay_s: float,
     ) -> None:
-        """`step_a` is the supply's step of current, and `delay_s` the age of its readings."""
+        """`step_a` is the finest current that the supply shows, and `delay_s` a reading's age."""
         self._calibrated, self._rated_a, self._delay_s = calibrated, rated_a, delay_s
         self.heat, self._max_open_circuit_s = heat, max_open_circuit_s
         self._error_a = max(_ERROR_SHARE * rated_a, _ERROR_STEPS * step_a)
