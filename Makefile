@@ -47,7 +47,7 @@ mutants: $(VENV)/.installed-dev
 	mkdir -p $(MUTANTS)/src
 	rm -rf $(MUTANTS)/src/* $(MUTANTS)/tests $(MUTANTS)/mutants
 	cp -r host/pvemu firmware_model/pvemu_sim $(MUTANTS)/src
-	cp -r tests docs hil_configs pyproject.toml $(MUTANTS)
+	cp -r tests benchmarks docs hil_configs pyproject.toml $(MUTANTS)
 	cd $(MUTANTS) && $(abspath $(BIN))/mutmut run --max-children 4 >mutmut.log
 	cd $(MUTANTS) && $(abspath $(BIN))/python $(CURDIR)/benchmarks/mutation_score.py
 

@@ -19,15 +19,13 @@ from pathlib import Path
 
 import numpy as np
 import pvlib
-from peers import require
 
 import pvemu
+from experiments import measured
+from peers import require
 from pvemu.files import cec
 from pvemu.model.datasheet import per_kelvin, rated_points
 from pvemu.model.methods import DATASHEET_METHODS
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from support import measured
 
 MPERT_MODULES = (
     *("CIGS1-001", "CIGS39013", "CdTe75638", "HIT05662", "aSiTandem72-46", "aSiTriple28324"),

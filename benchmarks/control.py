@@ -1,15 +1,9 @@
 """How well the loop holds the curve: the figures in docs/accuracy.md."""
 
-import sys
-from pathlib import Path
-
 import numpy as np
 
 import pvemu
-
-ROOT = Path(__file__).resolve().parents[1]
-sys.path.insert(0, str(ROOT / "tests"))
-from support.rig import Rig, load_at  # noqa: E402
+from experiments.rig import Rig, load_at
 
 SHARES = np.linspace(0.03, 0.98, 40)
 KINDS = ("resistor", "voltage", "current", "power")

@@ -5,12 +5,10 @@ import random
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from support.fault_runs import random_run
-from support.lab_runs import random_covered_run, random_suite
-from support.supplies import DRIVERS
+from experiments.fault_runs import random_run
+from experiments.lab_runs import random_covered_run, random_suite
+from experiments.supplies import DRIVERS
 
 KINDS = {"calls": random_run, "suite": random_suite, "covered module": random_covered_run}
 

@@ -8,7 +8,6 @@ is shown for the round in which the host took least.
 import itertools
 import shutil
 import socket
-import sys
 import tempfile
 import time
 from contextlib import ExitStack, chdir, contextmanager
@@ -17,9 +16,8 @@ from pathlib import Path
 import numpy as np
 from playwright.sync_api import sync_playwright
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from support.benches import process, read_samples, write_bench
-from support.panels import panel
+from experiments.benches import process, read_samples, write_bench
+from experiments.panels import panel
 
 RATE_HZ, DURATION_S, ROUNDS = 100, 5, 5
 

@@ -9,14 +9,12 @@ import os
 import sys
 import tempfile
 from multiprocessing import Pool
-from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from experiments.serving import calibrated, is_served, outcome_of, setup_for, steady
+from experiments.supplies import BUILT_IN, DRIVERS, NATIVE
 from pvemu.instruments.dialect import built_in
 from pvemu_sim.supplies.personalities import MODELS
-from support.serving import calibrated, is_served, outcome_of, setup_for, steady
-from support.supplies import BUILT_IN, DRIVERS, NATIVE
 
 RATES_HZ = (
     0.2,

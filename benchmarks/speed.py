@@ -14,11 +14,11 @@ from pathlib import Path
 
 import numpy as np
 import pvlib
+
+import pvemu
 import ticks
 from accuracy import sam_fit
 from peers import require
-
-import pvemu
 from pvemu.files import cec
 from pvemu.model import core
 
@@ -170,9 +170,8 @@ def sequence():
 
 
 def firmware():
-    sys.path.insert(0, str(ROOT / "tests"))
-    from support.benches import pvemu_json
-    from support.cortex import Cortex
+    from experiments.benches import pvemu_json
+    from experiments.cortex import Cortex
 
     grid = ["--grid-irradiance=100;150;200;300;400;600;800;1000", "--grid-cell-temp=-10;15;40;65"]
     print(

@@ -5,13 +5,10 @@ The rule was designed on seeds 1 to 4, so its figures are those of another seed.
 
 import argparse
 import os
-import sys
 from multiprocessing import Pool
-from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from support.validity_matrix import run
+from experiments.validity_matrix import run
 
 WRONG_POINTS, RIGHT_POINTS, NARROW = 0.3, 0.15, 0.003
 

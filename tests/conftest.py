@@ -6,8 +6,8 @@ from contextlib import suppress
 import pytest
 
 import pvemu
+from experiments import KC200GT
 from pvemu.safety.signals import signals
-from support import KC200GT
 from support.claims import guard_pids
 
 # Child processes start sooner without a pool of threads that they never use.

@@ -5,13 +5,13 @@ import sys
 
 import pytest
 
-from support import ROOT, program, shared_data
+from experiments import ROOT, program, shared_data
 
 pytestmark = pytest.mark.slow
 
 
 def printed(code):
-    """In a process of its own, since the scripts start pools and change sys.path."""
+    """In a process of its own, since the scripts start pools."""
     script = f"import sys; sys.path.insert(0, {str(ROOT / 'benchmarks')!r}); {code}"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

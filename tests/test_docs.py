@@ -13,6 +13,8 @@ from pathlib import Path
 import pytest
 
 import pvemu as package
+from experiments import CONFIGS, ROOT, program
+from experiments.benches import help_examples, pvemu, write_bench, write_toml
 from pvemu.bench import reading
 from pvemu.cli.main import cli
 from pvemu.schema import Schema
@@ -20,8 +22,6 @@ from pvemu_sim.devices.catalog import LOADS
 from pvemu_sim.devices.converter import Adc, Build
 from pvemu_sim.spec import SupplySpec
 from pvemu_sim.supplies.faults import Fault
-from support import CONFIGS, ROOT, program
-from support.benches import help_examples, pvemu, write_bench, write_toml
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 GUIDES = (

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import pytest
 
+from experiments import CONFIGS, ROOT, program
+from experiments.benches import help_examples
 from pvemu.cli.main import cli
-from support import CONFIGS, ROOT, program
-from support.benches import help_examples
 
 pytestmark = pytest.mark.slow
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from experiments.benches import is_on, overhear, served, write_bench
 from pvemu_sim.supplies.faults import Fault
-from support.benches import is_on, overhear, served, write_bench
 
 pytestmark = pytest.mark.slow
 

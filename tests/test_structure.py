@@ -4,8 +4,8 @@ import ast
 import graphlib
 import re
 
-from support import ROOT
-from support.benches import process
+from experiments import ROOT
+from experiments.benches import process
 
 LAYERS = """errors units schema threads child_process messages model scenario files instruments
     safety control results reports bench suites panel cli pytest_plugin""".split()

@@ -8,11 +8,7 @@ import pytest
 from pvlib.pvsystem import i_from_v
 
 import pvemu
-from pvemu.bench.reading import merged
-from pvemu.bench.virtual.settings import parse_supply
-from pvemu.files.dark_curve import read_calibration
-from pvemu.model.dark_fit import fit_dark_curve
-from support.benches import (
+from experiments.benches import (
     device_of,
     pvemu_json,
     read_manifest,
@@ -20,10 +16,14 @@ from support.benches import (
     write_bench,
     write_toml,
 )
-from support.benches import pvemu as command
+from experiments.benches import pvemu as command
+from experiments.serving import calibrated, is_served, outcome_of, ramps, setup_for, steady
+from experiments.supplies import BUILT_IN, DRIVERS, NATIVE, tables_for
+from pvemu.bench.reading import merged
+from pvemu.bench.virtual.settings import parse_supply
+from pvemu.files.dark_curve import read_calibration
+from pvemu.model.dark_fit import fit_dark_curve
 from support.ideal import opened
-from support.serving import calibrated, is_served, outcome_of, ramps, setup_for, steady
-from support.supplies import BUILT_IN, DRIVERS, NATIVE, tables_for
 
 KORAD = {"virtual": {"supply": {"output_capacitance_f": 470e-6}}}
 QUICK = {"kind": "converter", "tracker_rate_hz": 50}

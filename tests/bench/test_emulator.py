@@ -4,8 +4,8 @@ import os
 import pytest
 
 import pvemu
+from experiments.benches import is_on, read_manifest, served, wait_until, write_bench
 from pvemu_sim.devices.loads import Resistor
-from support.benches import is_on, read_manifest, served, wait_until, write_bench
 
 
 def test_conditions_and_holds():

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pvemu
-from support import CONFIGS
-from support.benches import pvemu_json, read_samples, write_bench
+from experiments import CONFIGS
+from experiments.benches import pvemu_json, read_samples, write_bench
 
 
 def test_channels_of_one_supply_play_their_own_curves_on_one_time_base():

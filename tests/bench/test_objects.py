@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import pvemu
-from support import CONFIGS, KC200GT
-from support.benches import device_of, pvemu_json, read_manifest, write_bench
+from experiments import CONFIGS, KC200GT
+from experiments.benches import device_of, pvemu_json, read_manifest, write_bench
 
 matplotlib.use("agg")
 VIRTUAL = {"time": "simulated", "load": {"kind": "constant-voltage", "voltage_v": 20}}

@@ -5,9 +5,8 @@ import numpy as np
 import pvlib
 import pytest
 
-from pvemu import open_bench
-from support import CONFIGS, KC200GT
-from support.benches import (
+from experiments import CONFIGS, KC200GT
+from experiments.benches import (
     device_of,
     pvemu,
     pvemu_json,
@@ -16,7 +15,8 @@ from support.benches import (
     write_bench,
     write_toml,
 )
-from support.oracles import pvlib_parameters
+from experiments.oracles import pvlib_parameters
+from pvemu import open_bench
 
 CLOUD = {"segments": [{"hold_s": 1}, {"irradiance_w_m2": 300, "ramp_s": 3, "hold_s": 1}]}
 CONVERTER = {"kind": "converter"}

@@ -2,10 +2,10 @@
 
 import pytest
 
-from support.benches import device_of, pvemu, write_bench
+from experiments.benches import device_of, pvemu, write_bench
+from experiments.serving import calibrated
+from experiments.supplies import tables_for
 from support.ideal import opened
-from support.serving import calibrated
-from support.supplies import tables_for
 
 DROP_V = 0.8
 

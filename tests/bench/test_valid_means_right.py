@@ -4,11 +4,12 @@ import re
 
 import pytest
 
-from support import hard_cases, trackers
-from support.benches import pvemu, pvemu_json, write_bench, write_toml
+from experiments import trackers
+from experiments.benches import pvemu, pvemu_json, write_bench, write_toml
+from experiments.validity_matrix import run
+from support import hard_cases
 from support.ideal import opened
 from support.suites import run_suite
-from support.validity_matrix import run
 
 CONVERTER = {"kind": "converter"}
 

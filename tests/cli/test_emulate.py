@@ -8,8 +8,7 @@ from pathlib import Path
 import pytest
 
 import pvemu as package
-from pvemu_sim.devices.loads import ConstantVoltage
-from support.benches import (
+from experiments.benches import (
     is_on,
     process,
     pvemu,
@@ -19,7 +18,8 @@ from support.benches import (
     wait_until,
     write_toml,
 )
-from support.panels import true_output
+from experiments.panels import true_output
+from pvemu_sim.devices.loads import ConstantVoltage
 
 FOUR = ("--voc", 40, "--isc", 9, "--vmp", 33, "--imp", 8.4)
 

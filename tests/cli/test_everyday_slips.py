@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from support import CONFIGS
-from support.benches import (
+from experiments import CONFIGS
+from experiments.benches import (
     pvemu,
     pvemu_json,
     write_bench,

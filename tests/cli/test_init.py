@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from support import CONFIGS
-from support.benches import pvemu, pvemu_json
+from experiments import CONFIGS
+from experiments.benches import pvemu, pvemu_json
 
 
 def run_briefly(name):

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 import pvemu
-from support import CONFIGS
-from support.benches import pvemu as command
-from support.benches import pvemu_json, write_bench, write_toml
+from experiments import CONFIGS
+from experiments.benches import pvemu as command
+from experiments.benches import pvemu_json, write_bench, write_toml
 
 TRACKER = "def step(voltage_v, current_a):\n    return 26.0\n"
 

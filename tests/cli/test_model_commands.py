@@ -5,8 +5,8 @@ import numpy as np
 import pvlib
 import pytest
 
-from support import CONFIGS
-from support.benches import pvemu, pvemu_json
+from experiments import CONFIGS
+from experiments.benches import pvemu, pvemu_json
 
 SHEET = CONFIGS / "kc200gt.toml"
 

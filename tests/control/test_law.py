@@ -3,10 +3,10 @@ import itertools
 import numpy as np
 import pytest
 
+from experiments.rig import Rig, load_at
 from pvemu import Array, DiodeCurve
 from pvemu.safety.limits import Limits
 from pvemu_sim.devices.loads import Open, Resistor
-from support.rig import Rig, load_at
 
 SHARES = np.linspace(0.03, 0.98, 40)
 KINDS = ("resistor", "voltage", "current", "power")

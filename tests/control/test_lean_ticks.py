@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import pvemu
+from experiments.benches import device_of, overhear, pvemu_json, read_samples, write_bench
+from experiments.benches import pvemu as command
+from experiments.serving import is_served, outcome_of, setup_for, steady
+from experiments.supplies import tables_for
 from pvemu_sim.devices.loads import Resistor
 from pvemu_sim.supplies.faults import Fault
-from support.benches import device_of, overhear, pvemu_json, read_samples, write_bench
-from support.benches import pvemu as command
 from support.ideal import opened
-from support.serving import is_served, outcome_of, setup_for, steady
-from support.supplies import tables_for
 
 SERVED_HZ = {
     **{"korad": 1, "rs-hmp": 2, "tdk-genesys": 2, "keysight-n5700": 2},

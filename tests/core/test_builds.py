@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from support import ROOT, program
-from support.cortex import CORTEX_M4
+from experiments import ROOT, program
+from experiments.cortex import CORTEX_M4
 
 SOURCES = sorted((ROOT / "csrc").glob("*.c"))
 DRIVER = Path(__file__).with_name("exercise.c")

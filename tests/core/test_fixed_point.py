@@ -4,10 +4,10 @@ import numpy as np
 import pvlib
 import pytest
 
+from experiments import CONFIGS, KC200GT
+from experiments.benches import pvemu, pvemu_json, write_toml
+from experiments.cortex import Cortex, on_host
 from pvemu import Array, fit, read_datasheet
-from support import CONFIGS, KC200GT
-from support.benches import pvemu, pvemu_json, write_toml
-from support.cortex import Cortex, on_host
 
 GRID = ("--grid-irradiance", "0;100;200;400;700;1000", "--grid-cell-temp", "-10;25;60")
 MODULE = CONFIGS / "kc200gt.toml"

@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 
+from experiments import CONFIGS, KC200GT
+from experiments.benches import pvemu, write_bench, write_toml
 from pvemu import read_datasheet
 from pvemu.bench.reading import read_bench
-from support import CONFIGS, KC200GT
-from support.benches import pvemu, write_bench, write_toml
 
 
 def refused(outcome, *causes):

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from support.benches import pvemu as command
-from support.benches import pvemu_json
+from experiments.benches import pvemu as command
+from experiments.benches import pvemu_json
 
 CASES = Path(__file__).parent / "cases"
 ENERGY_WH = {

@@ -9,10 +9,10 @@ import openpyxl
 import pvlib
 import pytest
 
+from experiments import shared_data
 from pvemu import InputError, PvemuWarning, fit, read_datasheet
 from pvemu.files.curves.columns import CurveOptions
 from pvemu.files.curves.reader import read_curve
-from support import shared_data
 
 VOLTS = [0.0, 2.5, 5.125, 7.5, 10.0, 12.5, 15.25, 16.5, 17.5, 18.5, 19.5, 20.25, 21.125]
 AMPS = [3.125, 3.12, 3.11, 3.1, 3.09, 3.07, 3.0, 2.875, 2.625, 2.25, 1.5, 0.875, -0.05]

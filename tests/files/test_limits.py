@@ -13,7 +13,7 @@ import openpyxl
 import pytest
 import tomli_w
 
-from support import KC200GT
+from experiments import KC200GT
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs rlimits and /dev/zero")
 

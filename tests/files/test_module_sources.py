@@ -7,10 +7,10 @@ import pvlib
 import pytest
 
 import pvemu
+from experiments import CONFIGS, measured, shared_data
+from experiments.benches import pvemu as command
+from experiments.benches import pvemu_json, write_bench, write_toml
 from pvemu.model.pvsyst import LowLight, low_light_points
-from support import CONFIGS, measured, shared_data
-from support.benches import pvemu as command
-from support.benches import pvemu_json, write_bench, write_toml
 
 
 @pytest.mark.filterwarnings("ignore::pvemu.PvemuWarning")

@@ -13,6 +13,8 @@ import numpy as np
 import pytest
 
 import pvemu
+from experiments import CONFIGS, ROOT
+from experiments.benches import write_toml
 from pvemu.bench.reading import parse_bench
 from pvemu.files.curves.columns import CurveOptions
 from pvemu.files.curves.reader import read_curve
@@ -26,8 +28,6 @@ from pvemu.files.weather.reader import read_weather
 from pvemu.instruments import replies
 from pvemu.instruments.dialect import Dialect, Flag
 from pvemu.scenario.settings import WeatherSettings
-from support import CONFIGS, ROOT
-from support.benches import write_toml
 from support.weather_files import DAY, WRITERS
 
 pytestmark = pytest.mark.filterwarnings("ignore::pvemu.PvemuWarning", "error::RuntimeWarning")

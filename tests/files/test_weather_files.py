@@ -9,10 +9,10 @@ import numpy as np
 import pvlib
 import pytest
 
+from experiments import shared_data
 from pvemu import InputError
 from pvemu.files.weather.reader import read_weather
 from pvemu.scenario.settings import WeatherSettings
-from support import shared_data
 from support.weather_files import WAYS, resaved, workbook
 
 MOMENTS = [datetime(2024, 10, 13, 23, 30) + timedelta(minutes=15 * n) for n in range(5)]

@@ -11,8 +11,8 @@ import pytest
 from pvlib import iotools
 
 import pvemu
+from experiments import KC200GT
 from pvemu.bench.reading import parse_bench
-from support import KC200GT
 from support.weather_files import DAY, OFFSET_H, PLACE, SITE, WAYS, WRITERS, lines, on_roof, resaved
 
 ZONE = {"utc_offset_h": OFFSET_H}

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import pvemu
-from support.benches import pvemu_json
+from experiments.benches import pvemu_json
 
 
 @pytest.fixture(autouse=True)

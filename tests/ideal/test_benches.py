@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 
 import pvemu
-from support import CONFIGS
-from support.benches import pvemu as command
-from support.benches import pvemu_json, read_manifest, read_samples
+from experiments import CONFIGS
+from experiments.benches import pvemu as command
+from experiments.benches import pvemu_json, read_manifest, read_samples
+from experiments.panels import panel
 from support.ideal import opened, run_ideal, write_ideal_bench
-from support.panels import panel
 
 
 def test_a_run_needs_no_driver_or_limits_and_its_report_says_what_it_was():

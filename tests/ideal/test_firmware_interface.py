@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 import pvemu
+from experiments import CONFIGS, program
+from experiments.benches import pvemu as command
+from experiments.benches import pvemu_json, read_manifest, write_bench
 from pvemu.bench.virtual.compiling import Libraries
 from pvemu_sim.devices.converter import Build
-from support import CONFIGS, program
-from support.benches import pvemu as command
-from support.benches import pvemu_json, read_manifest, write_bench
 from support.ideal import opened, run_ideal, write_ideal_bench
 from support.suites import run_suite
 

@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 import pytest
 
+from experiments.benches import read_samples
 from support import hard_cases
-from support.benches import read_samples
 from support.circuits import PANEL, PanelCurve, solve
 from support.ideal import opened, run_ideal, write_ideal_bench
 

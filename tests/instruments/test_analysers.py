@@ -7,12 +7,12 @@ from contextlib import contextmanager
 import pytest
 
 import pvemu
+from experiments.benches import is_on, read_manifest, served, wait_until, write_bench, write_toml
+from experiments.benches import pvemu as command
 from pvemu.bench.virtual.settings import parse_supply
 from pvemu.instruments.meters.dialect import built_in_meters
 from pvemu_sim.servers import TcpServer
 from pvemu_sim.supplies.instrument import Device
-from support.benches import is_on, read_manifest, served, wait_until, write_bench, write_toml
-from support.benches import pvemu as command
 from support.ideal import opened
 
 LOAD = {"kind": "converter", "efficiency": 0.9}

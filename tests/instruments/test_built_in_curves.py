@@ -3,12 +3,7 @@
 import pytest
 
 import pvemu
-from pvemu.files.modules import description_from
-from pvemu.safety.output import Output
-from pvemu.scenario.profile import Conditions
-from pvemu.scenario.timeline import make_frame
-from pvemu_sim.devices.loads import Resistor
-from support.benches import (
+from experiments.benches import (
     device_of,
     make_device,
     overhear,
@@ -18,11 +13,16 @@ from support.benches import (
     write_bench,
     write_toml,
 )
-from support.benches import pvemu as command
+from experiments.benches import pvemu as command
+from experiments.oracles import curve_errors
+from experiments.supplies import BUILT_IN, SMALL_MODULE, tables_for
+from pvemu.files.modules import description_from
+from pvemu.safety.output import Output
+from pvemu.scenario.profile import Conditions
+from pvemu.scenario.timeline import make_frame
+from pvemu_sim.devices.loads import Resistor
 from support.ideal import opened
-from support.oracles import curve_errors
 from support.suites import run_suite
-from support.supplies import BUILT_IN, SMALL_MODULE, tables_for
 
 STRING = {"en50530": "c-si", "pmp_w": 3000, "vmp_v": 400}
 LIMITS = {"voltage_v": 590, "current_a": 12}

@@ -5,15 +5,22 @@ import numpy as np
 import pytest
 
 import pvemu
+from experiments import CONFIGS, KC200GT
+from experiments.benches import (
+    device_of,
+    make_device,
+    pvemu_json,
+    read_manifest,
+    served,
+    write_bench,
+)
+from experiments.benches import pvemu as command
+from experiments.rig import Rig, load_at
+from experiments.supplies import BUILT_IN, DRIVERS, SERIAL, SMALL_MODULE, tables_for
 from pvemu.bench.virtual.simulated import SimulatedLink
 from pvemu.instruments import dialect
 from pvemu.instruments.links import visa
 from pvemu_sim.servers import PtyServer
-from support import CONFIGS, KC200GT
-from support.benches import device_of, make_device, pvemu_json, read_manifest, served, write_bench
-from support.benches import pvemu as command
-from support.rig import Rig, load_at
-from support.supplies import BUILT_IN, DRIVERS, SERIAL, SMALL_MODULE, tables_for
 
 RESISTOR = {"kind": "resistor", "resistance_ohm": 12}
 

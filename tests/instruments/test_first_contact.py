@@ -5,6 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from experiments import CONFIGS
+from experiments.benches import make_device, overhear, pvemu_json, write_bench
+from experiments.benches import pvemu as command
+from experiments.supplies import tables_for
 from pvemu import BenchFault
 from pvemu.bench.virtual.simulated import SimulatedClock
 from pvemu.instruments import replies
@@ -14,11 +18,7 @@ from pvemu.instruments.links.serial_port import port_name
 from pvemu.instruments.session import Session
 from pvemu_sim.servers import TcpServer
 from pvemu_sim.supplies.personalities.bidirectional import ITECH_ALARMS
-from support import CONFIGS
-from support.benches import make_device, overhear, pvemu_json, write_bench
-from support.benches import pvemu as command
 from support.outputs import Simulated, interlocked
-from support.supplies import tables_for
 
 DP811 = "RIGOL TECHNOLOGIES,DP811A,DP8D000000001,00.01.14"
 

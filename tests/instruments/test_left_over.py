@@ -8,6 +8,9 @@ from pathlib import Path
 import pytest
 
 import pvemu
+from experiments.benches import make_device, overhear, pvemu_json, write_bench
+from experiments.benches import pvemu as command
+from experiments.supplies import CHANNELS, DRIVERS, NO_TRIP_QUERY, SERIAL, SMALL_LIMITS, tables_for
 from pvemu.bench.qualification.conformance import check_conformance
 from pvemu.bench.reading import read_bench
 from pvemu.bench.virtual.simulated import SimulatedLink
@@ -19,11 +22,8 @@ from pvemu.safety.output import Output
 from pvemu_sim.devices.loads import Resistor
 from pvemu_sim.servers import TcpServer
 from pvemu_sim.supplies.personalities import MODELS
-from support.benches import make_device, overhear, pvemu_json, write_bench
-from support.benches import pvemu as command
 from support.ideal import opened
 from support.outputs import Simulated, interlocked, raises
-from support.supplies import CHANNELS, DRIVERS, NO_TRIP_QUERY, SERIAL, SMALL_LIMITS, tables_for
 
 COUPLED = [driver for driver in DRIVERS if MODELS[driver].left_over_lines.get("coupling")]
 PSB = "EA Elektro-Automatik GmbH & Co. KG, PSB 10080-60, 0000000001, V3.02"

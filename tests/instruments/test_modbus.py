@@ -8,13 +8,13 @@ import pytest
 from packaging.requirements import Requirement
 from pymodbus.client import ModbusSerialClient
 
+from experiments import ROOT
+from experiments.benches import make_device, pvemu, pvemu_json, write_bench
+from experiments.supplies import tables_for
 from pvemu.instruments import dialect
 from pvemu_sim.devices.loads import Resistor
 from pvemu_sim.servers import PtyServer
-from support import ROOT
-from support.benches import make_device, pvemu, pvemu_json, write_bench
 from support.outputs import Simulated, interlocked
-from support.supplies import tables_for
 
 RIDEN = "riden-rd60xx"
 

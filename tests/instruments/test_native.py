@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import pvemu
+from experiments import KC200GT
+from experiments.benches import device_of, pvemu_json, read_manifest, read_samples, write_bench
+from experiments.oracles import curve_errors, pvlib_points
+from experiments.supplies import NATIVE
 from pvemu.instruments.supplies.simulator_shapes import legal_table
-from support import KC200GT
-from support.benches import device_of, pvemu_json, read_manifest, read_samples, write_bench
-from support.oracles import curve_errors, pvlib_points
-from support.supplies import NATIVE
 
 pytestmark = pytest.mark.filterwarnings("ignore::pvemu.PvemuWarning")
 

@@ -2,6 +2,8 @@
 
 import pytest
 
+from experiments.benches import overhear, pvemu_json, read_manifest, write_bench
+from experiments.supplies import DRIVERS, SMALL_LIMITS, tables_for
 from pvemu import BenchFault
 from pvemu.instruments.dialect import built_in
 from pvemu.instruments.supplies.driver import Supply
@@ -9,9 +11,7 @@ from pvemu.instruments.supplies.rating import learn_rating
 from pvemu.safety.limits import Limits
 from pvemu.safety.output import Output
 from pvemu_sim.modbus import with_crc
-from support.benches import overhear, pvemu_json, read_manifest, write_bench
 from support.outputs import Simulated, interlocked, raises
-from support.supplies import DRIVERS, SMALL_LIMITS, tables_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::pvemu.PvemuWarning")
 # For a variant that the family's virtual supply is not.

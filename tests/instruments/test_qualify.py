@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from experiments.benches import is_on, pvemu, pvemu_json, served, write_bench
+from experiments.supplies import BUILT_IN, DRIVERS, tables_for
 from pvemu.instruments import dialect
 from pvemu_sim.devices.loads import Open
-from support.benches import is_on, pvemu, pvemu_json, served, write_bench
-from support.supplies import BUILT_IN, DRIVERS, tables_for
 
 RECORDED = sorted(Path(__file__).with_name("qualifications").glob("*.json"))
 

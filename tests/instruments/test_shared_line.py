@@ -9,10 +9,18 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 
+from experiments.benches import (
+    is_on,
+    make_device,
+    process,
+    pvemu,
+    pvemu_json,
+    wait_until,
+    write_bench,
+)
+from experiments.supplies import tables_for
 from pvemu_sim.devices.loads import Resistor
 from pvemu_sim.servers import SerialOverTcpServer
-from support.benches import is_on, make_device, process, pvemu, pvemu_json, wait_until, write_bench
-from support.supplies import tables_for
 
 GENESYS, OHMS = "tdk-genesys-serial", {6: 12, 7: 24}
 

@@ -13,13 +13,13 @@ import pytest
 from sunspec2.modbus.client import SunSpecModbusClientDeviceRTU, SunSpecModbusClientDeviceTCP
 
 import pvemu
+from experiments.benches import process, pvemu_json, read_manifest, served, wait_until, write_bench
+from experiments.benches import pvemu as command
 from pvemu.bench.device import DeviceSettings
 from pvemu.instruments.devices.monitor import PortMonitor
 from pvemu_sim.devices.telemetry import Snapshot
 from pvemu_sim.ports.servers import on_pty, on_tcp
 from pvemu_sim.ports.sunspec import Quirks, SunSpecPort
-from support.benches import process, pvemu_json, read_manifest, served, wait_until, write_bench
-from support.benches import pvemu as command
 from support.ideal import opened, write_ideal_bench
 from support.inverters import MICRO, run_case
 

@@ -11,10 +11,10 @@ from pathlib import Path
 import pytest
 from sunspec2.file.client import FileClientDevice
 
+from experiments import shared_data
 from pvemu.instruments.devices.report import TelemetryError
 from pvemu.instruments.devices.sunspec import SunSpecReader
 from pvemu.instruments.devices.ve_direct import BlockParser, report_of
-from support import shared_data
 
 
 def device_of(*models):

@@ -4,14 +4,14 @@ from pathlib import Path
 
 import pytest
 
+from experiments import CONFIGS
+from experiments.benches import make_device, pvemu, pvemu_json, read_manifest, write_bench
+from experiments.serving import is_served, outcome_of, setup_for
+from experiments.supplies import BUILT_IN, DRIVERS, NATIVE, tables_for
 from pvemu.bench.template import tracker_rate_hz
 from pvemu.instruments.dialect import built_in
 from pvemu_sim.supplies.personalities import MODELS
-from support import CONFIGS
-from support.benches import make_device, pvemu, pvemu_json, read_manifest, write_bench
 from support.outputs import Simulated, interlocked
-from support.serving import is_served, outcome_of, setup_for
-from support.supplies import BUILT_IN, DRIVERS, NATIVE, tables_for
 
 CPX, RIDEN = "aim-tti-cpx", "riden-rd60xx"
 PUBLISHED = [driver for driver in DRIVERS if MODELS[driver].has_published_timing]

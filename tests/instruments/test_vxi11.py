@@ -5,9 +5,9 @@ import gc
 import pytest
 
 import pvemu
+from experiments.benches import overhear, served, wait_until, write_bench
 from pvemu.instruments.links.factory import make_link
 from pvemu.instruments.links.link import Address, LinkError
-from support.benches import overhear, served, wait_until, write_bench
 from support.vxi11 import vxi11_to
 
 

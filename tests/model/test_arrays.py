@@ -7,11 +7,11 @@ import pytest
 from scipy.signal import find_peaks
 
 import pvemu
+from experiments import CONFIGS, program
+from experiments.benches import pvemu_json, write_bench
+from experiments.oracles import curve_errors, pvlib_parameters
+from experiments.rig import Rig, load_at
 from pvemu import Array
-from support import CONFIGS, program
-from support.benches import pvemu_json, write_bench
-from support.oracles import curve_errors, pvlib_parameters
-from support.rig import Rig, load_at
 
 THREE_PEAKS = [[1000, 600, 300]]
 

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import pvemu
+from experiments import CONFIGS, KC200GT, measured
+from experiments.oracles import pvlib_key_values
 from pvemu.files import cec
 from pvemu.model import technology
-from support import CONFIGS, KC200GT, measured
-from support.oracles import pvlib_key_values
 
 EVERYWHERE = list(itertools.product((0, 1e-17, 1, 200, 800, 1500), (-40, 25, 47, 90)))
 

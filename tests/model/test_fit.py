@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import pvemu
+from experiments import KC200GT
+from experiments.oracles import pvlib_key_values as key_values
 from pvemu.model import core
-from support import KC200GT
-from support.oracles import pvlib_key_values as key_values
 
 CELLS_V = 54 * 1.380649e-23 * 298.15 / 1.602176634e-19
 RATED = core.KeyPoints(8.21, 32.9, 7.61, 26.3)

@@ -6,9 +6,9 @@ import pvlib
 import pytest
 
 import pvemu
-from support import CONFIGS, shared_data
-from support.benches import pvemu_json, write_bench
-from support.oracles import curve_errors
+from experiments import CONFIGS, shared_data
+from experiments.benches import pvemu_json, write_bench
+from experiments.oracles import curve_errors
 
 
 @pytest.mark.parametrize(

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import pvemu
+from experiments import KC200GT
+from experiments.benches import pvemu_json, write_bench
+from experiments.oracles import THERMAL_V, ExactCurve
 from pvemu.files import cec
 from pvemu.model.methods import DATASHEET_METHODS
-from support import KC200GT
-from support.benches import pvemu_json, write_bench
-from support.oracles import THERMAL_V, ExactCurve
 
 NOCT = {
     "irradiance_w_m2": 800,

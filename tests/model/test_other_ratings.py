@@ -6,8 +6,8 @@ import random
 import pytest
 
 import pvemu
-from support import shared_data
-from support.benches import pvemu_json
+from experiments import shared_data
+from experiments.benches import pvemu_json
 
 # The Azur 3G30A, at second hand.
 SPACE = {"isc_a": 0.515, "voc_v": 2.7, "imp_a": 0.499, "vmp_v": 2.411, "cells_in_series": 1}

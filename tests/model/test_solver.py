@@ -6,9 +6,9 @@ import pickle
 import numpy as np
 import pytest
 
+from experiments import shared_data
+from experiments.oracles import THERMAL_V, ExactCurve, make, random_parameters
 from pvemu import DiodeCurve, InputError
-from support import shared_data
-from support.oracles import THERMAL_V, ExactCurve, make, random_parameters
 
 TYPICAL = (8.21695, 2.1229e-8, 0.26472, 312.6, 1.2 * 54 * THERMAL_V)
 

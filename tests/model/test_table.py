@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
+from experiments.oracles import curve_errors, pvlib_points
 from pvemu import DiodeCurve, InputError
 from pvemu.model.table import meet_line
-from support.oracles import curve_errors, pvlib_points
 
 
 def random_curve(seed):

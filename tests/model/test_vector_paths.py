@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
+from experiments.oracles import ExactCurve, lit_two_diode_parameters, make, random_parameters
 from pvemu.model import core
-from support.oracles import ExactCurve, lit_two_diode_parameters, make, random_parameters
 
 pytestmark = pytest.mark.parametrize("path", ["portable", "pairs", "avx2", "avx512"])
 

@@ -3,10 +3,10 @@ from types import SimpleNamespace
 import pytest
 
 import pvemu
+from experiments import KC200GT
+from experiments.benches import served, wait_until
+from experiments.panels import panel, true_output, write_live_bench
 from pvemu_sim.devices.loads import Resistor
-from support import KC200GT
-from support.benches import served, wait_until
-from support.panels import panel, true_output, write_live_bench
 
 LOAD_OHM = 5.0
 

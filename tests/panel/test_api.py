@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pytest
 
+from experiments.benches import is_on, served
+from experiments.panels import panel, read_events, write_live_bench
 from pvemu.panel.refusal import Refusal
 from pvemu.panel.web.access import Access
 from pvemu.panel.web.views import peaks
-from support.benches import is_on, served
-from support.panels import panel, read_events, write_live_bench
 
 
 def test_conditions_reach_the_supply_and_the_record(session):

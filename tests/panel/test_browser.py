@@ -11,12 +11,12 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import pvemu
+from experiments import program
+from experiments.benches import is_on, served, wait_until
+from experiments.panels import panel, read_events, true_output, write_live_bench
 from pvemu_sim.devices.loads import Open, Resistor
 from pvemu_sim.supplies.faults import Fault
-from support import program
-from support.benches import is_on, served, wait_until
 from support.inverters import MICRO, write_inverter_suite
-from support.panels import panel, read_events, true_output, write_live_bench
 
 pytestmark = pytest.mark.slow
 expect.set_options(timeout=30_000)

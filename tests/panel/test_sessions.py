@@ -10,15 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from pvemu.bench.opening import open_controller
-from pvemu.bench.reading import read_bench
-from pvemu.bench.supply_controller import SupplyController
-from pvemu.errors import BenchFault, OffPressed, PvemuWarning
-from pvemu.panel.launcher import Launcher
-from pvemu.panel.manual_control import ManualControl
-from pvemu.panel.monitor import Monitor
-from pvemu_sim.devices.loads import Open
-from support.benches import (
+from experiments.benches import (
     inject,
     is_on,
     pvemu,
@@ -29,7 +21,15 @@ from support.benches import (
     write_bench,
     write_toml,
 )
-from support.panels import Panel, panel, true_output, write_live_bench
+from experiments.panels import Panel, panel, true_output, write_live_bench
+from pvemu.bench.opening import open_controller
+from pvemu.bench.reading import read_bench
+from pvemu.bench.supply_controller import SupplyController
+from pvemu.errors import BenchFault, OffPressed, PvemuWarning
+from pvemu.panel.launcher import Launcher
+from pvemu.panel.manual_control import ManualControl
+from pvemu.panel.monitor import Monitor
+from pvemu_sim.devices.loads import Open
 
 
 def controller_for(bench, observer):

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from experiments.benches import pvemu, write_bench, write_toml
 from support import interface
-from support.benches import pvemu, write_bench, write_toml
 
 RELEASES = {
     path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")

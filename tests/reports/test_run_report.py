@@ -3,14 +3,14 @@
 import re
 from pathlib import Path
 
-from pvemu.control.sample import Sample
-from pvemu.reports.digest import Digest
-from support import KC200GT
-from support.benches import (
+from experiments import KC200GT
+from experiments.benches import (
     pvemu,
     pvemu_json,
     write_bench,
 )
+from pvemu.control.sample import Sample
+from pvemu.reports.digest import Digest
 
 
 def test_the_report_is_rebuilt_stands_alone_and_keeps_text_as_text():

@@ -4,10 +4,10 @@ import threading
 
 import pytest
 
+from experiments.benches import read_samples
 from pvemu import BenchFault
 from pvemu.control.sample import Sample
 from pvemu.results import record
-from support.benches import read_samples
 
 SAMPLE = Sample(*[1] * len(Sample._fields))
 

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pytest
 
+from experiments.benches import is_on, overhear, pvemu, served, write_toml, write_two_input_bench
+from experiments.lab import Lab, action
+from experiments.supplies import DRIVERS
 from pvemu import BenchFault, OutputUnconfirmed
 from pvemu_sim.supplies.faults import Fault
-from support.benches import is_on, overhear, pvemu, served, write_toml, write_two_input_bench
-from support.lab import Lab, action
-from support.supplies import DRIVERS
 
 BRIEF = {"profile": {"duration_s": 1}}
 LEFT_ON = {"supply": {"left_over": ["on"]}}

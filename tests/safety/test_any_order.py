@@ -1,4 +1,4 @@
-"""Calls, faults and signals in any order. support/fault_runs.py holds the rules."""
+"""Calls, faults and signals in any order. experiments/fault_runs.py holds the rules."""
 
 import random
 from collections import Counter
@@ -8,9 +8,9 @@ from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
-from support.fault_runs import CALLS, DURATIONS_S, FAULTS, SIGNALS, FaultRun, random_run
-from support.lab_runs import random_covered_run, random_suite
-from support.supplies import DRIVERS
+from experiments.fault_runs import CALLS, DURATIONS_S, FAULTS, SIGNALS, FaultRun, random_run
+from experiments.lab_runs import random_covered_run, random_suite
+from experiments.supplies import DRIVERS
 
 pytestmark = pytest.mark.slow
 

@@ -11,14 +11,14 @@ from pathlib import Path
 import pytest
 
 import pvemu
+from experiments.benches import is_on, make_device, overhear, served, write_bench
+from experiments.benches import pvemu as command
 from pvemu import BenchFault
 from pvemu.instruments.links.link import Address
 from pvemu.safety import claim as claim_module
 from pvemu.safety.claim import Claim, Terms, new_owner, reserved, terms_for
 from pvemu.safety.same_unit import claim_identified
 from pvemu_sim.servers import PtyServer
-from support.benches import is_on, make_device, overhear, served, write_bench
-from support.benches import pvemu as command
 from support.claims import live_claims
 from support.outputs import Simulated, raises
 

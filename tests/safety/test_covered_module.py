@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 
 import pvemu
+from experiments.benches import device_of, read_manifest, read_samples, write_toml
+from experiments.benches import pvemu as command
+from experiments.lab import Lab
+from experiments.serving import calibrated, setup_for
 from pvemu.bench.reading import merged
 from pvemu_sim.devices.loads import Open
-from support.benches import device_of, read_manifest, read_samples, write_toml
-from support.benches import pvemu as command
 from support.ideal import opened
-from support.lab import Lab
-from support.serving import calibrated, setup_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::pvemu.PvemuWarning")
 OPEN, LIMIT_S = {"kind": "open"}, 30

@@ -5,12 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from pvemu import BenchFault, InputError, OutputUnconfirmed, PvemuWarning, open_bench
-from pvemu.bench.virtual.simulated import SimulatedLink
-from pvemu.cli.output import note
-from pvemu.reports import run_report, suite_report
-from pvemu_sim.supplies.faults import Fault
-from support.benches import (
+from experiments.benches import (
     LIMITS,
     device_of,
     is_on,
@@ -26,6 +21,11 @@ from support.benches import (
     write_toml,
     write_two_input_bench,
 )
+from pvemu import BenchFault, InputError, OutputUnconfirmed, PvemuWarning, open_bench
+from pvemu.bench.virtual.simulated import SimulatedLink
+from pvemu.cli.output import note
+from pvemu.reports import run_report, suite_report
+from pvemu_sim.supplies.faults import Fault
 
 pytestmark = pytest.mark.slow
 

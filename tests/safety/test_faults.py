@@ -5,6 +5,8 @@ from typing import get_args
 
 import pytest
 
+from experiments.benches import pvemu, pvemu_json, read_manifest, write_bench
+from experiments.supplies import DRIVERS, SMALL_LIMITS, tables_for
 from pvemu import BenchFault, OutputUnconfirmed
 from pvemu.bench.reading import parse_bench
 from pvemu.bench.supply_channel import SupplyChannel
@@ -12,8 +14,6 @@ from pvemu.bench.supply_controller import SupplyController
 from pvemu.bench.virtual.simulated import SimulatedLink
 from pvemu_sim.supplies.channel import Channel
 from pvemu_sim.supplies.faults import Kind
-from support.benches import pvemu, pvemu_json, read_manifest, write_bench
-from support.supplies import DRIVERS, SMALL_LIMITS, tables_for
 
 TIMEOUT_S = 0.5
 

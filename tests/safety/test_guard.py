@@ -9,12 +9,12 @@ from unittest import mock
 
 import pytest
 
+from experiments.benches import inject, is_on, overhear, served, wait_until
 from pvemu import BenchFault
 from pvemu.child_process import start_child_process
 from pvemu.safety import guard as guard_module
 from pvemu.safety import guard_attempts, guard_process
 from pvemu.safety.guard import Guard
-from support.benches import inject, is_on, overhear, served, wait_until
 from support.claims import live_claims
 from support.outputs import Simulated, claimed_output, raises
 

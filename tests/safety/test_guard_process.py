@@ -12,12 +12,12 @@ from unittest import mock
 
 import pytest
 
+from experiments.benches import inject, is_on, make_device, overhear, served, wait_until
 from pvemu.safety import guard_attempts, guard_process
 from pvemu.safety.guard import _describe
 from pvemu.safety.guard_attempts import Attempts, GuardedOutput, guarded_outputs
 from pvemu.safety.signals import STOP_SIGNALS
 from pvemu_sim.servers import PtyServer
-from support.benches import inject, is_on, make_device, overhear, served, wait_until
 from support.claims import live_claims
 from support.outputs import Simulated, claimed_output, interlocked
 

@@ -8,13 +8,13 @@ from unittest import mock
 
 import pytest
 
+from experiments import ROOT
+from experiments.benches import is_on, overhear, served
+from experiments.guards import RecordingGuard
 from pvemu import BenchFault, OutputUnconfirmed
 from pvemu.errors import OffPressed, ToldToStop
 from pvemu.safety.interlock import TRANSITIONS, Event, Interlock, State
 from pvemu.safety.signals import signals
-from support import ROOT
-from support.benches import is_on, overhear, served
-from support.guards import RecordingGuard
 from support.outputs import Simulated, claimed_output, interlocked, raises
 
 WARNING = (

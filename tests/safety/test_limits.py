@@ -8,6 +8,9 @@ import numpy as np
 import pytest
 
 import pvemu
+from experiments.benches import LIMITS, device_of, write_bench
+from experiments.benches import pvemu as command
+from experiments.supplies import NATIVE
 from pvemu.bench.reading import read_bench
 from pvemu.instruments.supplies.driver import Rating
 from pvemu.model.array import spread
@@ -18,10 +21,7 @@ from pvemu.scenario.profile import Conditions, constant, curve_under
 from pvemu.scenario.shade import Shade
 from pvemu.scenario.timeline import Timeline, make_frame
 from pvemu_sim.devices.loads import Resistor
-from support.benches import LIMITS, device_of, write_bench
-from support.benches import pvemu as command
 from support.outputs import Simulated, interlocked, raises
-from support.supplies import NATIVE
 
 REACHES = "the nearest curve that this simulator can hold reaches"
 

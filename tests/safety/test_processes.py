@@ -12,9 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from pvemu_sim.devices.loads import Resistor
-from pvemu_sim.servers import PtyServer, TcpServer
-from support.benches import (
+from experiments.benches import (
     inject,
     is_on,
     make_device,
@@ -28,8 +26,10 @@ from support.benches import (
     write_toml,
     write_two_input_bench,
 )
+from experiments.supplies import CHANNELS, SERIAL, tables_for
+from pvemu_sim.devices.loads import Resistor
+from pvemu_sim.servers import PtyServer, TcpServer
 from support.claims import guard_pids
-from support.supplies import CHANNELS, SERIAL, tables_for
 from support.vxi11 import vxi11_to
 
 pytestmark = [

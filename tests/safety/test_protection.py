@@ -6,15 +6,9 @@ from pathlib import Path
 import pytest
 
 import pvemu
-from pvemu import BenchFault
-from pvemu.files.modules import description_from
-from pvemu.model.methods import fit
-from pvemu.scenario.profile import Conditions
-from pvemu.scenario.timeline import make_frame
-from support.benches import device_of, pvemu_json, write_bench
-from support.benches import pvemu as command
-from support.outputs import Simulated, interlocked, raises
-from support.supplies import (
+from experiments.benches import device_of, pvemu_json, write_bench
+from experiments.benches import pvemu as command
+from experiments.supplies import (
     BUILT_IN,
     DRIVERS,
     NATIVE,
@@ -23,6 +17,12 @@ from support.supplies import (
     module_for,
     tables_for,
 )
+from pvemu import BenchFault
+from pvemu.files.modules import description_from
+from pvemu.model.methods import fit
+from pvemu.scenario.profile import Conditions
+from pvemu.scenario.timeline import make_frame
+from support.outputs import Simulated, interlocked, raises
 
 RESISTOR = {"kind": "resistor", "resistance_ohm": 12}
 FOUND_OFF = "the supply's output is off although it was switched on: "

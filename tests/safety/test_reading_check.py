@@ -5,13 +5,13 @@ from contextlib import nullcontext
 import pytest
 
 import pvemu
+from experiments.benches import device_of, write_bench
+from experiments.benches import pvemu as command
+from experiments.supplies import tables_for
 from pvemu.instruments.supplies.driver import Rating
 from pvemu.safety.limits import ReadingCheck
 from pvemu_sim.supplies.faults import Fault
-from support.benches import device_of, write_bench
-from support.benches import pvemu as command
 from support.outputs import Simulated, interlocked
-from support.supplies import tables_for
 
 
 @pytest.mark.parametrize(("setpoint_error", "exit_code"), [(0.06, 0), (0.1, 3)])

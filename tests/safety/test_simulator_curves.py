@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import pvemu
+from experiments.supplies import SMALL_MODULE
 from pvemu.files.modules import description_from
 from pvemu.scenario.building import build_profile
 from pvemu.scenario.profile import Conditions
 from pvemu.scenario.settings import ProfileSettings
 from pvemu.scenario.timeline import Timeline, make_frame
 from support.outputs import Simulated, interlocked, raises
-from support.supplies import SMALL_MODULE
 
 EA, TERRASAS = "ea-pv", "elgar-terrasas"
 STANDARD = {"en50530": "c-si", "pmp_w": 36, "vmp_v": 20}  # Voc 25 V, Isc 2 A

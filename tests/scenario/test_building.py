@@ -8,12 +8,12 @@ import pvlib
 import pytest
 
 import pvemu
+from experiments import CONFIGS, OUTDOOR_MODULE
+from experiments.benches import pvemu as command
+from experiments.benches import pvemu_json, write_bench
 from pvemu.bench.reading import read_bench
 from pvemu.model.technology import TECHNOLOGIES
 from pvemu.scenario import optics, thermal
-from support import CONFIGS, OUTDOOR_MODULE
-from support.benches import pvemu as command
-from support.benches import pvemu_json, write_bench
 
 
 def profile_of(**profile):

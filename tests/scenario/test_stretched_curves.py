@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from support.benches import pvemu, pvemu_json, read_samples, write_bench
+from experiments.benches import pvemu, pvemu_json, read_samples, write_bench
 
 
 @pytest.mark.parametrize(

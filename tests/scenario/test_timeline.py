@@ -5,13 +5,13 @@ import numpy as np
 import pvlib
 import pytest
 
+from experiments.oracles import curve_errors, pvlib_parameters, pvlib_points
 from pvemu import Array, InputError
 from pvemu.scenario.building import build_profile
 from pvemu.scenario.playhead import Playhead
 from pvemu.scenario.profile import Profile, curve_under
 from pvemu.scenario.settings import ProfileSettings
 from pvemu.scenario.timeline import Timeline
-from support.oracles import curve_errors, pvlib_parameters, pvlib_points
 
 
 def timeline_of(array, **keys):

@@ -8,9 +8,9 @@ import pvlib
 import pytest
 
 import pvemu
-from support import OUTDOOR_MODULE, shared_data
-from support.benches import pvemu_json, write_bench
-from support.oracles import pvlib_parameters
+from experiments import OUTDOOR_MODULE, shared_data
+from experiments.benches import pvemu_json, write_bench
+from experiments.oracles import pvlib_parameters
 
 PVLIB_DATA = Path(pvlib.__file__).parent / "data"
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from pvlib.inverter import sandia, sandia_multi
 
+from experiments.benches import pvemu, pvemu_json, read_samples
 from pvemu.bench.virtual.settings import parse_load
 from pvemu.files.cec import INVERTERS
-from support.benches import pvemu, pvemu_json, read_samples
 from support.ideal import opened, run_ideal, write_ideal_bench
 from support.inverters import MICRO, SMA, listed
 

@@ -5,9 +5,9 @@ import subprocess
 
 import pytest
 
+from experiments import program
+from experiments.benches import is_on, served, wait_until
 from pvemu_sim.devices.loads import Resistor
-from support import program
-from support.benches import is_on, served, wait_until
 
 LOAD = Resistor(resistance_ohm=10)
 VISA = {"visa_library": "@py", "read_termination": "\n", "write_termination": "\n"}

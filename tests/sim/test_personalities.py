@@ -2,8 +2,8 @@
 
 import pytest
 
+from experiments.benches import make_device
 from pvemu_sim.supplies.faults import Fault
-from support.benches import make_device
 
 
 def talk(model, lines, end="\n", gap_s=0.2, serial=False):

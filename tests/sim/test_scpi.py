@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from support.benches import make_device
+from experiments.benches import make_device
 
 
 class Messages:

@@ -7,8 +7,8 @@ import tracemalloc
 
 import pytest
 
+from experiments.benches import make_device
 from pvemu_sim.supplies.personalities import MODELS
-from support.benches import make_device
 
 LONGEST_LINE_BYTES = 65536  # as docs/files.md states
 

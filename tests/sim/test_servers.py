@@ -7,10 +7,10 @@ import pytest
 import pyvisa
 import serial
 
+from experiments.benches import make_device, process, pvemu, served, wait_until
 from pvemu.instruments.links.factory import make_link
 from pvemu.instruments.links.link import Address
 from pvemu_sim.servers import PtyServer
-from support.benches import make_device, process, pvemu, served, wait_until
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 

@@ -3,11 +3,11 @@ import math
 import numpy as np
 import pytest
 
+from experiments.benches import make_device
 from pvemu_sim.devices.converter import Converter
 from pvemu_sim.devices.loads import ConstantCurrent, ConstantPower, ConstantVoltage, Open, Resistor
 from pvemu_sim.spec import SupplySpec
 from pvemu_sim.supplies.stage import PowerStage
-from support.benches import make_device
 
 
 def running(load, voltage_v, current_a, **spec):

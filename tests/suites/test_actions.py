@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from support.benches import pvemu, pvemu_json, wait_until
+from experiments.benches import pvemu, pvemu_json, wait_until
 from support.inverters import BRIEF, write_inverter_suite
 
 

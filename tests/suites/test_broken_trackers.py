@@ -9,9 +9,9 @@ from xml.etree import ElementTree
 import pytest
 
 import pvemu
-from support import program
-from support.benches import process, read_manifest, read_samples, wait_until, write_bench
-from support.benches import pvemu as command
+from experiments import program
+from experiments.benches import process, read_manifest, read_samples, wait_until, write_bench
+from experiments.benches import pvemu as command
 from support.ideal import opened, write_suite
 
 C_SOURCE = """

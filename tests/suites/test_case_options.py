@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from support.benches import pvemu_json, read_manifest, read_samples
+from experiments.benches import pvemu_json, read_manifest, read_samples
 from support.inverters import BRIEF, MICRO, run_case, write_inverter_suite
 
 STATIC = {"kind": "en50530-static", "pmp_w": 200, "vmp_v": [28, 36], "levels": [0.5, 1]}

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from pvlib.inverter import fit_sandia, sandia
 
+from experiments import CONFIGS, shared_data
+from experiments.benches import pvemu, pvemu_json
 from pvemu.results import cec_efficiency
-from support import CONFIGS, shared_data
-from support.benches import pvemu, pvemu_json
 from support.inverters import (
     MICRO,
     listed,

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from experiments.benches import pvemu, pvemu_json
 from pvemu.results.comparison import changes
-from support.benches import pvemu, pvemu_json
 from support.ideal import write_ideal_bench, write_suite
 
 

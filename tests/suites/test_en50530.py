@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import pvemu
+from experiments.benches import pvemu_json, write_bench, write_toml
+from experiments.oracles import en50530_current_a
 from pvemu.scenario import en50530
-from support.benches import pvemu_json, write_bench, write_toml
-from support.oracles import en50530_current_a
 
 # Irradiance: Vmpp and Pmpp of cSi, then of thin film, over their values at 1000 W/m².
 MPP_TABLE = {

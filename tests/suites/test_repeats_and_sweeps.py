@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from support.benches import pvemu, pvemu_json
+from experiments.benches import pvemu, pvemu_json
 from support.ideal import write_suite
 from support.suites import run_suite
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from experiments.benches import pvemu, pvemu_json
 from pvemu.results.expectations import checks
-from support.benches import pvemu, pvemu_json
 from support.inverters import MICRO, QUICK, run_case, write_inverter_suite
 
 SUPPLIES = [("ideal", {}), ("virtual", {})]

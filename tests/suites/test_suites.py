@@ -7,9 +7,9 @@ from xml.etree import ElementTree
 
 import pytest
 
+from experiments import CONFIGS
+from experiments.benches import pvemu, pvemu_json, write_bench, write_toml
 from pvemu.suites.trial import TrialRun
-from support import CONFIGS
-from support.benches import pvemu, pvemu_json, write_bench, write_toml
 
 STEADY = {"name": "steady", "profile": {"duration_s": 1}, "expect": {"min_mppt_efficiency": 0.99}}
 HOT = {**STEADY, "name": "hot <b>", "profile": {"duration_s": 1, "cell_temp_c": 70}}

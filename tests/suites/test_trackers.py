@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 import pvemu
+from experiments import CONFIGS, program
+from experiments.benches import write_bench
 from pvemu.control.sample import Sample
 from pvemu.results.behaviour import Behaviour
-from support import CONFIGS, program
-from support.benches import write_bench
 
 
 def settled_efficiency(tracker, **load):

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from support import ROOT, program
-from support.benches import pvemu, pvemu_json, write_bench, write_toml
+from experiments import ROOT, program
+from experiments.benches import pvemu, pvemu_json, write_bench, write_toml
 from support.ideal import write_suite
 from support.suites import run_suite
 

@@ -1,6 +1,6 @@
 """Suites on which `valid` is easily wrong, with efficiencies in % from a separate simulator."""
 
-from support import shared_data
+from experiments import ROOT
 from support.suites import run_suite
 
 # A pair is the range over which the phase of the tracker moves the efficiency.
@@ -18,7 +18,7 @@ RAMP_TRUTHS = {"ramp-phase": [82.3, 81.9, 98.4, 98.3]}
 
 def cases_of(suite, **options):
     """Each case, with its efficiency in % and the ends of its truth."""
-    record = run_suite(shared_data("../findings/trackers") / f"{suite}.toml", **options)
+    record = run_suite(ROOT / "tests" / "hard_cases" / f"{suite}.toml", **options)
     for case, truth in zip(record.cases, (TRUTHS | RAMP_TRUTHS)[suite], strict=True):
         low, high = truth if isinstance(truth, tuple) else (truth, truth)
         yield case, 100 * case.measures["mppt_efficiency"], low, high

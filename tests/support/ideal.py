@@ -3,7 +3,7 @@
 from contextlib import contextmanager
 
 import pvemu
-from support.benches import write_bench, write_toml
+from experiments.benches import write_bench, write_toml
 
 
 def write_ideal_bench(load=None, **tables):

@@ -9,9 +9,9 @@ from pathlib import Path
 import click
 
 import pvemu
-from support import CONFIGS, KC200GT
-from support.benches import pvemu_json, write_bench, write_toml
-from support.panels import panel
+from experiments import CONFIGS, KC200GT
+from experiments.benches import pvemu_json, write_bench, write_toml
+from experiments.panels import panel
 
 POSTS = {
     "on": {},

@@ -7,8 +7,8 @@ from pvlib.inverter import sandia
 from pvlib.pvsystem import retrieve_sam
 from scipy.optimize import brentq
 
+from experiments.benches import write_bench, write_toml
 from pvemu.bench.reading import merged
-from support.benches import write_bench, write_toml
 from support.suites import run_suite
 
 SMA = "SMA America: SB5.0-1SP-US-40 [240V]"

@@ -5,6 +5,9 @@ from types import SimpleNamespace
 
 import pytest
 
+from experiments.benches import make_device, overhear, simulated_supply
+from experiments.guards import RecordingGuard
+from experiments.supplies import SERIAL, SMALL_LIMITS
 from pvemu.instruments.clock import RealClock
 from pvemu.instruments.dialect import built_in
 from pvemu.instruments.links.factory import make_link
@@ -18,9 +21,6 @@ from pvemu.safety.output import Output
 from pvemu.safety.same_unit import claim_identified
 from pvemu_sim.devices.loads import Resistor
 from pvemu_sim.supplies.faults import Fault
-from support.benches import make_device, overhear, simulated_supply
-from support.guards import RecordingGuard
-from support.supplies import SERIAL, SMALL_LIMITS
 
 
 def raises(kind, message):

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 from filelock import FileLock
 
-from support import ROOT, program, skip_or_fail
+from experiments import ROOT, program, skip_or_fail
 
 BUILD = ROOT / "build" / "wine"
 WINE_SETTINGS = {

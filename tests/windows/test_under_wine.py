@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
+from experiments import program
+from experiments.benches import is_on, read_samples, served, wait_until, write_bench
+from experiments.supplies import tables_for
 from pvemu.safety.guard_messages import SWITCHED_OFF
-from support import program
-from support.benches import is_on, read_samples, served, wait_until, write_bench
-from support.supplies import tables_for
 
 pytestmark = pytest.mark.wine
 
