@@ -3,6 +3,7 @@
 import numpy as np
 
 import pvemu
+from experiments import CONFIGS
 from experiments.rig import Rig, load_at
 
 SHARES = np.linspace(0.03, 0.98, 40)
@@ -40,7 +41,7 @@ def light_step_ticks(bright, dim, kind):
 
 
 def main():
-    module = pvemu.fit(pvemu.read_datasheet(ROOT / "hil_configs" / "kc200gt.toml"))
+    module = pvemu.fit(pvemu.read_datasheet(CONFIGS / "kc200gt.toml"))
     bright, dim = module.curve(1000), module.curve(200)
     print("| Load | RMS error, 1000 W/m² | 200 W/m² | Load step | Irradiance step |")
     print("|---|---|---|---|---|")

@@ -8,7 +8,7 @@ from experiments import ROOT
 from experiments.benches import process
 
 LAYERS = """errors units schema threads child_process messages model scenario files instruments
-    safety control results reports bench suites panel cli pytest_plugin""".split()
+    safety control record analysis results reports bench suites panel cli pytest_plugin""".split()
 HOST, FIRMWARE = ROOT / "host" / "pvemu", ROOT / "firmware_model" / "pvemu_sim"
 
 
@@ -72,7 +72,7 @@ def test_there_is_no_import_circle():
 
 def test_no_package_reaches_for_anothers_private_names():
     """model/ shares some within itself, to keep them out of the classes that pvemu exports."""
-    named_tuple = {"_replace", "_asdict", "_fields", "_make", "_exit"}
+    named_tuple = {"_replace", "_asdict", "_fields", "_field_defaults", "_make", "_exit"}
     wrong = []
     for path in {*HOST.rglob("*.py"), *FIRMWARE.rglob("*.py")} - {*HOST.glob("model/**/*.py")}:
         own = re.findall(r"(?:self\.|def )(_\w+)", path.read_text())

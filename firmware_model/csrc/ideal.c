@@ -5,7 +5,8 @@
  * stage alone gives a first-order answer. A step is taken again, shorter, if the two answers differ
  * by more than the tolerance; the error of the second-order one is far smaller than that.
  *
- * Rows are cut from the steps afterwards, so the recording rate has no effect on any result.
+ * Rows are cut from the steps afterwards, so their rate has no effect on the circuit. There are two
+ * kinds: those that are recorded, and those at a fixed rate from which times and extremes are taken.
  */
 #include <math.h>
 
@@ -95,56 +96,91 @@ static void take_step(sim_ideal *ideal, double until_s)
     }
     ideal->step_start_s = start_s;
     ideal->step_start_v = ideal->voltage_v;
+    ideal->step_start_a = ideal->current_a;
     ideal->voltage_v = second.quantity[SIM_VOLTAGE_V];
     ideal->current_a = second.quantity[SIM_CURRENT_A];
     ideal->steps++;
 }
 
-static void add_to_row(sim_ideal *ideal, double until_s)
+/* Between the ends of the last step. At its very start, the current may be an earlier curve's. */
+static void note_extremes(const sim_ideal *ideal, sim_row *row, double time_s)
 {
-    sim_row *row = &ideal->open_row;
-    const double duration_s = until_s - ideal->recorded_s;
-    const double middle_s = ideal->recorded_s - ideal->step_start_s + duration_s / 2.0;
-    const double share = (until_s - ideal->step_start_s) / (ideal->time_s - ideal->step_start_s);
+    const double share = (time_s - ideal->step_start_s) / (ideal->time_s - ideal->step_start_s);
     const double voltage_v = ideal->step_start_v + share * (ideal->voltage_v - ideal->step_start_v);
-    const int is_new = row->interval_s == 0.0;
-    for (int k = 0; k < SIM_QUANTITIES; k++)
-        row->mean[k] = (is_new ? 0.0 : row->mean[k]) +
-                       (ideal->level[k] + ideal->slope[k] * middle_s) * duration_s;
-    row->least_v = is_new ? voltage_v : lesser(row->least_v, voltage_v);
-    row->most_v = is_new ? voltage_v : greater(row->most_v, voltage_v);
-    row->interval_s += duration_s;
-    row->end_s = ideal->recorded_s = until_s;
+    const double start_w = ideal->step_start_v * ideal->step_start_a;
+    row->least_v = lesser(row->least_v, voltage_v);
+    row->most_v = greater(row->most_v, voltage_v);
+    if (share > 0.0) {
+        row->most_w =
+            greater(row->most_w, start_w + share * (ideal->voltage_v * ideal->current_a - start_w));
+        row->most_a = greater(row->most_a,
+                              ideal->step_start_a + share * (ideal->current_a - ideal->step_start_a));
+    }
 }
 
-static void close_row(sim_ideal *ideal)
+static void add_to_row(const sim_ideal *ideal, sim_row *row, double until_s)
 {
-    sim_row *row = &ideal->rows[ideal->row_count];
-    *row = ideal->open_row;
+    const double duration_s = until_s - ideal->recorded_s;
+    const double middle_s = ideal->recorded_s - ideal->step_start_s + duration_s / 2.0;
+    if (row->interval_s == 0.0) {
+        const sim_row empty = {
+            .least_v = HUGE_VAL, .most_v = -HUGE_VAL, .most_w = -HUGE_VAL, .most_a = -HUGE_VAL};
+        *row = empty;
+    }
+    for (int k = 0; k < SIM_QUANTITIES; k++)
+        row->mean[k] += (ideal->level[k] + ideal->slope[k] * middle_s) * duration_s;
+    note_extremes(ideal, row, ideal->recorded_s);
+    note_extremes(ideal, row, until_s);
+    row->interval_s += duration_s;
+    row->end_s = until_s;
+}
+
+static void close_row(const sim_ideal *ideal, sim_rows *rows)
+{
+    sim_row *row = &rows->closed[rows->count++];
+    *row = rows->open;
     for (int k = 0; k < SIM_QUANTITIES; k++)
         row->mean[k] /= row->interval_s;
     for (int k = 0; k < SIM_VALUES; k++)
         row->values[k] = ideal->device.values[k];
-    ideal->open_row.interval_s = 0.0;
-    ideal->rows_made += 1.0;
-    ideal->row_count++;
+    rows->open.interval_s = 0.0;
 }
 
 static int has_room(const sim_ideal *ideal)
 {
-    return ideal->row_count >= 0 && ideal->row_count < ideal->rows_wanted &&
-           ideal->row_count < SIM_MOST_ROWS;
+    for (const sim_rows *rows = ideal->rows; rows < ideal->rows + SIM_ROW_KINDS; rows++)
+        if (rows->period_s > 0.0 &&
+            !(rows->count >= 0 && rows->count < rows->wanted && rows->count < SIM_MOST_ROWS))
+            return 0;
+    return 1;
+}
+
+/* No sliver is left before the end. */
+static double row_end_s(const sim_ideal *ideal, const sim_rows *rows)
+{
+    const double end_s = rows->start_s + (rows->periods + 1.0) * rows->period_s;
+    return end_s > ideal->end_s - 1e-3 * rows->period_s ? ideal->end_s : end_s;
 }
 
 static void record_step(sim_ideal *ideal)
 {
+    sim_rows *const end = ideal->rows + SIM_ROW_KINDS;
     while (ideal->recorded_s < ideal->time_s && has_room(ideal)) {
-        double row_end_s = ideal->rows_start_s + (ideal->rows_made + 1.0) * ideal->row_period_s;
-        if (row_end_s > ideal->end_s - 1e-3 * ideal->row_period_s)
-            row_end_s = ideal->end_s;
-        add_to_row(ideal, lesser(row_end_s, ideal->time_s));
-        if (ideal->recorded_s == row_end_s)
-            close_row(ideal);
+        double until_s = ideal->time_s;
+        for (sim_rows *rows = ideal->rows; rows < end; rows++)
+            if (rows->period_s > 0.0)
+                until_s = lesser(until_s, row_end_s(ideal, rows));
+        for (sim_rows *rows = ideal->rows; rows < end; rows++) {
+            if (!(rows->period_s > 0.0))
+                continue;
+            add_to_row(ideal, &rows->open, until_s);
+            if (until_s == row_end_s(ideal, rows)) {
+                close_row(ideal, rows);
+                /* An end that is only a pause can cut a period in two. */
+                rows->periods = floor((until_s - rows->start_s) / rows->period_s + 2e-3);
+            }
+        }
+        ideal->recorded_s = until_s;
     }
 }
 

@@ -159,11 +159,21 @@ typedef struct {
 typedef struct {
     double end_s, interval_s;
     double mean[SIM_QUANTITIES];
-    double least_v, most_v;
+    double least_v, most_v, most_w, most_a;
     double values[SIM_VALUES];
 } sim_row;
 
 #define SIM_MOST_ROWS 2048
+
+/* Rows at one rate. None is made while `period_s` is zero. */
+typedef struct {
+    double start_s, period_s, periods;
+    sim_row open;
+    int32_t count, wanted;
+    sim_row closed[SIM_MOST_ROWS];
+} sim_rows;
+
+enum { SIM_RECORDED, SIM_WATCHED, SIM_ROW_KINDS };
 
 typedef struct {
     sim_device device;
@@ -175,11 +185,9 @@ typedef struct {
     uint64_t steps;
 
     /* The last step, as straight lines over time. Rows have been made of it up to `recorded_s`. */
-    double step_start_s, step_start_v, recorded_s, level[SIM_QUANTITIES], slope[SIM_QUANTITIES];
-    double rows_start_s, row_period_s, rows_made;
-    sim_row open_row;
-    int32_t row_count, rows_wanted;
-    sim_row rows[SIM_MOST_ROWS];
+    double step_start_s, step_start_v, step_start_a, recorded_s;
+    double level[SIM_QUANTITIES], slope[SIM_QUANTITIES];
+    sim_rows rows[SIM_ROW_KINDS];
 } sim_ideal;
 
 /* Until `end_s`, or until it needs something. With no `tracker`, the caller makes each call. */

@@ -15,9 +15,11 @@ from pvemu_sim.native import ffi, fill, lib
 MOST_ROWS: int = lib.SIM_MOST_ROWS
 ROW_FIELDS = (
     *("time_s", "interval_s", "power_w", "voltage_v", "current_a", "output_power_w"),
-    *("available_power_w", "irradiance_w_m2", "cell_temp_c", "least_v", "most_v"),
+    *("available_power_w", "irradiance_w_m2", "cell_temp_c", "least_voltage_v", "most_voltage_v"),
+    *("most_power_w", "most_current_a"),
 )  # a row is these doubles, and then the device's values
 ROW_SIZE: int = len(ROW_FIELDS) + lib.SIM_VALUES
+RECORDED, WATCHED = lib.SIM_RECORDED, lib.SIM_WATCHED  # the two kinds of rows
 TOLERANCE = 2e-5  # of Voc, for the difference between a step's two answers
 _STRETCHES_AT_ONCE = 64
 
@@ -49,20 +51,25 @@ class IdealSource:
     def begin(
         self,
         stretches: Iterator[Stretch],
-        duration_s: float,
-        row_period_s: float,
+        row_periods_s: tuple[float, float],
         scale: tuple[float, float],
     ) -> None:
-        """The stretches' times go on from `time_s`. `scale` is the highest Voc and Isc."""
+        """The stretches' times go on from `time_s`. `scale` is the highest Voc and Isc.
+
+        There is a period for each kind of row, which is 0 where that kind is not wanted.
+        """
         now_s, self._stretches, self._is_afresh = self.time_s, stretches, True
         self._state.span.end_s = -math.inf
-        self._state.open_row.interval_s = 0.0
-        fill(self._state, end_s=now_s + duration_s, recorded_s=now_s, rows_start_s=now_s)
-        fill(self._state, row_period_s=row_period_s, rows_made=0.0, **self._tolerances(*scale))
+        fill(self._state, recorded_s=now_s, **self._tolerances(*scale))
+        for rows, period_s in zip(self._state.rows, row_periods_s, strict=True):
+            rows.open.interval_s = 0.0
+            fill(rows, start_s=now_s, period_s=period_s, periods=0.0)
 
-    def advance(self, rows: int) -> bool:
-        """Make up to so many rows. It returns whether the end has been reached."""
-        fill(self._state, row_count=0, rows_wanted=rows)
+    def advance(self, until_s: float, most_rows: int) -> bool:
+        """Make up to so many rows of each kind. Return whether that time has been reached."""
+        self._state.end_s = until_s
+        for rows in self._state.rows:
+            fill(rows, count=0, wanted=most_rows)
         more: list[Stretch] = []
         try:
             while True:
@@ -75,10 +82,11 @@ class IdealSource:
         except TrackerFault as fault:
             raise TrackerFault(self.telemetry.explain(fault)) from None
 
-    def rows(self) -> bytes:
-        """Those of the last `advance`, even if the tracker failed in it."""
-        count = min(max(self._state.row_count, 0), MOST_ROWS)
-        return bytes(ffi.buffer(self._state.rows, count * ffi.sizeof("sim_row")))
+    def rows(self, kind: int) -> bytes:
+        """Return those of the last `advance`, even if the tracker failed in it."""
+        rows = self._state.rows[kind]
+        count = min(max(rows.count, 0), MOST_ROWS)
+        return bytes(ffi.buffer(rows.closed, count * ffi.sizeof("sim_row")))
 
     def close(self) -> None:
         self._host.close()

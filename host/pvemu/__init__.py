@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from pvemu.errors import BenchFault, InputError, OutputUnconfirmed, PvemuError, PvemuWarning
 
 if TYPE_CHECKING:
+    from pvemu.analysis.result import Result
     from pvemu.bench.emulator import Emulator, open_bench
     from pvemu.files.modules import read_datasheet, save_module
     from pvemu.model.array import Array
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from pvemu.model.methods import fit
     from pvemu.model.module import Module
     from pvemu.model.table import Table
-    from pvemu.results.metrics import Result
     from pvemu.results.reading_back import read_run, read_suite
 
 __version__ = "0.2.0"
@@ -54,7 +54,7 @@ _HOMES = {
     "DiodeCurve": "model.curve",
     "Emulator": "bench.emulator",
     "Module": "model.module",
-    "Result": "results.metrics",
+    "Result": "analysis.result",
     "Table": "model.table",
     "fit": "model.methods",
     "open_bench": "bench.emulator",

@@ -140,6 +140,6 @@ def test_the_resolved_bench_repeats_the_run():
 def test_an_earlier_run_is_never_overwritten():
     first = Path(pvemu_json("run", write_bench(), "--out", "out")["run_dir"])
     before = {path.name: path.read_bytes() for path in first.iterdir()}
-    assert set(before) == {"samples.csv", "run.json", "report.html"}
+    assert set(before) == {"samples.csv", "run.json", "journal.jsonl", "report.html"}
     assert Path(pvemu_json("run", write_bench(), "--out", "out")["run_dir"]).name == "out-2"
     assert before == {path.name: path.read_bytes() for path in first.iterdir()}

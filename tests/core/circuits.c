@@ -54,9 +54,10 @@ int main(void)
         ideal.span = (sim_span){.end_s = 0.05, .curve = {lit, rand() % 2 ? lit : dark, 5, 0}};
         ideal.voltage_v = ideal.device.last_input_v = 33;
         ideal.tolerance_v = ideal.tolerance_a = 1e-2, ideal.end_s = 0.05;
-        ideal.row_period_s = decades(-5.5, -1), ideal.rows_wanted = 1 + rand() % 3000;
+        for (int k = 0; k < SIM_ROW_KINDS; k++)
+            ideal.rows[k].period_s = decades(-5.5, -1), ideal.rows[k].wanted = 1 + rand() % 3000;
         while (sim_ideal_run(&ideal, &tracker) == SIM_ROWS_FULL)
-            ideal.row_count = 0;
+            ideal.rows[0].count = ideal.rows[1].count = 0;
         assert(ideal.time_s == 0.05 && isfinite(ideal.voltage_v));
 
         sim_device device = any_device();

@@ -9,7 +9,7 @@ from experiments.benches import (
     pvemu_json,
     write_bench,
 )
-from pvemu.control.sample import Sample
+from pvemu.record.columns import Sample
 from pvemu.reports.digest import Digest
 
 

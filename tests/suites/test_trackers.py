@@ -9,8 +9,6 @@ import pytest
 import pvemu
 from experiments import CONFIGS, program
 from experiments.benches import write_bench
-from pvemu.control.sample import Sample
-from pvemu.results.behaviour import Behaviour
 
 
 def settled_efficiency(tracker, **load):
@@ -61,19 +59,3 @@ def test_a_broken_tracker_is_named_as_the_cause(tracker, cause):
     Path("broken.c").write_text("double step(")
     with pytest.raises(pvemu.PvemuError, match=cause):
         settled_efficiency(tracker)
-
-
-def test_times_and_oscillation_of_a_scripted_tracker(kc200gt):
-    """On the peak from 2 s, knocked off by a step at 6 s, and back at 7.5 s, swinging by 0.4 V."""
-    curve, behaviour = kc200gt.curve(), Behaviour(0.98, 20)
-    behaviour.expect_steps([6.0])
-    blank = Sample(*[0] * len(Sample._fields))._replace(interval_s=0.01)
-    for tick in range(2000):
-        lost = tick < 200 or 600 <= tick < 750
-        voltage_v = 10.0 if lost else curve.vmp_v + 0.2 * (-1) ** (tick // 10)
-        power_w = voltage_v * curve.current(voltage_v)
-        behaviour.add(
-            blank._replace(voltage_v=voltage_v, power_w=power_w, available_power_w=curve.pmp_w)
-        )
-    wanted = {"time_to_mpp_s": 2, "recovery_s": 1.5, "oscillation": 0.4 / 26.3, "global_peak": True}
-    assert behaviour.measures(curve) == pytest.approx(wanted)

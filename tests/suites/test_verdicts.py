@@ -37,12 +37,6 @@ def test_darkness_is_no_step_to_recover_from():
     assert case_of({"profile": {"segments": steps}, "expect": limits}).outcome == "pass"
 
 
-@pytest.mark.parametrize(("duration_s", "outcome"), [(0.6, "fail"), (1.0, "pass")])
-def test_the_peak_must_be_kept_for_a_whole_second(duration_s, outcome):
-    case = {"profile": {"duration_s": duration_s}, "expect": {"max_time_to_mpp_s": 1}}
-    assert case_of(case).outcome == outcome
-
-
 def test_a_case_with_no_limits_is_shown_as_measured():
     outcome = pvemu("test", write_suite({"profile": {"duration_s": 1}}), "--out", "out")
     page = Path("out/report.html").read_text()

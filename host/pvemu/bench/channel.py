@@ -4,15 +4,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from pvemu.analysis.behaviour import Trace
 from pvemu.bench.config import Input
-from pvemu.bench.run_record import RunRecord
+from pvemu.bench.recording import InputRecord, Recording
 from pvemu.bench.virtual.device import VirtualDevice
-from pvemu.control.sample import Sample
 from pvemu.instruments.devices.monitor import DeviceMonitor
 from pvemu.model.array import Array
 from pvemu.model.curve import Curve
-from pvemu.results.demands import Accuracy, Knowledge
-from pvemu.results.stored import Instrument
+from pvemu.record.columns import Sample
+from pvemu.record.journal import DeviceTold
+from pvemu.record.manifest import Accuracy, BenchProperties, Instrument
 from pvemu.scenario.timeline import Frame, Timeline
 
 DIM_SHARE = 0.01  # of the top available power; below it the error is mostly reading noise
@@ -20,10 +21,14 @@ DIM_SHARE = 0.01  # of the top available power; below it the error is mostly rea
 
 class Channel(ABC):
     frame: Frame  # the curve that is held while nothing plays
-    record: RunRecord
+    record: InputRecord
+    recording: Recording  # of the whole run
+    index = 0  # among the bench's inputs
+    column_group: str
+    most_noise_a = 0.0  # that a current reading is taken to have
     identity: str
     resource: str
-    knowledge = Knowledge()
+    properties = BenchProperties()
     is_virtual: bool  # also where `pvemu sim` serves the supply
 
     def __init__(self, source: Input, device: VirtualDevice | None) -> None:
@@ -49,16 +54,23 @@ class Channel(ABC):
         return frame.array or self.input.array
 
     @contextmanager
-    def listening(self, listener: Callable[[Sample], None]) -> Iterator[None]:
-        self.listeners.append(listener)
+    def tracing(self) -> Iterator[Callable[[], Trace]]:
+        """Yield a function that returns what has been read since, as finely as it is known."""
+        samples: list[Sample] = []
+        self.listeners.append(samples.append)
         try:
-            yield
+            yield lambda: Trace.of(samples)
         finally:
-            self.listeners.remove(listener)
+            self.listeners.remove(samples.append)
 
     def note_telemetry(self, time_s: float) -> None:
-        if self.monitor:
-            self.record.device.note(time_s, self.monitor.report(time_s))
+        if (
+            self.monitor
+            and (report := self.monitor.report(time_s)) is not self.record.device.report
+        ):
+            log = self.record.device
+            told = DeviceTold(self.index, report.state, log.note(time_s, report), log.interval_s)
+            self.recording.note(told, self.index)
 
     def offered_curve(self, irradiance_w_m2: float) -> Curve | None:
         """Where that is not the module's own."""
@@ -70,10 +82,6 @@ class Channel(ABC):
     @abstractmethod
     def present_frame(self) -> Frame:
         """The curve that the device is being offered."""
-
-    @abstractmethod
-    def voltage_range_v(self) -> tuple[float, float]:
-        """The least and the most that is known of the latest sample's interval."""
 
     @abstractmethod
     def limits(self) -> tuple[float, float]:

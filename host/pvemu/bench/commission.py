@@ -27,7 +27,7 @@ from pvemu.instruments.supplies.protection import inrush_advice, why_unverified
 from pvemu.model.array import Array
 from pvemu.model.datasheet import StandardSheet
 from pvemu.model.methods import fit
-from pvemu.results.stored import StoredRun
+from pvemu.record.reader import StoredRun
 from pvemu.safety.limits import LONGEST_UNREAD_S
 from pvemu.scenario.profile import Conditions
 from pvemu.scenario.timeline import Frame, Timeline, make_frame
@@ -80,7 +80,7 @@ def _commission(
                 used_hz / trial["settling_ticks"],
             )
     for each, channel, timeline in zip(found, connection.channels, timelines, strict=True):
-        each["tracker_rate_hz"] = stated_hz = channel.knowledge.tracker_rate_hz
+        each["tracker_rate_hz"] = stated_hz = channel.properties.tracker_rate_hz
         each["routes"] = routes(
             channel.input, timeline, stated_hz, None if each["native"] else tracker_hz
         )

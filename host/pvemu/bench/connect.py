@@ -199,8 +199,8 @@ class Connection:
         else:
             link = make_link(settings.address)
         self.meter = settings.connect(self._adopt(link), clock, sync_clock)
-        for index, channel in enumerate(self.channels):
-            channel.meter, channel.index = self.meter, index
+        for channel in self.channels:
+            channel.meter = self.meter
 
     def _adopt(self, link: Link) -> Link:
         if self._transcript:

@@ -4,20 +4,21 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from functools import partial
 from pathlib import Path
 from threading import Event
 from typing import Self
 
+from pvemu.analysis.result import Result, combined
 from pvemu.bench.channel import Channel
 from pvemu.bench.config import Bench
-from pvemu.bench.run_record import RunRecord
+from pvemu.bench.recording import InputRecord, Recording, first_manifest
 from pvemu.bench.stoppable_clock import StoppableClock
 from pvemu.bench.telemetry import refuse_shared_ports, start_monitors
-from pvemu.control.sample import Sample
 from pvemu.errors import BenchFault, PvemuWarning
-from pvemu.results.demands import Demands
-from pvemu.results.directory import claim_directory, write_index
-from pvemu.results.metrics import Result, combined
+from pvemu.record.columns import Sample, columns_of
+from pvemu.record.directory import claim_directory, write_index
+from pvemu.record.manifest import ValidityCriteria
 from pvemu.scenario.timeline import Timeline
 
 
@@ -146,42 +147,47 @@ class Controller(ABC):
             instrument = channel.describe_instrument(timeline)
             for note in instrument.notes:
                 warnings.warn(note, PvemuWarning, stacklevel=2)
-            demands = Demands(
+            criteria = ValidityCriteria(
                 self.rate_hz,
                 loop.max_curve_error,
                 channel.accuracy(),
                 is_ideal,
-                channel.knowledge,
+                channel.properties,
                 rate_was_asked=self.bench.loop.rate_hz is not None,
                 curve_error_was_asked="max_curve_error" in self.bench.loop.model_fields_set,
                 meter_is_own=len(self.channels) == 1,
                 has_output_meter=bool(metering) and channel is self.channels[0],
                 mppt_from_dc=bool(metering and metering.mppt_from_dc) and not is_ideal,
                 meter_accuracy_ratio=metering.accuracy_ratio if metering else None,
+                most_noise_a=channel.most_noise_a,
             )
-            directory = self.run_dir / channel.input.name
-            channel.record = RunRecord(
-                directory,
-                self.bench,
+            channel.record = InputRecord(
+                self.run_dir / channel.input.name,
                 channel.input,
-                loop,
-                demands,
+                criteria,
                 instrument,
-                meter,
+                columns_of(channel.column_group),
+                first_manifest(self.bench, channel.input, loop, meter, channel.device),
                 channel.device,
             )
             channel.record.offered_curve = channel.offered_curve
-            channel.listeners.append(channel.record.add)
+        self.recording = Recording([channel.record for channel in self.channels])
+        for index, channel in enumerate(self.channels):
+            channel.recording, channel.index = self.recording, index
+            channel.listeners.append(partial(self.recording.add, index))
         with ExitStack() as monitors:
             start_monitors(self.channels, monitors)
             self._monitors = monitors.pop_all()
 
     def _conclude(self, scored: bool) -> Result:
-        results = {each.input.name: each.record.conclude() for each in self.channels}
-        result = combined(results, self.run_dir)
+        result = self._combined(self.recording.end_hold())
         if scored and not self.invalid_reasons:
             self.invalid_reasons += result.invalid_reasons
         return result
+
+    def _combined(self, results: Sequence[Result]) -> Result:
+        names = (channel.input.name for channel in self.channels)
+        return combined(dict(zip(names, results, strict=True)), self.run_dir)
 
     def _finish_records(self, failure: BaseException | None) -> None:
         """An error in writing must not hide the failure that ended the run."""
@@ -197,13 +203,12 @@ class Controller(ABC):
                     channel.record.note_off()
             return
         self.fault = failure if isinstance(failure, BenchFault) else None
-        totals = {each.input.name: each.record.total_result(failure) for each in self.channels}
-        self.result = combined(totals, self.run_dir)
+        endings = self.recording.ending_keys(failure)
+        self.result = self._combined([total for total, _ in endings])
         with ExitStack() as each_record:  # every one, whatever becomes of the others
-            for channel in self.channels:
-                each_record.callback(
-                    channel.record.finish, failure, channel in confirmed, channel.link_recoveries()
-                )
+            for channel, (_, keys) in zip(self.channels, endings, strict=True):
+                keys["link_recoveries"] = channel.link_recoveries()
+                each_record.callback(channel.record.finish, channel in confirmed, **keys)
         if self.writes_report:
             from pvemu.reports.run_report import write_report
 

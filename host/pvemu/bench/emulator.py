@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 
 from numpy.typing import ArrayLike
 
+from pvemu.analysis.result import Result
 from pvemu.bench.conditions import changed, chosen_inputs, require_duration, steady
 from pvemu.bench.config import Bench
 from pvemu.bench.controller import Observer
@@ -21,7 +22,6 @@ from pvemu.model.array import Array
 from pvemu.model.curve import Curve
 from pvemu.model.fixed_array import FixedArray
 from pvemu.model.module import Module
-from pvemu.results.metrics import Result
 from pvemu.scenario.profile import STC, Offer, curve_under
 from pvemu.scenario.settings import MAX_DURATION_S, ProfileSettings
 from pvemu.schema import checked
@@ -158,7 +158,7 @@ class Emulator:
         self._controller.admit(timelines)
         keys = settings.model_dump(mode="json", exclude_defaults=True) if settings else {}
         for index in chosen:
-            self._controller.channels[index].record.note_profile(keys)
+            self._controller.channels[index].record.profile = keys
         return self._controller.play(timelines)
 
     def switch_on(self) -> None:

@@ -3,10 +3,10 @@
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from pvemu.analysis.budget import served_rate_hz
 from pvemu.bench.config import Input
 from pvemu.bench.dark.settings import refuse_what_cannot_be_commanded
 from pvemu.errors import InputError
-from pvemu.results.doubt import served_rate_hz
 from pvemu.scenario.timeline import Timeline
 
 _TICKS_PER_STEP = 2.5

@@ -11,7 +11,7 @@ from pvemu.bench.meter import MeterSettings
 from pvemu.bench.virtual.settings import VirtualSettings
 from pvemu.instruments.dialect import ChannelRating
 from pvemu.model.array import MAX_PARALLEL, MAX_SERIES
-from pvemu.results.demands import Accuracy
+from pvemu.record.manifest import Accuracy
 from pvemu.safety.limits import Limits
 from pvemu.scenario.settings import ProfileSettings
 from pvemu.schema import Count, NonNegative, Positive, Schema, Whole

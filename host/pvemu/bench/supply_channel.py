@@ -4,17 +4,16 @@ import math
 
 from pvemu.bench.channel import DIM_SHARE, Channel
 from pvemu.bench.config import Input
-from pvemu.bench.knowledge import knowledge_of
+from pvemu.bench.properties import properties_of
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.bench.virtual.settings import VIRTUAL
-from pvemu.control.evidence import EvidenceCollector, locate
 from pvemu.control.followers import CurveFollower, SetpointFollower, TableFollower
 from pvemu.control.law import Resolution
 from pvemu.control.resolution import STEPS_OF_NOISE
-from pvemu.control.sample import Evidence, Sample
 from pvemu.instruments.meters.power_meter import Meter
-from pvemu.results.demands import Accuracy
-from pvemu.results.stored import Instrument
+from pvemu.record.columns import LOAD_LINE, Sample
+from pvemu.record.journal import MeterRead
+from pvemu.record.manifest import Accuracy, Instrument
 from pvemu.safety.output import Output
 from pvemu.scenario.timeline import Frame, Timeline, make_frame
 
@@ -25,6 +24,8 @@ _NOISE_OF_CURVE = 0.003
 
 
 class SupplyChannel(Channel):
+    column_group = LOAD_LINE
+
     def __init__(self, source: Input, output: Output, device: VirtualDevice | None = None) -> None:
         super().__init__(source, device)
         self.output, self.supply = output, output.supply
@@ -33,16 +34,12 @@ class SupplyChannel(Channel):
         if self.resource == VIRTUAL:
             self.resource = source.resource  # which tells several virtual supplies apart
         self.is_virtual = source.is_virtual or self.identity.startswith("pvemu,")
-        self.knowledge = knowledge_of(source, self.supply)
-        rate_hz = self.knowledge.tracker_rate_hz
-        most_noise_a = _NOISE_OF_RATING * self.supply.rating.current_a
-        period_s = None if rate_hz is None else 1 / rate_hz if rate_hz else math.inf
-        self._collector = EvidenceCollector(self._resolution(), most_noise_a, period_s)
-        self.follower: CurveFollower = (
-            TableFollower(output) if output.simulator else SetpointFollower(output, self._collector)
-        )
+        self.properties = properties_of(source, self.supply)
+        self.most_noise_a = _NOISE_OF_RATING * self.supply.rating.current_a
+        kind = TableFollower if output.simulator else SetpointFollower
+        self.follower: CurveFollower = kind(output, self._resolution())
+        self._outputs_w: tuple[float, ...] = ()
         self.meter: Meter | None = None
-        self.index = 0  # among the bench's inputs
         self.is_hurried = False
 
     def wait_s(self) -> float:
@@ -57,10 +54,6 @@ class SupplyChannel(Channel):
 
     def present_frame(self) -> Frame:
         return self.follower.frame if self.latest else self.frame
-
-    def voltage_range_v(self) -> tuple[float, float]:
-        assert self.latest is not None
-        return self.latest.voltage_v, self.latest.voltage_v
 
     def limits(self) -> tuple[float, float]:
         return self.output.limits[:2]
@@ -81,17 +74,21 @@ class SupplyChannel(Channel):
         voltage_v, current_a, is_inferred = follower.measure()
         judged = frame.pmp_w >= self._dim_w
         error = frame.table.curve_error(voltage_v, current_a) if judged else math.nan
-        is_lit = frame.pmp_w > 0
-        evidence = (
-            self._evidence(voltage_v, current_a, is_inferred, interval_s, judged)
-            if is_lit
-            else None
-        )
+        true_v = true_a = slope_a_v = math.nan
+        if frame.pmp_w > 0:
+            true_v, true_a, slope_a_v = follower.on_curve(voltage_v, current_a)
         output_w = metered_input_w = math.nan
         if self.meter:  # the output is recorded with the first input, but is of the whole device
             reading = self.meter.reading(time_s)
             output_w = math.nan if self.index else reading.output_w
             metered_input_w = reading.input_w(self.index)
+            if (
+                len(reading.outputs_w) > 1
+                and reading.outputs_w != self._outputs_w
+                and not self.index
+            ):
+                self._outputs_w = reading.outputs_w
+                self.recording.note(MeterRead(reading.outputs_w))
         self.note_telemetry(time_s)
         self.latest = sample = Sample(
             time_s=time_s,
@@ -107,25 +104,35 @@ class SupplyChannel(Channel):
             current_setpoint_a=follower.setpoints[1],
             output_power_w=output_w,
             scored=scored,
-            catching_up=bool(evidence) and self._collector.is_catching_up,
+            catching_up=False,
             overrun=overrun,
             current_inferred=is_inferred,
             metered_input_power_w=metered_input_w,
-            evidence=evidence,
+            voc_v=frame.voc_v,
+            isc_a=frame.isc_a,
+            vmp_v=frame.vmp_v,
+            true_voltage_v=true_v,
+            true_current_a=true_a,
+            slope_a_v=slope_a_v,
+            **self._route_columns(current_a),
         )
         for listener in self.listeners:
             listener(sample)
         if self.device and self.device.telemetry and self.device.telemetry.names():
             self.record.values.add(time_s, self.device.telemetry.latest())
 
-    def _evidence(
-        self, voltage_v: float, current_a: float, is_inferred: bool, interval_s: float, judged: bool
-    ) -> Evidence | None:
-        frame = self.follower.frame
-        if not is_inferred:
-            self._collector.note_current(current_a)
-        reading = locate(frame, voltage_v, current_a, self.follower.load_line(current_a))
-        return self._collector.update(frame, reading, interval_s, judged)
+    def _route_columns(self, current_a: float) -> dict[str, float]:
+        follower = self.follower
+        line_v, line_a = follower.load_line(current_a)
+        return {
+            "has_one_peak": follower.frame.smooth,
+            "line_v": line_v,
+            "line_a": line_a,
+            "resolution_v": follower.resolution[0],
+            "resolution_a": follower.resolution[1],
+            "command_v": follower.command_change[0],
+            "command_a": follower.command_change[1],
+        }
 
     def read_while_off(self) -> tuple[float, float]:
         reading = self.supply.measure()

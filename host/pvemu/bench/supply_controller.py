@@ -6,19 +6,19 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
+from pvemu.analysis.result import Result
 from pvemu.bench.background import BackgroundLoop
 from pvemu.bench.channel import Channel
 from pvemu.bench.config import Bench
 from pvemu.bench.connect import connect_channels
 from pvemu.bench.controller import Controller, Observer
-from pvemu.bench.metering import start_meter_check
 from pvemu.bench.stoppable_clock import StoppableClock
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.control.loop import Loop
 from pvemu.control.rate import FixedRate, FreeRate, sustainable_rate_hz, tick_time_s
 from pvemu.control.response import Response, ResponseProbe
 from pvemu.errors import OffPressed, ToldToStop
-from pvemu.results.metrics import Result
+from pvemu.record.journal import MeterStarted
 from pvemu.safety.signals import signals
 from pvemu.scenario.playhead import Playhead
 from pvemu.scenario.timeline import Timeline
@@ -48,7 +48,10 @@ class SupplyController(Controller):
             meter = connection.meter
             self._start_records(timelines, out, meter.description if meter else None)
             if meter and bench.meter:
-                start_meter_check(meter, bench.meter.settings, self.channels)
+                own, before = bench.meter.settings, meter.before_switch_on
+                rated_w = tuple(each.array.curve().pmp_w for each in bench.inputs)
+                channels = own.ac_channels, own.dc_channels
+                self.recording.note(MeterStarted(*channels, *before, rated_w, own.interval_s))
             connection.guard.run_dirs += [each.record.directory for each in self.channels]
             for observer in observers:
                 observer.attach(self)
@@ -101,8 +104,7 @@ class SupplyController(Controller):
             except (KeyboardInterrupt, SystemExit):
                 self.close()
                 raise
-            for channel in self.channels:
-                channel.record.conclude()
+            self.recording.end_hold()
 
     def measure_response(self, channel: SupplyChannel) -> Response:
         """It steps that channel's setpoints below its curve, and then returns to the curve."""

@@ -138,10 +138,10 @@ def report(run_dir: Path, as_json: bool) -> None:
     Example: pvemu demo --simulated-time --out my-run
              pvemu report my-run
     """
+    from pvemu.record.directory import COMPARISON, SUITE_FILE
     from pvemu.reports import suite_report
     from pvemu.reports.run_report import write_report
-    from pvemu.results.directory import COMPARISON, SUITE_FILE
-    from pvemu.results.stored import read_comparison, read_suite_record
+    from pvemu.results.suite_record import read_comparison, read_suite_record
 
     run_dir = run_dir.resolve()
     if (run_dir / COMPARISON).exists():

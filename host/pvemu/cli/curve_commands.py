@@ -94,8 +94,8 @@ def curve(
     found = _curve(array, irradiance, cell_temp, _rear_gain_w_m2(array, rear_irradiance))
     table = found.table(points)
     if plot:
+        from pvemu.record.curves import stored_curve
         from pvemu.reports import plots, run_plots
-        from pvemu.results.curves import stored_curve
 
         label = f"{irradiance:.40} W/m², {cell_temp:g} °C"
         plots.save(run_plots.curves_figure([stored_curve(found, label)], title=name), plot)

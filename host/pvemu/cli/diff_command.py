@@ -27,10 +27,10 @@ def diff(a: Path, b: Path, tolerance: float | None, out: Path | None, as_json: b
              pvemu test hil_configs/quick-suite.toml --out new --resource ideal
              pvemu diff old new
     """
+    from pvemu.record.directory import REPORT, SAMPLES, claim_directory
     from pvemu.reports.difference_report import write_difference
     from pvemu.results.comparison import WORSE, checked_tolerance
     from pvemu.results.difference import differences, read_side
-    from pvemu.results.directory import REPORT, SAMPLES, claim_directory
 
     sides = (read_side(a.resolve()), read_side(b.resolve()))
     tolerance = checked_tolerance(tolerance)

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from datetime import timedelta
 
 from pvemu.cli.output import note
-from pvemu.control.sample import Sample
+from pvemu.record.columns import Sample
 
 _REFRESH_S = 0.25
 _HEADER = "    time  irradiance   cell    voltage   current      power   available      left"

@@ -72,11 +72,11 @@ def run_suite(
     from pvemu.bench.virtual.own_tracker import rooted
     from pvemu.cli.progress import live_progress
     from pvemu.panel.suite_view import SuiteView
+    from pvemu.record.directory import SUITE_FILE
     from pvemu.reports.junit import write_junit
     from pvemu.reports.suite_report import write_suite_report
     from pvemu.results.baselines import read_baselines
     from pvemu.results.comparison import checked_tolerance
-    from pvemu.results.directory import SUITE_FILE
     from pvemu.safety.signals import signals
     from pvemu.suites.plan import read_suite
     from pvemu.suites.runner import Runner
@@ -155,8 +155,8 @@ def compare_trackers(
     Example: pvemu compare-trackers hil_configs/failing-suite.toml
     """
     from pvemu.bench.virtual.own_tracker import rooted
+    from pvemu.record.directory import claim_directory, folder_name, write_comparison_index
     from pvemu.reports.suite_report import write_comparison
-    from pvemu.results.directory import claim_directory, folder_name, write_comparison_index
     from pvemu.safety.signals import signals
     from pvemu.suites.plan import read_suite
     from pvemu.suites.runner import Runner

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from pvemu.cli.output import note, show, show_table, warn
 
 if TYPE_CHECKING:
-    from pvemu.results.metrics import Result
+    from pvemu.analysis.result import Result
     from pvemu.results.suite_record import CaseRecord, SuiteRecord
 
 
@@ -27,7 +27,7 @@ def summarising(summarise: Callable[[], None]) -> Iterator[None]:
 
 
 def _limited(figures: dict[str, Any]) -> str:
-    from pvemu.results.measures import percent
+    from pvemu.analysis.measures import percent
 
     return (
         f"it reported that it was limiting its power for {figures['limited_s']:.4g} s, and reached "
@@ -36,9 +36,9 @@ def _limited(figures: dict[str, Any]) -> str:
 
 
 def show_result(result: "Result", as_json: bool) -> None:
-    from pvemu.results.directory import REPORT
-    from pvemu.results.measures import percent
-    from pvemu.results.metrics import result_keys
+    from pvemu.analysis.measures import percent
+    from pvemu.analysis.result import result_keys
+    from pvemu.record.directory import REPORT
 
     def efficiency(of: "Result") -> str:
         doubt = of.mppt_efficiency_total_uncertainty
@@ -71,8 +71,8 @@ def show_result(result: "Result", as_json: bool) -> None:
 
 
 def _case_efficiency(case: "CaseRecord") -> str:
+    from pvemu.analysis.measures import percent
     from pvemu.results.headline import headline
-    from pvemu.results.measures import percent
 
     if headline(case) or not case.has_verdict:
         return headline(case) or percent(None)
@@ -82,8 +82,8 @@ def _case_efficiency(case: "CaseRecord") -> str:
 
 
 def show_suite(record: "SuiteRecord", directory: Path, as_json: bool) -> None:
-    from pvemu.results.directory import REPORT
-    from pvemu.results.measures import percent
+    from pvemu.analysis.measures import percent
+    from pvemu.record.directory import REPORT
 
     rows = [["case", "outcome", "result", "curve error"]]
     for case in record.cases:
@@ -115,7 +115,7 @@ def show_suite(record: "SuiteRecord", directory: Path, as_json: bool) -> None:
 def show_comparison(
     records: dict[str, tuple[str, "SuiteRecord"]], directory: Path, as_json: bool
 ) -> None:
-    from pvemu.results.directory import REPORT
+    from pvemu.record.directory import REPORT
 
     suites = {name: record for name, (_, record) in records.items()}
     rows = [

@@ -3,10 +3,10 @@
 import math
 from abc import ABC, abstractmethod
 
-from pvemu.control.evidence import EvidenceCollector
 from pvemu.control.inference import LeanReader
-from pvemu.control.law import ControlLaw
+from pvemu.control.law import ControlLaw, Resolution
 from pvemu.control.resolution import ResolutionEstimator
+from pvemu.model.table import meet_line
 from pvemu.safety.limits import POWER_HEADROOM
 from pvemu.safety.output import Output
 from pvemu.scenario.timeline import Frame
@@ -21,6 +21,8 @@ class CurveFollower(ABC):
     frame: Frame  # the curve last commanded
     setpoints: tuple[float, float]
     is_hurried = False
+    resolution = Resolution(0.0, 0.0)  # the least changes of the readings that are not noise
+    command_change = 0.0, 0.0  # of the active setpoint at the last command, in volts and amps
 
     @abstractmethod
     def start(self, frame: Frame) -> None:
@@ -37,19 +39,28 @@ class CurveFollower(ABC):
     def load_line(self, current_a: float) -> tuple[float, float]:
         """Its direction in volts and amps, as far as that is known."""
 
+    def on_curve(self, voltage_v: float, current_a: float) -> tuple[float, float, float]:
+        """Return the point at which the same load would sit on the curve, and the slope there."""
+        table, line = self.frame.table, self.load_line(current_a)
+        true = meet_line(table, max(voltage_v, 0.0), max(current_a, 0.0), *line)
+        true_v, true_a, step_v = true.voltage_v, true.current_a, 1e-3 * self.frame.voc_v
+        step_v = step_v if true_v < step_v else -step_v
+        return true_v, true_a, min((table.current(true_v + step_v) - true_a) / step_v, 0.0)
+
 
 class SetpointFollower(CurveFollower):
     """Moves a plain supply's setpoints every tick."""
 
-    def __init__(self, output: Output, collector: EvidenceCollector) -> None:
-        self._output, self._collector = output, collector
-        self._law = ControlLaw(collector.resolution, output.limits.power_w)
-        self._estimator = ResolutionEstimator(collector.resolution)
+    def __init__(self, output: Output, resolution: Resolution) -> None:
+        self._output, self.resolution = output, resolution
+        self._law = ControlLaw(resolution, output.limits.power_w)
+        self._estimator = ResolutionEstimator(resolution)
         self._reader = LeanReader(output)
         self._step_a = output.supply.current_step_a()
 
     def start(self, frame: Frame) -> None:
         self.frame, self.setpoints = frame, self._law.start(frame)
+        self.command_change = 0.0, 0.0
         self._reader.forget()
         self._output.setpoints.set(*self.setpoints)
 
@@ -60,7 +71,7 @@ class SetpointFollower(CurveFollower):
         )
         if self._estimator.searching and not reading[2]:
             resolution = self._estimator.update(reading[1], self.frame.isc_a)
-            self._law.resolution = self._collector.resolution = resolution
+            self._law.resolution = self.resolution = resolution
         return reading
 
     def command(self, frame: Frame, voltage_v: float, current_a: float) -> None:
@@ -71,10 +82,8 @@ class SetpointFollower(CurveFollower):
             set_a = self._frugal_a(frame, set_v, set_a, was_a)
         self.frame, self.setpoints = frame, (set_v, set_a)
         self._output.setpoints.set(set_v, set_a)
-        if self._law.voltage_is_active:
-            self._collector.note_command(frame, set_v - was_v, 0.0)
-        else:
-            self._collector.note_command(frame, 0.0, set_a - was_a)
+        is_voltage = self._law.voltage_is_active
+        self.command_change = (set_v - was_v, 0.0) if is_voltage else (0.0, set_a - was_a)
 
     def load_line(self, current_a: float) -> tuple[float, float]:
         return self._law.direction
@@ -95,8 +104,8 @@ class TableFollower(CurveFollower):
 
     setpoints = (math.nan, math.nan)
 
-    def __init__(self, output: Output) -> None:
-        self._output = output
+    def __init__(self, output: Output, resolution: Resolution) -> None:
+        self._output, self.resolution = output, resolution
 
     def start(self, frame: Frame) -> None:
         self.frame = self._output.upload(frame)

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 from pvemu.control.rate import FixedRate
-from pvemu.control.sample import Sample
 from pvemu.errors import Stalled
 from pvemu.instruments.clock import Clock
 
@@ -22,8 +21,18 @@ _MOST_SETTLING_S = 3.0
 _DEAD_ERROR, _DEAD_V = 0.5, 0.5
 
 
+class Reading(Protocol):
+    @property
+    def voltage_v(self) -> float: ...
+
+    @property
+    def curve_error(self) -> float: ...
+
+
 class LoopChannel(Protocol):
-    latest: Sample | None
+    @property
+    def latest(self) -> Reading | None: ...
+
     is_hurried: bool  # the link sets the rate, so each command counts
 
     def command(self, time_s: float) -> None:
@@ -36,7 +45,7 @@ class LoopChannel(Protocol):
     def check(self) -> None: ...
 
 
-def _has_output(sample: Sample | None) -> bool:
+def _has_output(sample: Reading | None) -> bool:
     """A supply can report on while its turn-on delay still runs."""
     return not (sample and sample.curve_error > _DEAD_ERROR and sample.voltage_v < _DEAD_V)
 

@@ -4,7 +4,6 @@ import statistics
 from collections import deque
 
 from pvemu.control.followers import CurveFollower
-from pvemu.control.sample import Evidence
 from pvemu.model.dark import DarkCurve
 from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C
 from pvemu.safety.covered.check import CoveredModuleCheck
@@ -32,7 +31,7 @@ class PhotocurrentFollower(CurveFollower):
         self._step_a, self._offset_a = output.supply.current_step_a(), 0.0
         self._errors_a: deque[float] = deque(maxlen=_OFFSET_READINGS)
         self._unknown_k, self._heated_k, self._measurements = _UNMEASURED_K, 0.0, 0
-        self._dark_a = self._last_loss_w = self._last_pmp_w = self._last_scored_v = 0.0
+        self._dark_a = 0.0
         self._offered_for: object = None
         self._agrees = False
         self.reading = 0.0, 0.0  # the supply's latest voltage and current
@@ -115,36 +114,12 @@ class PhotocurrentFollower(CurveFollower):
         heating_k_s = taken_w / (_HEAT_CAPACITY_J_K_W * self._rated_w) - self._heated_k / _COOLING_S
         self._heated_k += heating_k_s * interval_s
 
-    def evidence(self, voltage_v: float, current_a: float, interval_s: float) -> Evidence:
-        frame, step_v = self.frame, 1e-3 * self.frame.voc_v
-        true_a = frame.table.current(voltage_v)
-        pmp_w = frame.pmp_w
-        imp_a = frame.pmp_w / frame.vmp_v
-        slope_s = (true_a - frame.table.current(voltage_v - step_v)) / step_v
-        loss_w, fall_v_k = pmp_w - voltage_v * true_a, self.dark.fall_v_k(frame.vmp_v)
-        swing_w, self._last_loss_w = loss_w - self._last_loss_w, loss_w
-        ramp_w, self._last_pmp_w = abs(pmp_w - self._last_pmp_w), pmp_w
-        is_step = ramp_w >= 0.1 * pmp_w
-        ramp_w *= 2e-4 * pmp_w < ramp_w < 0.1 * pmp_w
-        move, self._last_scored_v = (voltage_v - self._last_scored_v) / frame.vmp_v, voltage_v
-        available_j, tilt_a = pmp_w * interval_s, true_a + voltage_v * slope_s
-        return Evidence(
-            off_curve_j=voltage_v * (current_a - true_a) * interval_s,
-            hill_loss_j=loss_w * interval_s,
-            squared_swings_j2=(swing_w * interval_s) ** 2,
-            tilt_a_s=tilt_a * interval_s,
-            tilt_j=tilt_a * voltage_v * interval_s,
-            tilt_a2_s=tilt_a * true_a * interval_s,
-            ramp_j=available_j if ramp_w else 0.0,
-            ramp_w=ramp_w,
-            ramp_squared_moves_j=available_j * move**2 if ramp_w else 0.0,
-            light_steps=is_step,
-            warming_j_k=(voltage_v * slope_s + (1 - loss_w / pmp_w) * imp_a)
-            * fall_v_k
-            * interval_s,
-            shift_j_k=fall_v_k / frame.vmp_v * available_j,
-            unknown_k_j=(self._unknown_k + self._check.unexplained_k + self._heated_k)
-            * available_j,
-            peak_ohm_j=frame.vmp_v / imp_a * available_j,
-            unprobed_j=0.0 if self._check.has_seen_module else available_j,
-        )
+    def on_curve(self, voltage_v: float, current_a: float) -> tuple[float, float, float]:
+        current, step_v = self.frame.table.current, 1e-3 * self.frame.voc_v
+        true_a = current(voltage_v)
+        return voltage_v, true_a, (true_a - current(voltage_v - step_v)) / step_v
+
+    @property
+    def unknown_k(self) -> float:
+        """By how much the module's temperature may differ from the one that is allowed for."""
+        return self._unknown_k + self._check.unexplained_k + self._heated_k

@@ -6,11 +6,12 @@ from array import array
 from collections import deque
 from pathlib import Path
 
-from pvemu.control.sample import Sample
+from pvemu.analysis.diagnostics import TickDiagnostics
+from pvemu.analysis.result import Result
+from pvemu.analysis.tally import Tally
 from pvemu.instruments.clock import Clock
-from pvemu.results.demands import Demands
-from pvemu.results.metrics import Result
-from pvemu.results.tally import Tally
+from pvemu.record.columns import Sample
+from pvemu.record.manifest import ValidityCriteria
 
 _SPANS_S, _ROWS = (60, 600, 3600), 300
 _TRAIL_S, _TRAIL_STEP_S, _WINDOW_S = 5.0, 0.04, 5.0
@@ -50,22 +51,24 @@ class _Means:
 
 
 class History:
-    def __init__(self, demands: Demands, clock: Clock, last_voltage_v: float = 0.0) -> None:
+    def __init__(
+        self, criteria: ValidityCriteria, clock: Clock, last_voltage_v: float = 0.0
+    ) -> None:
         """`last_voltage_v` is what an earlier connection left on the terminals."""
-        self._demands, self._clock = demands, clock
-        self._stale_s = max(1.0, 3 / demands.rate_hz)
-        self._part_s = max(_WINDOW_S / _WINDOW_PARTS, 2 / demands.rate_hz)
+        self._criteria, self._clock = criteria, clock
+        self._stale_s = max(1.0, 3 / criteria.rate_hz)
+        self._part_s = max(_WINDOW_S / _WINDOW_PARTS, 2 / criteria.rate_hz)
         self._reading = (-math.inf, last_voltage_v, 0.0)  # when, voltage and current
         self._epoch_s: float | None = None
         self._sampled_s = self._part_start_s = self.energy_j = self.available_j = 0.0
-        self._part = Tally(demands)
+        self._part = Tally(criteria)
         self._parts: deque[Tally] = deque(maxlen=_WINDOW_PARTS)
         self._trail: deque[tuple[float, float, float]] = deque(
             maxlen=round(_TRAIL_S / _TRAIL_STEP_S)
         )
         self._means = [_Means(span_s) for span_s in _SPANS_S]
 
-    def add(self, sample: Sample) -> None:
+    def add(self, sample: Sample, seen: TickDiagnostics | None) -> None:
         time_s = sample.time_s
         self.note_reading(sample.voltage_v, sample.current_a)
         if self._epoch_s is None:
@@ -74,16 +77,16 @@ class History:
             for means in self._means:
                 means.add_break(self._sampled_s)
             self._parts.clear()
-            self._part, self._part_start_s = Tally(self._demands), time_s
+            self._part, self._part_start_s = Tally(self._criteria), time_s
         self._sampled_s = time_s
 
         if sample.scored:
-            self._part.add(sample)
+            self._part.add(sample, seen)
             self.energy_j += sample.power_w * sample.interval_s
             self.available_j += sample.available_power_w * sample.interval_s
         if time_s - self._part_start_s >= self._part_s:
             self._parts.append(self._part)
-            self._part, self._part_start_s = Tally(self._demands), time_s
+            self._part, self._part_start_s = Tally(self._criteria), time_s
         if not self._trail or time_s - self._trail[-1][0] >= _TRAIL_STEP_S:
             self._trail.append((time_s, sample.voltage_v, sample.current_a))
         row: tuple[float, ...] | None
@@ -111,7 +114,7 @@ class History:
     def recent(self) -> Result | None:
         """The last few seconds, judged by the same rules as a whole run."""
         parts = [part for part in self._parts.copy() if part.totals.samples]
-        total = Tally(self._demands)
+        total = Tally(self._criteria)
         for part in parts:
             total.absorb(part)
         return total.result(Path()) if len(parts) >= _LEAST_PARTS else None

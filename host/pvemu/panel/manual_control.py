@@ -19,11 +19,11 @@ from pvemu.panel.monitor import Monitor
 from pvemu.panel.outline import outline
 from pvemu.panel.profile_player import ProfilePlayer
 from pvemu.panel.refusal import Refusal
+from pvemu.record.directory import EVENTS
 from pvemu.scenario.profile import Offer, constant
 from pvemu.scenario.settings import ProfileSettings
 from pvemu.scenario.timeline import Frame, Timeline
 
-EVENTS = "events.jsonl"
 _LOOK_EVERY_S = 0.02
 _READ_EVERY_S = 0.25  # while the output is off
 _REST_S = 0.05  # between changes, so that a stream of them leaves the loop its time

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from pvemu.bench.channel import Channel
 from pvemu.bench.controller import Controller, Observer
-from pvemu.bench.run_record import ending
+from pvemu.bench.recording import ending
 from pvemu.errors import PvemuWarning
 from pvemu.panel.history import History
 from pvemu.panel.refusal import Refusal
@@ -40,8 +40,10 @@ class Monitor(Observer):
         histories = {}
         for channel in controller.channels:
             last_v = left_v.get(channel.input.name, 0.0)
-            histories[channel] = history = History(channel.record.demands, controller.clock, last_v)
-            channel.listeners.append(history.add)
+            histories[channel] = history = History(
+                channel.record.criteria, controller.clock, last_v
+            )
+            channel.record.listeners.append(history.add)
             channel.off_listeners.append(history.note_reading)
         self._attached = Attached(controller, histories)
 
@@ -105,8 +107,9 @@ class Monitor(Observer):
         if not self._attached:
             return Refusal(409, "the bench is not ready yet")
         controller = self._attached.controller
-        records = {} if controller.closed else {c.input.name: c.record for c in controller.channels}
-        so_far = {name: (r.result_so_far(), r.curves_so_far()) for name, r in records.items()}
+        totals = [] if controller.closed else controller.recording.analysis.totals()
+        pairs = zip(controller.channels, totals, strict=False)
+        so_far = {each.input.name: (total, each.record.curves_so_far()) for each, total in pairs}
         return str(controller.run_dir), so_far
 
     def _shown_frame(self, channel: Channel) -> Frame:

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from pvemu.analysis.measures import percent, spell_found
 from pvemu.results.headline import headline
-from pvemu.results.measures import percent, spell_found
 from pvemu.results.suite_record import CaseRecord, PointRecord
 from pvemu.suites.runner import Runner
 

@@ -3,9 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pvemu.results.cec_efficiency import NIGHT
-from pvemu.results.expectations import checks
-from pvemu.results.measures import (
+from pvemu.analysis.measures import (
     LABELS,
     Measures,
     badness,
@@ -14,6 +12,8 @@ from pvemu.results.measures import (
     spell,
     uncertainty,
 )
+from pvemu.results.cec_efficiency import NIGHT
+from pvemu.results.expectations import checks
 from pvemu.results.suite_record import CEC, DYNAMIC, STATIC, CaseRecord, PointRecord
 
 _NOT_VALID = "not valid"

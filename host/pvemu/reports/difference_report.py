@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from pvemu.record.reader import stored_runs
 from pvemu.reports import plots
 from pvemu.reports.digest import Digest
 from pvemu.reports.pages import render, write_page
 from pvemu.results.comparison import BETTER, WORSE
 from pvemu.results.difference import PartDifference, Side
-from pvemu.results.stored import stored_runs
 
 _MOST_BARS = 60
 

@@ -6,8 +6,8 @@ from itertools import islice
 
 import numpy as np
 
-from pvemu.control.sample import COLUMNS, Sample
 from pvemu.model.core import Floats
+from pvemu.record.columns import COLUMNS, Sample
 
 _CHUNK = 20_000
 _MOST_TRACE_POINTS = 3000
@@ -44,9 +44,9 @@ class Digest:
 
 
 def _scored_chunks(samples: Iterator[Sample]) -> Iterator[dict[str, Floats]]:
-    while chunk := [sample[:-1] for sample in islice(samples, _CHUNK)]:
+    while chunk := list(islice(samples, _CHUNK)):
         rows = np.array(chunk, dtype=float)
-        rows = rows[rows[:, COLUMNS.index("scored")] > 0]
+        rows = rows[rows[:, Sample._fields.index("scored")] > 0]
         yield dict(zip(COLUMNS, rows.T, strict=True))
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader
 
+from pvemu.analysis.device import describe_device
+from pvemu.analysis.measures import percent, spell, uncertainty
 from pvemu.errors import BenchFault
 from pvemu.files.writing import replace_file
-from pvemu.results.device import describe_device
-from pvemu.results.measures import percent, spell, uncertainty
 
 
 @cache

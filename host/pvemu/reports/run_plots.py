@@ -8,6 +8,8 @@ from matplotlib.figure import Figure
 
 from pvemu.instruments.devices.report import STATES
 from pvemu.model.core import Floats
+from pvemu.record.manifest import StoredCurve
+from pvemu.record.values import STATE_VALUE
 from pvemu.reports.digest import Digest
 from pvemu.reports.plots import (
     BLUE,
@@ -20,8 +22,6 @@ from pvemu.reports.plots import (
     style,
     time_unit,
 )
-from pvemu.results.device import STATE_VALUE
-from pvemu.results.stored import StoredCurve
 
 _MOST_VECTOR_POINTS = 1500
 

@@ -3,14 +3,16 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from pvemu.analysis.device import COMPARED
+from pvemu.analysis.result import Result, combined
+from pvemu.record.directory import REPORT
+from pvemu.record.manifest import StoredCurve
+from pvemu.record.reader import StoredRun, stored_runs
+from pvemu.record.values import read_values
 from pvemu.reports import plots, run_plots
 from pvemu.reports.digest import Digest, value_traces
 from pvemu.reports.pages import render, write_page
-from pvemu.results.device import COMPARED
-from pvemu.results.directory import REPORT
-from pvemu.results.metrics import Result, combined
-from pvemu.results.stored import StoredCurve, StoredRun, stored_runs
-from pvemu.results.values import read_values
+from pvemu.results.scoring import stored_results
 
 
 def _digest_of(run: StoredRun) -> Digest:
@@ -46,10 +48,10 @@ def report_page(
     directory: Path, so_far: Mapping[str, tuple[Result, list[StoredCurve]]]
 ) -> tuple[str, Result]:
     """`so_far` is for a run that is under way: each input's result and curves."""
-    parts, results = [], {}
-    for name, run in stored_runs(directory).items():
-        result, run.manifest.curves = so_far.get(name) or (run.result(), run.manifest.curves)
-        results[name] = result
+    parts, runs = [], stored_runs(directory)
+    results = {name: each[0] for name, each in so_far.items()} or stored_results(runs)
+    for name, run in runs.items():
+        result, run.manifest.curves = so_far.get(name) or (results[name], run.manifest.curves)
         parts.append({"name": name, "run": run.manifest, "result": result, "svg": run_figures(run)})
     result = combined(results, directory)
     return render("run.html", parts=parts, result=result, is_under_way=bool(so_far)), result

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pvemu.analysis.measures import uncertainty
 from pvemu.reports.plots import BLUE, GREY, LINE_COLOURS, ORANGE, RED, new_figure, style
 from pvemu.results.cec_efficiency import VOLTAGE_LEVELS, rows_of
-from pvemu.results.measures import uncertainty
 from pvemu.results.suite_record import STATIC, CaseRecord, PointRecord, SuiteRecord
 
 _EFFICIENCY = "MPPT efficiency (%)"

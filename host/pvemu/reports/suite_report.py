@@ -4,17 +4,17 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from pvemu.analysis.device import describe_device
+from pvemu.analysis.measures import LABELS, badness, shown_keys, spell, spell_found
+from pvemu.record.directory import REPORT
+from pvemu.record.reader import StoredRun, stored_runs
 from pvemu.reports import plots, suite_plots
 from pvemu.reports.case_tables import efficiency_text, inefficiency, tables_of, worst_points
 from pvemu.reports.pages import render, write_page
 from pvemu.reports.run_report import run_figures
 from pvemu.results import cec_efficiency
-from pvemu.results.device import describe_device
-from pvemu.results.directory import REPORT
 from pvemu.results.expectations import checks
 from pvemu.results.headline import headline
-from pvemu.results.measures import LABELS, badness, shown_keys, spell, spell_found
-from pvemu.results.stored import StoredRun, stored_runs
 from pvemu.results.suite_record import CEC, SEARCHES, CaseRecord, PointRecord, SuiteRecord
 from pvemu.results.verdict import changes_from_baseline
 

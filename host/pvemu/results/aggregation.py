@@ -4,8 +4,8 @@ import statistics
 from itertools import groupby
 from typing import Any
 
+from pvemu.analysis.measures import LABELS, MEASURES, NEITHER, Measures, badness
 from pvemu.results import cec_efficiency
-from pvemu.results.measures import LABELS, MEASURES, NEITHER, Measures, badness
 from pvemu.results.suite_record import CEC, SEARCHES, STATIC, CaseRecord, PointRecord
 from pvemu.scenario.en50530 import WEIGHTS
 

@@ -4,10 +4,9 @@ import warnings
 from pathlib import Path
 
 from pvemu.errors import InputError, PvemuWarning
+from pvemu.record.directory import SUITE_FILE
 from pvemu.results.difference import part_of
-from pvemu.results.directory import SUITE_FILE
-from pvemu.results.stored import read_suite_record
-from pvemu.results.suite_record import BaselineRecord, CaseRecord
+from pvemu.results.suite_record import BaselineRecord, CaseRecord, read_suite_record
 
 
 def read_baselines(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvemu.results.measures import Measures
+from pvemu.analysis.measures import Measures
 from pvemu.results.suite_record import CaseRecord, PointRecord
 from pvemu.scenario.en50530 import WEIGHTS
 

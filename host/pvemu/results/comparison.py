@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from pvemu.results.measures import (
+from pvemu.analysis.measures import (
     MEASURES,
     NEITHER,
     NEVER,

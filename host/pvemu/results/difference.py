@@ -4,14 +4,14 @@ import math
 from pathlib import Path
 from typing import NamedTuple
 
+from pvemu.analysis.measures import Measures
+from pvemu.analysis.result import stored_result
 from pvemu.errors import InputError
+from pvemu.record.directory import MANIFEST, REPORT, SUITE_FILE
+from pvemu.record.reader import stored_runs
 from pvemu.results.comparison import Change, changes
-from pvemu.results.directory import MANIFEST, REPORT, SUITE_FILE
-from pvemu.results.measures import Measures
-from pvemu.results.metrics import stored_result
 from pvemu.results.reading_back import read_run
-from pvemu.results.stored import read_suite_record, stored_runs
-from pvemu.results.suite_record import CaseRecord
+from pvemu.results.suite_record import CaseRecord, read_suite_record
 
 RUN = "run"  # the name of a run's only part
 _MEANS = ("mean_power_w", "mean_voltage_v", "mean_current_a")

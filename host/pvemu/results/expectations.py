@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field
 
-from pvemu.results.measures import (
+from pvemu.analysis.measures import (
     LABELS,
     NEVER,
     OVER,

@@ -1,6 +1,6 @@
 """The few words that stand for a case's result in a list of cases."""
 
-from pvemu.results.measures import spell, spell_found
+from pvemu.analysis.measures import spell, spell_found
 from pvemu.results.suite_record import CEC, CaseRecord
 
 _KEYS = {

@@ -5,11 +5,13 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pvemu.analysis.measures import MEASURES
+from pvemu.analysis.result import Result, combined
 from pvemu.errors import InputError
-from pvemu.results.directory import SUITE_FILE
-from pvemu.results.measures import MEASURES
-from pvemu.results.metrics import Result, combined
-from pvemu.results.stored import read_suite_record, stored_runs
+from pvemu.record.directory import SUITE_FILE
+from pvemu.record.reader import stored_runs
+from pvemu.results.scoring import stored_results
+from pvemu.results.suite_record import read_suite_record
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,7 +52,7 @@ def read_run(directory: str | PathLike[str]) -> Result:
     path = Path(directory).resolve()
     if (path / SUITE_FILE).is_file():
         raise InputError(f"{path}: holds a suite; pvemu.read_suite reads that")
-    return combined({name: run.result() for name, run in stored_runs(path).items()}, path)
+    return combined(stored_results(stored_runs(path)), path)
 
 
 def read_suite(directory: str | PathLike[str]) -> SuiteResult:

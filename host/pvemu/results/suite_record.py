@@ -1,8 +1,14 @@
 """suite.json."""
 
-from typing import Any, ClassVar, Literal
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BaseModel, ConfigDict, SerializerFunctionWrapHandler, model_serializer
+from pydantic import BaseModel, ConfigDict, Field, SerializerFunctionWrapHandler, model_serializer
+
+from pvemu.errors import InputError, located
+from pvemu.record.directory import COMPARISON, SUITE_FILE
+from pvemu.record.reader import read_json
+from pvemu.schema import parse
 
 STATIC, DYNAMIC, CEC = "en50530-static", "en50530-dynamic", "cec-efficiency"
 SEARCHES = ("start-stop", "mpp-window", "clipping")
@@ -123,3 +129,24 @@ class SuiteRecord(_Record):
     def shown_outcome(self) -> str:
         is_measured = all(case.shown_outcome == "measured" for case in self.cases)
         return "measured" if is_measured and not self.fault else self.outcome
+
+
+def read_suite_record(directory: Path) -> SuiteRecord:
+    with located(directory / SUITE_FILE):
+        return parse(SuiteRecord, read_json(directory / SUITE_FILE, 64 << 20))
+
+
+class _Comparison(BaseModel):
+    format_version: Literal[1]
+    trackers: Annotated[dict[str, str], Field(min_length=1)]
+
+
+def read_comparison(directory: Path) -> dict[str, tuple[str, SuiteRecord]]:
+    """Each tracker's folder and record."""
+    with located(directory / COMPARISON):
+        index = parse(_Comparison, read_json(directory / COMPARISON, 1 << 20))
+    folders = {name: Path(folder).name for name, folder in index.trackers.items()}
+    records = {name: (each, read_suite_record(directory / each)) for name, each in folders.items()}
+    if len({len(record.cases) for _, record in records.values()}) > 1:
+        raise InputError(f"{directory}: its trackers did not run the same suite")
+    return records

@@ -1,7 +1,7 @@
 """The criteria of a case for which the meter or the telemetry has given no evidence."""
 
-from pvemu.results.measures import percent
-from pvemu.results.meter_check import TAKING
+from pvemu.analysis.measures import percent
+from pvemu.analysis.meter_check import TAKING
 from pvemu.results.suite_record import CaseRecord
 
 _LEAST_UNLIMITED = 0.25  # of the energy on offer

@@ -1,9 +1,9 @@
 """The verdict that follows from a suite's record."""
 
+from pvemu.analysis.measures import LABELS, percent
 from pvemu.results.aggregation import fill_in_measures
 from pvemu.results.comparison import WORSE, Change, changes
 from pvemu.results.expectations import EACH_INPUT, Check, checks
-from pvemu.results.measures import LABELS, percent
 from pvemu.results.suite_record import CaseRecord, Outcome, PointRecord, SuiteRecord
 from pvemu.results.unmeasured import unmeasured
 

@@ -4,12 +4,12 @@ import math
 from functools import partial
 from typing import Any
 
+from pvemu.analysis.behaviour import time_to_peak_s
+from pvemu.analysis.measures import NEVER, OVER
 from pvemu.bench.config import Bench
-from pvemu.results.behaviour import Behaviour
-from pvemu.results.measures import NEVER, OVER
 from pvemu.suites.bisection import Found
 from pvemu.suites.case import Procedure, Threshold
-from pvemu.suites.device_state import collecting
+from pvemu.suites.device_state import tracing
 from pvemu.suites.probing import DeviceMissed, Prober, Step
 from pvemu.suites.search_case import SearchCase, found_figures
 
@@ -70,14 +70,10 @@ class ClippingCase(SearchCase):
     ) -> dict[str, Any]:
         """That it tracks below the plateau also shows that the bench serves its tracker."""
         below_w = _BELOW * min(lower.power_w, lower.current_a * vmp_v) / prober.inputs
-        array, worst_s = self.standard_array(below_w, vmp_v), 0.0
-        with collecting(prober.controller.channels) as collected:
+        array = self.standard_array(below_w, vmp_v)
+        with tracing(prober.controller.channels) as traces:
             prober.settle(array, self.settle_s)
-        for samples in collected:
-            behaviour = Behaviour(self.mpp_threshold, self.settle_s)
-            for sample in samples:
-                behaviour.add(sample)
-            worst_s = max(worst_s, behaviour.measures(array.curve())["time_to_mpp_s"])
+        worst_s = max(time_to_peak_s(trace, self.mpp_threshold) for trace in traces)
         prober.require_valid(prober.measure(array, self.measure_s))
         recovery = Found(NEVER if worst_s == math.inf else worst_s)
         return found_figures(**_levels(upper, lower), recovery_s=recovery)

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pvemu.analysis.behaviour import Trace
+from pvemu.analysis.meter_check import TAKING
 from pvemu.bench.channel import Channel
 from pvemu.bench.conditions import first_conditions
 from pvemu.bench.controller import Controller
-from pvemu.control.sample import Sample
 from pvemu.errors import BenchFault
 from pvemu.instruments.devices.report import LIMITED
 from pvemu.model.core import Floats
-from pvemu.results.meter_check import TAKING
 from pvemu.scenario.timeline import Timeline
 
 METER, STATE, DC_POWER = "the meter", "the device's own state", "the DC power"
@@ -23,13 +23,13 @@ _LOOK_EVERY_S = 1.0
 
 
 @contextmanager
-def collecting(channels: Sequence[Channel]) -> Iterator[list[list[Sample]]]:
-    """It yields a list for each input, which gets its samples."""
-    samples: list[list[Sample]] = [[] for _ in channels]
+def tracing(channels: Sequence[Channel]) -> Iterator[list[Trace]]:
+    """Yield a list that gets each input's trace when the block has ended."""
+    traces: list[Trace] = []
     with ExitStack() as stack:
-        for channel, own in zip(channels, samples, strict=True):
-            stack.enter_context(channel.listening(own.append))
-        yield samples
+        getters = [stack.enter_context(channel.tracing()) for channel in channels]
+        yield traces
+        traces += (get() for get in getters)
 
 
 class Running(NamedTuple):
@@ -40,21 +40,21 @@ class Running(NamedTuple):
     doubt: str = ""  # how the DC power contradicts that
 
 
-def running_over(controller: Controller, samples: list[list[Sample]]) -> Running:
+def running_over(controller: Controller, traces: list[Trace]) -> Running:
     """Go by the meter, or else by the device's state, or else by the DC power.
 
     A meter with no value, and a device that gives no state, tell nothing.
     """
-    offered_w = sum(own[-1].available_power_w for own in samples)
-    taken_w = np.array([sum(s.power_w for s in row) for row in zip(*samples, strict=False)])
+    offered_w = sum(float(own.available_power_w[-1]) for own in traces)
+    taken_w = np.sum([own.power_w for own in traces], axis=0)
 
     def exceeds(powers_w: Floats, share: float) -> bool:
         parts = np.array_split(powers_w, max(1, min(_PARTS, len(powers_w))))
         return len(powers_w) > 0 and all(part.mean() > share * offered_w > 0 for part in parts)
 
-    output_w = np.array([each.output_power_w for each in samples[0]])
-    span_s = sum(each.interval_s for each in samples[0])
-    told = [each.record.device.has_run_for(span_s) for each in controller.channels if each.monitor]
+    output_w, span_s = traces[0].output_power_w, float(traces[0].interval_s.sum())
+    devices = (each.device for each in controller.recording.analysis.inputs)
+    told = [each.has_run_for(span_s) for each in devices if each.told]
     if len(output_w := output_w[~np.isnan(output_w)]):
         is_running, sign = exceeds(output_w, _RUNNING_OUTPUT), METER
         if is_running and not exceeds(taken_w, _RUNNING_OUTPUT):
@@ -86,12 +86,14 @@ def wait_for_start(
     """
     waiting = first_conditions(timelines, _LOOK_EVERY_S)
     while True:
-        with collecting(controller.channels) as samples:
+        with tracing(controller.channels) as traces:
             controller.play(waiting, scored=False)
-        running = running_over(controller, samples)
+        running = running_over(controller, traces)
         if running.is_running and not running.doubt:
-            return max(0.0, samples[0][0].time_s - samples[0][0].interval_s), running.sign
-        if samples[0][-1].time_s >= most_s:
+            return max(
+                0.0, round(float(traces[0].time_s[0] - traces[0].interval_s[0]), 6)
+            ), running.sign
+        if traces[0].time_s[-1] >= most_s - 1e-6:
             if running.doubt:
                 raise BenchFault(f"after {most_s:g} s (wait_for_start_s), {running.doubt}")
             return None, running.sign

@@ -1,22 +1,21 @@
 """Offering a device one curve after another, for the cases that search."""
 
 import math
-import statistics
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pvemu.analysis.behaviour import Trace
+from pvemu.analysis.result import Result
 from pvemu.bench.conditions import steady
 from pvemu.bench.controller import Controller
-from pvemu.control.sample import Sample
 from pvemu.errors import InputError
 from pvemu.model.array import Array
 from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C
-from pvemu.results.metrics import Result
 from pvemu.scenario.profile import STC, Profile
 from pvemu.scenario.timeline import Timeline
-from pvemu.suites.device_state import Running, collecting, running_over
+from pvemu.suites.device_state import Running, running_over, tracing
 
 LONGEST_RAMP_S = 10.0  # unless the voltage falls by much
 FASTEST_FALL_PER_S, _RAMP_CORNERS = 0.03, 9
@@ -39,7 +38,7 @@ class Step(NamedTuple):
     current_a: float
     output_power_w: float | None
     result: Result
-    samples: list[list[Sample]]  # for each input
+    traces: list[Trace]  # for each input
 
     @property
     def share_taken(self) -> float:
@@ -94,11 +93,11 @@ class Prober:
     def measure(self, array: Array, measure_s: float, is_lit: bool = True) -> Step:
         controller = self.controller
         timelines = on_each_input(array, measure_s, self.inputs, is_lit)
-        with collecting(controller.channels) as collected:
+        with tracing(controller.channels) as whole:
             result = self._play(timelines, scored=True)
-        samples = [[each for each in own if each.scored] for own in collected]
+        traces = [own.where(own.scored > 0) for own in whole]
         frame, taken_wh = timelines[0].first, result.metered_input_energy_wh or result.energy_wh
-        self._told.append(running_over(controller, samples))
+        self._told.append(running_over(controller, traces))
         step = Step(
             self.inputs * frame.pmp_w,
             frame.vmp_v,
@@ -107,15 +106,17 @@ class Prober:
             3600 * taken_wh / result.duration_s,
             result.mean_voltage_v,
             result.mean_current_a,
-            _mean_output_w(samples[0]),
+            _mean_output_w(traces[0]),
             result,
-            samples,
+            traces,
         )
-        for channel in controller.channels:
+        for channel, own in zip(
+            controller.channels, controller.recording.analysis.inputs, strict=True
+        ):
             name = f"{channel.input.name}: " if channel.input.name else ""
-            faults = channel.record.concluded.reading_faults(self.judges_power)
+            faults = own.concluded.reading_faults(self.judges_power)
             self.note_faults(step, [name + fault for fault in faults])
-        self.steps.append(step._replace(samples=[]))
+        self.steps.append(step._replace(traces=[]))
         return step
 
     def require_valid(self, step: Step) -> None:
@@ -151,7 +152,7 @@ class Prober:
         """Its speed is a steady share of the present values. Not every simulator can play it."""
         controller, goal = self.controller, array.curve()
         now = controller.channels[0].frame
-        is_native = any(each.knowledge.is_native for each in controller.channels)
+        is_native = any(each.properties.is_native for each in controller.channels)
         if not (least_s and controller.is_on() and now.pmp_w) or is_native:
             return
         start = now.vmp_v / goal.vmp_v, now.pmp_w / goal.pmp_w
@@ -166,7 +167,6 @@ class Prober:
         self._play([Timeline(array, profile) for _ in range(self.inputs)], scored=False)
 
 
-def _mean_output_w(samples: list[Sample]) -> float | None:
-    read = [each for each in samples if not math.isnan(each.output_power_w)]
-    powers_w, weights_s = [s.output_power_w for s in read], [s.interval_s for s in read]
-    return statistics.fmean(powers_w, weights_s) if read else None
+def _mean_output_w(trace: Trace) -> float | None:
+    read = trace.where(~np.isnan(trace.output_power_w))
+    return float(np.average(read.output_power_w, weights=read.interval_s)) if len(read[0]) else None

@@ -1,12 +1,19 @@
 """A case that plays one profile."""
 
+import math
 from typing import Any
 
-from pvemu.bench.config import Bench
+import numpy as np
+
+from pvemu.analysis.behaviour import DARK, hills_of
+from pvemu.bench.config import Bench, Input
 from pvemu.errors import InputError
+from pvemu.record.journal import Goal
+from pvemu.scenario.profile import curve_under
 from pvemu.scenario.settings import Seconds
 from pvemu.scenario.timeline import Timeline
 from pvemu.suites.case import CaseSettings, Point, Procedure, Threshold
+from pvemu_sim.devices.converter import Charger
 
 
 class ProfileCase(CaseSettings):
@@ -32,6 +39,21 @@ class ProfileCase(CaseSettings):
             measures=frozenset(measures),
             mpp_threshold=self.mpp_threshold,
         )
+
+
+def goal_of(source: Input, timeline: Timeline, duration_s: float, threshold: float) -> Goal:
+    """Return what an input's tracker should do in a case of that duration."""
+    profile, load = timeline.profile, source.settings.virtual.load
+    lit = np.flatnonzero(profile.irradiance_w_m2 > DARK * profile.irradiance_w_m2.max())
+    if not len(lit):
+        return Goal(threshold, tuple(profile.steps_s()), 0.0, ())
+    ends_lit = lit[-1] == len(profile.time_s) - 1
+    until_s = duration_s if ends_lit else float(profile.time_s[lit[-1]])
+    curve = curve_under(timeline.array, profile.at(min(until_s, profile.duration_s), before=True))
+    reach_v = 0.0, math.inf
+    if source.is_virtual and isinstance(load, Charger):  # a real one's battery is not known
+        reach_v = (load.battery_v, math.inf) if load.kind == "buck" else (0.0, load.battery_v)
+    return Goal(threshold, tuple(profile.steps_s()), until_s, hills_of(curve, *reach_v))
 
 
 def _describe(name: str, timeline: Timeline) -> str:

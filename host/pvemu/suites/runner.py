@@ -13,10 +13,10 @@ from pvemu import __version__
 from pvemu.bench.connect import reserve_channels
 from pvemu.bench.controller import Observer
 from pvemu.bench.off_notice import OffNotice
-from pvemu.control.sample import Sample
 from pvemu.errors import BenchFault, InputError, PvemuWarning, TrackerFailed, TrackerUnusable
 from pvemu.files.writing import replace_file
-from pvemu.results.directory import (
+from pvemu.record.columns import Sample
+from pvemu.record.directory import (
     SAMPLES,
     SUITE_FILE,
     claim_directory,
@@ -24,13 +24,13 @@ from pvemu.results.directory import (
     now_text,
     recording_into,
 )
-from pvemu.results.stored import read_suite_record
 from pvemu.results.suite_record import (
     ActionRecord,
     BaselineRecord,
     CaseRecord,
     PointRecord,
     SuiteRecord,
+    read_suite_record,
 )
 from pvemu.results.verdict import judge_suite
 from pvemu.suites.actions import ActionRunner, Actions

@@ -1,15 +1,16 @@
 """The open-circuit voltage, and the power, at which a device starts and stops."""
 
-import statistics
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from pvemu.analysis.measures import UNDER, spell
 from pvemu.bench.config import Bench
 from pvemu.bench.telemetry import telemetry_port
 from pvemu.errors import InputError
 from pvemu.model.array import Array
-from pvemu.results.measures import UNDER, spell
 from pvemu.suites.bisection import Found, bisect, bisections
 from pvemu.suites.case import Procedure
 from pvemu.suites.device_state import DC_POWER
@@ -44,13 +45,12 @@ def _voltage_faults(step: Step, before: Step | None) -> list[str]:
             return [f"the output was off the curve by {error:.1%} RMS. Use a quicker supply"]
         return []
     has_risen = before is not None and max(before.voltage_v, before.voc_v) < step.voc_v
-    for samples in step.samples:
-        if statistics.median(each.power_w for each in samples) > _IDLE * step.pmp_w:
+    for trace in step.traces:
+        if np.median(trace.power_w) > _IDLE * step.pmp_w:
             continue  # it tries to start
-        voltages_v = [each.voltage_v for each in samples]
-        if has_risen and statistics.median(voltages_v) > (1 + _VOLTAGE_ERROR) * step.voc_v:
+        if has_risen and np.median(trace.voltage_v) > (1 + _VOLTAGE_ERROR) * step.voc_v:
             return [f"the supply stayed above Voc ({step.voc_v:.4g} V). Check its calibration"]
-        if max(voltages_v) < (1 - _VOLTAGE_ERROR) * step.voc_v:
+        if trace.voltage_v.max() < (1 - _VOLTAGE_ERROR) * step.voc_v:
             return [f"the supply stayed below Voc ({step.voc_v:.4g} V). Check its calibration"]
     return []
 

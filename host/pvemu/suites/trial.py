@@ -1,27 +1,21 @@
 """One repeat of one case, on one connection to the bench."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from functools import partial
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pvemu.bench.channel import Channel
+from pvemu.analysis.result import Result, stored_result
 from pvemu.bench.conditions import first_conditions
 from pvemu.bench.controller import Controller, Observer
 from pvemu.bench.opening import open_controller
-from pvemu.control.sample import Sample
-from pvemu.results.behaviour import Behaviour, worst_of
-from pvemu.results.measures import NEVER
-from pvemu.results.metrics import Result, stored_result
-from pvemu.results.peaks import Peaks
+from pvemu.record.columns import Sample
+from pvemu.record.journal import Goal
 from pvemu.results.suite_record import point_label
-from pvemu.scenario.profile import curve_under
 from pvemu.suites.case import Point
 from pvemu.suites.device_state import wait_for_start
 from pvemu.suites.plan import Case
 from pvemu.suites.probing import DeviceMissed, Prober
+from pvemu.suites.profile_case import goal_of
 from pvemu.suites.variations import extra_settling_s, repeated
 
 # It takes a point's index, its folder and its figures. Those can hold the device's "identity", and
@@ -77,8 +71,7 @@ class TrialRun:
         for index, point in self._points.items():
             figures: dict[str, Any] = {}
             self.label = point_label(point.group, point.setting)
-            for channel in controller.channels:
-                channel.record.label(self.label, point.setting)
+            controller.recording.label(self.label, point.setting)
             if most_s and not controller.is_on():
                 start_s, sign = wait_for_start(controller, point.timelines, most_s)
                 figures |= {"start_time_s": start_s, "running_told_by": sign}
@@ -89,12 +82,20 @@ class TrialRun:
                     )
                     measured(index, "", {"failure": failure})
                     return
-            with _watching_peaks(controller) as peaks:
-                figures |= (self._search if point.search else self._measure)(controller, point)
+            controller.recording.begin_watch(self._goals(point))
+            figures |= (self._search if point.search else self._measure)(controller, point)
+            whole, *each_input = controller.recording.end_watch()
+            for own, found in zip(figures.get("inputs", {}).values(), each_input, strict=False):
+                own |= found
             identity = controller.channels[0].record.device.identity()
-            measured(
-                index, controller.run_dir.name, figures | peaks.figures() | {"identity": identity}
-            )
+            measured(index, controller.run_dir.name, figures | whole | {"identity": identity})
+
+    def _goals(self, point: Point) -> list[Goal]:
+        if (threshold := self._case.mpp_threshold) is None:
+            return []
+        duration_s = max(timeline.duration_s for timeline in point.timelines)
+        pairs = zip(self._case.bench.inputs, point.timelines, strict=True)
+        return [goal_of(source, timeline, duration_s, threshold) for source, timeline in pairs]
 
     def _search(self, controller: Controller, point: Point) -> dict[str, Any]:
         assert point.search is not None
@@ -113,71 +114,20 @@ class TrialRun:
         return prober.figures() | figures
 
     def _measure(self, controller: Controller, point: Point) -> dict[str, Any]:
-        if (threshold := self._case.mpp_threshold) is None:
-            return _figures(self._play(controller, point, lambda: None))
-
-        watched = [
-            (channel, timeline, Behaviour(threshold, timeline.duration_s))
-            for channel, timeline in zip(controller.channels, point.timelines, strict=True)
-        ]
-
-        def expect_steps() -> None:
-            for _, timeline, behaviour in watched:
-                behaviour.expect_steps(timeline.profile.steps_s())
-
-        with ExitStack() as stack:
-            for channel, _, behaviour in watched:
-                stack.enter_context(channel.listening(partial(_watch, behaviour, channel)))
-            result = self._play(controller, point, expect_steps)
-        measures = []
-        for _, timeline, behaviour in watched:
-            end = curve_under(timeline.array, timeline.profile.at(timeline.duration_s, before=True))
-            measures.append(behaviour.measures(end))
-        figures = _figures(result) | _spelt(worst_of(measures))
-        for own, found in zip(figures.get("inputs", {}).values(), measures, strict=False):
-            own |= _spelt(found)
-        return figures
-
-    def _play(self, controller: Controller, point: Point, settled: Callable[[], None]) -> Result:
         if point.settle_s:
             controller.play(first_conditions(point.timelines, point.settle_s), scored=False)
         self._done_s += point.settle_s
         controller.hold(point.timelines)
         controller.switch_on()
-        settled()
+        controller.recording.begin_profile()
         result = controller.play(point.timelines)
         self._done_s += point.duration_s - point.settle_s
-        return result
-
-
-@contextmanager
-def _watching_peaks(controller: Controller) -> Iterator[Peaks]:
-    peaks = Peaks(len(controller.channels))
-
-    def watch(index: int, channel: Channel, sample: Sample) -> None:
-        if sample.scored:
-            peaks.add(index, sample, channel.voltage_range_v()[1])
-
-    with ExitStack() as stack:
-        for index, channel in enumerate(controller.channels):
-            stack.enter_context(channel.listening(partial(watch, index, channel)))
-        yield peaks
-
-
-def _watch(behaviour: Behaviour, channel: Channel, sample: Sample) -> None:
-    behaviour.add(sample, channel.voltage_range_v())
-
-
-def _spelt(measures: dict[str, Any]) -> dict[str, Any]:
-    return {key: NEVER if value == math.inf else value for key, value in measures.items()}
+        return _figures(result)
 
 
 def _figures(result: Result) -> dict[str, Any]:
     inputs = {name: _figures(each) for name, each in result.inputs.items()}
-    battery = {
-        key: result.values[key]["max"] for key in ("battery_v", "battery_a") if key in result.values
-    }
     told = {
         key: result.device[key] for key in ("limited_s", "tracking_efficiency") if result.device
     }
-    return stored_result(result) | battery | told | ({"inputs": inputs} if inputs else {})
+    return stored_result(result) | told | ({"inputs": inputs} if inputs else {})

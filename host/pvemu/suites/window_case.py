@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pvemu.analysis.measures import OVER, UNDER
 from pvemu.bench.config import Bench
 from pvemu.errors import InputError
 from pvemu.model.array import Array
-from pvemu.results.measures import OVER, UNDER
+from pvemu.model.core import Floats
 from pvemu.suites.bisection import Found, bisect
 from pvemu.suites.case import Procedure, Threshold
 from pvemu.suites.probing import DeviceMissed, Prober, Step
@@ -32,11 +33,11 @@ class _Held(NamedTuple):
 
 
 def _held(step: Step, way: int) -> _Held:
-    def of(voltages_v: list[float]) -> _Held:
+    def of(voltages_v: Floats) -> _Held:
         outer_v, low_v, high_v = np.percentile(voltages_v, (50 + 25 * way, 5, 95)).tolist()
         return _Held(outer_v, float(np.mean(voltages_v)), (high_v - low_v) / 2)
 
-    inputs = (of([sample.voltage_v for sample in own]) for own in step.samples)
+    inputs = (of(own.voltage_v) for own in step.traces)
     return min(inputs, key=lambda each: way * each.outer_v)
 
 

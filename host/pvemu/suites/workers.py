@@ -11,9 +11,9 @@ from contextlib import ExitStack, closing, suppress
 from typing import Any
 
 from pvemu.child_process import start_child_process
-from pvemu.control.sample import Sample
 from pvemu.errors import BenchFault, PvemuWarning
 from pvemu.messages import Messages
+from pvemu.record.columns import Sample
 from pvemu.suites.plan import Suite
 from pvemu.suites.trial import Trial
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from pvemu.analysis.budget import served_rate_hz
 from pvemu.bench.config import Bench, Input
 from pvemu.bench.connect import Announcer, Connection, connect_channels
 from pvemu.errors import BenchFault, InputError, PvemuWarning
@@ -22,7 +23,6 @@ from pvemu.instruments.supplies.rating import current_error_a
 from pvemu.model.curve import Curve
 from pvemu.model.dark import DarkCurve
 from pvemu.model.dark_fit import fit_dark_curve
-from pvemu.results.doubt import served_rate_hz
 from pvemu_sim.devices.loads import Open
 
 Reading = tuple[float, float]

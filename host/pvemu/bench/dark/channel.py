@@ -5,11 +5,11 @@ from pvemu.bench.dark.settings import refuse_what_cannot_be_commanded
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.control.photocurrent import PhotocurrentFollower
-from pvemu.control.sample import Evidence
 from pvemu.errors import InputError
 from pvemu.instruments.supplies.rating import current_error_a
 from pvemu.model.curve import Curve
-from pvemu.results.stored import Instrument
+from pvemu.record.columns import COVERED
+from pvemu.record.manifest import Instrument
 from pvemu.safety.covered.check import CoveredModuleCheck
 from pvemu.safety.covered.heat import HeatCount
 from pvemu.safety.output import Output
@@ -22,6 +22,7 @@ _OTHER_MODULE = 0.1  # of Voc, which is more than the temperature of a room expl
 
 class DarkChannel(SupplyChannel):
     follower: PhotocurrentFollower
+    column_group = COVERED
 
     def __init__(self, source: Input, output: Output, device: VirtualDevice | None) -> None:
         super().__init__(source, output, device)
@@ -39,7 +40,7 @@ class DarkChannel(SupplyChannel):
             output, self._check, rated_a, source.settings.supply.diode_drop_v or 0.0
         )
         self._sampled_s = self.supply.session.clock.now_s()
-        self.knowledge = self.knowledge._replace(
+        self.properties = self.properties._replace(
             has_dark_module=True, capacitance_f=settings.capacitance_f or capacitance_f
         )
 
@@ -102,10 +103,12 @@ class DarkChannel(SupplyChannel):
             )
         return instrument.model_copy(update={"dark_module": True})
 
-    def _evidence(
-        self, voltage_v: float, current_a: float, is_inferred: bool, interval_s: float, judged: bool
-    ) -> Evidence | None:
-        return self.follower.evidence(voltage_v, current_a, interval_s)
+    def _route_columns(self, current_a: float) -> dict[str, float]:
+        return {
+            "vmp_fall_v_k": self.follower.dark.fall_v_k(self.follower.frame.vmp_v),
+            "unknown_k": self.follower.unknown_k,
+            "probed": self._check.has_seen_module,
+        }
 
     def _brightest(self, timeline: Timeline) -> tuple[float, Curve]:
         """Return the highest current, and its curve at the supply's terminals."""

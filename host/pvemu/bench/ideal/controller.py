@@ -7,21 +7,25 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+import numpy as np
+
+from pvemu.analysis.result import Result
 from pvemu.bench.channel import Channel
 from pvemu.bench.config import Bench
 from pvemu.bench.controller import Controller, Observer
-from pvemu.bench.ideal.channel import OUTPUT_POWER, TIME, IdealChannel
+from pvemu.bench.ideal.channel import OUTPUT_POWER, TIME, IdealChannel, trace_of
 from pvemu.bench.stoppable_clock import StoppableClock
 from pvemu.bench.telemetry import telemetry_port
 from pvemu.bench.virtual.simulated import SimulatedClock
 from pvemu.errors import OffPressed, PvemuWarning, TrackerFailed
-from pvemu.results.metrics import Result
+from pvemu.model.core import Floats
 from pvemu.safety.signals import signals
 from pvemu.scenario.timeline import Timeline
-from pvemu_sim.ideal import MOST_ROWS
+from pvemu_sim.ideal import MOST_ROWS, RECORDED, WATCHED
 
 _RECORD_RATES = ((120.0, 100.0), (7200.0, 10.0), (math.inf, 1.0))  # up to so many s, so many Hz
-_WATCHED_STEP_S = 0.02  # while the panel shows it in real time
+_FINE_PERIOD_S = 0.01  # of the rows from which times are taken, whatever is recorded
+_SHOWN_STEP_S = 0.02  # while the panel shows it in real time
 
 
 class IdealController(Controller):
@@ -76,18 +80,15 @@ class IdealController(Controller):
             self.switch_on()
             for channel, timeline in pairs:
                 channel.record.announce(timeline)
-                channel.begin_timeline(timeline, duration_s, 1 / rate_hz)
-            rows = math.ceil(_WATCHED_STEP_S * rate_hz) if self._off_button else MOST_ROWS
-            for port in filter(None, map(telemetry_port, self.bench.inputs)):
-                rows = min(rows, math.ceil(port.interval_s * rate_hz))  # it is polled in between
-            self._run(min(rows, MOST_ROWS), scored)
+                channel.begin_timeline(timeline, self._row_periods_s(rate_hz))
+            self._run(duration_s, rate_hz, scored)
             self._played_s = 0.0
             for channel, timeline in pairs:
                 channel.hold(timeline.last)
             return self._conclude(scored)
 
     def play_until_off(self, start_playing: Callable[[], None]) -> None:
-        step_s = max(_WATCHED_STEP_S, min(1 / self.rate_hz, 5 * _WATCHED_STEP_S))
+        step_s = max(_SHOWN_STEP_S, min(1 / self.rate_hz, 5 * _SHOWN_STEP_S))
         with self._closing_on_failure():
             try:
                 with suppress(OffPressed):
@@ -96,14 +97,13 @@ class IdealController(Controller):
                     while True:
                         for channel in self.channels:
                             frame = channel.frame_at(self._played_s + step_s / 2)
-                            channel.begin_frame(frame, step_s, 1 / self.rate_hz)
-                        self._run(MOST_ROWS, scored=True)
+                            channel.begin_frame(frame, self._row_periods_s(self.rate_hz))
+                        self._run(step_s, self.rate_hz, scored=True)
             except (KeyboardInterrupt, SystemExit):
                 self.close()
                 raise
             self.switch_off()
-            for channel in self.channels:
-                channel.record.conclude()
+            self.recording.end_hold()
 
     def switch_on(self) -> None:
         self.check_usable()
@@ -123,7 +123,7 @@ class IdealController(Controller):
         return [(0.0, 0.0) for _ in self.channels]
 
     def warn_while_charged(self) -> None:
-        """Nothing is."""
+        """The ideal source holds no charge."""
 
     def close(self, failure: BaseException | None = None) -> None:
         with signals.caught(), signals.shielded():
@@ -140,29 +140,67 @@ class IdealController(Controller):
         if self._off_button and self._off_button.is_set():
             raise OffPressed
 
-    def _run(self, rows: int, scored: bool) -> None:
-        """To the end of what the channels have begun. What came before a failure is recorded."""
+    def _row_periods_s(self, rate_hz: float) -> tuple[float, float]:
+        is_watched = self.recording.simulated_watch or self.channels[0].traces is not None
+        return 1 / rate_hz, _FINE_PERIOD_S if is_watched else 0.0
+
+    def _run(self, duration_s: float, rate_hz: float, scored: bool) -> None:
+        """Play what the channels have begun. A poll of the telemetry ends a row."""
+        start_s = self.channels[0].source.time_s
+        ports = filter(None, map(telemetry_port, self.bench.inputs))
+        poll_s = min((port.interval_s for port in ports), default=duration_s)
+        polls = max(1, math.ceil(duration_s / poll_s - 1e-3))
+        rows = math.ceil(_SHOWN_STEP_S * rate_hz) if self._off_button else MOST_ROWS
+        # A poll tells of the time before it, so those rows wait for it, unless a person watches.
+        waits = any(each.monitor for each in self.channels) and not self._off_button
+        for number in range(1, polls + 1):
+            until_s = start_s + (duration_s if number == polls else number * poll_s)
+            self._run_until(until_s, min(rows, MOST_ROWS), waits, scored)
+
+    def _run_until(self, until_s: float, most_rows: int, waits: bool, scored: bool) -> None:
+        """What came before a failure of a tracker is recorded."""
         start_s, clock_s = self.channels[0].source.time_s, self.clock.now_s()
-        played_s, is_done = self._played_s, False
+        played_s, is_done, waiting = self._played_s, False, list[list[Floats]]()
         while not is_done:
             failure = None
             for channel in self.channels:
                 try:
-                    is_done = channel.advance(rows)
+                    is_done = channel.advance(until_s, most_rows)
                 except TrackerFailed as error:
                     failure = failure or error
-            made = [channel.rows() for channel in self.channels]
-            if count := min(map(len, made)):
-                passed_s = made[0][count - 1, TIME] - start_s
-                # A meter's readings are recorded with the first input, but are of the whole device.
-                output_w = sum(each[:count, OUTPUT_POWER] for each in made)
-                for channel, block in zip(self.channels, made, strict=True):
-                    is_metered = self.bench.meter and channel is self.channels[0]
-                    block[:count, OUTPUT_POWER] = output_w if is_metered else math.nan
-                    block[:, TIME] += clock_s - self._epoch_s - start_s
-                    channel.note_telemetry(float(block[count - 1, TIME]))
-                    channel.deliver(block[:count], scored)
-                self._played_s = played_s + float(passed_s)
-                self.clock.sleep_until(clock_s + float(passed_s))
+            shift_s = clock_s - self._epoch_s - start_s
+            if fine := self._made_rows(WATCHED, shift_s):
+                self._trace(fine, scored)
+            waiting += filter(None, [self._made_rows(RECORDED, shift_s)])
+            if waiting and (is_done or failure or not waits):
+                blocks = [np.concatenate(own) for own in zip(*waiting, strict=True)]
+                waiting, time_s = [], float(blocks[0][-1, TIME])
+                for channel, block in zip(self.channels, blocks, strict=True):
+                    if is_done or not waits:
+                        channel.note_telemetry(time_s)
+                    channel.deliver(block, scored)
+                passed_s = time_s - shift_s - start_s
+                self._played_s = played_s + passed_s
+                self.clock.sleep_until(clock_s + passed_s)
             if failure:
                 raise failure
+
+    def _made_rows(self, kind: int, shift_s: float) -> list[Floats]:
+        """Return as many rows of each input as all have made, with the times of the run."""
+        made = [channel.rows(kind) for channel in self.channels]
+        if not (count := min(map(len, made))):
+            return []
+        made = [each[:count] for each in made]
+        # A meter's readings are recorded with the first input, but are of the whole device.
+        output_w = sum(each[:, OUTPUT_POWER] for each in made)
+        for block in made:
+            block[:, OUTPUT_POWER] = output_w if self.bench.meter and block is made[0] else math.nan
+            block[:, TIME] += shift_s
+        return made
+
+    def _trace(self, blocks: list[Floats], scored: bool) -> None:
+        traces = [trace_of(block, scored) for block in blocks]
+        self.recording.add_simulated(traces)
+        for channel, trace in zip(self.channels, traces, strict=True):
+            if channel.traces is not None:
+                channel.traces.append(trace)

@@ -18,7 +18,7 @@ from pvemu.bench.off_notice import OffNotice
 from pvemu.bench.qualification.conformance import MOST_CURVE_ERROR, Check, check_conformance
 from pvemu.errors import InputError
 from pvemu.instruments.dialect import built_in_names
-from pvemu.results.directory import now_text
+from pvemu.record.directory import now_text
 from pvemu.scenario.settings import ProfileSettings
 from pvemu_sim.devices.loads import Resistor
 

@@ -12,7 +12,7 @@ from pvemu.bench.virtual.settings import VIRTUAL
 from pvemu.errors import BenchFault, InputError, located
 from pvemu.instruments.dialect import Dialect, built_in_names
 from pvemu.instruments.links.replay import ReplayLink
-from pvemu.results.stored import read_json
+from pvemu.record.reader import read_json
 from pvemu.schema import parse
 
 _MOST_BYTES = 64 << 20

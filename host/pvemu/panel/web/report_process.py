@@ -12,10 +12,10 @@ from pvemu.errors import PvemuError
 def main() -> None:
     with suppress(AttributeError, OSError):
         os.nice(19)  # the loop comes first
+    from pvemu.record.directory import SUITE_FILE
     from pvemu.reports.run_report import report_page
     from pvemu.reports.suite_report import suite_page
-    from pvemu.results.directory import SUITE_FILE
-    from pvemu.results.stored import read_suite_record
+    from pvemu.results.suite_record import read_suite_record
 
     directory, so_far = pickle.load(sys.stdin.buffer)
     folder = Path(directory)

@@ -9,8 +9,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pvemu.control.sample import Sample
 from pvemu.instruments.meters.power_meter import MeterReading
+from pvemu.record.columns import Sample
 
 _LEAST_PATIENCE_S, _PATIENT_INTERVALS = 2.0, 2
 _MEAN_S = 1.0  # over which the DC power that belongs to a reading is taken
@@ -146,11 +146,13 @@ class MeterCheck:
                 if group.lasted_s > self._patience_s:
                     self._faults.setdefault(group, group.contradiction)
 
-    def conclude(self) -> list[str]:
-        """Return the faults of the samples scored since the last call.
+    def faults(self) -> list[str]:
+        """Return the faults of the samples scored since the last `conclude`.
 
         A contradiction counts if it outlasts the meter's lag, or fills all of a shorter time.
         """
-        faults = (self._throughout or {}) | self._faults
-        self._faults, self._throughout = {}, None
-        return list(faults.values())
+        return list(((self._throughout or {}) | self._faults).values())
+
+    def conclude(self) -> list[str]:
+        faults, self._faults, self._throughout = self.faults(), {}, None
+        return faults

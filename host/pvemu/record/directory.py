@@ -14,8 +14,9 @@ from pvemu.files.writing import replace_file
 
 FORMAT_VERSION = 1
 SAMPLES, MANIFEST, REPORT = "samples.csv", "run.json", "report.html"
+VALUES, JOURNAL, EVENTS = "values.csv", "journal.jsonl", "events.jsonl"
 SUITE_FILE, COMPARISON = "suite.json", "trackers.json"
-_WRITTEN = MANIFEST, REPORT, SUITE_FILE, COMPARISON, "values.csv", "events.jsonl"
+_WRITTEN = MANIFEST, REPORT, SUITE_FILE, COMPARISON, VALUES, JOURNAL, EVENTS
 DEFAULT_PARENT = Path("pvemu-runs")
 
 

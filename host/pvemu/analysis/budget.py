@@ -7,8 +7,8 @@ benchmarks/validity.py; docs/validity.md gives the reasoning, and the results on
 import math
 from typing import NamedTuple
 
-from pvemu.results.demands import Demands
-from pvemu.results.totals import Totals
+from pvemu.analysis.totals import Totals
+from pvemu.record.manifest import ValidityCriteria
 
 MOST_DOUBT = 0.003  # the promise of a valid result
 HARMLESS_RIPPLE = 0.003
@@ -33,7 +33,7 @@ _MOST_DRIFT_K = 15.0
 _SHAPE_IN_STEADY_LIGHT, _SHAPE_IN_CHANGING_LIGHT = 0.15, 0.6  # of the loss
 
 
-class Doubt(NamedTuple):
+class UncertaintyBudget(NamedTuple):
     off_curve: float  # signed, and so is the only part that is known rather than feared
     lag: float  # these two are what the tracker may have lost by being misled
     coarse_steps: float
@@ -58,19 +58,19 @@ def _rising(value: float, start: float, end: float) -> float:
     return min(1.0, max(0.0, (value - start) / (end - start)))
 
 
-def bench_doubt(totals: Totals, demands: Demands) -> Doubt | None:
+def uncertainty_budget(totals: Totals, criteria: ValidityCriteria) -> UncertaintyBudget | None:
     """None where there was no light."""
     if not totals.available_j > 0:
         return None
-    seen, known, available_j = totals.evidence, demands.knowledge, totals.available_j
+    seen, known, available_j = totals.diagnostics, criteria.properties, totals.available_j
     stale_s = seen.stale_s / max(1, seen.commands)
     # A move is more likely to fall into a long tick than into a short one.
     answer_s = totals.mean(totals.squared_intervals_s2) + max(stale_s, known.delay_s or 0.0)
     steps_per_answer = (known.tracker_rate_hz or 0.0) * answer_s
-    lag, coarse_steps = _misled(totals, demands, answer_s)
+    lag, coarse_steps = _misled(totals, criteria, answer_s)
     if known.has_dark_module:
-        lag = _misled_by_dark_module(totals, demands, answer_s)
-    ramp_change = _ramp_change_per_step(totals, demands)
+        lag = _misled_by_dark_module(totals, criteria, answer_s)
+    ramp_change = _ramp_change_per_step(totals, criteria)
     if steps_per_answer > 1 and ramp_change > _CONFUSING_DRIFT:
         # While the curve stands still, it is spared a drift that would have confused it.
         lag = max(lag, ramp_change)
@@ -81,10 +81,10 @@ def bench_doubt(totals: Totals, demands: Demands) -> Doubt | None:
     sampling += unseen / totals.samples if steps_per_answer > 1 else 0.0
 
     voltmeter_j = 0.0
-    if stated := demands.accuracy:
+    if stated := criteria.accuracy:
         voltmeter_j = abs(seen.tilt_a_s) * stated.voltage_offset_v
         voltmeter_j += abs(seen.tilt_j) * stated.voltage_ratio
-    return Doubt(
+    return UncertaintyBudget(
         off_curve=seen.off_curve_j / available_j,
         lag=lag,
         coarse_steps=coarse_steps,
@@ -101,15 +101,15 @@ def bench_doubt(totals: Totals, demands: Demands) -> Doubt | None:
 
 def _has_ramps(totals: Totals) -> bool:
     """That hold enough of the energy to count. A bench plays them in steps, one for each tick."""
-    return totals.evidence.ramp_j > _RAMP_SHARE * totals.available_j
+    return totals.diagnostics.ramp_j > _RAMP_SHARE * totals.available_j
 
 
-def _ramp_change_per_step(totals: Totals, demands: Demands) -> float:
+def _ramp_change_per_step(totals: Totals, criteria: ValidityCriteria) -> float:
     """As a share of the power. It is 0 where the ramps hold little of the energy."""
-    seen = totals.evidence
+    seen = totals.diagnostics
     if not _has_ramps(totals):
         return 0.0
-    return seen.ramp_w / seen.ramp_j / (demands.knowledge.tracker_rate_hz or math.inf)
+    return seen.ramp_w / seen.ramp_j / (criteria.properties.tracker_rate_hz or math.inf)
 
 
 def _spared(totals: Totals, ramp_change: float) -> float:
@@ -120,7 +120,7 @@ def _spared(totals: Totals, ramp_change: float) -> float:
     """
     if not ramp_change:
         return 0.0
-    seen, share = totals.evidence, totals.evidence.ramp_j / totals.available_j
+    seen, share = totals.diagnostics, totals.diagnostics.ramp_j / totals.available_j
     squared_step = max(seen.ramp_squared_moves_j / seen.ramp_j, 1e-12)
     return share * min(_MOST_SPARED, ramp_change**2 / (4 * _PEAK_CURVATURE * squared_step))
 
@@ -130,8 +130,8 @@ def served_rate_hz(capacitance_f: float, peak_ohm: float) -> float:
     return _STEPS_PER_TIME_CONSTANT / (capacitance_f * peak_ohm)
 
 
-def _misled_by_dark_module(totals: Totals, demands: Demands, answer_s: float) -> float:
-    seen, known, available_j = totals.evidence, demands.knowledge, totals.available_j
+def _misled_by_dark_module(totals: Totals, criteria: ValidityCriteria, answer_s: float) -> float:
+    seen, known, available_j = totals.diagnostics, criteria.properties, totals.available_j
     if (rate_hz := known.tracker_rate_hz) == 0:
         return 0.0
     share, loss = 1.0, max(0.0, seen.hill_loss_j) / available_j
@@ -150,22 +150,22 @@ def _misled_by_dark_module(totals: Totals, demands: Demands, answer_s: float) ->
 
 def _drift(totals: Totals) -> float:
     """A device that sits beside the peak looks just like one at the peak of a warmer module."""
-    seen, available_j = totals.evidence, totals.available_j
+    seen, available_j = totals.diagnostics, totals.available_j
     slope = abs(seen.warming_j_k) / available_j
     bend = _PEAK_CURVATURE * (seen.shift_j_k / available_j) ** 2
     usual_k, far_k = seen.unknown_k_j / available_j, min(slope / (2 * bend), _MOST_DRIFT_K)
     return max(slope * usual_k + bend * usual_k**2, slope * far_k - bend * far_k**2)
 
 
-def _misled(totals: Totals, demands: Demands, answer_s: float) -> tuple[float, float]:
+def _misled(totals: Totals, criteria: ValidityCriteria, answer_s: float) -> tuple[float, float]:
     """A misled tracker strays from its peak, so the loss that was seen bounds the harm."""
-    seen, known = totals.evidence, demands.knowledge
+    seen, known = totals.diagnostics, criteria.properties
     if known.tracker_rate_hz == 0:
         return 0.0, 0.0
     loss = max(0.0, seen.hill_loss_j) / totals.available_j
     blur = seen.blur / (seen.steps + _FEW_STEPS)
     coarseness = 0.0 if known.is_native else seen.coarseness / (seen.steps + _FEW_STEPS)
-    late_share = _late_share(totals, demands, answer_s)
+    late_share = _late_share(totals, criteria, answer_s)
     tied = 0.0 if known.is_native else seen.tied_steps / (seen.steps + _FEW_STEPS)
     coarse_share = max(_rising(coarseness, 0.06, 1.0), _rising(tied, 0.45, 0.65))
     blurred_share = max(_rising(blur, 0.4, 2.0), coarse_share)
@@ -177,9 +177,9 @@ def _misled(totals: Totals, demands: Demands, answer_s: float) -> tuple[float, f
     return (0.0, harm) if is_coarse else (harm, 0.0)
 
 
-def _late_share(totals: Totals, demands: Demands, answer_s: float) -> float:
+def _late_share(totals: Totals, criteria: ValidityCriteria, answer_s: float) -> float:
     """From 0 to 1: how likely it is that the tracker acted before the bench had answered."""
-    seen, known = totals.evidence, demands.knowledge
+    seen, known = totals.diagnostics, criteria.properties
     shares = [_rising(known.ripple_ratio or 0.0, HARMLESS_RIPPLE, 0.01)]
     if known.tracker_rate_hz is None:  # it moves, but what moves it is too quick to be seen
         is_restless = seen.leaps > 1 or seen.moves > max(1, _NOISY_SHARE * totals.samples)

@@ -8,8 +8,10 @@ import numpy as np
 
 from pvemu.errors import InputError
 from pvemu.model.core import Floats
+from pvemu.record.directory import VALUES
 
-VALUES, VALUES_HEADER = "values.csv", "time_s,name,value\n"
+STATE_VALUE = "device_state"
+VALUES_HEADER = "time_s,name,value\n"
 Ranges = dict[str, dict[str, float]]  # by name: "min", "max" and "last"
 
 

@@ -6,16 +6,19 @@ import pytest
 
 from experiments.benches import read_samples
 from pvemu import BenchFault
-from pvemu.control.sample import Sample
-from pvemu.results import record
+from pvemu.record import writer
 
-SAMPLE = Sample(*[1] * len(Sample._fields))
+SAMPLE = ["1", "1"]
 
 
 @pytest.fixture
 def stuck(tmp_path):
     """A recorder whose disk is in the middle of a write, and what lets that write finish."""
-    recorder, writing, freed = record.Recorder(tmp_path, {}), threading.Event(), threading.Event()
+    recorder, writing, freed = (
+        writer.Writer(tmp_path, ["time_s", "scored"], {}),
+        threading.Event(),
+        threading.Event(),
+    )
     write = recorder._file.write
     recorder._file.write = lambda text: (writing.set(), freed.wait(30), write(text))
     recorder.add(SAMPLE)
@@ -28,7 +31,7 @@ def stuck(tmp_path):
 def test_samples_wait_for_a_slow_disk_and_none_is_lost(stuck, tmp_path):
     recorder, freed = stuck
     for time_s in range(2, 100):
-        recorder.add(SAMPLE._replace(time_s=time_s))
+        recorder.add([str(time_s), "1"])
     assert len((tmp_path / "samples.csv").read_text().splitlines()) == 1
     freed.set()
     recorder.flush()
@@ -36,7 +39,7 @@ def test_samples_wait_for_a_slow_disk_and_none_is_lost(stuck, tmp_path):
 
 
 def test_a_disk_that_never_answers_is_a_fault(stuck, monkeypatch):
-    monkeypatch.setattr(record, "_MOST_ROWS_WAITING", 1)
+    monkeypatch.setattr(writer, "_MOST_ROWS_WAITING", 1)
     stuck[0].add(SAMPLE)
     with pytest.raises(BenchFault, match="stopped answering"):
         stuck[0].add(SAMPLE)

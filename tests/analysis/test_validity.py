@@ -5,20 +5,23 @@ from pathlib import Path
 
 import pytest
 
-from pvemu.control.sample import Evidence, Sample
-from pvemu.results.demands import Accuracy, Demands, Knowledge
-from pvemu.results.metrics import combined
-from pvemu.results.tally import Tally
+from pvemu.analysis.diagnostics import TickDiagnostics
+from pvemu.analysis.result import combined
+from pvemu.analysis.tally import Tally
+from pvemu.record.columns import Sample
+from pvemu.record.manifest import Accuracy, BenchProperties, ValidityCriteria
 
 GOOD = Sample(0, 0.01, 1000, 25, 20, 5, 100, 100, 0.001, 20, 5, float("nan"), 1, 0, 0)
 
 
-def result_of(*stretches, rate_hz=100, **demands):
+def result_of(*stretches, rate_hz=100, **criteria):
     """Each stretch is a number of samples, and how they differ from a good one."""
-    tally = Tally(Demands(rate_hz, 0.01, **demands))
+    tally = Tally(ValidityCriteria(rate_hz, 0.01, **criteria))
     for count, changes in stretches:
         for _ in range(count):
-            tally.add(GOOD._replace(**changes))
+            own = dict(changes)
+            seen = own.pop("evidence", None)
+            tally.add(GOOD._replace(**own), seen)
     return tally.result(Path())
 
 
@@ -42,7 +45,7 @@ def test_several_inputs_are_valid_only_if_all_are():
 
 def seen(**sums):
     """1000 samples, which offer 1000 J and show this evidence in all."""
-    return [(999, {}), (1, {"evidence": Evidence(**sums)})]
+    return [(999, {}), (1, {"evidence": TickDiagnostics(**sums)})]
 
 
 def ramp(change_w, step):
@@ -60,19 +63,19 @@ def with_module(tracker_rate_hz, capacitance_f=1e-3):
 
 
 def known(**keys):
-    return {"knowledge": Knowledge(**keys)}
+    return {"properties": BenchProperties(**keys)}
 
 
 LOSS = {"hill_loss_j": 10}  # one point
 CLIMBING = {**LOSS, "steps": 1}
-NOISY = {"curve_error": 0.02, "evidence": Evidence(squared_noise_s=0.02**2 * 0.01)}
+NOISY = {"curve_error": 0.02, "evidence": TickDiagnostics(squared_noise_s=0.02**2 * 0.01)}
 METERED = {"output_power_w": 95}
 LATE = {"interval_s": 0.0125, "overrun": 1}
 STEEP = {"accuracy": Accuracy(voltage_ratio=0.001, voltage_offset_v=0.01)}
 
 
 @pytest.mark.parametrize(
-    ("stretches", "demands", "words"),
+    ("stretches", "criteria", "words"),
     [
         ([], {}, "no samples were scored"),
         ([(100, {"interval_s": 0.011, "overrun": 1})], {}, ""),
@@ -172,8 +175,8 @@ STEEP = {"accuracy": Accuracy(voltage_ratio=0.001, voltage_offset_v=0.01)}
         (seen(lost_j=310), known(tracker_rate_hz=0), ""),
     ],
 )
-def test_each_rule_on_both_sides_of_its_threshold(stretches, demands, words):
-    result = result_of(*stretches, **demands)
+def test_each_rule_on_both_sides_of_its_threshold(stretches, criteria, words):
+    result = result_of(*stretches, **criteria)
     assert result.valid == (not words) and len(result.invalid_reasons) == bool(words)
     assert re.search(words, "".join(result.invalid_reasons))
 
@@ -193,8 +196,8 @@ def test_a_result_says_what_had_to_be_assumed():
 
 
 def test_faults_of_the_readings_count_even_where_tracking_is_of_no_interest():
-    tally = Tally(Demands(100, 0.01))
-    tally.add(GOOD._replace(evidence=Evidence(excursions=1)))
+    tally = Tally(ValidityCriteria(100, 0.01))
+    tally.add(GOOD, TickDiagnostics(excursions=1))
     assert tally.reading_faults(of_power=True) == []
     tally.add(GOOD._replace(power_w=120))
     assert "the load took 110.0%" in "".join(tally.reading_faults(of_power=True))
@@ -219,7 +222,7 @@ def test_each_assumption_names_the_key_that_removes_it():
 
 
 @pytest.mark.parametrize(
-    ("stretches", "demands", "remedy"),
+    ("stretches", "criteria", "remedy"),
     [
         (
             ramp(100, step=0),
@@ -267,6 +270,6 @@ def test_each_assumption_names_the_key_that_removes_it():
         ),
     ],
 )
-def test_a_refusal_ends_with_its_remedy(stretches, demands, remedy):
-    (reason,) = result_of(*stretches, **demands).invalid_reasons
+def test_a_refusal_ends_with_its_remedy(stretches, criteria, remedy):
+    (reason,) = result_of(*stretches, **criteria).invalid_reasons
     assert reason.endswith(f". {remedy}")

@@ -6,11 +6,11 @@ from pvemu.bench.config import Input
 from pvemu.bench.device import DeviceSettings
 from pvemu.errors import PvemuWarning
 from pvemu.instruments.supplies.driver import Supply
-from pvemu.results.demands import Knowledge
+from pvemu.record.manifest import BenchProperties
 from pvemu_sim.devices.converter import Converter
 
 
-def knowledge_of(source: Input, supply: Supply) -> Knowledge:
+def properties_of(source: Input, supply: Supply) -> BenchProperties:
     """Of a virtual device, it takes what the maker of a real one would know."""
     device, load = source.settings.device or DeviceSettings(), source.settings.virtual.load
     rate_hz, ripple_ratio = device.tracker_rate_hz, device.ripple_ratio
@@ -26,7 +26,7 @@ def knowledge_of(source: Input, supply: Supply) -> Knowledge:
         )
         warnings.warn(message, PvemuWarning, stacklevel=2)
         response = None
-    return Knowledge(
+    return BenchProperties(
         tracker_rate_hz=None if isinstance(rate_hz, str) else rate_hz,
         ripple_ratio=ripple_ratio,
         lead_resistance_ohm=source.settings.supply.lead_resistance_ohm,

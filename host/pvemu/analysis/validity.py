@@ -1,9 +1,9 @@
 """The rules by which a result is not valid."""
 
-from pvemu.results.demands import Demands
-from pvemu.results.doubt import MOST_DOUBT, Doubt
-from pvemu.results.remedies import main_cause, slow_down
-from pvemu.results.totals import Totals
+from pvemu.analysis.budget import MOST_DOUBT, UncertaintyBudget
+from pvemu.analysis.remedies import main_cause, slow_down
+from pvemu.analysis.totals import Totals
+from pvemu.record.manifest import ValidityCriteria
 
 _LONG_GAP_S = 0.5
 _MOST_TIME_BLIND = 0.01  # spent in such gaps
@@ -22,8 +22,8 @@ def long_gap_s(rate_hz: float) -> float:
     return max(_LONG_GAP_S, 5 / rate_hz)
 
 
-def assumptions(demands: Demands) -> tuple[str, ...]:
-    known = demands.knowledge
+def assumptions(criteria: ValidityCriteria) -> tuple[str, ...]:
+    known = criteria.properties
     texts = {
         "the tracker acts no faster than the readings show (state device.tracker_rate_hz)": (
             known.tracker_rate_hz is None
@@ -41,38 +41,40 @@ def assumptions(demands: Demands) -> tuple[str, ...]:
         ),
         "the supply's readings are right wherever they agree with its setpoints": True,
     }
-    return () if demands.ideal else tuple(text for text, is_made in texts.items() if is_made)
+    return () if criteria.ideal else tuple(text for text, is_made in texts.items() if is_made)
 
 
-def invalid_reasons(totals: Totals, demands: Demands, doubt: Doubt | None) -> list[str]:
-    timing, *others = _reading_faults(totals, demands)
+def invalid_reasons(
+    totals: Totals, criteria: ValidityCriteria, budget: UncertaintyBudget | None
+) -> list[str]:
+    timing, *others = _reading_faults(totals, criteria)
     tracking = None
-    if doubt:
-        misleading = _lost(totals, demands, doubt) or _excursions(totals, demands, doubt)
-        tracking = misleading or _too_doubtful(totals, demands, doubt)
+    if budget:
+        misleading = _lost(totals, criteria, budget) or _excursions(totals, criteria, budget)
+        tracking = misleading or _too_doubtful(totals, criteria, budget)
     return [reason for reason in (timing, tracking, *others) if reason]
 
 
-def reading_faults(totals: Totals, demands: Demands) -> list[str]:
+def reading_faults(totals: Totals, criteria: ValidityCriteria) -> list[str]:
     """The reasons that hold even where the MPPT efficiency is of no interest."""
-    return [reason for reason in _reading_faults(totals, demands) if reason]
+    return [reason for reason in _reading_faults(totals, criteria) if reason]
 
 
-def _reading_faults(totals: Totals, demands: Demands) -> list[str | None]:
+def _reading_faults(totals: Totals, criteria: ValidityCriteria) -> list[str | None]:
     if not totals.samples:
         return ["no samples were scored"]
-    reasons = [_too_slow(totals, demands) or _paused(totals)]
-    reasons += [_off_the_curve(totals, demands), _too_much_energy(totals), _unprobed(totals)]
-    if demands.meter_is_own:
+    reasons = [_too_slow(totals, criteria) or _paused(totals)]
+    reasons += [_off_the_curve(totals, criteria), _too_much_energy(totals), _unprobed(totals)]
+    if criteria.meter_is_own:
         taken_j = totals.metered_input_j or totals.energy_j
         reasons += [impossible_conversion(totals.output_j, taken_j, totals.available_j)]
-    return [*reasons, _meter_had_no_value(totals, demands)]
+    return [*reasons, _meter_had_no_value(totals, criteria)]
 
 
-def _meter_had_no_value(totals: Totals, demands: Demands) -> str | None:
+def _meter_had_no_value(totals: Totals, criteria: ValidityCriteria) -> str | None:
     missing_s = totals.duration_s - totals.output_s
     missing = max(totals.mean(missing_s), totals.unmetered_share or 0.0)
-    if demands.has_output_meter and missing > _MOST_UNMETERED:
+    if criteria.has_output_meter and missing > _MOST_UNMETERED:
         return (
             f"the meter had no value for {missing_s:.3g} s of {totals.duration_s:.3g} s. Check its "
             "link and its ranges, and that its channels are wired as the bench file says"
@@ -92,9 +94,9 @@ def meter_disagrees(totals: Totals) -> str | None:
     )
 
 
-def is_misled(totals: Totals, demands: Demands) -> bool:
+def is_misled(totals: Totals, criteria: ValidityCriteria) -> bool:
     """Whether the device may have done something else altogether than on a real module."""
-    return _is_lost(totals, demands) or _count_of_excursions(totals, demands) > 0
+    return _is_lost(totals, criteria) or _count_of_excursions(totals, criteria) > 0
 
 
 def impossible_conversion(output: float, taken: float, available: float) -> str | None:
@@ -107,11 +109,11 @@ def impossible_conversion(output: float, taken: float, available: float) -> str 
     return None
 
 
-def _too_slow(totals: Totals, demands: Demands) -> str | None:
+def _too_slow(totals: Totals, criteria: ValidityCriteria) -> str | None:
     rate_hz = totals.mean(totals.samples)
-    if demands.rate_was_asked and rate_hz < _LEAST_RATE * demands.rate_hz and totals.overruns:
+    if criteria.rate_was_asked and rate_hz < _LEAST_RATE * criteria.rate_hz and totals.overruns:
         return (
-            f"the loop ran at {rate_hz:.3g} Hz, not the {demands.rate_hz:g} Hz asked: the supply "
+            f"the loop ran at {rate_hz:.3g} Hz, not the {criteria.rate_hz:g} Hz asked: the supply "
             f"or its link is too slow for that rate_hz. Set it to {_LEAST_RATE * rate_hz:.2g}, or "
             "leave it out"
         )
@@ -127,24 +129,24 @@ def _paused(totals: Totals) -> str | None:
     return None
 
 
-def _off_the_curve(totals: Totals, demands: Demands) -> str | None:
+def _off_the_curve(totals: Totals, criteria: ValidityCriteria) -> str | None:
     if (error_rms := totals.curve_error_rms) is None:
         return None
-    noise = 0.0 if demands.curve_error_was_asked else totals.evidence.squared_noise_s
+    noise = 0.0 if criteria.curve_error_was_asked else totals.diagnostics.squared_noise_s
     if (
         totals.squared_error_s - _NOISE_MARGIN * noise
-        > demands.max_curve_error**2 * totals.judged_s
+        > criteria.max_curve_error**2 * totals.judged_s
     ):
         return (
             f"the output was off the curve: RMS curve error {error_rms:.2%}, where "
-            f"{demands.max_curve_error:.2%} is allowed. Use a quicker or finer supply, or accept "
+            f"{criteria.max_curve_error:.2%} is allowed. Use a quicker or finer supply, or accept "
             f"it with loop.max_curve_error = {min(0.99, 1.3 * error_rms):.2g}"
         )
     return None
 
 
 def _unprobed(totals: Totals) -> str | None:
-    if totals.evidence.unprobed_j > _MOST_UNPROBED * totals.available_j:
+    if totals.diagnostics.unprobed_j > _MOST_UNPROBED * totals.available_j:
         return (
             "nothing has shown that the device took the power, and not the covered module. Begin "
             "at 100 W/m² or more, and check that the module is neither reversed nor shorted"
@@ -162,42 +164,46 @@ def _too_much_energy(totals: Totals) -> str | None:
     return None
 
 
-def _is_lost(totals: Totals, demands: Demands) -> bool:
+def _is_lost(totals: Totals, criteria: ValidityCriteria) -> bool:
     """A tracker of unknown speed can get to open circuit before the first reading."""
-    rate_hz = demands.knowledge.tracker_rate_hz
+    rate_hz = criteria.properties.tracker_rate_hz
     if rate_hz is None and totals.energy_j < _LEAST_DRAWN * totals.available_j:
         return True
-    return rate_hz != 0 and totals.evidence.lost_j > _MOST_LOST * totals.available_j
+    return rate_hz != 0 and totals.diagnostics.lost_j > _MOST_LOST * totals.available_j
 
 
-def _lost(totals: Totals, demands: Demands, doubt: Doubt) -> str | None:
-    if not _is_lost(totals, demands):
+def _lost(totals: Totals, criteria: ValidityCriteria, budget: UncertaintyBudget) -> str | None:
+    if not _is_lost(totals, criteria):
         return None
     return (
         "the device stayed at open circuit or collapsed, and the bench may have driven it there. "
-        + slow_down(demands, doubt)
+        + slow_down(criteria, budget)
     )
 
 
-def _count_of_excursions(totals: Totals, demands: Demands) -> float:
+def _count_of_excursions(totals: Totals, criteria: ValidityCriteria) -> float:
     """A simulator follows them by itself."""
-    return 0 if demands.knowledge.is_native else totals.evidence.excursions
+    return 0 if criteria.properties.is_native else totals.diagnostics.excursions
 
 
-def _excursions(totals: Totals, demands: Demands, doubt: Doubt) -> str | None:
-    if not (count := _count_of_excursions(totals, demands)):
+def _excursions(
+    totals: Totals, criteria: ValidityCriteria, budget: UncertaintyBudget
+) -> str | None:
+    if not (count := _count_of_excursions(totals, criteria)):
         return None
     times = "once" if count == 1 else f"{count:g} times"
     return (
         f"{times}, the device swept or stopped drawing more quickly than the bench could follow, "
-        f"so its tracker read a wrong curve. {slow_down(demands, doubt)}"
+        f"so its tracker read a wrong curve. {slow_down(criteria, budget)}"
     )
 
 
-def _too_doubtful(totals: Totals, demands: Demands, doubt: Doubt) -> str | None:
-    if doubt.total <= MOST_DOUBT:
+def _too_doubtful(
+    totals: Totals, criteria: ValidityCriteria, budget: UncertaintyBudget
+) -> str | None:
+    if budget.total <= MOST_DOUBT:
         return None
     return (
-        f"the efficiency may be {100 * doubt.total:.2f} points from the true value, where "
-        f"{100 * MOST_DOUBT:g} are allowed: {main_cause(totals, demands, doubt)}"
+        f"the efficiency may be {100 * budget.total:.2f} points from the true value, where "
+        f"{100 * MOST_DOUBT:g} are allowed: {main_cause(totals, criteria, budget)}"
     )

@@ -3,53 +3,55 @@
 import json
 import threading
 from collections import deque
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from pvemu.control.sample import COLUMNS, Sample
 from pvemu.files.writing import replace_file
-from pvemu.results.directory import FORMAT_VERSION, MANIFEST, SAMPLES, recording_into
-from pvemu.results.values import VALUES, VALUES_HEADER
+from pvemu.record.directory import (
+    FORMAT_VERSION,
+    JOURNAL,
+    MANIFEST,
+    SAMPLES,
+    VALUES,
+    recording_into,
+)
+from pvemu.record.values import VALUES_HEADER
 
-_ROW = "%.6f,%.7g,%.7g,%.6g,%.7g,%.7g,%.8g,%.8g,%.4g,%.7g,%.7g,%.7g,%d,%d,%d,%d,%.7g"
-LABEL_COLUMNS = ("hold", "setting")
 _FLUSH_EVERY_S = 0.2
 _MOST_ROWS_WAITING = 1_000_000
 
 
-class Recorder:
-    """A thread writes the samples, so that a slow disk does not stall a tick."""
+class Writer:
+    """The files of one input. A thread writes them, so that a slow disk does not stall a tick."""
 
-    def __init__(self, directory: Path, manifest: dict[str, Any]) -> None:
+    def __init__(self, directory: Path, columns: Sequence[str], manifest: dict[str, Any]) -> None:
         self.directory = directory
         self._manifest = {"format_version": FORMAT_VERSION}
         self._rows: deque[str] = deque()
-        self._value_rows: deque[str] = deque()
-        self._has_values = False
-        self.label(1, None)
+        self._side_rows: dict[str, deque[str]] = {JOURNAL: deque(), VALUES: deque()}
+        self._headers = {VALUES: VALUES_HEADER}  # still to be written
         self._failure: OSError | None = None
         self._writing, self._closing = threading.Lock(), threading.Event()
         with recording_into(self.directory):
             self._file = (directory / SAMPLES).open("w", encoding="ascii", newline="")
-            self._file.write(",".join(COLUMNS + LABEL_COLUMNS) + "\n")
+            self._file.write(",".join(columns) + "\n")
             self._file.flush()
         self.update(**manifest)
         threading.Thread(target=self._keep_writing, name="pvemu-record", daemon=True).start()
 
-    def label(self, hold: int, setting: float | None) -> None:
-        """For the rows from now on. Those that are not scored belong to no hold."""
-        text = "nan" if setting is None else f"{setting:.7g}"
-        self._row_ends = f",0,{text}\n", f",{hold},{text}\n"
-
-    def add(self, sample: Sample) -> None:
-        self._rows.append(_ROW % sample[:-1] + self._row_ends[sample.scored > 0])
+    def add(self, cells: Sequence[str]) -> None:
+        self._rows.append(",".join(cells) + "\n")
         if self._failure or len(self._rows) > _MOST_ROWS_WAITING:
             with recording_into(self.directory):
                 raise self._failure or OSError(0, "the disk has stopped answering")
 
     def add_value_rows(self, text: str) -> None:
-        self._value_rows.append(text)
+        self._side_rows[VALUES].append(text)
+
+    def add_to_journal(self, line: str) -> None:
+        self._side_rows[JOURNAL].append(line)
 
     def flush(self) -> None:
         with self._writing, recording_into(self.directory):
@@ -72,13 +74,15 @@ class Recorder:
     def _write(self) -> None:
         if self._failure:
             raise self._failure
-        if rows := [self._rows.popleft() for _ in range(len(self._rows))]:
-            self._file.write("".join(rows))
+        # The events go first, so that a kill leaves no sample without those before it.
+        rows = _drained(self._rows)
+        for name, waiting in self._side_rows.items():
+            if text := _drained(waiting):
+                with (self.directory / name).open("a", encoding="utf-8", newline="") as file:
+                    file.write(self._headers.pop(name, "") + text)
+        if rows:
+            self._file.write(rows)
             self._file.flush()
-        if rows := [self._value_rows.popleft() for _ in range(len(self._value_rows))]:
-            with (self.directory / VALUES).open("a", encoding="utf-8", newline="") as file:
-                file.write("".join(rows if self._has_values else [VALUES_HEADER, *rows]))
-            self._has_values = True
 
     def _keep_writing(self) -> None:
         while not (self._closing.wait(_FLUSH_EVERY_S) or self._failure):
@@ -87,3 +91,7 @@ class Recorder:
                     self._write()
                 except OSError as error:
                     self._failure = error
+
+
+def _drained(rows: deque[str]) -> str:
+    return "".join([rows.popleft() for _ in range(len(rows))])

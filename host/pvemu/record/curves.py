@@ -7,7 +7,7 @@ from functools import lru_cache
 from pvemu.model.array import Array
 from pvemu.model.curve import Curve
 from pvemu.model.fixed_array import FixedArray
-from pvemu.results.stored import StoredCurve
+from pvemu.record.manifest import StoredCurve
 from pvemu.scenario.profile import Conditions, Offer, curve_under
 
 _MOST_CURVES = 5

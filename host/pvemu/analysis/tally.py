@@ -3,19 +3,20 @@
 import math
 from pathlib import Path
 
-from pvemu.control.sample import Sample
-from pvemu.results import validity
-from pvemu.results.demands import Demands
-from pvemu.results.doubt import bench_doubt
-from pvemu.results.metrics import Result, metered_figures
-from pvemu.results.totals import Totals
+from pvemu.analysis import validity
+from pvemu.analysis.budget import uncertainty_budget
+from pvemu.analysis.diagnostics import TickDiagnostics
+from pvemu.analysis.result import Result, metered_figures
+from pvemu.analysis.totals import Totals
+from pvemu.record.columns import Sample
+from pvemu.record.manifest import ValidityCriteria
 
 
 class Tally:
     """Collects samples, and gives their Result."""
 
-    def __init__(self, demands: Demands) -> None:
-        self._demands, self._long_gap_s = demands, validity.long_gap_s(demands.rate_hz)
+    def __init__(self, criteria: ValidityCriteria) -> None:
+        self._criteria, self._long_gap_s = criteria, validity.long_gap_s(criteria.rate_hz)
         self.totals, self._max_error = Totals(), 0.0
         self.meter_faults: list[str] = []  # from the check of the meter against all inputs
 
@@ -24,24 +25,24 @@ class Tally:
         self._max_error = max(self._max_error, other._max_error)
         self.meter_faults = self.meter_faults or other.meter_faults
 
-    def add(self, sample: Sample) -> None:
-        self.totals.add(sample, self._long_gap_s)
+    def add(self, sample: Sample, seen: TickDiagnostics | None = None) -> None:
+        self.totals.add(sample, seen, self._long_gap_s)
         if sample.curve_error > self._max_error:
             self._max_error = sample.curve_error
 
     def result(self, run_dir: Path, unfinished: str = "") -> Result:
         """`unfinished` says why the run stopped early, if it did."""
-        demands = self._demands
-        totals = self.totals.by_meter() if demands.mppt_from_dc else self.totals
+        criteria = self._criteria
+        totals = self.totals.by_meter() if criteria.mppt_from_dc else self.totals
         reasons = [f"the run did not finish: {unfinished}"] if unfinished else []
         readback = self._uncertainty()
-        total, assumptions = readback, validity.assumptions(demands)
-        if not (demands.ideal and totals.samples):
-            doubt = bench_doubt(totals, demands)
+        total, assumptions = readback, validity.assumptions(criteria)
+        if not (criteria.ideal and totals.samples):
+            budget = uncertainty_budget(totals, criteria)
             reasons += self._meter_faults()
-            reasons += validity.invalid_reasons(totals, demands, doubt)
-            is_bounded = doubt and not (unfinished or validity.is_misled(totals, demands))
-            total = doubt.total + (readback or 0.0) if doubt and is_bounded else None
+            reasons += validity.invalid_reasons(totals, criteria, budget)
+            is_bounded = budget and not (unfinished or validity.is_misled(totals, criteria))
+            total = budget.total + (readback or 0.0) if budget and is_bounded else None
         energy_wh, available_wh = totals.energy_j / 3600, totals.available_j / 3600
         metered_wh = None if (taken_j := totals.metered_input_j) is None else taken_j / 3600
         return Result(
@@ -69,21 +70,21 @@ class Tally:
 
     def reading_faults(self, of_power: bool) -> list[str]:
         """Without `of_power`, curve error and conversion are left to the caller."""
-        totals, demands = self.totals, self._demands
+        totals, criteria = self.totals, self._criteria
         if not of_power:
-            demands = demands._replace(max_curve_error=math.inf, meter_is_own=False)
-        if demands.ideal:
+            criteria = criteria._replace(max_curve_error=math.inf, meter_is_own=False)
+        if criteria.ideal:
             return []
-        return [*self._meter_faults(), *validity.reading_faults(totals, demands)]
+        return [*self._meter_faults(), *validity.reading_faults(totals, criteria)]
 
     def _meter_faults(self) -> list[str]:
         return [*self.meter_faults, *filter(None, [validity.meter_disagrees(self.totals)])]
 
     def _uncertainty(self) -> float | None:
         """The worst case: every reading wrong by its whole stated error, all one way."""
-        stated, totals = self._demands.accuracy, self.totals
-        if self._demands.mppt_from_dc and totals.available_j:
-            ratio = self._demands.meter_accuracy_ratio
+        stated, totals = self._criteria.accuracy, self.totals
+        if self._criteria.mppt_from_dc and totals.available_j:
+            ratio = self._criteria.meter_accuracy_ratio
             return None if ratio is None else ratio * abs(totals.by_meter().efficiency or 0.0)
         if stated is None or not totals.available_j:
             return None

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pvemu.results import validity
-from pvemu.results.device import combined_summary
-from pvemu.results.measures import percent
-from pvemu.results.values import Ranges, merged_ranges
+from pvemu.analysis import validity
+from pvemu.analysis.device import combined_summary
+from pvemu.analysis.measures import percent
+from pvemu.record.values import Ranges, merged_ranges
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,7 +48,7 @@ class Result:
 
     def to_frame(self, scored_only: bool = True) -> "pd.DataFrame":
         """Its samples, with the columns of samples.csv. Only a whole run has unscored ones."""
-        from pvemu.results.frames import samples_frame
+        from pvemu.record.reader import samples_frame
 
         directories = {name: each.run_dir for name, each in self.inputs.items()}
         return samples_frame(directories or {"": self.run_dir}, self.hold, scored_only)

@@ -5,20 +5,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from pvemu.control.sample import Sample
 from pvemu.instruments.devices.report import (
     LIMITED,
     RUNNING,
     SILENT,
     STATES,
     UNTOLD,
-    DeviceReport,
-    InputReading,
 )
-from pvemu.results.values import ValueLog
+from pvemu.record.columns import Sample
+from pvemu.record.journal import DeviceTold
 
 IDENTITY_KEYS = ("name", "serial", "firmware")
-STATE_VALUE = "device_state"
 Summary = dict[str, Any]
 Sums = defaultdict[tuple[str, str], float]
 COMPARED = ("voltage_v", "current_a", "power_w", "output_power_w")  # fields of a Sample
@@ -26,31 +23,16 @@ _LOST_POLLS = 2.5  # for which the last state stands
 _MOST_UNTOLD = 0.1  # of the energy that the device took
 
 
-class DeviceLog:
-    """It stays empty unless `listen` is called."""
+class DeviceStates:
+    """The time that one input's device has spent in each state, and its mean readings."""
 
-    def __init__(self, stated: Mapping[str, Any], values: ValueLog) -> None:
-        self._stated = {key: stated[key] for key in IDENTITY_KEYS if stated.get(key)}
-        self._reported: dict[str, str] = {}
-        self._values, self.resource = values, ""
-        self._index = self._count = 0
-        self.report, self._was_heard = DeviceReport(), False
-        self._last_told, self._patience_s = SILENT, 0.0
+    def __init__(self) -> None:
+        self.told: DeviceTold | None = None
+        self._last_told = SILENT
         self._running_s = 0.0  # without a pause
         self._since_told_s = self._since_stopped_s = math.inf
-        self._own: tuple[float, ...] = (math.nan,) * len(COMPARED)
         self._current: Sums = defaultdict(float)
         self._total: Sums = defaultdict(float)
-
-    def listen(self, resource: str, index: int, count: int, interval_s: float) -> None:
-        """Begin as input `index` of the device's `count`, which is polled at that interval."""
-        self._patience_s = _LOST_POLLS * interval_s
-        self.resource, self._index, self._count = resource, index, count
-
-    @property
-    def trouble(self) -> str:
-        """Why it has never answered, if so."""
-        return "" if self._was_heard else self.report.trouble
 
     def has_run_for(self, duration_s: float) -> bool | None:
         """Return whether it says that it ran for all that time, or None if it has not said."""
@@ -58,66 +40,50 @@ class DeviceLog:
             return True
         return False if self._since_stopped_s < 0.999 * duration_s else None
 
-    def note(self, time_s: float, report: DeviceReport) -> None:
-        if report is self.report:
-            return
-        self.report, self._was_heard = report, self._was_heard or report.state != SILENT
-        self._reported |= {key: text for key in IDENTITY_KEYS if (text := getattr(report, key))}
-        has_each = len(report.inputs) >= self._count
-        own = report.inputs[self._index] if has_each else InputReading()
-        self._own = (*own, math.nan if self._index else report.output_power_w)
-        readings = {f"device_{key}": value for key, value in zip(COMPARED, self._own, strict=True)}
-        self._values.add(time_s, {STATE_VALUE: STATES.index(report.state), **readings})
-
     def add(self, sample: Sample) -> None:
-        if not self.resource:
+        if not (told := self.told):
             return
         sums, interval_s = self._current, sample.interval_s
-        state = self._standing_state(interval_s)
+        state = self._standing_state(told, interval_s)
         self._running_s = self._running_s + interval_s if state in RUNNING else 0.0
-        is_stopped = self.report.state not in RUNNING and self.report.state not in UNTOLD
+        is_stopped = told.state not in RUNNING and told.state not in UNTOLD
         self._since_stopped_s = 0.0 if is_stopped else self._since_stopped_s + interval_s
         if not sample.scored:
             return
-        sums["state", self.report.state] += interval_s
+        sums["state", told.state] += interval_s
         sums["energy", "taken"] += sample.power_w * interval_s
         if state in UNTOLD:
             sums["energy", "untold"] += sample.power_w * interval_s
         if state not in LIMITED:
             sums["tracking", "taken"] += sample.power_w * interval_s
             sums["tracking", "available"] += sample.available_power_w * interval_s
-        for key, own in zip(COMPARED, self._own, strict=True):
+        for key, own in zip(COMPARED, told.readings, strict=True):
             if not math.isnan(own + (seen := getattr(sample, key))):
                 for name, value in (("time", 1.0), ("device", own), ("bench", seen)):
                     sums[key, name] += value * interval_s
 
-    def _standing_state(self, interval_s: float) -> str:
+    def _standing_state(self, told: DeviceTold, interval_s: float) -> str:
         """Return the state over that interval. A lost answer or two do not change it."""
-        if self.report.state not in UNTOLD:
-            self._last_told, self._since_told_s = self.report.state, 0.0
+        if told.state not in UNTOLD:
+            self._last_told, self._since_told_s = told.state, 0.0
         else:
             self._since_told_s += interval_s
-        return self._last_told if self._since_told_s <= self._patience_s else self.report.state
-
-    def identity(self) -> dict[str, str]:
-        """What the bench file states counts. Where the device differs, that is kept beside it."""
-        differing = {
-            f"reported_{key}": text
-            for key, text in self._reported.items()
-            if self._stated.get(key, text) != text
-        }
-        return self._reported | self._stated | differing
+        return (
+            self._last_told if self._since_told_s <= _LOST_POLLS * told.interval_s else told.state
+        )
 
     def conclude(self) -> Summary:
-        """Of the samples since the last call."""
+        """Return the summary of the samples since the last call."""
         sums, self._current = self._current, defaultdict(float)
         for key, value in sums.items():
             self._total[key] += value
         return _summary(sums)
 
     def total(self) -> Summary:
-        self.conclude()
-        return _summary(self._total)
+        sums = self._total.copy()
+        for key, value in self._current.copy().items():
+            sums[key] += value
+        return _summary(sums)
 
 
 def _summary(sums: Sums) -> Summary:

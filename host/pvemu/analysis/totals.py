@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, field, fields, replace
 from operator import add
 
-from pvemu.control.sample import Evidence, Sample
+from pvemu.analysis.diagnostics import TickDiagnostics
+from pvemu.record.columns import Sample
 
 _LEAST_TAKEN = 0.01  # of the energy on offer; less may be only noise
 
@@ -30,18 +31,20 @@ class Totals:
     long_gaps_s: float = 0.0
     judged_s: float = 0.0  # bright enough for a curve error; the next field is of this time
     squared_error_s: float = 0.0
-    evidence_sums: list[float] = field(default_factory=lambda: list(Evidence()))
+    diagnostics_sums: list[float] = field(default_factory=lambda: list(TickDiagnostics()))
 
     def __add__(self, other: "Totals") -> "Totals":
-        names = [each.name for each in fields(self) if each.name != "evidence_sums"]
+        names = [each.name for each in fields(self) if each.name != "diagnostics_sums"]
         sums = {name: getattr(self, name) + getattr(other, name) for name in names}
-        return Totals(**sums, evidence_sums=list(map(add, self.evidence_sums, other.evidence_sums)))
+        return Totals(
+            **sums, diagnostics_sums=list(map(add, self.diagnostics_sums, other.diagnostics_sums))
+        )
 
     @property
-    def evidence(self) -> Evidence:
-        return Evidence(*self.evidence_sums)
+    def diagnostics(self) -> TickDiagnostics:
+        return TickDiagnostics(*self.diagnostics_sums)
 
-    def add(self, sample: Sample, long_gap_s: float) -> None:
+    def add(self, sample: Sample, seen: TickDiagnostics | None, long_gap_s: float) -> None:
         interval_s, error = sample.interval_s, sample.curve_error
         self.samples += 1
         self.overruns += sample.overrun
@@ -66,8 +69,8 @@ class Totals:
         if error >= 0:
             self.judged_s += interval_s
             self.squared_error_s += error * error * interval_s
-        if sample.evidence:
-            self.evidence_sums = list(map(add, self.evidence_sums, sample.evidence))
+        if seen:
+            self.diagnostics_sums = list(map(add, self.diagnostics_sums, seen))
 
     def mean(self, total: float) -> float:
         return total / self.duration_s if self.duration_s else 0.0
@@ -95,9 +98,9 @@ class Totals:
     def by_meter(self) -> "Totals":
         """What the meter read in addition to the supply was also power off the curve."""
         energy_j = self.energy_j if self.metered_input_j is None else self.metered_input_j
-        off_curve_j = self.evidence.off_curve_j + energy_j - self.energy_j
-        evidence = self.evidence._replace(off_curve_j=off_curve_j)
-        return replace(self, energy_j=energy_j, evidence_sums=list(evidence))
+        off_curve_j = self.diagnostics.off_curve_j + energy_j - self.energy_j
+        diagnostics = self.diagnostics._replace(off_curve_j=off_curve_j)
+        return replace(self, energy_j=energy_j, diagnostics_sums=list(diagnostics))
 
     @property
     def efficiency(self) -> float | None:

@@ -2,17 +2,17 @@
 
 import math
 
-from pvemu.results.demands import Demands
-from pvemu.results.doubt import HARMLESS_RIPPLE, MOST_DOUBT, Doubt, served_rate_hz
-from pvemu.results.totals import Totals
+from pvemu.analysis.budget import HARMLESS_RIPPLE, MOST_DOUBT, UncertaintyBudget, served_rate_hz
+from pvemu.analysis.totals import Totals
+from pvemu.record.manifest import ValidityCriteria
 
 _SAFE_ANSWERS_PER_STEP = 5
 
 
-def slow_down(demands: Demands, doubt: Doubt) -> str:
-    stated_hz = demands.knowledge.tracker_rate_hz
-    served_hz = 1 / (_SAFE_ANSWERS_PER_STEP * doubt.answer_s)
-    if 0 < (present_hz := stated_hz or doubt.moves_hz) < 2 * served_hz:
+def slow_down(criteria: ValidityCriteria, budget: UncertaintyBudget) -> str:
+    stated_hz = criteria.properties.tracker_rate_hz
+    served_hz = 1 / (_SAFE_ANSWERS_PER_STEP * budget.answer_s)
+    if 0 < (present_hz := stated_hz or budget.moves_hz) < 2 * served_hz:
         served_hz = present_hz / 2  # the supply is slower to settle than its ticks suggest
     plain = "" if stated_hz else " If the device does not track, set device.tracker_rate_hz = 0."
     return (
@@ -21,11 +21,13 @@ def slow_down(demands: Demands, doubt: Doubt) -> str:
     ).removesuffix(".")
 
 
-def _too_quick_for_the_capacitor(totals: Totals, demands: Demands) -> str | None:
-    known = demands.knowledge
+def _too_quick_for_the_capacitor(totals: Totals, criteria: ValidityCriteria) -> str | None:
+    known = criteria.properties
     if not (known.tracker_rate_hz and known.capacitance_f):
         return None
-    served_hz = served_rate_hz(known.capacitance_f, totals.evidence.peak_ohm_j / totals.available_j)
+    served_hz = served_rate_hz(
+        known.capacitance_f, totals.diagnostics.peak_ohm_j / totals.available_j
+    )
     if known.tracker_rate_hz <= served_hz:
         return None
     return (
@@ -34,9 +36,11 @@ def _too_quick_for_the_capacitor(totals: Totals, demands: Demands) -> str | None
     )
 
 
-def _dark_module_cause(totals: Totals, demands: Demands, doubt: Doubt) -> str:
-    seen, known = totals.evidence, demands.knowledge
-    if doubt.drift > 2 * doubt.lag:
+def _dark_module_cause(
+    totals: Totals, criteria: ValidityCriteria, budget: UncertaintyBudget
+) -> str:
+    seen, known = totals.diagnostics, criteria.properties
+    if budget.drift > 2 * budget.lag:
         return (
             "the device stayed beside the MPP, or the covered module's temperature has changed. "
             "Calibrate it again, or let the device draw nothing for 2 s after switch-on, so that "
@@ -58,46 +62,48 @@ def _dark_module_cause(totals: Totals, demands: Demands, doubt: Doubt) -> str:
     )
 
 
-def main_cause(totals: Totals, demands: Demands, doubt: Doubt) -> str:
-    off_curve, known = abs(doubt.off_curve), demands.knowledge
-    voltage = doubt.leads + doubt.voltmeter
-    largest = max(off_curve, doubt.lag, doubt.coarse_steps, doubt.sampling, voltage, doubt.ripple)
-    if doubt.spared > max(largest, doubt.drift):
+def main_cause(totals: Totals, criteria: ValidityCriteria, budget: UncertaintyBudget) -> str:
+    off_curve, known = abs(budget.off_curve), criteria.properties
+    voltage = budget.leads + budget.voltmeter
+    largest = max(
+        off_curve, budget.lag, budget.coarse_steps, budget.sampling, voltage, budget.ripple
+    )
+    if budget.spared > max(largest, budget.drift):
         return (
             "the tracker's steps are so small that a smooth ramp could mislead it, and a supply "
             "plays a ramp in steps. Use a gentler ramp, larger steps or the ideal source"
         )
-    if known.has_dark_module and (too_quick := _too_quick_for_the_capacitor(totals, demands)):
+    if known.has_dark_module and (too_quick := _too_quick_for_the_capacitor(totals, criteria)):
         return too_quick
-    if known.has_dark_module and max(doubt.drift, 2 * doubt.lag) >= largest:
-        return _dark_module_cause(totals, demands, doubt)
-    is_rushed = totals.evidence.rushed_moves > 0.2 * totals.samples and not known.is_native
-    factor = math.ceil(doubt.total / (MOST_DOUBT / 2))
-    if largest in (doubt.ripple, doubt.lag) and (known.ripple_ratio or 0.0) > HARMLESS_RIPPLE:
+    if known.has_dark_module and max(budget.drift, 2 * budget.lag) >= largest:
+        return _dark_module_cause(totals, criteria, budget)
+    is_rushed = totals.diagnostics.rushed_moves > 0.2 * totals.samples and not known.is_native
+    factor = math.ceil(budget.total / (MOST_DOUBT / 2))
+    if largest in (budget.ripple, budget.lag) and (known.ripple_ratio or 0.0) > HARMLESS_RIPPLE:
         return (
             "no supply follows the device's ripple. Use the ideal source, or add capacitance "
             f"until device.ripple_ratio is {HARMLESS_RIPPLE}"
         )
-    is_quick = not known.is_native or (totals.evidence.ramp_j > 0 and doubt.lag > 2 * off_curve)
-    if (largest == doubt.lag and is_quick) or (
-        is_rushed and largest in (off_curve, doubt.sampling)
+    is_quick = not known.is_native or (totals.diagnostics.ramp_j > 0 and budget.lag > 2 * off_curve)
+    if (largest == budget.lag and is_quick) or (
+        is_rushed and largest in (off_curve, budget.sampling)
     ):
-        remedy = slow_down(demands, doubt)
+        remedy = slow_down(criteria, budget)
         return f"the supply had not yet followed when the tracker stepped again. {remedy}"
-    noise = math.sqrt(totals.mean(totals.evidence.squared_noise_s) / totals.samples)
-    if off_curve < 3 * noise and doubt.total - off_curve < MOST_DOUBT:
-        room = max(MOST_DOUBT - doubt.total + off_curve, MOST_DOUBT / 10)
+    noise = math.sqrt(totals.mean(totals.diagnostics.squared_noise_s) / totals.samples)
+    if off_curve < 3 * noise and budget.total - off_curve < MOST_DOUBT:
+        room = max(MOST_DOUBT - budget.total + off_curve, MOST_DOUBT / 10)
         return (
             f"{totals.samples} samples are too few to average out the readings' noise. Measure "
             f"for {math.ceil((3 * noise / room) ** 2) * totals.duration_s:.3g} s"
         )
-    if largest == doubt.coarse_steps:
+    if largest == budget.coarse_steps:
         factor = min(factor, 10)
         return (
             "the supply's steps of current are too coarse for this irradiance and this tracker. "
             f"Use a supply with {factor} times finer steps, or {factor} times the current"
         )
-    if largest == doubt.sampling:
+    if largest == budget.sampling:
         return (
             f"{totals.samples} samples are too few for how the power varied. Measure for "
             f"{factor**2 * totals.duration_s:.3g} s, or at a higher loop.rate_hz"
@@ -108,7 +114,7 @@ def main_cause(totals: Totals, demands: Demands, doubt: Doubt) -> str:
             f"Make supply.lead_resistance_ohm and the voltage error in supply.accuracy {factor} "
             "times smaller"
         )
-    side = f"{100 * off_curve:.2f} points {'more' if doubt.off_curve > 0 else 'less'}"
+    side = f"{100 * off_curve:.2f} points {'more' if budget.off_curve > 0 else 'less'}"
     if known.is_native:
         return (
             f"the simulator's curve gave {side} than the true one at that voltage. Use a module "

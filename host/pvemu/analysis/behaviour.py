@@ -1,0 +1,271 @@
+"""How a device behaved: its extremes, how soon it found the peak, and where it settled."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pvemu.analysis.measures import NEVER, OVER
+from pvemu.model.core import Floats
+from pvemu.model.curve import Curve
+from pvemu.record.columns import Sample
+from pvemu.record.journal import Goal, Hill
+
+Found = dict[str, Any]  # by the name of each measure
+DARK = 0.01  # of the most power on offer
+_STAY_S = 1.0  # for which the power must keep its average for the peak to count as reached
+_ON_PEAK = 0.9  # of its power, which a device that sits on it takes most of the time
+_LAST_S = 5.0  # of the light, over which the device is taken to be steady
+_ROUNDING_S = 1e-6
+
+
+class Trace(NamedTuple):
+    """Some columns of consecutive samples."""
+
+    time_s: Floats
+    interval_s: Floats
+    voltage_v: Floats
+    power_w: Floats
+    available_power_w: Floats
+    output_power_w: Floats
+    scored: Floats
+    least_voltage_v: Floats
+    most_voltage_v: Floats
+    most_power_w: Floats
+    most_current_a: Floats
+
+    @classmethod
+    def of(cls, samples: Sequence[Sample]) -> "Trace":
+        """A supply's reading is its own extreme."""
+        table = np.array(samples, dtype=float).reshape(-1, len(Sample._fields))
+        columns = dict(zip(Sample._fields, table.T, strict=True))
+        for name in cls._fields[-4:]:
+            read = columns[name.partition("_")[2]]
+            columns[name] = np.where(np.isnan(columns[name]), read, columns[name])
+        return cls(*(columns[name] for name in cls._fields))
+
+    @classmethod
+    def joined(cls, traces: Sequence["Trace"]) -> "Trace":
+        return cls(*map(np.concatenate, zip(*traces, strict=True))) if traces else cls.of([])
+
+    def where(self, chosen: Any) -> "Trace":
+        return Trace(*(column[chosen] for column in self))
+
+
+def hills_of(curve: Curve, least_v: float = 0.0, most_v: float = math.inf) -> tuple[Hill, ...]:
+    """Return a curve's hills, for a device that can hold the voltages between these two."""
+    peaks, table = curve.peaks, curve.table()
+    ends_v = [0.0]
+    for left, right in pairwise(peaks):
+        between_v = np.linspace(left.voltage_v, right.voltage_v, 200)
+        ends_v.append(float(between_v[np.argmin(between_v * table.current(between_v))]))
+    hills = []
+    for peak, (start_v, end_v) in zip(peaks, pairwise([*ends_v, curve.voc_v]), strict=False):
+        nearest_v = min(max(peak.voltage_v, least_v), most_v)
+        reachable_w = peak.power_w
+        if nearest_v != peak.voltage_v:
+            is_on_hill = start_v < nearest_v < end_v
+            reachable_w = nearest_v * float(table.current(nearest_v)) if is_on_hill else 0.0
+        hills.append(Hill(peak.voltage_v, peak.power_w, end_v, reachable_w))
+    return tuple(hills)
+
+
+class Approach:
+    """The time that a device takes to reach the peak, from a start or from a step of the light.
+
+    With S the sum of (P - threshold × Pmp) dt, the peak is reached at the first moment after which
+    S stays at or above its value for a second. Darkness at the beginning does not count.
+    """
+
+    def __init__(self, threshold: float, began_s: float | None = None) -> None:
+        """`began_s` goes on from an approach that the next step has cut short."""
+        self._threshold = threshold
+        self.began_s, self.took_s = began_s, math.inf
+        self._lit_s = self._stay_s = self._now_s = math.nan
+        self._surplus_j = 0.0
+
+    @property
+    def was_lit(self) -> bool:
+        return not math.isnan(self._lit_s)
+
+    @property
+    def waited_s(self) -> float:
+        return round(self._now_s - (self.began_s or 0.0), 6)
+
+    def add(self, trace: Trace, end_s: Floats, is_lit: Any) -> None:
+        """`end_s` has the time at the end of each sample."""
+        if not self.was_lit:
+            if not is_lit.any():
+                return
+            first = int(is_lit.argmax())
+            trace, end_s = trace.where(slice(first, None)), end_s[first:]
+            self._lit_s = self._stay_s = float(end_s[0] - trace.interval_s[0])
+            self.began_s = self._lit_s if self.began_s is None else self.began_s
+        if self.took_s < math.inf or not len(end_s):
+            return
+        gain_j = (trace.power_w - self._threshold * trace.available_power_w) * trace.interval_s
+        gain_j[trace.available_power_w <= 0] = -(np.abs(gain_j).sum() + self._surplus_j + 1)
+        sum_j = self._surplus_j + np.cumsum(gain_j)
+        least_j = np.minimum.accumulate(np.append(0.0, sum_j))
+        stay_s = np.maximum.accumulate(np.where(sum_j < least_j[:-1], end_s, self._stay_s))
+        self._now_s, self._stay_s = float(end_s[-1]), float(stay_s[-1])
+        self._surplus_j = float(sum_j[-1] - least_j[-1])
+        if (has_stayed := end_s - stay_s >= _STAY_S - _ROUNDING_S).any():
+            self._reach(float(stay_s[has_stayed.argmax()]))
+
+    def end(self) -> bool:
+        """Take a stay that is cut short as enough if it has lasted half of the time there was.
+
+        Return whether the time was too short to say that the peak is never reached.
+        """
+        if self.took_s < math.inf or not self.was_lit:
+            return False
+        lasted_s = self._now_s - self._lit_s
+        if self._now_s - self._stay_s >= min(lasted_s, _STAY_S) / 2:
+            self._reach(self._stay_s)
+        return self.took_s == math.inf and lasted_s <= _STAY_S + _ROUNDING_S
+
+    def _reach(self, time_s: float) -> None:
+        self.took_s = round(max(0.0, time_s - (self.began_s or 0.0)), 6)
+
+
+class _Tracking:
+    """One input's approaches to its peak, and the last seconds of its light."""
+
+    def __init__(self, goal: Goal) -> None:
+        self._goal, self._time_s, self._top_w = goal, 0.0, 0.0
+        self._steps_s: list[float] = []  # those still to come, the next one last
+        self._approach = Approach(goal.threshold)
+        self._times_s: list[float | None] = []  # None for darkness, and for what was cut short
+        self._last_window_s = math.inf, math.inf
+        self._last: list[Trace] = []
+
+    def begin_profile(self) -> None:
+        goal = self._goal
+        self._steps_s = [self._time_s + each for each in reversed(goal.steps_s)]
+        end_s = self._time_s + goal.lit_until_s
+        self._last_window_s = end_s - min(_LAST_S, goal.lit_until_s / 2), end_s
+
+    def add(self, trace: Trace) -> None:
+        end_s = self._time_s + np.cumsum(trace.interval_s)
+        middle_s, self._time_s = end_s - trace.interval_s / 2, float(end_s[-1])
+        top_w = np.maximum.accumulate(np.maximum(trace.available_power_w, self._top_w))
+        is_lit, self._top_w = trace.available_power_w > DARK * top_w, float(top_w[-1])
+        first_s, last_s = self._last_window_s
+        if (is_last := (first_s < middle_s) & (middle_s < last_s) & is_lit).any():
+            self._last.append(trace.where(is_last))
+        start = 0
+        while True:
+            end = int(middle_s.searchsorted(self._steps_s[-1] if self._steps_s else math.inf))
+            part = slice(start, end)
+            self._approach.add(trace.where(part), end_s[part], is_lit[part])
+            if end == len(end_s):
+                return
+            self._steps_s.pop()
+            start = end
+            self._end_approach()
+
+    def _end_approach(self) -> None:
+        ended = self._approach
+        goes_on = ended.end()
+        self._times_s.append(None if goes_on or not ended.was_lit else ended.took_s)
+        self._approach = Approach(self._goal.threshold, ended.began_s if goes_on else None)
+
+    def found(self) -> Found:
+        last = self._approach
+        self._end_approach()
+        known_s = [time_s for time_s in self._times_s if time_s is not None]
+        found: Found = {"time_to_mpp_s": known_s[0] if known_s else math.inf}
+        if len(self._times_s) > 1:
+            later_s = [time_s for time_s in self._times_s[1:] if time_s is not None]
+            found["recovery_s"] = max(later_s, default=0.0)
+            if self._approach.began_s is not None and last.waited_s >= found["recovery_s"]:
+                # The profile ended too soon after its last step to say more.
+                found |= {"recovery_s": last.waited_s, "bounds": {"recovery_s": OVER}}
+        if self._last and self._goal.hills:
+            found |= _settled(self._goal, Trace.joined(self._last))
+        return found
+
+
+def _settled(goal: Goal, last: Trace) -> Found:
+    hills, threshold = goal.hills, goal.threshold
+    top = max(hills, key=lambda each: each.power_w)
+    best_w = max(each.reachable_w for each in hills)
+    voltage_v = float(np.median(last.voltage_v))
+    power_w = float(np.median(last.power_w / last.available_power_w)) * top.power_w
+    number = sum(voltage_v > each.end_v for each in hills[:-1])
+    hill = hills[number]
+    is_on_peak = power_w >= min(_ON_PEAK, threshold) * hill.reachable_w > 0
+    found: Found = {
+        "oscillation": float(last.most_voltage_v.max() - last.least_voltage_v.min())
+        / top.voltage_v,
+        "global_peak": is_on_peak and hill.reachable_w >= threshold * best_w,
+    }
+    place = f"no peak, with {power_w:.4g} W at {voltage_v:.4g} V"
+    if is_on_peak and hill.reachable_w == hill.power_w:
+        place = f"peak {number + 1} of {len(hills)}, {hill.power_w:.4g} W at {hill.voltage_v:.4g} V"
+    place += f"; the global one is {top.power_w:.4g} W at {top.voltage_v:.4g} V"
+    if top.reachable_w < top.power_w:
+        place += ", which the converter cannot reach"
+        if best_w:
+            place += f". It took {power_w / best_w:.1%} of the {best_w:.4g} W that it can reach"
+    elif is_on_peak and len(hills) == 1:
+        return found
+    return found | {"settled_on": place}
+
+
+class Watch:
+    """Follows all inputs of a device through one point of a case."""
+
+    def __init__(self, inputs: int, goals: Sequence[Goal]) -> None:
+        self._tracking = [_Tracking(goal) for goal in goals]
+        # Of the whole device, and then of each input: power, voltage and current.
+        self._peaks = np.full((1 + inputs, 3), -math.inf)
+
+    def begin_profile(self) -> None:
+        for each in self._tracking:
+            each.begin_profile()
+
+    def add(self, traces: Sequence[Trace]) -> None:
+        """Take the same samples of each input. Powers and currents of one moment add up."""
+        for tracking, trace in zip(self._tracking, traces, strict=False):
+            tracking.add(trace)
+        if (is_scored := traces[0].scored > 0).any():
+            own = np.array([(t.most_power_w, t.most_voltage_v, t.most_current_a) for t in traces])
+            own = own[..., is_scored]
+            total = own.sum(axis=0).max(axis=1)
+            total[1] = own[:, 1].max()
+            self._peaks = np.maximum(self._peaks, [total, *own.max(axis=2)])
+
+    def found(self) -> list[Found]:
+        """Return the measures of the whole device, and then those of each input."""
+        own = [each.found() for each in self._tracking] or [{} for _ in self._peaks[1:]]
+        names = "peak_power_w", "peak_voltage_v", "peak_current_a"
+        return [
+            {key: NEVER if value == math.inf else value for key, value in found.items()}
+            | {name: peak for name, peak in zip(names, peaks, strict=True) if math.isfinite(peak)}
+            for found, peaks in zip([_worst_of(own), *own], self._peaks.tolist(), strict=True)
+        ]
+
+
+def _worst_of(inputs: list[Found]) -> Found:
+    worst: Found = {}
+    for key in dict.fromkeys(key for found in inputs for key in found):
+        values = [found[key] for found in inputs if key in found]
+        if key == "settled_on":
+            worst[key] = "; ".join(values)
+        elif key == "bounds":
+            worst[key] = values[0]
+        else:
+            worst[key] = (min if key == "global_peak" else max)(values)
+    return worst
+
+
+def time_to_peak_s(trace: Trace, threshold: float) -> float:
+    """Return the time from the beginning of a trace, which is infinite if it is never reached."""
+    approach = Approach(threshold)
+    approach.add(trace, np.cumsum(trace.interval_s), trace.available_power_w > 0)
+    approach.end()
+    return approach.took_s

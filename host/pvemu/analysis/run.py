@@ -1,0 +1,195 @@
+"""Judging a run: its samples and events in, its results and measures out.
+
+A live run is judged by feeding `RunAnalysis` each sample as it is stored. `analyse` feeds it the
+same samples from the files, so a run that is finished, killed or still going is judged alike.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pvemu.analysis.behaviour import Found, Trace, Watch
+from pvemu.analysis.device import DeviceStates
+from pvemu.analysis.diagnostics import CoveredDiagnoser, LoadLineDiagnoser, TickDiagnostics
+from pvemu.analysis.meter_check import MeterCheck
+from pvemu.analysis.result import Result
+from pvemu.analysis.tally import Tally
+from pvemu.instruments.meters.power_meter import MeterReading
+from pvemu.record import journal
+from pvemu.record.columns import Sample
+from pvemu.record.manifest import ValidityCriteria
+from pvemu.record.values import Ranges, merged_ranges
+
+RULE_VERSION = 1  # it rises whenever the same stored run could be judged otherwise
+_WATCHED_AT_ONCE = 512  # samples
+_BATTERY = "battery_v", "battery_a"
+
+
+class Subject(NamedTuple):
+    """One input of a run, as its manifest describes it."""
+
+    criteria: ValidityCriteria
+    directory: Path
+    instrument: str
+
+
+class Hold(NamedTuple):
+    result: Result
+    label: str
+    profile: dict[str, Any]
+
+
+class InputAnalysis:
+    """The sums of one input: of its present hold, and of the whole run."""
+
+    def __init__(self, subject: Subject) -> None:
+        self.subject, criteria = subject, subject.criteria
+        is_covered = criteria.properties.has_dark_module
+        self._diagnoser = CoveredDiagnoser() if is_covered else LoadLineDiagnoser(criteria)
+        self._earlier, self.present, self.concluded = (Tally(criteria) for _ in range(3))
+        self.device = DeviceStates()
+        self.holds: list[Hold] = []  # those that have scored samples
+        self.last_result: Result | None = None
+        self._ranges: Ranges = {}
+        self.is_catching_up = False
+
+    def add(self, sample: Sample) -> TickDiagnostics | None:
+        # The ideal source has no curve to be off, and nor have darkness and older runs.
+        has_curve = sample.available_power_w > 0 and not math.isnan(sample.true_current_a)
+        seen = self._diagnoser.diagnose(sample) if has_curve else None
+        self.is_catching_up = has_curve and self._diagnoser.is_catching_up
+        self.device.add(sample)
+        if sample.scored:
+            self.present.add(sample, seen)
+        return seen
+
+    def end_hold(self, label: str, profile: dict[str, Any], ranges: Ranges) -> None:
+        result = self._result(self.present, "")
+        result = replace(result, device=self.device.conclude(), hold=len(self.holds) + 1)
+        if result.samples:
+            result = replace(result, values=ranges)
+            self._ranges = merged_ranges([self._ranges, ranges])
+            self.holds.append(Hold(result, label, profile))
+        self._earlier.absorb(self.present)
+        self.last_result = result
+        self.concluded, self.present = self.present, Tally(self.subject.criteria)
+
+    def total(self, unfinished: str = "", meter_faults: Sequence[str] = ()) -> Result:
+        """Return the result of the run so far. It changes nothing, so another thread may ask."""
+        whole = Tally(self.subject.criteria)
+        whole.absorb(self._earlier)
+        whole.absorb(self.present)
+        whole.meter_faults = whole.meter_faults or list(meter_faults)
+        result = self._result(whole, unfinished)
+        return replace(result, values=self._ranges, device=self.device.total())
+
+    def _result(self, tally: Tally, unfinished: str) -> Result:
+        _, directory, instrument = self.subject
+        return replace(tally.result(directory, unfinished), instrument=instrument)
+
+
+class RunAnalysis:
+    """All inputs of a run. Its memory grows with the holds, and not with the samples."""
+
+    def __init__(self, subjects: Sequence[Subject]) -> None:
+        self.inputs = [InputAnalysis(each) for each in subjects]
+        self.watched: list[list[Found]] = []  # for each watch, as `Watch.found` returns it
+        self._is_ideal = subjects[0].criteria.ideal
+        self._tick: list[Sample] = []
+        self._meter: MeterCheck | None = None
+        self._outputs_w: tuple[float, ...] = ()
+        self._watch: Watch | None = None
+        self._waiting: list[list[Sample]] = []  # for the watch
+        self._battery: list[Ranges] = [{} for _ in subjects]
+
+    def add(self, index: int, sample: Sample) -> TickDiagnostics | None:
+        """Take a sample of one input. On a supply, the inputs come in their order."""
+        seen = self.inputs[index].add(sample)
+        if (self._meter or self._watch) and not self._is_ideal:
+            self._tick = [*self._tick[:index], sample]
+            if len(self._tick) == len(self.inputs):
+                self._add_tick(self._tick)
+        return seen
+
+    def note(self, event: journal.Event) -> None:
+        match event:
+            case journal.DeviceTold():
+                self.inputs[event.input].device.told = event
+            case journal.MeterStarted(ac, dc, outputs_w, inputs_w, rated_w, interval_s):
+                before = MeterReading(outputs_w, inputs_w)
+                self._meter = MeterCheck(ac, dc, before, rated_w, interval_s)
+            case journal.MeterRead():
+                self._outputs_w = event.outputs_w
+            case journal.HoldEnded():
+                self._end_hold(event)
+            case journal.WatchBegan():
+                self._watch = Watch(len(self.inputs), event.goals)
+                self._battery = [{} for _ in self.inputs]
+            case journal.ProfileBegan():
+                self._caught_up_watch().begin_profile()
+            case journal.WatchEnded():
+                self._end_watch(event.seen or self._caught_up_watch().found())
+
+    def totals(self, unfinished: str = "") -> list[Result]:
+        """Return each input's result for the run so far. `unfinished` says why it stopped early."""
+        faults = self._meter.faults() if self._meter else []
+        first, *others = self.inputs
+        return [first.total(unfinished, faults), *(each.total(unfinished) for each in others)]
+
+    def _add_tick(self, samples: list[Sample]) -> None:
+        if self._meter:
+            outputs_w = self._outputs_w or (samples[0].output_power_w,)
+            inputs_w = tuple(each.metered_input_power_w for each in samples)
+            self._meter.add(MeterReading(outputs_w, inputs_w), samples)
+        if self._watch:
+            self._waiting.append(samples)
+            if len(self._waiting) == _WATCHED_AT_ONCE:
+                self._caught_up_watch()
+
+    def _caught_up_watch(self) -> Watch:
+        self._watch = watch = self._watch or Watch(len(self.inputs), ())
+        if self._waiting:
+            watch.add([Trace.of(own) for own in zip(*self._waiting, strict=True)])
+            self._waiting = []
+        return watch
+
+    def _end_hold(self, event: journal.HoldEnded) -> None:
+        if self._meter:  # its readings are recorded with the first input
+            self.inputs[0].present.meter_faults = self._meter.conclude()
+        for each, profile, ranges in zip(self.inputs, event.profiles, event.values, strict=True):
+            each.end_hold(event.label, profile, ranges)
+        if self._watch:  # a battery's limits also hold while the device settles
+            pairs = zip(self._battery, event.values, strict=True)
+            self._battery = [merged_ranges(pair) for pair in pairs]
+
+    def _end_watch(self, found: list[Found]) -> None:
+        batteries = (
+            {key: ranges[key]["max"] for key in _BATTERY if key in ranges}
+            for ranges in (merged_ranges(self._battery), *self._battery)
+        )
+        self.watched.append([own | more for own, more in zip(found, batteries, strict=True)])
+        self._watch = None
+
+
+def analyse(
+    subjects: Sequence[Subject],
+    samples: Sequence[Iterable[Sample]],
+    events: Iterable[tuple[int, journal.Event]],
+) -> RunAnalysis:
+    """Judge a stored run. Each event comes with the number of samples that were before it."""
+    analysis, events, count = RunAnalysis(subjects), iter(events), 0
+    coming = next(events, None)
+    for count, tick in enumerate(zip_longest(*samples), start=1):
+        while coming and coming[0] < count:
+            analysis.note(coming[1])
+            coming = next(events, None)
+        for index, sample in enumerate(tick):
+            if sample:
+                analysis.add(index, sample)
+    while coming and coming[0] <= count:  # later ones have lost their samples in a kill
+        analysis.note(coming[1])
+        coming = next(events, None)
+    return analysis
