@@ -16,7 +16,7 @@ from experiments.fault_runs import DURATIONS_S, FAULTS
 from experiments.lab import Lab, action
 from experiments.serving import calibrated
 from experiments.supplies import BUILT_IN, NATIVE
-from pvemu import BenchFault, Emulator, OutputUnconfirmed
+from pvemu import Emulator, OutputUnconfirmed, PvemuError
 from pvemu.bench.reading import parse_bench
 from pvemu.errors import unconfirmed_behind
 from pvemu.safety.signals import signals
@@ -54,7 +54,7 @@ def ending_of(work, lab):
     error = None
     try:
         work()
-    except (BenchFault, SystemExit) as raised:
+    except (PvemuError, SystemExit) as raised:
         error = unconfirmed_behind(raised) or raised
     is_announced = isinstance(error, OutputUnconfirmed)
     assert is_announced or not (lab.is_on() and lab.is_pvemus), "its output was left on"

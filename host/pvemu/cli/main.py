@@ -22,6 +22,7 @@ from pvemu.cli import (
     model_commands,
     panel_command,
     qualify_command,
+    score_command,
     search_command,
     sim_command,
     suite_commands,
@@ -93,6 +94,7 @@ for _command in (
     init_command.init,
     panel_command.panel,
     qualify_command.qualify,
+    score_command.score,
     search_command.search,
     sim_command.sim,
 ):

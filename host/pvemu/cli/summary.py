@@ -35,7 +35,7 @@ def _limited(figures: dict[str, Any]) -> str:
     )
 
 
-def show_result(result: "Result", as_json: bool) -> None:
+def show_result(result: "Result", as_json: bool, is_log: bool = False) -> None:
     from pvemu.analysis.measures import percent
     from pvemu.analysis.result import result_keys
     from pvemu.record.directory import REPORT
@@ -44,7 +44,7 @@ def show_result(result: "Result", as_json: bool) -> None:
         doubt = of.mppt_efficiency_total_uncertainty
         return percent(of.mppt_efficiency) + (f" ± {100 * doubt:.2f}" if doubt else "")
 
-    for reason in result.invalid_reasons:
+    for reason in () if is_log else result.invalid_reasons:
         warn(f"not valid: {reason}")
     report = result.run_dir / REPORT
     error = f"{percent(result.curve_error_rms)} RMS, {percent(result.curve_error_max)} at worst"
@@ -57,8 +57,11 @@ def show_result(result: "Result", as_json: bool) -> None:
         rows.append(("Conversion", percent(result.conversion_efficiency)))
     if result.device.get("limited_s"):
         rows.append(("Device", _limited(result.device)))
+    rows.append(("Curve error", error))
+    if is_log:
+        show(as_json, result_keys(result), [*rows, ("Emulation", result.invalid_reasons[0])])
+        return
     rows += [
-        ("Curve error", error),
         ("Loop rate", f"{result.loop_rate_hz:.1f} Hz, {result.overruns} overruns"),
         (
             "Emulation",
