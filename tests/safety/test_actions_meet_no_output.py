@@ -85,6 +85,17 @@ def test_marked_actions_power_the_supply_up_and_down(in_each_case):
     assert lab.record.cases[-1].points[0].run and not lab.record.fault
 
 
+def test_a_supply_that_has_served_a_case_no_longer_counts_as_powered_down():
+    with Lab(".") as lab, pytest.raises(BenchFault, match="was not run"):
+        overhear(lab.device, lambda line: line == "OUTP ON" and lab.actions and fall_silent())
+
+        def fall_silent():
+            lab.has_mains = False  # for every link after the present one
+
+        run(lab, {"after": MAINS["after"]}, {"after": action("flash")})
+    assert lab.actions == [("off", False)]
+
+
 def test_a_supply_that_starts_slowly_and_with_its_output_on_is_awaited():
     def power_up(words):
         if words[-1] == "on":

@@ -133,6 +133,12 @@ def test_light_that_calls_off_every_probe_does_not_put_off_the_stop():
     assert stage.time_s < 4 * LIMIT_S
 
 
+def test_a_reversed_module_is_counted_in_light_too_dim_for_a_probe():
+    keys = {"limit_s": 5, "state": "reversed", "profile": {"irradiance_w_m2": 80}}
+    with ending_with("heats it", **keys) as (emulator, _):
+        emulator.hold(100)
+
+
 def test_low_light_counts_for_less():
     with ending_with("heats it", profile={"irradiance_w_m2": 250}) as (emulator, stage):
         emulator.hold(200)
