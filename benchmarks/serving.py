@@ -13,6 +13,7 @@ from multiprocessing import Pool
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 from experiments.serving import calibrated, is_served, outcome_of, setup_for, steady
 from experiments.supplies import BUILT_IN, DRIVERS, NATIVE
+from pvemu import BenchFault
 from pvemu.instruments.dialect import built_in
 from pvemu_sim.supplies.personalities import MODELS
 
@@ -44,6 +45,13 @@ RATES_HZ = (
 LEAST_READINGS = 200  # of a covered module; a slow supply needs over 30 s for them
 
 
+def serves(setup):
+    try:
+        return is_served(outcome_of(setup))
+    except BenchFault:
+        return False
+
+
 def fastest(family, kind, **tables):
     found_hz = misses = 0
     numbers = built_in(family).numbers
@@ -51,7 +59,7 @@ def fastest(family, kind, **tables):
     # With a covered module, the rates start where the slowest loops end.
     for rate_hz in RATES_HZ[RATES_HZ.index(2) :] if tables else RATES_HZ:
         profile = {"duration_s": max(30, LEAST_READINGS * delay_s)} if tables else steady(rate_hz)
-        if is_served(outcome_of(setup_for(family, rate_hz, profile, {"kind": kind}, **tables))):
+        if serves(setup_for(family, rate_hz, profile, {"kind": kind}, **tables)):
             found_hz, misses = rate_hz, 0
         elif rate_hz >= 1 and (misses := misses + 1) == 2:
             break
