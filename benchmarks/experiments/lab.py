@@ -16,8 +16,8 @@ from experiments.supplies import tables_for
 from pvemu.bench.reading import merged, parse_bench
 from pvemu.bench.virtual.instruments import VirtualInstruments
 from pvemu.bench.virtual.simulated import SimulatedClock, SimulatedLink
-from pvemu.results.suite_record import ActionRecord
 from pvemu.suites.plan import read_suite
+from pvemu.suites.record import ActionRecord
 from pvemu.suites.runner import Runner
 
 NOWHERE = "TCPIP::127.0.0.1::1::SOCKET"  # no link to it is ever made

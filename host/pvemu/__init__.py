@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from pvemu.model.methods import fit
     from pvemu.model.module import Module
     from pvemu.model.table import Table
-    from pvemu.results.reading_back import read_run, read_suite
+    from pvemu.suites.reading_back import read_run, read_suite
 
 __version__ = "0.2.0"
 
@@ -59,8 +59,8 @@ _HOMES = {
     "fit": "model.methods",
     "open_bench": "bench.emulator",
     "read_datasheet": "files.modules",
-    "read_run": "results.reading_back",
-    "read_suite": "results.reading_back",
+    "read_run": "suites.reading_back",
+    "read_suite": "suites.reading_back",
     "save_module": "files.modules",
     "fit_curve": "model.curve_fit",
 }

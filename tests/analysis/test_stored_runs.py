@@ -14,8 +14,8 @@ from experiments.serving import calibrated
 from experiments.supplies import tables_for
 from pvemu.analysis.result import stored_result
 from pvemu.analysis.run import RULE_VERSION
+from pvemu.analysis.stored import analysis_of, judged_results
 from pvemu.record.reader import stored_runs
-from pvemu.results.scoring import analysis_of, judged_results
 from support.ideal import opened, write_suite
 from support.inverters import MICRO, run_case
 from support.suites import run_suite

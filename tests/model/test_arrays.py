@@ -192,3 +192,13 @@ def test_shade_from_python_and_the_command_line(kc200gt):
         )
         == 3
     )
+
+
+def test_a_single_cell_has_a_single_bypass_diode():
+    ratings = {"voc_v": 2.7, "isc_a": 0.515, "vmp_v": 2.411, "imp_a": 0.499}
+    cell = pvemu.fit(pvemu.Datasheet(technology="multi-junction", cells_in_series=1, **ratings))
+    # The lit cell's voltage, less one diode's drop, at about Imp
+    half_dark = pvemu.Array(cell, 2).curve([1000, 0])
+    assert half_dark.pmp_w == pytest.approx((2.411 - 0.5) * 0.499, rel=0.01)
+    with pytest.warns(pvemu.PvemuWarning, match="can have only 1"):
+        assert pvemu.Array(cell, bypass_diodes=3).bypass_diodes == 1

@@ -10,7 +10,7 @@ from pvlib.inverter import fit_sandia, sandia
 
 from experiments import CONFIGS, shared_data
 from experiments.benches import pvemu, pvemu_json
-from pvemu.results import cec_efficiency
+from pvemu.suites.kinds import cec
 from support.inverters import (
     MICRO,
     listed,
@@ -87,14 +87,14 @@ def test_the_csv_is_pvlibs_and_the_fit_gives_the_inverter_back():
 def test_the_measured_record_gives_the_references_figures():
     with shared_data("inverters/inverter_fit_snl_meas.csv").open() as file:
         rows = [
-            cec_efficiency.Row(float(row[0]), row[1], *map(float, row[2:]))
+            cec.Row(float(row[0]), row[1], *map(float, row[2:]))
             for row in list(csv.reader(file))[1:]
         ]
-    weighted = [cec_efficiency.weighted_efficiency(rows, name) for name in ("Vmin", "Vnom", "Vmax")]
+    weighted = [cec.weighted_efficiency(rows, name) for name in ("Vmin", "Vnom", "Vmax")]
     assert weighted == pytest.approx([0.97651, 0.97363, 0.96473], abs=6e-6)
     wanted = {"Pdco": 343251.10, "Vdco": 740.1769, "Pso": 1427.746, "C0": -5.76809e-8}
     wanted |= {"C1": 3.59612e-5, "C2": 1.03770e-3, "C3": 2.97805e-5, "Paco": 333000, "Pnt": 1}
-    assert cec_efficiency.fit_rows(rows, 333000, 1) == pytest.approx(wanted, rel=1e-5)
+    assert cec.fit_rows(rows, 333000, 1) == pytest.approx(wanted, rel=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from experiments.benches import pvemu, pvemu_json
-from pvemu.results.comparison import changes
+from pvemu.suites.changes import changes
 from support.ideal import write_ideal_bench, write_suite
 
 

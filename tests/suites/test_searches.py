@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from experiments.benches import pvemu, pvemu_json
-from pvemu.results.expectations import checks
+from pvemu.suites.verdict import checks
 from support.inverters import MICRO, QUICK, run_case, write_inverter_suite
 
 SUPPLIES = [("ideal", {}), ("virtual", {})]
@@ -130,7 +130,8 @@ def test_a_device_that_stops_at_its_edge_is_found_by_halving():
 )
 def test_the_end_of_a_range_meets_a_limit_only_one_way(case, expect, met):
     found = checks(run_case(case | {"expect": expect}))
-    assert [each.passed for each in found] == met and found[0].value.startswith(("under", "over"))
+    assert [each.outcome for each in found] == ["met" if each else "not measured" for each in met]
+    assert found[0].found.text.startswith(("under", "over"))
 
 
 @pytest.mark.parametrize(

@@ -124,3 +124,52 @@ def test_resuming_refuses_whatever_has_changed(tracker, change, named, monkeypat
     outcome = pvemu("test", suite, "--tracker", tracker, "--resume", "out")
     assert outcome.exit_code == (2 if named else 0)
     assert (f"{named} has changed" in outcome.stderr) == bool(named)
+
+
+def two_ideal_inputs(load_of_b, expect, profile_of_b=None):
+    own = {
+        "b": {"virtual": {"load": load_of_b}} | ({"profile": profile_of_b} if profile_of_b else {})
+    }
+    case = {"profile": {"duration_s": 8}, "inputs": own, "expect": expect | {"each_input": True}}
+    return run_suite(write_suite(case, load=PERFECT, inputs=[{"name": "a"}, {"name": "b"}])).cases[
+        0
+    ]
+
+
+@pytest.mark.parametrize(
+    ("load", "profile", "expect"),
+    [
+        ({"kind": "converter", "step_v": 3}, {"irradiance_w_m2": 1000}, {"max_oscillation": 0.05}),
+        ({"kind": "open"}, None, {"min_mean_power_w": 20}),
+        ({"kind": "open"}, None, {"min_mean_current_a": 1}),
+        (
+            {"kind": "open"},
+            {"segments": [{"hold_s": 7.5}, {"irradiance_w_m2": 0, "hold_s": 0.5}]},
+            {"global_peak": True},
+        ),
+    ],
+)
+def test_a_poor_input_fails_each_input(load, profile, expect):
+    assert two_ideal_inputs(load, expect, profile).outcome == "fail"
+    assert two_ideal_inputs(PERFECT, expect, profile).outcome == "pass"
+
+
+def test_a_peak_below_the_battery_is_named_as_out_of_reach():
+    case = {
+        "settle_s": 5,
+        "module": {"voc_v": 22, "isc_a": 6.1, "vmp_v": 18, "imp_a": 5.6, "bypass_diodes": 2},
+        "profile": {"duration_s": 10, "shade": [{"transmittance": 0.3, "substrings": [1]}]},
+        "expect": {"global_peak": True},
+    }
+    found = case_of(case, {"kind": "buck", "battery_v": 12.8, "tracker": "global-scan"})
+    assert found.outcome == "pass" and "cannot reach" in found.measures["settled_on"]
+
+
+def test_the_battery_is_also_held_to_its_limits_while_the_device_settles():
+    Path("surge.py").write_text(
+        "class step:\n    def step(self, inputs, outputs): outputs.duty = 0.5 * (inputs.time_s < 1)"
+    )
+    load = {"kind": "buck", "battery_v": 12.8, "tracker": "surge.py:step", "control": "duty"}
+    case = {"settle_s": 2, "profile": {"duration_s": 1}, "expect": {"max_battery_a": 5}}
+    found = case_of(case, load)
+    assert found.outcome == "fail" and found.measures["mean_power_w"] < 1

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvemu.analysis.measures import NEVER, OVER
+from pvemu.analysis.measures import NEVER, OVER, badness
 from pvemu.model.core import Floats
 from pvemu.model.curve import Curve
 from pvemu.record.columns import Sample
@@ -259,7 +260,7 @@ def _worst_of(inputs: list[Found]) -> Found:
         elif key == "bounds":
             worst[key] = values[0]
         else:
-            worst[key] = (min if key == "global_peak" else max)(values)
+            worst[key] = max(values, key=partial(badness, key))
     return worst
 
 

@@ -1,111 +1,192 @@
-"""The figures by which a case can be judged, and how each is written."""
+"""The figures by which a case can be judged. Each is declared once, in MEASURES.
+
+The keys of `expect`, the combining of inputs, points and repeats, the comparison with a baseline
+and the way in which a value is written all follow from its declaration.
+"""
 
 import math
 from typing import Any, NamedTuple
 
-Measures = dict[str, Any]
-NEVER = "never"
-UNDER, OVER = "under", "over"  # where a search has reached the end of its range
+Measures = dict[str, Any]  # as they are stored, by key
+NEVER = "never"  # a time that is longer than any
+UNDER, OVER = "under", "over"  # the true value lies beyond the one that was found
 HIGHER, NEITHER, LOWER = 1, 0, -1
+EFFICIENCY, RATIO, YES_OR_NO = "efficiency", "ratio", "yes or no"  # the other units are SI
+MIN, MAX, BOTH = ("min_",), ("max_",), ("min_", "max_")
 
 
 class Measure(NamedTuple):
     label: str
+    unit: str
     better: int
+    limits: tuple[str, ...] = ()  # with which its keys in `expect` begin
+    needs: str = ""  # empty if every case gives it
+    # The change that counts as none: a share of the old value, and an amount in its unit.
+    tolerance: tuple[float, float] = (0.01, 0.0)
+    uncertainty_keys: tuple[str, ...] = ()  # the first of these that is stored counts
+    is_highest: bool = False  # of all points and repeats
+    is_sum: bool = False  # of the inputs
+    is_of_every_input: bool = True  # otherwise an input that lacks it is passed over
+    is_listed: bool = True  # otherwise it is shown only beside a criterion
 
 
-# These are shown only where a case sets a limit on them.
-READINGS = {
-    "mean_power_w": Measure("Mean power", NEITHER),
-    "mean_voltage_v": Measure("Mean voltage", NEITHER),
-    "mean_current_a": Measure("Mean current", NEITHER),
-    "peak_power_w": Measure("Peak power", NEITHER),
-    "peak_voltage_v": Measure("Peak voltage", NEITHER),
-    "peak_current_a": Measure("Peak current", NEITHER),
-}
+def _efficiency(label: str, needs: str, uncertainty_keys: tuple[str, ...] = ()) -> Measure:
+    """Older records have only the uncertainty of the readings."""
+    keys = uncertainty_keys or ("mppt_efficiency_total_uncertainty", "mppt_efficiency_uncertainty")
+    return Measure(label, EFFICIENCY, HIGHER, MIN, needs, uncertainty_keys=keys)
+
+
+def _time(label: str, needs: str, **more: Any) -> Measure:
+    return Measure(label, "s", LOWER, MAX, needs, (0.2, 1.0), **more)
+
+
+def _battery(label: str, unit: str) -> Measure:
+    needs = f"a virtual buck or boost, in {PLAIN_CASE}"
+    return Measure(label, unit, LOWER, MAX, needs, is_highest=True, is_of_every_input=False)
+
+
+def _mean(label: str, unit: str) -> Measure:
+    return Measure(label, unit, NEITHER, BOTH, _PROFILE, is_sum=unit != "V", is_listed=False)
+
+
+def _peak(label: str, unit: str) -> Measure:
+    return Measure(label, unit, NEITHER, MAX, is_highest=True, is_sum=unit != "V", is_listed=False)
+
+
+PLAIN_CASE = "a profile case or an EN 50530 case"
+_PROFILE, _STATIC = "a profile case", "a static case with its levels"
+_METER = f"a [meter] on the bench, and {PLAIN_CASE}"
+_START, _WINDOW, _CLIPPING = "a start-stop case", "an mpp-window case", "a clipping case"
+_CEC = "a cec-efficiency case"
 MEASURES = {
-    "mppt_efficiency": Measure("MPPT efficiency", HIGHER),
-    "tracking_efficiency": Measure("MPPT efficiency while not limited", HIGHER),
-    "limited_s": Measure("Time reported as limited", NEITHER),
-    "eu_efficiency": Measure("EU-weighted MPPT efficiency", HIGHER),
-    "cec_efficiency": Measure("CEC-weighted MPPT efficiency", HIGHER),
-    "conversion_efficiency": Measure("Conversion efficiency", HIGHER),
-    "overall_efficiency": Measure("Overall efficiency", HIGHER),
-    "cec_conversion_efficiency": Measure("CEC-weighted conversion efficiency", HIGHER),
-    "night_power_w": Measure("AC power drawn at night", LOWER),
-    "start_time_s": Measure("Time to start", LOWER),
-    "time_to_mpp_s": Measure("Time to reach the MPP", LOWER),
-    "recovery_s": Measure("Recovery after a step", LOWER),
-    "oscillation": Measure("Steady oscillation", LOWER),
-    "global_peak": Measure("Global peak found", HIGHER),
-    "battery_v": Measure("Highest battery voltage", LOWER),
-    "battery_a": Measure("Highest battery current", LOWER),
-    "start_voltage_v": Measure("Start voltage", LOWER),
-    "stop_voltage_v": Measure("Stop voltage", LOWER),
-    "start_power_w": Measure("Start power", LOWER),
-    "stop_power_w": Measure("Stop power", LOWER),
-    "mpp_low_v": Measure("Low end of the MPP window", LOWER),
-    "mpp_high_v": Measure("High end of the MPP window", HIGHER),
-    "clipping_power_w": Measure("DC power when clipping", HIGHER),
-    "clipping_output_power_w": Measure("AC power when clipping", HIGHER),
-    "clipping_voltage_v": Measure("Voltage when clipping", NEITHER),
-    "clipping_current_a": Measure("Current when clipping", NEITHER),
-    **READINGS,
+    "mppt_efficiency": _efficiency("MPPT efficiency", PLAIN_CASE),
+    "tracking_efficiency": _efficiency(
+        "MPPT efficiency while not limited", f"the device's telemetry, and {PLAIN_CASE}"
+    ),
+    "limited_s": Measure("Time reported as limited", "s", NEITHER, tolerance=(0.2, 1.0)),
+    "eu_efficiency": _efficiency("EU-weighted MPPT efficiency", _STATIC),
+    "cec_efficiency": _efficiency("CEC-weighted MPPT efficiency", _STATIC),
+    "conversion_efficiency": _efficiency("Conversion efficiency", _METER),
+    "overall_efficiency": _efficiency("Overall efficiency", _METER),
+    "cec_conversion_efficiency": _efficiency(
+        "CEC-weighted conversion efficiency", _CEC, ("cec_conversion_efficiency_uncertainty",)
+    ),
+    "night_power_w": Measure("AC power drawn at night", "W", LOWER, MAX, _CEC, (0.1, 0.1)),
+    "start_time_s": _time("Time to start", "wait_for_start_s", is_highest=True),
+    "time_to_mpp_s": _time("Time to reach the MPP", _PROFILE),
+    "recovery_s": _time(
+        "Recovery after a step",
+        f"a profile with a step in it, or {_CLIPPING}",
+        is_of_every_input=False,
+    ),
+    "oscillation": Measure("Steady oscillation", RATIO, LOWER, MAX, _PROFILE, (0.2, 0.005)),
+    "global_peak": Measure("Global peak found", YES_OR_NO, HIGHER, ("",), _PROFILE, (0.0, 0.0)),
+    "battery_v": _battery("Highest battery voltage", "V"),
+    "battery_a": _battery("Highest battery current", "A"),
+    "start_voltage_v": Measure("Start voltage", "V", LOWER, BOTH, _START),
+    "stop_voltage_v": Measure("Stop voltage", "V", LOWER, BOTH, _START),
+    "start_power_w": Measure("Start power", "W", LOWER, BOTH, f"{_START} with power_range_w"),
+    "stop_power_w": Measure("Stop power", "W", LOWER, BOTH, f"{_START} with power_range_w"),
+    "mpp_low_v": Measure("Low end of the MPP window", "V", LOWER, BOTH, _WINDOW),
+    "mpp_high_v": Measure("High end of the MPP window", "V", HIGHER, BOTH, _WINDOW),
+    "clipping_power_w": Measure("DC power when clipping", "W", HIGHER, BOTH, _CLIPPING),
+    "clipping_output_power_w": Measure(
+        "AC power when clipping", "W", HIGHER, BOTH, f"{_CLIPPING}, and a [meter] on the bench"
+    ),
+    "clipping_voltage_v": Measure("Voltage when clipping", "V", NEITHER),
+    "clipping_current_a": Measure("Current when clipping", "A", NEITHER, BOTH, _CLIPPING),
+    "mean_power_w": _mean("Mean power", "W"),
+    "mean_voltage_v": _mean("Mean voltage", "V"),
+    "mean_current_a": _mean("Mean current", "A"),
+    "peak_power_w": _peak("Peak power", "W"),
+    "peak_voltage_v": _peak("Peak voltage", "V"),
+    "peak_current_a": _peak("Peak current", "A"),
 }
-LABELS = {key: measure.label for key, measure in MEASURES.items()}
+
+
+class Measurement(NamedTuple):
+    """The value of one measure, or the reason why it was not measured."""
+
+    key: str
+    value: Any  # a number, a bool, NEVER, or None with `why_not`
+    uncertainty: float = 0.0
+    resolution: float = 0.0  # of a search
+    bound: str = ""  # UNDER or OVER
+    why_not: str = ""
+
+    @classmethod
+    def of(cls, key: str, measures: Measures) -> "Measurement":
+        if (value := measures.get(key)) is None:
+            return cls(key, None, why_not="the case gave no value for it")
+        resolution = measures.get("resolution", {}).get(key, 0.0)
+        doubt = uncertainty(measures, key) or resolution
+        return cls(key, value, doubt, resolution, measures.get("bounds", {}).get(key, ""))
+
+    @property
+    def measure(self) -> Measure:
+        return MEASURES[self.key]
+
+    @property
+    def number(self) -> float:
+        return math.inf if self.value == NEVER else float(self.value)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The lowest and the highest value that it may stand for, without its uncertainty."""
+        if self.why_not:
+            return -math.inf, math.inf
+        lowest = -math.inf if self.bound == UNDER else self.number
+        return lowest, math.inf if self.bound == OVER else self.number
+
+    @property
+    def text(self) -> str:
+        text = spell(self.key, self.value)
+        if self.bound:
+            return f"{self.bound} {text}"
+        return f"{text} ± {float(f'{self.resolution:.2g}'):g}" if self.resolution else text
+
+
+def criteria() -> dict[str, str]:
+    """Return the key of a measure for each key of `expect` that sets a limit."""
+    return {start + key: key for key, measure in MEASURES.items() for start in measure.limits}
 
 
 def spell(key: str, value: Any) -> str:
-    if value is None:
-        return "n/a"
-    if isinstance(value, bool):
+    return spell_in(MEASURES[key].unit, value)
+
+
+def spell_in(unit: str, value: Any) -> str:
+    if value == NEVER:
+        return NEVER
+    if value is None or unit in (EFFICIENCY, RATIO):
+        return percent(value)
+    if unit == YES_OR_NO:
         return "yes" if value else "no"
-    if isinstance(value, str):
-        return value
-    if key.endswith(("_v", "_a", "_w")):
-        return f"{float(f'{value:.5g}'):.9g} {key[-1].upper()}"
-    return f"{value:.2f} s" if key.endswith("_s") else percent(value)
-
-
-def spell_found(key: str, measures: Measures) -> str:
-    """With what a search knows of it."""
-    text = spell(key, measures.get(key))
-    if side := measures.get("bounds", {}).get(key):
-        return f"{side} {text}"
-    resolution = measures.get("resolution", {}).get(key)
-    return f"{text} ± {float(f'{resolution:.2g}'):g}" if resolution else text
-
-
-def shown_keys(measures: Measures) -> list[str]:
-    """A device that was never limited has only one MPPT efficiency."""
-    hidden = (
-        *READINGS,
-        *(() if measures.get("limited_s") else ("limited_s", "tracking_efficiency")),
-    )
-    return [key for key in MEASURES if measures.get(key) is not None and key not in hidden]
-
-
-def uncertainty(measures: Measures) -> float | None:
-    """Of its efficiencies. Older records have only that of the readback."""
-    total = measures.get("mppt_efficiency_total_uncertainty")
-    return measures.get("mppt_efficiency_uncertainty") if total is None else total
-
-
-def uncertainty_of(key: str, measures: Measures) -> float | None:
-    if key == "cec_conversion_efficiency":
-        return measures.get("cec_conversion_efficiency_uncertainty")
-    if key.endswith("efficiency"):
-        return uncertainty(measures)
-    resolution: float | None = measures.get("resolution", {}).get(key)
-    return resolution
-
-
-def badness(key: str, value: Any) -> float:
-    """Higher is worse."""
-    if value is None or value == NEVER:
-        return math.inf
-    return float(-value if key in MEASURES and MEASURES[key].better == HIGHER else value)
+    return f"{value:.2f} s" if unit == "s" else f"{float(f'{value:.5g}'):.9g} {unit}"
 
 
 def percent(ratio: float | None, digits: int = 2) -> str:
     return "n/a" if ratio is None else f"{100 * ratio:.{digits}f} %"
+
+
+def shown_keys(*each: Measures) -> list[str]:
+    """Return the measures to list. A device that was never limited has one MPPT efficiency."""
+
+    def shows(measures: Measures, key: str) -> bool:
+        is_of_limiting = key in ("limited_s", "tracking_efficiency")
+        return measures.get(key) is not None and (measures.get("limited_s") or not is_of_limiting)
+
+    listed = (key for key, measure in MEASURES.items() if measure.is_listed)
+    return [key for key in listed if any(shows(measures, key) for measures in each)]
+
+
+def uncertainty(measures: Measures, key: str = "mppt_efficiency") -> float | None:
+    stored = (measures.get(name) for name in MEASURES[key].uncertainty_keys)
+    return next((each for each in stored if each is not None), None)
+
+
+def badness(key: str, value: Any) -> float:
+    """Return a number that is higher for a worse value, and highest for none."""
+    if value is None or value == NEVER:
+        return math.inf
+    return float(-value if key in MEASURES and MEASURES[key].better == HIGHER else value)

@@ -141,7 +141,7 @@ def report(run_dir: Path, as_json: bool) -> None:
     from pvemu.record.directory import COMPARISON, SUITE_FILE
     from pvemu.reports import suite_report
     from pvemu.reports.run_report import write_report
-    from pvemu.results.suite_record import read_comparison, read_suite_record
+    from pvemu.suites.record import read_comparison, read_suite_record
 
     run_dir = run_dir.resolve()
     if (run_dir / COMPARISON).exists():

@@ -29,8 +29,8 @@ def diff(a: Path, b: Path, tolerance: float | None, out: Path | None, as_json: b
     """
     from pvemu.record.directory import REPORT, SAMPLES, claim_directory
     from pvemu.reports.difference_report import write_difference
-    from pvemu.results.comparison import WORSE, checked_tolerance
-    from pvemu.results.difference import differences, read_side
+    from pvemu.suites.changes import WORSE, checked_tolerance
+    from pvemu.suites.compare import differences, read_side
 
     sides = (read_side(a.resolve()), read_side(b.resolve()))
     tolerance = checked_tolerance(tolerance)

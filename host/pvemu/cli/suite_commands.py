@@ -75,9 +75,9 @@ def run_suite(
     from pvemu.record.directory import SUITE_FILE
     from pvemu.reports.junit import write_junit
     from pvemu.reports.suite_report import write_suite_report
-    from pvemu.results.baselines import read_baselines
-    from pvemu.results.comparison import checked_tolerance
     from pvemu.safety.signals import signals
+    from pvemu.suites.changes import checked_tolerance
+    from pvemu.suites.compare import read_baselines
     from pvemu.suites.plan import read_suite
     from pvemu.suites.runner import Runner
 

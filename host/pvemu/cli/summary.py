@@ -9,7 +9,7 @@ from pvemu.cli.output import note, show, show_table, warn
 
 if TYPE_CHECKING:
     from pvemu.analysis.result import Result
-    from pvemu.results.suite_record import CaseRecord, SuiteRecord
+    from pvemu.suites.record import CaseRecord, SuiteRecord
 
 
 @contextmanager
@@ -75,7 +75,7 @@ def show_result(result: "Result", as_json: bool, is_log: bool = False) -> None:
 
 def _case_efficiency(case: "CaseRecord") -> str:
     from pvemu.analysis.measures import percent
-    from pvemu.results.headline import headline
+    from pvemu.suites.kinds import headline
 
     if headline(case) or not case.has_verdict:
         return headline(case) or percent(None)

@@ -1,6 +1,7 @@
 """Modules wired in series and parallel."""
 
 import math
+import warnings
 from collections import Counter
 from itertools import chain
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvemu.errors import InputError, located
+from pvemu.errors import InputError, PvemuWarning, located
 from pvemu.model import core
 from pvemu.model.composed import ComposedCurve
 from pvemu.model.core import Floats, as_floats
@@ -38,8 +39,9 @@ class Array:
     """`parallel` strings of `series` modules.
 
     Bypass diodes and the half-cut layout default to the module's, else to three and full cells.
-    Strings have blocking diodes if `blocking_drop_v` is given. `mismatch` is the standard deviation
-    of the modules' photocurrents, as a ratio, drawn once from `seed`.
+    A module of one or two cells gets a diode for each. Strings have blocking diodes if
+    `blocking_drop_v` is given. `mismatch` is the standard deviation of the modules' photocurrents,
+    as a ratio, drawn once from `seed`.
     """
 
     def __init__(
@@ -62,7 +64,7 @@ class Array:
         self.parallel = checked_count("parallel", parallel, 1, MAX_PARALLEL)
         stated = module._sheet.bypass_diodes if bypass_diodes is None else bypass_diodes
         self._diodes_stated = stated is not None
-        self.bypass_diodes = checked_count("bypass_diodes", 3 if stated is None else stated, 0, 200)
+        self.bypass_diodes = _bypass_diodes(module, stated)
         self.half_cut = module._sheet.half_cut if half_cut is None else bool(half_cut)
         self._bypass_drop_v = checked("bypass_drop_v", bypass_drop_v, 0.001, 5.0)
         self._blocking_drop_v = -1.0
@@ -187,6 +189,16 @@ class Array:
             )
         photocurrent_a, saturation_a, ideality_v, series_ohm, shunt_s = curve._diode
         return (photocurrent_a, *saturation_a, *ideality_v, series_ohm, shunt_s)
+
+
+def _bypass_diodes(module: Module, stated: int | None) -> int:
+    cells = module.cells_in_series
+    if stated is None:
+        return min(3, cells)
+    if (count := checked_count("bypass_diodes", stated, 0, 200)) > cells:
+        message = f"bypass_diodes is {count}, but {cells} cells in series can have only {cells}"
+        warnings.warn(f"{message}; that many are used", PvemuWarning, stacklevel=3)
+    return min(count, cells)
 
 
 def array_keys(array: Array) -> dict[str, Any]:

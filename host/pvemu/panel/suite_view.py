@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from pvemu.analysis.measures import percent, spell_found
-from pvemu.results.headline import headline
-from pvemu.results.suite_record import CaseRecord, PointRecord
+from pvemu.analysis.measures import Measurement, percent, spell
+from pvemu.suites.kinds import headline
+from pvemu.suites.record import CaseRecord, PointRecord
 from pvemu.suites.runner import Runner
 
 _MOST_CASES, _LAST_POINTS = 200, 6
@@ -15,9 +15,9 @@ def _point_text(point: PointRecord) -> str:
     if point.failure or not figures["valid"]:
         return "failed" if point.failure else "not valid"
     for key, (value, _, bound) in figures.get("found", {}).items():
-        return spell_found(key, {key: value, "bounds": {key: bound}})
+        return Measurement(key, value, bound=bound).text
     if "night_power_w" in figures:
-        return spell_found("night_power_w", figures)
+        return spell("night_power_w", figures["night_power_w"])
     return percent(figures.get("mppt_efficiency") or figures.get("conversion_efficiency"))
 
 
@@ -38,7 +38,7 @@ class SuiteView:
 
     def keys(self) -> dict[str, Any]:
         runner = self._runner
-        if self._made_for != (now := (runner.saves, runner.case_name)):
+        if self._made_for != (now := (runner.changes, runner.case_name)):
             cases = runner.record.cases
             points = [p for c in cases if c.name == runner.case_name for p in c.points if p.run]
             self._keys = {

@@ -9,8 +9,8 @@ from pvemu.record.reader import stored_runs
 from pvemu.reports import plots
 from pvemu.reports.digest import Digest
 from pvemu.reports.pages import render, write_page
-from pvemu.results.comparison import BETTER, WORSE
-from pvemu.results.difference import PartDifference, Side
+from pvemu.suites.changes import BETTER, WORSE
+from pvemu.suites.compare import PartDifference, Side
 
 _MOST_BARS = 60
 

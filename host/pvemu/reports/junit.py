@@ -5,7 +5,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from pvemu.files.writing import write_text
-from pvemu.results.suite_record import SuiteRecord
+from pvemu.suites.record import SuiteRecord
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -31,7 +31,7 @@ def write_junit(suite: SuiteRecord, path: Path) -> None:
                 entry, tags[case.outcome], message="; ".join(case.reasons)
             )
             detail.text = "\n".join(case.reasons)
-        lines = [f"{key} = {value}" for key, value in case.measures.items()]
+        lines = [*case.notes, *(f"{key} = {value}" for key, value in case.measures.items())]
         ElementTree.SubElement(entry, "system-out").text = "\n".join(lines)
     if suite.fault:
         entry = ElementTree.SubElement(node, "testcase", classname=suite.name, name="actions")

@@ -7,7 +7,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader
 
 from pvemu.analysis.device import describe_device
-from pvemu.analysis.measures import percent, spell, uncertainty
+from pvemu.analysis.measures import percent, spell_in, uncertainty
 from pvemu.errors import BenchFault
 from pvemu.files.writing import replace_file
 
@@ -18,7 +18,7 @@ def _environment() -> Environment:
     environment.filters["percent"] = percent
     environment.filters["uncertainty"] = uncertainty
     environment.filters["device"] = describe_device
-    environment.globals["spell"] = spell
+    environment.globals["spell_in"] = spell_in
     return environment
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pvemu.analysis.device import COMPARED
 from pvemu.analysis.result import Result, combined
+from pvemu.analysis.stored import stored_results
 from pvemu.record.directory import REPORT
 from pvemu.record.manifest import StoredCurve
 from pvemu.record.reader import StoredRun, stored_runs
@@ -12,7 +13,6 @@ from pvemu.record.values import read_values
 from pvemu.reports import plots, run_plots
 from pvemu.reports.digest import Digest, value_traces
 from pvemu.reports.pages import render, write_page
-from pvemu.results.scoring import stored_results
 
 
 def _digest_of(run: StoredRun) -> Digest:

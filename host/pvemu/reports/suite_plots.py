@@ -1,18 +1,19 @@
 """The figures that set a suite's points, cases or trackers side by side."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pvemu.analysis.measures import uncertainty
 from pvemu.reports.plots import BLUE, GREY, LINE_COLOURS, ORANGE, RED, new_figure, style
-from pvemu.results.cec_efficiency import VOLTAGE_LEVELS, rows_of
-from pvemu.results.suite_record import STATIC, CaseRecord, PointRecord, SuiteRecord
+from pvemu.suites.record import CaseRecord, SuiteRecord
+from pvemu.suites.sections import EFFICIENCY_AXIS, Chart
 
-_EFFICIENCY = "MPPT efficiency (%)"
+_TONES = {"reading": ORANGE, "idle": GREY, "bad": RED}
+_STYLES = {"line": "-", "dots": "o", "joined dots": "o-", "crosses": "x"}
 _MOST_IN_LEGEND = 12
 
 
@@ -34,82 +35,29 @@ def _percent_range(case: CaseRecord) -> tuple[float, float]:
     return min(percents), max(percents)
 
 
-def efficiency_figure(kind: str, points: list[PointRecord]) -> Figure:
-    static, figure = kind == STATIC, new_figure(3.3)
-    axes, refused = figure.subplots(), []
-    for group, colour in zip(dict.fromkeys(point.group for point in points), cycle(LINE_COLOURS)):
-        rows = [
-            (
-                (100 if static else 1) * (point.setting or 0),
-                100 * (point.figures["mppt_efficiency"] or 0),
-                100 * (uncertainty(point.figures) or 0) * point.figures["valid"],
-                point.figures["valid"],
+def chart_figure(charts: Sequence[Chart]) -> Figure:
+    figure = new_figure(3.5)
+    panels = figure.subplots(1, len(charts), squeeze=False)[0]
+    for axes, chart in zip(panels, charts, strict=True):
+        is_first = axes is panels[0]
+        for series in chart.series:
+            tone = series.colour
+            colour = (
+                _TONES[tone] if isinstance(tone, str) else LINE_COLOURS[tone % len(LINE_COLOURS)]
             )
-            for point in points
-            if point.group == group
-        ]
-        x, y, doubt, is_valid = np.array(rows).T
-        axes.errorbar(
-            x, np.where(is_valid, y, np.nan), doubt, fmt="o-", color=colour, capsize=3, label=group
-        )
-        refused += [*zip(x[is_valid == 0], y[is_valid == 0], strict=True)]
-    if refused:
-        axes.plot(*zip(*refused, strict=True), "x", color=RED, markersize=8, label="not valid")
-    if not static:
-        _log_axis(axes, sorted({point.setting or 0 for point in points}))
-    style(axes, "Share of rated power (%)" if static else "Slope (W/m²/s)", _EFFICIENCY)
-    axes.ticklabel_format(axis="y", useOffset=False)
-    axes.legend(frameon=False)
-    return figure
-
-
-def conversion_figure(case: CaseRecord) -> Figure:
-    """Each dot is a reading."""
-    figure, rows = new_figure(3.6), rows_of(case.points)
-    axes = figure.subplots()
-    for name, colour in zip(VOLTAGE_LEVELS, LINE_COLOURS, strict=False):
-        if own := [(r[0], *r[2:]) for r in rows if r.dc_voltage_level == name]:
-            level, output_w, voltage_v, efficiency = np.array(own).T
-            means = [
-                (output_w[level == each].mean(), 100 * efficiency[level == each].mean())
-                for each in np.unique(level)
-            ]
-            axes.plot(*np.array(means).T, color=colour, label=f"{name}, {voltage_v.mean():.4g} V")
-            axes.plot(output_w, 100 * efficiency, "o", color=colour, markersize=4)
-    style(axes, "AC power (W)", "Conversion efficiency (%)")
-    axes.set_xlim(left=0)
-    if rows:
-        axes.legend(frameon=False, loc="lower right")
-    return figure
-
-
-def search_figure(case: CaseRecord, points: list[PointRecord]) -> Figure:
-    """Each dot is a step, and each line something that was found."""
-    figure = new_figure(3.1)
-    panels = figure.subplots(1, len(points), squeeze=False)[0]
-    for axes, point in zip(panels, points, strict=True):
-        key, label = "pmp_w", "Power on offer (W)"
-        if point.group.endswith(("voltage", "end")):
-            key, label = ("vmp_v", "Vmp (V)") if case.kind == "mpp-window" else ("voc_v", "Voc (V)")
-        is_clipping, steps = case.kind == "clipping", point.figures["steps"]
-        for is_running, marker, colour in ((True, "o", ORANGE), (False, "x", GREY)):
-            rows = [
-                (each[key], each["power_w"] * (1 if is_clipping else 100 / each["pmp_w"]))
-                for each in steps
-                if each["is_running"] == is_running
-            ]
-            name = "running" if is_running else "not running"
-            axes.plot(*np.reshape(rows, (-1, 2)).T, marker, color=colour, label=name)
-        for value, _, bound in list(point.figures.get("found", {}).values())[:1]:
-            draw = axes.axhline if is_clipping else axes.axvline
-            draw(value, color=BLUE, linewidth=1, linestyle=":" if bound else "-")
-        y_label = "Power taken (W)" if is_clipping else "Power taken (%)"
-        style(axes, label, y_label if axes is panels[0] else "")
-        axes.set_title(point.group.capitalize(), fontsize=10)
+            x, y = np.reshape(series.points, (-1, 2)).T
+            label, form = series.label * is_first, _STYLES[series.style]
+            axes.errorbar(x, y, series.errors, fmt=form, color=colour, capsize=3, label=label)
+        for rule in chart.rules:
+            draw = axes.axvline if rule.axis == "x" else axes.axhline
+            draw(rule.value, color=BLUE, linewidth=1, linestyle=":" if rule.is_bound else "-")
         axes.ticklabel_format(useOffset=False)
-    figure.legend(
-        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
-    )
+        if chart.is_logarithmic:
+            _log_axis(axes, sorted({x for series in chart.series for x, _ in series.points}))
+        style(axes, chart.x_label, chart.y_label * is_first)
+        axes.set_title(chart.title, fontsize=10)
+    if charts[0].series:
+        _legend(figure)
     return figure
 
 
@@ -130,7 +78,7 @@ def sweep_figure(cases: list[CaseRecord]) -> Figure:
     values = sorted({row[0] for rows in lines.values() for row in rows})
     if 0 < 20 * values[0] <= values[-1] and len(values) <= _MOST_IN_LEGEND:
         _log_axis(axes, values)
-    style(axes, first, _EFFICIENCY)
+    style(axes, first, EFFICIENCY_AXIS)
     axes.ticklabel_format(axis="y", useOffset=False)
     if 1 < len(lines) <= _MOST_IN_LEGEND:
         _legend(figure)
@@ -153,7 +101,7 @@ def comparison_figure(suites: dict[str, SuiteRecord]) -> Figure:
         axes.hlines(y, worst, best, color=colour)
     axes.set_yticks(range(len(names)), [name[:50] for name in names], parse_math=False)
     axes.set_ylim(len(names) - 0.5, -0.5)
-    style(axes, _EFFICIENCY, "")
+    style(axes, EFFICIENCY_AXIS, "")
     axes.ticklabel_format(axis="x", useOffset=False)
     _legend(figure)
     return figure

@@ -5,18 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from pvemu.analysis.device import describe_device
-from pvemu.analysis.measures import LABELS, badness, shown_keys, spell, spell_found
+from pvemu.analysis.measures import MEASURES, Measurement, badness, shown_keys, spell
 from pvemu.record.directory import REPORT
 from pvemu.record.reader import StoredRun, stored_runs
 from pvemu.reports import plots, suite_plots
-from pvemu.reports.case_tables import efficiency_text, inefficiency, tables_of, worst_points
 from pvemu.reports.pages import render, write_page
 from pvemu.reports.run_report import run_figures
-from pvemu.results import cec_efficiency
-from pvemu.results.expectations import checks
-from pvemu.results.headline import headline
-from pvemu.results.suite_record import CEC, SEARCHES, CaseRecord, PointRecord, SuiteRecord
-from pvemu.results.verdict import changes_from_baseline
+from pvemu.suites.kinds import headline, kind_of
+from pvemu.suites.record import CaseRecord, SuiteRecord
+from pvemu.suites.sections import Cell, Section, Table, efficiency_text, inefficiency, worst_points
+from pvemu.suites.verdict import MISSED, changes_from_baseline, checks
 
 
 def _spread(case: CaseRecord, key: str) -> str:
@@ -26,61 +24,57 @@ def _spread(case: CaseRecord, key: str) -> str:
     return " to ".join(dict.fromkeys(spell(key, value) for value in (ranked[-1], ranked[0])))
 
 
-def _figures(
-    case: CaseRecord, points: list[PointRecord], runs: dict[str, StoredRun]
-) -> list[tuple[str, str]]:
-    """Each with its caption."""
-    if case.kind in SEARCHES:
-        return [("", plots.as_svg(suite_plots.search_figure(case, points)))]
-    if case.kind == CEC:
-        return [("", plots.as_svg(suite_plots.conversion_figure(case)))]
-    is_profile = case.kind == "profile"
-    figures = (
-        [] if is_profile else [("", plots.as_svg(suite_plots.efficiency_figure(case.kind, points)))]
-    )
-    for name, run in runs.items():
-        svgs = run_figures(run, 0.8, is_whole=is_profile).values()
+def _inputs_table(case: CaseRecord) -> list[Table]:
+    if not (case.inputs and case.has_verdict):
+        return []
+    keys, rows = shown_keys(*case.inputs.values()), []
+    for name, own in case.inputs.items():
+        missed = {check.found.key for check in checks(case, name) if check.outcome == MISSED}
+        cells = (Cell(spell(key, own.get(key)), MISSED * (key in missed)) for key in keys)
+        rows.append([Cell(name), *cells])
+    return [Table("", ["Input", *(MEASURES[key].label for key in keys)], rows)]
+
+
+def _figures(section: Section, runs: dict[str, StoredRun]) -> list[tuple[str, str]]:
+    """Return each figure with its caption."""
+    charts = section.charts
+    figures = [("", plots.as_svg(suite_plots.chart_figure(charts)))] if charts else []
+    for name, run in runs.items() if section.run_detail else ():
+        svgs = run_figures(run, 0.8, is_whole=section.run_detail == "whole").values()
         figures += [(f"Input {name}" if name and not n else "", svg) for n, svg in enumerate(svgs)]
     return figures
-
-
-def _readings_file(case: CaseRecord, number: int) -> str:
-    return f"{number:02}-cec-efficiency.csv" if cec_efficiency.rows_of(case.points) else ""
 
 
 def _section(case: CaseRecord, number: int, directory: Path, is_plotted: bool) -> dict[str, Any]:
     points = [point for point, _ in worst_points(case)]
     runs = stored_runs(directory / Path(points[-1].run).name) if points else {}
+    has_curve_error = not any(run.manifest.ideal for run in runs.values())
+    own = kind_of(case).section(case, has_curve_error) if points else Section()
     judged = checks(case) if case.measures else []
-    others = [
-        (LABELS[key], spell_found(key, case.measures))
-        for key in shown_keys(case.measures)
-        if LABELS[key] not in [check.label for check in judged]
-    ]
+    others = set(shown_keys(case.measures)) - {check.found.key for check in judged}
     return {
         "case": case,
+        "kind": kind_of(case),
+        "own": own,
         "result": headline(case) or efficiency_text(case.measures if case.has_verdict else {}),
         "checks": judged,
-        "others": others,
+        "others": [Measurement.of(key, case.measures) for key in MEASURES if key in others],
         "changes": changes_from_baseline(case) if case.has_verdict else [],
-        "spread": {label: _spread(case, key) for key, label in LABELS.items()},
+        "spread": {key: _spread(case, key) for key in case.spread},
         "runs": runs,
-        "tables": tables_of(case, any(run.manifest.ideal for run in runs.values())),
-        "readings_file": _readings_file(case, number),
-        "told_by": next(
-            (p.figures["running_told_by"] for p in points if case.kind == "start-stop"), ""
-        ),
+        "tables": [*_inputs_table(case), *own.tables],
+        "files": {f"{number:02}-{name}": each for name, each in own.files.items()},
         "assumptions": dict.fromkeys(
             text for point in points for text in point.figures.get("assumptions", ())
         ),
-        "figures": _figures(case, points, runs) if points and is_plotted else [],
+        "figures": _figures(own, runs) if is_plotted else [],
     }
 
 
 def _sweep(name: str, cases: list[CaseRecord]) -> dict[str, Any]:
     judged = [case for case in cases if case.measures and case.has_verdict]
     ranked = sorted(judged, key=lambda case: inefficiency(case.measures))
-    keys = [key for key in LABELS if any(key in shown_keys(case.measures) for case in judged)]
+    keys = shown_keys(*(case.measures for case in judged))
     has_efficiency = "mppt_efficiency" in keys
 
     def cell(case: CaseRecord, key: str) -> str:
@@ -89,7 +83,7 @@ def _sweep(name: str, cases: list[CaseRecord]) -> dict[str, Any]:
 
     return {
         "name": name,
-        "labels": [LABELS[key] for key in keys],
+        "labels": [MEASURES[key].label for key in keys],
         "rows": [(case, [cell(case, key) for key in keys]) for case in cases],
         "best": ranked[0].name if has_efficiency else None,
         # Drawing takes longer than running, so only the best and the worst are drawn.
@@ -100,8 +94,9 @@ def _sweep(name: str, cases: list[CaseRecord]) -> dict[str, Any]:
 
 def write_suite_report(suite: SuiteRecord, directory: Path) -> None:
     for number, case in enumerate(suite.cases, start=1):
-        if name := _readings_file(case, number):
-            write_page(directory / name, cec_efficiency.as_csv(cec_efficiency.rows_of(case.points)))
+        files = kind_of(case).section(case, False).files if worst_points(case) else {}
+        for name, (_, text) in files.items():
+            write_page(directory / f"{number:02}-{name}", text)
     write_page(directory / REPORT, suite_page(suite, directory))
 
 
@@ -119,7 +114,11 @@ def suite_page(suite: SuiteRecord, directory: Path) -> str:
     identities = [case.device for case in suite.cases if case.device] or stated
     devices = list(dict.fromkeys(filter(None, map(describe_device, identities))))
     values = {"suite": suite, "sections": sections, "sweeps": sweeps, "benches": benches}
-    return render("suite.html", devices=devices, **values)
+    methods = dict.fromkeys(text for case in suite.cases for text in kind_of(case).method)
+    has_headlines = any(kind_of(case).headline for case in suite.cases)
+    return render(
+        "suite.html", devices=devices, methods=methods, has_headlines=has_headlines, **values
+    )
 
 
 def write_comparison(records: dict[str, tuple[str, SuiteRecord]], directory: Path) -> None:

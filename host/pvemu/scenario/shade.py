@@ -63,6 +63,9 @@ class _Layer(ABC):
     def cover(self, time_s: float, before: bool) -> Floats | float:
         """From 0, absent, to 1, fully there."""
 
+    def numbers(self) -> list[Floats]:
+        return [self.transmittance, self.warmer_k, self.corners_s]
+
 
 class _Fixed(_Layer):
     def __init__(self, shade: Shade) -> None:
@@ -107,6 +110,9 @@ class _Shadow(_Layer):
             delays_s = (0, self._edge_s, self._width_s, self._width_s + self._edge_s)
             times_s += np.add.outer(np.unique(self._reached_s), delays_s).ravel().tolist()
         self.corners_s = np.unique(times_s)
+
+    def numbers(self) -> list[Floats]:
+        return super().numbers() + ([] if self._reached_s is None else [self._reached_s])
 
     def cover(self, time_s: float, before: bool) -> Floats | float:
         def passed(since_s: float) -> float:
@@ -166,6 +172,10 @@ class ShadePlan:
     def steps_s(self) -> Floats:
         """The times at which it may jump."""
         return self._corners_s[:-1]
+
+    def numbers(self) -> list[Floats]:
+        """Return all that tells it from another plan."""
+        return [values for layer in self._layers for values in layer.numbers()]
 
     def least_transmittance(self) -> float:
         return math.prod(float(layer.transmittance.min()) for layer in self._layers)

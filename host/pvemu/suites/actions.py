@@ -20,8 +20,8 @@ from pvemu.bench.connect import confirm_outputs_off
 from pvemu.errors import BenchFault, InputError, ignoring_faults, unconfirmed_behind
 from pvemu.files.paths import note_inputs
 from pvemu.instruments.links.link import LinkError
-from pvemu.results.suite_record import ActionRecord
 from pvemu.schema import Positive, Schema
+from pvemu.suites.record import ActionRecord
 
 _FOLDER = "actions"
 _LOOK_EVERY_S = 0.1  # on Windows, Ctrl-C does not end a wait
@@ -56,7 +56,7 @@ ActionList = Annotated[tuple[Action, ...], BeforeValidator(_as_actions), Field(m
 
 
 class Actions(NamedTuple):
-    """They run in the folder of the suite's file."""
+    """The actions of a case or a suite, which run in the folder of the suite's file."""
 
     before: tuple[Action, ...] = ()
     after: tuple[Action, ...] = ()
@@ -65,6 +65,9 @@ class Actions(NamedTuple):
     @property
     def is_empty(self) -> bool:
         return not (self.before or self.after)
+
+    def words(self) -> list[str]:
+        return [word for action in (*self.before, *self.after) for word in action.command]
 
     def check(self) -> None:
         for action in (*self.before, *self.after):

@@ -1,19 +1,26 @@
-"""What every kind of case has: its keys, and the points that it comes down to."""
+"""What every kind of case has: keys, the points that it comes down to, and measures."""
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Annotated, Any, NamedTuple
+from functools import cache
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
-from pydantic import Field
+from pydantic import Field, create_model, field_validator
 
+from pvemu.analysis.measures import EFFICIENCY, MEASURES, PLAIN_CASE, YES_OR_NO, Measures, criteria
 from pvemu.bench.config import Bench
-from pvemu.results.expectations import Expectations
+from pvemu.bench.telemetry import telemetry_port
+from pvemu.errors import InputError
 from pvemu.scenario.settings import Seconds
 from pvemu.scenario.timeline import Timeline
-from pvemu.schema import Count, Number, Schema
+from pvemu.schema import Count, NonNegative, Number, Schema
 from pvemu.suites.actions import ActionList
 from pvemu.suites.probing import Prober
+from pvemu.suites.record import CaseRecord, PointRecord
+from pvemu.suites.sections import Section
+from pvemu_sim.devices.converter import Charger
 
+EACH_INPUT = "each_input"
 Threshold = Annotated[Number, Field(ge=0.5, le=1)]
 Search = Callable[[Prober], dict[str, Any]]  # it returns figures of its own
 
@@ -45,6 +52,12 @@ class Procedure(NamedTuple):
 
 
 class CaseSettings(Schema):
+    """The keys of a case. A subclass is a kind, and is listed in `kinds.KINDS`."""
+
+    headline: ClassVar[dict[str, str]] = {}  # words and measures, in place of the MPPT efficiency
+    standard: ClassVar[str] = ""  # whose procedure can be shortened
+    method: ClassVar[tuple[str, ...]] = ()  # sentences for the end of the report
+
     name: str
     kind: str = "profile"
     virtual: dict[str, Any] | None = None
@@ -53,7 +66,60 @@ class CaseSettings(Schema):
     before: ActionList = ()
     after: ActionList = ()
     wait_for_start_s: Annotated[Seconds, Field(gt=0)] | None = None
-    expect: Expectations = Field(default_factory=Expectations)
+    expect: dict[str, Any] = Field(default_factory=dict)
+
+    @field_validator("expect", mode="before")
+    @classmethod
+    def _has_known_criteria(cls, keys: Any) -> dict[str, Any]:
+        schema = _expect_schema(tuple(criteria().items()))
+        return schema.model_validate(keys).model_dump(exclude_none=True)
 
     @abstractmethod
     def procedure(self, bench: Bench) -> Procedure: ...
+
+    @classmethod
+    def measures_of(cls, points: list[PointRecord]) -> tuple[Measures, dict[str, Measures]]:
+        """Return the measures of one repeat, and those of each of its groups."""
+        return points[0].figures, {}
+
+    @classmethod
+    def figures_of_all_repeats(cls, case: CaseRecord) -> Measures:
+        return {}
+
+    @classmethod
+    def section(cls, case: CaseRecord, has_curve_error: bool) -> Section:
+        """Return what the report shows of a case that has measured a point, besides measures."""
+        return Section()
+
+    def refuse_unmeasurable(self, procedure: Procedure, bench: Bench) -> None:
+        """Raise an InputError for a criterion whose measure this bench and case cannot give."""
+        given = {*procedure.measures, *(["start_time_s"] if self.wait_for_start_s else [])}
+        # This also compiles each tracker, so that a mistake in one shows now.
+        devices = [bench.virtual_device(each) for each in bench.inputs if each.is_virtual]
+        if not (is_search := procedure.points[0].search is not None):
+            given.add("mppt_efficiency")
+            if bench.meter:
+                given |= {"conversion_efficiency", "overall_efficiency"}
+            if any(map(telemetry_port, bench.inputs)):
+                given.add("tracking_efficiency")
+            if any(isinstance(each.spec, Charger) for each in devices):
+                given |= {"battery_v", "battery_a"}
+        for criterion, key in criteria().items():
+            if criterion in self.expect and MEASURES[key].needs and key not in given:
+                raise InputError(f"expect.{criterion} needs {MEASURES[key].needs}")
+        if list(self.expect) == [EACH_INPUT]:
+            raise InputError(f"expect.{EACH_INPUT} needs a pass criterion to apply")
+        if EACH_INPUT in self.expect and is_search:
+            raise InputError(f"expect.{EACH_INPUT} needs {PLAIN_CASE}")
+
+
+@cache
+def _expect_schema(known: tuple[tuple[str, str], ...]) -> type[Schema]:
+    types: dict[str, Any] = {
+        EFFICIENCY: Annotated[Number, Field(ge=0, le=1)],
+        YES_OR_NO: Literal[True],
+    }
+    fields = {name: types.get(MEASURES[key].unit, NonNegative) for name, key in known}
+    fields[EACH_INPUT] = types[YES_OR_NO]
+    optional: dict[str, Any] = {name: (each | None, None) for name, each in fields.items()}
+    return create_model("Expectations", __base__=Schema, **optional)

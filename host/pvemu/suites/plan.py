@@ -19,33 +19,16 @@ from pvemu.bench.virtual.settings import IDEAL, VIRTUAL
 from pvemu.errors import InputError, PvemuWarning, located, suggestion
 from pvemu.files.paths import beside
 from pvemu.files.toml import read_toml
-from pvemu.results.expectations import EACH_INPUT
-from pvemu.results.suite_record import CEC, DYNAMIC, STATIC, CaseRecord, PointRecord, SweepRecord
 from pvemu.schema import Schema
 from pvemu.suites.actions import ActionList, Actions
 from pvemu.suites.case import CaseSettings, Point
-from pvemu.suites.cec_case import CecCase
-from pvemu.suites.clipping_case import ClippingCase
-from pvemu.suites.contents import digests
-from pvemu.suites.dynamic_case import DynamicCase
-from pvemu.suites.measurable import refuse_unmeasurable
+from pvemu.suites.contents import conditions_digest, digests
+from pvemu.suites.kinds import KINDS
 from pvemu.suites.overrides import overridden
-from pvemu.suites.profile_case import ProfileCase
-from pvemu.suites.start_stop_case import StartStopCase
-from pvemu.suites.static_case import StaticCase
+from pvemu.suites.record import CaseRecord, PointRecord, SweepRecord
 from pvemu.suites.variations import combinations, load_keys
-from pvemu.suites.window_case import WindowCase
 
-_KINDS: dict[str, type[CaseSettings]] = {
-    "profile": ProfileCase,
-    STATIC: StaticCase,
-    DYNAMIC: DynamicCase,
-    "start-stop": StartStopCase,
-    "mpp-window": WindowCase,
-    "clipping": ClippingCase,
-    CEC: CecCase,
-}
-_MOST_CASES = 1000
+_MOST_CASES, _MOST_POINTS = 1000, 20_000
 
 
 class _SuiteSettings(Schema):
@@ -113,19 +96,24 @@ def read_suite(
         return replace(parse_bench(tables, bench_path, resource, tracker), libraries=libraries)
 
     cases: list[Case] = []
-    corners = 0
+    corners = point_count = 0
     for number, table in enumerate(settings.cases, start=1):
         with located(f"{path}: cases[{number}]"):
             kind = str(table.get("kind", "profile")).lower()
-            if kind not in _KINDS:
-                raise InputError(f"unknown kind {kind}; {suggestion(kind, _KINDS)}")
-            case = _KINDS[kind].parse({**table, "kind": kind})
+            if kind not in KINDS:
+                raise InputError(f"unknown kind {kind}; {suggestion(kind, KINDS)}")
+            case = KINDS[kind].parse({**table, "kind": kind})
             changed = overridden(bench_keys, case, path.parent.resolve())
             for planned in _plan_each(case, changed, make_bench):
                 if any(planned.record.name == other.record.name for other in cases):
                     raise InputError(f"the name {case.name} is given twice")
                 if len(cases) == _MOST_CASES:
                     raise InputError(f"with its sweeps, the suite has over {_MOST_CASES:,} cases")
+                if (point_count := point_count + len(planned.record.points)) > _MOST_POINTS:
+                    raise InputError(
+                        f"with its sweeps, repeats and levels, the suite has over "
+                        f"{_MOST_POINTS:,} measurements. Split it into several suites"
+                    )
                 cases.append(planned._replace(actions=_actions(case, planned.bench, path)))
                 for point in planned.points:
                     corners = count_corners(corners, point.timelines)
@@ -180,14 +168,12 @@ def _plan_each(
 
 
 def _plan(case: CaseSettings, bench: Bench) -> Case:
-    procedure, expect = case.procedure(bench), case.expect.model_dump(exclude_none=True)
-    if list(expect) == [EACH_INPUT]:
-        raise InputError(f"expect.{EACH_INPUT} needs a pass criterion to apply")
+    procedure = case.procedure(bench)
     points, conditions = procedure.points, procedure.description
     for point in points:
         for timelines in (point.timelines, *point.bounds):
             bench.refuse_past_limits(timelines)
-    refuse_unmeasurable(expect, case, procedure, bench)
+    case.refuse_unmeasurable(procedure, bench)
     if points[0].settle_s:
         conditions += f". Measured after {points[0].settle_s:g} s of settling"
     if case.repeats > 1:
@@ -198,12 +184,13 @@ def _plan(case: CaseSettings, bench: Bench) -> Case:
         kind=case.kind,
         shortened=procedure.shortened,
         conditions=conditions,
-        expect=expect,
+        expect=case.expect,
         points=[
             PointRecord(group=point.group, setting=point.setting, repeat=repeat)
             for repeat in repeats
             for point in points
         ],
         notes=list(procedure.notes),
+        conditions_digest=conditions_digest(case, points),
     )
     return Case(record, bench, points, procedure.mpp_threshold, case.wait_for_start_s)

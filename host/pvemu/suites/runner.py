@@ -1,5 +1,6 @@
 """Running a suite, and recording each point as it is measured so that it can be resumed."""
 
+import time
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -24,7 +25,10 @@ from pvemu.record.directory import (
     now_text,
     recording_into,
 )
-from pvemu.results.suite_record import (
+from pvemu.suites.actions import ActionRunner
+from pvemu.suites.contents import action_digests
+from pvemu.suites.plan import Suite
+from pvemu.suites.record import (
     ActionRecord,
     BaselineRecord,
     CaseRecord,
@@ -32,12 +36,12 @@ from pvemu.results.suite_record import (
     SuiteRecord,
     read_suite_record,
 )
-from pvemu.results.verdict import judge_suite
-from pvemu.suites.actions import ActionRunner, Actions
-from pvemu.suites.plan import Suite
 from pvemu.suites.trial import Trial, TrialRun
+from pvemu.suites.verdict import judge, judge_suite
 from pvemu.suites.workers import Workers, usable_cpus
 
+# Rewriting suite.json after each point would take time in proportion to the square of their number.
+_MOST_SAVES, _SAVE_EVERY_S, _SAVING_SHARE = 50, 2.0, 0.05
 _WORTH_SHARING_S = 3000.0  # of scenario time; less is over before a worker has started
 
 
@@ -50,7 +54,10 @@ class Runner:
         baselines: Mapping[str, BaselineRecord] | None = None,
     ) -> None:
         """`baselines` are by the names of their cases."""
-        self._suite, self.saves = suite, 0
+        self._suite, self.changes = suite, 0  # to the record
+        self._points_per_save = sum(len(case.record.points) for case in suite.cases) / _MOST_SAVES
+        self._unsaved_points, self._save_due_s = 0, 0.0
+        self._to_judge = set(range(len(suite.cases)))
         if resume:
             self._resume(suite, resume)
         else:
@@ -58,6 +65,7 @@ class Runner:
         if baselines:
             for case in self.record.cases:
                 case.baseline = baselines.get(case.name)
+            self._to_judge = set(range(len(suite.cases)))
             self._save()
         trials = (each for index in range(len(suite.cases)) for each in self._trials_left(index))
         self._runs = {each: TrialRun(suite.cases[each.case_index], each) for each in trials}
@@ -95,21 +103,39 @@ class Runner:
         can_share = cases[0].bench.is_ideal and self._suite.origin and not observers
         can_share = can_share and all(case.actions.is_empty for case in cases)
         self.record.fault = ""
-        with reserve_channels(cases[0].bench), self._acting(self._suite.actions, self.record, ""):
-            if can_share and min(jobs, len(self._runs)) > 1:
-                self._run_in_workers(jobs)
-            else:
-                self._run_in_turn(observers, say_off)
+        try:
+            with reserve_channels(cases[0].bench), self._acting(None):
+                if can_share and min(jobs, len(self._runs)) > 1:
+                    self._run_in_workers(jobs)
+                else:
+                    self._run_in_turn(observers, say_off)
+        except BaseException:
+            with suppress(BenchFault):  # it must not hide why the suite ended
+                self._save()
+            raise
+        self._save()
 
-    def _acting(
-        self, actions: Actions, record: SuiteRecord | CaseRecord, case_name: str
-    ) -> AbstractContextManager[None]:
+    def _acting(self, case_index: int | None) -> AbstractContextManager[None]:
+        """Run the actions of a case, or those of the whole suite, around a block."""
+        record: SuiteRecord | CaseRecord = self.record
+        actions, case_name = self._suite.actions, ""
+        if case_index is not None:
+            record, actions = self.record.cases[case_index], self._suite.cases[case_index].actions
+            case_name = record.name
+
         def note(action: ActionRecord | None, fault: str) -> None:
             record.actions += filter(None, [action])
             record.fault = record.fault or fault
+            # What an action has written itself does not stand in the way of resuming.
+            self.record.contents |= action_digests([actions])
+            self._to_judge |= set() if case_index is None else {case_index}
             self._save()
 
         return self._action_runner.around(actions, case_name, note)
+
+    def _contents(self) -> dict[str, str]:
+        suite = self._suite
+        return suite.contents | action_digests([suite.actions, *(c.actions for c in suite.cases)])
 
     def _start_afresh(self, suite: Suite, out: Path | None) -> None:
         self.directory = claim_directory(out)
@@ -118,7 +144,7 @@ class Runner:
             name=suite.name,
             started=now_text(),
             fingerprint=suite.fingerprint,
-            contents=suite.contents,
+            contents=self._contents(),
             operator=suite.operator,
             notes=suite.notes,
             cases=[case.record.model_copy(deep=True) for case in suite.cases],
@@ -130,8 +156,8 @@ class Runner:
         self.directory, self.record = directory.resolve(), read_suite_record(directory)
         if self.record.fingerprint != suite.fingerprint:
             raise InputError(f"{directory}: the suite or its bench has changed since; start afresh")
-        stored = self.record.contents
-        if changed := [name for name in stored if stored[name] != suite.contents.get(name)]:
+        stored, contents = self.record.contents, self._contents()
+        if changed := [name for name in stored if stored[name] != contents.get(name)]:
             raise InputError(f"{directory}: {changed[0]} has changed since; start afresh")
         if not stored:
             message = (
@@ -144,9 +170,13 @@ class Runner:
         record, size = self.record.cases[case_index], len(self._suite.cases[case_index].points)
         slug = folder_name(record.name)
         trials = []
+        lacks_evidence = record.outcome == "bench error" and not record.fault
+        lacks_evidence &= all(map(_is_done, record.points))  # of a meter, for example
         for repeat_index in range(len(record.points) // size):
             points = record.points[repeat_index * size :][:size]
-            left = (n for n, each in enumerate(points) if not (each.run and each.figures["valid"]))
+            left = [n for n, each in enumerate(points) if lacks_evidence or not _is_done(each)]
+            if any(each.failure for each in points if not _is_done(each)):
+                left = []  # the device's failure ended this repeat, and it stands
             repeat = f"-repeat{points[0].repeat}" if points[0].repeat else ""
             folder = self.directory / f"{case_index + 1:02}-{slug}{repeat}"
             trials.append(Trial(case_index, repeat_index, tuple(left), folder))
@@ -157,9 +187,8 @@ class Runner:
         notice = OffNotice(say_off, lambda: self._left.total() == 1)
         try:
             for index, trials in groupby(self._runs, key=lambda trial: trial.case_index):
-                record = self.record.cases[index]
-                self.case_name = record.name
-                with self._acting(self._suite.cases[index].actions, record, record.name):
+                self.case_name = self.record.cases[index].name
+                with self._acting(index):
                     for trial in trials:
                         notice.note_connecting()
                         self._run_trial(trial, [notice, *observers])
@@ -195,7 +224,8 @@ class Runner:
         case.device, case.fault = figures.pop("identity", case.device), ""
         point.run, point.failure, point.figures = run, figures.pop("failure", ""), figures
         self._measured[trial] += 1
-        self._save()
+        self._unsaved_points += 1
+        self._note_change(trial.case_index)
 
     @contextmanager
     def _ending(self, trial: Trial) -> Iterator[None]:
@@ -212,23 +242,83 @@ class Runner:
                 record.fault = str(failure)
             is_real = self._suite.cases[trial.case_index].bench.is_real
             if is_real or not isinstance(failure, TrackerFailed):
-                with suppress(BenchFault):  # it must not hide why the suite ended
-                    self._save()
+                self._to_judge.add(trial.case_index)
                 raise
+            self._unsaved_points += len(trial.point_indices)
         else:
             record.fault = ""
         self._done_s += self._runs[trial].duration_s
         self._left[trial.case_index] -= 1
-        self._save()
+        self._note_change(trial.case_index)
         self._tell_finished_cases()
 
     def _tell_finished_cases(self) -> None:
-        while self._cases_told < len(self.record.cases) and not self._left[self._cases_told]:
+        cases = self.record.cases
+        while (index := self._cases_told) < len(cases) and not self._left[index]:
+            if not self._has_read_its_parameters(index):
+                return
+            self._judge()
             self._cases_told += 1
-            self._finished(self.record.cases[self._cases_told - 1])
+            self._finished(cases[index])
+
+    def _has_read_its_parameters(self, case_index: int) -> bool:
+        """Note any that the tracker left unread, and refuse a sweep that has changed nothing.
+
+        Return False while that depends on cases which have not run yet.
+        """
+        cases = self.record.cases
+        case = cases[case_index]
+        for name in sorted(unread := _unread_parameters([case])):
+            if (note := f"The tracker never read the parameter {name}.") not in case.notes:
+                case.notes.append(note)
+                self._to_judge.add(case_index)
+        if not (case.sweep and unread & case.sweep.values.keys()):
+            return True
+        swept = [n for n, each in enumerate(cases) if each.sweep and each.sweep.of == case.sweep.of]
+        if not (
+            ignored := _unread_parameters([cases[n] for n in swept]) & case.sweep.values.keys()
+        ):
+            return True
+        if any(self._left[n] for n in swept):
+            return False
+        message = (
+            f"sweep.{min(ignored)} has changed nothing: it is no key of the converter, and the "
+            "tracker never read a parameter of that name"
+        )
+        for n in swept:
+            cases[n].fault = message
+        self._to_judge.update(swept)
+        raise InputError(f"{case.sweep.of}: {message}")
+
+    def _note_change(self, case_index: int) -> None:
+        self._to_judge.add(case_index)
+        self.changes += 1
+        is_due = self._unsaved_points >= self._points_per_save or self._points_per_save < 1
+        if is_due or time.monotonic() > self._save_due_s:
+            self._save()
+
+    def _judge(self) -> None:
+        while self._to_judge:
+            judge(self.record.cases[self._to_judge.pop()])
+        self.changes += 1
 
     def _save(self) -> None:
+        started_s = time.monotonic()
+        self._judge()
         judge_suite(self.record)
-        self.saves += 1
         with recording_into(self.directory):
             replace_file(self.directory / SUITE_FILE, self.record.model_dump_json(indent=1) + "\n")
+        took_s, self._unsaved_points = time.monotonic() - started_s, 0
+        self._save_due_s = started_s + max(_SAVE_EVERY_S, took_s / _SAVING_SHARE)
+
+
+def _is_done(point: PointRecord) -> bool:
+    return bool(point.run and point.figures["valid"])
+
+
+def _unread_parameters(cases: list[CaseRecord]) -> set[str]:
+    """Return those that the tracker has read in none of the measured points."""
+    points = (point for case in cases for point in case.points if point.run)
+    return set.intersection(
+        *[set(p.figures.get("unread_parameters", ())) for p in points] or [set()]
+    )

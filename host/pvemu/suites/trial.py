@@ -10,12 +10,12 @@ from pvemu.bench.controller import Controller, Observer
 from pvemu.bench.opening import open_controller
 from pvemu.record.columns import Sample
 from pvemu.record.journal import Goal
-from pvemu.results.suite_record import point_label
 from pvemu.suites.case import Point
 from pvemu.suites.device_state import wait_for_start
+from pvemu.suites.kinds.profile import goal_of
 from pvemu.suites.plan import Case
 from pvemu.suites.probing import DeviceMissed, Prober
-from pvemu.suites.profile_case import goal_of
+from pvemu.suites.record import point_label
 from pvemu.suites.variations import extra_settling_s, repeated
 
 # It takes a point's index, its folder and its figures. Those can hold the device's "identity", and
@@ -87,6 +87,9 @@ class TrialRun:
             whole, *each_input = controller.recording.end_watch()
             for own, found in zip(figures.get("inputs", {}).values(), each_input, strict=False):
                 own |= found
+            lists = [set(c.device.unread_parameters()) for c in controller.channels if c.device]
+            if unread := set.intersection(*lists or [set()]):
+                figures["unread_parameters"] = sorted(unread)
             identity = controller.channels[0].record.device.identity()
             measured(index, controller.run_dir.name, figures | whole | {"identity": identity})
 

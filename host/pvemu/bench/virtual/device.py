@@ -103,8 +103,11 @@ class VirtualDevice:
         except UnusableTracker as error:
             raise TrackerUnusable(f"{self.tracker_name}: {error}") from None
 
+    def unread_parameters(self) -> list[str]:
+        return self.telemetry.unread_parameters() if self.telemetry else []
+
     def warn_of_unread_parameters(self) -> None:
-        if self.telemetry and (names := self.telemetry.unread_parameters()):
+        if names := self.unread_parameters():
             message = f"{self.tracker_name} never read the parameter {', '.join(names)}"
             warnings.warn(message, PvemuWarning, stacklevel=2)
 

@@ -15,7 +15,7 @@ def main() -> None:
     from pvemu.record.directory import SUITE_FILE
     from pvemu.reports.run_report import report_page
     from pvemu.reports.suite_report import suite_page
-    from pvemu.results.suite_record import read_suite_record
+    from pvemu.suites.record import read_suite_record
 
     directory, so_far = pickle.load(sys.stdin.buffer)
     folder = Path(directory)

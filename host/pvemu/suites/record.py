@@ -1,4 +1,4 @@
-"""suite.json."""
+"""What a suite stores in suite.json."""
 
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
@@ -10,8 +10,7 @@ from pvemu.record.directory import COMPARISON, SUITE_FILE
 from pvemu.record.reader import read_json
 from pvemu.schema import parse
 
-STATIC, DYNAMIC, CEC = "en50530-static", "en50530-dynamic", "cec-efficiency"
-SEARCHES = ("start-stop", "mpp-window", "clipping")
+_MOST_BYTES = 512 << 20
 Outcome = Literal["pass", "fail", "bench error", "not run"]
 
 
@@ -93,13 +92,29 @@ class CaseRecord(_Record):
     device: dict[str, str] = {}  # its name, serial and firmware
     actions: list[ActionRecord] = []
     baseline: BaselineRecord | None = None
+    conditions_digest: str = ""  # of what was played; 0.2.0 and earlier stored none
 
-    only_if_used = ("spread", "sweep", "notes", "inputs", "flags", "device", "actions", "baseline")
+    only_if_used = (
+        "conditions_digest",
+        "spread",
+        "sweep",
+        "notes",
+        "inputs",
+        "flags",
+        "device",
+        "actions",
+        "baseline",
+    )
 
     @property
     def has_verdict(self) -> bool:
         """It was carried out on a sound bench, so its measures describe the device."""
         return self.outcome in ("pass", "fail")
+
+    def has_conditions_of(self, other: "CaseRecord") -> bool:
+        if self.conditions_digest and other.conditions_digest:
+            return self.conditions_digest == other.conditions_digest
+        return (self.kind, self.conditions) == (other.kind, other.conditions)
 
     @property
     def shown_outcome(self) -> str:
@@ -133,7 +148,7 @@ class SuiteRecord(_Record):
 
 def read_suite_record(directory: Path) -> SuiteRecord:
     with located(directory / SUITE_FILE):
-        return parse(SuiteRecord, read_json(directory / SUITE_FILE, 64 << 20))
+        return parse(SuiteRecord, read_json(directory / SUITE_FILE, _MOST_BYTES))
 
 
 class _Comparison(BaseModel):

@@ -1,6 +1,6 @@
 """What the cases share that offer the curve of EN 50530 in place of the module's."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pvemu.model.array import Array
 from pvemu.model.datasheet import StandardSheet
@@ -12,6 +12,12 @@ from pvemu.suites.case import CaseSettings
 
 
 class StandardCase(CaseSettings):
+    standard: ClassVar[str] = "EN 50530"
+    method: ClassVar[tuple[str, ...]] = (
+        "The EN 50530 curves and sequences come from other sources than the standard itself, and "
+        "this report claims no conformity with the standard.",
+    )
+
     technology: Annotated[Literal["c-si", "thin-film"], AnyCase] = "c-si"
     pmp_w: Positive | None = None
     settle_s: Seconds = en50530.WAIT_S

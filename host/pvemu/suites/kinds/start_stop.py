@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,11 +11,25 @@ from pvemu.bench.config import Bench
 from pvemu.bench.telemetry import telemetry_port
 from pvemu.errors import InputError
 from pvemu.model.array import Array
-from pvemu.suites.bisection import Found, bisect, bisections
 from pvemu.suites.case import Procedure
 from pvemu.suites.device_state import DC_POWER
+from pvemu.suites.kinds.search import (
+    RESOLUTION,
+    Found,
+    Range,
+    Resolution,
+    SearchCase,
+    bisect,
+    bisections,
+    found_figures,
+    steps_chart,
+)
 from pvemu.suites.probing import DeviceMissed, Prober, Step
-from pvemu.suites.search_case import RESOLUTION, Range, Resolution, SearchCase, found_figures
+from pvemu.suites.record import CaseRecord
+from pvemu.suites.sections import (
+    Section,
+    worst_points,
+)
 
 _POWER_SHARE, _LOWEST_VOLTAGE_SHARE = 0.5, 0.05  # of the array's Pmp and Voc
 # Near Voc, each step of a tracker changes the current by much. Only the voltage counts there.
@@ -56,6 +70,11 @@ def _voltage_faults(step: Step, before: Step | None) -> list[str]:
 
 
 class StartStopCase(SearchCase):
+    headline: ClassVar[dict[str, str]] = {
+        "starts at": "start_voltage_v",
+        "stops at": "stop_voltage_v",
+    }
+
     voc_range_v: Range | None = None
     power_range_w: Range | None = None
     resolution: Resolution = RESOLUTION
@@ -100,6 +119,15 @@ class StartStopCase(SearchCase):
         measures = frozenset(f"{event}_{axis.name}" for axis in axes for event in ("start", "stop"))
         notes = () if has_sign else (_NO_SIGN,)
         return Procedure(points, f"{text}. {self.timing()}", measures=measures, notes=notes)
+
+    @classmethod
+    def section(cls, case: CaseRecord, has_curve_error: bool) -> Section:
+        points = [point for point, _ in worst_points(case)]
+        axes = {"voltage": ("voc_v", "Voc (V)"), "power": ("pmp_w", "Power on offer (W)")}
+        return Section(
+            charts=[steps_chart(point, *axes[point.group.split()[-1]]) for point in points],
+            remark=f"Whether the device ran was told by {points[0].figures['running_told_by']}.",
+        )
 
     def _search(self, axis: _Axis, event: str, prober: Prober) -> dict[str, Any]:
         key, is_voltage = f"{event}_{axis.name}", axis.name == "voltage_v"

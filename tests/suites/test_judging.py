@@ -2,9 +2,9 @@
 
 import pytest
 
-from pvemu.results.expectations import Check, checks
-from pvemu.results.suite_record import BaselineRecord, CaseRecord, PointRecord, SuiteRecord
-from pvemu.results.verdict import (
+from pvemu.suites.record import BaselineRecord, CaseRecord, PointRecord, SuiteRecord
+from pvemu.suites.verdict import (
+    checks,
     judge,
     judge_suite,
 )
@@ -25,10 +25,14 @@ def judged(points, kind="profile", fault="", **expect):
     return case
 
 
+def shown(case):
+    return [(c.found.text, c.wanted, c.outcome, c.is_marginal) for c in checks(case)]
+
+
 @pytest.mark.parametrize("measure", ["time_to_mpp_s", "recovery_s", "oscillation"])
 @pytest.mark.parametrize(
     ("value", "outcome"),
-    [(0.4, "pass"), (0.5, "pass"), (0.51, "fail"), ("never", "fail"), (None, "fail")],
+    [(0.4, "pass"), (0.5, "pass"), (0.51, "fail"), ("never", "fail"), (None, "bench error")],
 )
 def test_an_upper_limit(measure, value, outcome):
     assert judged([point(**{measure: value})], **{f"max_{measure}": 0.5}).outcome == outcome
@@ -53,9 +57,9 @@ def test_a_weighted_efficiency_is_that_of_the_worst_voltage(weighting):
 def test_a_lower_limit_and_how_close_it_is(value, passed, marginal):
     figures = {"mppt_efficiency": value, "mppt_efficiency_uncertainty": 0.25, "oscillation": 0.75}
     case = judged([point(**figures)], min_mppt_efficiency=0.75, max_oscillation=0.75)
-    assert checks(case) == [
-        Check("MPPT efficiency", f"{100 * value:.2f} %", "at least 75.00 %", passed, marginal),
-        Check("Steady oscillation", "75.00 %", "at most 75.00 %", True, False),
+    assert shown(case) == [
+        (f"{100 * value:.2f} %", "at least 75.00 %", "met" if passed else "missed", marginal),
+        ("75.00 %", "at most 75.00 %", "met", False),
     ]
     assert case.outcome == ("pass" if passed else "fail")
 
@@ -67,13 +71,13 @@ def test_each_missed_limit_is_a_reason():
     assert judged([measured], **expect, global_peak=True).reasons == [
         "Time to reach the MPP: 2.50 s, wanted at most 1.00 s",
         "Recovery after a step: never, wanted at most 1.00 s",
-        "Overall efficiency: n/a, wanted at least 0.00 %",
         "Global peak found: no, wanted yes",
         "It settled on peak 2",
+        "Overall efficiency was not measured: the case gave no value for it",
     ]
     assert judged([measured]).reasons == []
-    assert checks(judged([point(global_peak=True)], global_peak=True)) == [
-        Check("Global peak found", "yes", "yes", True, False)
+    assert shown(judged([point(global_peak=True)], global_peak=True)) == [
+        ("yes", "yes", "met", False)
     ]
 
 
@@ -125,13 +129,12 @@ def test_a_suite_has_the_outcome_of_its_worst_case():
     cases = [
         judged([point()]),
         judged([PointRecord()]),
-        judged([point()], min_mppt_efficiency=1),
+        judged([point(mppt_efficiency=0.9)], min_mppt_efficiency=1),
         judged([point()], fault="a trip"),
     ]
     for count, outcome in enumerate(("pass", "not run", "fail", "bench error"), start=1):
         names = dict.fromkeys(("pvemu_version", "name", "started", "fingerprint"), "")
-        fresh = [case.model_copy(update={"outcome": "pass"}) for case in cases[:count]]
-        judge_suite(suite := SuiteRecord(**names, cases=fresh))
+        judge_suite(suite := SuiteRecord(**names, cases=cases[:count]))
         assert suite.outcome == outcome
 
 
@@ -157,13 +160,14 @@ def two_inputs(**total):
 def test_an_input_that_misses_a_limit_is_flagged_or_fails_the_case(each_input):
     total = two_inputs(mean_power_w=100, mean_voltage_v=26, conversion_efficiency=0.97)
     expect = {"each_input": True} if each_input else {}
-    expect |= {"min_mean_power_w": 95, "min_conversion_efficiency": 0.9}  # of the total alone
+    expect |= {"min_mean_power_w": 50, "min_conversion_efficiency": 0.9}  # the meter reads a total
     case = judged([total], **expect, min_mppt_efficiency=0.95, min_mean_voltage_v=25)
     missed = [
         "input west: MPPT efficiency: 93.00 %, wanted at least 95.00 %",
         "input west: Mean voltage: 20 V, wanted at least 25 V",
     ]
-    wanted = ("fail", missed, []) if each_input else ("pass", [], missed)
+    dead = "input west: Mean power: 10 W, wanted at least 50 W"
+    wanted = ("fail", [missed[0], dead, missed[1]], []) if each_input else ("pass", [], missed)
     assert (case.outcome, case.reasons, case.flags) == wanted
 
 
@@ -181,15 +185,42 @@ def test_the_worst_repeat_is_judged(expect, value):
         for repeat, power_w in enumerate((100, 90, 110), start=1)
     ]
     (check,) = checks(judged(points, **expect))
-    assert (check.value, check.passed) == (value, False)
+    assert (check.found.text, check.outcome) == (value, "missed")
 
 
 @pytest.mark.parametrize("side", ["under", "over"])
-@pytest.mark.parametrize(("name", "limit_v"), [("min", 10), ("max", 30)])
-def test_a_search_that_ran_out_of_range_meets_a_limit_only_on_its_known_side(side, name, limit_v):
+@pytest.mark.parametrize("name", ["min", "max"])
+@pytest.mark.parametrize("limit_v", [10, 30])
+def test_a_search_that_ran_out_of_range_is_judged_only_on_its_known_side(side, name, limit_v):
     found = point(found={"start_voltage_v": (20, 0, side)})
     case = judged([found], "start-stop", **{f"{name}_start_voltage_v": limit_v})
-    assert (case.outcome == "pass") == ((side, name) in [("under", "max"), ("over", "min")])
+    possible_v = (1, 19) if side == "under" else (21, 99)
+    meets = {v >= limit_v if name == "min" else v <= limit_v for v in possible_v}
+    assert case.outcome == (
+        "bench error" if len(meets) > 1 else "pass" if True in meets else "fail"
+    )
+    assert len(meets) == 1 or f"only known to be {side} 20 V, and at " in case.reasons[0]
+
+
+@pytest.mark.parametrize(("exact_w", "outcome"), [(300, "fail"), (600, "bench error")])
+def test_a_bound_belongs_to_its_own_repeat(exact_w, outcome):
+    points = [
+        point(found={"clipping_power_w": found}).model_copy(update={"repeat": repeat})
+        for repeat, found in enumerate([(exact_w, 1, ""), (200, 1, "over")], start=1)
+    ]
+    assert judged(points, "clipping", min_clipping_power_w=500).outcome == outcome
+
+
+@pytest.mark.parametrize(
+    ("criterion", "key", "outcome"),
+    [("max_oscillation", "oscillation", "bench error"), ("max_recovery_s", "recovery_s", "pass")],
+)
+def test_an_input_that_lacks_a_measure_is_passed_over_only_if_it_need_not_have_it(
+    criterion, key, outcome
+):
+    measured = point(inputs={"east": {key: 0.01}, "west": {}}, **{key: 0.01})
+    assert judged([measured], each_input=True, **{criterion: 1}).outcome == outcome
+    assert judged([measured], **{criterion: 1}).outcome == "pass"
 
 
 def test_a_missed_efficiency_tells_of_time_in_which_the_device_limited_its_power():
@@ -231,4 +262,4 @@ def test_a_missed_limit_stands_beside_one_that_was_not_measured():
     figures = {"mppt_efficiency": 0.5, "conversion_efficiency": 0.0}
     case = judged([point(**figures)], min_mppt_efficiency=0.9, min_conversion_efficiency=0.9)
     assert case.outcome == "fail" and "not measured" in case.reasons[-1]
-    assert [each.label for each in checks(case)] == ["MPPT efficiency"]
+    assert [each.outcome for each in checks(case)] == ["missed", "not measured"]

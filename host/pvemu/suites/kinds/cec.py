@@ -2,20 +2,37 @@
 
 import math
 import statistics
+import warnings
+from collections.abc import Iterable
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar, NamedTuple
 
+import numpy as np
 from pydantic import Field, field_validator
 
+from pvemu.analysis.measures import Measures, percent
 from pvemu.bench.config import Bench
 from pvemu.errors import InputError
-from pvemu.results.cec_efficiency import LEVEL_WEIGHTS, NIGHT, VOLTAGE_LEVELS
+from pvemu.scenario.en50530 import WEIGHTS
 from pvemu.scenario.settings import PeakVoltage, Seconds
 from pvemu.schema import Count, Number, Positive
+from pvemu.suites.aggregation import extremes
 from pvemu.suites.case import Point, Procedure
+from pvemu.suites.kinds.standard import StandardCase
 from pvemu.suites.probing import DeviceMissed, Prober, Step, on_each_input
-from pvemu.suites.standard_case import StandardCase
+from pvemu.suites.record import CaseRecord, PointRecord
+from pvemu.suites.sections import (
+    Cell,
+    Chart,
+    Section,
+    Series,
+    Table,
+    by_voltage_and_power,
+)
 
+LEVEL_WEIGHTS = WEIGHTS["cec"]
+VOLTAGE_LEVELS = ("Vmin", "Vnom", "Vmax")  # as pvlib spells them
+NIGHT = "night"
 _MEASURE_S, _READINGS = 180.0, 5
 _HEADROOMS = (1.5, 1.3, 1.2, 1.15, 1.1, 1.075, 1.05)  # the power on offer, over the level
 _MOST_ADJUSTMENTS, _LONGEST_ADJUSTMENT_S = 6, 10.0
@@ -25,6 +42,15 @@ _SCANNED = 0.02  # a reading this far off may have met a scan, and is taken once
 
 
 class CecCase(StandardCase):
+    headline: ClassVar[dict[str, str]] = {"CEC-weighted": "cec_conversion_efficiency"}
+    standard: ClassVar[str] = "CEC"
+    method: ClassVar[tuple[str, ...]] = (
+        *StandardCase.method,
+        "The CEC test's levels and weights are published. Its times and number of readings come "
+        "from other sources than the protocol itself, and this report claims no conformity with "
+        "that protocol. It is no basis for a listing.",
+    )
+
     rated_ac_power_w: Annotated[Positive, Field(le=1e9)]
     vmp_v: tuple[PeakVoltage, ...]
     settle_s: Seconds = 60.0
@@ -71,6 +97,34 @@ class CecCase(StandardCase):
             shortened=self.readings < _READINGS or self.measure_s < _MEASURE_S,
             measures=frozenset({"cec_conversion_efficiency", "night_power_w"}),
         )
+
+    @classmethod
+    def measures_of(cls, points: list[PointRecord]) -> tuple[Measures, dict[str, Measures]]:
+        measures, by_voltage = weighted(points)
+        return measures | extremes(points), by_voltage
+
+    @classmethod
+    def figures_of_all_repeats(cls, case: CaseRecord) -> Measures:
+        return {"sandia_model": model} if (model := sandia_model(case)) else {}
+
+    @classmethod
+    def section(cls, case: CaseRecord, has_curve_error: bool) -> Section:
+        table = by_voltage_and_power(
+            case,
+            "Conversion efficiency, by share of the rated AC power",
+            lambda figures: percent(figures.get("conversion_efficiency")),
+            {"CEC-weighted": lambda group: percent(group["cec_conversion_efficiency"])},
+        )
+        tables, rows = [table], rows_of(case.points)
+        if model := case.measures.get("sandia_model"):
+            cells = [
+                Cell(f"{value:.6g}" if name.startswith(("P", "V")) else f"{value:.3e}")
+                for name, value in model.items()
+            ]
+            caption = "The Sandia inverter model, as fitted by pvlib"
+            tables.append(Table(caption, list(model), [cells]))
+        readings = {"cec-efficiency.csv": ("Every reading, in pvlib's layout", as_csv(rows))}
+        return Section(tables, [_chart(rows)], files=readings if rows else {})
 
     def _measure_level(self, level: float, vmp_v: float, prober: Prober) -> dict[str, Any]:
         goal_w = level * self.rated_ac_power_w
@@ -158,3 +212,89 @@ def _uncertainty(prober: Prober, step: Step, efficiencies: list[float]) -> float
     if not bench.meter.settings.dc_channels:
         dc_ratio = step.result.mppt_efficiency_uncertainty
     return None if ac_ratio is None or dc_ratio is None else ac_ratio + dc_ratio + scatter
+
+
+class Row(NamedTuple):
+    """The columns of pvlib's sample record, in watts and volts."""
+
+    fraction_of_rated_power: float
+    dc_voltage_level: str
+    ac_power: float
+    dc_voltage: float
+    efficiency: float
+
+
+def rows_of(points: Iterable[PointRecord]) -> list[Row]:
+    return [
+        Row(point.setting or 0.0, point.group, *reading)
+        for point in points
+        if point.figures.get("valid")
+        for reading in point.figures.get("readings", ())
+    ]
+
+
+def as_csv(rows: Iterable[Row]) -> str:
+    lines = [f"{level:g},{name},{w:.8g},{v:.7g},{ratio:.7g}" for level, name, w, v, ratio in rows]
+    return "\n".join([",".join(Row._fields), *lines, ""])
+
+
+def weighted_efficiency(rows: Iterable[Row], voltage_level: str) -> float | None:
+    own, total = [row for row in rows if row.dc_voltage_level == voltage_level], 0.0
+    for level, weight in LEVEL_WEIGHTS.items():
+        if not (found := [row.efficiency for row in own if row.fraction_of_rated_power == level]):
+            return None
+        total += weight * statistics.fmean(found)
+    return total
+
+
+def weighted(points: list[PointRecord]) -> tuple[Measures, dict[str, Measures]]:
+    """Return the measures of one repeat, and those of each of its voltages."""
+    rows, key = rows_of(points), "cec_conversion_efficiency"
+    found = {name: weighted_efficiency(rows, name) for name in VOLTAGE_LEVELS}
+    known = [value for value in found.values() if value is not None]
+    measures: Measures = {key: statistics.fmean(known) if len(known) == len(found) else None}
+    doubts = [
+        (LEVEL_WEIGHTS[point.setting], point.figures.get("conversion_uncertainty"))
+        for point in points
+        if point.setting
+    ]
+    if all(doubt is not None for _, doubt in doubts):
+        measures[f"{key}_uncertainty"] = sum(w * (doubt or 0) for w, doubt in doubts) / len(found)
+    for point in points:
+        if point.group == NIGHT:
+            measures["night_power_w"] = point.figures.get("night_power_w")
+    return measures, {name: {key: value} for name, value in found.items()}
+
+
+def fit_rows(rows: list[Row], rated_w: float, night_w: float) -> dict[str, float]:
+    """Return pvlib's keys, or none where the readings determine no model."""
+    from pvlib.inverter import fit_sandia
+
+    _, names, ac_w, dc_v, efficiency = (np.array(column) for column in zip(*rows, strict=True))
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            fitted = fit_sandia(ac_w, ac_w / efficiency, dc_v, names, rated_w, night_w)
+    except (ValueError, np.linalg.LinAlgError):
+        return {}
+    coefficients = {name: float(value) for name, value in fitted.items()}
+    return coefficients if all(map(math.isfinite, coefficients.values())) else {}
+
+
+def sandia_model(case: CaseRecord) -> dict[str, float]:
+    if case.measures["cec_conversion_efficiency"] is None:
+        return {}
+    rated_w = case.points[0].figures["rated_ac_power_w"]
+    return fit_rows(rows_of(case.points), rated_w, case.measures.get("night_power_w") or 0.0)
+
+
+def _chart(rows: list[Row]) -> Chart:
+    """Each dot is a reading, and each line joins the means of the levels."""
+    series = []
+    for colour, name in enumerate(VOLTAGE_LEVELS):
+        if own := [row for row in rows if row.dc_voltage_level == name]:
+            levels = np.array([row.fraction_of_rated_power for row in own])
+            dots = [(row.ac_power, 100 * row.efficiency) for row in own]
+            line = [tuple(np.array(dots)[levels == each].mean(0)) for each in np.unique(levels)]
+            label = f"{name}, {statistics.fmean(row.dc_voltage for row in own):.4g} V"
+            series += [Series(label, line, "line", colour), Series("", dots, "dots", colour)]
+    return Chart("AC power (W)", "Conversion efficiency (%)", series)

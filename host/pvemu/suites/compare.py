@@ -1,21 +1,26 @@
-"""Setting two stored runs, or two stored suites, side by side."""
+"""Setting stored runs or suites side by side, or taking one as the baseline of a new suite."""
 
 import math
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
 from pvemu.analysis.measures import Measures
 from pvemu.analysis.result import stored_result
-from pvemu.errors import InputError
+from pvemu.errors import InputError, PvemuWarning
 from pvemu.record.directory import MANIFEST, REPORT, SUITE_FILE
 from pvemu.record.reader import stored_runs
-from pvemu.results.comparison import Change, changes
-from pvemu.results.reading_back import read_run
-from pvemu.results.suite_record import CaseRecord, read_suite_record
+from pvemu.suites.changes import Change, changes
+from pvemu.suites.reading_back import read_run
+from pvemu.suites.record import BaselineRecord, CaseRecord, read_suite_record
 
 RUN = "run"  # the name of a run's only part
 _MEANS = ("mean_power_w", "mean_voltage_v", "mean_current_a")
 _SAME_SCENARIO = 0.01
+_OLDER_BASELINE = (
+    "The baseline is from an older pvemu, which stored only a summary of its conditions. A change "
+    "of the shade, or of the profile between its extremes, would not have been noticed."
+)
 
 
 class Part(NamedTuple):
@@ -23,8 +28,8 @@ class Part(NamedTuple):
 
     measures: Measures
     outcome: str
-    conditions: str
     is_usable: bool
+    case: CaseRecord | None = None
 
 
 class Side(NamedTuple):
@@ -61,7 +66,7 @@ def read_side(directory: Path) -> Side:
     for name, result in {RUN: total, **{f"input {n}": r for n, r in total.inputs.items()}}.items():
         told = {key: result.device.get(key) for key in ("limited_s", "tracking_efficiency")}
         outcome = "valid" if result.valid else "not valid"
-        parts[name] = Part(stored_result(result) | told, outcome, "", result.valid)
+        parts[name] = Part(stored_result(result) | told, outcome, result.valid)
     first = next(iter(runs.values())).manifest
     return Side(
         directory, False, first.started, [first.device or first.bench.get("device", {})], parts
@@ -70,23 +75,20 @@ def read_side(directory: Path) -> Side:
 
 def part_of(case: CaseRecord) -> Part:
     is_usable = case.has_verdict and bool(case.measures)
-    return Part(case.measures, case.shown_outcome, f"{case.kind}: {case.conditions}", is_usable)
+    return Part(case.measures, case.shown_outcome, is_usable, case)
 
 
 def _obstacle(old: Part | None, new: Part | None) -> str:
     if old is None or new is None:
         return f"only {'B' if old is None else 'A'} has it"
-    if old.conditions != new.conditions:
+    if old.case and new.case and not old.case.has_conditions_of(new.case):
         return "its conditions differ"
     if not (old.is_usable and new.is_usable):
         return f"{'B' if old.is_usable else 'A'} has no valid result"
     offered_wh = (each.measures.get("available_energy_wh") or 0.0 for each in (old, new))
-    is_alike = math.isclose(*offered_wh, rel_tol=_SAME_SCENARIO)
-    return (
-        ""
-        if is_alike or old.conditions
-        else "the energy on offer differs, so the profiles differ too"
-    )
+    has_digests = all(each.case and each.case.conditions_digest for each in (old, new))
+    is_alike = has_digests or math.isclose(*offered_wh, rel_tol=_SAME_SCENARIO)
+    return "" if is_alike else "the energy on offer differs, so the profiles differ too"
 
 
 def differences(old: Side, new: Side, tolerance: float) -> list[PartDifference]:
@@ -103,3 +105,31 @@ def differences(old: Side, new: Side, tolerance: float) -> list[PartDifference]:
         outcomes = a.outcome if a else "", b.outcome if b else ""
         found.append(PartDifference(name, outcomes, obstacle, rows))
     return found
+
+
+def read_baselines(
+    directory: Path, cases: list[CaseRecord], tolerance: float
+) -> dict[str, BaselineRecord]:
+    """Return one for each case that the stored suite has measured under the same conditions."""
+    if not (directory / SUITE_FILE).is_file():
+        raise InputError(f"--baseline: {directory} is not the directory of a suite")
+    suite, baselines, passed_over = read_suite_record(directory), {}, []
+    stored = {case.name: case for case in suite.cases}
+    for case in cases:
+        if (old := stored.get(case.name)) is None:
+            passed_over.append(f"the baseline has no case {case.name}")
+        elif not old.has_conditions_of(case):
+            passed_over.append(f"the baseline ran {case.name} under other conditions")
+        elif not part_of(old).is_usable:
+            passed_over.append(f"the baseline has no valid result for {case.name}")
+        else:
+            baselines[case.name] = BaselineRecord(
+                started=suite.started, device=old.device, tolerance=tolerance, measures=old.measures
+            )
+            if not old.conditions_digest:
+                case.notes.append(_OLDER_BASELINE)
+    if not baselines:
+        raise InputError(f"--baseline: no case can be compared; {passed_over[0]}")
+    for text in passed_over:
+        warnings.warn(f"{text}, so that case is not compared", PvemuWarning, stacklevel=2)
+    return baselines

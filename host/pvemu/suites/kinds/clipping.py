@@ -2,16 +2,20 @@
 
 import math
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 from pvemu.analysis.behaviour import time_to_peak_s
 from pvemu.analysis.measures import NEVER, OVER
 from pvemu.bench.config import Bench
-from pvemu.suites.bisection import Found
 from pvemu.suites.case import Procedure, Threshold
 from pvemu.suites.device_state import tracing
+from pvemu.suites.kinds.search import Found, SearchCase, found_figures, steps_chart
 from pvemu.suites.probing import DeviceMissed, Prober, Step
-from pvemu.suites.search_case import SearchCase, found_figures
+from pvemu.suites.record import CaseRecord
+from pvemu.suites.sections import (
+    Section,
+    worst_points,
+)
 
 _SHARES = (0.25, 0.5, 0.625, 0.75, 0.875, 1.0)  # of pmp_w
 _CHECK_STEP = 1.1
@@ -21,6 +25,8 @@ _BELOW = 0.8  # of the plateau
 
 
 class ClippingCase(SearchCase):
+    headline: ClassVar[dict[str, str]] = {"clips at": "clipping_power_w"}
+
     mpp_threshold: Threshold = 0.98
 
     def procedure(self, bench: Bench) -> Procedure:
@@ -34,6 +40,11 @@ class ClippingCase(SearchCase):
             f"Clipping, with up to {top_w:.5g} W at {vmp_v:.4g} V. {self.timing()}",
             measures=frozenset(measures | ({"clipping_output_power_w"} if bench.meter else set())),
         )
+
+    @classmethod
+    def section(cls, case: CaseRecord, has_curve_error: bool) -> Section:
+        ((point, _),) = worst_points(case)
+        return Section(charts=[steps_chart(point, "pmp_w", "Power on offer (W)", in_watts=True)])
 
     def _search(self, top_w: float, vmp_v: float, prober: Prober) -> dict[str, Any]:
         def probe(pmp_w: float) -> Step:

@@ -13,6 +13,10 @@ from pvemu.scenario.profile import curve_under
 from pvemu.scenario.settings import Seconds
 from pvemu.scenario.timeline import Timeline
 from pvemu.suites.case import CaseSettings, Point, Procedure, Threshold
+from pvemu.suites.record import CaseRecord
+from pvemu.suites.sections import (
+    Section,
+)
 from pvemu_sim.devices.converter import Charger
 
 
@@ -39,6 +43,10 @@ class ProfileCase(CaseSettings):
             measures=frozenset(measures),
             mpp_threshold=self.mpp_threshold,
         )
+
+    @classmethod
+    def section(cls, case: CaseRecord, has_curve_error: bool) -> Section:
+        return Section(run_detail="whole")
 
 
 def goal_of(source: Input, timeline: Timeline, duration_s: float, threshold: float) -> Goal:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,10 +12,23 @@ from pvemu.bench.config import Bench
 from pvemu.errors import InputError
 from pvemu.model.array import Array
 from pvemu.model.core import Floats
-from pvemu.suites.bisection import Found, bisect
 from pvemu.suites.case import Procedure, Threshold
+from pvemu.suites.kinds.search import (
+    RESOLUTION,
+    Found,
+    Range,
+    Resolution,
+    SearchCase,
+    bisect,
+    found_figures,
+    steps_chart,
+)
 from pvemu.suites.probing import DeviceMissed, Prober, Step
-from pvemu.suites.search_case import RESOLUTION, Range, Resolution, SearchCase, found_figures
+from pvemu.suites.record import CaseRecord
+from pvemu.suites.sections import (
+    Section,
+    worst_points,
+)
 
 _POWER_SHARE, _LOWEST_VOLTAGE_SHARE = 0.5, 0.1  # of the array's Pmp and Vmp
 _STEP, _CHECK_STEP = 1.08, 1.04  # of Vmp
@@ -42,6 +55,8 @@ def _held(step: Step, way: int) -> _Held:
 
 
 class WindowCase(SearchCase):
+    headline: ClassVar[dict[str, str]] = {"from": "mpp_low_v", "to": "mpp_high_v"}
+
     vmp_range_v: Range | None = None
     mpp_threshold: Threshold = 0.98
     resolution: Resolution = RESOLUTION
@@ -75,6 +90,10 @@ class WindowCase(SearchCase):
             f"at {middle_v:.4g} V. {self.timing()}",
             measures=frozenset({"mpp_low_v", "mpp_high_v"}),
         )
+
+    @classmethod
+    def section(cls, case: CaseRecord, has_curve_error: bool) -> Section:
+        return Section(charts=[steps_chart(p, "vmp_v", "Vmp (V)") for p, _ in worst_points(case)])
 
     def _search(
         self,

@@ -1,0 +1,62 @@
+"""Ways of combining the figures of several points, or the measures of several repeats."""
+
+import statistics
+
+from pvemu.analysis.measures import MEASURES, NEITHER, Measures, badness
+from pvemu.suites.record import PointRecord
+
+_CURVE_ERROR = "curve_error_rms"  # it describes the bench, and so is no measure
+
+
+def mean_of(points: list[PointRecord], key: str) -> float | None:
+    values = [point.figures.get(key) for point in points]
+    return None if None in values else statistics.fmean(value or 0.0 for value in values)
+
+
+def means(points: list[PointRecord]) -> Measures:
+    """Return the efficiencies, with each point counting the same, and the extremes."""
+    keys = (
+        "mppt_efficiency",
+        "mppt_efficiency_uncertainty",
+        "conversion_efficiency",
+        "overall_efficiency",
+    )
+    found = {key: mean_of(points, key) for key in keys}
+    if total := mean_of(points, "mppt_efficiency_total_uncertainty"):
+        found["mppt_efficiency_total_uncertainty"] = total
+    if any("limited_s" in point.figures for point in points):
+        found["limited_s"] = sum(point.figures.get("limited_s", 0.0) for point in points)
+        tracked = [each for each in points if each.figures.get("tracking_efficiency") is not None]
+        found["tracking_efficiency"] = mean_of(tracked, "tracking_efficiency") if tracked else None
+    return found | extremes(points)
+
+
+def extremes(points: list[PointRecord]) -> Measures:
+    found: Measures = {_CURVE_ERROR: None}
+    for key in (*(key for key, each in MEASURES.items() if each.is_highest), _CURVE_ERROR):
+        if values := [v for point in points if (v := point.figures.get(key)) is not None]:
+            found[key] = max(values)
+    return found
+
+
+def by_group(points: list[PointRecord]) -> dict[str, list[PointRecord]]:
+    names = dict.fromkeys(point.group for point in points)
+    return {name: [point for point in points if point.group == name] for name in names}
+
+
+def worst_measures(repeats: list[Measures]) -> Measures:
+    """Return the least efficient repeat, with each measure that can be ranked at its own worst."""
+
+    def worst_in(key: str) -> Measures:
+        return max(repeats, key=lambda each: badness(key, each.get(key)))
+
+    worst = dict(worst_in("mppt_efficiency"))
+    ranked = (key for key, each in MEASURES.items() if each.better != NEITHER or each.is_highest)
+    for key in (*ranked, _CURVE_ERROR):
+        if any(key in each for each in repeats):
+            worst[key] = worst_in(key).get(key)
+    if bounds := [each["bounds"] for each in repeats if "bounds" in each]:
+        worst["bounds"] = {key: side for each in bounds for key, side in each.items()}
+    if place := worst_in("global_peak").get("settled_on"):
+        worst["settled_on"] = place
+    return worst

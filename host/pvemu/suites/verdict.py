@@ -1,0 +1,248 @@
+"""The measures and the outcome that follow from the points of a case.
+
+A pass and a fail both need evidence. So a criterion is met only if all that its measurement may
+stand for meets it, and missed only if all of that misses it. Anything else was not measured, which
+is the bench's error.
+"""
+
+from itertools import groupby
+from typing import Any, NamedTuple
+
+from pvemu.analysis.measures import (
+    MEASURES,
+    Measurement,
+    Measures,
+    criteria,
+    percent,
+    spell,
+)
+from pvemu.analysis.meter_check import TAKING
+from pvemu.suites.aggregation import worst_measures
+from pvemu.suites.case import EACH_INPUT
+from pvemu.suites.changes import WORSE, Change, changes
+from pvemu.suites.kinds import kind_of
+from pvemu.suites.record import CaseRecord, Outcome, PointRecord, SuiteRecord
+
+MET, NOT_MEASURED, MISSED = _BEST_FIRST = "met", "not measured", "missed"
+_TRACKING_LIMITS = {"min_mppt_efficiency", "min_eu_efficiency", "min_cec_efficiency"}
+_LEAST_UNLIMITED = 0.25  # of the energy on offer
+_NO_OUTPUT = 0.01  # of the energy taken
+
+
+class Check(NamedTuple):
+    """One criterion, and one measurement that is held to it."""
+
+    criterion: str  # its key in `expect`
+    limit: Any
+    found: Measurement
+
+    @property
+    def excesses(self) -> list[float]:
+        """By how much the value misses the limit: at the least, and at the most."""
+        sign = 1 if self.criterion.startswith("max_") else -1
+        return sorted(sign * (end - self.limit) for end in self.found.span)
+
+    @property
+    def outcome(self) -> str:
+        least, most = self.excesses
+        return MET if most <= 0 else MISSED if least > 0 else NOT_MEASURED
+
+    @property
+    def is_marginal(self) -> bool:
+        return min(map(abs, self.excesses)) < self.found.uncertainty
+
+    @property
+    def wanted(self) -> str:
+        word = {"min_": "at least ", "max_": "at most "}.get(self.criterion[:4], "")
+        return word + spell(self.found.key, self.limit)
+
+    @property
+    def reason(self) -> str:
+        found, label = self.found, self.found.measure.label
+        if self.outcome != NOT_MEASURED:
+            return f"{label}: {found.text}, wanted {self.wanted}"
+        bound = f"it is only known to be {found.text}, and {self.wanted} is wanted"
+        return f"{label} was not measured: {found.why_not or bound}"
+
+
+def judge_suite(suite: SuiteRecord) -> None:
+    """Give a suite the outcome of its worst case."""
+    outcomes = {case.outcome for case in suite.cases}
+    if suite.fault:
+        outcomes.add("bench error")
+    worst_first: tuple[Outcome, ...] = ("bench error", "fail", "not run", "pass")
+    suite.outcome = next(outcome for outcome in worst_first if outcome in outcomes)
+
+
+def judge(case: CaseRecord) -> None:
+    """Fill in a case's measures and its outcome."""
+    is_complete = all(point.run for point in case.points)
+    if is_complete:
+        _fill_in_measures(case)
+
+    if case.fault:
+        case.outcome, case.reasons = "bench error", [case.fault]
+    elif failures := [_placed(point, point.failure) for point in case.points if point.failure]:
+        case.outcome, case.reasons = "fail", failures
+    elif invalid := _invalid_reasons(case):
+        case.outcome, case.reasons = "bench error", invalid
+    elif not is_complete:
+        case.outcome, case.reasons = "not run", ["the suite stopped before this case had finished"]
+    else:
+        _judge_measures(case)
+
+
+def checks(case: CaseRecord, input_name: str | None = None) -> list[Check]:
+    """Return the worst repeat's check of each criterion, for the whole device or for one input."""
+    repeats = [measures for measures, _ in _repeats(case, input_name)]
+    lacking, found = _without_evidence(case), []
+    for criterion, key in criteria().items():
+        if criterion not in case.expect or (input_name and not _applies(case, key, input_name)):
+            continue
+        values = [_measurement(key, each) for each in repeats]
+        if key in lacking:
+            values = [Measurement(key, None, why_not=lacking[key])]
+        each_repeat = (Check(criterion, case.expect[criterion], value) for value in values)
+        found.append(max(each_repeat, key=lambda c: (_BEST_FIRST.index(c.outcome), c.excesses)))
+    return found
+
+
+def changes_from_baseline(case: CaseRecord) -> list[Change]:
+    baseline = case.baseline
+    return changes(baseline.measures, case.measures, baseline.tolerance) if baseline else []
+
+
+def _repeats(
+    case: CaseRecord, input_name: str | None = None
+) -> list[tuple[Measures, dict[str, Measures]]]:
+    """Return the measures of each repeat, with those of its groups."""
+    points = case.points
+    if input_name:
+        points = [p.model_copy(update={"figures": p.figures["inputs"][input_name]}) for p in points]
+    repeats = groupby(points, key=lambda point: point.repeat)
+    return [kind_of(case).measures_of(list(each)) for _, each in repeats]
+
+
+def _fill_in_measures(case: CaseRecord) -> None:
+    measures, groups = zip(*_repeats(case), strict=True)
+    case.measures = worst_measures(list(measures))
+    case.groups = {name: worst_measures([each[name] for each in groups]) for name in groups[0]}
+    case.measures |= kind_of(case).figures_of_all_repeats(case)
+    case.inputs = {
+        name: worst_measures([each for each, _ in _repeats(case, name)])
+        | ({"instrument": first["instrument"]} if first.get("instrument") else {})
+        for name, first in case.points[0].figures.get("inputs", {}).items()
+    }
+    if len(measures) > 1:
+        keys = (key for key in MEASURES if any(each.get(key) is not None for each in measures))
+        case.spread = {key: [each.get(key) for each in measures] for key in keys}
+
+
+def _judge_measures(case: CaseRecord) -> None:
+    whole = checks(case)
+    met = {check.criterion for check in whole if check.outcome == MET}
+    of_inputs = [
+        (check.outcome, f"input {name}: {check.reason}")
+        for name in case.inputs
+        for check in checks(case, name)
+        if check.criterion in met
+    ]
+    missed = _explained(case, [check.reason for check in whole if check.outcome == MISSED])
+    lacking = [check.reason for check in whole if check.outcome == NOT_MEASURED]
+    case.flags = [reason for outcome, reason in of_inputs if outcome == MISSED]
+    if case.expect.get(EACH_INPUT):
+        missed, case.flags = missed + case.flags, []
+        lacking += [reason for outcome, reason in of_inputs if outcome == NOT_MEASURED]
+
+    without_evidence = _without_evidence(case)
+    lacking += [
+        f"{MEASURES[k].label} was not measured: {why}" for k, why in without_evidence.items()
+    ]
+    missed += [
+        f"{each.label}: {each.new_text}, worse than the baseline's {each.old_text}"
+        + (f" by more than {each.allowed_text}" if each.allowed_text else "")
+        for each in changes_from_baseline(case)
+        if each.verdict == WORSE and each.key not in without_evidence
+    ]
+    case.outcome = "fail" if missed else "bench error" if lacking else "pass"
+    case.reasons = [*missed, *dict.fromkeys(lacking)]
+
+
+def _measurement(key: str, measures: Measures) -> Measurement:
+    overall = measures.get("overall_efficiency")
+    is_idle = overall is not None and overall < _NO_OUTPUT
+    if key == "conversion_efficiency" and measures.get(key) is None and is_idle:
+        return Measurement(key, 0.0)  # the ratio has no value, but the device was seen to stay off
+    return Measurement.of(key, measures)
+
+
+def _applies(case: CaseRecord, key: str, input_name: str) -> bool:
+    """Whether one input is held to a criterion. To a limit on a sum it is only if that is asked."""
+    measure = MEASURES[key]
+    if measure.is_sum and not case.expect.get(EACH_INPUT):
+        return False
+    having = {name for name, own in case.inputs.items() if own.get(key) is not None}
+    return input_name in having or (bool(having) and measure.is_of_every_input)
+
+
+def _placed(point: PointRecord, text: str) -> str:
+    places = [f"repeat {point.repeat}" if point.repeat else "", point.label]
+    return f"{place}: {text}" if (place := ", ".join(filter(None, places))) else text
+
+
+def _invalid_reasons(case: CaseRecord) -> list[str]:
+    measured = (point for point in case.points if point.run)
+    return [_placed(point, why) for point in measured for why in point.figures["invalid_reasons"]]
+
+
+def _explained(case: CaseRecord, missed: list[str]) -> list[str]:
+    if missed and case.measures.get("global_peak") is False:
+        missed.append(f"It settled on {case.measures['settled_on']}")
+    limited_s = case.measures.get("limited_s")
+    if missed and limited_s and case.expect.keys() & _TRACKING_LIMITS:
+        missed.append(
+            f"The device reported that it was limiting its power for {limited_s:.4g} s. In the "
+            f"rest of the time it reached {percent(case.measures['tracking_efficiency'])}"
+        )
+    return missed
+
+
+def _without_evidence(case: CaseRecord) -> dict[str, str]:
+    """Return why, for each measure that is judged but for which an instrument gave no evidence."""
+    compared = case.baseline.measures if case.baseline else {}
+    reasons = {
+        key: _of_output(case)
+        for key in ("conversion_efficiency", "overall_efficiency")
+        if f"min_{key}" in case.expect or (compared.get(key) or 0) >= _NO_OUTPUT
+    }
+    if "min_tracking_efficiency" in case.expect:
+        reasons["tracking_efficiency"] = _of_tracking(case)
+    return {key: why for key, why in reasons.items() if why}
+
+
+def _of_tracking(case: CaseRecord) -> str:
+    for repeat in {point.repeat for point in case.points}:
+        own = [p.figures for p in case.points if p.repeat == repeat and "device" in p.figures]
+        if not all(each["device"].get("state_is_known", True) for each in own):
+            return "the telemetry did not say what state the device was in. Check its link"
+        offered_wh = sum(each["available_energy_wh"] for each in own)
+        unlimited_wh = sum(each["device"]["tracking_available_energy_wh"] for each in own)
+        if unlimited_wh < _LEAST_UNLIMITED * offered_wh:
+            return (
+                "the device reported that it was limiting its power while "
+                f"{percent(1 - unlimited_wh / offered_wh, 0)} of the energy was on offer. Offer "
+                "less power, or lift its limit"
+            )
+    return ""
+
+
+def _of_output(case: CaseRecord) -> str:
+    """A level too dim for the device may give no output, but not every level."""
+    taking = (p.figures for p in case.points if (p.figures.get("mppt_efficiency") or 0) > TAKING)
+    ratios = [ratio for each in taking if (ratio := each.get("conversion_efficiency")) is not None]
+    if ratios and max(ratios) < _NO_OUTPUT:
+        return (
+            "the meter never showed an output, although the device took power. Check the meter, "
+            "or offer more power"
+        )
+    return ""
