@@ -8,7 +8,8 @@ from experiments import ROOT
 from experiments.benches import process
 
 LAYERS = """errors units schema threads child_process messages model scenario files instruments
-    safety control record analysis bench suites reports panel cli pytest_plugin""".split()
+    safety control record analysis routes bench commission suites reports panel cli
+    pytest_plugin""".split()
 HOST, FIRMWARE = ROOT / "host" / "pvemu", ROOT / "firmware_model" / "pvemu_sim"
 
 
@@ -85,3 +86,14 @@ def test_no_package_reaches_for_anothers_private_names():
         ours = [name for name in imports(path) if "pvemu" in name[0] and path.name != "native.py"]
         wrong += [".".join(name) for name in ours if re.match(r"_[^_]", name[-1])]
     assert wrong == []
+
+
+def test_only_routes_tells_one_route_from_another():
+    """Others ask what a route can do. One place picks it, and `check` describes all four."""
+    asks = r"is_ideal|is_native|has_dark_module|\.ideal\b|instrument\.(native|dark_module)"
+    asks += r"|\b(IDEAL_SOURCE|COVERED_MODULE|CONTROL_LOOP|SIMULATOR|stored_flag)\b|route\.name"
+    paths = {*HOST.rglob("*.py"), *HOST.rglob("*.html")} - {*HOST.glob("routes/*")}
+    asking = {
+        path.relative_to(HOST).as_posix() for path in paths if re.search(asks, path.read_text())
+    }
+    assert asking == {"bench/config.py", "commission/advice.py"}

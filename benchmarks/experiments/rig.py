@@ -46,7 +46,9 @@ class Rig:
             response=None,
             array=SimpleNamespace(curve=lambda: curve),
         )
-        self._channel = channel = SupplyChannel(source, output)
+        self._channel = channel = SupplyChannel(
+            source, output, source.route.on_supply(output.supply, source)
+        )
         self.samples, self._truth = [], []
         channel.listeners.append(self._record)
         self._loop = Loop([channel], output.supply.session.clock, FixedRate(rate_hz), stall_s=10)

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from experiments.supplies import CHANNELS, module_for
 from experiments.validity_matrix import Outcome, Setup, play, truth_range
-from pvemu.bench.dark.calibration import calibrate
 from pvemu.bench.reading import merged, parse_bench
+from pvemu.commission.calibration import calibrate
 
 
 def setup_for(family, rate_hz, profile, load=None, seed=0, **tables):

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from experiments import trackers
 from experiments.supplies import BUILT_IN, CHANNELS, DRIVERS, NATIVE
-from pvemu.bench.dark.calibration import calibrate
 from pvemu.bench.opening import open_controller
 from pvemu.bench.reading import merged, parse_bench
 from pvemu.bench.virtual.settings import parse_supply
+from pvemu.commission.calibration import calibrate
 from pvemu.errors import PvemuError
 from pvemu.scenario.profile import constant
 from pvemu.scenario.timeline import Timeline

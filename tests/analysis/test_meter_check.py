@@ -6,11 +6,12 @@ from pathlib import Path
 
 import pytest
 
+from pvemu.analysis.criteria import ValidityCriteria
 from pvemu.analysis.meter_check import MeterCheck
 from pvemu.analysis.tally import Tally
 from pvemu.instruments.meters.power_meter import MeterReading
 from pvemu.record.columns import Sample
-from pvemu.record.manifest import ValidityCriteria
+from pvemu.routes.loop import CONTROL_LOOP
 
 STEP_S, RATED_W = 0.05, 300
 BLANK = Sample(0, STEP_S, 1000, 25, 20, 5, 100, 100, 0.001, 20, 5, math.nan, 1, 0, 0)
@@ -117,7 +118,7 @@ def test_a_fault_belongs_to_the_time_in_which_it_was_scored():
 
 
 def with_a_gap(gap_w):
-    tally = Tally(ValidityCriteria(20, 0.01, has_output_meter=True))
+    tally = Tally(ValidityCriteria(CONTROL_LOOP, 20, 0.01, has_output_meter=True))
     for _ in range(92):
         tally.add(BLANK._replace(output_power_w=90, metered_input_power_w=100))
     for _ in range(8):

@@ -14,8 +14,8 @@ from experiments.serving import calibrated
 from experiments.supplies import tables_for
 from pvemu.analysis.result import stored_result
 from pvemu.analysis.run import RULE_VERSION
-from pvemu.analysis.stored import analysis_of, judged_results
 from pvemu.record.reader import stored_runs
+from pvemu.routes.stored import analysis_of, judged_results
 from support.ideal import opened, write_suite
 from support.inverters import MICRO, run_case
 from support.suites import run_suite
@@ -65,7 +65,7 @@ def test_a_run_reads_back_as_it_was_judged_also_if_it_was_killed(seed):
                         record.writer.flush()
                     shutil.copytree(emulator.run_dir, "killed")
 
-        if not controller.bench.is_ideal or len(recording.records) == 1:
+        if controller.bench.has_supply or len(recording.records) == 1:
             recording.records[-1].listeners.append(kill_in_mid_hold)
         live = [emulator.hold(2.5), emulator.run()]
     runs = stored_runs(emulator.run_dir)

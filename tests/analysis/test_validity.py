@@ -5,18 +5,22 @@ from pathlib import Path
 
 import pytest
 
+from pvemu.analysis.criteria import BenchProperties, ValidityCriteria
 from pvemu.analysis.diagnostics import TickDiagnostics
 from pvemu.analysis.result import combined
 from pvemu.analysis.tally import Tally
 from pvemu.record.columns import Sample
-from pvemu.record.manifest import Accuracy, BenchProperties, ValidityCriteria
+from pvemu.record.manifest import Accuracy
+from pvemu.routes.covered import COVERED_MODULE
+from pvemu.routes.loop import CONTROL_LOOP
+from pvemu.routes.simulator import SIMULATOR
 
 GOOD = Sample(0, 0.01, 1000, 25, 20, 5, 100, 100, 0.001, 20, 5, float("nan"), 1, 0, 0)
 
 
-def result_of(*stretches, rate_hz=100, **criteria):
+def result_of(*stretches, rate_hz=100, route=CONTROL_LOOP, **criteria):
     """Each stretch is a number of samples, and how they differ from a good one."""
-    tally = Tally(ValidityCriteria(rate_hz, 0.01, **criteria))
+    tally = Tally(ValidityCriteria(route, rate_hz, 0.01, **criteria))
     for count, changes in stretches:
         for _ in range(count):
             own = dict(changes)
@@ -59,11 +63,11 @@ def covered(**sums):
 
 
 def with_module(tracker_rate_hz, capacitance_f=1e-3):
-    return known(has_dark_module=True, tracker_rate_hz=tracker_rate_hz, capacitance_f=capacitance_f)
+    return known(route=COVERED_MODULE, tracker_rate_hz=tracker_rate_hz, capacitance_f=capacitance_f)
 
 
-def known(**keys):
-    return {"properties": BenchProperties(**keys)}
+def known(route=CONTROL_LOOP, **keys):
+    return {"route": route, "properties": BenchProperties(**keys)}
 
 
 LOSS = {"hill_loss_j": 10}  # one point
@@ -98,7 +102,7 @@ STEEP = {"accuracy": Accuracy(voltage_ratio=0.001, voltage_offset_v=0.01)}
         ([(100, {"output_power_w": 102})], {"meter_is_own": False}, ""),
         (seen(off_curve_j=2.2), {}, ""),
         (seen(off_curve_j=2.5), {}, "0.32 points.*gave 0.25 points more.*3 times the current"),
-        (seen(off_curve_j=-2.5), known(is_native=True), "simulator's curve gave 0.25 points less"),
+        (seen(off_curve_j=-2.5), known(route=SIMULATOR), "simulator's curve gave 0.25 points less"),
         (seen(**LOSS, moves=220, steps=1), {}, ""),
         (seen(**LOSS, moves=300, steps=1), {}, "not yet followed.*Slow the tracker to 15 Hz"),
         (seen(hill_loss_j=3, moves=1000, rushed_moves=1000), {}, ""),
@@ -106,7 +110,7 @@ STEEP = {"accuracy": Accuracy(voltage_ratio=0.001, voltage_offset_v=0.01)}
         (seen(hill_loss_j=2, off_curve_j=-1.1, moves=1000), {}, "not yet followed"),
         (seen(hill_loss_j=2, off_curve_j=1, moves=1000), {}, ""),
         (seen(**LOSS, moves=190, rushed_moves=90, steps=1), {}, "not yet followed"),
-        (seen(**LOSS, moves=1000, steps=1), known(is_native=True), ""),
+        (seen(**LOSS, moves=1000, steps=1), known(route=SIMULATOR), ""),
         (seen(**LOSS, moves=1000), known(tracker_rate_hz=0), ""),
         (seen(**LOSS), known(tracker_rate_hz=50), ""),
         (seen(**LOSS), known(tracker_rate_hz=80), "not yet followed"),
@@ -131,7 +135,7 @@ STEEP = {"accuracy": Accuracy(voltage_ratio=0.001, voltage_offset_v=0.01)}
         (seen(tilt_a_s=-100, tilt_j=-2000), STEEP, "steep part"),
         (seen(tilt_a2_s=-100), known(lead_resistance_ohm=0.03), "steep part"),
         (seen(excursions=1), {}, "once, the device swept"),
-        (seen(excursions=1), known(is_native=True), ""),
+        (seen(excursions=1), known(route=SIMULATOR), ""),
         (seen(off_curve_j=2.5, squared_noise_s=0.01), {}, "noise. Measure for 20 s"),
         (seen(**LOSS, leaps=2), {}, "not yet followed"),
         (seen(**LOSS, leaps=2), known(tracker_rate_hz=1), ""),
@@ -139,7 +143,7 @@ STEEP = {"accuracy": Accuracy(voltage_ratio=0.001, voltage_offset_v=0.01)}
         (seen(**LOSS), known(ripple_ratio=0.006), "ripple"),
         ([(9, {"power_w": 1})], {}, "open circuit.*tracker_rate_hz = 0"),
         ([(9, {"power_w": 1})], known(tracker_rate_hz=1), ""),
-        (seen(**CLIMBING, moves=900, ramp_j=200), known(is_native=True), "not yet followed"),
+        (seen(**CLIMBING, moves=900, ramp_j=200), known(route=SIMULATOR), "not yet followed"),
         (ramp(390, step=0.02), known(tracker_rate_hz=200), ""),
         (ramp(410, step=0.02), known(tracker_rate_hz=200), "not yet followed"),
         (ramp(100, step=0.0027), known(tracker_rate_hz=200), ""),
@@ -167,7 +171,7 @@ STEEP = {"accuracy": Accuracy(voltage_ratio=0.001, voltage_offset_v=0.01)}
         (seen(excursions=2), {}, "^2 times, the device swept"),
         (seen(off_curve_j=2.5, rushed_moves=190), {}, "where 0.3 are allowed: the supply gave"),
         (seen(off_curve_j=2.5, rushed_moves=210), {}, "not yet followed"),
-        (seen(off_curve_j=2.5, rushed_moves=210), known(is_native=True), "simulator's curve gave"),
+        (seen(off_curve_j=2.5, rushed_moves=210), known(route=SIMULATOR), "simulator's curve gave"),
         (seen(**CLIMBING, coarseness=0.3), {}, "0.33 points.*a supply with 3 times finer steps"),
         (seen(**LOSS), known(tracker_rate_hz=80), "to 20 Hz or less, .* or the ideal source$"),
         (seen(lost_j=290), {}, ""),
@@ -196,7 +200,7 @@ def test_a_result_says_what_had_to_be_assumed():
 
 
 def test_faults_of_the_readings_count_even_where_tracking_is_of_no_interest():
-    tally = Tally(ValidityCriteria(100, 0.01))
+    tally = Tally(ValidityCriteria(CONTROL_LOOP, 100, 0.01))
     tally.add(GOOD, TickDiagnostics(excursions=1))
     assert tally.reading_faults(of_power=True) == []
     tally.add(GOOD._replace(power_w=120))
@@ -210,7 +214,7 @@ def test_one_meter_is_judged_against_all_inputs(output_w, valid):
 
 
 def test_each_assumption_names_the_key_that_removes_it():
-    assert result_of(*covered(), **known(has_dark_module=True)).assumptions == (
+    assert result_of(*covered(), **known(route=COVERED_MODULE)).assumptions == (
         "the tracker acts no faster than the readings show (state device.tracker_rate_hz)",
         "the device makes no ripple that the readings hide (state device.ripple_ratio)",
         "the leads have no resistance (state supply.lead_resistance_ohm)",
@@ -242,7 +246,7 @@ def test_each_assumption_names_the_key_that_removes_it():
         ),
         (
             seen(off_curve_j=-2.5),
-            known(is_native=True),
+            known(route=SIMULATOR),
             "Use a module whose curve it can hold, another simulator, or a plain supply. If the "
             "tracker is quick, the simulator's capacitor may be the cause: slow the tracker down",
         ),

@@ -13,8 +13,8 @@ import pytest
 import pvemu
 from experiments.benches import make_device, read_manifest, write_bench
 from experiments.supplies import CHANNELS, DRIVERS, SERIAL, VXI11, tables_for
-from pvemu.bench.qualification.conformance import check_conformance
 from pvemu.bench.reading import read_bench
+from pvemu.commission.qualification.conformance import check_conformance
 from pvemu_sim.devices.loads import Resistor
 from pvemu_sim.servers import PtyServer, TcpServer
 from support.vxi11 import vxi11_to

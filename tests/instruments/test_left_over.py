@@ -11,9 +11,9 @@ import pvemu
 from experiments.benches import make_device, overhear, pvemu_json, write_bench
 from experiments.benches import pvemu as command
 from experiments.supplies import CHANNELS, DRIVERS, NO_TRIP_QUERY, SERIAL, SMALL_LIMITS, tables_for
-from pvemu.bench.qualification.conformance import check_conformance
 from pvemu.bench.reading import read_bench
 from pvemu.bench.virtual.simulated import SimulatedLink
+from pvemu.commission.qualification.conformance import check_conformance
 from pvemu.instruments.dialect import ChannelRating
 from pvemu.instruments.supplies.driver import Supply
 from pvemu.instruments.supplies.rating import learn_rating

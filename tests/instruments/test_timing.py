@@ -8,7 +8,7 @@ from experiments import CONFIGS
 from experiments.benches import make_device, pvemu, pvemu_json, read_manifest, write_bench
 from experiments.serving import is_served, outcome_of, setup_for
 from experiments.supplies import BUILT_IN, DRIVERS, NATIVE, tables_for
-from pvemu.bench.template import tracker_rate_hz
+from pvemu.commission.template import tracker_rate_hz
 from pvemu.instruments.dialect import built_in
 from pvemu_sim.supplies.personalities import MODELS
 from support.outputs import Simulated, interlocked

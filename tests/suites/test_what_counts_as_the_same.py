@@ -142,7 +142,7 @@ def test_a_sweep_that_changes_nothing_is_bad_input_and_leaves_no_pass(jobs):
     assert [case["outcome"] for case in cases] == ["bench error"] * 2
 
 
-def test_a_parameter_that_only_some_cases_read_is_noted_where_it_was_not():
+def test_a_parameter_that_only_some_cases_read_is_noted():
     Path("own.py").write_text(GAIN_IN_MODE_1)
     suite = write_suite(BRIEF | {"sweep": {"mode": [0, 1], "gain": [0.1]}})
     cases = pvemu_json("test", suite, "--tracker", "own.py:step", "--out", "out")["cases"]
@@ -151,7 +151,7 @@ def test_a_parameter_that_only_some_cases_read_is_noted_where_it_was_not():
     assert all(note in Path("out", name).read_text() for name in ("junit.xml", "report.html"))
 
 
-def test_each_case_is_judged_a_fixed_number_of_times_and_the_record_is_seldom_rewritten(
+def test_a_case_is_judged_a_few_times_and_the_record_is_seldom_rewritten(
     monkeypatch,
 ):
     from pvemu.suites import runner

@@ -9,7 +9,6 @@ import math
 from typing import NamedTuple
 
 from pvemu.record.columns import Sample
-from pvemu.record.manifest import ValidityCriteria
 
 # As shares of Voc or Isc.
 _LEAST_MOVE_V, _LEAST_MOVE_A = 0.001, 0.003
@@ -132,8 +131,9 @@ class CoveredDiagnoser:
 class LoadLineDiagnoser:
     """The diagnostics of a control loop or a simulator."""
 
-    def __init__(self, criteria: ValidityCriteria) -> None:
-        rate_hz, self._most_noise_a = criteria.properties.tracker_rate_hz, criteria.most_noise_a
+    def __init__(self, rate_hz: float | None, most_noise_a: float) -> None:
+        """`rate_hz` is the tracker's, if it is stated."""
+        self._most_noise_a = most_noise_a
         # None where it is not known, and infinite for a plain load.
         self._tracker_period_s = None if rate_hz is None else 1 / rate_hz if rate_hz else math.inf
         self._dwell, self._before = _Dwell(), _Dwell()

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from pvemu.analysis.behaviour import DARK
+from pvemu.analysis.criteria import RouteTerms, ValidityCriteria
 from pvemu.analysis.result import Result
 from pvemu.analysis.tally import Tally
 from pvemu.model.core import Floats
 from pvemu.record.columns import REQUIRED, Sample
-from pvemu.record.manifest import ValidityCriteria
 from pvemu.scenario.timeline import Timeline, make_frame
 
 NOT_JUDGED = "a log says nothing of the bench that it is from, so its validity is not known"
@@ -25,7 +25,7 @@ def score_readings(
     """Integrate the power that was read and the power on offer, both by the trapezoid rule."""
     middles_s = np.concatenate([time_s[:1], (time_s[1:] + time_s[:-1]) / 2, time_s[-1:]])
     frame_under = lru_cache(16)(lambda conditions: make_frame(timeline.array, conditions))
-    tally = Tally(ValidityCriteria(1.0, math.inf, ideal=True))  # which asks nothing of a bench
+    tally = Tally(ValidityCriteria(RouteTerms(), 1.0, math.inf))  # which asks nothing of a bench
     rows = np.column_stack([time_s, np.diff(middles_s), voltage_v, current_a])
     for now_s, interval_s, now_v, now_a in map(np.ndarray.tolist, rows):
         frame = frame_under(timeline.profile.at(now_s))

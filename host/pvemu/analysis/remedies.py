@@ -2,9 +2,9 @@
 
 import math
 
-from pvemu.analysis.budget import HARMLESS_RIPPLE, MOST_DOUBT, UncertaintyBudget, served_rate_hz
+from pvemu.analysis.budget import HARMLESS_RIPPLE, MOST_DOUBT
+from pvemu.analysis.criteria import UncertaintyBudget, ValidityCriteria
 from pvemu.analysis.totals import Totals
-from pvemu.record.manifest import ValidityCriteria
 
 _SAFE_ANSWERS_PER_STEP = 5
 
@@ -21,47 +21,6 @@ def slow_down(criteria: ValidityCriteria, budget: UncertaintyBudget) -> str:
     ).removesuffix(".")
 
 
-def _too_quick_for_the_capacitor(totals: Totals, criteria: ValidityCriteria) -> str | None:
-    known = criteria.properties
-    if not (known.tracker_rate_hz and known.capacitance_f):
-        return None
-    served_hz = served_rate_hz(
-        known.capacitance_f, totals.diagnostics.peak_ohm_j / totals.available_j
-    )
-    if known.tracker_rate_hz <= served_hz:
-        return None
-    return (
-        f"the supply's capacitor lets a tracker step at most {served_hz:.0f} times a second in "
-        "this irradiance. Use a supply with less capacitance, or the ideal source"
-    )
-
-
-def _dark_module_cause(
-    totals: Totals, criteria: ValidityCriteria, budget: UncertaintyBudget
-) -> str:
-    seen, known = totals.diagnostics, criteria.properties
-    if budget.drift > 2 * budget.lag:
-        return (
-            "the device stayed beside the MPP, or the covered module's temperature has changed. "
-            "Calibrate it again, or let the device draw nothing for 2 s after switch-on, so that "
-            "pvemu can measure that change"
-        )
-    if known.tracker_rate_hz is None or not known.capacitance_f:
-        return (
-            "the supply's capacitor may have misled the tracker. State device.tracker_rate_hz and "
-            "dark_module.capacitance_f"
-        )
-    if seen.ramp_j:
-        return (
-            "the supply plays the ramp in small steps, to which a tracker answers differently. "
-            "Use a gentler ramp, a quicker supply or the ideal source"
-        )
-    return (
-        "the device lost too much for a covered module's curve to stand for a lit one's. Use a "
-        "simulator, the control loop or the ideal source"
-    )
-
-
 def main_cause(totals: Totals, criteria: ValidityCriteria, budget: UncertaintyBudget) -> str:
     off_curve, known = abs(budget.off_curve), criteria.properties
     voltage = budget.leads + budget.voltmeter
@@ -73,18 +32,19 @@ def main_cause(totals: Totals, criteria: ValidityCriteria, budget: UncertaintyBu
             "the tracker's steps are so small that a smooth ramp could mislead it, and a supply "
             "plays a ramp in steps. Use a gentler ramp, larger steps or the ideal source"
         )
-    if known.has_dark_module and (too_quick := _too_quick_for_the_capacitor(totals, criteria)):
-        return too_quick
-    if known.has_dark_module and max(budget.drift, 2 * budget.lag) >= largest:
-        return _dark_module_cause(totals, criteria, budget)
-    is_rushed = totals.diagnostics.rushed_moves > 0.2 * totals.samples and not known.is_native
+    route = criteria.route
+    if cause := route.own_cause(totals, criteria, budget, largest):
+        return cause
+    is_rushed = totals.diagnostics.rushed_moves > 0.2 * totals.samples and not route.answers_at_once
     factor = math.ceil(budget.total / (MOST_DOUBT / 2))
     if largest in (budget.ripple, budget.lag) and (known.ripple_ratio or 0.0) > HARMLESS_RIPPLE:
         return (
             "no supply follows the device's ripple. Use the ideal source, or add capacitance "
             f"until device.ripple_ratio is {HARMLESS_RIPPLE}"
         )
-    is_quick = not known.is_native or (totals.diagnostics.ramp_j > 0 and budget.lag > 2 * off_curve)
+    is_quick = not route.answers_at_once or (
+        totals.diagnostics.ramp_j > 0 and budget.lag > 2 * off_curve
+    )
     if (largest == budget.lag and is_quick) or (
         is_rushed and largest in (off_curve, budget.sampling)
     ):
@@ -115,13 +75,4 @@ def main_cause(totals: Totals, criteria: ValidityCriteria, budget: UncertaintyBu
             "times smaller"
         )
     side = f"{100 * off_curve:.2f} points {'more' if budget.off_curve > 0 else 'less'}"
-    if known.is_native:
-        return (
-            f"the simulator's curve gave {side} than the true one at that voltage. Use a module "
-            "whose curve it can hold, another simulator, or a plain supply. If the tracker is "
-            "quick, the simulator's capacitor may be the cause: slow the tracker down"
-        )
-    return (
-        f"the supply gave {side} than the curve would have. Its steps or its errors are too large "
-        f"for this irradiance: use {factor} times the current, or a more accurate supply"
-    )
+    return route.off_curve_remedy(side, factor)

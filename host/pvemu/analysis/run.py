@@ -12,15 +12,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pvemu.analysis.behaviour import Found, Trace, Watch
+from pvemu.analysis.criteria import ValidityCriteria
 from pvemu.analysis.device import DeviceStates
-from pvemu.analysis.diagnostics import CoveredDiagnoser, LoadLineDiagnoser, TickDiagnostics
+from pvemu.analysis.diagnostics import TickDiagnostics
 from pvemu.analysis.meter_check import MeterCheck
 from pvemu.analysis.result import Result
 from pvemu.analysis.tally import Tally
 from pvemu.instruments.meters.power_meter import MeterReading
 from pvemu.record import journal
 from pvemu.record.columns import Sample
-from pvemu.record.manifest import ValidityCriteria
 from pvemu.record.values import Ranges, merged_ranges
 
 RULE_VERSION = 1  # it rises whenever the same stored run could be judged otherwise
@@ -47,8 +47,7 @@ class InputAnalysis:
 
     def __init__(self, subject: Subject) -> None:
         self.subject, criteria = subject, subject.criteria
-        is_covered = criteria.properties.has_dark_module
-        self._diagnoser = CoveredDiagnoser() if is_covered else LoadLineDiagnoser(criteria)
+        self._diagnoser = criteria.route.diagnoser(criteria)
         self._earlier, self.present, self.concluded = (Tally(criteria) for _ in range(3))
         self.device = DeviceStates()
         self.holds: list[Hold] = []  # those that have scored samples
@@ -97,7 +96,7 @@ class RunAnalysis:
     def __init__(self, subjects: Sequence[Subject]) -> None:
         self.inputs = [InputAnalysis(each) for each in subjects]
         self.watched: list[list[Found]] = []  # for each watch, as `Watch.found` returns it
-        self._is_ideal = subjects[0].criteria.ideal
+        self._has_supply = subjects[0].criteria.route.has_supply
         self._tick: list[Sample] = []
         self._meter: MeterCheck | None = None
         self._outputs_w: tuple[float, ...] = ()
@@ -108,7 +107,7 @@ class RunAnalysis:
     def add(self, index: int, sample: Sample) -> TickDiagnostics | None:
         """Take a sample of one input. On a supply, the inputs come in their order."""
         seen = self.inputs[index].add(sample)
-        if (self._meter or self._watch) and not self._is_ideal:
+        if (self._meter or self._watch) and self._has_supply:
             self._tick = [*self._tick[:index], sample]
             if len(self._tick) == len(self.inputs):
                 self._add_tick(self._tick)

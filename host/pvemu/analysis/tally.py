@@ -5,11 +5,11 @@ from pathlib import Path
 
 from pvemu.analysis import validity
 from pvemu.analysis.budget import uncertainty_budget
+from pvemu.analysis.criteria import ValidityCriteria
 from pvemu.analysis.diagnostics import TickDiagnostics
 from pvemu.analysis.result import Result, metered_figures
 from pvemu.analysis.totals import Totals
 from pvemu.record.columns import Sample
-from pvemu.record.manifest import ValidityCriteria
 
 
 class Tally:
@@ -37,7 +37,7 @@ class Tally:
         reasons = [f"the run did not finish: {unfinished}"] if unfinished else []
         readback = self._uncertainty()
         total, assumptions = readback, validity.assumptions(criteria)
-        if not (criteria.ideal and totals.samples):
+        if criteria.route.has_supply or not totals.samples:
             budget = uncertainty_budget(totals, criteria)
             reasons += self._meter_faults()
             reasons += validity.invalid_reasons(totals, criteria, budget)
@@ -73,7 +73,7 @@ class Tally:
         totals, criteria = self.totals, self._criteria
         if not of_power:
             criteria = criteria._replace(max_curve_error=math.inf, meter_is_own=False)
-        if criteria.ideal:
+        if not criteria.route.has_supply:
             return []
         return [*self._meter_faults(), *validity.reading_faults(totals, criteria)]
 

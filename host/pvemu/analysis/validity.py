@@ -1,9 +1,9 @@
 """The rules by which a result is not valid."""
 
-from pvemu.analysis.budget import MOST_DOUBT, UncertaintyBudget
+from pvemu.analysis.budget import MOST_DOUBT
+from pvemu.analysis.criteria import UncertaintyBudget, ValidityCriteria
 from pvemu.analysis.remedies import main_cause, slow_down
 from pvemu.analysis.totals import Totals
-from pvemu.record.manifest import ValidityCriteria
 
 _LONG_GAP_S = 0.5
 _MOST_TIME_BLIND = 0.01  # spent in such gaps
@@ -34,14 +34,10 @@ def assumptions(criteria: ValidityCriteria) -> tuple[str, ...]:
         "the leads have no resistance (state supply.lead_resistance_ohm)": (
             known.lead_resistance_ohm is None
         ),
-        "the supply's meter does not average, which would hide the loss from the tracker's "
-        "oscillation": known.has_dark_module,
-        "the covered module's temperature stayed near the last one that was measured": (
-            known.has_dark_module
-        ),
+        **dict.fromkeys(criteria.route.assumptions, True),
         "the supply's readings are right wherever they agree with its setpoints": True,
     }
-    return () if criteria.ideal else tuple(text for text, is_made in texts.items() if is_made)
+    return tuple(text for text, is_made in texts.items() if is_made and criteria.route.has_supply)
 
 
 def invalid_reasons(
@@ -183,7 +179,7 @@ def _lost(totals: Totals, criteria: ValidityCriteria, budget: UncertaintyBudget)
 
 def _count_of_excursions(totals: Totals, criteria: ValidityCriteria) -> float:
     """A simulator follows them by itself."""
-    return 0 if criteria.properties.is_native else totals.diagnostics.excursions
+    return 0 if criteria.route.answers_at_once else totals.diagnostics.excursions
 
 
 def _excursions(

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from pvemu.analysis.behaviour import Trace
+from pvemu.analysis.criteria import BenchProperties
 from pvemu.bench.config import Input
 from pvemu.bench.recording import InputRecord, Recording
 from pvemu.bench.virtual.device import VirtualDevice
@@ -13,10 +14,9 @@ from pvemu.model.array import Array
 from pvemu.model.curve import Curve
 from pvemu.record.columns import Sample
 from pvemu.record.journal import DeviceTold
-from pvemu.record.manifest import Accuracy, BenchProperties, Instrument
+from pvemu.record.manifest import Accuracy, Instrument
+from pvemu.routes.base import DIM_SHARE, Route
 from pvemu.scenario.timeline import Frame, Timeline
-
-DIM_SHARE = 0.01  # of the top available power; below it the error is mostly reading noise
 
 
 class Channel(ABC):
@@ -24,6 +24,7 @@ class Channel(ABC):
     record: InputRecord
     recording: Recording  # of the whole run
     index = 0  # among the bench's inputs
+    route: Route
     column_group: str
     most_noise_a = 0.0  # that a current reading is taken to have
     identity: str

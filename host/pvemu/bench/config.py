@@ -6,7 +6,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from pvemu.bench.dark.settings import refuse_what_cannot_be_commanded
 from pvemu.bench.meter import BenchMeter
 from pvemu.bench.settings import InputSettings, LoopSettings
 from pvemu.bench.virtual.compiling import Libraries
@@ -22,6 +21,10 @@ from pvemu.instruments.links.link import Address
 from pvemu.model.array import Array
 from pvemu.model.module import module_keys
 from pvemu.model.physics import STC_TEMP_C
+from pvemu.routes.base import DarkModuleSettings, Route
+from pvemu.routes.covered import COVERED_MODULE
+from pvemu.routes.ideal import IDEAL_SOURCE
+from pvemu.routes.loop import CONTROL_LOOP
 from pvemu.safety.limits import check_limits
 from pvemu.scenario.building import build_profile
 from pvemu.scenario.settings import ProfileSettings, WeatherSettings
@@ -69,9 +72,23 @@ class Input:
         return Address(self.resource, supply.timeout_s, supply.visa_library)
 
     @property
-    def uses_dark_module(self) -> bool:
-        """The ideal source stands for the lit module, so it has no use for one."""
-        return self.settings.dark_module is not None and self.resource != IDEAL
+    def route(self) -> Route:
+        """The route that the file asks for. The instrument may yet turn out to be a simulator."""
+        if self.resource == IDEAL:  # it stands for the lit module, and needs no covered one
+            return IDEAL_SOURCE
+        return COVERED_MODULE if self.dark_module else CONTROL_LOOP
+
+    @property
+    def diode_drop_v(self) -> float:
+        return self.settings.supply.diode_drop_v or 0.0
+
+    @property
+    def dark_module(self) -> DarkModuleSettings | None:
+        return self.settings.dark_module
+
+    @property
+    def virtual_module(self) -> object:
+        return self.dark_module_path.resolve(), self.name, self.settings.virtual.dark_module
 
     @property
     def dark_module_path(self) -> Path:
@@ -122,8 +139,9 @@ class Bench:
     libraries: Libraries = field(default_factory=Libraries, compare=False)
 
     @property
-    def is_ideal(self) -> bool:
-        return self.inputs[0].resource == IDEAL
+    def has_supply(self) -> bool:
+        """All inputs have one, or none has."""
+        return self.inputs[0].route.has_supply
 
     @property
     def is_real(self) -> bool:
@@ -160,8 +178,7 @@ class Bench:
     def refuse_past_limits(self, timelines: Sequence[Timeline]) -> None:
         for each, timeline in zip(self.inputs, timelines, strict=True):
             with located(f"{self.path}: {each.name}" if each.name else self.path):
-                if each.uses_dark_module:
-                    refuse_what_cannot_be_commanded(timeline, each.array)
+                each.route.refuse(timeline, each.array)
                 if each.settings.limits:
                     check_limits(timeline.envelope, each.settings.limits)
 

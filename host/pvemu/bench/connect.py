@@ -8,7 +8,6 @@ from pathlib import Path
 from threading import Event
 
 from pvemu.bench.config import Bench, Input
-from pvemu.bench.dark.channel import DarkChannel
 from pvemu.bench.meter import BenchMeter
 from pvemu.bench.settings import SupplySettings
 from pvemu.bench.supply_channel import SupplyChannel
@@ -149,23 +148,12 @@ class Connection:
                 claim_identified(held, supply)
             else:
                 learn_rating(supply)
-            # A covered module lies before that diode, so its channel allows for the drop itself.
-            drop_v = 0.0 if each.uses_dark_module else given.diode_drop_v or 0.0
-            output = Output(supply, each.settings.limits, held, drop_v)
-            if drop_v and output.simulator:
-                raise InputError(
-                    f"supply.diode_drop_v: driver {supply.dialect.name} is for a simulator, which "
-                    "draws its curve at its own terminals. Leave the key out, and sense behind the "
-                    "diode if its manual allows that"
-                )
-            if each.uses_dark_module and output.simulator:
-                raise InputError(
-                    f"dark_module: driver {supply.dialect.name} is for a simulator, which holds "
-                    "the curve itself"
-                )
-            kind = DarkChannel if each.uses_dark_module and not self._is_plain else SupplyChannel
-            self.channels.append(kind(each, output, self.virtual.devices.get(each.name)))
-            self._cleanup.callback(self.channels[-1].close)
+            route = each.route.on_supply(supply, each)
+            output = Output(supply, each.settings.limits, held, route.output_drop_v(each))
+            route = route.without_calibration() if self._is_plain else route
+            channel = SupplyChannel(each, output, route, self.virtual.devices.get(each.name))
+            self.channels.append(channel)
+            self._cleanup.callback(channel.holder.close)
 
     def _session_for(self, source: Input, claim: Claim | None) -> Session:
         settings = source.settings.supply

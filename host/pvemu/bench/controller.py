@@ -9,6 +9,7 @@ from pathlib import Path
 from threading import Event
 from typing import Self
 
+from pvemu.analysis.criteria import ValidityCriteria
 from pvemu.analysis.result import Result, combined
 from pvemu.bench.channel import Channel
 from pvemu.bench.config import Bench
@@ -18,7 +19,6 @@ from pvemu.bench.telemetry import refuse_shared_ports, start_monitors
 from pvemu.errors import BenchFault, PvemuWarning
 from pvemu.record.columns import Sample, columns_of
 from pvemu.record.directory import claim_directory, write_index
-from pvemu.record.manifest import ValidityCriteria
 from pvemu.scenario.timeline import Timeline
 
 
@@ -139,31 +139,32 @@ class Controller(ABC):
         self.run_dir = claim_directory(out)
         if (names := [channel.input.name for channel in self.channels]) != [""]:
             write_index(self.run_dir, names)
-        loop, is_ideal = self.bench.loop, self.bench.is_ideal
+        loop, has_supply = self.bench.loop, self.bench.has_supply
         metering = self.bench.meter.settings if self.bench.meter else None
-        if not is_ideal:
+        if has_supply:
             loop = loop.model_copy(update={"rate_hz": self.rate_hz})
         for channel, timeline in zip(self.channels, timelines, strict=True):
             instrument = channel.describe_instrument(timeline)
             for note in instrument.notes:
                 warnings.warn(note, PvemuWarning, stacklevel=2)
             criteria = ValidityCriteria(
+                channel.route,
                 self.rate_hz,
                 loop.max_curve_error,
                 channel.accuracy(),
-                is_ideal,
                 channel.properties,
                 rate_was_asked=self.bench.loop.rate_hz is not None,
                 curve_error_was_asked="max_curve_error" in self.bench.loop.model_fields_set,
                 meter_is_own=len(self.channels) == 1,
                 has_output_meter=bool(metering) and channel is self.channels[0],
-                mppt_from_dc=bool(metering and metering.mppt_from_dc) and not is_ideal,
+                mppt_from_dc=bool(metering and metering.mppt_from_dc) and has_supply,
                 meter_accuracy_ratio=metering.accuracy_ratio if metering else None,
                 most_noise_a=channel.most_noise_a,
             )
             channel.record = InputRecord(
                 self.run_dir / channel.input.name,
                 channel.input,
+                channel.route,
                 criteria,
                 instrument,
                 columns_of(channel.column_group),

@@ -17,5 +17,5 @@ def open_controller(
     transcript: Path | None = None,
     observers: Sequence[Observer] = (),
 ) -> Controller:
-    kind = IdealController if bench.is_ideal else SupplyController
+    kind = SupplyController if bench.has_supply else IdealController
     return kind(bench, timelines, out, transcript, observers)

@@ -2,11 +2,11 @@
 
 import warnings
 
+from pvemu.analysis.criteria import BenchProperties
 from pvemu.bench.config import Input
 from pvemu.bench.device import DeviceSettings
 from pvemu.errors import PvemuWarning
 from pvemu.instruments.supplies.driver import Supply
-from pvemu.record.manifest import BenchProperties
 from pvemu_sim.devices.converter import Converter
 
 
@@ -31,5 +31,4 @@ def properties_of(source: Input, supply: Supply) -> BenchProperties:
         ripple_ratio=ripple_ratio,
         lead_resistance_ohm=source.settings.supply.lead_resistance_ohm,
         delay_s=response.delay_s if response else supply.dialect.numbers.reading_refresh_s or None,
-        is_native=supply.dialect.native is not None,
     )

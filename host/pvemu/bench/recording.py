@@ -8,6 +8,7 @@ from typing import Any
 
 from pvemu import __version__
 from pvemu.analysis.behaviour import Found, Trace, Watch
+from pvemu.analysis.criteria import ValidityCriteria
 from pvemu.analysis.diagnostics import TickDiagnostics
 from pvemu.analysis.result import Result, stored_result
 from pvemu.analysis.run import RULE_VERSION, RunAnalysis, Subject
@@ -17,13 +18,16 @@ from pvemu.bench.settings import LoopSettings
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.errors import PvemuError
 from pvemu.model.array import Array
+from pvemu.model.physics import STC_IRRADIANCE_W_M2
 from pvemu.record import journal
 from pvemu.record.columns import Layout, Sample
 from pvemu.record.curves import OfferedCurve, choose_curves
 from pvemu.record.directory import now_text
-from pvemu.record.manifest import Instrument, StoredCurve, ValidityCriteria
+from pvemu.record.manifest import Instrument, StoredCurve
 from pvemu.record.values import Ranges, ValueLog
 from pvemu.record.writer import Writer
+from pvemu.routes.base import Route
+from pvemu.routes.stored import manifest_keys
 from pvemu.scenario.profile import Offer
 from pvemu.scenario.timeline import Frame, Timeline
 
@@ -75,6 +79,7 @@ class InputRecord:
         self,
         directory: Path,
         source: Input,
+        route: Route,
         criteria: ValidityCriteria,
         instrument: Instrument,
         columns: Sequence[str],
@@ -82,7 +87,7 @@ class InputRecord:
         device: VirtualDevice | None,
     ) -> None:
         self.directory, self.criteria, self._array = directory, criteria, source.array
-        self.subject = Subject(criteria, directory, instrument.place(criteria.ideal))
+        self.subject = Subject(criteria, directory, route.place(instrument))
         self.layout, self.rows = Layout(columns), 0
         self.offered_curve: OfferedCurve = lambda irradiance_w_m2: None
         self.listeners: list[Callable[[Sample, TickDiagnostics | None], None]] = []
@@ -93,7 +98,7 @@ class InputRecord:
         self._telemetry = device.telemetry if device else None
         if device:
             device.run_dir = directory
-        keys = manifest | {"instrument": instrument.model_dump()} | criteria.manifest_keys()
+        keys = manifest | manifest_keys(route, criteria, instrument)
         self.writer = Writer(directory, columns, keys)
         self.values = ValueLog(self.writer.add_value_rows)
         stated = source.settings.device
@@ -144,7 +149,7 @@ class InputRecord:
                 self.writer.update(
                     telemetry=f"{resource}, never heard: {trouble}" if trouble else resource
                 )
-            if self._curves_due or self.criteria.properties.has_dark_module:  # it may have warmed
+            if self._curves_due or self.offered_curve(STC_IRRADIANCE_W_M2):  # that may have changed
                 self._store_curves()
         finally:
             self.writer.update(output_confirmed_off=output_off, **keys)
@@ -218,7 +223,7 @@ class Recording:
 
     def begin_watch(self, goals: Sequence[journal.Goal] = ()) -> None:
         self.note(journal.WatchBegan(tuple(goals)))
-        if self.records[0].criteria.ideal:
+        if not self.records[0].criteria.route.has_supply:
             self.simulated_watch = Watch(len(self.records), goals)
 
     def begin_profile(self) -> None:

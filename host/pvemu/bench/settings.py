@@ -4,7 +4,6 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from pvemu.bench.dark.settings import DarkModuleSettings
 from pvemu.bench.device import DeviceSettings
 from pvemu.bench.link_keys import BaudRate, BusAddress, Timeout
 from pvemu.bench.meter import MeterSettings
@@ -12,6 +11,7 @@ from pvemu.bench.virtual.settings import VirtualSettings
 from pvemu.instruments.dialect import ChannelRating
 from pvemu.model.array import MAX_PARALLEL, MAX_SERIES
 from pvemu.record.manifest import Accuracy
+from pvemu.routes.base import DarkModuleSettings
 from pvemu.safety.limits import Limits
 from pvemu.scenario.settings import ProfileSettings
 from pvemu.schema import Count, NonNegative, Positive, Schema, Whole

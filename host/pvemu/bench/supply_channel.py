@@ -2,42 +2,43 @@
 
 import math
 
-from pvemu.bench.channel import DIM_SHARE, Channel
+from pvemu.bench.channel import Channel
 from pvemu.bench.config import Input
 from pvemu.bench.properties import properties_of
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.bench.virtual.settings import VIRTUAL
-from pvemu.control.followers import CurveFollower, SetpointFollower, TableFollower
 from pvemu.control.law import Resolution
 from pvemu.control.resolution import STEPS_OF_NOISE
 from pvemu.instruments.meters.power_meter import Meter
-from pvemu.record.columns import LOAD_LINE, Sample
+from pvemu.model.curve import Curve
+from pvemu.record.columns import Sample
 from pvemu.record.journal import MeterRead
 from pvemu.record.manifest import Accuracy, Instrument
+from pvemu.routes.base import Route
 from pvemu.safety.output import Output
-from pvemu.scenario.timeline import Frame, Timeline, make_frame
+from pvemu.scenario.timeline import Frame, Timeline
 
-_NOTABLE_SHAPE_ERROR = 0.001
 # Unless the bench says otherwise, reading noise is taken to stay under the smaller of these.
 _NOISE_OF_RATING = 0.0005
 _NOISE_OF_CURVE = 0.003
 
 
 class SupplyChannel(Channel):
-    column_group = LOAD_LINE
-
-    def __init__(self, source: Input, output: Output, device: VirtualDevice | None = None) -> None:
+    def __init__(
+        self, source: Input, output: Output, route: Route, device: VirtualDevice | None = None
+    ) -> None:
         super().__init__(source, device)
+        self.route = route
         self.output, self.supply = output, output.supply
         self.identity = self.supply.session.identity
         self.resource = self.supply.session.link.resource
         if self.resource == VIRTUAL:
             self.resource = source.resource  # which tells several virtual supplies apart
         self.is_virtual = source.is_virtual or self.identity.startswith("pvemu,")
-        self.properties = properties_of(source, self.supply)
         self.most_noise_a = _NOISE_OF_RATING * self.supply.rating.current_a
-        kind = TableFollower if output.simulator else SetpointFollower
-        self.follower: CurveFollower = kind(output, self._resolution())
+        self.holder = route.holder(source, output, self._resolution(), self.wait_s())
+        self.follower, self.column_group = self.holder.follower, self.holder.column_group
+        self.properties = self.holder.properties(properties_of(source, self.supply))
         self._outputs_w: tuple[float, ...] = ()
         self.meter: Meter | None = None
         self.is_hurried = False
@@ -59,9 +60,15 @@ class SupplyChannel(Channel):
         return self.output.limits[:2]
 
     def admit(self, timeline: Timeline) -> None:
+        self.route.refuse(timeline, self.input.array)
         self.output.admit(timeline)
+        self.holder.admit(timeline)
+
+    def offered_curve(self, irradiance_w_m2: float) -> Curve | None:
+        return self.holder.offered_curve(irradiance_w_m2)
 
     def load_first_curve(self) -> None:
+        self.holder.note_switching_on()
         self.follower.start(self.frame)
 
     def command(self, time_s: float) -> None:
@@ -114,40 +121,19 @@ class SupplyChannel(Channel):
             true_voltage_v=true_v,
             true_current_a=true_a,
             slope_a_v=slope_a_v,
-            **self._route_columns(current_a),
+            **self.holder.columns(current_a),
         )
         for listener in self.listeners:
             listener(sample)
         if self.device and self.device.telemetry and self.device.telemetry.names():
             self.record.values.add(time_s, self.device.telemetry.latest())
-
-    def _route_columns(self, current_a: float) -> dict[str, float]:
-        follower = self.follower
-        line_v, line_a = follower.load_line(current_a)
-        return {
-            "has_one_peak": follower.frame.smooth,
-            "line_v": line_v,
-            "line_a": line_a,
-            "resolution_v": follower.resolution[0],
-            "resolution_a": follower.resolution[1],
-            "command_v": follower.command_change[0],
-            "command_a": follower.command_change[1],
-        }
+        self.holder.check(sample)
 
     def read_while_off(self) -> tuple[float, float]:
         reading = self.supply.measure()
         for listener in self.off_listeners:
             listener(*reading)
         return reading
-
-    def probe_if_in_doubt(self) -> None:
-        """Start a probe if the route has one, and the last samples need it."""
-
-    def is_probing(self) -> bool:
-        return False
-
-    def close(self) -> None:
-        """Keep what must outlast the connection."""
 
     def check_next(self) -> None:
         self.output.check_next()
@@ -168,20 +154,6 @@ class SupplyChannel(Channel):
             current_offset_a=step_a + abs(spec.current_offset_a or 0.0),
         )
 
-    def shape_notes(self, timeline: Timeline) -> list[str]:
-        """What a simulator's own rules or formula will do to the curves."""
-        simulator = self.output.simulator
-        if simulator is None:
-            return []
-        frames = [make_frame(timeline.array, each) for each in timeline.profile.typical(15)]
-        bright = [frame for frame in frames if frame.pmp_w > DIM_SHARE * timeline.envelope.pmp_w]
-        error = max((simulator.shape_error(each) for each in bright), default=0.0)
-        if error < _NOTABLE_SHAPE_ERROR:
-            return []
-        return [
-            f"this simulator can only approximate the curve: expect up to {error:.2%} curve error"
-        ]
-
     def describe_instrument(self, timeline: Timeline) -> Instrument:
         session = self.supply.session
         return Instrument(
@@ -189,10 +161,9 @@ class SupplyChannel(Channel):
             resource=self.resource,
             driver=session.dialect.name,
             channel=self.supply.channel,
-            native=self.output.simulator is not None,
             virtual=self.is_virtual,
             simulated_time=session.clock.simulated,
-            notes=self.output.notes + self.shape_notes(timeline),
+            notes=self.output.notes + self.holder.notes(timeline),
         )
 
     def _resolution(self) -> Resolution:

@@ -87,7 +87,7 @@ class SupplyController(Controller):
                 for channel, timeline, _ in prepared:
                     channel.hold(timeline.last)
                     if scored:
-                        channel.probe_if_in_doubt()
+                        channel.holder.probe_if_in_doubt()
                 self._finish_probes()
                 self.loop.confirm()
                 self._check()
@@ -185,7 +185,7 @@ class SupplyController(Controller):
             self._finish_probes()
 
     def _finish_probes(self) -> None:
-        while any(channel.is_probing() for channel in self.channels):
+        while any(channel.holder.is_probing() for channel in self.channels):
             self.loop.idle()
 
     def _check(self) -> None:

@@ -22,14 +22,14 @@ def calibrate(bench: Path, resource: str | None, transcript: Path | None, as_jso
     Example: pvemu calibrate hil_configs/covered-module.toml --resource virtual
     """
     from pvemu.bench.connect import reserve_channels
-    from pvemu.bench.dark import calibration
     from pvemu.bench.off_notice import OffNotice
     from pvemu.bench.reading import read_bench
+    from pvemu.commission import calibration
 
     parsed = read_bench(bench, resource)
-    if parsed.is_ideal:
+    if not parsed.has_supply:
         raise InputError("the ideal source needs no calibration; name a supply with --resource")
-    sources = [each for each in parsed.inputs if each.settings.dark_module]
+    sources = [each for each in parsed.inputs if each.route.needs_calibration]
     if not sources:
         raise InputError(
             f'{bench}: has no covered module. Add [dark_module] with file = "dark.csv"'

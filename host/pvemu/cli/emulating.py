@@ -24,7 +24,7 @@ class Terminal(OffNotice):
     def attach(self, controller: Controller) -> None:
         self.controller = controller
         for channel in controller.channels:
-            place = "" if controller.bench.is_ideal else f" ({channel.resource})"
+            place = f" ({channel.resource})" * channel.route.has_supply
             note(f"Emulating {channel.input.array.module.name} on {channel.identity}{place}")
             if channel.device:
                 note(f"The virtual load is: {channel.device.describe()}")

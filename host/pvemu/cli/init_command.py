@@ -38,7 +38,7 @@ def init(
     import tomllib
 
     from pvemu.bench.reading import parse_bench
-    from pvemu.bench.template import example_datasheet, misfit, suite_text, template_text
+    from pvemu.commission.template import example_datasheet, misfit, suite_text, template_text
     from pvemu.files.writing import write_text
     from pvemu.model.array import Array
     from pvemu.model.datasheet import Datasheet

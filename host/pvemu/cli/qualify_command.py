@@ -12,7 +12,7 @@ from pvemu.cli.output import json_option, note, say_off, show_table
 from pvemu.errors import BenchFault, InputError
 
 if TYPE_CHECKING:
-    from pvemu.bench.qualification.conformance import Check
+    from pvemu.commission.qualification.conformance import Check
 
 
 @click.command()
@@ -37,7 +37,7 @@ def qualify(
     \b
     Example: pvemu qualify hil_configs/rigol-dp832.toml --resource virtual
     """
-    from pvemu.bench.qualification.replay import replay as replayed_checks
+    from pvemu.commission.qualification.replay import replay as replayed_checks
 
     if replay and (resource or output):
         raise InputError("--replay uses no supply and writes nothing; leave out the other options")
@@ -53,8 +53,8 @@ def qualify(
 def _qualify(file: Path, resource: str | None, output: Path | None, as_json: bool) -> "list[Check]":
     from datetime import datetime
 
-    from pvemu.bench.qualification import record
     from pvemu.bench.reading import read_bench
+    from pvemu.commission.qualification import record
     from pvemu.files.writing import write_text
 
     bench = record.steady_bench(read_bench(file, resource))

@@ -59,9 +59,9 @@ def score(
 def _score_run(directory: Path) -> "Result":
     from pvemu.analysis.result import combined
     from pvemu.analysis.run import RULE_VERSION
-    from pvemu.analysis.stored import judged_results, stored_results
     from pvemu.record.directory import SUITE_FILE
     from pvemu.record.reader import stored_runs
+    from pvemu.routes.stored import judged_results, stored_results
 
     if (directory / SUITE_FILE).is_file():
         raise InputError(f"{directory}: holds a suite; name the directory of one of its cases")

@@ -37,8 +37,8 @@ def check(
     \b
     Example: pvemu check hil_configs/rigol-dp832.toml --resource virtual
     """
-    from pvemu.bench.commission import commission, saved_figures
     from pvemu.bench.reading import read_bench
+    from pvemu.commission.check import commission, saved_figures
     from pvemu.files.writing import write_text
 
     if save and not energise:

@@ -6,12 +6,12 @@ from array import array
 from collections import deque
 from pathlib import Path
 
+from pvemu.analysis.criteria import ValidityCriteria
 from pvemu.analysis.diagnostics import TickDiagnostics
 from pvemu.analysis.result import Result
 from pvemu.analysis.tally import Tally
 from pvemu.instruments.clock import Clock
 from pvemu.record.columns import Sample
-from pvemu.record.manifest import ValidityCriteria
 
 _SPANS_S, _ROWS = (60, 600, 3600), 300
 _TRAIL_S, _TRAIL_STEP_S, _WINDOW_S = 5.0, 0.04, 5.0

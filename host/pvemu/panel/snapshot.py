@@ -43,7 +43,7 @@ def describe_input(
     silent = may_be_on and not reading
     reasons = ["the supply's readings have stopped"] if silent else []
     reasons += recent.invalid_reasons if recent else ()
-    holds_charge = may_be_on or not controller.bench.is_ideal
+    holds_charge = may_be_on or channel.route.has_supply
     charge = charge_warning(history.last_voltage_v(), bool(reading)) if holds_charge else None
     return {
         "name": channel.input.name,

@@ -10,6 +10,7 @@ from pvemu.analysis.device import describe_device
 from pvemu.analysis.measures import percent, spell_in, uncertainty
 from pvemu.errors import BenchFault
 from pvemu.files.writing import replace_file
+from pvemu.routes.stored import route_of
 
 
 @cache
@@ -18,6 +19,7 @@ def _environment() -> Environment:
     environment.filters["percent"] = percent
     environment.filters["uncertainty"] = uncertainty
     environment.filters["device"] = describe_device
+    environment.filters["route"] = route_of
     environment.globals["spell_in"] = spell_in
     return environment
 

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from pvemu.analysis.device import COMPARED
 from pvemu.analysis.result import Result, combined
-from pvemu.analysis.stored import stored_results
 from pvemu.record.directory import REPORT
 from pvemu.record.manifest import StoredCurve
 from pvemu.record.reader import StoredRun, stored_runs
@@ -13,6 +12,7 @@ from pvemu.record.values import read_values
 from pvemu.reports import plots, run_plots
 from pvemu.reports.digest import Digest, value_traces
 from pvemu.reports.pages import render, write_page
+from pvemu.routes.stored import route_of, stored_results
 
 
 def _digest_of(run: StoredRun) -> Digest:
@@ -27,7 +27,8 @@ def _digest_of(run: StoredRun) -> Digest:
 def run_figures(run: StoredRun, scale: float = 1.0, is_whole: bool = True) -> dict[str, str]:
     """As SVG: "time", and with `is_whole` also "curves", and "values" if the device gave any."""
     digest, manifest = _digest_of(run), run.manifest
-    max_error = None if manifest.ideal else manifest.max_curve_error
+    has_supply = route_of(manifest).has_supply
+    max_error = manifest.max_curve_error if has_supply else None
     values = value_traces(read_values(run.directory))
     own = {key: values.pop(f"device_{key}") for key in COMPARED if f"device_{key}" in values}
     figures = {}
@@ -36,7 +37,7 @@ def run_figures(run: StoredRun, scale: float = 1.0, is_whole: bool = True) -> di
         figures["curves"] = run_plots.curves_figure(
             manifest.curves, digest.visited, height_in=height_in
         )
-    height_in = (6.6 if manifest.ideal else 7.8) * scale
+    height_in = (7.8 if has_supply else 6.6) * scale
     figures["time"] = run_plots.time_figure(digest, max_error, own, height_in)
     if values and is_whole:
         end_s = digest.traces["power_w"][:, 0].max(initial=0)

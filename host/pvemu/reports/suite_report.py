@@ -11,6 +11,7 @@ from pvemu.record.reader import StoredRun, stored_runs
 from pvemu.reports import plots, suite_plots
 from pvemu.reports.pages import render, write_page
 from pvemu.reports.run_report import run_figures
+from pvemu.routes.stored import route_of
 from pvemu.suites.kinds import headline, kind_of
 from pvemu.suites.record import CaseRecord, SuiteRecord
 from pvemu.suites.sections import Cell, Section, Table, efficiency_text, inefficiency, worst_points
@@ -48,7 +49,7 @@ def _figures(section: Section, runs: dict[str, StoredRun]) -> list[tuple[str, st
 def _section(case: CaseRecord, number: int, directory: Path, is_plotted: bool) -> dict[str, Any]:
     points = [point for point, _ in worst_points(case)]
     runs = stored_runs(directory / Path(points[-1].run).name) if points else {}
-    has_curve_error = not any(run.manifest.ideal for run in runs.values())
+    has_curve_error = all(route_of(run.manifest).has_supply for run in runs.values())
     own = kind_of(case).section(case, has_curve_error) if points else Section()
     judged = checks(case) if case.measures else []
     others = set(shown_keys(case.measures)) - {check.found.key for check in judged}

@@ -138,7 +138,7 @@ class ActionRunner:
     def _switch_off(self) -> str:
         """Return why a supply cannot be reached, or "" once every output is confirmed off."""
         try:
-            if not self._bench.is_ideal:
+            if self._bench.has_supply:
                 confirm_outputs_off(self._bench)
         except LinkError as error:
             return str(error)

@@ -68,7 +68,7 @@ def digests(cases: Iterable[tuple[Bench, list[Point]]]) -> dict[str, str]:
                 else ""
             )
             found["the driver file"].update(text.encode())
-            if each.uses_dark_module:
+            if each.route.needs_calibration:
                 found["the covered module's file"].update(repr(each.calibration).encode())
             if each.is_virtual:
                 device = bench.virtual_device(each)

@@ -68,7 +68,7 @@ def running_over(controller: Controller, traces: list[Trace]) -> Running:
         is_contradicted = taken_w.mean() < _RUNNING_OUTPUT * offered_w and not is_limited
     else:
         is_contradicted = exceeds(taken_w, TAKING)
-    if controller.bench.is_ideal or not is_contradicted:
+    if not (is_contradicted and controller.bench.has_supply):
         return Running(is_running, sign)
     doubt = (
         f"going by {sign}, the device {'ran' if is_running else 'did not run'}, but it took "

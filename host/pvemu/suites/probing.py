@@ -152,8 +152,8 @@ class Prober:
         """Its speed is a steady share of the present values. Not every simulator can play it."""
         controller, goal = self.controller, array.curve()
         now = controller.channels[0].frame
-        is_native = any(each.properties.is_native for each in controller.channels)
-        if not (least_s and controller.is_on() and now.pmp_w) or is_native:
+        can_ramp = all(each.route.plays_any_ramp for each in controller.channels)
+        if not (least_s and controller.is_on() and now.pmp_w and can_ramp):
             return
         start = now.vmp_v / goal.vmp_v, now.pmp_w / goal.pmp_w
         ramp_s = max(least_s, math.log(start[0]) / FASTEST_FALL_PER_S)

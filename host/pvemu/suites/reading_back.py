@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from pvemu.analysis.measures import MEASURES
 from pvemu.analysis.result import Result, combined
-from pvemu.analysis.stored import stored_results
 from pvemu.errors import InputError
 from pvemu.record.directory import SUITE_FILE
 from pvemu.record.reader import stored_runs
+from pvemu.routes.stored import stored_results
 from pvemu.suites.record import read_suite_record
 
 if TYPE_CHECKING:

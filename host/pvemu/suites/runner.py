@@ -100,7 +100,7 @@ class Runner:
         self._tell_finished_cases()
         cases = self._suite.cases
         jobs = jobs or (usable_cpus() if self.total_s > _WORTH_SHARING_S else 1)
-        can_share = cases[0].bench.is_ideal and self._suite.origin and not observers
+        can_share = self._suite.origin and not (cases[0].bench.has_supply or observers)
         can_share = can_share and all(case.actions.is_empty for case in cases)
         self.record.fault = ""
         try:

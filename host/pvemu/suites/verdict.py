@@ -25,6 +25,7 @@ from pvemu.suites.record import CaseRecord, Outcome, PointRecord, SuiteRecord
 
 MET, NOT_MEASURED, MISSED = _BEST_FIRST = "met", "not measured", "missed"
 _TRACKING_LIMITS = {"min_mppt_efficiency", "min_eu_efficiency", "min_cec_efficiency"}
+_METERED = "conversion_efficiency", "overall_efficiency"
 _LEAST_UNLIMITED = 0.25  # of the energy on offer
 _NO_OUTPUT = 0.01  # of the energy taken
 
@@ -169,9 +170,8 @@ def _judge_measures(case: CaseRecord) -> None:
 
 
 def _measurement(key: str, measures: Measures) -> Measurement:
-    overall = measures.get("overall_efficiency")
-    is_idle = overall is not None and overall < _NO_OUTPUT
-    if key == "conversion_efficiency" and measures.get(key) is None and is_idle:
+    taken = measures.get("mppt_efficiency")
+    if key in _METERED and measures.get(key) is None and taken is not None and taken < _NO_OUTPUT:
         return Measurement(key, 0.0)  # the ratio has no value, but the device was seen to stay off
     return Measurement.of(key, measures)
 
@@ -212,7 +212,7 @@ def _without_evidence(case: CaseRecord) -> dict[str, str]:
     compared = case.baseline.measures if case.baseline else {}
     reasons = {
         key: _of_output(case)
-        for key in ("conversion_efficiency", "overall_efficiency")
+        for key in _METERED
         if f"min_{key}" in case.expect or (compared.get(key) or 0) >= _NO_OUTPUT
     }
     if "min_tracking_efficiency" in case.expect:

@@ -36,7 +36,7 @@ class IdealChannel(Channel):
 
     def __init__(self, source: Input, device: VirtualDevice) -> None:
         super().__init__(source, device)
-        self.source = device.on_ideal_source()
+        self.route, self.source = source.route, device.on_ideal_source()
         self._rated = source.array.curve()
         self.traces: list[Trace] | None = None  # while they are wanted
         self._playing: tuple[Timeline, float] | None = None  # with the time of its start
@@ -108,7 +108,6 @@ class IdealChannel(Channel):
             resource=self.resource,
             driver="none",
             channel=1,
-            native=False,
             virtual=True,
             simulated_time=True,
             notes=[],

@@ -205,7 +205,7 @@ def _uncertainty(prober: Prober, step: Step, efficiencies: list[float]) -> float
     """The stated accuracy of both readings, and twice the standard error of the mean."""
     bench, count = prober.controller.bench, len(efficiencies)
     scatter = 2 * statistics.stdev(efficiencies) / math.sqrt(count) if count > 1 else 0.0
-    if bench.is_ideal:
+    if not bench.has_supply:
         return scatter
     assert bench.meter is not None
     ac_ratio = dc_ratio = bench.meter.settings.accuracy_ratio

@@ -3,10 +3,12 @@
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from pvemu.analysis.budget import served_rate_hz
 from pvemu.bench.config import Input
-from pvemu.bench.dark.settings import refuse_what_cannot_be_commanded
 from pvemu.errors import InputError
+from pvemu.routes.covered import COVERED_MODULE, served_rate_hz
+from pvemu.routes.ideal import IDEAL_SOURCE
+from pvemu.routes.loop import CONTROL_LOOP
+from pvemu.routes.simulator import SIMULATOR
 from pvemu.scenario.timeline import Timeline
 
 _TICKS_PER_STEP = 2.5
@@ -14,7 +16,7 @@ _ANSWERS_PER_STEP = 4.0  # where the link is busy, checks and full readings come
 _USUAL_CAPACITANCE_F = 1e-3
 
 
-class Route(NamedTuple):
+class Advice(NamedTuple):
     route: str
     serves: bool | None  # None where the tracker's rate is not stated
     max_tracker_rate_hz: float | None  # None where pvemu knows of no limit
@@ -32,20 +34,20 @@ def routes(
 ) -> list[dict[str, Any]]:
     """By rising cost. `loop_hz` is the quickest tracker of the loop, or None on a simulator."""
 
-    def judged(name: str, most_hz: float | None, note: str) -> Route:
+    def judged(name: str, most_hz: float | None, note: str) -> Advice:
         serves = None if tracker_hz is None else most_hz is None or tracker_hz <= most_hz
-        return Route(name, serves, most_hz, note)
+        return Advice(name, serves, most_hz, note)
 
-    found = [judged("simulator", None, "this one" if loop_hz is None else "another instrument")]
+    found = [judged(SIMULATOR.name, None, "this one" if loop_hz is None else "another instrument")]
     if loop_hz is not None:
         try:
-            refuse_what_cannot_be_commanded(timeline, source.array)
-            covered = judged("covered module", *_covered_module(source, timeline))
+            COVERED_MODULE.refuse(timeline, source.array)
+            covered = judged(COVERED_MODULE.name, *_covered_module(source, timeline))
         except InputError:
             note = "it cannot show shade, a temperature or an EN 50530 curve"
-            covered = Route("covered module", False, None, note)
-        found[:0] = [judged("control loop", loop_hz, "this supply alone"), covered]
-    found.append(judged("ideal source", None, "for firmware, with no hardware"))
+            covered = Advice(COVERED_MODULE.name, False, None, note)
+        found[:0] = [judged(CONTROL_LOOP.name, loop_hz, "this supply alone"), covered]
+    found.append(judged(IDEAL_SOURCE.name, None, "for firmware, with no hardware"))
     return [each._asdict() for each in found]
 
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from pvemu.bench.config import Bench
-from pvemu.bench.qualification.conformance import Check, check_conformance
-from pvemu.bench.qualification.record import Qualification
 from pvemu.bench.reading import merged, parse_bench
 from pvemu.bench.virtual.settings import VIRTUAL
+from pvemu.commission.qualification.conformance import Check, check_conformance
+from pvemu.commission.qualification.record import Qualification
 from pvemu.errors import BenchFault, InputError, located
 from pvemu.instruments.dialect import Dialect, built_in_names
 from pvemu.instruments.links.replay import ReplayLink

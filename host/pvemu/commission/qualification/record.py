@@ -11,11 +11,11 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from pvemu import __version__
-from pvemu.bench.commission import commission
 from pvemu.bench.config import Bench
 from pvemu.bench.connect import reserve_channels
 from pvemu.bench.off_notice import OffNotice
-from pvemu.bench.qualification.conformance import MOST_CURVE_ERROR, Check, check_conformance
+from pvemu.commission.check import commission
+from pvemu.commission.qualification.conformance import MOST_CURVE_ERROR, Check, check_conformance
 from pvemu.errors import InputError
 from pvemu.instruments.dialect import built_in_names
 from pvemu.record.directory import now_text
@@ -44,7 +44,7 @@ class Qualification(BaseModel):
 
 def steady_bench(bench: Bench) -> Bench:
     """Its one input, held at the brightest moment of its profile. A virtual one gets a resistor."""
-    if bench.is_ideal:
+    if not bench.has_supply:
         raise InputError("the ideal source has no supply to qualify; name one with --resource")
     if len(bench.inputs) > 1:
         raise InputError(f"{bench.path}: qualify takes a bench with one input")

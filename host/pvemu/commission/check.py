@@ -13,9 +13,9 @@ from pvemu.bench.conditions import steady
 from pvemu.bench.config import Bench
 from pvemu.bench.connect import connect_channels, reserve_channels
 from pvemu.bench.off_notice import OffNotice
-from pvemu.bench.routes import loop_tracker_rate_hz, routes
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.bench.supply_controller import SupplyController
+from pvemu.commission.advice import loop_tracker_rate_hz, routes
 from pvemu.control.rate import (
     sustainable_rate_hz,
     tick_time_s,
@@ -42,7 +42,7 @@ _SETTLED = 0.2  # of the step
 def commission(
     bench: Bench, energise: bool, transcript: Path | None, say_off: Callable[[], None]
 ) -> dict[str, Any]:
-    if bench.is_ideal:
+    if not bench.has_supply:
         raise InputError("the ideal source has no supply to check; name one with --resource")
     with reserve_channels(bench):
         return _commission(bench, energise, transcript, say_off)
@@ -118,7 +118,7 @@ def _examine(channel: SupplyChannel, timeline: Timeline) -> dict[str, Any]:
     digit_v, digit_a = (_last_digit(text) for text in [*texts, "", ""][:2])
     step_v, step_a = supply.model_steps()
     query = commands.measure_both or commands.measure_voltage
-    notes = output.notes + channel.shape_notes(timeline)
+    notes = output.notes + channel.holder.notes(timeline)
     if output.trip_v is None:
         notes.append("it has no over-voltage trip that can be set; only pvemu watches the voltage")
     notes += [f"its own limit lowers its rating: {text}" for text in supply.lowered_by]
@@ -141,7 +141,7 @@ def _examine(channel: SupplyChannel, timeline: Timeline) -> dict[str, Any]:
         "identity": session.identity,
         "driver": supply.dialect.name,
         "channel": supply.channel,
-        "native": output.simulator is not None,
+        "native": channel.route.answers_at_once,
         "rated_voltage_v": supply.rating.voltage_v,
         "rated_current_a": supply.rating.current_a,
         "rated_power_w": supply.rating.power_w,
@@ -196,7 +196,7 @@ def _energise(
 
 
 def _response_figures(controller: SupplyController, channel: SupplyChannel) -> dict[str, Any]:
-    if channel.output.simulator or channel.input.uses_dark_module:
+    if not channel.route.follows_with_setpoints:
         return {}
     response = controller.measure_response(channel)
     return response.model_dump(exclude={"format_version", "identity"}) | {

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from pvemu.analysis.budget import served_rate_hz
 from pvemu.bench.config import Bench, Input
 from pvemu.bench.connect import Announcer, Connection, connect_channels
 from pvemu.errors import BenchFault, InputError, PvemuWarning
@@ -23,6 +22,7 @@ from pvemu.instruments.supplies.rating import current_error_a
 from pvemu.model.curve import Curve
 from pvemu.model.dark import DarkCurve
 from pvemu.model.dark_fit import fit_dark_curve
+from pvemu.routes.covered import served_rate_hz
 from pvemu_sim.devices.loads import Open
 
 Reading = tuple[float, float]

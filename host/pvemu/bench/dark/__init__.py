@@ -1,1 +1,0 @@
-"""A covered module across a supply, as the diode that shapes the curve."""

@@ -1,0 +1,1 @@
+"""Finding out what a bench can do, before it is used."""
