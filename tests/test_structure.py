@@ -90,7 +90,8 @@ def test_no_package_reaches_for_anothers_private_names():
 
 def test_only_routes_tells_one_route_from_another():
     """Others ask what a route can do. One place picks it, and `check` describes all four."""
-    asks = r"is_ideal|is_native|has_dark_module|\.ideal\b|instrument\.(native|dark_module)"
+    asks = r"is_ideal|is_native|has_dark_module"
+    asks += r"|(manifest|criteria|run|first)\.ideal|instrument\.(native|dark_module)"
     asks += r"|\b(IDEAL_SOURCE|COVERED_MODULE|CONTROL_LOOP|SIMULATOR|stored_flag)\b|route\.name"
     paths = {*HOST.rglob("*.py"), *HOST.rglob("*.html")} - {*HOST.glob("routes/*")}
     asking = {

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from experiments import trackers
 from experiments.supplies import BUILT_IN, CHANNELS, DRIVERS, NATIVE
-from pvemu.bench.opening import open_controller
 from pvemu.bench.reading import merged, parse_bench
+from pvemu.bench.session import Session
 from pvemu.bench.virtual.settings import parse_supply
 from pvemu.commission.calibration import calibrate
 from pvemu.errors import PvemuError
@@ -230,11 +230,11 @@ def play(setup, resource, phase=0, observers=()):
     with (
         tempfile.TemporaryDirectory() as folder,
         warnings.catch_warnings(action="ignore"),
-        open_controller(bench, [timeline], Path(folder), None, observers) as controller,
+        Session(bench, Path(folder), None, observers, [timeline]) as session,
     ):
-        controller.writes_report = False
-        controller.play([settling], scored=False)
-        return controller.play([timeline])
+        session.controller.writes_report = False
+        session.play([settling], scored=False)
+        return session.play([timeline])
 
 
 def truth_range(setup, found):

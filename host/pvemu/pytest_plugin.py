@@ -16,10 +16,10 @@ from pvemu.safety.signals import signals
 
 if TYPE_CHECKING:
     from pvemu.bench.config import Bench
-    from pvemu.bench.controller import Controller
     from pvemu.bench.emulator import Emulator
+    from pvemu.bench.session import Session
 
-_CONTROLLER = pytest.StashKey["Controller"]()
+_SESSION: "pytest.StashKey[Session]" = pytest.StashKey()
 _SIGNALS_BEFORE = pytest.StashKey[int]()
 _PASSED = pytest.StashKey[bool]()
 _BENCH_ERROR = pytest.StashKey[str]()
@@ -102,19 +102,16 @@ def _reserve(config: pytest.Config, bench: "Bench") -> None:
 
 
 def _open(config: pytest.Config, node: pytest.Item, run_dir: Path) -> "Emulator":
-    from pvemu.bench.controller import Observer
-    from pvemu.bench.emulator import Emulator
-
-    class Stasher(Observer):
-        def attach(self, controller: "Controller") -> None:
-            node.stash[_CONTROLLER] = controller
+    from pvemu.bench.emulator import emulator_of
+    from pvemu.bench.session import Session
 
     is_real = False
     try:
         bench = _read_bench(config, node)
         if is_real := bench.is_real:
             _reserve(config, bench)
-        return Emulator(bench, run_dir, observers=[Stasher()])
+        session = node.stash[_SESSION] = Session(bench, run_dir)
+        return emulator_of(session)
     except (InputError, BenchFault) as error:
         _note_unconfirmed(config, error if is_real else None)
         raise pytest.fail.Exception(f"bench error: {error}", pytrace=False) from None
@@ -138,7 +135,7 @@ def emulator(request: pytest.FixtureRequest) -> Iterator["Emulator"]:
     opened = _open(config, node, out / re.sub(r"[^\w.-]+", "-", node.name)[:80])
     yield opened
 
-    passed, controller = node.stash.get(_PASSED, False), node.stash[_CONTROLLER]
+    passed, controller = node.stash.get(_PASSED, False), node.stash[_SESSION].controller
     controller.writes_report = not passed
     try:
         opened.close()
@@ -158,13 +155,11 @@ def emulator(request: pytest.FixtureRequest) -> Iterator["Emulator"]:
 
 def _was_told_to_stop(item: pytest.Item, call: pytest.CallInfo[None]) -> bool:
     """pytest takes the SystemExit that a signal becomes for an ordinary failure."""
-    controller = item.stash.get(_CONTROLLER, None)
+    session = item.stash.get(_SESSION, None)
     # The program's own handler of a signal shows only in this way.
     exited = call.excinfo is not None and call.excinfo.errisinstance(SystemExit)
     harmless = min(signals.count_of_harmless(), item.stash.get(_SIGNALS_BEFORE, sys.maxsize))
-    return len(signals.received) > harmless or bool(
-        exited and controller and controller.bench.is_real
-    )
+    return len(signals.received) > harmless or bool(exited and session and session.bench.is_real)
 
 
 @pytest.hookimpl(wrapper=True)
@@ -174,9 +169,10 @@ def pytest_runtest_makereport(
     report = yield
     if _was_told_to_stop(item, call):
         item.session.shouldstop = item.config.stash[_FAULT] = "pvemu: the run was told to stop"
-    controller = item.stash.get(_CONTROLLER, None)
-    if controller is None or call.when != "call":
+    session = item.stash.get(_SESSION, None)
+    if session is None or call.when != "call":
         return report
+    controller = session.controller
     if report.failed and not controller.closed:  # now: a debugger may come before the teardown
         with suppress(BenchFault):
             controller.switch_off()

@@ -22,9 +22,8 @@ from experiments.benches import (
     write_toml,
 )
 from experiments.panels import Panel, panel, true_output, write_live_bench
-from pvemu.bench.opening import open_controller
 from pvemu.bench.reading import read_bench
-from pvemu.bench.supply_controller import SupplyController
+from pvemu.bench.session import Session
 from pvemu.errors import BenchFault, OffPressed, PvemuWarning
 from pvemu.panel.launcher import Launcher
 from pvemu.panel.manual_control import ManualControl
@@ -34,7 +33,8 @@ from pvemu_sim.devices.loads import Open
 
 def controller_for(bench, observer):
     bench = read_bench(Path(bench))
-    controller = SupplyController(bench, bench.timelines(), observers=[observer])
+    observer.session = Session(bench, observers=[observer])
+    controller = observer.session.controller
     controller.writes_report = False
     return controller, observer, bench.timelines()
 
@@ -124,7 +124,7 @@ def test_an_output_switched_on_behind_the_panels_back_is_a_fault():
     controller, control, _ = controller_for(write_bench(), ManualControl())
     controller.channels[0].supply.switch_on()
     with pytest.raises(BenchFault, match="not by pvemu"), controller:
-        control.run()
+        control.session.serve()
     assert not controller.connection.virtual.supplies[0].stage.on
 
 
@@ -135,7 +135,7 @@ def test_a_session_that_loses_its_server_switches_off():
         killer = threading.Thread(target=lambda: (await_on(), launcher._process.kill()))
         killer.start()
         with pytest.raises(BenchFault, match="server has ended"), controller:
-            control.run()
+            control.session.serve()
         killer.join()
     assert not controller.connection.virtual.supplies[0].stage.on
 
@@ -217,7 +217,7 @@ def test_the_ideal_source_leaves_no_charge():
             Path(write_bench("ideal", array={"series": 3}, limits=None, load={"kind": "open"}))
         ),
     )
-    with open_controller(bench, bench.timelines(), observers=[monitor]) as controller:
+    with Session(bench, observers=[monitor]).controller as controller:
         controller.writes_report = False
         controller.play(bench.timelines())
         assert monitor.snapshot()["inputs"][0]["page"]["is_live"]

@@ -125,7 +125,7 @@ def test_resuming_measures_a_case_again_that_lacked_evidence():
 GAIN_IN_MODE_1 = """
 class step:
     def step(self, inputs, outputs):
-        outputs.reference_v = 26 + (inputs.parameter("gain", 0) if inputs.parameter("mode", 0) else 0)
+        outputs.reference_v = 26 + (inputs.parameter("mode", 0) and inputs.parameter("gain", 0))
 """
 
 

@@ -44,7 +44,8 @@ class Channel(ABC):
     def hold(self, frame: Frame) -> None:
         self.frame, self._frame_at = frame, None
 
-    def play(self, frame_at: Callable[[float], Frame], top_power_w: float) -> None:
+    def play(self, frame_at: Callable[[float], Frame] | None, top_power_w: float) -> None:
+        """Take each curve from `frame_at`, or keep the one that is held."""
         self._frame_at, self._dim_w = frame_at, DIM_SHARE * top_power_w
 
     def frame_at(self, time_s: float) -> Frame:

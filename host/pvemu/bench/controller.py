@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from threading import Event
-from typing import Self
+from typing import NamedTuple, Self
 
 from pvemu.analysis.criteria import ValidityCriteria
 from pvemu.analysis.result import Result, combined
@@ -22,20 +22,15 @@ from pvemu.record.directory import claim_directory, write_index
 from pvemu.scenario.timeline import Timeline
 
 
-class Observer:
-    """How the command line, the panel and the pytest plugin follow a controller."""
+class Watchers(NamedTuple):
+    """Those who follow a controller, as far as it needs to know them."""
 
-    off_button: Event | None = None  # which also slows simulated time to the pace of the clock
+    announcers: Sequence[Callable[[BaseException | None], bool]] = ()  # as Observer.announce_off
+    off_button: Event | None = None
+    is_paced: bool = False  # simulated time goes no faster than the clock, since a person looks on
 
-    def attach(self, controller: "Controller") -> None:
-        """Called once the controller is ready, and before its output can go on."""
 
-    def announce_off(self, failure: BaseException | None) -> bool:
-        """Called on closing, as soon as every output is confirmed off.
-
-        It returns whether it has told a person so, who may then reach for the wiring.
-        """
-        return False
+NOBODY = Watchers()
 
 
 class Controller(ABC):
@@ -45,9 +40,7 @@ class Controller(ABC):
     clock: StoppableClock
     rate_hz: float
 
-    def __init__(
-        self, bench: Bench, timelines: Sequence[Timeline], observers: Sequence[Observer]
-    ) -> None:
+    def __init__(self, bench: Bench, timelines: Sequence[Timeline], watchers: Watchers) -> None:
         bench.refuse_past_limits(timelines)
         refuse_shared_ports(bench)
         self._monitors = ExitStack()
@@ -55,7 +48,7 @@ class Controller(ABC):
         self.invalid_reasons: list[str] = []  # of the first scored result that was not valid
         self.fault: BenchFault | None = None  # these two are known once it has closed
         self.result: Result | None = None
-        self._off_button = next((each.off_button for each in observers if each.off_button), None)
+        self._off_button, self._is_paced = watchers.off_button, watchers.is_paced
 
     @property
     def closed(self) -> bool:
@@ -66,10 +59,7 @@ class Controller(ABC):
         return self.played_s(), self.channels[0].latest if self.is_on() else None
 
     def latest_readings(self) -> list[tuple[float, float]]:
-        """Each channel's voltage and current. Before its first sample, it is at open circuit."""
-        if not self.is_on():
-            with self._closing_on_failure():
-                return self.read_while_off()
+        """Return each channel's voltage and current while on. At first, that is open circuit."""
         samples = ((channel.latest, channel.frame) for channel in self.channels)
         return [(s.voltage_v, s.current_a) if s else (frame.voc_v, 0.0) for s, frame in samples]
 
@@ -100,7 +90,7 @@ class Controller(ABC):
         """To the end of the longest. Their last conditions then stay."""
 
     @abstractmethod
-    def play_until_off(self, start_playing: Callable[[], None]) -> None:
+    def play_until_off(self, start_playing: Callable[[], None], most_s: float | None) -> None:
         """`start_playing` gives each channel its admitted frames. A signal is a normal end."""
 
     @abstractmethod
@@ -222,7 +212,7 @@ class Controller(ABC):
                 warnings.warn(message, PvemuWarning, stacklevel=2)
 
     @contextmanager
-    def _closing_on_failure(self) -> Iterator[None]:
+    def closing_on_failure(self) -> Iterator[None]:
         try:
             yield
         except BaseException as failure:

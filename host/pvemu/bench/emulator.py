@@ -9,11 +9,10 @@ from typing import Any, NamedTuple, Self
 from numpy.typing import ArrayLike
 
 from pvemu.analysis.result import Result
-from pvemu.bench.conditions import changed, chosen_inputs, require_duration, steady
+from pvemu.bench.conditions import changed, chosen_inputs, steady
 from pvemu.bench.config import Bench
-from pvemu.bench.controller import Observer
-from pvemu.bench.opening import open_controller
 from pvemu.bench.reading import parse_bench, read_bench
+from pvemu.bench.session import Observer, Session
 from pvemu.bench.virtual.own_tracker import TrackerSource, rooted
 from pvemu.errors import located
 from pvemu.files.objects import table_of
@@ -75,8 +74,10 @@ class Emulator:
         *,
         observers: Sequence[Observer] = (),
     ) -> None:
-        self._bench, self._timelines = bench, bench.timelines()
-        self._controller = open_controller(bench, self._timelines, out, transcript, observers)
+        self._take(Session(bench, out, transcript, observers))
+
+    def _take(self, session: Session) -> None:
+        self._session, self._bench, self._controller = session, session.bench, session.controller
 
     @property
     def run_dir(self) -> Path:
@@ -90,7 +91,7 @@ class Emulator:
     @property
     def curve(self) -> Curve:
         """The curve for the present conditions; with several inputs, the first's."""
-        array, conditions = self._present()[0]
+        array, conditions = self._session.present()[0]
         offered = self._controller.channels[0].offered_curve(conditions.irradiance_w_m2)
         return offered or curve_under(array, conditions)
 
@@ -108,72 +109,54 @@ class Emulator:
         through, and stays until it is changed. Conditions past the limits are refused, and
         nothing changes.
         """
-        self._controller.check_usable()
-        wanted = self._present()
-        for index in chosen_inputs(self._bench, input):
-            array, now = self._bench.inputs[index].array, wanted[index][1]
-            wanted[index] = array, changed(array, now, irradiance_w_m2, cell_temp_c, shade)
-        self._controller.hold(steady(wanted, 0.0))
+
+        def wanted(offers: list[Offer]) -> list[Offer]:
+            for index in chosen_inputs(self._bench, input):
+                array, now = self._bench.inputs[index].array, offers[index][1]
+                offers[index] = array, changed(array, now, irradiance_w_m2, cell_temp_c, shade)
+            return offers
+
+        self._session.offer(wanted)
 
     def set_curve(self, curve: Curve, *, input: str | None = None) -> None:
         """Step all inputs, or the one named, to any curve. It is refused if past the limits.
 
         `set_conditions` and `run` go back to the bench's own module.
         """
-        self._controller.check_usable()
-        wanted = self._present()
-        array = FixedArray(curve)
-        chosen = chosen_inputs(self._bench, input)
-        for index in chosen:
-            wanted[index] = array, STC
-        self._controller.hold(steady(wanted, 0.0))
-        for index in chosen:
-            self._controller.channels[index].record.note_source(array)
+        offer, chosen = (FixedArray(curve), STC), chosen_inputs(self._bench, input)
+        self._session.offer(lambda now: [offer if n in chosen else o for n, o in enumerate(now)])
 
     def measure(self, input: str | None = None) -> Reading:
         """The latest reading of the first input, or of the one named. It switches nothing on."""
-        self._controller.check_usable()
         index = chosen_inputs(self._bench, input)[0]
-        voltage_v, current_a = self._controller.latest_readings()[index]
+        voltage_v, current_a = self._session.readings()[index]
         return Reading(voltage_v, current_a, voltage_v * current_a)
 
     def hold(self, duration_s: float) -> Result:
         """Keep the present curve for a time, and say how the load did."""
         duration_s = checked("duration_s", duration_s, 1e-6, MAX_DURATION_S)
-        return self._controller.play(steady(self._present(), duration_s))
+        return self._session.play(steady(self._session.present(), duration_s))
 
     def run(self, profile: Mapping[str, Any] | None = None, *, input: str | None = None) -> Result:
         """Play the bench's profile, or one with the keys of [profile]. Its last conditions stay.
 
         With `input`, the other inputs keep their present curves.
         """
-        self._controller.check_usable()
-        chosen, timelines = chosen_inputs(self._bench, input), steady(self._present(), 0.0)
         with located("profile"):
             settings = None if profile is None else ProfileSettings.parse(table_of("it", profile))
-        for index in chosen:
-            source = self._bench.inputs[index]
-            timelines[index] = source.timeline(settings) if settings else self._timelines[index]
-        require_duration(self._bench, timelines)
-        self._controller.admit(timelines)
-        keys = settings.model_dump(mode="json", exclude_defaults=True) if settings else {}
-        for index in chosen:
-            self._controller.channels[index].record.profile = keys
-        return self._controller.play(timelines)
+        return self._session.play_profile(settings, input)
 
     def switch_on(self) -> None:
         """Start holding the curve without scoring, for instance while a device starts up."""
-        self._controller.switch_on()
+        self._session.switch_on()
 
     def switch_off(self) -> None:
         """Switch off and read that back. After OutputUnconfirmed, it tries again."""
-        self._controller.switch_off()
-        if not self._controller.closed:
-            self._controller.warn_while_charged()
+        self._session.switch_off()
 
     def close(self) -> None:
         """Switch off, disconnect and write the report. After OutputUnconfirmed, it tries again."""
-        self._controller.close()
+        self._session.close()
 
     def __enter__(self) -> Self:
         return self
@@ -184,7 +167,7 @@ class Emulator:
         failure: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
-        self._controller.close(failure)
+        self._session.close(failure)
 
     def __repr__(self) -> str:
         controller = self._controller
@@ -195,6 +178,9 @@ class Emulator:
             f"<Emulator of {self._bench.inputs[0].array.module.name!r} on {self.identity}, {state}>"
         )
 
-    def _present(self) -> list[Offer]:
-        channels = self._controller.channels
-        return [(each.array_of(each.frame), each.frame.conditions) for each in channels]
+
+def emulator_of(session: Session) -> Emulator:
+    """Return the Python interface of a session that a front end has opened."""
+    emulator = Emulator.__new__(Emulator)
+    emulator._take(session)
+    return emulator

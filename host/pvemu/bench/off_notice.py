@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from pvemu.bench.controller import Observer
+from pvemu.bench.session import Observer
 from pvemu.errors import TrackerFailed
 
 

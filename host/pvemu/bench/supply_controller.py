@@ -11,7 +11,7 @@ from pvemu.bench.background import BackgroundLoop
 from pvemu.bench.channel import Channel
 from pvemu.bench.config import Bench
 from pvemu.bench.connect import connect_channels
-from pvemu.bench.controller import Controller, Observer
+from pvemu.bench.controller import NOBODY, Controller, Watchers
 from pvemu.bench.stoppable_clock import StoppableClock
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.control.loop import Loop
@@ -35,11 +35,10 @@ class SupplyController(Controller):
         timelines: Sequence[Timeline],
         out: Path | None = None,
         transcript: Path | None = None,
-        observers: Sequence[Observer] = (),
+        watchers: Watchers = NOBODY,
     ) -> None:
-        super().__init__(bench, timelines, observers)
-        announcers = [observer.announce_off for observer in observers]
-        connection = connect_channels(bench, transcript, announcers, self._off_button)
+        super().__init__(bench, timelines, watchers)
+        connection = connect_channels(bench, transcript, watchers.announcers, self._off_button)
         self.connection = connection
         self.channels, self.interlock = connection.channels, connection.interlock
         with connection.closing_on_failure():
@@ -53,8 +52,6 @@ class SupplyController(Controller):
                 channels = own.ac_channels, own.dc_channels
                 self.recording.note(MeterStarted(*channels, *before, rated_w, own.interval_s))
             connection.guard.run_dirs += [each.record.directory for each in self.channels]
-            for observer in observers:
-                observer.attach(self)
         atexit.register(self.close)
 
     def played_s(self) -> float:
@@ -70,7 +67,7 @@ class SupplyController(Controller):
     def play(self, timelines: Sequence[Timeline], scored: bool = True) -> Result:
         self.check_usable()
         self.admit(timelines)
-        with self._closing_on_failure(), ExitStack() as playheads:
+        with self.closing_on_failure(), ExitStack() as playheads:
             period_s, ahead, prepared = 1 / self.rate_hz, not self.clock.simulated, []
             for channel, timeline in zip(self.channels, timelines, strict=True):
                 channel.record.announce(timeline)
@@ -93,13 +90,13 @@ class SupplyController(Controller):
                 self._check()
                 return self._conclude(scored)
 
-    def play_until_off(self, start_playing: Callable[[], None]) -> None:
+    def play_until_off(self, start_playing: Callable[[], None], most_s: float | None) -> None:
         with self._in_control():
             try:
                 with suppress(OffPressed):
                     self._switch_on()
                     start_playing()
-                    self.loop.play(math.inf)
+                    self.loop.play(most_s or math.inf)
                 self.interlock.switch_off()
             except (KeyboardInterrupt, SystemExit):
                 self.close()
@@ -128,7 +125,7 @@ class SupplyController(Controller):
             self._switch_on()
 
     def switch_off(self) -> None:
-        with self._closing_on_failure():
+        with self.closing_on_failure():
             self._background.stop(at_once=True)
             if self.interlock.is_stopped():
                 self.close()
@@ -167,7 +164,7 @@ class SupplyController(Controller):
         self.rate_hz = settings.rate_hz or self._measure_rate_hz(wait_s)
         timeout_s = self.bench.longest_timeout_s
         self._stall_s = settings.stall_s or max(1.0, 1.5 * timeout_s) + 3 / self.rate_hz
-        self.clock = StoppableClock(connection.clock, self._check, bool(self._off_button))
+        self.clock = StoppableClock(connection.clock, self._check, self._is_paced)
         rate = FixedRate(self.rate_hz) if settings.rate_hz else FreeRate(self.rate_hz, wait_s)
         self.loop = Loop(self.channels, self.clock, rate, self._stall_s)
         self._background = BackgroundLoop(self.loop.idle, self.interlock.stop, settings.max_idle_s)
@@ -206,7 +203,7 @@ class SupplyController(Controller):
     @contextmanager
     def _in_control(self) -> Iterator[None]:
         """Take the supplies over from the background loop, and hand them back afterwards."""
-        with self._closing_on_failure():
+        with self.closing_on_failure():
             self._background.stop()
             self.check_usable()
             yield

@@ -172,13 +172,14 @@ def _emulate(
     tell_assumptions(bench)
     with (
         watching(*watch) as monitor,
-        emulating(bench, out, transcript, as_json, monitor) as (emulator, controller),
+        emulating(bench, out, transcript, as_json, monitor) as session,
     ):
+        controller = session.controller
         if monitor:
             monitor.follow(lambda: (controller.played_s(), ""), duration_s)
         with live_progress(controller.progress, duration_s):
-            emulator.run()
-            emulator.close()
+            session.play_profile()
+            session.close()
 
 
 COMMANDS = (demo, run, preview, report)

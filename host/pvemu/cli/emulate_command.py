@@ -1,6 +1,5 @@
 """`pvemu emulate`: one curve, with no file."""
 
-import math
 from contextlib import suppress
 from pathlib import Path
 from threading import Event
@@ -15,8 +14,6 @@ from pvemu.errors import InputError
 
 if TYPE_CHECKING:
     from pvemu.bench.config import Bench
-    from pvemu.bench.controller import Controller
-    from pvemu.scenario.timeline import Frame
 
 _NUMBERS = {"voc": "voc_v", "isc": "isc_a", "vmp": "vmp_v", "imp": "imp_a"}
 _LIMITS = {"max_voltage": "voltage_v", "max_current": "current_a", "max_power": "power_w"}
@@ -81,10 +78,8 @@ def emulate(
     _tell(bench)
     with watching(panel, panel_host, panel_port) as monitor:
         off_button = monitor.off_button if monitor else Event()
-        with emulating(bench, out, transcript, as_json, monitor, off_button) as (
-            emulator,
-            controller,
-        ):
+        with emulating(bench, out, transcript, as_json, monitor, off_button) as session:
+            controller = session.controller
             if monitor:
                 monitor.follow(lambda: (controller.played_s(), ""), duration or 0.0)
             note("Switching on. Ctrl-C switches off and ends.")
@@ -92,8 +87,8 @@ def emulate(
                 suppress(KeyboardInterrupt, SystemExit),
                 live_progress(controller.progress, duration),
             ):
-                _hold_until_off(controller, off_button, duration)
-                emulator.close()
+                session.hold_until_off(duration)
+                session.close()
 
 
 def _given(options: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
@@ -162,16 +157,3 @@ def _tell(bench: "Bench") -> None:
         f"Curve: Voc {curve.voc_v:.5g} V, Isc {curve.isc_a:.5g} A, and {curve.pmp_w:.5g} W at "
         f"{curve.vmp_v:.5g} V"
     )
-
-
-def _hold_until_off(controller: "Controller", off_button: Event, duration_s: float | None) -> None:
-    """Until that button is pressed, the time is over, or a signal comes, which closes it."""
-    (channel,), (timeline,) = controller.channels, controller.bench.timelines()
-
-    def frame_at(time_s: float) -> "Frame":
-        if time_s > (duration_s or math.inf):
-            off_button.set()
-        return timeline.first
-
-    channel.record.announce(timeline)
-    controller.play_until_off(lambda: channel.play(frame_at, timeline.first.pmp_w))

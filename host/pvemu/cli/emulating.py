@@ -6,9 +6,9 @@ from pathlib import Path
 from threading import Event
 
 from pvemu.bench.config import Bench
-from pvemu.bench.controller import Controller, Observer
-from pvemu.bench.emulator import Emulator
+from pvemu.bench.controller import Controller
 from pvemu.bench.off_notice import OffNotice
+from pvemu.bench.session import Observer, Session
 from pvemu.cli.output import note, say_off, warn
 from pvemu.cli.summary import show_result, summarising
 from pvemu.safety.signals import signals
@@ -21,8 +21,8 @@ class Terminal(OffNotice):
         super().__init__(say_off)
         self.off_button = off_button
 
-    def attach(self, controller: Controller) -> None:
-        self.controller = controller
+    def attach(self, session: Session) -> None:
+        self.controller = controller = session.controller
         for channel in controller.channels:
             place = f" ({channel.resource})" * channel.route.has_supply
             note(f"Emulating {channel.input.array.module.name} on {channel.identity}{place}")
@@ -43,16 +43,15 @@ def emulating(
     as_json: bool,
     panel: Observer | None,
     off_button: Event | None = None,
-) -> Iterator[tuple[Emulator, Controller]]:
+) -> Iterator[Session]:
     terminal = Terminal(off_button)
     observers = [terminal, panel] if panel else [terminal]
     with (
         signals.caught(),
         summarising(lambda: terminal.summarise(as_json)),
-        Emulator(bench, out, transcript, observers=observers) as emulator,
+        Session(bench, out, transcript, observers) as session,
     ):
-        assert terminal.controller is not None
-        yield emulator, terminal.controller
+        yield session
 
 
 def tell_assumptions(bench: Bench) -> None:

@@ -40,6 +40,9 @@ def panel(
     parsed = read_bench(bench, resource)
     tell_assumptions(parsed)
     control = ManualControl()
-    with served(control, host, port), emulating(parsed, out, transcript, as_json, control):
+    with (
+        served(control, host, port),
+        emulating(parsed, out, transcript, as_json, control) as session,
+    ):
         note("The output stays off until you switch it on. Ctrl-C ends the session.")
-        control.run()
+        session.serve()

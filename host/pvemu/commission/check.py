@@ -13,6 +13,7 @@ from pvemu.bench.conditions import steady
 from pvemu.bench.config import Bench
 from pvemu.bench.connect import connect_channels, reserve_channels
 from pvemu.bench.off_notice import OffNotice
+from pvemu.bench.session import Session
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.bench.supply_controller import SupplyController
 from pvemu.commission.advice import loop_tracker_rate_hz, routes
@@ -179,17 +180,16 @@ def _energise(
     """Hold the first curve, then step the light down, and see how the readings behave."""
     starts = [timeline.first.conditions for timeline in bench.timelines()]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        observers = [OffNotice(say_off)]
-        with SupplyController(
-            bench, bench.timelines(), Path(folder), transcript, observers
-        ) as controller:
+        with Session(bench, Path(folder), transcript, [OffNotice(say_off)]) as session:
+            controller = session.controller
+            assert isinstance(controller, SupplyController)
             controller.writes_report = False
             for share in (1.0, 1.0, _TRIAL_STEP):
                 steps = [
                     now._replace(irradiance_w_m2=share * now.irradiance_w_m2) for now in starts
                 ]
                 offers = zip((each.array for each in bench.inputs), steps, strict=True)
-                controller.play(steady(offers, _TRIAL_TICKS / controller.rate_hz))
+                session.play(steady(offers, _TRIAL_TICKS / controller.rate_hz))
             responses = [_response_figures(controller, each) for each in controller.channels]
         runs = (StoredRun(each.record.directory) for each in controller.channels)
         return [_trial_figures(run) | found for run, found in zip(runs, responses, strict=True)]

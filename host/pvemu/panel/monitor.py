@@ -7,8 +7,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from pvemu.bench.channel import Channel
-from pvemu.bench.controller import Controller, Observer
+from pvemu.bench.controller import Controller
 from pvemu.bench.recording import ending
+from pvemu.bench.session import Observer, Session
 from pvemu.errors import PvemuWarning
 from pvemu.panel.history import History
 from pvemu.panel.refusal import Refusal
@@ -34,7 +35,8 @@ class Monitor(Observer):
         self.suite_keys: Callable[[], dict[str, Any]] = dict
         self._outlines: tuple[int, list[Any]] = 0, []  # a count of changes, and one for each input
 
-    def attach(self, controller: Controller) -> None:
+    def attach(self, session: Session) -> None:
+        controller = session.controller
         earlier = self._attached.histories.items() if self._attached else ()
         left_v = {channel.input.name: history.last_voltage_v() for channel, history in earlier}
         histories = {}

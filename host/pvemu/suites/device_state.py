@@ -11,6 +11,7 @@ from pvemu.analysis.meter_check import TAKING
 from pvemu.bench.channel import Channel
 from pvemu.bench.conditions import first_conditions
 from pvemu.bench.controller import Controller
+from pvemu.bench.session import Session
 from pvemu.errors import BenchFault
 from pvemu.instruments.devices.report import LIMITED
 from pvemu.model.core import Floats
@@ -78,7 +79,7 @@ def running_over(controller: Controller, traces: list[Trace]) -> Running:
 
 
 def wait_for_start(
-    controller: Controller, timelines: Sequence[Timeline], most_s: float
+    session: Session, timelines: Sequence[Timeline], most_s: float
 ) -> tuple[float | None, str]:
     """Hold their first conditions until the device runs.
 
@@ -86,9 +87,9 @@ def wait_for_start(
     """
     waiting = first_conditions(timelines, _LOOK_EVERY_S)
     while True:
-        with tracing(controller.channels) as traces:
-            controller.play(waiting, scored=False)
-        running = running_over(controller, traces)
+        with tracing(session.channels) as traces:
+            session.play(waiting, scored=False)
+        running = running_over(session.controller, traces)
         if running.is_running and not running.doubt:
             return max(
                 0.0, round(float(traces[0].time_s[0] - traces[0].interval_s[0]), 6)

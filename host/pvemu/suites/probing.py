@@ -9,7 +9,7 @@ import numpy as np
 from pvemu.analysis.behaviour import Trace
 from pvemu.analysis.result import Result
 from pvemu.bench.conditions import steady
-from pvemu.bench.controller import Controller
+from pvemu.bench.session import Session
 from pvemu.errors import InputError
 from pvemu.model.array import Array
 from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C
@@ -55,9 +55,9 @@ def on_each_input(
 class Prober:
     """Every input gets the same curve. It keeps a row for each step, and what spoiled any."""
 
-    def __init__(self, controller: Controller, played: Callable[[float], None]) -> None:
-        self.controller, self._played = controller, played
-        self.inputs = len(controller.channels)
+    def __init__(self, session: Session, played: Callable[[float], None]) -> None:
+        self._session, self.controller, self._played = session, session.controller, played
+        self.inputs = len(session.channels)
         self.steps: list[Step] = []
         self._told: list[Running] = []  # for each step
         self.faults: list[str] = []
@@ -144,7 +144,7 @@ class Prober:
         self.faults += [text for each in faults if (text := f"{place}, {each}") not in self.faults]
 
     def _play(self, timelines: list[Timeline], scored: bool) -> Result:
-        result = self.controller.play(timelines, scored)
+        result = self._session.play(timelines, scored)
         self._played(timelines[0].duration_s)
         return result
 

@@ -12,8 +12,8 @@ from typing import Any
 
 from pvemu import __version__
 from pvemu.bench.connect import reserve_channels
-from pvemu.bench.controller import Observer
 from pvemu.bench.off_notice import OffNotice
+from pvemu.bench.session import Observer
 from pvemu.errors import BenchFault, InputError, PvemuWarning, TrackerFailed, TrackerUnusable
 from pvemu.files.writing import replace_file
 from pvemu.record.columns import Sample

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from pvemu.analysis.result import Result, stored_result
 from pvemu.bench.conditions import first_conditions
-from pvemu.bench.controller import Controller, Observer
-from pvemu.bench.opening import open_controller
+from pvemu.bench.controller import Controller
+from pvemu.bench.session import Observer, Session
 from pvemu.record.columns import Sample
 from pvemu.record.journal import Goal
 from pvemu.suites.case import Point
@@ -55,25 +55,25 @@ class TrialRun:
         bench = repeated(self._case.bench, self._trial.repeat_index)
         first = next(iter(self._points.values()), self._case.points[0])
         try:
-            with open_controller(
-                bench, first.timelines, self._trial.folder, None, observers
-            ) as opened:
+            with Session(bench, self._trial.folder, None, observers, first.timelines) as session:
+                opened = session.controller
                 opened.writes_report, self._controller = False, opened
                 for point in self._points.values():
                     for timelines in (point.timelines, *point.bounds):
                         opened.admit(timelines)
-                self._measure_all(opened, measured)
+                self._measure_all(session, measured)
         finally:
             self._controller = None
 
-    def _measure_all(self, controller: Controller, measured: Measured) -> None:
+    def _measure_all(self, session: Session, measured: Measured) -> None:
+        controller = session.controller
         most_s = self._case.wait_for_start_s
         for index, point in self._points.items():
             figures: dict[str, Any] = {}
             self.label = point_label(point.group, point.setting)
             controller.recording.label(self.label, point.setting)
             if most_s and not controller.is_on():
-                start_s, sign = wait_for_start(controller, point.timelines, most_s)
+                start_s, sign = wait_for_start(session, point.timelines, most_s)
                 figures |= {"start_time_s": start_s, "running_told_by": sign}
                 if start_s is None:
                     failure = (
@@ -83,7 +83,7 @@ class TrialRun:
                     measured(index, "", {"failure": failure})
                     return
             controller.recording.begin_watch(self._goals(point))
-            figures |= (self._search if point.search else self._measure)(controller, point)
+            figures |= (self._search if point.search else self._measure)(session, point)
             whole, *each_input = controller.recording.end_watch()
             for own, found in zip(figures.get("inputs", {}).values(), each_input, strict=False):
                 own |= found
@@ -100,14 +100,14 @@ class TrialRun:
         pairs = zip(self._case.bench.inputs, point.timelines, strict=True)
         return [goal_of(source, timeline, duration_s, threshold) for source, timeline in pairs]
 
-    def _search(self, controller: Controller, point: Point) -> dict[str, Any]:
+    def _search(self, session: Session, point: Point) -> dict[str, Any]:
         assert point.search is not None
         end_s = self._done_s + point.duration_s
 
         def played(duration_s: float) -> None:
             self._done_s = min(end_s, self._done_s + duration_s)
 
-        prober = Prober(controller, played)
+        prober = Prober(session, played)
         try:
             figures = point.search(prober)
         except DeviceMissed as missed:  # unless the bench was at fault
@@ -116,14 +116,13 @@ class TrialRun:
         self._done_s = end_s
         return prober.figures() | figures
 
-    def _measure(self, controller: Controller, point: Point) -> dict[str, Any]:
+    def _measure(self, session: Session, point: Point) -> dict[str, Any]:
         if point.settle_s:
-            controller.play(first_conditions(point.timelines, point.settle_s), scored=False)
+            session.play(first_conditions(point.timelines, point.settle_s), scored=False)
         self._done_s += point.settle_s
-        controller.hold(point.timelines)
-        controller.switch_on()
-        controller.recording.begin_profile()
-        result = controller.play(point.timelines)
+        session.switch_on(point.timelines)
+        session.controller.recording.begin_profile()
+        result = session.play(point.timelines)
         self._done_s += point.duration_s - point.settle_s
         return _figures(result)
 

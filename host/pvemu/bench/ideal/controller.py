@@ -12,7 +12,7 @@ import numpy as np
 from pvemu.analysis.result import Result
 from pvemu.bench.channel import Channel
 from pvemu.bench.config import Bench
-from pvemu.bench.controller import Controller, Observer
+from pvemu.bench.controller import NOBODY, Controller, Watchers
 from pvemu.bench.ideal.channel import OUTPUT_POWER, TIME, IdealChannel, trace_of
 from pvemu.bench.stoppable_clock import StoppableClock
 from pvemu.bench.telemetry import telemetry_port
@@ -39,14 +39,14 @@ class IdealController(Controller):
         timelines: Sequence[Timeline],
         out: Path | None = None,
         transcript: Path | None = None,
-        observers: Sequence[Observer] = (),
+        watchers: Watchers = NOBODY,
     ) -> None:
-        super().__init__(bench, timelines, observers)
+        super().__init__(bench, timelines, watchers)
         if transcript:
             message = "the ideal source has no link, so no transcript is written"
             warnings.warn(message, PvemuWarning, stacklevel=2)
         self.rate_hz = self._record_rate_hz(max(each.duration_s for each in timelines))
-        self.clock = StoppableClock(SimulatedClock(), self._check, bool(self._off_button))
+        self.clock = StoppableClock(SimulatedClock(), self._check, self._is_paced)
         self._is_on, self._played_s, self._epoch_s = False, 0.0, math.nan
         with ExitStack() as cleanup:
             self.channels = []
@@ -56,8 +56,6 @@ class IdealController(Controller):
                 self.channels.append(IdealChannel(each, device))
             self.hold(timelines)
             self._start_records(timelines, out, "ideal" if bench.meter else None)
-            for observer in observers:
-                observer.attach(self)
             self._cleanup = cleanup.pop_all()
         atexit.register(self.close)
 
@@ -76,7 +74,7 @@ class IdealController(Controller):
         duration_s = max(timeline.duration_s for timeline in timelines)
         rate_hz = self._record_rate_hz(duration_s)
         pairs = [*zip(self.channels, timelines, strict=True)]
-        with self._closing_on_failure():
+        with self.closing_on_failure():
             self.switch_on()
             for channel, timeline in pairs:
                 channel.record.announce(timeline)
@@ -87,18 +85,18 @@ class IdealController(Controller):
                 channel.hold(timeline.last)
             return self._conclude(scored)
 
-    def play_until_off(self, start_playing: Callable[[], None]) -> None:
+    def play_until_off(self, start_playing: Callable[[], None], most_s: float | None) -> None:
         step_s = max(_SHOWN_STEP_S, min(1 / self.rate_hz, 5 * _SHOWN_STEP_S))
-        with self._closing_on_failure():
+        with self.closing_on_failure():
             try:
                 with suppress(OffPressed):
                     self.switch_on()
                     start_playing()
-                    while True:
+                    while (left_s := (most_s or math.inf) - self._played_s) > 1e-9:
                         for channel in self.channels:
                             frame = channel.frame_at(self._played_s + step_s / 2)
                             channel.begin_frame(frame, self._row_periods_s(self.rate_hz))
-                        self._run(step_s, self.rate_hz, scored=True)
+                        self._run(min(step_s, left_s), self.rate_hz, scored=True)
             except (KeyboardInterrupt, SystemExit):
                 self.close()
                 raise
@@ -120,6 +118,9 @@ class IdealController(Controller):
         self._is_on, self._played_s = False, 0.0
 
     def read_while_off(self) -> list[tuple[float, float]]:
+        for channel in self.channels:
+            for listener in channel.off_listeners:
+                listener(0.0, 0.0)
         return [(0.0, 0.0) for _ in self.channels]
 
     def warn_while_charged(self) -> None:
@@ -150,9 +151,9 @@ class IdealController(Controller):
         ports = filter(None, map(telemetry_port, self.bench.inputs))
         poll_s = min((port.interval_s for port in ports), default=duration_s)
         polls = max(1, math.ceil(duration_s / poll_s - 1e-3))
-        rows = math.ceil(_SHOWN_STEP_S * rate_hz) if self._off_button else MOST_ROWS
+        rows = math.ceil(_SHOWN_STEP_S * rate_hz) if self._is_paced else MOST_ROWS
         # A poll tells of the time before it, so those rows wait for it, unless a person watches.
-        waits = any(each.monitor for each in self.channels) and not self._off_button
+        waits = any(each.monitor for each in self.channels) and not self._is_paced
         for number in range(1, polls + 1):
             until_s = start_s + (duration_s if number == polls else number * poll_s)
             self._run_until(until_s, min(rows, MOST_ROWS), waits, scored)
