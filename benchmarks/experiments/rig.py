@@ -10,6 +10,7 @@ from pvemu.bench.settings import InputSettings
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.control.loop import Loop
 from pvemu.control.rate import FixedRate
+from pvemu.routes.loop import CONTROL_LOOP
 from pvemu.safety.guard import Guard
 from pvemu.safety.interlock import Interlock
 from pvemu.safety.output import Output
@@ -46,9 +47,7 @@ class Rig:
             response=None,
             array=SimpleNamespace(curve=lambda: curve),
         )
-        self._channel = channel = SupplyChannel(
-            source, output, source.route.on_supply(output.supply, source)
-        )
+        self._channel = channel = SupplyChannel(source, output, CONTROL_LOOP)
         self.samples, self._truth = [], []
         channel.listeners.append(self._record)
         self._loop = Loop([channel], output.supply.session.clock, FixedRate(rate_hz), stall_s=10)

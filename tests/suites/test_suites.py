@@ -131,9 +131,9 @@ def test_resuming_measures_again_what_was_not_valid():
 
 
 def test_resuming_clears_a_fault_that_came_after_the_last_point(monkeypatch):
-    def measure_and_trip(runner, controller, *arguments, measure=TrialRun._measure):
-        figures = measure(runner, controller, *arguments)
-        controller.connection.virtual.supplies[0].stage.switch(False)
+    def measure_and_trip(runner, session, *arguments, measure=TrialRun._measure):
+        figures = measure(runner, session, *arguments)
+        session.controller.connection.virtual.supplies[0].stage.switch(False)
         return figures
 
     suite = write_suite(STEADY)

@@ -12,6 +12,7 @@ _LEAST_A, _LEAST_V = 1e-100, 1e-100  # the squares of their inverses must stay f
 
 
 class _FixedModule(Module):
+    cells_in_series = 1  # it cannot be shaded, so the count means nothing
     method = "given curve"
 
     def __init__(self, curve: Curve) -> None:
