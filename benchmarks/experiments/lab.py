@@ -16,7 +16,7 @@ from experiments.supplies import tables_for
 from pvemu.bench.reading import merged, parse_bench
 from pvemu.bench.virtual.instruments import VirtualInstruments
 from pvemu.bench.virtual.simulated import SimulatedClock, SimulatedLink
-from pvemu.suites.plan import read_suite
+from pvemu.suites.plan import plan_suite
 from pvemu.suites.record import ActionRecord
 from pvemu.suites.runner import Runner
 
@@ -76,7 +76,7 @@ class Lab:
         bench = write_toml(self.folder / "bench.toml", self.keys)
         named = [{"name": f"case {number}", **case} for number, case in enumerate(cases, start=1)]
         path = write_toml(self.folder / "suite.toml", {"bench": bench, "cases": named, **keys})
-        return Runner(read_suite(Path(path)), self.folder / "out")
+        return Runner(plan_suite(Path(path)), self.folder / "out")
 
     def _link(self, address):
         link = SimulatedLink(self.device, self.clock, address.timeout_s, self._is_serial)

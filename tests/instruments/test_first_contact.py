@@ -15,7 +15,7 @@ from pvemu.instruments import replies
 from pvemu.instruments.dialect import built_in
 from pvemu.instruments.links.replay import ReplayLink
 from pvemu.instruments.links.serial_port import port_name
-from pvemu.instruments.session import Session
+from pvemu.instruments.session import InstrumentSession
 from pvemu_sim.servers import TcpServer
 from pvemu_sim.supplies.personalities.bidirectional import ITECH_ALARMS
 from support.outputs import Simulated, interlocked
@@ -228,7 +228,7 @@ def test_a_virtual_serial_supply_needs_no_pseudo_terminal(model, monkeypatch):
 )
 def test_replies_of_real_units(driver, reply, value):
     link = ReplayLink(["0 > Q?\\n", f"0 < {repr(reply)[1:-1]}"])
-    session = Session(link, SimulatedClock(), built_in(driver))
+    session = InstrumentSession(link, SimulatedClock(), built_in(driver))
     session.in_step, link.speaker = True, session
     assert session.query("Q?", replies.number) == value
 

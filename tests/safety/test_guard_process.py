@@ -29,7 +29,7 @@ STILL_ON = (
 )
 
 
-class Session:
+class InstrumentSession:
     """A guard of two supplies that are on. Its clock stands still unless a test moves it."""
 
     def __init__(self, stack, monkeypatch):
@@ -87,7 +87,7 @@ class Session:
 @pytest.fixture
 def guard(monkeypatch):
     with ExitStack() as stack:
-        yield Session(stack, monkeypatch)
+        yield InstrumentSession(stack, monkeypatch)
 
 
 def note():

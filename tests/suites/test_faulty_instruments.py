@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from pvemu import BenchFault
-from pvemu.suites.plan import read_suite
+from pvemu.suites.plan import plan_suite
 from pvemu.suites.runner import Runner
 from pvemu_sim.devices.telemetry import Telemetry
 from pvemu_sim.ports.sunspec import Quirks, SunSpecPort
@@ -40,7 +40,7 @@ AT_ZERO, AT_150 = (Flaws(stuck_elements=(1,), stuck_at_w=power_w) for power_w in
 
 
 def run_case(case, **keys):
-    runner = Runner(read_suite(Path(write_inverter_suite(case, **keys))))
+    runner = Runner(plan_suite(Path(write_inverter_suite(case, **keys))))
     with suppress(BenchFault):  # which ends the suite, and is in its record
         runner.run(lambda case: None, jobs=1)
     return runner.record.cases[0]

@@ -7,7 +7,7 @@ import pytest
 
 from experiments.benches import pvemu, pvemu_json
 from pvemu import InputError
-from pvemu.suites.plan import read_suite
+from pvemu.suites.plan import plan_suite
 from pvemu.suites.runner import Runner
 from support.ideal import write_suite
 
@@ -26,7 +26,7 @@ def shaded(**keys):
 
 
 def planned(case, **tables):
-    return read_suite(Path(write_suite(case, **tables))).cases[0].record
+    return plan_suite(Path(write_suite(case, **tables))).cases[0].record
 
 
 @pytest.mark.parametrize(
@@ -117,9 +117,9 @@ def test_resuming_measures_a_case_again_that_lacked_evidence():
             }
         )
     )
-    (first := Runner(read_suite(path))).run(lambda case: None)
+    (first := Runner(plan_suite(path))).run(lambda case: None)
     assert first.record.outcome == "bench error"
-    assert Runner(read_suite(path), resume=first.directory).total_s == 1
+    assert Runner(plan_suite(path), resume=first.directory).total_s == 1
 
 
 GAIN_IN_MODE_1 = """
@@ -162,7 +162,7 @@ def test_a_case_is_judged_a_few_times_and_the_record_is_seldom_rewritten(
     monkeypatch.setattr(runner, "replace_file", lambda *keys: saved.append(replace_file(*keys)))
     monkeypatch.setattr(runner, "_SAVE_EVERY_S", 1e9)
     monkeypatch.setattr(runner, "_MOST_SAVES", 4)
-    suite = Runner(read_suite(Path(write_suite(*[BRIEF] * 40))))
+    suite = Runner(plan_suite(Path(write_suite(*[BRIEF] * 40))))
     suite.run(lambda case: None, jobs=1)
     assert len(judged) <= 3 * 40 and len(saved) <= 4 + 2
     assert json.loads((suite.directory / "suite.json").read_text())["outcome"] == "pass"
@@ -171,4 +171,4 @@ def test_a_case_is_judged_a_few_times_and_the_record_is_seldom_rewritten(
 def test_a_suite_that_is_too_large_is_refused_at_once():
     case = BRIEF | {"sweep": {"tracker_rate_hz": list(range(1, 1001))}, "repeats": 100}
     with pytest.raises(InputError, match="Split it into several suites"):
-        read_suite(Path(write_suite(case)))
+        plan_suite(Path(write_suite(case)))

@@ -21,9 +21,9 @@ _NOISY_SHARE = 0.03  # of the samples, in which noise alone can look like a move
 _RAMP_SHARE = 0.1  # of the energy
 _CONFUSING_DRIFT = 0.004  # of the power, from one step of a tracker to the next
 _UNDISTURBED_STEPS = 0.7  # for each answer; with more, some of them see no change of irradiance
-_MOST_SPARED = 0.2  # of the energy of the ramps
+_MOST_OF_RAMP = 0.2  # of the energy of the ramps
 _STRANDED = 0.7  # of the loss
-_LOSS_BY_BLUR, _LOSS_BY_COARSENESS = 0.0008, 0.0011  # times the square of each
+_LOSS_BY_ERROR_CHANGE, _LOSS_BY_COARSENESS = 0.0008, 0.0011  # times the square of each
 PEAK_CURVATURE = 9.0  # the loss of power over the square of the relative voltage
 
 
@@ -32,7 +32,7 @@ def rising(value: float, start: float, end: float) -> float:
 
 
 def uncertainty_budget(totals: Totals, criteria: ValidityCriteria) -> UncertaintyBudget | None:
-    """None where there was no light."""
+    """Return the parts of the uncertainty, or None where there was no light."""
     if not totals.available_j > 0:
         return None
     seen, known, available_j = totals.diagnostics, criteria.properties, totals.available_j
@@ -55,37 +55,41 @@ def uncertainty_budget(totals: Totals, criteria: ValidityCriteria) -> Uncertaint
 
     voltmeter_j = 0.0
     if stated := criteria.accuracy:
-        voltmeter_j = abs(seen.tilt_a_s) * stated.voltage_offset_v
-        voltmeter_j += abs(seen.tilt_j) * stated.voltage_ratio
+        voltmeter_j = abs(seen.voltage_sensitivity_a_s) * stated.voltage_offset_v
+        voltmeter_j += abs(seen.gain_sensitivity_j) * stated.voltage_ratio
     return UncertaintyBudget(
         off_curve=seen.off_curve_j / available_j,
         lag=lag,
         coarse_steps=coarse_steps,
         sampling=sampling,
-        leads=abs(seen.tilt_a2_s) * (known.lead_resistance_ohm or 0.0) / available_j,
+        leads=abs(seen.resistance_sensitivity_a2_s)
+        * (known.lead_resistance_ohm or 0.0)
+        / available_j,
         voltmeter=voltmeter_j / available_j,
         ripple=_RIPPLE_LOSS * (known.ripple_ratio or 0.0) ** 2,
         answer_s=answer_s,
-        moves_hz=totals.mean(seen.moves - seen.rushed_moves),
+        moves_hz=totals.mean(seen.moves - seen.consecutive_moves),
         drift=own.get("drift", 0.0),
-        spared=_spared(totals, ramp_change) if steps_per_answer > _UNDISTURBED_STEPS else 0.0,
+        stepped_ramp=_stepped_ramp(totals, ramp_change)
+        if steps_per_answer > _UNDISTURBED_STEPS
+        else 0.0,
     )
 
 
 def has_ramps(totals: Totals) -> bool:
-    """That hold enough of the energy to count. A bench plays them in steps, one for each tick."""
+    """Whether ramps hold enough of the energy to count. A bench plays them in steps."""
     return totals.diagnostics.ramp_j > _RAMP_SHARE * totals.available_j
 
 
 def _ramp_change_per_step(totals: Totals, criteria: ValidityCriteria) -> float:
-    """As a share of the power. It is 0 where the ramps hold little of the energy."""
+    """Return it as a share of the power, or 0 where the ramps hold little of the energy."""
     seen = totals.diagnostics
     if not has_ramps(totals):
         return 0.0
     return seen.ramp_w / seen.ramp_j / (criteria.properties.tracker_rate_hz or math.inf)
 
 
-def _spared(totals: Totals, ramp_change: float) -> float:
+def _stepped_ramp(totals: Totals, ramp_change: float) -> float:
     """On a smooth ramp, a climbing tracker strays until its own step outweighs the ramp's change.
 
     With a loss of k·x² at a distance x from the MPP, a step s changes the power by 2·k·x·s. That
@@ -95,7 +99,7 @@ def _spared(totals: Totals, ramp_change: float) -> float:
         return 0.0
     seen, share = totals.diagnostics, totals.diagnostics.ramp_j / totals.available_j
     squared_step = max(seen.ramp_squared_moves_j / seen.ramp_j, 1e-12)
-    return share * min(_MOST_SPARED, ramp_change**2 / (4 * PEAK_CURVATURE * squared_step))
+    return share * min(_MOST_OF_RAMP, ramp_change**2 / (4 * PEAK_CURVATURE * squared_step))
 
 
 def _misled(totals: Totals, criteria: ValidityCriteria, answer_s: float) -> tuple[float, float]:
@@ -105,16 +109,16 @@ def _misled(totals: Totals, criteria: ValidityCriteria, answer_s: float) -> tupl
         return 0.0, 0.0
     loss = max(0.0, seen.hill_loss_j) / totals.available_j
     is_stepless = criteria.route.answers_at_once
-    blur = seen.blur / (seen.steps + _FEW_STEPS)
+    error_changes = seen.error_changes / (seen.steps + _FEW_STEPS)
     coarseness = 0.0 if is_stepless else seen.coarseness / (seen.steps + _FEW_STEPS)
     late_share = _late_share(totals, criteria, answer_s)
     tied = 0.0 if is_stepless else seen.tied_steps / (seen.steps + _FEW_STEPS)
     coarse_share = max(rising(coarseness, 0.06, 1.0), rising(tied, 0.45, 0.65))
-    blurred_share = max(rising(blur, 0.4, 2.0), coarse_share)
-    strayed = _LOSS_BY_BLUR * blur**2 + _LOSS_BY_COARSENESS * coarseness**2
-    harm = min(MOST_OF_LOSS * loss, max(late_share, blurred_share) * loss + strayed)
+    masked_share = max(rising(error_changes, 0.4, 2.0), coarse_share)
+    strayed = _LOSS_BY_ERROR_CHANGE * error_changes**2 + _LOSS_BY_COARSENESS * coarseness**2
+    harm = min(MOST_OF_LOSS * loss, max(late_share, masked_share) * loss + strayed)
     is_coarse = (
-        coarse_share > rising(blur, 0.4, 2.0) or coarseness > 0.7 * blur
+        coarse_share > rising(error_changes, 0.4, 2.0) or coarseness > 0.7 * error_changes
     ) and late_share * loss < harm / 2
     return (0.0, harm) if is_coarse else (harm, 0.0)
 
@@ -124,12 +128,12 @@ def _late_share(totals: Totals, criteria: ValidityCriteria, answer_s: float) -> 
     seen, known = totals.diagnostics, criteria.properties
     shares = [rising(known.ripple_ratio or 0.0, HARMLESS_RIPPLE, 0.01)]
     if known.tracker_rate_hz is None:  # it moves, but what moves it is too quick to be seen
-        is_restless = seen.leaps > 1 or seen.moves > max(1, _NOISY_SHARE * totals.samples)
+        is_restless = seen.large_moves > 1 or seen.moves > max(1, _NOISY_SHARE * totals.samples)
         shares.append(is_restless and seen.steps < _CLIMBING_STEPS)
     # A simulator answers at once, but it too plays a ramp in steps.
     if not criteria.route.answers_at_once or has_ramps(totals):
         shares += [
-            rising(seen.rushed_moves / totals.samples, 0.05, 0.15),
+            rising(seen.consecutive_moves / totals.samples, 0.05, 0.15),
             rising(totals.mean(seen.moves) * answer_s, 0.22, 0.45),
             rising((known.tracker_rate_hz or 0.0) * answer_s, 0.5, 1.0),
             known.tracker_rate_hz is None and seen.stranded_loss_j > _STRANDED * seen.hill_loss_j,

@@ -49,11 +49,13 @@ class UncertaintyBudget(NamedTuple):
     moves_hz: float
     drift: float = 0.0  # of a covered module's temperature
     voltmeter: float = 0.0  # unlike the drop in the leads, its error has no known sign
-    spared: float = 0.0  # what a smooth ramp would have cost the tracker, and a stepped one did not
+    stepped_ramp: float = (
+        0.0  # what a smooth ramp would have cost the tracker, and a stepped one did not
+    )
 
     @property
     def total(self) -> float:
-        error, misled = self.off_curve, max(self.lag, self.coarse_steps, self.spared)
+        error, misled = self.off_curve, max(self.lag, self.coarse_steps, self.stepped_ramp)
         own = max(abs(error), abs(error - misled)) + _OVERLAP * min(abs(error), misled)
         independent = math.hypot(self.sampling, _LEAST, self.voltmeter)
         return own + independent + self.leads + self.ripple + self.drift

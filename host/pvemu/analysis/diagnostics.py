@@ -24,9 +24,9 @@ _LARGEST_STEP = 0.06  # of the voltage; a larger move is no step of hill climbin
 _MOST_OF_PERIOD = 0.8  # that a transit may take, with the tracker sure not to look meanwhile
 _LEAST_DRIFT = 0.2  # of a step
 _CURVATURE = 18  # of the power at a peak, over the relative voltage
-_LEAP_BANDS = 4
+_LARGE_MOVE_BANDS = 4
 _LONGEST_SLEW = 0.2  # of the dwell before it
-_RUSH_MOVES = 3
+_LEAST_CONSECUTIVE_MOVES = 3
 _NOISE_SIGMAS = 1.5
 _NOISE_MEMORY = 100  # samples
 _BLUNTEST_PEAK = 14  # the loss of power is at most the square of its relative slope over this
@@ -41,20 +41,22 @@ class TickDiagnostics(NamedTuple):
     hill_loss_j: float = 0.0  # what that load would lose against the peak that it is on
     squared_swings_j2: float = 0.0  # of that loss from tick to tick, through the device's moves
     squared_jumps_j2: float = 0.0  # the same through light that changes faster than the ticks
-    tilt_a_s: float = 0.0  # the energy that a volt of error would add
-    tilt_j: float = 0.0  # the same times the voltage
-    tilt_a2_s: float = 0.0  # and times the current
+    voltage_sensitivity_a_s: float = 0.0  # the energy that a volt of error would add
+    gain_sensitivity_j: float = 0.0  # the same times the voltage
+    resistance_sensitivity_a2_s: float = 0.0  # and times the current
     moves: float = 0.0  # ticks that saw the device move
-    rushed_moves: float = 0.0  # those that followed another such tick
-    leaps: float = 0.0  # those that were far beyond the noise
+    consecutive_moves: float = 0.0  # those that followed another such tick
+    large_moves: float = 0.0  # those that were far beyond the noise
     commands: float = 0.0  # clear changes of a setpoint
     stale_s: float = 0.0  # for which the readings then did not change at all
     squared_noise_s: float = 0.0  # of the readings, in the units of curve error
     steps: float = 0.0  # the tracker's, each as a share of the voltage
-    blur: float = 0.0  # changes of the bench's error over those steps, as shares of the power
+    error_changes: float = (
+        0.0  # changes of the bench's error over those steps, as shares of the power
+    )
     coarseness: float = 0.0  # the supply's step of current at each, likewise
     tied_steps: float = 0.0  # the steps, on a ramp, that are too small for that step of current
-    stranded_loss_j: float = 0.0  # lost while the device has not moved since a rush of moves
+    stranded_loss_j: float = 0.0  # lost while the device has not moved since consecutive moves
     ramp_j: float = 0.0  # on offer while the curve changed from tick to tick
     ramp_w: float = 0.0  # those changes
     ramp_squared_moves_j: float = 0.0  # ramp_j times the squared change of voltage, over Vmp
@@ -99,7 +101,7 @@ class CoveredDiagnoser:
         self._last_loss_w = self._last_pmp_w = self._last_v = 0.0
 
     def diagnose(self, now: Sample) -> TickDiagnostics:
-        voltage_v, true_a, slope_s = now.voltage_v, now.true_current_a, now.slope_a_v
+        voltage_v, true_a, slope_a_v = now.voltage_v, now.true_current_a, now.slope_a_v
         pmp_w, vmp_v, interval_s = now.available_power_w, now.vmp_v, now.interval_s
         imp_a, loss_w = pmp_w / vmp_v, pmp_w - voltage_v * true_a
         swing_w, self._last_loss_w = loss_w - self._last_loss_w, loss_w
@@ -107,15 +109,15 @@ class CoveredDiagnoser:
         is_step = ramp_w >= _LIGHT_STEP * pmp_w
         ramp_w *= ramp_w > _LEAST_COVERED_RAMP * pmp_w and not is_step
         move, self._last_v = (voltage_v - self._last_v) / vmp_v, voltage_v
-        available_j, tilt_a = pmp_w * interval_s, true_a + voltage_v * slope_s
-        warming_a = voltage_v * slope_s + (1 - loss_w / pmp_w) * imp_a
+        available_j, sensitivity_w_v = pmp_w * interval_s, true_a + voltage_v * slope_a_v
+        warming_a = voltage_v * slope_a_v + (1 - loss_w / pmp_w) * imp_a
         return TickDiagnostics(
             off_curve_j=voltage_v * (now.current_a - true_a) * interval_s,
             hill_loss_j=loss_w * interval_s,
             squared_swings_j2=(swing_w * interval_s) ** 2,
-            tilt_a_s=tilt_a * interval_s,
-            tilt_j=tilt_a * voltage_v * interval_s,
-            tilt_a2_s=tilt_a * true_a * interval_s,
+            voltage_sensitivity_a_s=sensitivity_w_v * interval_s,
+            gain_sensitivity_j=sensitivity_w_v * voltage_v * interval_s,
+            resistance_sensitivity_a2_s=sensitivity_w_v * true_a * interval_s,
             ramp_j=available_j if ramp_w else 0.0,
             ramp_w=ramp_w,
             ramp_squared_moves_j=available_j * move**2 if ramp_w else 0.0,
@@ -143,7 +145,7 @@ class LoadLineDiagnoser:
         self._noise_w, self._noise_count = 0.0, 0
         self._step_a, self._read_a = math.inf, 0.0
         self._has_drawn = self._awaits_reading = False
-        self._rush = self._calm_ticks = 0
+        self._consecutive_moves = self._calm_ticks = 0
 
     @property
     def is_catching_up(self) -> bool:
@@ -152,7 +154,7 @@ class LoadLineDiagnoser:
     def diagnose(self, now: Sample) -> TickDiagnostics:
         """Where the light is too dim to judge, only what is weighted by energy counts."""
         voltage_v, current_a, interval_s = now.voltage_v, now.current_a, now.interval_s
-        true_v, true_a, slope_s = now.true_voltage_v, now.true_current_a, now.slope_a_v
+        true_v, true_a, slope_a_v = now.true_voltage_v, now.true_current_a, now.slope_a_v
         run_v, rise_a, is_judged = now.line_v, now.line_a, now.curve_error >= 0
         pmp_w, true_w, last = now.available_power_w, true_v * true_a, self._last
         error_w, loss_w = voltage_v * current_a - true_w, pmp_w - true_w
@@ -170,10 +172,12 @@ class LoadLineDiagnoser:
 
         across = _across(now, self._dwell, bands)
         has_moved = across > 1
-        is_rushed = has_moved and self._dwell.count == 1
+        is_consecutive = has_moved and self._dwell.count == 1
         if has_moved:
-            self._rush = self._rush + 1 if self._dwell.count <= 2 and self._has_drawn else 0
-        steps, blur, coarseness, tied = self._end_dwell(now) if has_moved else _NO_DECISION
+            self._consecutive_moves = (
+                self._consecutive_moves + 1 if self._dwell.count <= 2 and self._has_drawn else 0
+            )
+        steps, error_changes, coarseness, tied = self._end_dwell(now) if has_moved else _NO_DECISION
         self._extend_dwell(now, error_w)
         is_far_off = is_judged and abs(error_w) > _FAR_OFF * pmp_w + 4 * self._noise_w
         excursions = self._follow_transit(now, has_moved, is_far_off)
@@ -181,11 +185,11 @@ class LoadLineDiagnoser:
         is_own = is_judged and not (self._transit and self._transit.follows_light)
 
         # What the device's own move has changed of its power since the last reading.
-        gain_a = true_a + true_v * slope_s
+        gain_a = true_a + true_v * slope_a_v
         swing_w = min(abs(gain_a * (true_v - last.true_voltage_v)), abs(loss_w - self._last_loss_w))
         # What a volt of error in the voltage would do to the power.
-        tilt_a = true_a + slope_s * (true_v * rise_a + true_a * run_v) / (
-            rise_a - slope_s * run_v or math.inf
+        sensitivity_w_v = true_a + slope_a_v * (true_v * rise_a + true_a * run_v) / (
+            rise_a - slope_a_v * run_v or math.inf
         )
         hill_loss_w = loss_w
         if not now.has_one_peak and true_a > 0 and (slope := gain_a / true_a) < 1:
@@ -202,24 +206,24 @@ class LoadLineDiagnoser:
         was_calm = self._calm_ticks > 1
         self._calm_ticks = 0 if is_light_step else self._calm_ticks + 1
         jump_w = abs(loss_w - self._last_loss_w) if is_light_step and not was_calm else 0.0
-        is_stranded = self._rush >= _RUSH_MOVES and self._dwell.count > 2
+        is_stranded = self._consecutive_moves >= _LEAST_CONSECUTIVE_MOVES and self._dwell.count > 2
         self._last, self._last_pmp_w, self._last_loss_w = now, pmp_w, loss_w
         return TickDiagnostics(
             off_curve_j=error_w * interval_s,
             hill_loss_j=hill_loss_w * interval_s,
             squared_swings_j2=(swing_w * interval_s) ** 2,
             squared_jumps_j2=(jump_w * interval_s) ** 2,
-            tilt_a_s=tilt_a * interval_s,
-            tilt_j=tilt_a * true_v * interval_s,
-            tilt_a2_s=tilt_a * true_a * interval_s,
+            voltage_sensitivity_a_s=sensitivity_w_v * interval_s,
+            gain_sensitivity_j=sensitivity_w_v * true_v * interval_s,
+            resistance_sensitivity_a2_s=sensitivity_w_v * true_a * interval_s,
             moves=has_moved and is_own,
-            rushed_moves=is_rushed and is_own,
-            leaps=across > _LEAP_BANDS and is_own,
+            consecutive_moves=is_consecutive and is_own,
+            large_moves=across > _LARGE_MOVE_BANDS and is_own,
             commands=is_new_command,
             stale_s=self._awaits_reading * interval_s,
             squared_noise_s=(noise_a / now.isc_a) ** 2 * interval_s * is_judged,
             steps=steps * is_judged,
-            blur=blur * is_judged,
+            error_changes=error_changes * is_judged,
             coarseness=coarseness * is_judged,
             tied_steps=tied * is_judged,
             stranded_loss_j=hill_loss_w * interval_s * is_stranded,
@@ -252,7 +256,7 @@ class LoadLineDiagnoser:
         before, dwell = self._before, self._dwell
         self._dwell = _Dwell()
         before.readings_since += dwell.count
-        if before.readings_since <= min(_LONGEST_SLEW * before.count, _RUSH_MOVES):
+        if before.readings_since <= min(_LONGEST_SLEW * before.count, _LEAST_CONSECUTIVE_MOVES):
             return _NO_DECISION  # a reading taken in the midst of a step
         self._before = dwell
         power_w, pmp_w = dwell.voltage_v * dwell.current_a, dwell.pmp_w
@@ -265,7 +269,7 @@ class LoadLineDiagnoser:
         if step > _LARGEST_STEP:
             return _NO_DECISION
         noise_w = _NOISE_SIGMAS * self._noise_w * math.sqrt(1 / dwell.weight + 1 / before.weight)
-        blur_w = max(0.0, abs(dwell.error_w - before.error_w) - noise_w)
+        error_change_w = max(0.0, abs(dwell.error_w - before.error_w) - noise_w)
         is_stepped = self._step_a < _COARSEST_STEP_A * now.isc_a
         coarse_w = self._step_a * dwell.voltage_v if is_stepped else 0.0
         step_w = step * power_w
@@ -273,8 +277,8 @@ class LoadLineDiagnoser:
         # turns, unless a step of the supply decides it much sooner.
         is_on_ramp = abs(pmp_w - before.pmp_w) > _LEAST_DRIFT * step_w
         is_tied = is_on_ramp and coarse_w > _CURVATURE * step * step_w
-        blur_w, coarse_w = min(blur_w, 2 * step_w), min(coarse_w, 2 * step_w)
-        return step_w / pmp_w, blur_w / pmp_w, coarse_w / pmp_w, is_tied * step_w / pmp_w
+        error_change_w, coarse_w = min(error_change_w, 2 * step_w), min(coarse_w, 2 * step_w)
+        return step_w / pmp_w, error_change_w / pmp_w, coarse_w / pmp_w, is_tied * step_w / pmp_w
 
     def _follow_transit(self, now: Sample, has_moved: bool, is_far_off: bool) -> int:
         """Return 1 for an excursion, in which the tracker has read what the bench made up."""

@@ -62,7 +62,7 @@ class Result:
 
 
 def stored_result(result: Result) -> dict[str, Any]:
-    """Without the directory's own name, which changes when it is moved."""
+    """Return its keys without the directory's own name, which changes when it is moved."""
     optional = "values", "assumptions", "instrument", "metered_input_energy_wh", "device"
     unused = (key for key in optional if not vars(result)[key])
     left_out = ("run_dir", "inputs", "hold", *unused)
@@ -91,8 +91,8 @@ def metered_figures(
     }
 
 
-def combined(results: dict[str, Result], run_dir: Path) -> Result:
-    """Energies add up; curve errors are the worst input's; voltage is the inputs' mean."""
+def combined(results: dict[str, Result], run_dir: Path, has_supply: bool = True) -> Result:
+    """Return the whole device's result, with the worst curve error and the mean voltage."""
     parts = list(results.values())
     if list(results) == [""]:
         return parts[0]
@@ -107,7 +107,7 @@ def combined(results: dict[str, Result], run_dir: Path) -> Result:
     is_metered = all(part.metered_input_energy_wh is not None for part in parts)
     taken_wh = total("metered_input_energy_wh" if is_metered else "energy_wh")
     reasons = [f"{name}: {why}" for name, part in results.items() for why in part.invalid_reasons]
-    if any(part.mppt_efficiency_total_uncertainty != 0 for part in parts):  # no ideal source
+    if has_supply:
         output_wh = parts[0].output_energy_wh or 0.0
         reasons += filter(None, [validity.impossible_conversion(output_wh, taken_wh, available_wh)])
     return replace(

@@ -20,7 +20,7 @@ from pvemu.instruments.links.factory import make_link
 from pvemu.instruments.links.link import Link
 from pvemu.instruments.links.transcript import TranscribedLink
 from pvemu.instruments.meters.power_meter import Meter
-from pvemu.instruments.session import Session
+from pvemu.instruments.session import InstrumentSession
 from pvemu.instruments.supplies.driver import Supply
 from pvemu.instruments.supplies.identify import connect
 from pvemu.instruments.supplies.rating import learn_rating
@@ -155,7 +155,7 @@ class Connection:
             self.channels.append(channel)
             self._cleanup.callback(channel.holder.close)
 
-    def _session_for(self, source: Input, claim: Claim | None) -> Session:
+    def _session_for(self, source: Input, claim: Claim | None) -> InstrumentSession:
         settings = source.settings.supply
         on_line = [each for each in self.channels if _shares_line(each, source, claim)]
         neighbours = [each for each in on_line if _is_addressed(each.supply.session, settings)]
@@ -245,7 +245,7 @@ def _assumed_rating(source: Input) -> ChannelRating:
     return ChannelRating(voltage_v=spec.max_voltage_v, current_a=spec.max_current_a)
 
 
-def _is_addressed(session: Session, settings: SupplySettings) -> bool:
+def _is_addressed(session: InstrumentSession, settings: SupplySettings) -> bool:
     """Units that share an RS-485 line are told apart by their addresses."""
     framing = session.dialect.link
     has_addresses = bool(session.dialect.commands.greet) or framing.protocol != "text"

@@ -76,7 +76,7 @@ class Controller(ABC):
 
     @abstractmethod
     def played_s(self) -> float:
-        """Of the present timelines."""
+        """Return the time for which the present timelines have played."""
 
     @abstractmethod
     def is_on(self) -> bool: ...
@@ -87,7 +87,7 @@ class Controller(ABC):
 
     @abstractmethod
     def play(self, timelines: Sequence[Timeline], scored: bool = True) -> Result:
-        """To the end of the longest. Their last conditions then stay."""
+        """Play to the end of the longest. Their last conditions then stay."""
 
     @abstractmethod
     def play_until_off(self, start_playing: Callable[[], None], most_s: float | None) -> None:
@@ -98,7 +98,7 @@ class Controller(ABC):
 
     @abstractmethod
     def switch_off(self) -> None:
-        """After a failure to confirm that, it tries again."""
+        """Switch off and read that back. After a failure to confirm it, try again."""
 
     @abstractmethod
     def read_while_off(self) -> list[tuple[float, float]]:
@@ -178,7 +178,7 @@ class Controller(ABC):
 
     def _combined(self, results: Sequence[Result]) -> Result:
         names = (channel.input.name for channel in self.channels)
-        return combined(dict(zip(names, results, strict=True)), self.run_dir)
+        return combined(dict(zip(names, results, strict=True)), self.run_dir, self.bench.has_supply)
 
     def _finish_records(self, failure: BaseException | None) -> None:
         """An error in writing must not hide the failure that ended the run."""

@@ -18,7 +18,7 @@ from pvemu.instruments.links.link import Address, Link
 from pvemu.instruments.meters.dialect import MeterDialect, built_in_meter, read_meter_dialect
 from pvemu.instruments.meters.power_meter import Meter, Question
 from pvemu.instruments.meters.setup import Setup
-from pvemu.instruments.session import Session
+from pvemu.instruments.session import InstrumentSession
 from pvemu.instruments.supplies.identify import GENERIC
 from pvemu.schema import Count, Listed, NonNegative, Schema
 
@@ -80,7 +80,7 @@ class BenchMeter:
             dialect = dialect and built_in_meter(self.virtual_model)
         plain = built_in(GENERIC)
         framing = plain.link.model_copy(update={"write_end": dialect.write_end} if dialect else {})
-        session = Session(
+        session = InstrumentSession(
             link, clock, plain.model_copy(update={"link": framing}), settings.baud_rate
         )
         identity, commands, query = session.identify(), [*settings.setup], settings.query

@@ -1,22 +1,24 @@
 """What a controller writes down, and the analysis that follows it as it is written."""
 
+import math
 import threading
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from pvemu import __version__
 from pvemu.analysis.behaviour import Found, Trace, Watch
 from pvemu.analysis.criteria import ValidityCriteria
+from pvemu.analysis.device import COMPARED, IDENTITY_KEYS
 from pvemu.analysis.diagnostics import TickDiagnostics
 from pvemu.analysis.result import Result, stored_result
 from pvemu.analysis.run import RULE_VERSION, RunAnalysis, Subject
 from pvemu.bench.config import Bench, Input
-from pvemu.bench.device_log import DeviceLog
 from pvemu.bench.settings import LoopSettings
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.errors import PvemuError
+from pvemu.instruments.devices.report import SILENT, STATES, DeviceReport, InputReading
 from pvemu.model.array import Array
 from pvemu.model.physics import STC_IRRADIANCE_W_M2
 from pvemu.record import journal
@@ -24,7 +26,7 @@ from pvemu.record.columns import Layout, Sample
 from pvemu.record.curves import OfferedCurve, choose_curves
 from pvemu.record.directory import now_text
 from pvemu.record.manifest import Instrument, StoredCurve
-from pvemu.record.values import Ranges, ValueLog
+from pvemu.record.values import STATE_VALUE, Ranges, ValueLog
 from pvemu.record.writer import Writer
 from pvemu.routes.base import Route
 from pvemu.routes.stored import manifest_keys
@@ -32,6 +34,45 @@ from pvemu.scenario.profile import Offer
 from pvemu.scenario.timeline import Frame, Timeline
 
 _MOST_CONDITIONS, _MOST_NOTES = 100, 20
+
+
+class DeviceLog:
+    def __init__(self, stated: Mapping[str, Any], values: ValueLog) -> None:
+        self._stated = {key: stated[key] for key in IDENTITY_KEYS if stated.get(key)}
+        self._reported: dict[str, str] = {}
+        self._values, self.resource = values, ""
+        self._index = self._count = 0
+        self.report, self._was_heard, self.interval_s = DeviceReport(), False, 0.0
+
+    def listen(self, resource: str, index: int, count: int, interval_s: float) -> None:
+        """Begin as input `index` of the device's `count`, which is polled at that interval."""
+        self.resource, self._index, self._count = resource, index, count
+        self.interval_s = interval_s
+
+    @property
+    def trouble(self) -> str:
+        """Why it has never answered, if so."""
+        return "" if self._was_heard else self.report.trouble
+
+    def note(self, time_s: float, report: DeviceReport) -> tuple[float, ...]:
+        """Take a new report, and return its readings of this input."""
+        self.report, self._was_heard = report, self._was_heard or report.state != SILENT
+        self._reported |= {key: text for key in IDENTITY_KEYS if (text := getattr(report, key))}
+        has_each = len(report.inputs) >= self._count
+        reading = report.inputs[self._index] if has_each else InputReading()
+        own = (*reading, math.nan if self._index else report.output_power_w)
+        readings = {f"device_{key}": value for key, value in zip(COMPARED, own, strict=True)}
+        self._values.add(time_s, {STATE_VALUE: STATES.index(report.state), **readings})
+        return own
+
+    def identity(self) -> dict[str, str]:
+        """What the bench file states counts. Where the device differs, that is kept beside it."""
+        differing = {
+            f"reported_{key}": text
+            for key, text in self._reported.items()
+            if self._stated.get(key, text) != text
+        }
+        return self._reported | self._stated | differing
 
 
 def ending(failure: BaseException | None) -> tuple[str, str]:

@@ -1,15 +1,19 @@
 """An input that a supply's channel feeds."""
 
 import math
+import warnings
 
+from pvemu.analysis.criteria import BenchProperties
 from pvemu.bench.channel import Channel
 from pvemu.bench.config import Input
-from pvemu.bench.properties import properties_of
+from pvemu.bench.device import DeviceSettings
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.bench.virtual.settings import VIRTUAL
+from pvemu.control.followers import STEPS_OF_NOISE
 from pvemu.control.law import Resolution
-from pvemu.control.resolution import STEPS_OF_NOISE
+from pvemu.errors import PvemuWarning
 from pvemu.instruments.meters.power_meter import Meter
+from pvemu.instruments.supplies.driver import Supply
 from pvemu.model.curve import Curve
 from pvemu.record.columns import Sample
 from pvemu.record.journal import MeterRead
@@ -17,6 +21,7 @@ from pvemu.record.manifest import Accuracy, Instrument
 from pvemu.routes.base import Route
 from pvemu.safety.output import Output
 from pvemu.scenario.timeline import Frame, Timeline
+from pvemu_sim.devices.converter import Converter
 
 # Unless the bench says otherwise, reading noise is taken to stay under the smaller of these.
 _NOISE_OF_RATING = 0.0005
@@ -176,3 +181,27 @@ class SupplyChannel(Channel):
             given.voltage_resolution_v or max(noise_v, STEPS_OF_NOISE * step_v),
             given.current_resolution_a or max(noise_a, STEPS_OF_NOISE * step_a),
         )
+
+
+def properties_of(source: Input, supply: Supply) -> BenchProperties:
+    """Of a virtual device, it takes what the maker of a real one would know."""
+    device, load = source.settings.device or DeviceSettings(), source.settings.virtual.load
+    rate_hz, ripple_ratio = device.tracker_rate_hz, device.ripple_ratio
+    if rate_hz is None and source.is_virtual:
+        rate_hz = 0.0
+        if isinstance(load, Converter):
+            rate_hz = load.tracker_rate_hz
+            ripple_ratio = load.ripple_ratio or 0.0 if ripple_ratio is None else ripple_ratio
+    response, identity = source.response, supply.session.identity
+    if response and response.identity != identity:
+        message = (
+            f"supply.commissioning is of {response.identity}, not {identity}, so it is not used"
+        )
+        warnings.warn(message, PvemuWarning, stacklevel=2)
+        response = None
+    return BenchProperties(
+        tracker_rate_hz=None if isinstance(rate_hz, str) else rate_hz,
+        ripple_ratio=ripple_ratio,
+        lead_resistance_ohm=source.settings.supply.lead_resistance_ohm,
+        delay_s=response.delay_s if response else supply.dialect.numbers.reading_refresh_s or None,
+    )

@@ -57,11 +57,10 @@ def score(
 
 
 def _score_run(directory: Path) -> "Result":
-    from pvemu.analysis.result import combined
     from pvemu.analysis.run import RULE_VERSION
     from pvemu.record.directory import SUITE_FILE
     from pvemu.record.reader import stored_runs
-    from pvemu.routes.stored import judged_results, stored_results
+    from pvemu.routes.stored import judged_results, stored_results, whole_result
 
     if (directory / SUITE_FILE).is_file():
         raise InputError(f"{directory}: holds a suite; name the directory of one of its cases")
@@ -72,12 +71,12 @@ def _score_run(directory: Path) -> "Result":
             f"pvemu {first.pvemu_version} did not store all that judging needs, so the run keeps "
             "the results that it had"
         )
-        return combined(stored_results(runs), directory)
+        return whole_result(stored_results(runs), runs, directory)
     if first.rule_version != RULE_VERSION:
         note(
             f"It was judged by version {first.rule_version} of the rule, and now by {RULE_VERSION}."
         )
-    return combined(judged_results(runs), directory)
+    return whole_result(judged_results(runs), runs, directory)
 
 
 def _score_log(

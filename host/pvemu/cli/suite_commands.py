@@ -78,7 +78,7 @@ def run_suite(
     from pvemu.safety.signals import signals
     from pvemu.suites.changes import checked_tolerance
     from pvemu.suites.compare import read_baselines
-    from pvemu.suites.plan import read_suite
+    from pvemu.suites.plan import plan_suite
     from pvemu.suites.runner import Runner
 
     if out and resume:
@@ -87,7 +87,7 @@ def run_suite(
         raise InputError("--tolerance needs --baseline")
     if junit and not junit.parent.is_dir():
         raise InputError(f"--junit: there is no folder {junit.parent}")
-    cases = read_suite(suite, bench, resource, tracker and rooted(tracker, Path.cwd()))
+    cases = plan_suite(suite, bench, resource, tracker and rooted(tracker, Path.cwd()))
     cases = replace(cases, operator=operator or cases.operator, notes=notes or cases.notes)
     records = [each.record for each in cases.cases]
     baselines = (
@@ -158,12 +158,12 @@ def compare_trackers(
     from pvemu.record.directory import claim_directory, folder_name, write_comparison_index
     from pvemu.reports.suite_report import write_comparison
     from pvemu.safety.signals import signals
-    from pvemu.suites.plan import read_suite
+    from pvemu.suites.plan import plan_suite
     from pvemu.suites.runner import Runner
     from pvemu_sim.devices.trackers import TRACKERS
 
     suites = {
-        name: read_suite(suite, bench, resource, rooted(name, Path.cwd()), never_real=True)
+        name: plan_suite(suite, bench, resource, rooted(name, Path.cwd()), never_real=True)
         for name in trackers or TRACKERS
     }
     directory, runners = claim_directory(out), {}

@@ -21,7 +21,7 @@ _MOST_SETTLING_S = 3.0
 _DEAD_ERROR, _DEAD_V = 0.5, 0.5
 
 
-class Reading(Protocol):
+class LoopSample(Protocol):
     @property
     def voltage_v(self) -> float: ...
 
@@ -31,7 +31,7 @@ class Reading(Protocol):
 
 class LoopChannel(Protocol):
     @property
-    def latest(self) -> Reading | None: ...
+    def latest(self) -> LoopSample | None: ...
 
     is_hurried: bool  # the link sets the rate, so each command counts
 
@@ -45,7 +45,7 @@ class LoopChannel(Protocol):
     def check(self) -> None: ...
 
 
-def _has_output(sample: Reading | None) -> bool:
+def _has_output(sample: LoopSample | None) -> bool:
     """A supply can report on while its turn-on delay still runs."""
     return not (sample and sample.curve_error > _DEAD_ERROR and sample.voltage_v < _DEAD_V)
 

@@ -6,7 +6,7 @@ from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, WriteSing
 
 from pvemu.errors import BenchFault
 from pvemu.instruments.registers import Register, Request, parse_request
-from pvemu.instruments.session import Session
+from pvemu.instruments.session import InstrumentSession
 
 _FRAMER = FramerRTU(DecodePDU(is_server=False))
 _HIGHEST_COUNT = 0xFFFF
@@ -14,7 +14,7 @@ _REFUSAL_BYTES, _ECHO_BYTES, _READ_OVERHEAD_BYTES = 5, 8, 5
 _MOST_BYTES = 1024
 
 
-class ModbusSession(Session):
+class ModbusSession(InstrumentSession):
     _request: Request
     _sent: ModbusPDU
 

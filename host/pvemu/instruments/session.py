@@ -25,7 +25,7 @@ class UnexpectedReply(LinkError):
         self.reply = reply
 
 
-class Session:
+class InstrumentSession:
     def __init__(
         self,
         link: Link,
@@ -174,7 +174,7 @@ class Session:
         other = self.link.speaker
         if self.in_step and other is self:
             return False
-        if self.in_step and isinstance(other, Session) and other.in_step:
+        if self.in_step and isinstance(other, InstrumentSession) and other.in_step:
             self.in_step = False
             self.clock.sleep_until(self.clock.now_s() + _READDRESS_S)
             self._greet()

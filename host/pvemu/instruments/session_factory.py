@@ -3,14 +3,14 @@
 from pvemu.instruments.clock import Clock
 from pvemu.instruments.dialect import Dialect
 from pvemu.instruments.links.link import Link
-from pvemu.instruments.session import Session
+from pvemu.instruments.session import InstrumentSession
 
 
 def make_session(
     link: Link, clock: Clock, dialect: Dialect, baud_rate: int | None, address: int | None
-) -> Session:
+) -> InstrumentSession:
     if dialect.link.protocol == "text":
-        return Session(link, clock, dialect, baud_rate, address)
+        return InstrumentSession(link, clock, dialect, baud_rate, address)
     from pvemu.instruments.modbus_session import ModbusSession  # few benches need pymodbus
 
     return ModbusSession(link, clock, dialect, baud_rate, address)

@@ -23,7 +23,7 @@ class KeyPoints(NamedTuple):
     vmp_v: float
 
 
-class Point(Protocol):
+class VoltageAndCurrent(Protocol):
     voltage_v: float
     current_a: float
 
@@ -142,7 +142,9 @@ table_current = _elementwise(lib.pv_table_current_a, lib.pv_table_current_array)
 table_voltage = _elementwise(lib.pv_table_voltage_v, lib.pv_table_voltage_array)
 table_max_error: Callable[[Handle, Handle], float] = lib.pv_table_max_error
 table_distance: Callable[[Handle, float, float], float] = lib.pv_table_distance
-table_meet_line: Callable[[Handle, float, float, float, float], Point] = lib.pv_table_meet_line
+table_meet_line: Callable[[Handle, float, float, float, float], VoltageAndCurrent] = (
+    lib.pv_table_meet_line
+)
 table_gap: Callable[[Handle, Handle], float] = lib.pv_table_gap
 
 

@@ -11,7 +11,7 @@ _LEAST_SHARE = 0.1  # of its rating, however far a linear coefficient would take
 _DARK = 0.02  # suns, about which the resistances stop changing
 
 
-class Response(NamedTuple):
+class Sensitivities(NamedTuple):
     """How a module answers heat and light."""
 
     isc_per_k: float
@@ -33,7 +33,7 @@ class Translation:
     def __init__(
         self,
         diode: Diode,
-        response: Response,
+        response: Sensitivities,
         irradiance_w_m2: float = STC_IRRADIANCE_W_M2,
         cell_temp_c: float = STC_TEMP_C,
     ) -> None:

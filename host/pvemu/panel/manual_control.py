@@ -13,8 +13,8 @@ from pvemu.bench.session import NotNow, Request, Session
 from pvemu.errors import BenchFault
 from pvemu.panel.changes import wanted_conditions, wanted_profile, wanted_source
 from pvemu.panel.monitor import Monitor
-from pvemu.panel.outline import outline
 from pvemu.panel.refusal import Refusal
+from pvemu.panel.snapshot import outline
 from pvemu.record.directory import EVENTS
 from pvemu.scenario.timeline import Frame
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from pvemu.analysis.device import COMPARED
-from pvemu.analysis.result import Result, combined
+from pvemu.analysis.result import Result
 from pvemu.record.directory import REPORT
 from pvemu.record.manifest import StoredCurve
 from pvemu.record.reader import StoredRun, stored_runs
@@ -12,7 +12,7 @@ from pvemu.record.values import read_values
 from pvemu.reports import plots, run_plots
 from pvemu.reports.digest import Digest, value_traces
 from pvemu.reports.pages import render, write_page
-from pvemu.routes.stored import route_of, stored_results
+from pvemu.routes.stored import route_of, stored_results, whole_result
 
 
 def _digest_of(run: StoredRun) -> Digest:
@@ -54,7 +54,7 @@ def report_page(
     for name, run in runs.items():
         result, run.manifest.curves = so_far.get(name) or (results[name], run.manifest.curves)
         parts.append({"name": name, "run": run.manifest, "result": result, "svg": run_figures(run)})
-    result = combined(results, directory)
+    result = whole_result(results, runs, directory)
     return render("run.html", parts=parts, result=result, is_under_way=bool(so_far)), result
 
 

@@ -1,11 +1,12 @@
 """A stored run's route and criteria, and its results: as stored, or judged again from its files."""
 
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
 from pvemu.analysis.criteria import BenchProperties, ValidityCriteria
-from pvemu.analysis.result import Result
+from pvemu.analysis.result import Result, combined
 from pvemu.analysis.run import RunAnalysis, Subject, analyse
 from pvemu.errors import InputError, located
 from pvemu.record.directory import JOURNAL, MANIFEST
@@ -61,6 +62,11 @@ def criteria_of(manifest: Manifest) -> ValidityCriteria:
         mppt_from_dc=manifest.mppt_from_dc,
         **stated,
     )
+
+
+def whole_result(results: dict[str, Result], runs: Runs, directory: Path) -> Result:
+    """Return the result of all inputs together."""
+    return combined(results, directory, route_of(next(iter(runs.values())).manifest).has_supply)
 
 
 def stored_results(runs: Runs) -> dict[str, Result]:

@@ -14,7 +14,7 @@ from pvemu.instruments.clock import RealClock, read_clock_s
 from pvemu.instruments.dialect import Dialect
 from pvemu.instruments.links.factory import make_link
 from pvemu.instruments.links.link import Link
-from pvemu.instruments.session import Session
+from pvemu.instruments.session import InstrumentSession
 from pvemu.instruments.session_factory import make_session
 from pvemu.instruments.supplies.driver import Supply
 from pvemu.safety.claim import Claim, Terms
@@ -48,7 +48,7 @@ def guarded_outputs(descriptions: list[dict[str, Any]]) -> list[GuardedOutput]:
     return outputs
 
 
-def _session(terms: Terms, keys: dict[str, Any], link: Link | None) -> Session:
+def _session(terms: Terms, keys: dict[str, Any], link: Link | None) -> InstrumentSession:
     link, dialect = link or make_link(terms.address), Dialect.parse(keys["dialect"])
     session = make_session(link, RealClock(), dialect, keys["baud_rate"], keys["bus_address"])
     session.identity, session.gap_s = terms.identity, keys["gap_s"]

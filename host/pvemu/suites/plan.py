@@ -14,7 +14,7 @@ from pvemu.bench.config import Bench, count_corners
 from pvemu.bench.device import DeviceSettings
 from pvemu.bench.reading import DEFAULT_BENCH, merged, parse_bench, with_load
 from pvemu.bench.virtual.compiling import Libraries
-from pvemu.bench.virtual.own_tracker import TrackerSource
+from pvemu.bench.virtual.own_tracker import TrackerSource, rooted_tables
 from pvemu.bench.virtual.settings import IDEAL, VIRTUAL
 from pvemu.errors import InputError, PvemuWarning, located, suggestion
 from pvemu.files.paths import beside
@@ -24,7 +24,6 @@ from pvemu.suites.actions import ActionList, Actions
 from pvemu.suites.case import CaseSettings, Point
 from pvemu.suites.contents import conditions_digest, digests
 from pvemu.suites.kinds import KINDS
-from pvemu.suites.overrides import overridden
 from pvemu.suites.record import CaseRecord, PointRecord, SweepRecord
 from pvemu.suites.variations import combinations, load_keys
 
@@ -64,7 +63,7 @@ class Suite:
     notes: str = ""
 
 
-def read_suite(
+def plan_suite(
     path: Path,
     bench_path: Path | None = None,
     resource: str | None = None,
@@ -194,3 +193,29 @@ def _plan(case: CaseSettings, bench: Bench) -> Case:
         conditions_digest=conditions_digest(case, points),
     )
     return Case(record, bench, points, procedure.mpp_threshold, case.wait_for_start_s)
+
+
+def _with_tables(base: dict[str, Any], tables: dict[str, Any]) -> dict[str, Any]:
+    if unknown := set(tables) - {"module", "array", "profile", "virtual"}:
+        raise InputError(f"a case cannot change {min(unknown)}")
+    return merged(base, tables) | ({"profile": tables["profile"]} if "profile" in tables else {})
+
+
+def overridden(bench: dict[str, Any], case: CaseSettings, folder: Path) -> dict[str, Any]:
+    tables = case.model_dump(include={"module", "array", "profile", "virtual"}, exclude_none=True)
+    own = rooted_tables(getattr(case, "inputs", {}), folder)
+    tables = rooted_tables(tables, folder)
+    keys = _with_tables(bench, tables)
+    inputs = bench.get("inputs", [])
+    if isinstance(inputs, list) and all(isinstance(each, dict) for each in inputs):
+        # What the case says for all inputs outranks what the bench says for one.
+        inputs = [_with_tables(each, tables) for each in inputs]
+        names = [
+            str(each.get("name", f"input-{n}")).lower() for n, each in enumerate(inputs, start=1)
+        ]
+        if unknown := set(own) - set(names):
+            raise InputError(f"inputs: the bench has no input {min(unknown)}")
+        keys["inputs"] = [
+            _with_tables(each, own.get(name, {})) for name, each in zip(names, inputs, strict=True)
+        ]
+    return keys

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pvemu.analysis.measures import MEASURES
-from pvemu.analysis.result import Result, combined
+from pvemu.analysis.result import Result
 from pvemu.errors import InputError
 from pvemu.record.directory import SUITE_FILE
 from pvemu.record.reader import stored_runs
-from pvemu.routes.stored import stored_results
+from pvemu.routes.stored import stored_results, whole_result
 from pvemu.suites.record import read_suite_record
 
 if TYPE_CHECKING:
@@ -52,7 +52,8 @@ def read_run(directory: str | PathLike[str]) -> Result:
     path = Path(directory).resolve()
     if (path / SUITE_FILE).is_file():
         raise InputError(f"{path}: holds a suite; pvemu.read_suite reads that")
-    return combined(stored_results(stored_runs(path)), path)
+    runs = stored_runs(path)
+    return whole_result(stored_results(runs), runs, path)
 
 
 def read_suite(directory: str | PathLike[str]) -> SuiteResult:

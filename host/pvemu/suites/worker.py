@@ -12,7 +12,7 @@ from typing import Any
 
 from pvemu.errors import InputError, PvemuError, PvemuWarning
 from pvemu.safety.signals import signals
-from pvemu.suites.plan import read_suite
+from pvemu.suites.plan import plan_suite
 from pvemu.suites.trial import TrialRun
 
 _PROGRESS_EVERY_S = 0.2
@@ -34,7 +34,7 @@ class _Worker:
             try:
                 if suite is None:
                     with warnings.catch_warnings(action="ignore"):  # the parent has shown them
-                        suite = read_suite(*origin)
+                        suite = plan_suite(*origin)
                 if (suite.fingerprint, suite.contents) != fingerprint:
                     raise InputError("the suite or its bench has changed while it was running")
                 self._run = TrialRun(suite.cases[trial.case_index], trial)

@@ -9,16 +9,18 @@ import numpy as np
 from pvemu.analysis.behaviour import Trace
 from pvemu.bench.channel import Channel
 from pvemu.bench.config import Input
-from pvemu.bench.ideal.tables import stretches_of
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.bench.virtual.settings import IDEAL
 from pvemu.model.core import Floats
+from pvemu.model.polyline import PolylineCurve
+from pvemu.model.stretched import unstretched
 from pvemu.record.columns import EXTREMES, REQUIRED, Sample
 from pvemu.record.manifest import Accuracy, Instrument
 from pvemu.safety.limits import check_limits
 from pvemu.scenario.timeline import Frame, Span, Timeline, make_frame
 from pvemu_sim.devices.converter import Converter
 from pvemu_sim.ideal import ROW_FIELDS, ROW_SIZE
+from pvemu_sim.ideal_circuit import CurvePoints, Stretch
 
 TIME, OUTPUT_POWER = ROW_FIELDS.index("time_s"), ROW_FIELDS.index("output_power_w")
 _SAMPLE_PLACES = [Sample._fields.index(name) for name in ROW_FIELDS]
@@ -27,6 +29,8 @@ _BLANK = Sample(*[0.0] * len(REQUIRED))._replace(
 )
 _LONGEST_HELD_S = 0.01  # for which one table stands for a moving shadow
 _HEADROOM = 1.2  # of the panel's plots, where the bench has no limits
+_TAIL_SHARES = np.geomspace(1e-5, 4, 40)  # of the full Isc, for the currents taken past Voc
+_FLAT_TAIL_V = np.arange(1.0, len(_TAIL_SHARES) + 1)
 
 
 class IdealChannel(Channel):
@@ -123,3 +127,32 @@ class IdealChannel(Channel):
 def trace_of(rows: Floats, scored: bool) -> Trace:
     columns = dict(zip(ROW_FIELDS, rows.T, strict=False), scored=np.full(len(rows), float(scored)))
     return Trace(*(columns[name] for name in Trace._fields))
+
+
+def curve_points(frame: Frame, full_isc_a: float) -> CurvePoints:
+    voltage_v = frame.table.voltage_v
+    beyond_v, taken_a = _tail(frame, full_isc_a)
+    points = np.concatenate([voltage_v, voltage_v[-1] + beyond_v, frame.table.current_a, taken_a])
+    return CurvePoints(points.tobytes(), frame.pmp_w, frame.irradiance_w_m2, frame.cell_temp_c)
+
+
+def _tail(frame: Frame, full_isc_a: float) -> tuple[Floats, Floats]:
+    """Nothing flows back through a blocking diode, and a measured curve does not say what would."""
+    curve, current_a = frame.curve, -full_isc_a * _TAIL_SHARES
+    if curve is not None and not isinstance(unstretched(curve), PolylineCurve):
+        beyond_v = curve.voltage(current_a) - curve.voc_v
+        if 0 < beyond_v[0] < beyond_v[-1] < math.inf:
+            return beyond_v, current_a
+    return _FLAT_TAIL_V, np.zeros_like(current_a)
+
+
+def stretches_of(spans: Iterable[Span], start_s: float, full_isc_a: float) -> Iterator[Stretch]:
+    """With their times counted from `start_s`."""
+    last: tuple[Frame, CurvePoints] | None = None
+    for span in spans:
+        ends = []
+        for frame in (span.start, span.end):
+            if last is None or frame is not last[0]:
+                last = frame, curve_points(frame, full_isc_a)
+            ends.append(last[1])
+        yield Stretch(start_s + span.start_s, start_s + span.end_s, *ends)

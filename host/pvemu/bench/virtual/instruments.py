@@ -3,9 +3,10 @@
 import os
 from contextlib import AbstractContextManager, ExitStack
 
+import numpy as np
+
 from pvemu.bench.config import Bench, Input
 from pvemu.bench.meter import BenchMeter
-from pvemu.bench.virtual.dark_module import dark_curves
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.bench.virtual.settings import parse_supply
 from pvemu.bench.virtual.simulated import SimulatedClock, SimulatedLink
@@ -15,14 +16,21 @@ from pvemu.instruments.devices.port import SUNSPEC
 from pvemu.instruments.links.factory import make_link
 from pvemu.instruments.links.link import Address, Link
 from pvemu.instruments.links.serial_port import SerialLink
+from pvemu.model.array import Array
+from pvemu.model.core import Floats
+from pvemu.model.curve import Curve, DiodeCurve
+from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C
 from pvemu_sim.devices.telemetry import Telemetry
 from pvemu_sim.ports.servers import on_pty, on_tcp
 from pvemu_sim.ports.sunspec import SunSpecPort
 from pvemu_sim.ports.ve_direct import VeDirectPort
 from pvemu_sim.servers import PtyServer, SerialOverTcpServer, Server, TcpServer
-from pvemu_sim.supplies.dark_module import DarkModuleSpec
+from pvemu_sim.supplies.dark_module import SPAN_K, DarkCurves, DarkModuleSpec
 from pvemu_sim.supplies.instrument import Device
 from pvemu_sim.supplies.personalities.meter import Analyser, PowerMeter
+
+_HEAT_CAPACITY_J_K_W = 60.0  # of a glass module, for each watt of its rating
+_POINTS = 400
 
 
 def start_server(server: Server, cleanup: ExitStack) -> str:
@@ -100,3 +108,20 @@ def telemetry_server(
     if protocol == "sunspec-rtu":
         return on_pty(SunSpecPort([device]).answer_rtu)
     return on_pty(None, VeDirectPort(device).next_block)
+
+
+def dark_curves(array: Array) -> DarkCurves:
+    cool, warm = (array.curve(STC_IRRADIANCE_W_M2, STC_TEMP_C + k) for k in (0.0, SPAN_K))
+    current_a = np.append(0.0, np.geomspace(1e-6, 3.0, _POINTS) * cool.isc_a)
+    cool_v, warm_v = (_dark_voltage_v(each, current_a).tolist() for each in (cool, warm))
+    return DarkCurves(current_a.tolist(), cool_v, warm_v, _HEAT_CAPACITY_J_K_W * cool.pmp_w)
+
+
+def _dark_voltage_v(curve: Curve, current_a: Floats) -> Floats:
+    """The junction's voltage is the same as in the light, but the series drop is reversed."""
+    if isinstance(curve, DiodeCurve):
+        lit_a = curve.photocurrent_a
+        return np.asarray(curve.voltage(lit_a - current_a) + lit_a * curve.series_resistance_ohm)
+    share = current_a / curve.isc_a
+    lit_v = curve.voltage(curve.isc_a * (1 - share).clip(0, 1))
+    return np.asarray(np.maximum.accumulate(lit_v) + 0.05 * curve.voc_v * share)

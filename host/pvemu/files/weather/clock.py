@@ -22,7 +22,7 @@ _LONGEST_MEAN_S = 6 * _HOUR_S
 _TO_MIDDLE = {"instant": 0.0, "start": 0.5, "end": -0.5}  # in steps
 
 
-class Clock(NamedTuple):
+class TimeAxis(NamedTuple):
     rows: NDArray[np.intp]  # those to use, by rising time
     time_s: Floats  # of those rows
     step_s: float
@@ -40,7 +40,7 @@ def read_clock(
     settings: WeatherSettings,
     site: SiteSettings,
     notes: list[str],
-) -> Clock:
+) -> TimeAxis:
     seconds, dated = stamped.times.seconds, stamped.times.dated
     if (missing := ~(np.abs(seconds) < (1e10 if dated else 1e12))).any():
         raise InputError(f"line {lines[int(np.argmax(missing))]} has no usable time")
@@ -86,7 +86,7 @@ def read_clock(
         notes.append(f"weather.shift_s moves every time by {settings.shift_s:+g} s")
     time_s = seconds[kept] + shift_s + (settings.shift_s or 0)
     known = bool(stamps or settings.shift_s)
-    return Clock(rows[kept], time_s, step_s, offset_h, zone, is_typical, known, change_s)
+    return TimeAxis(rows[kept], time_s, step_s, offset_h, zone, is_typical, known, change_s)
 
 
 def _stated_zone(

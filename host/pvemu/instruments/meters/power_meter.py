@@ -12,7 +12,7 @@ from pvemu.instruments import replies
 from pvemu.instruments.clock import read_clock_s
 from pvemu.instruments.links.link import LinkError
 from pvemu.instruments.meters.setup import Setup
-from pvemu.instruments.session import Session
+from pvemu.instruments.session import InstrumentSession
 from pvemu.threads import start_thread
 
 _NO_VALUE_W = 1e30  # meters write 9.91E+37 and the like
@@ -59,7 +59,7 @@ class Meter:
 
     def __init__(
         self,
-        session: Session,
+        session: InstrumentSession,
         setup: Setup,
         question: Question,
         interval_s: float,

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from pvemu.errors import BenchFault
 from pvemu.instruments import replies
-from pvemu.instruments.session import Session
+from pvemu.instruments.session import InstrumentSession
 
 _ERROR_BITS = {32: "a command error", 16: "an execution error", 8: "a device error"}  # IEEE 488.2
 _MOST_OLD_ERRORS = 40
@@ -30,7 +30,9 @@ _ERROR_QUERIES: dict[str, Callable[[str], str]] = {
 class Setup:
     """A meter's set-up. It stays unconfirmed only if the meter is not asked, or is silent."""
 
-    def __init__(self, session: Session, commands: Sequence[str], is_checked: bool) -> None:
+    def __init__(
+        self, session: InstrumentSession, commands: Sequence[str], is_checked: bool
+    ) -> None:
         self._session, self._commands = session, commands
         queries = _ERROR_QUERIES if commands and is_checked else ()
         self._query = next((each for each in queries if session.answers(each)), None)

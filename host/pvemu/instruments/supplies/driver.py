@@ -8,7 +8,7 @@ from pvemu.errors import BenchFault
 from pvemu.instruments import replies
 from pvemu.instruments.command_text import filled_command
 from pvemu.instruments.dialect import ChannelRating, Flag, Model, ReadBack, Setting
-from pvemu.instruments.session import Session, UnexpectedReply
+from pvemu.instruments.session import InstrumentSession, UnexpectedReply
 
 T = TypeVar("T")
 CURVE_REFUSED = "the supply refused a curve"
@@ -33,7 +33,7 @@ def decimal(value: float, decimals: int, width: int = 0) -> str:
 class Supply:
     def __init__(
         self,
-        session: Session,
+        session: InstrumentSession,
         channel: int = 1,
         stated_rating: ChannelRating | None = None,
         wanted_v: float = math.inf,

@@ -6,7 +6,7 @@ from pvemu.errors import InputError, PvemuWarning
 from pvemu.instruments.clock import Clock
 from pvemu.instruments.dialect import Dialect, built_in, built_in_names
 from pvemu.instruments.links.link import Link, LinkError
-from pvemu.instruments.session import Session
+from pvemu.instruments.session import InstrumentSession
 from pvemu.instruments.session_factory import make_session
 
 GENERIC = "generic"
@@ -20,7 +20,7 @@ def _recognised(identity: str) -> Dialect | None:
 
 def connect(
     link: Link, clock: Clock, dialect: Dialect | None, baud_rate: int | None, address: int | None
-) -> Session:
+) -> InstrumentSession:
     """A session that has identified its instrument. With no dialect, one is picked."""
     is_picked = dialect is None
     if dialect is None:

@@ -13,7 +13,7 @@ from pvemu.model.methods.family import exact_fit, further_points, misses, most_i
 from pvemu.model.module import Module
 from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C
 from pvemu.model.review import review_datasheet
-from pvemu.model.translation import Response, Translation
+from pvemu.model.translation import Sensitivities, Translation
 from pvemu.schema import Number, Schema
 
 _IDEALITY_MARGIN = 0.95  # of the most that fits; at that limit Rs or the shunt vanishes
@@ -81,7 +81,7 @@ class AutoModule(Module):
             vmp_per_k = pmp_per_k - review.imp_per_k
         return Translation(
             stc or exact_fit(self._rated, values["ideality"] * cells_v, cells_v, self.method),
-            Response(
+            Sensitivities(
                 review.isc_per_k,
                 review.voc_per_k,
                 pmp_per_k,

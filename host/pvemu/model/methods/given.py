@@ -13,7 +13,7 @@ from pvemu.model.module import Module
 from pvemu.model.physics import thermal_voltage_v
 from pvemu.model.review import Review
 from pvemu.model.stretched import stretched
-from pvemu.model.translation import Response, Translation, linear
+from pvemu.model.translation import Sensitivities, Translation, linear
 from pvemu.schema import Number, Schema
 
 _CELL_V = 0.65  # to count the cells of a curve that does not say
@@ -46,7 +46,7 @@ class DiodeModule(Module):
         super().__init__(sheet, review, sheet.cells_in_series)
         self._settings = chosen = DiodeSettings.parse(settings)
         self._reference = (sheet.irradiance_w_m2, sheet.cell_temp_c)
-        response = Response(
+        response = Sensitivities(
             review.isc_per_k, review.voc_per_k, review.pmp_per_k, None, chosen.shunt_exponent, 0, 0
         )
         self._translation = Translation(curve._diode, response, *self._reference)
