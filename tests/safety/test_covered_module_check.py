@@ -98,7 +98,7 @@ def test_a_curved_load_in_low_light_does_not_hide_a_missing_module(dark):
     terminals = Terminals(dark, light=0.15)
     above_voc_v = dark.voltage_v(terminals.set_a) + 0.35
     with pytest.raises(BenchFault, match="come loose"):
-        terminals.play(10, lambda v: terminals.set_a * (v / above_voc_v) ** 2, lambda t: None)
+        terminals.play(10, lambda v: terminals.set_a * (v / above_voc_v) ** 7, lambda t: None)
 
 
 @pytest.mark.parametrize("delay_s", [0.0, 0.5, 1.5])
