@@ -152,3 +152,55 @@ def test_powers_and_currents_of_one_moment_add_up_and_settling_does_not_count():
         (50, 12, 5),
         (60, 30, 3),
     ]
+
+
+def test_the_whole_device_is_as_bad_as_its_worst_input(shaded):
+    first, second = shaded.peaks
+    share = second.power_w / first.power_w
+    watch = Watch(2, [Goal(0.98, (3.5,), 4, hills_of(shaded))] * 2)
+    watch.begin_profile()
+    good = trace((4, 1, first.power_w, first.voltage_v))
+    watch.add([good, trace((4, share, first.power_w, second.voltage_v))])
+    whole, east, west = watch.found()
+    assert (east["global_peak"], east["time_to_mpp_s"], east["recovery_s"]) == (True, 0, 0)
+    assert (west["global_peak"], west["time_to_mpp_s"]) == (False, "never")
+    assert (whole["global_peak"], whole["time_to_mpp_s"]) == (False, "never")
+    assert (whole["recovery_s"], whole["bounds"]) == (0.5, {"recovery_s": "over"})
+    assert whole["settled_on"] == f"{east['settled_on']}; {west['settled_on']}"
+
+
+def test_a_simulations_own_extremes_count_in_place_of_its_means():
+    flash = BLANK._replace(power_w=25, voltage_v=20, current_a=1, most_power_w=36)
+    whole = Trace.joined([Trace.joined([]), Trace.of([flash]), Trace.of([BLANK])])
+    assert whole.most_power_w.tolist() == [36, 0] and whole.most_voltage_v.tolist() == [20, 0]
+
+
+@pytest.mark.parametrize(("moves_at_s", "oscillates"), [(1.9, False), (2.1, True)])
+def test_in_a_short_case_the_second_half_shows_the_oscillation(kc200gt, moves_at_s, oscillates):
+    whole = trace((moves_at_s, 1, 200, 20), (4 - moves_at_s, 1, 200, 26))
+    assert (found(whole, hills=hills_of(kc200gt.curve()))["oscillation"] > 0) == oscillates
+
+
+@pytest.mark.parametrize(("stay_s", "wanted"), [(0.55, 2), (0.4, "never")])
+def test_a_stay_that_the_end_cuts_short_must_have_lasted_half_a_second(stay_s, wanted):
+    assert found(trace((2, 0.5, 100), (stay_s, 1, 100)))["time_to_mpp_s"] == wanted
+
+
+@pytest.mark.parametrize("scale", [0.001, 1, 1000])
+def test_times_and_peaks_do_not_depend_on_the_size_of_the_source(kc200gt, scale):
+    curve = pvemu.Array(kc200gt).curve(min(1000, 1000 * scale))
+    hills, top_w = hills_of(curve), curve.pmp_w * max(1, scale)
+    whole = trace((1, 0, 0.001 * top_w, 0), (0.5, 0.5, top_w, 9), (4, 1, top_w, curve.vmp_v))
+    assert time_to_peak_s(whole, 0.98) == 1.5
+    lit = found(whole.where(slice(100, None)), hills=hills, pieces=3)
+    assert (lit["time_to_mpp_s"], lit["global_peak"]) == (0.5, True)
+
+
+def test_a_device_that_is_never_lit_never_reaches_the_peak():
+    assert found(trace((3, 0, 0)))["time_to_mpp_s"] == "never"
+
+
+def test_a_hill_that_lies_wholly_out_of_reach_offers_nothing(shaded):
+    first, second = hills_of(shaded, least_v=40)
+    assert (first.reachable_w, second.reachable_w) == (0, second.power_w)
+    assert settled_at(shaded, second.voltage_v, 40)["settled_on"].startswith("peak 2 of 2")

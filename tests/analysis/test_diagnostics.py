@@ -287,3 +287,26 @@ def test_on_a_lower_peak_only_the_loss_against_that_peak_counts():
     assert loss_w(20) == 0 < loss_w(21) < loss_w(22) < loss_w(24) < 100
     assert loss_w(22) == pytest.approx(loss_w(21) * (2 / 18) ** 2 / (1 / 19) ** 2)
     assert loss_w(18) > loss_w(19) > 0 and loss_w(39.9) == pytest.approx(200 - 39.9 * 0.025)
+
+
+def test_a_covered_modules_means_are_weighted_by_the_energy_on_offer():
+    bright, dim = (sums(dwell(15, light=light), diagnoser=CoveredDiagnoser()) for light in (1, 0.5))
+    assert (dim.shift_j_k, dim.unknown_k_j) == pytest.approx(
+        (bright.shift_j_k / 2, bright.unknown_k_j / 2)
+    )
+    assert dim.peak_ohm_j == pytest.approx(bright.peak_ohm_j)  # twice the resistance
+
+
+def test_noise_alone_is_seldom_taken_for_a_change_of_the_benchs_error():
+    def changes(offset_a):
+        chance = random.Random(2)
+        samples = [
+            tick(20 + 0.2 * (step % 2), off_a=0.02 + offset_a * (step % 2) + chance.gauss(0, 0.002))
+            for step in range(200)
+            for _ in range(30)
+        ]
+        return sums(samples).error_changes / 198
+
+    of_one_reading = 20 * 0.002 / 100
+    assert changes(0) < 0.05 * of_one_reading
+    assert 2.3 * of_one_reading < changes(0.006) < 3 * of_one_reading

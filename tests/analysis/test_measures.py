@@ -1,6 +1,7 @@
 """How a measure is written, ranked and shown."""
 
 import math
+from importlib.util import find_spec, module_from_spec
 
 import pytest
 
@@ -74,3 +75,65 @@ def test_each_criterion_names_its_measure_and_each_key_carries_its_unit():
     assert criteria()["global_peak"] == "global_peak" and "max_mppt_efficiency" not in criteria()
     for key, measure in MEASURES.items():
         assert len(measure.unit) > 1 or key.endswith(f"_{measure.unit.lower()}")
+
+
+@pytest.fixture
+def declared():
+    """The table as a fresh import makes it, so that mutation tests reach what declares it."""
+    spec = find_spec("pvemu.analysis.measures")
+    spec.loader.exec_module(module := module_from_spec(spec))
+    return module.MEASURES
+
+
+@pytest.mark.parametrize(
+    ("key", "wanted"),
+    [
+        (
+            "eu_efficiency",
+            (
+                "EU-weighted MPPT efficiency",
+                "efficiency",
+                1,
+                ("min_",),
+                "a static case with its levels",
+            ),
+        ),
+        ("start_time_s", ("Time to start", "s", -1, ("max_",), "wait_for_start_s")),
+        ("mean_voltage_v", ("Mean voltage", "V", 0, ("min_", "max_"), "a profile case")),
+        ("peak_power_w", ("Peak power", "W", 0, ("max_",), "")),
+        (
+            "battery_a",
+            (
+                "Highest battery current",
+                "A",
+                -1,
+                ("max_",),
+                "a virtual buck or boost, in a profile case or an EN 50530 case",
+            ),
+        ),
+    ],
+)
+def test_a_measure_has_the_unit_the_direction_and_the_limits_of_the_manual(declared, key, wanted):
+    assert declared[key][:5] == wanted
+
+
+def test_measures_combine_and_compare_as_the_manual_says(declared):
+    def having(name, value=True):
+        return {key for key, each in declared.items() if getattr(each, name) is value}
+
+    peaks, means = (
+        {f"{kind}_{end}" for end in ("power_w", "voltage_v", "current_a")}
+        for kind in ("peak", "mean")
+    )
+    assert having("is_highest") == peaks | {"battery_v", "battery_a", "start_time_s"}
+    assert having("is_sum") == {key for key in peaks | means if "voltage" not in key}
+    assert having("is_listed", False) == peaks | means
+    assert having("is_of_every_input", False) == {"recovery_s", "battery_v", "battery_a"}
+    assert {each.tolerance for each in declared.values() if each.unit == "s"} == {(0.2, 1.0)}
+    assert declared["eu_efficiency"].uncertainty_keys == (
+        "mppt_efficiency_total_uncertainty",
+        "mppt_efficiency_uncertainty",
+    )
+    assert declared["cec_conversion_efficiency"].uncertainty_keys == (
+        "cec_conversion_efficiency_uncertainty",
+    )

@@ -135,3 +135,55 @@ def test_a_gap_in_the_readings_does_not_move_the_efficiencies(gap_w):
 
 def test_a_short_gap_may_not_hold_much_of_the_energy():
     assert "no value for" in " ".join(with_a_gap(300).invalid_reasons)
+
+
+def test_each_dc_channel_is_held_to_its_own_input_and_each_fault_is_told_once():
+    check = MeterCheck((1,), (4, 5), MeterReading((0,), (0, 0)), [RATED_W] * 2, 0.1)
+    for step in range(400):
+        east_w, west_w = 100, 200 if step < 200 else 150
+        samples = [
+            BLANK._replace(power_w=each, available_power_w=each) for each in (east_w, west_w)
+        ]
+        check.add(MeterReading((0,), (east_w, 200)), samples)
+    assert check.conclude() == [
+        "the meter's channel 1 read 0 W while the device took 300 W. Check that it is not "
+        "reversed, unplugged or in hold",
+        "the meter's channel 5 stayed at 200 W although the DC power changed. Release its hold. "
+        "If it is only slow, set meter.interval_s to the time between its updates",
+    ]
+    assert check.conclude() == []
+
+
+@pytest.mark.parametrize(("from_s", "is_blamed"), [(0, True), (0.5, False)])
+def test_in_a_short_time_a_contradiction_counts_only_if_it_fills_all_of_it(from_s, is_blamed):
+    found = faults(lambda t: 200, lambda t: (0 if t >= from_s else 190,), (0,), duration_s=1.5)
+    assert bool(found) == is_blamed
+
+
+@pytest.mark.parametrize(
+    ("shown_w", "before_w", "offered_w", "is_blamed"),
+    [
+        (-19, 0, 20, True),
+        (-19, 30, 20, True),
+        (-5, 0, 20, False),
+        (-5, 30, 20, False),  # what it showed before switch-on is no standby power
+        (-19, -15, 20, False),
+        (-19, 0, 200, False),  # the device may only be trying to start
+    ],
+)
+def test_at_low_power_a_reading_is_reversed_only_if_it_mirrors_the_dc_power(
+    shown_w, before_w, offered_w, is_blamed
+):
+    assert bool(faults(lambda t: 20, lambda t: (shown_w,), (before_w,), offered_w)) == is_blamed
+
+
+@pytest.mark.parametrize(("after_w", "is_blamed"), [(18.5, False), (17, True)])
+def test_at_low_power_the_noise_of_the_supply_is_allowed_for(after_w, is_blamed):
+    found = faults(step_at_10_s(20, after_w), lambda t: (19 + min(t, 1) / 1000,), (0,))
+    assert bool(found) == is_blamed
+
+
+@pytest.mark.parametrize(("after_w", "is_blamed"), [(180, False), (160, True)])
+def test_each_coarse_channel_may_hide_its_own_step(after_w, is_blamed):
+    found = faults(step_at_10_s(200, after_w), lambda t: (60 if t < 1 else 63,) * 3, (0, 0, 0))
+    assert bool(found) == is_blamed

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from pvemu.analysis.criteria import ValidityCriteria
+from pvemu.analysis.criteria import BenchProperties, ValidityCriteria
 from pvemu.analysis.device import DeviceStates, combined_summary, describe_device
 from pvemu.analysis.result import combined, result_keys, stored_result
 from pvemu.analysis.run import Subject, analyse
@@ -296,3 +296,101 @@ def test_a_device_is_described_with_what_it_reports_otherwise():
         "serial number 7",
         "",
     )
+
+
+def on_a_curve(voltage_v, off_a=0.0, **columns):
+    """On a straight line from 10 A to 40 V."""
+    true_a = 10 - voltage_v / 4
+    curve = {"voc_v": 40, "isc_a": 10, "vmp_v": 20, "slope_a_v": -0.25, "has_one_peak": 1}
+    load = {"true_voltage_v": voltage_v, "true_current_a": true_a, "line_v": 0, "line_a": 1}
+    bench = dict.fromkeys(("resolution_v", "resolution_a", "command_v", "command_a"), 0)
+    return sample(voltage_v, true_a + off_a, **curve | load | bench | columns)
+
+
+@pytest.mark.parametrize(("rate_hz", "is_valid"), [(None, False), (0.1, True)])
+def test_the_diagnostics_of_every_hold_count_and_know_the_trackers_rate(rate_hz, is_valid):
+    still = [on_a_curve(20)] * 4000
+    samples = [*still[:8], on_a_curve(22, 1.0), *still]
+    known = BenchProperties(tracker_rate_hz=rate_hz)
+    (result,) = analysed(samples, events=[(20, hold_ended())], properties=known).totals()
+    assert result.valid == is_valid and (is_valid or "swept" in result.invalid_reasons[0])
+
+
+def test_only_a_sample_with_a_curve_is_diagnosed():
+    run = analysed([])
+    (own,) = run.inputs
+    assert own.is_catching_up is False
+    assert run.add(0, on_a_curve(20)) and own.is_catching_up is False
+    assert run.add(0, on_a_curve(20, 0.5)).off_curve_j == 2.5 and own.is_catching_up is True
+    assert run.add(0, on_a_curve(20, available_power_w=0.5))
+    for blind in (sample(), on_a_curve(20, available_power_w=0)):
+        assert run.add(0, blind) is None and not own.is_catching_up
+
+
+def test_telemetry_and_values_belong_to_their_input_and_their_hold():
+    def told(state):
+        return journal.DeviceTold(1, state, (NAN,) * 4, 1.0)
+
+    ended = journal.HoldEnded("", [{}, {}], [{}, {"duty": {"min": 0.1, "max": 0.2}}])
+    events = [(0, told("throttled")), (4, ended), (4, told("tracking"))]
+    run = analysed([sample()] * 12, [sample(current_a=4)] * 12, events=events)
+    assert run.inputs[1].holds[0].result.device["states_s"] == {"throttled": 1}
+    east, west = run.totals("a trip")
+    assert (east.device, west.device["states_s"]) == ({}, {"tracking": 2, "throttled": 1})
+    assert west.invalid_reasons == ("the run did not finish: a trip",)
+    whole = combined({"east": east, "west": west}, Path())
+    assert (whole.device["tracking_efficiency"], whole.values) == (approx(0.8), west.values)
+    assert whole.metered_input_energy_wh is None
+
+
+def test_the_whole_has_the_uncertainty_and_the_assumptions_of_its_worst_input():
+    stated = BenchProperties(tracker_rate_hz=0, lead_resistance_ohm=0)
+    sure = result_of([sample()] * 40, accuracy=Accuracy(), properties=stated)
+    unsure = result_of([sample()] * 40, accuracy=Accuracy(current_ratio=0.01))
+    whole = combined({"a": sure, "b": unsure}, Path())
+    assert whole.mppt_efficiency_uncertainty == unsure.mppt_efficiency_uncertainty
+    assert whole.mppt_efficiency_total_uncertainty == unsure.mppt_efficiency_total_uncertainty
+    assert set(whole.assumptions) == set(unsure.assumptions) > set(sure.assumptions)
+    dark = result_of([sample(0, 0, available_power_w=0)])
+    assert combined({"a": dark, "b": dark}, Path()).mppt_efficiency is None
+
+
+def test_a_meter_with_several_channels_is_checked_channel_by_channel():
+    started = journal.MeterStarted((1, 2), (), (0.0, 0.0), (), (100,), 0.25)
+    events = [(0, started), (0, journal.MeterRead((43.0, 0.0)))]
+    (result,) = analysed([sample(output_power_w=43)] * 40, events=events).totals("a trip")
+    assert (
+        "a trip" in result.invalid_reasons[0] and "channel 2 read 0 W" in result.invalid_reasons[1]
+    )
+
+
+def test_the_steps_of_a_profile_count_from_its_beginning_and_not_from_the_settling():
+    samples = [sample(current_a=5, scored=0)] * 8 + [sample(current_a=5)] * 8
+    samples += [sample(current_a=1)] * 2 + [sample(current_a=5)] * 8
+    goal = journal.Goal(0.98, (2.0,), 4.5, ())
+    events = [
+        (0, journal.WatchBegan((goal,))),
+        (8, journal.ProfileBegan()),
+        (26, journal.WatchEnded()),
+    ]
+    ((whole, _),) = analysed(samples, events=events).watched
+    assert (whole["time_to_mpp_s"], whole["recovery_s"]) == (0, 0.5)
+
+
+def test_a_result_gives_the_samples_of_its_own_hold(monkeypatch):
+    monkeypatch.setattr("pvemu.record.reader.samples_frame", lambda *asked: asked)
+    (own,) = analysed([sample()], events=[(1, hold_ended())]).inputs
+    assert own.holds[0].result.to_frame() == ({"": Path("in0")}, 1, True)
+    both = combined({"a": own.total(), "b": own.total()}, Path("run"))
+    assert both.to_frame(False) == ({"a": Path("in0"), "b": Path("in0")}, None, False)
+
+
+def test_pauses_add_up():
+    paused = [sample()] * 1000 + [sample(interval_s=2)] * 2
+    assert "the loop paused for 4 s" in result_of(paused).invalid_reasons[0]
+
+
+def test_a_meter_that_was_never_read_beside_the_device_is_filled_in_by_time():
+    samples = [sample(current_a=0, metered_input_power_w=2)] * 2 + [sample()] * 2
+    assert result_of(samples).metered_input_energy_wh == approx(2 / 3600)
+    assert result_of([sample()] * 4, mppt_from_dc=True).mppt_efficiency == approx(0.9)

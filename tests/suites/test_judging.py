@@ -263,3 +263,83 @@ def test_a_missed_limit_stands_beside_one_that_was_not_measured():
     case = judged([point(**figures)], min_mppt_efficiency=0.9, min_conversion_efficiency=0.9)
     assert case.outcome == "fail" and "not measured" in case.reasons[-1]
     assert [each.outcome for each in checks(case)] == ["missed", "not measured"]
+
+
+def repeats_of(*figures):
+    return [
+        point(**each).model_copy(update={"repeat": n}) for n, each in enumerate(figures, start=1)
+    ]
+
+
+def test_the_spread_lists_each_repeat_and_an_input_keeps_its_instrument():
+    inputs = {"east": {"instrument": "supply 1", "oscillation": 0.1}, "west": {"oscillation": 0.2}}
+    case = judged(
+        repeats_of({"oscillation": 0.2, "inputs": inputs}, {"recovery_s": 1, "inputs": inputs})
+    )
+    assert case.spread == {"recovery_s": [None, 1], "oscillation": [0.2, None]}
+    assert case.inputs == inputs and judged([point(oscillation=0.2)]).spread == {}
+
+
+def test_a_criterion_that_the_total_lacks_stands_beside_one_that_an_input_lacks():
+    inputs = {"east": {"oscillation": 0.01, "recovery_s": 5}, "west": {}}
+    measured = point(oscillation=0.01, recovery_s=0.5, inputs=inputs)
+    limits = {"each_input": True, "max_oscillation": 1, "max_time_to_mpp_s": 1}
+    assert judged([measured], **limits).reasons == [
+        "Time to reach the MPP was not measured: the case gave no value for it",
+        "input west: Steady oscillation was not measured: the case gave no value for it",
+    ]
+    assert judged([measured], **limits, max_recovery_s=1).outcome == "fail"
+
+
+@pytest.mark.parametrize("key", ["conversion_efficiency", "overall_efficiency"])
+@pytest.mark.parametrize(
+    ("taken", "ratio", "outcome"),
+    [
+        (0.0, None, "fail"),
+        (0.001, 0.95, "pass"),
+        (0.5, None, "bench error"),
+        (None, None, "bench error"),
+    ],
+)
+def test_a_device_that_was_seen_to_take_nothing_has_converted_nothing(key, taken, ratio, outcome):
+    case = judged([point(mppt_efficiency=taken, **{key: ratio})], **{f"min_{key}": 0.9})
+    assert case.outcome == outcome
+    assert outcome != "fail" or "efficiency: 0.00 %, wanted" in case.reasons[0]
+
+
+def test_a_meter_that_never_showed_an_output_is_named_but_only_where_it_is_judged():
+    silent = point(mppt_efficiency=0.99, conversion_efficiency=0.0)
+    assert judged([silent], min_conversion_efficiency=0.9).reasons == [
+        "Conversion efficiency was not measured: the meter never showed an output, although the "
+        "device took power. Check the meter, or offer more power"
+    ]
+    assert judged([silent], min_mppt_efficiency=0.9).outcome == "pass"
+    dark = point(mppt_efficiency=None, conversion_efficiency=0.0)
+    assert judged([dark], min_conversion_efficiency=0.9).outcome == "fail"
+
+
+def told(unlimited_wh, **more):
+    device = {"tracking_available_energy_wh": unlimited_wh, **more}
+    return {"available_energy_wh": 8, "tracking_efficiency": 0.99, "device": device}
+
+
+@pytest.mark.parametrize(
+    ("repeats", "why"),
+    [
+        ([told(2), told(8, state_is_known=True)], ""),
+        (
+            [told(8), told(1.6)],
+            "the device reported that it was limiting its power while 80 % of the energy was on "
+            "offer. Offer less power, or lift its limit",
+        ),
+        (
+            [told(8), told(8, state_is_known=False)],
+            "the telemetry did not say what state the device was in. Check its link",
+        ),
+    ],
+)
+def test_tracking_is_judged_only_if_each_repeat_has_enough_known_time_without_limits(repeats, why):
+    case = judged(repeats_of(*repeats), min_tracking_efficiency=0.9)
+    lacking = [f"MPPT efficiency while not limited was not measured: {why}"] if why else []
+    assert (case.outcome, case.reasons) == ("bench error" if why else "pass", lacking)
+    assert judged(repeats_of(*repeats)).outcome == "pass"
