@@ -128,7 +128,13 @@ def test_measures_combine_and_compare_as_the_manual_says(declared):
     assert having("is_highest") == peaks | {"battery_v", "battery_a", "start_time_s"}
     assert having("is_sum") == {key for key in peaks | means if "voltage" not in key}
     assert having("is_listed", False) == peaks | means
-    assert having("is_of_every_input", False) == {"recovery_s", "battery_v", "battery_a"}
+    assert having("is_of_every_input", False) == {
+        "recovery_s",
+        "battery_v",
+        "battery_a",
+        "least_battery_a",
+    }
+    assert having("is_lowest") == {"least_battery_a"}
     assert {each.tolerance for each in declared.values() if each.unit == "s"} == {(0.2, 1.0)}
     assert declared["eu_efficiency"].uncertainty_keys == (
         "mppt_efficiency_total_uncertainty",

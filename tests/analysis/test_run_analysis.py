@@ -151,7 +151,7 @@ def test_events_fall_between_the_samples_that_they_are_counted_after():
 def test_a_watch_has_the_extremes_of_each_input_and_of_the_same_moments_added_up():
     east = [sample(30, 9), sample(25, 9, scored=0), sample(20, 4), sample(22, 1)]
     west = [sample(30, 9), sample(25, 9, scored=0), sample(18, 1), sample(19, 3)]
-    surge = {"battery_a": {"min": 0, "max": 7}, "duty": {"min": 0, "max": 1}}
+    surge = {"battery_a": {"min": -2, "max": 7}, "duty": {"min": 0, "max": 1}}
     events = [
         (1, hold_ended(2, battery_a={"min": 0, "max": 99})),
         (1, journal.WatchBegan()),
@@ -160,10 +160,10 @@ def test_a_watch_has_the_extremes_of_each_input_and_of_the_same_moments_added_up
         (4, hold_ended(2, battery_a={"min": 0, "max": 5})),
         (4, journal.WatchEnded()),
     ]
-    keys = "peak_power_w", "peak_voltage_v", "peak_current_a", "battery_a"
+    keys = "peak_power_w", "peak_voltage_v", "peak_current_a", "battery_a", "least_battery_a"
     wanted = [
         dict(zip(keys, each, strict=True))
-        for each in ((98, 22, 5, 7), (80, 22, 4, 7), (57, 19, 3, 5))
+        for each in ((98, 22, 5, 7, -2), (80, 22, 4, 7, -2), (57, 19, 3, 5, 0))
     ]
     assert analysed(east, west, events=events).watched == [wanted]
 

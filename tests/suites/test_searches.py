@@ -5,9 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from experiments.benches import pvemu, pvemu_json
+from experiments.benches import pvemu, pvemu_json, write_toml
 from pvemu.suites.verdict import checks
 from support.inverters import MICRO, QUICK, run_case, write_inverter_suite
+from support.suites import run_suite
 
 SUPPLIES = [("ideal", {}), ("virtual", {})]
 SUPPLIES += [pytest.param("virtual", {"driver": "keysight-pv8900"}, marks=pytest.mark.slow)]
@@ -199,3 +200,18 @@ def test_and_against_the_supplys_rating():
     assert all(
         len(path.read_text().splitlines()) == 1 for path in Path("run").glob("*/samples.csv")
     )
+
+
+@pytest.mark.parametrize(("resource", "outcome"), [("ideal", "pass"), ("virtual", "bench error")])
+def test_a_device_that_a_slow_supply_keeps_from_running_is_not_failed(resource, outcome):
+    load = {"kind": "buck", "control": "voltage", "min_voltage_v": 14}
+    bench = {
+        "module": {"voc_v": 22.0, "isc_a": 4.5, "vmp_v": 18.0, "imp_a": 4.2},
+        "supply": {"driver": "korad", "resource": resource},
+        "device": {"tracker_rate_hz": "unknown"},
+        "virtual": {"time": "simulated", "load": load},
+    }
+    case = {"name": "a", "kind": "start-stop", "voc_range_v": [10, 22], "resolution": 0.02}
+    case |= {"settle_s": 5, "measure_s": 3}
+    suite = write_toml("suite.toml", {"bench": write_toml("bench.toml", bench), "cases": [case]})
+    assert run_suite(suite).cases[0].outcome == outcome

@@ -173,3 +173,13 @@ def test_the_battery_is_also_held_to_its_limits_while_the_device_settles():
     case = {"settle_s": 2, "profile": {"duration_s": 1}, "expect": {"max_battery_a": 5}}
     found = case_of(case, load)
     assert found.outcome == "fail" and found.measures["mean_power_w"] < 1
+
+
+@pytest.mark.parametrize(("limit_a", "outcome"), [(-0.5, "fail"), (-1000, "pass")])
+def test_a_current_out_of_the_battery_is_reported_and_can_fail_a_case(limit_a, outcome):
+    Path("low.py").write_text("class step:\n    def step(self, _, outputs): outputs.duty = 0.35")
+    load = {"kind": "buck", "reverse_current": True, "tracker": "low.py:step"}
+    case = {"profile": {"duration_s": 2}, "repeats": 2, "expect": {"min_battery_a": limit_a}}
+    found = case_of(case, load)
+    assert found.outcome == outcome and found.measures["least_battery_a"] < -1
+    assert ["fed more energy back" in note for note in found.notes] == [True]

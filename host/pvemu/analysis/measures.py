@@ -25,9 +25,11 @@ class Measure(NamedTuple):
     tolerance: tuple[float, float] = (0.01, 0.0)
     uncertainty_keys: tuple[str, ...] = ()  # the first of these that is stored counts
     is_highest: bool = False  # of all points and repeats
+    is_lowest: bool = False  # likewise
     is_sum: bool = False  # of the inputs
     is_of_every_input: bool = True  # otherwise an input that lacks it is passed over
     is_listed: bool = True  # otherwise it is shown only beside a criterion
+    criterion: str = ""  # the end of its keys in `expect`, where that is not its own key
 
 
 def _efficiency(label: str, needs: str, uncertainty_keys: tuple[str, ...] = ()) -> Measure:
@@ -83,6 +85,9 @@ MEASURES = {
     "global_peak": Measure("Global peak found", YES_OR_NO, HIGHER, ("",), _PROFILE, (0.0, 0.0)),
     "battery_v": _battery("Highest battery voltage", "V"),
     "battery_a": _battery("Highest battery current", "A"),
+    "least_battery_a": _battery("Lowest battery current", "A")._replace(
+        better=NEITHER, limits=MIN, is_highest=False, is_lowest=True, criterion="battery_a"
+    ),
     "start_voltage_v": Measure("Start voltage", "V", LOWER, BOTH, _START),
     "stop_voltage_v": Measure("Stop voltage", "V", LOWER, BOTH, _START),
     "start_power_w": Measure("Start power", "W", LOWER, BOTH, f"{_START} with power_range_w"),
@@ -148,7 +153,11 @@ class Measurement(NamedTuple):
 
 def criteria() -> dict[str, str]:
     """Return the key of a measure for each key of `expect` that sets a limit."""
-    return {start + key: key for key, measure in MEASURES.items() for start in measure.limits}
+    return {
+        start + (measure.criterion or key): key
+        for key, measure in MEASURES.items()
+        for start in measure.limits
+    }
 
 
 def spell(key: str, value: Any) -> str:
@@ -189,4 +198,5 @@ def badness(key: str, value: Any) -> float:
     """Return a number that is higher for a worse value, and highest for none."""
     if value is None or value == NEVER:
         return math.inf
-    return float(-value if key in MEASURES and MEASURES[key].better == HIGHER else value)
+    measure = MEASURES.get(key)
+    return float(-value if measure and (measure.better == HIGHER or measure.is_lowest) else value)

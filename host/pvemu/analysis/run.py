@@ -25,7 +25,11 @@ from pvemu.record.values import Ranges, merged_ranges
 
 RULE_VERSION = 1  # it rises whenever the same stored run could be judged otherwise
 _WATCHED_AT_ONCE = 512  # samples
-_BATTERY = "battery_v", "battery_a"
+_BATTERY = {  # measures, each with a recorded value and one end of its range
+    "battery_v": ("battery_v", "max"),
+    "battery_a": ("battery_a", "max"),
+    "least_battery_a": ("battery_a", "min"),
+}
 
 
 class Subject(NamedTuple):
@@ -166,7 +170,7 @@ class RunAnalysis:
 
     def _end_watch(self, found: list[Found]) -> None:
         batteries = (
-            {key: ranges[key]["max"] for key in _BATTERY if key in ranges}
+            {key: ranges[name][end] for key, (name, end) in _BATTERY.items() if name in ranges}
             for ranges in (merged_ranges(self._battery), *self._battery)
         )
         self.watched.append([own | more for own, more in zip(found, batteries, strict=True)])

@@ -1,6 +1,7 @@
 """Ways of combining the figures of several points, or the measures of several repeats."""
 
 import statistics
+from functools import partial
 
 from pvemu.analysis.measures import MEASURES, NEITHER, Measures, badness
 from pvemu.suites.record import PointRecord
@@ -31,11 +32,16 @@ def means(points: list[PointRecord]) -> Measures:
     return found | extremes(points)
 
 
+def _extreme_keys() -> list[str]:
+    own = (key for key, each in MEASURES.items() if each.is_highest or each.is_lowest)
+    return [*own, _CURVE_ERROR]
+
+
 def extremes(points: list[PointRecord]) -> Measures:
     found: Measures = {_CURVE_ERROR: None}
-    for key in (*(key for key, each in MEASURES.items() if each.is_highest), _CURVE_ERROR):
+    for key in _extreme_keys():
         if values := [v for point in points if (v := point.figures.get(key)) is not None]:
-            found[key] = max(values)
+            found[key] = max(values, key=partial(badness, key))
     return found
 
 
@@ -51,8 +57,8 @@ def worst_measures(repeats: list[Measures]) -> Measures:
         return max(repeats, key=lambda each: badness(key, each.get(key)))
 
     worst = dict(worst_in("mppt_efficiency"))
-    ranked = (key for key, each in MEASURES.items() if each.better != NEITHER or each.is_highest)
-    for key in (*ranked, _CURVE_ERROR):
+    ranked = (key for key, each in MEASURES.items() if each.better != NEITHER)
+    for key in dict.fromkeys((*ranked, *_extreme_keys())):
         if any(key in each for each in repeats):
             worst[key] = worst_in(key).get(key)
     if bounds := [each["bounds"] for each in repeats if "bounds" in each]:

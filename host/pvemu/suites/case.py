@@ -103,7 +103,7 @@ class CaseSettings(Schema):
             if any(map(telemetry_port, bench.inputs)):
                 given.add("tracking_efficiency")
             if any(isinstance(each.spec, Charger) for each in devices):
-                given |= {"battery_v", "battery_a"}
+                given |= {"battery_v", "battery_a", "least_battery_a"}
         for criterion, key in criteria().items():
             if criterion in self.expect and MEASURES[key].needs and key not in given:
                 raise InputError(f"expect.{criterion} needs {MEASURES[key].needs}")
@@ -120,6 +120,7 @@ def _expect_schema(known: tuple[tuple[str, str], ...]) -> type[Schema]:
         YES_OR_NO: Literal[True],
     }
     fields = {name: types.get(MEASURES[key].unit, NonNegative) for name, key in known}
+    fields |= {name: Number for name, key in known if MEASURES[key].is_lowest}
     fields[EACH_INPUT] = types[YES_OR_NO]
     optional: dict[str, Any] = {name: (each | None, None) for name, each in fields.items()}
     return create_model("Expectations", __base__=Schema, **optional)

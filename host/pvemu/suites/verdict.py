@@ -28,6 +28,10 @@ _TRACKING_LIMITS = {"min_mppt_efficiency", "min_eu_efficiency", "min_cec_efficie
 _METERED = "conversion_efficiency", "overall_efficiency"
 _LEAST_UNLIMITED = 0.25  # of the energy on offer
 _NO_OUTPUT = 0.01  # of the energy taken
+_FED_BACK = (
+    "The device fed more energy back into the module than it took. For a virtual charger, "
+    "expect.min_battery_a sets a limit on that."
+)
 
 
 class Check(NamedTuple):
@@ -80,6 +84,8 @@ def judge(case: CaseRecord) -> None:
     is_complete = all(point.run for point in case.points)
     if is_complete:
         _fill_in_measures(case)
+    if (case.measures.get("mppt_efficiency") or 0.0) < -_NO_OUTPUT and _FED_BACK not in case.notes:
+        case.notes.append(_FED_BACK)
 
     if case.fault:
         case.outcome, case.reasons = "bench error", [case.fault]

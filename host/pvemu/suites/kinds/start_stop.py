@@ -146,6 +146,7 @@ class StartStopCase(SearchCase):
 
         def start() -> None:
             if not runs_at(axis.high):
+                prober.require_valid(prober.steps[-1])
                 raise DeviceMissed(
                     f"going by {prober.sign}, the device did not run at {spell(key, axis.high)} "
                     f"within {self.settle_s:g} s (settle_s), or did not keep running"
