@@ -14,6 +14,7 @@ static double full_dc_w(const sim_inverter *inverter, double voltage_v)
 
 double sim_inverter_output_w(const sim_inverter *inverter, double voltage_v, double power_w)
 {
+    power_w /= inverter->share;
     if (inverter->state < SIM_FEEDING || power_w < inverter->self_use_w)
         return -inverter->night_w;
     const double over_v = voltage_v - inverter->nominal_v;
@@ -21,7 +22,7 @@ double sim_inverter_output_w(const sim_inverter *inverter, double voltage_v, dou
     const double bend_per_w = inverter->c0_per_w * (1.0 + inverter->c3_per_v * over_v);
     const double span_w = full_dc_w(inverter, voltage_v) - self_use_w, net_w = power_w - self_use_w;
     const double slope = inverter->ac_w / span_w + bend_per_w * (net_w - span_w);
-    return lesser(slope * net_w, inverter->ac_w);
+    return inverter->share * lesser(slope * net_w, inverter->ac_w);
 }
 
 /* Where Voc is under its window, it goes lower, but only as far as it must to stay running. */
@@ -57,7 +58,7 @@ int sim_inverter_supervise(sim_device *device, double voltage_v, double current_
     if (!is_weak || inverter->state != SIM_TESTING)
         inverter->state = is_limited ? SIM_THROTTLED : SIM_FEEDING;
     move_floor(device, voltage_v, power_w);
-    const double full_a = full_dc_w(inverter, voltage_v) / greater(voltage_v, 1e-3);
+    const double full_a = inverter->share * full_dc_w(inverter, voltage_v) / greater(voltage_v, 1e-3);
     device->max_a = held(full_a, 0.0, inverter->limit_a);
     return !is_limited;
 }

@@ -46,6 +46,7 @@ typedef struct {
     double c0_per_w, c1_per_v, c2_per_v, c3_per_v;
     double start_v, start_w, stop_w, low_v, high_v, limit_a;
     double floor_v, weak_s; /* the lowest reference for now, and the time with too little power */
+    double share;           /* of the rating that this input has for now; 1 is an equal share */
     sim_inverter_state state;
 } sim_inverter;
 

@@ -7,8 +7,10 @@ from pvlib.inverter import sandia, sandia_multi
 from experiments.benches import pvemu, pvemu_json, read_samples
 from pvemu.bench.virtual.settings import parse_load
 from pvemu.files.cec import INVERTERS
+from pvemu.model.datasheet import StandardSheet
+from pvemu.model.methods import fit
 from support.ideal import opened, run_ideal, write_ideal_bench
-from support.inverters import MICRO, SMA, listed
+from support.inverters import BRIEF, MICRO, SMA, listed, run_case
 
 METER = {"resource": "virtual"}
 SMA_MODEL = "SMA_America__SB5_0_1SP_US_40__240V_"
@@ -108,3 +110,31 @@ def test_a_bad_inverter_is_refused(load, cause):
 def test_the_list_can_be_searched():
     found = pvemu_json("search", "--inverters", "SB5.0-1SP-US-40", "240V")["inverters"]
     assert [(each["cec"], each["rated_ac_power_w"]) for each in found] == [(SMA, 5050)]
+
+
+@pytest.mark.parametrize("resource", ["ideal", "virtual"])
+@pytest.mark.parametrize(
+    ("offered_w", "taken_w"),
+    [((200, 200, 0), (125, 125, 0)), ((150, 40, 20), (150, 40, 20)), ((300, 40, 0), (210, 40, 0))],
+)
+def test_unequal_inputs_share_the_rating_by_what_they_take(resource, offered_w, taken_w):
+    def input_of(number, pmp_w):
+        light = {"vmp_v": 32, "pmp_w": pmp_w} if pmp_w else {"irradiance_w_m2": 0}
+        supply = {"resource": "ideal" if resource == "ideal" else f"virtual:{number}"}
+        return {"name": f"S{number}", "supply": supply, "profile": light | {"duration_s": 4}}
+
+    inputs = [input_of(*each) for each in enumerate(offered_w, start=1)]
+    case = run_case({"settle_s": 16}, resource=resource, inputs=inputs)
+    found_w = [each["mean_power_w"] for each in case.inputs.values()]
+    assert found_w == pytest.approx(taken_w, rel=0.025, abs=0.5)
+    assert case.measures["peak_power_w"] < 1.01 * MICRO["rated_dc_power_w"]
+
+
+@pytest.mark.parametrize("keys", [{}, {"mains_hz": 60}, {"tracker_rate_hz": 80}])
+def test_its_own_ripple_costs_only_what_the_curve_takes(keys):
+    offered = fit(StandardSheet(**curve(200, 32))).curve()
+    voltage_v = offered.vmp_v * (1 + 0.03 * np.sin(np.linspace(0, 2 * np.pi, 100, endpoint=False)))
+    at_best = np.mean(voltage_v * offered.current(voltage_v)) / offered.pmp_w
+    load = MICRO | {"ripple_ratio": 0.03, "input_capacitance_f": 0.002} | keys
+    found = run_case(BRIEF | {"settle_s": 14}, load=load).measures["mppt_efficiency"]
+    assert at_best - 0.002 < found < at_best + 0.0003

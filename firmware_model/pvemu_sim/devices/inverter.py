@@ -1,17 +1,21 @@
 """The settings of a grid inverter. csrc/inverter.c has its behaviour."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from pvemu_sim.devices.converter import Converter, Real
+from pvemu_sim.native import lib
 from pvemu_sim.spec import NonNegative, Positive
 
 _STOP_SHARE = 0.8  # of the window's low end
 _LEAST_STOP_POWER, _START_OVER_STOP = 0.001, 1.5
 _STORED_S = 0.01  # its capacitance times its input resistance at full power
 _USUAL_CAPACITANCE_F = 470e-6
+_SAMPLES_PER_CYCLE = 16
+_ROOM, _LEAST_SHARE = 1.05, 0.005  # for an input's power to grow; the second is of an equal share
 _SHARED = (
     *("rated_ac_power_w", "rated_dc_power_w", "self_use_w", "night_power_w"),
     *("start_power_w", "stop_power_w"),
@@ -88,8 +92,18 @@ class Inverter(Converter):
             "low_v": self.mpp_low_v or 0.0,
             "high_v": self.mpp_high_v or math.inf,
             "limit_a": self.max_current_a,
+            "share": 1.0,
         }
         return super().settings(seed) | {"min_voltage_v": stop_v, "inverter": inverter}
+
+    def _adc_settings(self, seed: int) -> dict[str, Any]:
+        """Its readings are means over a mains cycle, so that its own ripple does not mislead it."""
+        settings = super()._adc_settings(seed)
+        if not self.ripple_ratio or (self.adc and "window_s" in self.adc.model_fields_set):
+            return settings
+        cycle_s, samples = 1 / (self.mains_hz or 50.0), max(settings["samples"], _SAMPLES_PER_CYCLE)
+        window_s = cycle_s if cycle_s <= self.period_s else min(cycle_s / 2, self.period_s)
+        return settings | {"window_s": window_s, "samples": samples}
 
     def _full_dc_w(self) -> float:
         return self.rated_dc_power_w or self.rated_ac_power_w / self.efficiency
@@ -106,3 +120,23 @@ class Inverter(Converter):
             stop_w = stop_w if self.start_power_w is None else min(stop_w, self.start_power_w)
         start_w = _START_OVER_STOP * stop_w if self.start_power_w is None else self.start_power_w
         return stop_w, start_w
+
+
+def share_rating(devices: Sequence[Any]) -> None:
+    """Give each input of one inverter what it takes, and divide the rest of the rating equally.
+
+    An input that is held back takes all that it can get. The devices are sim_device structs.
+    """
+
+    def wanted(device: Any) -> float:
+        if device.inverter.state == lib.SIM_THROTTLED:
+            return math.inf
+        needed_w = max(device.input_v * device.input_a, device.inverter.start_w)
+        return float(max(_ROOM * needed_w / device.inverter.dc_w, _LEAST_SHARE))
+
+    left, shares = float(len(devices)), dict[int, float]()
+    for want, index in sorted((wanted(each), index) for index, each in enumerate(devices)):
+        shares[index] = min(want, left / (len(devices) - len(shares)))
+        left -= shares[index]
+    for index, share in shares.items():
+        devices[index].inverter.share = share + left / len(devices)

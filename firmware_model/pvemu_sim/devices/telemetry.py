@@ -30,7 +30,7 @@ class Snapshot(NamedTuple):
 
 class Telemetry:
     def __init__(self, device: Any, host: Host) -> None:
-        self._device, self._host = device, host
+        self.device, self._host = device, host
         self._names: dict[int, str] = {}
         self._named_count = 0
         if device.kind >= lib.SIM_BUCK:
@@ -42,7 +42,7 @@ class Telemetry:
 
     def names(self) -> dict[int, str]:
         """Of the values that it has so far, by their place in sim_device.values."""
-        outputs = self._device.outputs
+        outputs = self.device.outputs
         while self._named_count < min(outputs.value_count, lib.PVEMU_MOST_VALUES):
             text = ffi.string(outputs.values[self._named_count].name).decode(errors="replace")
             name = re.sub(r"^\W|[^\w ./%-]", "_", text) or "_"  # it goes into CSV and plots
@@ -53,12 +53,12 @@ class Telemetry:
         return self._names
 
     def latest(self) -> dict[str, float]:
-        values = self._device.values
+        values = self.device.values
         return {name: values[index] for index, name in self.names().items()}
 
     def take_ranges(self) -> dict[str, dict[str, float]]:
         """Each value's least, most and last, at the tracker's calls since this was last asked."""
-        device, ranges = self._device, {}
+        device, ranges = self.device, {}
         for index, name in self.names().items():
             least, most, last = device.least[index], device.most[index], device.values[index]
             if least <= most:
@@ -68,7 +68,7 @@ class Telemetry:
         return ranges
 
     def snapshot(self) -> Snapshot:
-        device, inverter = self._device, self._device.inverter
+        device, inverter = self.device, self.device.inverter
         if inverter.ac_w:
             state = _INVERTER_STATES[inverter.state]
         elif not (device.running and device.enabled):
@@ -82,8 +82,8 @@ class Telemetry:
         )
 
     def unread_parameters(self) -> list[str]:
-        inputs = self._device.inputs
-        count = min(inputs.parameter_count, lib.PVEMU_MOST_PARAMETERS) if self._device.calls else 0
+        inputs = self.device.inputs
+        count = min(inputs.parameter_count, lib.PVEMU_MOST_PARAMETERS) if self.device.calls else 0
         given = (inputs.parameters[index] for index in range(count))
         return [
             ffi.string(each.name).decode(errors="replace") for each in given if not each.was_read
@@ -93,7 +93,7 @@ class Telemetry:
         return self._host.printed()
 
     def explain(self, fault: Exception) -> str:
-        device, inputs = self._device, self._device.inputs
+        device, inputs = self.device, self.device.inputs
         call = device.calls - device.calls_at_start
         readings = f"{inputs.input_v:.5g} V and {inputs.input_a:.5g} A"
         if device.kind >= lib.SIM_BUCK:

@@ -14,6 +14,7 @@ from pvemu.bench.connect import connect_channels
 from pvemu.bench.controller import NOBODY, Controller, Watchers
 from pvemu.bench.stoppable_clock import StoppableClock
 from pvemu.bench.supply_channel import SupplyChannel
+from pvemu.bench.virtual.device import SharedRating
 from pvemu.control.loop import Loop
 from pvemu.control.rate import FixedRate, FreeRate, sustainable_rate_hz, tick_time_s
 from pvemu.control.response import Response, ResponseProbe
@@ -41,6 +42,7 @@ class SupplyController(Controller):
         connection = connect_channels(bench, transcript, watchers.announcers, self._off_button)
         self.connection = connection
         self.channels, self.interlock = connection.channels, connection.interlock
+        self._rating = SharedRating(channel.device for channel in self.channels)
         with connection.closing_on_failure():
             self.hold(timelines)
             self._set_up_loop()
@@ -189,6 +191,7 @@ class SupplyController(Controller):
         self._background.check()
         self.interlock.check()
         self.connection.virtual.check_trackers()
+        self._rating.share_if_due(self.connection.clock.now_s())
 
     def _disconnect(self, failure: BaseException | None) -> None:
         missed, self._background.failure = self._background.failure, None

@@ -1,8 +1,9 @@
 """The virtual device under test on one input: a plain load, or a converter with its tracker."""
 
+import math
 import shutil
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from pvemu.bench.virtual.settings import VirtualSettings
 from pvemu.errors import InputError, PvemuWarning, TrackerFailed, TrackerUnusable, located
 from pvemu.files.paths import beside
 from pvemu_sim.devices.converter import Build, Converter
-from pvemu_sim.devices.inverter import Inverter
+from pvemu_sim.devices.inverter import Inverter, share_rating
 from pvemu_sim.devices.loads import Load
 from pvemu_sim.devices.telemetry import Telemetry
 from pvemu_sim.devices.tracked import TrackedLoad
@@ -21,6 +22,7 @@ from pvemu_sim.hosting import DEFAULT_TIMEOUT_S
 from pvemu_sim.ideal import IdealSource
 
 TRACKER_LOG = "tracker.log"
+_SHARING_S = 1.0
 
 
 class VirtualDevice:
@@ -129,3 +131,18 @@ class VirtualDevice:
             if is_source(path):
                 path = self._libraries.build(path, name, spec.compile or Build(), folder)
         return spec.code(str(path.resolve()), name)
+
+
+class SharedRating:
+    """The rating of the virtual inverter, if several of these devices are its inputs."""
+
+    def __init__(self, devices: Iterable[VirtualDevice | None]) -> None:
+        own = (each.telemetry for each in devices if each and isinstance(each.spec, Inverter))
+        self._inputs = [each.device for each in own if each]
+        self.interval_s = _SHARING_S if len(self._inputs) > 1 else math.inf
+        self._due_s = -math.inf
+
+    def share_if_due(self, now_s: float) -> None:
+        if len(self._inputs) > 1 and now_s >= self._due_s:
+            self._due_s = now_s + 0.99 * self.interval_s
+            share_rating(self._inputs)
