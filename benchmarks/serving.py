@@ -11,8 +11,9 @@ import tempfile
 from multiprocessing import Pool
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-from experiments.serving import calibrated, is_served, outcome_of, setup_for, steady
+from experiments.serving import calibrated, is_served, setup_for, steady
 from experiments.supplies import BUILT_IN, DRIVERS, NATIVE
+from experiments.validity_matrix import Outcome, play, truths_of
 from pvemu import BenchFault
 from pvemu.instruments.dialect import built_in
 from pvemu_sim.supplies.personalities import MODELS
@@ -47,7 +48,8 @@ LEAST_READINGS = 200  # of a covered module; a slow supply needs over 30 s for t
 
 def serves(setup):
     try:
-        return is_served(outcome_of(setup))
+        result = play(setup, "virtual")
+        return result.valid and is_served(Outcome(setup.labels, result, truths_of(setup)))
     except BenchFault:
         return False
 

@@ -1,55 +1,92 @@
-"""How often `valid` is wrong, each way: the figures in docs/validity.md.
+"""How many tests get a verdict, and how many of those are wrong: the tables of docs/validity.md.
 
-The rule was designed on seeds 1 to 4, so its figures are those of another seed.
+The rule was designed on seeds 1 to 3 and without one family of trackers, so its figures are those
+of another seed. Each run is judged against four criteria, and so counts as four tests.
 """
 
 import argparse
 import os
+import statistics
 from multiprocessing import Pool
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-from experiments.validity_matrix import run
+from experiments.validity_matrix import CRITERIA, SETS, WITHOUT, run
 
-WRONG_POINTS, RIGHT_POINTS, NARROW = 0.3, 0.15, 0.003
+WRONG_POINTS = 0.3
+HEADS = (
+    "Runs | Count | Tests with a verdict | False passes | False fails | Wrong verdicts | "
+    "Interval meets the range | Interval holds the mean | Valid | Valid, but wrong | "
+    "Valid, and over 0.3 points from the mean"
+)
 
 
-def share(some, of):
-    return f"{sum(map(bool, some))} of {len(of)} ({sum(map(bool, some)) / max(1, len(of)):.1%})"
+def share(count, of):
+    return f"{100 * count / max(1, of):.1f} %"
 
 
-def row(name, outcomes):
+def row(name, outcomes, criteria=CRITERIA):
+    judged = [(each, limit, each.verdict(limit)) for each in outcomes for limit in criteria]
+    verdicts = [test for test in judged if test[2]]
+    wrong = [verdict for each, limit, verdict in verdicts if each.is_wrong(limit)]
     valid = [each for each in outcomes if each.result.valid]
-    right = [each for each in outcomes if each.error_points <= RIGHT_POINTS]
-    wrong = [each.error_points > WRONG_POINTS for each in valid]
-    kept = [each.result.valid for each in right]
-    covered = [e.error_points <= 100 * e.result.mppt_efficiency_total_uncertainty for e in valid]
-    cells = share(wrong, valid), share(kept, right), share(covered, valid)
-    print(f"| {name} | {len(outcomes)} | {' | '.join(cells)} |")
+    means = [(each, statistics.fmean(each.truths)) for each in outcomes]
+    far = (
+        abs(e.result.mppt_efficiency - mean) > WRONG_POINTS / 100
+        for e, mean in means
+        if e.result.valid
+    )
+    cells = (
+        len(outcomes),
+        share(len(verdicts), len(judged)),
+        wrong.count("pass"),
+        wrong.count("fail"),
+        f"{100 * len(wrong) / max(1, len(verdicts)):.2f} %",
+        share(
+            sum(each.meets(min(each.truths), max(each.truths)) for each in outcomes), len(outcomes)
+        ),
+        share(sum(each.meets(mean, mean) for each, mean in means), len(outcomes)),
+        share(len(valid), len(outcomes)),
+        f"{sum(each.error_points > WRONG_POINTS for each in valid)} of {len(valid)}",
+        sum(far),
+    )
+    print(f"| {name} | {' | '.join(map(str, cells))} |")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=5)
+    parser.add_argument("--seed", type=int, default=6)
     parser.add_argument("--runs", type=int, default=1000)
-    parser.add_argument("--covered", action="store_true", help="with a covered module")
-    parser.add_argument("--small-steps", action="store_true", help="quick trackers on ramps")
+    parser.add_argument("--set", choices=SETS, default="mixed")
+    parser.add_argument("--without", action="store_true", help="also without each fitted part")
     options = parser.parse_args()
-    kind = options.covered, options.small_steps
+    jobs = [(options.seed, n, options.set, options.without) for n in range(options.runs)]
     with Pool() as pool:
-        everything = pool.starmap(run, [(options.seed, n, *kind) for n in range(options.runs)], 2)
+        everything = pool.starmap(run, jobs, 2)
     outcomes = [each for each in everything if each.result]
-    print(
-        "| Runs | Count | Valid, but wrong | Right, and valid | Valid, and within its uncertainty |"
-    )
-    print("|---|---|---|---|---|")
-    row("The tracker's rate is stated", [each for each in outcomes if each.labels["stated"]])
-    row("It is not stated", [each for each in outcomes if not each.labels["stated"]])
+    print(f"| {HEADS} |\n{'|---' * (HEADS.count('|') + 1)}|")
     row("All", outcomes)
-    row(
-        "The truth does not depend on phase",
-        [e for e in outcomes if e.truth[1] - e.truth[0] < NARROW],
+    for limit in CRITERIA:
+        row(f"Against {100 * limit:g} %", outcomes, [limit])
+    row("The rate is stated", [each for each in outcomes if each.labels["stated"]])
+    row("The rate is not stated", [each for each in outcomes if not each.labels["stated"]])
+    for style in sorted({each.labels["style"] for each in outcomes}):
+        row(f"Tracker: {style}", [each for each in outcomes if each.labels["style"] == style])
+    for part in WITHOUT if options.without else ():
+        row(f"Without {part}", [each._replace(result=each.without[part]) for each in outcomes])
+
+    known = [(each, hz) for each in outcomes if (hz := each.labels["steps_hz"])]
+    slow = [e for e, hz in known if hz <= e.result.loop_rate_hz / 5]
+    seen = [
+        (e, abs(e.result.observed_tracker_rate_hz / hz - 1) < 0.15)
+        for e, hz in known
+        if e.result.observed_tracker_rate_hz
+    ]
+    print(
+        f"\nOf {len(slow)} trackers with one rate, at up to a fifth of the loop's, "
+        f"{sum(is_right for each, is_right in seen if each in slow)} were observed within 15 %. "
+        f"Of all {len(known)}, {sum(not is_right for _, is_right in seen)} got a wrong figure."
     )
-    print(f"\n{len(everything) - len(outcomes)} runs ended in a fault. Valid, but wrong:")
+    print(f"{len(everything) - len(outcomes)} runs ended in a fault. Valid, but wrong:")
     for each in outcomes:
         if each.result.valid and each.error_points > WRONG_POINTS:
             print(f"{each.error_points:.2f} points: {each.labels}")

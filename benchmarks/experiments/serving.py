@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from experiments.supplies import CHANNELS, module_for
-from experiments.validity_matrix import Outcome, Setup, play, truth_range
+from experiments.validity_matrix import Outcome, Setup, play, truths_of
 from pvemu.bench.reading import merged, parse_bench
 from pvemu.commission.calibration import calibrate
 
@@ -25,8 +25,7 @@ def setup_for(family, rate_hz, profile, load=None, seed=0, **tables):
 
 
 def outcome_of(setup):
-    result = play(setup, "virtual")
-    return Outcome(setup.labels, result, truth_range(setup, result.mppt_efficiency))
+    return Outcome(setup.labels, play(setup, "virtual"), truths_of(setup))
 
 
 def steady(rate_hz, light_w_m2=1000):

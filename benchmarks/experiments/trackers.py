@@ -64,6 +64,64 @@ class Sweep:
         return share * self.open_v if self.count < self.points else self.best[1]
 
 
+class TwoRates(Climb):
+    """Steps at every call after the power has jumped, and then only at each `every`th one."""
+
+    def __init__(self, every, **climbing):
+        super().__init__(**climbing)
+        self.slow_every, self.hurried_calls, self.seen_w = int(every), 0, 0
+
+    def __call__(self, voltage_v, current_a):
+        power_w = voltage_v * current_a
+        is_jump = abs(power_w - self.seen_w) > 0.05 * power_w
+        self.seen_w, self.hurried_calls = power_w, 15 if is_jump else self.hurried_calls - 1
+        self.every = 1 if self.hurried_calls > 0 else self.slow_every
+        return super().__call__(voltage_v, current_a)
+
+
+class CurrentClimb:
+    """Perturb and observe on a current. It backs off when the voltage collapses."""
+
+    def __init__(self, step_a):
+        self.step_a = self.change_a = step_a
+        self.reference_a = self.open_v = self.last_w = 0
+
+    def __call__(self, voltage_v, current_a):
+        self.open_v = max(self.open_v, voltage_v)
+        if voltage_v < 0.6 * self.open_v:
+            self.reference_a, self.change_a = 0.9 * min(self.reference_a, current_a), -self.step_a
+        elif voltage_v > 0.9 * self.open_v:
+            self.change_a = 3 * self.step_a
+        else:
+            is_up = (self.change_a > 0) == (voltage_v * current_a >= self.last_w)
+            self.change_a = self.step_a if is_up else -self.step_a
+        self.last_w = voltage_v * current_a
+        self.reference_a = max(self.reference_a + self.change_a, self.step_a)
+        return self.reference_a
+
+
+class VariableStep:
+    """Its step is in proportion to the slope of the power (Liu et al., 2008)."""
+
+    def __init__(self, gain, least_share, most_share):
+        self.gain, self.shares = gain, (least_share, most_share)
+        self.open_v = self.reference_v = self.last_v = self.last_w = 0
+
+    def __call__(self, voltage_v, current_a):
+        power_w, (least, most) = voltage_v * current_a, self.shares
+        if not self.open_v:
+            self.open_v, self.reference_v = voltage_v, 0.85 * voltage_v
+        else:
+            slope = -1.0
+            if power_w > 0 and voltage_v < 0.97 * self.open_v and voltage_v != self.last_v:
+                slope = (power_w - self.last_w) / (voltage_v - self.last_v) * voltage_v / power_w
+            share = min(most, max(least, self.gain * abs(slope)))
+            step_v = share * self.open_v if slope > 0 else -share * self.open_v
+            self.reference_v = min(max(self.reference_v + step_v, 0.2 * self.open_v), self.open_v)
+        self.last_v, self.last_w = voltage_v, power_w
+        return self.reference_v
+
+
 class VocProbe:
     """Lets go for `points` calls out of every `cycle`, and holds a share of what it finds."""
 

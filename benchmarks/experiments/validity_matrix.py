@@ -7,20 +7,45 @@ import tempfile
 import warnings
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 from experiments import trackers
 from experiments.supplies import BUILT_IN, CHANNELS, DRIVERS, NATIVE
+from pvemu.analysis import budget, diagnostics, harm
+from pvemu.analysis.result import stored_result
+from pvemu.analysis.run import analyse
 from pvemu.bench.reading import merged, parse_bench
-from pvemu.bench.session import Session
+from pvemu.bench.session import Observer, Session
 from pvemu.bench.virtual.settings import parse_supply
 from pvemu.commission.calibration import calibrate
 from pvemu.errors import PvemuError
 from pvemu.scenario.profile import constant
 from pvemu.scenario.timeline import Timeline
+from pvemu.suites.record import CaseRecord, PointRecord
+from pvemu.suites.verdict import judge
 
 FAMILIES = [*(each for each in DRIVERS if each not in BUILT_IN), "slow", "coarse", "high-voltage"]
 STYLES = {"climb": 6, "duty": 5, "conductance": 1, "sweep": 2, "probe": 2, "ripple": 2, "fixed": 1}
-LEAST_PHASES, MOST_PHASES = 2, 40
+STYLES |= {"first sweep": 2, "two rates": 2, "averaged ripple": 2, "current": 1, "limited": 1}
+KEPT_OUT = "variable step"  # no run with it was looked at while the rule was designed
+WITH_ONE_RATE = "climb", "duty", "conductance", "current", "ripple", "averaged ripple", KEPT_OUT
+SCENARIOS = "steady", "steady", "ramp", "step", "shade", "shade from the start"
+PHASES = 8
+CRITERIA = 0.90, 0.95, 0.98, 0.99
+_NEVER = 1e9, 2e9
+WITHOUT = {
+    "lateness": (budget, {"_LATENESS": _NEVER}),
+    "disturbance": (budget, {"_DISTURBANCE": _NEVER}),
+    "misleading ripple": (budget, {"_MISLEADING_RIPPLE": _NEVER}),
+    "flattery": (budget, {"_FLATTERY": 0}),
+    "chance on a ramp": (budget, {"_CHANCE": 0}),
+    "the stair": (budget, {"_STEPS_PER_STAIR": 1e9}),
+    "unseen sweeps": (budget, {"_UNSEEN_SWEEP_STEPS": math.inf}),
+    "the least doubt": (budget, {"_LEAST": 0}),
+    "being far off": (harm, {"_FAR_OFF": 1e9}),
+    "a missed start": (harm, {"_FIRST_HILL_V": 0}),
+    "an idle device": (diagnostics, {"_IDLE": -1}),
+}
 
 
 class Setup(NamedTuple):
@@ -33,12 +58,31 @@ class Setup(NamedTuple):
 class Outcome(NamedTuple):
     labels: dict
     result: object  # None after a fault
-    truth: tuple  # the least and the most over the phases
+    truths: tuple  # one for each phase
+    without: dict | None = None  # the result without each fitted part of the rule
+
+    def verdict(self, limit):
+        """Of a suite with that min_mppt_efficiency: "pass", "fail" or None."""
+        point = PointRecord(run="run", figures=stored_result(self.result))
+        keys = {"kind": "profile", "shortened": False, "conditions": "", "points": [point]}
+        judge(case := CaseRecord(name="", expect={"min_mppt_efficiency": limit}, **keys))
+        return case.outcome if case.has_verdict else None
+
+    def is_wrong(self, limit):
+        """Whether the device would have had the other verdict at every phase."""
+        other = {"pass": max(self.truths) < limit, "fail": min(self.truths) >= limit}
+        return other.get(self.verdict(limit), False)
+
+    def meets(self, least, most):
+        """Whether its interval meets that one. An end that is not known claims nothing."""
+        low, high = self.result.mppt_efficiency_low, self.result.mppt_efficiency_high
+        return low is None or (low <= most and least <= high)
 
     @property
     def error_points(self):
-        efficiency, (least, most) = self.result.mppt_efficiency, self.truth
-        return 100 * max(0, least - efficiency, efficiency - most)
+        """From the range of the truths."""
+        efficiency = self.result.mppt_efficiency
+        return 100 * max(0, min(self.truths) - efficiency, efficiency - max(self.truths))
 
 
 def spread(rng, low, high):
@@ -116,16 +160,34 @@ def draw_device(rng, style, voc_v, isc_a):
         load |= {"resistance_ohm": ohm * spread(rng, 0.004, 0.02), "inductance_h": ohm * 10e-6}
     elif style == "conductance":
         tracker, load["parameters"] = "incremental-conductance", {}
-    elif style == "sweep":
+    elif style in ("sweep", "first sweep"):
         points, tracker = rng.randint(8, 40), trackers.Sweep
-        every = max(1, round(rate_hz / spread(rng, 2, 20)))
-        climbing |= {"points": points, "cycle": max(cycle, 3 * points), "every": every}
+        every = max(1, round(rate_hz / spread(rng, 2 if style == "sweep" else 0.7, 20)))
+        cycle = max(cycle, 3 * points) if style == "sweep" else 1e9
+        climbing |= {"points": points, "cycle": cycle, "every": every}
+    elif style == "two rates":
+        tracker, climbing["every"] = trackers.TwoRates, rng.randint(3, 20)
+    elif style == "current":
+        tracker, load["control"] = trackers.CurrentClimb, "current"
+        load["parameters"] = {"step_a": spread(rng, 0.003, 0.02) * isc_a}
+    elif style == "limited":
+        load["max_current_a"] = rng.uniform(0.1, 0.8) * isc_a
+    elif style == KEPT_OUT:
+        tracker, load["parameters"] = trackers.VariableStep, {"gain": spread(rng, 0.005, 0.04)}
+        load["parameters"] |= {"least_share": spread(rng, 0.002, 0.008), "most_share": 0.04}
     elif style == "probe":
         points = max(1, round(spread(rng, 0.005, 0.1) * rate_hz))
         tracker = trackers.VocProbe
         load["parameters"] = {"share": rng.uniform(0.74, 0.9), "points": points, "cycle": cycle}
-    elif style == "ripple":
+    elif style in ("ripple", "averaged ripple"):
         load |= {"ripple_ratio": spread(rng, 0.005, 0.05), "mains_hz": rng.choice([50, 60])}
+        if style == "averaged ripple":
+            load["tracker_rate_hz"] = min(rate_hz, spread(rng, 0.5, 50))
+            ranges = {"input_range_v": 1.3 * voc_v, "input_range_a": 1.3 * isc_a}
+            load["adc"] = load.get("adc", ranges) | {
+                "samples": 16,
+                "window_s": 1 / load["mains_hz"],
+            }
     elif style == "fixed":
         tracker, load["parameters"] = trackers.fixed, {"hold_v": rng.uniform(0.6, 0.85) * voc_v}
     return load, tracker
@@ -138,8 +200,9 @@ def draw_profile(rng, scenario, duration_s):
         duration_s / 4,
     )
     profile = {"irradiance_w_m2": light, "duration_s": duration_s}
-    if scenario == "shade":
-        shade = {"transmittance": rng.uniform(0.2, 0.7), "substrings": [3], "start_s": part_s}
+    if scenario.startswith("shade"):
+        shade = {"transmittance": rng.uniform(0.2, 0.7), "substrings": [3]}
+        shade |= {"start_s": part_s} if scenario == "shade" else {}
         return profile | {"shade": [shade]}
     if scenario == "steady":
         return profile
@@ -151,14 +214,16 @@ def draw_profile(rng, scenario, duration_s):
     return {"irradiance_w_m2": light, "segments": [{"hold_s": part_s / 2}, *there]}
 
 
-def draw(seed, number):
+def draw(seed, number, style=None):
     rng = random.Random(f"{seed}/{number}")
     family = "generic" if rng.random() < 0.25 else rng.choice(FAMILIES)
-    style = rng.choices(list(STYLES), list(STYLES.values()))[0]
-    scenario, is_stated = rng.choice(["steady", "steady", "ramp", "step", "shade"]), number % 2 == 0
+    style = style or rng.choices(list(STYLES), list(STYLES.values()))[0]
+    scenario, is_stated = rng.choice(SCENARIOS), number % 2 == 0
     module, voc_v, isc_a = draw_module(rng, family)
     names, flaws = draw_flaws(rng, voc_v, isc_a)
     load, tracker = draw_device(rng, style, voc_v, isc_a)
+    if style == "averaged ripple" and rng.random() < 0.5:
+        flaws["reading_window_s"] = rng.choice([1, 2, 5]) / load["mains_hz"]
     rate_hz = load["tracker_rate_hz"]
     duration_s = min(40, max(4 if rate_hz > 100 else 8, 30 / rate_hz))
     keys = {
@@ -181,6 +246,7 @@ def draw(seed, number):
         keys["device"] = {"tracker_rate_hz": "unknown"}
     labels = {"number": number, "family": family, "style": style, "scenario": scenario}
     labels |= {"stated": is_stated, "flaws": names, "rate_hz": rate_hz}
+    labels["steps_hz"] = rate_hz if style in WITH_ONE_RATE else None
     return Setup(labels, keys, tracker, min(30, max(1, 20 / rate_hz)))
 
 
@@ -208,7 +274,7 @@ def draw_small_steps(seed, number):
         for each in (low + ramp_s * slope_w_m2_s, low)
     ]
     setup.keys["profile"] = {"irradiance_w_m2": low, "segments": [{"hold_s": 1}, *there]}
-    labels = {"rate_hz": rate_hz, "scenario": "ramp", "step": step, "adc": "adc" in load}
+    labels = {"rate_hz": rate_hz, "steps_hz": rate_hz, "scenario": "ramp", "step": step}
     return setup._replace(labels=setup.labels | labels, settle_s=min(40, 2 + 0.4 / step / rate_hz))
 
 
@@ -237,18 +303,9 @@ def play(setup, resource, phase=0, observers=()):
         return session.play([timeline])
 
 
-def truth_range(setup, found):
-    """More phases are tried for as long as they might yet take in what the bench found."""
-    truths = []
-    for phase in range(MOST_PHASES):
-        truths.append(play(setup, "ideal", phase).mppt_efficiency)
-        least, most = min(truths), max(truths)
-        distance = max(least - found, found - most)
-        is_open = distance < 2 * (most - least) or (phase < 5 and distance < 0.2)
-        is_open |= phase < 15 and distance < 0.04 and most - least > 0.003
-        if phase + 1 >= LEAST_PHASES and not (distance > 0.001 and is_open):
-            break
-    return least, most
+def truths_of(setup):
+    """What the device scores on the ideal source. No answer of the bench has a say in this."""
+    return tuple(play(setup, "ideal", phase).mppt_efficiency for phase in range(PHASES))
 
 
 def with_covered_module(setup, folder):
@@ -272,12 +329,36 @@ def with_covered_module(setup, folder):
     return setup._replace(keys=keys, labels=setup.labels | {"warmer_k": warmer_k})
 
 
-def run(seed, number, is_covered=False, has_small_steps=False):
-    setup = (draw_small_steps if has_small_steps else draw)(seed, number)
+SETS = {
+    "mixed": draw,
+    "kept-out": lambda seed, number: draw(seed, number, KEPT_OUT),
+    "small-steps": draw_small_steps,
+    "covered": draw,
+}
+
+
+class Samples(Observer):
+    """Keeps a run's samples, to judge them again."""
+
+    def attach(self, session):
+        record, self.samples = session.channels[0].record, []
+        self.subject = record.subject
+        record.listeners.append(lambda sample, _: self.samples.append(sample))
+
+    def judged_without(self, part):
+        module, constants = WITHOUT[part]
+        with mock.patch.multiple(module, **constants):
+            return analyse([self.subject], [self.samples], []).totals()[0]
+
+
+def run(seed, number, kind="mixed", judges_again=False):
+    setup, kept = SETS[kind](seed, number), Samples()
     try:
         with tempfile.TemporaryDirectory() as folder:
-            setup = with_covered_module(setup, folder) if is_covered else setup
-            result = play(setup, "virtual")
+            setup = with_covered_module(setup, folder) if kind == "covered" else setup
+            truths = truths_of(setup)
+            result = play(setup, "virtual", observers=[kept])
     except PvemuError as error:
         return Outcome(setup.labels | {"fault": str(error)}, None, ())
-    return Outcome(setup.labels, result, truth_range(setup, result.mppt_efficiency))
+    without = {part: kept.judged_without(part) for part in WITHOUT if judges_again}
+    return Outcome(setup.labels, result, truths, without)

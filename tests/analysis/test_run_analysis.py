@@ -74,7 +74,8 @@ def test_every_mean_is_weighted_by_time_and_leaves_out_what_is_not_scored():
     assert {key: getattr(result, key) for key in wanted} == approx(wanted)
     assert result.mppt_efficiency_total_uncertainty > result.mppt_efficiency_uncertainty
     assert (result.run_dir, result.instrument, result.hold) == (Path("in0"), "supply 0", None)
-    assert repr(result) == "<Result: MPPT efficiency 64.80 %, 64.8 W at 22.4 V for 0.5 s, valid>"
+    exact = result_of([sample()] * 2)
+    assert repr(exact) == "<Result: MPPT efficiency 90.00 %, 90 W at 20 V for 0.5 s, valid>"
 
 
 def test_darkness_and_an_empty_run_have_no_efficiency():
@@ -203,7 +204,7 @@ def test_several_inputs_add_up():
     wanted = {
         "mppt_efficiency": 0.75,
         "mppt_efficiency_uncertainty": 0.0009,
-        "mppt_efficiency_total_uncertainty": east.mppt_efficiency_total_uncertainty,
+        "mppt_efficiency_high": (east.mppt_efficiency_high + west.mppt_efficiency_high) / 2,
         "energy_wh": 1500 / 3600,
         "available_energy_wh": 2000 / 3600,
         "metered_input_energy_wh": 1500 / 3600,
@@ -301,19 +302,19 @@ def test_a_device_is_described_with_what_it_reports_otherwise():
 def on_a_curve(voltage_v, off_a=0.0, **columns):
     """On a straight line from 10 A to 40 V."""
     true_a = 10 - voltage_v / 4
-    curve = {"voc_v": 40, "isc_a": 10, "vmp_v": 20, "slope_a_v": -0.25, "has_one_peak": 1}
+    curve = {"voc_v": 40, "isc_a": 10, "vmp_v": 20, "slope_a_v": -0.25, "curvature": 1}
+    curve |= {"hill_power_w": 100, "lowest_peak_w": 100}
     load = {"true_voltage_v": voltage_v, "true_current_a": true_a, "line_v": 0, "line_a": 1}
     bench = dict.fromkeys(("resolution_v", "resolution_a", "command_v", "command_a"), 0)
     return sample(voltage_v, true_a + off_a, **curve | load | bench | columns)
 
 
-@pytest.mark.parametrize(("rate_hz", "is_valid"), [(None, False), (0.1, True)])
+@pytest.mark.parametrize(("rate_hz", "is_valid"), [(None, False), (0, True)])
 def test_the_diagnostics_of_every_hold_count_and_know_the_trackers_rate(rate_hz, is_valid):
-    still = [on_a_curve(20)] * 4000
-    samples = [*still[:8], on_a_curve(22, 1.0), *still]
+    samples = [*[on_a_curve(20)] * 8, *[on_a_curve(22, 1.0)] * 4, *[on_a_curve(24)] * 4000]
     known = BenchProperties(tracker_rate_hz=rate_hz)
     (result,) = analysed(samples, events=[(20, hold_ended())], properties=known).totals()
-    assert result.valid == is_valid and (is_valid or "swept" in result.invalid_reasons[0])
+    assert result.valid == is_valid and (is_valid or result.mppt_efficiency_high == 1)
 
 
 def test_only_a_sample_with_a_curve_is_diagnosed():
@@ -321,7 +322,7 @@ def test_only_a_sample_with_a_curve_is_diagnosed():
     (own,) = run.inputs
     assert own.is_catching_up is False
     assert run.add(0, on_a_curve(20)) and own.is_catching_up is False
-    assert run.add(0, on_a_curve(20, 0.5)).off_curve_j == 2.5 and own.is_catching_up is True
+    assert run.add(0, on_a_curve(20, 0.5)).sums.off_curve_j == 2.5 and own.is_catching_up is True
     assert run.add(0, on_a_curve(20, available_power_w=0.5))
     for blind in (sample(), on_a_curve(20, available_power_w=0)):
         assert run.add(0, blind) is None and not own.is_catching_up
@@ -343,13 +344,17 @@ def test_telemetry_and_values_belong_to_their_input_and_their_hold():
     assert whole.metered_input_energy_wh is None
 
 
-def test_the_whole_has_the_uncertainty_and_the_assumptions_of_its_worst_input():
+def test_the_whole_has_the_intervals_and_the_assumptions_of_its_inputs():
     stated = BenchProperties(tracker_rate_hz=0, lead_resistance_ohm=0)
     sure = result_of([sample()] * 40, accuracy=Accuracy(), properties=stated)
     unsure = result_of([sample()] * 40, accuracy=Accuracy(current_ratio=0.01))
     whole = combined({"a": sure, "b": unsure}, Path())
     assert whole.mppt_efficiency_uncertainty == unsure.mppt_efficiency_uncertainty
-    assert whole.mppt_efficiency_total_uncertainty == unsure.mppt_efficiency_total_uncertainty
+    assert whole.mppt_efficiency_low == approx(
+        (sure.mppt_efficiency_low + unsure.mppt_efficiency_low) / 2
+    )
+    assert whole.budget["readings"] == approx([0.0045, 0.0045]) and not whole.valid
+    assert whole.remedies["low"].startswith("on input b, the stated accuracy")
     assert set(whole.assumptions) == set(unsure.assumptions) > set(sure.assumptions)
     dark = result_of([sample(0, 0, available_power_w=0)])
     assert combined({"a": dark, "b": dark}, Path()).mppt_efficiency is None

@@ -60,12 +60,12 @@ def test_simulated_runs_repeat_with_their_seed():
 @pytest.mark.parametrize(
     ("supply", "rate_hz", "tracker", "reason"),
     [
-        ({"model": "slow"}, 5, {"tracker_rate_hz": 20}, "Slow the tracker"),
+        ({"model": "slow"}, 5, {"tracker_rate_hz": 20}, "slow the tracker"),
         ({"model": "slow"}, 100, {"tracker_rate_hz": 0.5}, "not the 100 Hz asked"),
-        ({"response_time_s": 0.1}, 100, {"tracker_rate_hz": 10}, "Slow the tracker"),
-        ({}, 20, {"tracker_rate_hz": 20, "step_v": 0.1}, "Slow the tracker"),
+        ({"response_time_s": 0.1}, 100, {"tracker_rate_hz": 10}, "slow the tracker"),
+        ({}, 20, {"tracker_rate_hz": 20, "step_v": 0.1}, "slow the tracker"),
         ({}, 10, {"tracker_rate_hz": 200}, "off the curve"),
-        ({"setpoint_error": -0.03}, 100, {"tracker_rate_hz": 5}, "off the curve"),
+        ({"setpoint_error": -0.03}, 100, {"tracker_rate_hz": 5}, "calibration"),
     ],
 )
 def test_a_bench_that_cannot_keep_up_is_not_valid(supply, rate_hz, tracker, reason):
@@ -110,7 +110,8 @@ def test_darkness_and_dawn():
     segments = [{"hold_s": 1}, {"irradiance_w_m2": 900, "ramp_s": 20, "hold_s": 20}]
     dawn = write_bench(load=CONVERTER, profile={"irradiance_w_m2": 0, "segments": segments})
     result = pvemu_json("run", dawn)
-    assert result["valid"]
+    true = pvemu_json("run", dawn, "--resource", "ideal")["mppt_efficiency"]
+    assert 0.96 < result["mppt_efficiency_low"] < true < result["mppt_efficiency_high"]
     assert read_samples(result["run_dir"])["power_w"][-100:].mean() > 0.99 * 0.9 * 200
 
 

@@ -28,14 +28,18 @@ def test_a_fast_tracker_is_served_through_changing_light_and_darkness(driver):
         "input_capacitance_f": 47e-6,
         "bandwidth_hz": 2000,
     }
-    result = pvemu_json(
-        "run", bench(driver, load=load, profile={"irradiance_w_m2": 0, "segments": segments})
+    dawn, result = (
+        pvemu_json(
+            "run",
+            bench(driver, load=load, profile={"irradiance_w_m2": light, "segments": segments}),
+        )
+        for light in (0, 500)
     )
     if driver == "chroma-62000h-s":  # its own formula moves the peak
         assert "from the true value" in result["invalid_reasons"][0]
     else:
-        assert result["valid"], result["invalid_reasons"]
-    assert read_samples(result["run_dir"])["power_w"][-5:] == pytest.approx(57, abs=2)
+        assert result["mppt_efficiency_total_uncertainty"] <= 0.003, result["invalid_reasons"]
+    assert read_samples(dawn["run_dir"])["power_w"][-20:].mean() == pytest.approx(57, abs=2)
 
 
 @pytest.mark.parametrize("driver", NATIVE)

@@ -13,6 +13,8 @@ FIGURES = {"valid": True, "invalid_reasons": [], "curve_error_rms": 0.001}
 
 
 def point(group="", setting=None, **figures):
+    if "inputs" in figures:
+        figures["inputs"] = {name: FIGURES | own for name, own in figures["inputs"].items()}
     return PointRecord(group=group, setting=setting, run="run", figures=FIGURES | figures)
 
 
@@ -110,6 +112,7 @@ def test_the_dynamic_figure_is_the_mean_of_the_rows_without_start_up():
         "conversion_efficiency": 0.5,
         "overall_efficiency": None,
         "curve_error_rms": 0.002,
+        **{"mppt_efficiency_low": None, "mppt_efficiency_high": None, "valid": True},
     }
     assert [group["mppt_efficiency"] for group in case.groups.values()] == [0, 1, 0.25]
     assert case.groups["start-up"]["curve_error_rms"] is None

@@ -74,9 +74,13 @@ def test_a_weighted_figure_that_includes_an_invalid_point_is_marked():
     bench = write_bench(load=PERFECT, virtual={"supply": {"current_offset_a": 0.003}})
     case = {"name": "a", "kind": "en50530-static", "settle_s": 0.2, "measure_s": 1}
     suite = {"bench": bench, "cases": [case | {"expect": {"min_eu_efficiency": 0.9}}]}
+    suite["cases"] += [
+        case | {"name": "b", "levels": [0.05, 1], "expect": {"min_mppt_efficiency": 1}}
+    ]
     record = pvemu_json("test", write_toml("suite.toml", suite), "--out", "out", exit_code=3)
     page = Path("out/report.html").read_text()
-    assert "at 5 % power" in record["cases"][0]["reasons"][0]
+    assert [each["outcome"] for each in record["cases"]] == ["pass", "bench error"]
+    assert "inconclusive: 26.3 V at 5 % power" in record["cases"][1]["reasons"][0]
     assert "(not valid)" in page.split("<td>EU-weighted</td>")[1].split("</td>")[0]
     assert "at least 90.00 %" in page and "<!-- not valid -->" in page
 

@@ -112,7 +112,8 @@ def _stored(path):
 def output_keys():
     """The keys of what each command prints, and of what runs and suites store."""
     module, brief = CONFIGS / "kc200gt.toml", {"duration_s": 0.2}
-    bench = write_bench(load={"kind": "converter"}, profile=brief, meter={"resource": "virtual"})
+    tables = {"meter": {"resource": "virtual"}, "supply": {"accuracy": {"current_ratio": 1e-4}}}
+    bench = write_bench(load={"kind": "converter"}, profile=brief, **tables)
     inputs = [{"name": name, "supply": {"resource": f"virtual:{name}"}} for name in "ab"]
     several = write_bench(name="several.toml", inputs=inputs, profile=brief)
     step = {"segments": [{"hold_s": 0.2}, {"irradiance_w_m2": 500, "hold_s": 0.2}]}

@@ -1,141 +1,204 @@
-"""How far the bench may have moved an efficiency from the truth, and by what.
+"""The interval that holds the true MPPT efficiency, as a sum of terms.
 
-Everything is a share of the available energy. The constants were set on seeds 1 to 4 of
-benchmarks/validity.py; docs/validity.md gives the reasoning, and the results on another seed.
+Each term says how far the true value may lie below the figure, and how far above. All are shares
+of the energy on offer. `Evidence` defines L and k. docs/validity.md has the equations, and lists
+the constants that were fitted on seeds 1 to 3 of benchmarks/validity.py.
 """
 
 import math
+from typing import NamedTuple
 
-from pvemu.analysis.criteria import UncertaintyBudget, ValidityCriteria
+from pvemu.analysis.criteria import Evidence, Term, ValidityCriteria
 from pvemu.analysis.totals import Totals
 
 MOST_DOUBT = 0.003  # the promise of a valid result
-HARMLESS_RIPPLE = 0.003
-MOST_OF_LOSS = 0.7  # a device loses something on a real module too
-_SWING_SIGMAS, _JUMP_SIGMAS = 0.35, 0.3
-_UNSEEN_SAMPLES = 0.15  # that an excursion between the samples would have been worth
-_RIPPLE_LOSS = 4.0  # times the square of its amplitude
-_FEW_STEPS = 0.02  # a step or two say nothing of a tracker
-_CLIMBING_STEPS = 0.05  # with less, it has not been seen to climb
-_NOISY_SHARE = 0.03  # of the samples, in which noise alone can look like a move
-_RAMP_SHARE = 0.1  # of the energy
-_CONFUSING_DRIFT = 0.004  # of the power, from one step of a tracker to the next
-_UNDISTURBED_STEPS = 0.7  # for each answer; with more, some of them see no change of irradiance
-_MOST_OF_RAMP = 0.2  # of the energy of the ramps
-_STRANDED = 0.7  # of the loss
-_LOSS_BY_ERROR_CHANGE, _LOSS_BY_COARSENESS = 0.0008, 0.0011  # times the square of each
-PEAK_CURVATURE = 9.0  # the loss of power over the square of the relative voltage
+
+OFF_CURVE, READINGS, VOLTAGE, SAMPLING = "off the curve", "readings", "voltage", "sampling"
+RIPPLE, MISLED, RAMP, OTHER_PEAK = "ripple", "misled tracker", "ramp", "other peak"
+# The ways in which a tracker can be misled.
+LATE, DISTURBED, COARSE, BY_RIPPLE = "late", "disturbed", "coarse", "by ripple"
+
+# Assumed of every bench.
+_USUAL_VOLTAGE_RATIO = 0.0005  # the error of a voltage, where no accuracy is stated
+_USUAL_RIPPLE = 0.03  # where none is stated
+_RIPPLE_DOUBT = 0.4  # of the loss from a stated ripple, which is less at less power
+
+# Fitted. A pair is where a ratio begins to mislead a tracker, and where it does so fully.
+_LEAST = 0.0007
+_LATENESS = 0.5, 1.0
+_DISTURBANCE = 0.05, 0.5
+_MISLEADING_RIPPLE = 0.003, 0.01
+_FLATTERY = 0.6
+_RESTLESS = 0.1  # of the readings; with more moves at no known rate, they may be ripple
+_CHANCE = 0.4
+_STEPS_PER_STAIR = 0.7  # with more, some of a tracker's steps see no change of irradiance
+_STRAYING, _MOST_OF_RAMP = 2.0, 0.3
+_UNSEEN_SWEEP_STEPS = 3
 
 
-def rising(value: float, start: float, end: float) -> float:
+class Budget(NamedTuple):
+    efficiency: float
+    terms: list[Term]
+
+    @property
+    def low(self) -> float:
+        return max(
+            self.efficiency - sum(each.below for each in self.terms), min(0, self.efficiency)
+        )
+
+    @property
+    def high(self) -> float:
+        return min(
+            self.efficiency + sum(each.above for each in self.terms), max(1, self.efficiency)
+        )
+
+    @property
+    def doubt(self) -> float:
+        """The farthest that the true value may lie from the figure."""
+        return max(self.efficiency - self.low, self.high - self.efficiency)
+
+
+def budget_of(evidence: Evidence) -> Budget:
+    terms = [
+        *_off_curve_and_ripple(evidence),
+        _readings(evidence),
+        _voltage(evidence),
+        _sampling(evidence),
+        _misled(evidence),
+        _ramp(evidence),
+        _other_peak(evidence),
+        *evidence.criteria.route.own_terms(evidence),
+    ]
+    for side in ("below", "above"):  # a device takes one path, so only the largest counts
+        paths = sorted((getattr(each, side), n) for n, each in enumerate(terms) if each.is_of_path)
+        for _, n in paths[:-1]:
+            terms[n] = (
+                terms[n]._replace(below=0.0) if side == "below" else terms[n]._replace(above=0.0)
+            )
+    return Budget(evidence.share(evidence.totals.energy_j), terms)
+
+
+def _rising(value: float, start: float, end: float) -> float:
     return min(1.0, max(0.0, (value - start) / (end - start)))
 
 
-def uncertainty_budget(totals: Totals, criteria: ValidityCriteria) -> UncertaintyBudget | None:
-    """Return the parts of the uncertainty, or None where there was no light."""
-    if not totals.available_j > 0:
-        return None
-    seen, known, available_j = totals.diagnostics, criteria.properties, totals.available_j
-    stale_s = seen.stale_s / max(1, seen.commands)
-    # A move is more likely to fall into a long tick than into a short one.
-    answer_s = totals.mean(totals.squared_intervals_s2) + max(stale_s, known.delay_s or 0.0)
-    steps_per_answer = (known.tracker_rate_hz or 0.0) * answer_s
-    lag, coarse_steps = _misled(totals, criteria, answer_s)
-    own = criteria.route.own_terms(totals, criteria, answer_s)
-    lag = own.get("lag", lag)
-    ramp_change = _ramp_change_per_step(totals, criteria)
-    if steps_per_answer > 1 and ramp_change > _CONFUSING_DRIFT:
-        # While the curve stands still, it is spared a drift that would have confused it.
-        lag = max(lag, ramp_change)
+def _off_curve_and_ripple(evidence: Evidence) -> tuple[Term, Term]:
+    """E is the power that was read, less what the same load would take from the true curve.
 
-    swings_j, jumps_j = math.sqrt(seen.squared_swings_j2), math.sqrt(seen.squared_jumps_j2)
-    sampling = math.hypot(_SWING_SIGMAS * swings_j, _JUMP_SIGMAS * jumps_j) / available_j
-    unseen = _UNSEEN_SAMPLES * criteria.route.unseen_share
-    sampling += unseen / totals.samples if steps_per_answer > 1 else 0.0
-
-    voltmeter_j = 0.0
-    if stated := criteria.accuracy:
-        voltmeter_j = abs(seen.voltage_sensitivity_a_s) * stated.voltage_offset_v
-        voltmeter_j += abs(seen.gain_sensitivity_j) * stated.voltage_ratio
-    return UncertaintyBudget(
-        off_curve=seen.off_curve_j / available_j,
-        lag=lag,
-        coarse_steps=coarse_steps,
-        sampling=sampling,
-        leads=abs(seen.resistance_sensitivity_a2_s)
-        * (known.lead_resistance_ohm or 0.0)
-        / available_j,
-        voltmeter=voltmeter_j / available_j,
-        ripple=_RIPPLE_LOSS * (known.ripple_ratio or 0.0) ** 2,
-        answer_s=answer_s,
-        moves_hz=totals.mean(seen.moves - seen.consecutive_moves),
-        drift=own.get("drift", 0.0),
-        stepped_ramp=_stepped_ramp(totals, ramp_change)
-        if steps_per_answer > _UNDISTURBED_STEPS
-        else 0.0,
-    )
-
-
-def has_ramps(totals: Totals) -> bool:
-    """Whether ramps hold enough of the energy to count. A bench plays them in steps."""
-    return totals.diagnostics.ramp_j > _RAMP_SHARE * totals.available_j
-
-
-def _ramp_change_per_step(totals: Totals, criteria: ValidityCriteria) -> float:
-    """Return it as a share of the power, or 0 where the ramps hold little of the energy."""
-    seen = totals.diagnostics
-    if not has_ramps(totals):
-        return 0.0
-    return seen.ramp_w / seen.ramp_j / (criteria.properties.tracker_rate_hz or math.inf)
-
-
-def _stepped_ramp(totals: Totals, ramp_change: float) -> float:
-    """On a smooth ramp, a climbing tracker strays until its own step outweighs the ramp's change.
-
-    With a loss of k·x² at a distance x from the MPP, a step s changes the power by 2·k·x·s. That
-    equals the ramp's change d where the loss is d² / (4·k·s²).
+    A ripple r costs R = k·r²/2 on a real module. The readings' voltages show at most L of that,
+    and at least their own scatter. Readings that average hide the rest. A simulator follows the
+    ripple, so what is hidden only seems to be off the curve. A plain supply does not, so its
+    figure lacks both what is hidden and what shows in E. That much is a correction.
     """
-    if not ramp_change:
-        return 0.0
-    seen, share = totals.diagnostics, totals.diagnostics.ramp_j / totals.available_j
-    squared_step = max(seen.ramp_squared_moves_j / seen.ramp_j, 1e-12)
-    return share * min(_MOST_OF_RAMP, ramp_change**2 / (4 * PEAK_CURVATURE * squared_step))
+    seen, ratio = evidence.seen, evidence.known.ripple_ratio
+    error, ripple = evidence.share(seen.off_curve_j), Term(RIPPLE, 0.0, 0.0)
+    whole = evidence.curvature * (_USUAL_RIPPLE if ratio is None else ratio) ** 2 / 2
+    scatter = evidence.curvature * evidence.share(seen.squared_moves_j) / 2
+    least_hidden, most_hidden = max(0.0, whole - evidence.loss), max(0.0, whole - scatter)
+    if evidence.criteria.route.answers_at_once:
+        error += min(max(-error, 0.0), most_hidden) if ratio else 0.0
+    elif ratio is not None:
+        shown = min(max(error, 0.0), whole - least_hidden)
+        error -= shown
+        least = shown + (1 - _RIPPLE_DOUBT) * least_hidden
+        ripple = Term(RIPPLE, max(shown + least_hidden, most_hidden), -least)
+    elif evidence.tracker_rate_hz is None and seen.moves > _RESTLESS * evidence.totals.samples:
+        ripple = Term(RIPPLE, whole, 0.0)
+    return Term(OFF_CURVE, max(error, 0.0), max(-error, 0.0)), ripple
 
 
-def _misled(totals: Totals, criteria: ValidityCriteria, answer_s: float) -> tuple[float, float]:
-    """A misled tracker strays from its peak, so the loss that was seen bounds the harm."""
-    seen, known = totals.diagnostics, criteria.properties
-    if known.tracker_rate_hz == 0:
-        return 0.0, 0.0
-    loss = max(0.0, seen.hill_loss_j) / totals.available_j
-    is_stepless = criteria.route.answers_at_once
-    error_changes = seen.error_changes / (seen.steps + _FEW_STEPS)
-    coarseness = 0.0 if is_stepless else seen.coarseness / (seen.steps + _FEW_STEPS)
-    late_share = _late_share(totals, criteria, answer_s)
-    tied = 0.0 if is_stepless else seen.tied_steps / (seen.steps + _FEW_STEPS)
-    coarse_share = max(rising(coarseness, 0.06, 1.0), rising(tied, 0.45, 0.65))
-    masked_share = max(rising(error_changes, 0.4, 2.0), coarse_share)
-    strayed = _LOSS_BY_ERROR_CHANGE * error_changes**2 + _LOSS_BY_COARSENESS * coarseness**2
-    harm = min(MOST_OF_LOSS * loss, max(late_share, masked_share) * loss + strayed)
-    is_coarse = (
-        coarse_share > rising(error_changes, 0.4, 2.0) or coarseness > 0.7 * error_changes
-    ) and late_share * loss < harm / 2
-    return (0.0, harm) if is_coarse else (harm, 0.0)
+def _readings(evidence: Evidence) -> Term:
+    doubt = reading_uncertainty(evidence.totals, evidence.criteria) or 0.0
+    return Term(READINGS, doubt, doubt)
 
 
-def _late_share(totals: Totals, criteria: ValidityCriteria, answer_s: float) -> float:
-    """From 0 to 1: how likely it is that the tracker acted before the bench had answered."""
-    seen, known = totals.diagnostics, criteria.properties
-    shares = [rising(known.ripple_ratio or 0.0, HARMLESS_RIPPLE, 0.01)]
-    if known.tracker_rate_hz is None:  # it moves, but what moves it is too quick to be seen
-        is_restless = seen.large_moves > 1 or seen.moves > max(1, _NOISY_SHARE * totals.samples)
-        shares.append(is_restless and seen.steps < _CLIMBING_STEPS)
-    # A simulator answers at once, but it too plays a ramp in steps.
-    if not criteria.route.answers_at_once or has_ramps(totals):
-        shares += [
-            rising(seen.consecutive_moves / totals.samples, 0.05, 0.15),
-            rising(totals.mean(seen.moves) * answer_s, 0.22, 0.45),
-            rising((known.tracker_rate_hz or 0.0) * answer_s, 0.5, 1.0),
-            known.tracker_rate_hz is None and seen.stranded_loss_j > _STRANDED * seen.hill_loss_j,
+def reading_uncertainty(totals: Totals, criteria: ValidityCriteria) -> float | None:
+    """Return the worst case: every reading wrong by its whole stated error, all one way."""
+    if not totals.available_j:
+        return None
+    if criteria.mppt_from_dc:
+        ratio = criteria.meter_accuracy_ratio
+        return None if ratio is None else ratio * abs(totals.energy_j) / totals.available_j
+    if (stated := criteria.accuracy) is None:
+        return None
+    doubt_j = (stated.voltage_ratio + stated.current_ratio) * abs(totals.energy_j)
+    doubt_j += stated.voltage_offset_v * abs(totals.current_a_s)
+    doubt_j += stated.current_offset_a * abs(totals.voltage_v_s)
+    return doubt_j / totals.available_j
+
+
+def _voltage(evidence: Evidence) -> Term:
+    """The slope of the power, times the error of the voltage and the drop in the leads."""
+    seen, stated = evidence.seen, evidence.criteria.accuracy
+    doubt_j = abs(seen.ohm_sensitivity_a2_s) * (evidence.known.lead_resistance_ohm or 0.0)
+    if stated:
+        doubt_j += abs(seen.volt_sensitivity_a_s) * stated.voltage_offset_v
+        doubt_j += abs(seen.gain_sensitivity_j) * stated.voltage_ratio
+    else:
+        doubt_j += abs(seen.gain_sensitivity_j) * _USUAL_VOLTAGE_RATIO
+    return Term(VOLTAGE, evidence.share(doubt_j), evidence.share(doubt_j))
+
+
+def _sampling(evidence: Evidence) -> Term:
+    """Each swing of the power comes at any moment of its interval. This is three sigmas of that."""
+    swings = evidence.share(math.sqrt(evidence.seen.squared_swings_j2))
+    doubt = math.hypot(3 * swings / math.sqrt(12), _LEAST)
+    return Term(SAMPLING, doubt, doubt)
+
+
+def _misled(evidence: Evidence) -> Term:
+    """A tracker that reads a wrong curve strays from its peak, so L bounds the harm.
+
+    The share m of L that counts is the largest of several ratios. It is seldom flattered instead.
+    """
+    seen, known, route = evidence.seen, evidence.known, evidence.criteria.route
+    if known.tracker_rate_hz == 0 or not (loss_j := seen.hill_loss_j):
+        return Term(MISLED, 0.0, 0.0)
+    shares = [
+        (_rising(seen.disturbed_loss_j / loss_j, *_DISTURBANCE), DISTURBED),
+        (seen.astray_loss_j / loss_j, DISTURBED),
+    ]
+    if known.tracker_rate_hz is None:  # it can get to open circuit before the first reading
+        shares += [(seen.idle_loss_j / loss_j, LATE)]
+    if not route.answers_at_once:
+        shares[:0] = [
+            (_rising(known.ripple_ratio or 0.0, *_MISLEADING_RIPPLE), BY_RIPPLE),
+            (_rising(evidence.steps_per_answer, *_LATENESS), LATE),
+            (_rising(seen.coarse_loss_j / loss_j, *_DISTURBANCE), COARSE),
         ]
-    return max(shares)
+    share, cause = max(shares, key=lambda each: each[0])
+    harm, taken = share * evidence.loss, max(0.0, evidence.share(evidence.totals.energy_j))
+    return Term(MISLED, _FLATTERY * taken * harm, harm, cause, is_of_path=True)
+
+
+def _ramp(evidence: Evidence) -> Term:
+    """On a ramp, a climbing tracker strays until its step s outweighs the ramp's change d.
+
+    At a distance x from the peak, a step changes the power by 2·k·x·s. That equals d where the loss
+    is d² / (4·k·s²). Its path there depends on small errors. A bench plays a ramp as a
+    stair, which can spare a quick tracker that loss, or mislead it in another way.
+    """
+    seen, totals, rate_hz = evidence.seen, evidence.totals, evidence.tracker_rate_hz
+    if not seen.ramp_j or rate_hz == 0:
+        return Term(RAMP, 0.0, 0.0)
+    loop_hz = totals.mean(totals.samples)
+    rate_hz = rate_hz or loop_hz
+    change = seen.ramp_w / seen.ramp_j / rate_hz
+    squared_step = seen.ramp_squared_moves_j / seen.ramp_j * max(1.0, loop_hz / rate_hz)
+    strayed = change**2 / (4 * evidence.curvature * max(squared_step, 1e-12))
+    either_way = _CHANCE * min(evidence.share(seen.ramp_j) * strayed, evidence.loss)
+    spared = evidence.share(seen.ramp_j) * min(_STRAYING * strayed, _MOST_OF_RAMP)
+    below = above = either_way
+    if rate_hz * evidence.tick_s > _STEPS_PER_STAIR:
+        below, above = max(below, spared), min(evidence.loss, evidence.share(seen.ramp_j))
+    return Term(RAMP, below, above, is_of_path=True)
+
+
+def _other_peak(evidence: Evidence) -> Term:
+    """A sweep that the bench has spoiled, or has not seen, may have ended on any other hill."""
+    seen = evidence.seen
+    if evidence.known.tracker_rate_hz == 0:
+        return Term(OTHER_PEAK, 0.0, 0.0)
+    is_unseen = evidence.steps_per_answer > _UNSEEN_SWEEP_STEPS
+    above_j = seen.to_highest_j if is_unseen else seen.spoiled_up_j
+    return Term(OTHER_PEAK, evidence.share(seen.spoiled_down_j), evidence.share(above_j))

@@ -1,14 +1,13 @@
-"""What a run is held to, the parts of its uncertainty, and what its route adds to both."""
+"""What judging works from: the criteria, the evidence, and the route's own part in both."""
 
 import math
 from typing import NamedTuple
 
-from pvemu.analysis.diagnostics import CoveredDiagnoser, LoadLineDiagnoser
+from pvemu.analysis.diagnostics import TickDiagnostics
 from pvemu.analysis.totals import Totals
 from pvemu.record.manifest import Accuracy
 
-_LEAST = 0.0007  # what no reading shows
-_OVERLAP = 0.2  # for errors that may not offset each other as fully as they seem to
+_STILL = 0.01  # of the readings; with fewer moves at no known rate, a device counts as still
 
 
 class BenchProperties(NamedTuple):
@@ -19,6 +18,8 @@ class BenchProperties(NamedTuple):
     lead_resistance_ohm: float | None = None
     delay_s: float | None = None  # from a setpoint to a reading of it, besides the link's time
     capacitance_f: float | None = None  # of the supply across which a covered module lies
+    served_rate_hz: float | None = None  # the quickest tracker of the loop, as `pvemu check` says
+    can_be_covered: bool | None = None  # a covered module could play the profile
 
 
 class ValidityCriteria(NamedTuple):
@@ -38,54 +39,83 @@ class ValidityCriteria(NamedTuple):
     most_noise_a: float = 0.0  # that a current reading is taken to have
 
 
-class UncertaintyBudget(NamedTuple):
-    off_curve: float  # signed, and so is the only part that is known rather than feared
-    lag: float  # these two are what the tracker may have lost by being misled
-    coarse_steps: float
-    sampling: float
-    leads: float
-    ripple: float
-    answer_s: float  # from the device's move to the bench's answer
-    moves_hz: float
-    drift: float = 0.0  # of a covered module's temperature
-    voltmeter: float = 0.0  # unlike the drop in the leads, its error has no known sign
-    stepped_ramp: float = (
-        0.0  # what a smooth ramp would have cost the tracker, and a stepped one did not
-    )
+class Term(NamedTuple):
+    """A part of the budget. A negative end is a correction, which moves the interval."""
+
+    name: str
+    below: float
+    above: float
+    cause: str = ""  # where a term has several
+    is_of_path: bool = False  # it is one of several views of the path that the tracker took
+
+
+class Evidence(NamedTuple):
+    """What the terms are worked out from. There must be some light."""
+
+    totals: Totals
+    criteria: ValidityCriteria
+    seen: TickDiagnostics
+    observed_rate_hz: float | None = None
 
     @property
-    def total(self) -> float:
-        error, misled = self.off_curve, max(self.lag, self.coarse_steps, self.stepped_ramp)
-        own = max(abs(error), abs(error - misled)) + _OVERLAP * min(abs(error), misled)
-        independent = math.hypot(self.sampling, _LEAST, self.voltmeter)
-        return own + independent + self.leads + self.ripple + self.drift
+    def known(self) -> BenchProperties:
+        return self.criteria.properties
+
+    def share(self, energy_j: float) -> float:
+        return energy_j / self.totals.available_j
+
+    @property
+    def loss(self) -> float:
+        """L: what the device lost against the peak of the hill that it was on."""
+        return self.share(self.seen.hill_loss_j)
+
+    @property
+    def curvature(self) -> float:
+        """k: at a relative distance x from that peak, a device loses k·x²."""
+        return max(self.share(self.seen.curvature_j), 1.0)
+
+    @property
+    def tick_s(self) -> float:
+        """The time between two readings, and their delay. A move falls more often in a long one."""
+        totals, stale_s = self.totals, self.seen.stale_s / max(1, self.seen.commands)
+        return totals.mean(totals.squared_intervals_s2) + max(stale_s, self.known.delay_s or 0.0)
+
+    @property
+    def tracker_rate_hz(self) -> float | None:
+        """As stated, or else as observed. It is None for a device that moves at no known rate."""
+        if (stated_hz := self.known.tracker_rate_hz) is not None:
+            return stated_hz
+        return self.observed_rate_hz or (
+            None if self.seen.moves > _STILL * self.totals.samples else 0.0
+        )
+
+    @property
+    def steps_per_answer(self) -> float:
+        """How often the tracker acts before the bench has followed one of its moves."""
+        rate_hz, answer_s = self.tracker_rate_hz, self.criteria.route.answer_s(self)
+        if rate_hz == 0 or not answer_s:
+            return 0.0
+        return math.inf if rate_hz is None else rate_hz * answer_s
 
 
 class RouteTerms:
-    """What judging needs of a route. These values are those of a source with no bench at all."""
+    """What judging needs of a route. These values are those of the control loop."""
 
     has_supply = False  # and so something that could be wrong
     answers_at_once = False  # the instrument follows the device by itself, with no steps of current
-    unseen_share = 1.0  # of a move between two samples, which the bench does not follow
     assumptions: tuple[str, ...] = ()
 
-    def diagnoser(self, criteria: ValidityCriteria) -> LoadLineDiagnoser | CoveredDiagnoser:
-        return LoadLineDiagnoser(criteria.properties.tracker_rate_hz, criteria.most_noise_a)
+    def answer_s(self, evidence: Evidence) -> float:
+        """Return the time from a move of the device until it is back on the curve."""
+        return 0.0 if self.answers_at_once else evidence.tick_s
 
-    def own_terms(
-        self, totals: Totals, criteria: ValidityCriteria, answer_s: float
-    ) -> dict[str, float]:
-        """Return the parts of the budget that this route works out in its own way."""
-        return {}
+    def served_rate_hz(self, evidence: Evidence) -> float | None:
+        """Return the quickest tracker for which `pvemu check` advises it, if that is known."""
+        return evidence.known.served_rate_hz
 
-    def own_cause(
-        self, totals: Totals, criteria: ValidityCriteria, budget: UncertaintyBudget, largest: float
-    ) -> str | None:
-        """Return what to change, if one of those parts outweighs the `largest` of the others."""
+    def own_terms(self, evidence: Evidence) -> list[Term]:
+        return []
+
+    def remedy(self, term: Term, evidence: Evidence) -> str | None:
+        """Return the cause of a term and what to change, where this route has its own words."""
         return None
-
-    def off_curve_remedy(self, amount: str, factor: int) -> str:
-        return (
-            f"the supply gave {amount} than the curve would have. Its steps or its errors are too "
-            f"large for this irradiance: use {factor} times the current, or a more accurate supply"
-        )

@@ -9,7 +9,7 @@ import numpy as np
 
 from pvemu.analysis.behaviour import DARK
 from pvemu.analysis.criteria import RouteTerms, ValidityCriteria
-from pvemu.analysis.result import Result
+from pvemu.analysis.result import Result, interval_fields
 from pvemu.analysis.tally import Tally
 from pvemu.model.core import Floats
 from pvemu.record.columns import REQUIRED, Sample
@@ -40,4 +40,5 @@ def score_readings(
                 curve_error=frame.table.curve_error(now_v, now_a) if is_judged else math.nan,
             )
         )
-    return replace(tally.result(path), valid=False, invalid_reasons=(NOT_JUDGED,))
+    unknown = interval_fields(None, None, None)
+    return replace(tally.result(path), valid=False, invalid_reasons=(NOT_JUDGED,), **unknown)

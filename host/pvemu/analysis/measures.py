@@ -13,6 +13,9 @@ UNDER, OVER = "under", "over"  # the true value lies beyond the one that was fou
 HIGHER, NEITHER, LOWER = 1, 0, -1
 EFFICIENCY, RATIO, YES_OR_NO = "efficiency", "ratio", "yes or no"  # the other units are SI
 MIN, MAX, BOTH = ("min_",), ("max_",), ("min_", "max_")
+INTERVAL_KEYS = "mppt_efficiency_low", "mppt_efficiency_high"
+# What is known of a measure where the result is not valid. intervals.py has the rules.
+OF_ENERGY, OF_READINGS, OF_BEHAVIOUR = "the energy taken", "two readings", "behaviour"
 
 
 class Measure(NamedTuple):
@@ -30,29 +33,39 @@ class Measure(NamedTuple):
     is_of_every_input: bool = True  # otherwise an input that lacks it is passed over
     is_listed: bool = True  # otherwise it is shown only beside a criterion
     criterion: str = ""  # the end of its keys in `expect`, where that is not its own key
+    follows: str = OF_BEHAVIOUR
+    most_doubt: float = 0.003  # of the MPPT efficiency, with which the behaviour still counts
+    is_limit: bool = False  # its `max_` criterion is a limit, which holds however the device tracks
 
 
-def _efficiency(label: str, needs: str, uncertainty_keys: tuple[str, ...] = ()) -> Measure:
+def _efficiency(
+    label: str, needs: str, uncertainty_keys: tuple[str, ...] = (), follows: str = OF_ENERGY
+) -> Measure:
     """Older records have only the uncertainty of the readings."""
     keys = uncertainty_keys or ("mppt_efficiency_total_uncertainty", "mppt_efficiency_uncertainty")
-    return Measure(label, EFFICIENCY, HIGHER, MIN, needs, uncertainty_keys=keys)
+    return Measure(label, EFFICIENCY, HIGHER, MIN, needs, uncertainty_keys=keys, follows=follows)
 
 
 def _time(label: str, needs: str, **more: Any) -> Measure:
     return Measure(label, "s", LOWER, MAX, needs, (0.2, 1.0), **more)
 
 
+def _level(*fields: Any, **more: Any) -> Measure:
+    return Measure(*fields, **more)._replace(most_doubt=0.01, is_limit=True)
+
+
 def _battery(label: str, unit: str) -> Measure:
     needs = f"a virtual buck or boost, in {PLAIN_CASE}"
-    return Measure(label, unit, LOWER, MAX, needs, is_highest=True, is_of_every_input=False)
+    return _level(label, unit, LOWER, MAX, needs, is_highest=True, is_of_every_input=False)
 
 
 def _mean(label: str, unit: str) -> Measure:
-    return Measure(label, unit, NEITHER, BOTH, _PROFILE, is_sum=unit != "V", is_listed=False)
+    mean = _level(label, unit, NEITHER, BOTH, _PROFILE, is_sum=unit != "V", is_listed=False)
+    return mean._replace(is_limit=unit != "V", follows=OF_ENERGY if unit == "W" else OF_BEHAVIOUR)
 
 
 def _peak(label: str, unit: str) -> Measure:
-    return Measure(label, unit, NEITHER, MAX, is_highest=True, is_sum=unit != "V", is_listed=False)
+    return _level(label, unit, NEITHER, MAX, is_highest=True, is_sum=unit != "V", is_listed=False)
 
 
 PLAIN_CASE = "a profile case or an EN 50530 case"
@@ -68,13 +81,15 @@ MEASURES = {
     "limited_s": Measure("Time reported as limited", "s", NEITHER, tolerance=(0.2, 1.0)),
     "eu_efficiency": _efficiency("EU-weighted MPPT efficiency", _STATIC),
     "cec_efficiency": _efficiency("CEC-weighted MPPT efficiency", _STATIC),
-    "conversion_efficiency": _efficiency("Conversion efficiency", _METER),
+    "conversion_efficiency": _efficiency("Conversion efficiency", _METER, follows=OF_READINGS),
     "overall_efficiency": _efficiency("Overall efficiency", _METER),
     "cec_conversion_efficiency": _efficiency(
         "CEC-weighted conversion efficiency", _CEC, ("cec_conversion_efficiency_uncertainty",)
     ),
     "night_power_w": Measure("AC power drawn at night", "W", LOWER, MAX, _CEC, (0.1, 0.1)),
-    "start_time_s": _time("Time to start", "wait_for_start_s", is_highest=True),
+    "start_time_s": _time(
+        "Time to start", "wait_for_start_s", is_highest=True, most_doubt=math.inf
+    ),
     "time_to_mpp_s": _time("Time to reach the MPP", _PROFILE),
     "recovery_s": _time(
         "Recovery after a step",
@@ -82,7 +97,9 @@ MEASURES = {
         is_of_every_input=False,
     ),
     "oscillation": Measure("Steady oscillation", RATIO, LOWER, MAX, _PROFILE, (0.2, 0.005)),
-    "global_peak": Measure("Global peak found", YES_OR_NO, HIGHER, ("",), _PROFILE, (0.0, 0.0)),
+    "global_peak": Measure(
+        "Global peak found", YES_OR_NO, HIGHER, ("",), _PROFILE, (0.0, 0.0), most_doubt=0.02
+    ),
     "battery_v": _battery("Highest battery voltage", "V"),
     "battery_a": _battery("Highest battery current", "A"),
     "least_battery_a": _battery("Lowest battery current", "A")._replace(
@@ -118,6 +135,9 @@ class Measurement(NamedTuple):
     resolution: float = 0.0  # of a search
     bound: str = ""  # UNDER or OVER
     why_not: str = ""
+    interval: tuple[float, float] | None = (
+        None  # holds the true value of a result that is not valid
+    )
 
     @classmethod
     def of(cls, key: str, measures: Measures) -> "Measurement":
@@ -140,12 +160,14 @@ class Measurement(NamedTuple):
         """The lowest and the highest value that it may stand for, without its uncertainty."""
         if self.why_not:
             return -math.inf, math.inf
-        lowest = -math.inf if self.bound == UNDER else self.number
-        return lowest, math.inf if self.bound == OVER else self.number
+        low, high = self.interval or (self.number, self.number)
+        return -math.inf if self.bound == UNDER else low, math.inf if self.bound == OVER else high
 
     @property
     def text(self) -> str:
         text = spell(self.key, self.value)
+        if self.interval and not self.bound:
+            return text + interval_text(self.key, *self.interval)
         if self.bound:
             return f"{self.bound} {text}"
         return f"{text} ± {float(f'{self.resolution:.2g}'):g}" if self.resolution else text
@@ -174,8 +196,28 @@ def spell_in(unit: str, value: Any) -> str:
     return f"{value:.2f} s" if unit == "s" else f"{float(f'{value:.5g}'):.9g} {unit}"
 
 
+def interval_text(key: str, low: float | None, high: float | None) -> str:
+    """Return what follows a value that is not valid."""
+    if low is None or high is None or (low == -math.inf and high == math.inf):
+        return " (not valid)"
+    if high == math.inf:
+        return f" (at least {spell(key, low)})"
+    return "" if low == high else f" ({spell(key, low)} to {spell(key, high)})"
+
+
 def percent(ratio: float | None, digits: int = 2) -> str:
     return "n/a" if ratio is None else f"{100 * ratio:.{digits}f} %"
+
+
+def efficiency_text(figures: Measures, key: str = "mppt_efficiency") -> str:
+    """Return an efficiency with its uncertainty if it is valid, and otherwise with its interval."""
+    if (value := figures.get(key)) is None:
+        return percent(None)
+    if figures.get("valid", True):
+        doubt = uncertainty(figures)
+        return percent(value) + (f" ± {100 * doubt:.2f}" if doubt else "")
+    low, high = (figures.get(end) if key == "mppt_efficiency" else None for end in INTERVAL_KEYS)
+    return percent(value) + (interval_text(key, low, high) if low is not None else "")
 
 
 def shown_keys(*each: Measures) -> list[str]:

@@ -13,6 +13,11 @@ from pvemu.record.values import Ranges, merged_ranges
 if TYPE_CHECKING:
     import pandas as pd
 
+_STORED_IF_USED = (
+    *("values", "assumptions", "instrument", "metered_input_energy_wh", "device"),
+    *("budget", "remedies", "meter_accuracy_ratio"),
+)
+
 
 @dataclass(frozen=True, repr=False)
 class Result:
@@ -45,6 +50,13 @@ class Result:
     metered_input_energy_wh: float | None = None  # from a power analyser's DC channel
     device: dict[str, Any] = field(default_factory=dict)  # from the device's telemetry
     hold: int | None = None  # the number of its call in the run; None for a whole run
+    mppt_efficiency_low: float | None = None  # these two hold the true value, if they are known
+    mppt_efficiency_high: float | None = None
+    observed_tracker_rate_hz: float | None = None
+    observed_tracker_step_v: float | None = None
+    budget: dict[str, list[float]] = field(default_factory=dict)  # each term, below and above
+    remedies: dict[str, str] = field(default_factory=dict)  # for the "low" and the "high" end
+    meter_accuracy_ratio: float | None = None
 
     def to_frame(self, scored_only: bool = True) -> "pd.DataFrame":
         """Its samples, with the columns of samples.csv. Only a whole run has unscored ones."""
@@ -63,8 +75,7 @@ class Result:
 
 def stored_result(result: Result) -> dict[str, Any]:
     """Return its keys without the directory's own name, which changes when it is moved."""
-    optional = "values", "assumptions", "instrument", "metered_input_energy_wh", "device"
-    unused = (key for key in optional if not vars(result)[key])
+    unused = (key for key in _STORED_IF_USED if not vars(result)[key])
     left_out = ("run_dir", "inputs", "hold", *unused)
     return {key: value for key, value in vars(result).items() if key not in left_out}
 
@@ -74,6 +85,19 @@ def result_keys(result: Result) -> dict[str, Any]:
     if result.inputs:
         keys["inputs"] = {name: result_keys(each) for name, each in result.inputs.items()}
     return keys
+
+
+def interval_fields(
+    efficiency: float | None, low: float | None, high: float | None
+) -> dict[str, Any]:
+    doubt = None
+    if efficiency is not None and low is not None and high is not None:
+        doubt = max(efficiency - low, high - efficiency)
+    return {
+        "mppt_efficiency_low": low,
+        "mppt_efficiency_high": high,
+        "mppt_efficiency_total_uncertainty": doubt,
+    }
 
 
 def metered_figures(
@@ -92,7 +116,7 @@ def metered_figures(
 
 
 def combined(results: dict[str, Result], run_dir: Path, has_supply: bool = True) -> Result:
-    """Return the whole device's result, with the worst curve error and the mean voltage."""
+    """Return the whole device's result, with the worst curve error and the quickest tracker."""
     parts = list(results.values())
     if list(results) == [""]:
         return parts[0]
@@ -107,12 +131,14 @@ def combined(results: dict[str, Result], run_dir: Path, has_supply: bool = True)
     is_metered = all(part.metered_input_energy_wh is not None for part in parts)
     taken_wh = total("metered_input_energy_wh" if is_metered else "energy_wh")
     reasons = [f"{name}: {why}" for name, part in results.items() for why in part.invalid_reasons]
-    if has_supply:
-        output_wh = parts[0].output_energy_wh or 0.0
-        reasons += filter(None, [validity.impossible_conversion(output_wh, taken_wh, available_wh)])
+    output_wh = parts[0].output_energy_wh or 0.0
+    impossible = has_supply and validity.impossible_conversion(output_wh, taken_wh, available_wh)
+    reasons += filter(None, [impossible or None])
     return replace(
         parts[0],
-        mppt_efficiency_total_uncertainty=worst("mppt_efficiency_total_uncertainty"),
+        **_whole_interval({} if impossible else results),
+        observed_tracker_rate_hz=worst("observed_tracker_rate_hz"),
+        observed_tracker_step_v=worst("observed_tracker_step_v"),
         assumptions=tuple(dict.fromkeys(each for part in parts for each in part.assumptions)),
         instrument="",
         mppt_efficiency=total("energy_wh") / available_wh if available_wh else None,
@@ -136,3 +162,29 @@ def combined(results: dict[str, Result], run_dir: Path, has_supply: bool = True)
             name: replace(part, **metered_figures(None, 0, 0)) for name, part in results.items()
         },
     )
+
+
+def _whole_interval(results: dict[str, Result]) -> dict[str, Any]:
+    """Each input weighs as much as the energy that it was offered. A fault of one spoils all."""
+    lit = {name: each for name, each in results.items() if each.available_energy_wh}
+    if not (
+        lit and all(each.valid or each.mppt_efficiency_low is not None for each in results.values())
+    ):
+        return interval_fields(None, None, None) | {"budget": {}, "remedies": {}}
+    available_wh = sum(each.available_energy_wh for each in lit.values())
+
+    def part(name: str, value: float | None) -> float:
+        return (value or 0.0) * lit[name].available_energy_wh / available_wh
+
+    ends = ("mppt_efficiency", "mppt_efficiency_low", "mppt_efficiency_high")
+    found = interval_fields(*(sum(part(n, getattr(lit[n], key)) for n in lit) for key in ends))
+    budget: dict[str, list[float]] = {}
+    remedies, most = {}, [0.0, 0.0]
+    for name, each in lit.items():
+        for side, end in enumerate(("low", "high")):
+            for term, sizes in each.budget.items():
+                budget.setdefault(term, [0.0, 0.0])[side] += part(name, sizes[side])
+            size = part(name, sum(sizes[side] for sizes in each.budget.values()))
+            if each.remedies and size >= most[side]:
+                most[side], remedies[end] = size, f"on input {name}, {each.remedies[end]}"
+    return found | {"budget": budget, "remedies": remedies}

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from pvemu.analysis.behaviour import Found, Trace, Watch
 from pvemu.analysis.criteria import ValidityCriteria
 from pvemu.analysis.device import DeviceStates
-from pvemu.analysis.diagnostics import TickDiagnostics
+from pvemu.analysis.diagnostics import Diagnoser, Diagnosis
 from pvemu.analysis.meter_check import MeterCheck
 from pvemu.analysis.result import Result
 from pvemu.analysis.tally import Tally
@@ -51,7 +51,7 @@ class InputAnalysis:
 
     def __init__(self, subject: Subject) -> None:
         self.subject, criteria = subject, subject.criteria
-        self._diagnoser = criteria.route.diagnoser(criteria)
+        self._diagnoser = Diagnoser(criteria.properties.tracker_rate_hz, criteria.most_noise_a)
         self._earlier, self.present, self.concluded = (Tally(criteria) for _ in range(3))
         self.device = DeviceStates()
         self.holds: list[Hold] = []  # those that have scored samples
@@ -59,7 +59,7 @@ class InputAnalysis:
         self._ranges: Ranges = {}
         self.is_catching_up = False
 
-    def add(self, sample: Sample) -> TickDiagnostics | None:
+    def add(self, sample: Sample) -> Diagnosis | None:
         # The ideal source has no curve to be off, and nor have darkness and older runs.
         has_curve = sample.available_power_w > 0 and not math.isnan(sample.true_current_a)
         seen = self._diagnoser.diagnose(sample) if has_curve else None
@@ -108,7 +108,7 @@ class RunAnalysis:
         self._waiting: list[list[Sample]] = []  # for the watch
         self._battery: list[Ranges] = [{} for _ in subjects]
 
-    def add(self, index: int, sample: Sample) -> TickDiagnostics | None:
+    def add(self, index: int, sample: Sample) -> Diagnosis | None:
         """Take a sample of one input. On a supply, the inputs come in their order."""
         seen = self.inputs[index].add(sample)
         if (self._meter or self._watch) and self._has_supply:

@@ -2,13 +2,16 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 from pvemu.analysis import validity
-from pvemu.analysis.budget import uncertainty_budget
-from pvemu.analysis.criteria import ValidityCriteria
-from pvemu.analysis.diagnostics import TickDiagnostics
-from pvemu.analysis.result import Result, metered_figures
+from pvemu.analysis.budget import MOST_DOUBT, budget_of, reading_uncertainty
+from pvemu.analysis.criteria import Evidence, ValidityCriteria
+from pvemu.analysis.diagnostics import Diagnosis
+from pvemu.analysis.remedies import remedy_for
+from pvemu.analysis.result import Result, interval_fields, metered_figures
 from pvemu.analysis.totals import Totals
+from pvemu.analysis.tracker_steps import ObservedTracker
 from pvemu.record.columns import Sample
 
 
@@ -25,7 +28,7 @@ class Tally:
         self._max_error = max(self._max_error, other._max_error)
         self.meter_faults = self.meter_faults or other.meter_faults
 
-    def add(self, sample: Sample, seen: TickDiagnostics | None = None) -> None:
+    def add(self, sample: Sample, seen: Diagnosis | None = None) -> None:
         self.totals.add(sample, seen, self._long_gap_s)
         if sample.curve_error > self._max_error:
             self._max_error = sample.curve_error
@@ -35,23 +38,23 @@ class Tally:
         criteria = self._criteria
         totals = self.totals.by_meter() if criteria.mppt_from_dc else self.totals
         reasons = [f"the run did not finish: {unfinished}"] if unfinished else []
-        readback = self._uncertainty()
-        total, assumptions = readback, validity.assumptions(criteria)
         if criteria.route.has_supply or not totals.samples:
-            budget = uncertainty_budget(totals, criteria)
-            reasons += self._meter_faults()
-            reasons += validity.invalid_reasons(totals, criteria, budget)
-            is_bounded = budget and not (unfinished or validity.is_misled(totals, criteria))
-            total = budget.total + (readback or 0.0) if budget and is_bounded else None
+            reasons += [*self._meter_faults(), *validity.faults(totals, criteria)]
+        tracker = totals.steps.observed() if totals.steps else ObservedTracker()
+        interval = {} if reasons else _interval(totals, criteria, tracker.rate_hz)
+        reasons += interval.pop("reasons", ())
         energy_wh, available_wh = totals.energy_j / 3600, totals.available_j / 3600
         metered_wh = None if (taken_j := totals.metered_input_j) is None else taken_j / 3600
         return Result(
             mppt_efficiency=totals.efficiency,
-            mppt_efficiency_uncertainty=readback,
-            mppt_efficiency_total_uncertainty=total,
-            assumptions=assumptions,
+            mppt_efficiency_uncertainty=reading_uncertainty(totals, criteria),
+            **interval,
+            observed_tracker_rate_hz=tracker.rate_hz,
+            observed_tracker_step_v=tracker.step_v,
+            assumptions=validity.assumptions(criteria),
             **metered_figures(totals.output_j / 3600, metered_wh or energy_wh, available_wh),
             metered_input_energy_wh=metered_wh,
+            meter_accuracy_ratio=criteria.meter_accuracy_ratio,
             energy_wh=energy_wh,
             available_energy_wh=available_wh,
             curve_error_rms=totals.curve_error_rms,
@@ -75,20 +78,39 @@ class Tally:
             criteria = criteria._replace(max_curve_error=math.inf, meter_is_own=False)
         if not criteria.route.has_supply:
             return []
-        return [*self._meter_faults(), *validity.reading_faults(totals, criteria)]
+        off_the_curve = filter(None, [validity.off_the_curve(totals, criteria)])
+        faults = *self._meter_faults(), *validity.faults(totals, criteria), *off_the_curve
+        return list(dict.fromkeys(faults))
 
     def _meter_faults(self) -> list[str]:
         return [*self.meter_faults, *filter(None, [validity.meter_disagrees(self.totals)])]
 
-    def _uncertainty(self) -> float | None:
-        """The worst case: every reading wrong by its whole stated error, all one way."""
-        stated, totals = self._criteria.accuracy, self.totals
-        if self._criteria.mppt_from_dc and totals.available_j:
-            ratio = self._criteria.meter_accuracy_ratio
-            return None if ratio is None else ratio * abs(totals.by_meter().efficiency or 0.0)
-        if stated is None or not totals.available_j:
-            return None
-        doubt_j = (stated.voltage_ratio + stated.current_ratio) * abs(totals.energy_j)
-        doubt_j += stated.voltage_offset_v * abs(totals.current_a_s)
-        doubt_j += stated.current_offset_a * abs(totals.voltage_v_s)
-        return doubt_j / totals.available_j
+
+def _interval(
+    totals: Totals, criteria: ValidityCriteria, observed_hz: float | None
+) -> dict[str, Any]:
+    """Return the fields of a Result whose readings are sound, and the reasons against it."""
+    if (efficiency := totals.efficiency) is None:
+        return {}
+    if not criteria.route.has_supply:
+        return interval_fields(efficiency, efficiency, efficiency)
+    evidence = Evidence(totals, criteria, totals.diagnostics, observed_hz)
+    budget = budget_of(evidence)
+    found = interval_fields(efficiency, budget.low, budget.high)
+    found["budget"] = {
+        name: [below, above] for name, below, above, *_ in budget.terms if below or above
+    }
+    found["reasons"] = reasons = [*filter(None, [validity.off_the_curve(totals, criteria)])]
+    if budget.doubt > MOST_DOUBT or reasons:
+        found["remedies"] = remedies = {
+            "low": remedy_for(max(budget.terms, key=lambda each: each.below), budget, evidence),
+            "high": remedy_for(max(budget.terms, key=lambda each: each.above), budget, evidence),
+        }
+    if budget.doubt > MOST_DOUBT:
+        end = "low" if efficiency - budget.low == budget.doubt else "high"
+        reasons.insert(
+            0,
+            f"the efficiency may be {100 * budget.doubt:.2f} points from the true value, where "
+            f"{100 * MOST_DOUBT:g} are allowed: {remedies[end]}",
+        )
+    return found

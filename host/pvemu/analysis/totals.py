@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, field, fields, replace
 from operator import add
 
-from pvemu.analysis.diagnostics import TickDiagnostics
+from pvemu.analysis.diagnostics import Diagnosis, TickDiagnostics
+from pvemu.analysis.tracker_steps import StepLog
 from pvemu.record.columns import Sample
 
 _LEAST_TAKEN = 0.01  # of the energy on offer; less may be only noise
@@ -12,7 +13,7 @@ _LEAST_TAKEN = 0.01  # of the energy on offer; less may be only noise
 
 @dataclass(slots=True)
 class Totals:
-    """Every field adds up over two stretches of a run."""
+    """Every field but the last adds up over two stretches of a run."""
 
     samples: int = 0
     overruns: float = 0
@@ -32,19 +33,18 @@ class Totals:
     judged_s: float = 0.0  # bright enough for a curve error; the next field is of this time
     squared_error_s: float = 0.0
     diagnostics_sums: list[float] = field(default_factory=lambda: list(TickDiagnostics()))
+    steps: StepLog | None = None
 
     def __add__(self, other: "Totals") -> "Totals":
-        names = [each.name for each in fields(self) if each.name != "diagnostics_sums"]
-        sums = {name: getattr(self, name) + getattr(other, name) for name in names}
-        return Totals(
-            **sums, diagnostics_sums=list(map(add, self.diagnostics_sums, other.diagnostics_sums))
-        )
+        sums = [getattr(self, each.name) + getattr(other, each.name) for each in fields(self)[:-2]]
+        sums += [list(map(add, self.diagnostics_sums, other.diagnostics_sums))]
+        return replace(Totals(*sums), steps=other.steps or self.steps)
 
     @property
     def diagnostics(self) -> TickDiagnostics:
         return TickDiagnostics(*self.diagnostics_sums)
 
-    def add(self, sample: Sample, seen: TickDiagnostics | None, long_gap_s: float) -> None:
+    def add(self, sample: Sample, seen: Diagnosis | None, long_gap_s: float) -> None:
         interval_s, error = sample.interval_s, sample.curve_error
         self.samples += 1
         self.overruns += sample.overrun
@@ -70,7 +70,8 @@ class Totals:
             self.judged_s += interval_s
             self.squared_error_s += error * error * interval_s
         if seen:
-            self.diagnostics_sums = list(map(add, self.diagnostics_sums, seen))
+            self.diagnostics_sums = list(map(add, self.diagnostics_sums, seen.sums))
+            self.steps = seen.steps
 
     def mean(self, total: float) -> float:
         return total / self.duration_s if self.duration_s else 0.0

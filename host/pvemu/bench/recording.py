@@ -11,7 +11,7 @@ from pvemu import __version__
 from pvemu.analysis.behaviour import Found, Trace, Watch
 from pvemu.analysis.criteria import ValidityCriteria
 from pvemu.analysis.device import COMPARED, IDENTITY_KEYS
-from pvemu.analysis.diagnostics import TickDiagnostics
+from pvemu.analysis.diagnostics import Diagnosis
 from pvemu.analysis.result import Result, stored_result
 from pvemu.analysis.run import RULE_VERSION, RunAnalysis, Subject
 from pvemu.bench.config import Bench, Input
@@ -131,7 +131,7 @@ class InputRecord:
         self.subject = Subject(criteria, directory, route.place(instrument))
         self.layout, self.rows = Layout(columns), 0
         self.offered_curve: OfferedCurve = lambda irradiance_w_m2: None
-        self.listeners: list[Callable[[Sample, TickDiagnostics | None], None]] = []
+        self.listeners: list[Callable[[Sample, Diagnosis | None], None]] = []
         self.profile: dict[str, Any] = {}  # of the next hold, where it is not the bench's own
         self._held_ms: Counter[Offer] = Counter()
         self._notes: dict[str, None] = {}

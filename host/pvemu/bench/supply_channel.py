@@ -9,6 +9,7 @@ from pvemu.bench.config import Input
 from pvemu.bench.device import DeviceSettings
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.bench.virtual.settings import VIRTUAL
+from pvemu.control.curve_point import CurvePoint
 from pvemu.control.followers import STEPS_OF_NOISE
 from pvemu.control.law import Resolution
 from pvemu.errors import PvemuWarning
@@ -19,6 +20,7 @@ from pvemu.record.columns import Sample
 from pvemu.record.journal import MeterRead
 from pvemu.record.manifest import Accuracy, Instrument
 from pvemu.routes.base import Route
+from pvemu.safety.limits import LONGEST_UNREAD_S
 from pvemu.safety.output import Output
 from pvemu.scenario.timeline import Frame, Timeline
 from pvemu_sim.devices.converter import Converter
@@ -55,6 +57,12 @@ class SupplyChannel(Channel):
         measured_s = response.reading_refresh_s if response and is_own else None
         return (measured_s or numbers.reading_refresh_s) + numbers.settling_s
 
+    def published_reading_s(self) -> float:
+        """Return the time of the readings of one tick, as the driver file gives it."""
+        query_s = self.supply.dialect.numbers.reading_time_s
+        is_twice = self.supply.reads_separately and query_s >= LONGEST_UNREAD_S
+        return 2 * query_s if is_twice else query_s
+
     def link_recoveries(self) -> int:
         return self.supply.session.recoveries
 
@@ -86,9 +94,7 @@ class SupplyChannel(Channel):
         voltage_v, current_a, is_inferred = follower.measure()
         judged = frame.pmp_w >= self._dim_w
         error = frame.table.curve_error(voltage_v, current_a) if judged else math.nan
-        true_v = true_a = slope_a_v = math.nan
-        if frame.pmp_w > 0:
-            true_v, true_a, slope_a_v = follower.on_curve(voltage_v, current_a)
+        point = follower.on_curve(voltage_v, current_a) if frame.pmp_w > 0 else CurvePoint()
         output_w = metered_input_w = math.nan
         if self.meter:  # the output is recorded with the first input, but is of the whole device
             reading = self.meter.reading(time_s)
@@ -123,9 +129,7 @@ class SupplyChannel(Channel):
             voc_v=frame.voc_v,
             isc_a=frame.isc_a,
             vmp_v=frame.vmp_v,
-            true_voltage_v=true_v,
-            true_current_a=true_a,
-            slope_a_v=slope_a_v,
+            **point._asdict(),
             **self.holder.columns(current_a),
         )
         for listener in self.listeners:
@@ -147,17 +151,7 @@ class SupplyChannel(Channel):
         self.output.check()
 
     def accuracy(self) -> Accuracy | None:
-        settings = self.input.settings
-        if not self.input.is_virtual or settings.supply.accuracy:
-            return settings.supply.accuracy
-        spec = settings.virtual.supply  # as its datasheet would state it
-        step_a = spec.current_reading_step_a or spec.current_step_a
-        return Accuracy(
-            voltage_ratio=abs(spec.voltage_gain_error or 0.0),
-            voltage_offset_v=spec.voltage_step_v + abs(spec.voltage_offset_v or 0.0),
-            current_ratio=abs(spec.current_gain_error or 0.0),
-            current_offset_a=step_a + abs(spec.current_offset_a or 0.0),
-        )
+        return self.input.settings.supply.accuracy
 
     def describe_instrument(self, timeline: Timeline) -> Instrument:
         session = self.supply.session

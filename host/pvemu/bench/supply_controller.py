@@ -16,10 +16,17 @@ from pvemu.bench.stoppable_clock import StoppableClock
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.bench.virtual.device import SharedRating
 from pvemu.control.loop import Loop
-from pvemu.control.rate import FixedRate, FreeRate, sustainable_rate_hz, tick_time_s
+from pvemu.control.rate import (
+    FixedRate,
+    FreeRate,
+    loop_tracker_rate_hz,
+    sustainable_rate_hz,
+    tick_time_s,
+)
 from pvemu.control.response import Response, ResponseProbe
 from pvemu.errors import OffPressed, ToldToStop
 from pvemu.record.journal import MeterStarted
+from pvemu.routes.covered import can_be_covered
 from pvemu.safety.signals import signals
 from pvemu.scenario.playhead import Playhead
 from pvemu.scenario.timeline import Timeline
@@ -45,7 +52,7 @@ class SupplyController(Controller):
         self._rating = SharedRating(channel.device for channel in self.channels)
         with connection.closing_on_failure():
             self.hold(timelines)
-            self._set_up_loop()
+            self._set_up_loop(timelines)
             meter = connection.meter
             self._start_records(timelines, out, meter.description if meter else None)
             if meter and bench.meter:
@@ -160,21 +167,39 @@ class SupplyController(Controller):
             finally:
                 self._finish_records(failure)
 
-    def _set_up_loop(self) -> None:
+    def _set_up_loop(self, timelines: Sequence[Timeline]) -> None:
         settings, connection = self.bench.loop, self.connection
         wait_s = max(channel.wait_s() for channel in self.channels)
-        self.rate_hz = settings.rate_hz or self._measure_rate_hz(wait_s)
+        ticks_s = [
+            tick_time_s(each.output, each.frame, connection.clock)
+            for each in self.channels
+            if each.route.follows_with_setpoints or not settings.rate_hz
+        ]
+        self.rate_hz = settings.rate_hz or sustainable_rate_hz(ticks_s, wait_s)
+        self._note_alternatives(timelines, ticks_s, wait_s)
         timeout_s = self.bench.longest_timeout_s
         self._stall_s = settings.stall_s or max(1.0, 1.5 * timeout_s) + 3 / self.rate_hz
         self.clock = StoppableClock(connection.clock, self._check, self._is_paced)
-        rate = FixedRate(self.rate_hz) if settings.rate_hz else FreeRate(self.rate_hz, wait_s)
+        # A loop that holds the curve must not wait, and a tracker that is too quick shows there.
+        is_dithered = not any(each.route.follows_with_setpoints for each in self.channels)
+        rate = FixedRate(self.rate_hz, is_dithered)
+        rate = rate if settings.rate_hz else FreeRate(self.rate_hz, wait_s, is_dithered)
         self.loop = Loop(self.channels, self.clock, rate, self._stall_s)
         self._background = BackgroundLoop(self.loop.idle, self.interlock.stop, settings.max_idle_s)
 
-    def _measure_rate_hz(self, wait_s: float) -> float:
-        clock = self.connection.clock
-        times_s = [tick_time_s(channel.output, channel.frame, clock) for channel in self.channels]
-        return sustainable_rate_hz(times_s, wait_s)
+    def _note_alternatives(
+        self, timelines: Sequence[Timeline], ticks_s: Sequence[float], wait_s: float
+    ) -> None:
+        """Keep what a remedy needs: the figure of `pvemu check`, and the routes that it offers."""
+        least_s = sum(channel.published_reading_s() for channel in self.channels)
+        tick_s = max(sum(ticks_s), least_s)
+        rate_hz = min(self.rate_hz, sustainable_rate_hz([tick_s], wait_s))
+        for channel, timeline in zip(self.channels, timelines, strict=True):
+            delay_s = max(0.0, (channel.properties.delay_s or 0.0) - wait_s)
+            channel.properties = channel.properties._replace(
+                served_rate_hz=loop_tracker_rate_hz(rate_hz, tick_s + wait_s, delay_s),
+                can_be_covered=can_be_covered(timeline, channel.input.array),
+            )
 
     def _switch_on(self) -> None:
         if not self.interlock.is_on():

@@ -36,13 +36,12 @@ def _limited(figures: dict[str, Any]) -> str:
 
 
 def show_result(result: "Result", as_json: bool, is_log: bool = False) -> None:
-    from pvemu.analysis.measures import percent
+    from pvemu.analysis.measures import efficiency_text, percent
     from pvemu.analysis.result import result_keys
     from pvemu.record.directory import REPORT
 
     def efficiency(of: "Result") -> str:
-        doubt = of.mppt_efficiency_total_uncertainty
-        return percent(of.mppt_efficiency) + (f" ± {100 * doubt:.2f}" if doubt else "")
+        return efficiency_text(vars(of))
 
     for reason in () if is_log else result.invalid_reasons:
         warn(f"not valid: {reason}")
@@ -61,6 +60,11 @@ def show_result(result: "Result", as_json: bool, is_log: bool = False) -> None:
     if is_log:
         show(as_json, result_keys(result), [*rows, ("Emulation", result.invalid_reasons[0])])
         return
+    if rate_hz := result.observed_tracker_rate_hz:
+        step = f"{result.observed_tracker_step_v:.2g} V"
+        rows.append(("Tracker", f"{rate_hz:.3g} steps a second, of about {step}"))
+    elif any("tracker_rate_hz" in text for text in result.assumptions):
+        rows.append(("Tracker", "no regular steps: it is still, or quicker than the bench can see"))
     rows += [
         ("Loop rate", f"{result.loop_rate_hz:.1f} Hz, {result.overruns} overruns"),
         (
@@ -75,17 +79,17 @@ def show_result(result: "Result", as_json: bool, is_log: bool = False) -> None:
 
 def _case_efficiency(case: "CaseRecord") -> str:
     from pvemu.analysis.measures import percent
-    from pvemu.suites.kinds import headline
+    from pvemu.suites.kinds import headline, result_text
 
-    if headline(case) or not case.has_verdict:
-        return headline(case) or percent(None)
+    if headline(case) or not (case.has_verdict and case.is_valid):
+        return result_text(case)
     worst = percent(case.measures.get("mppt_efficiency"))
     best = max(filter(None, case.spread.get("mppt_efficiency", ())), default=None)
     return worst if best is None else f"{worst} to {percent(best)}"
 
 
 def show_suite(record: "SuiteRecord", directory: Path, as_json: bool) -> None:
-    from pvemu.analysis.measures import percent
+    from pvemu.analysis.measures import efficiency_text, percent
     from pvemu.record.directory import REPORT
 
     rows = [["case", "outcome", "result", "curve error"]]
@@ -102,6 +106,8 @@ def show_suite(record: "SuiteRecord", directory: Path, as_json: bool) -> None:
         for input_name, own in case.inputs.items():
             is_judged, label = case.has_verdict, f"  input {input_name}"
             efficiency = percent(own.get("mppt_efficiency") if is_judged else None)
+            if not case.is_valid and (is_judged or case.is_inconclusive):
+                efficiency = efficiency_text(own)
             rows.append([label, "", efficiency, percent(own.get("curve_error_rms"))])
         for flag in case.flags:
             warn(f"{case.name}: the total meets its criterion, but {flag}")

@@ -5,14 +5,12 @@ from typing import Any, NamedTuple
 
 from pvemu.bench.config import Input
 from pvemu.errors import InputError
-from pvemu.routes.covered import COVERED_MODULE, served_rate_hz
+from pvemu.routes.covered import COVERED_MODULE, can_be_covered, served_rate_hz
 from pvemu.routes.ideal import IDEAL_SOURCE
 from pvemu.routes.loop import CONTROL_LOOP
 from pvemu.routes.simulator import SIMULATOR
 from pvemu.scenario.timeline import Timeline
 
-_TICKS_PER_STEP = 2.5
-_ANSWERS_PER_STEP = 4.0  # where the link is busy, checks and full readings come in between
 _USUAL_CAPACITANCE_F = 1e-3
 
 
@@ -21,12 +19,6 @@ class Advice(NamedTuple):
     serves: bool | None  # None where the tracker's rate is not stated
     max_tracker_rate_hz: float | None  # None where pvemu knows of no limit
     note: str
-
-
-def loop_tracker_rate_hz(rate_hz: float, answer_s: float, delay_s: float = 0.0) -> float:
-    """`answer_s` is the time of a setpoint and a reading. benchmarks/serving.py bears this out."""
-    step_s = max(_TICKS_PER_STEP / rate_hz, _ANSWERS_PER_STEP * answer_s)
-    return 1 / (step_s + _ANSWERS_PER_STEP * delay_s)
 
 
 def routes(
@@ -40,10 +32,9 @@ def routes(
 
     found = [judged(SIMULATOR.name, None, "this one" if loop_hz is None else "another instrument")]
     if loop_hz is not None:
-        try:
-            COVERED_MODULE.refuse(timeline, source.array)
+        if can_be_covered(timeline, source.array):
             covered = judged(COVERED_MODULE.name, *_covered_module(source, timeline))
-        except InputError:
+        else:
             note = "it cannot show shade, a temperature or an EN 50530 curve"
             covered = Advice(COVERED_MODULE.name, False, None, note)
         found[:0] = [judged(CONTROL_LOOP.name, loop_hz, "this supply alone"), covered]

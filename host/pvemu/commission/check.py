@@ -16,8 +16,9 @@ from pvemu.bench.off_notice import OffNotice
 from pvemu.bench.session import Session
 from pvemu.bench.supply_channel import SupplyChannel
 from pvemu.bench.supply_controller import SupplyController
-from pvemu.commission.advice import loop_tracker_rate_hz, routes
+from pvemu.commission.advice import routes
 from pvemu.control.rate import (
+    loop_tracker_rate_hz,
     sustainable_rate_hz,
     tick_time_s,
     typical_time_s,
@@ -29,7 +30,6 @@ from pvemu.model.array import Array
 from pvemu.model.datasheet import StandardSheet
 from pvemu.model.methods import fit
 from pvemu.record.reader import StoredRun
-from pvemu.safety.limits import LONGEST_UNREAD_S
 from pvemu.scenario.profile import Conditions
 from pvemu.scenario.timeline import Frame, Timeline, make_frame
 
@@ -65,7 +65,7 @@ def _commission(
     connection.close()
     wait_s = max(channel.wait_s() for channel in connection.channels)
     # With its output off, a supply may answer more quickly than its owners have found.
-    least_s = [0.0 if will_energise() else _published_reading_s(c) for c in connection.channels]
+    least_s = [0.0 if will_energise() else c.published_reading_s() for c in connection.channels]
     ticks_s = [max(each["tick_s"], least) for each, least in zip(found, least_s, strict=True)]
     rate_hz = sustainable_rate_hz(ticks_s, wait_s)
     used_hz = min(rate_hz, bench.loop.rate_hz or rate_hz)
@@ -89,14 +89,6 @@ def _commission(
     native = all(each["native"] for each in found)
     summary = {"loop_rate_hz": rate_hz, "max_tracker_rate_hz": None if native else tracker_hz}
     return {**found[0], **summary, "inputs": found} if len(found) > 1 else found[0] | summary
-
-
-def _published_reading_s(channel: SupplyChannel) -> float:
-    """Return the time of the readings of one tick, as the driver file gives it."""
-    query_s = channel.supply.dialect.numbers.reading_time_s
-    return (
-        2 * query_s if channel.supply.reads_separately and query_s >= LONGEST_UNREAD_S else query_s
-    )
 
 
 def _examine(channel: SupplyChannel, timeline: Timeline) -> dict[str, Any]:
@@ -151,7 +143,7 @@ def _examine(channel: SupplyChannel, timeline: Timeline) -> dict[str, Any]:
         "watchdog": supply.has_watchdog,
         "round_trip_s": typical_time_s(session.clock, lambda: supply.ask(query, str)),
         "tick_s": tick_time_s(output, _dim(channel), session.clock),
-        "known_delay_s": channel.wait_s() + _published_reading_s(channel) or None,
+        "known_delay_s": channel.wait_s() + channel.published_reading_s() or None,
         "voltage_resolution_v": max(digit_v, step_v) or None,
         "current_resolution_a": max(digit_a, step_a) or None,
         "problems": problems,

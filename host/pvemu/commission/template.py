@@ -11,7 +11,7 @@ from pvemu.bench.config import Input
 from pvemu.bench.reading import DEFAULT_BENCH
 from pvemu.bench.sizing import fitting_virtual_supply, rounded
 from pvemu.bench.virtual.settings import IDEAL
-from pvemu.commission.advice import loop_tracker_rate_hz
+from pvemu.control.rate import loop_tracker_rate_hz
 from pvemu.files.toml import read_toml
 from pvemu.instruments.dialect import ChannelRating, Numbers, built_in, built_in_names
 from pvemu.model.array import Array

@@ -2,7 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 
+from pvemu.control.curve_point import CurvePoint, Surveyor
 from pvemu.control.inference import LeanReader
 from pvemu.control.law import ControlLaw, Resolution
 from pvemu.model.table import meet_line
@@ -59,13 +61,15 @@ class CurveFollower(ABC):
     def load_line(self, current_a: float) -> tuple[float, float]:
         """Its direction in volts and amps, as far as that is known."""
 
-    def on_curve(self, voltage_v: float, current_a: float) -> tuple[float, float, float]:
-        """Return the point at which the same load would sit on the curve, and the slope there."""
-        table, line = self.frame.table, self.load_line(current_a)
-        true = meet_line(table, max(voltage_v, 0.0), max(current_a, 0.0), *line)
-        true_v, true_a, step_v = true.voltage_v, true.current_a, 1e-3 * self.frame.voc_v
-        step_v = step_v if true_v < step_v else -step_v
-        return true_v, true_a, min((table.current(true_v + step_v) - true_a) / step_v, 0.0)
+    def on_curve(self, voltage_v: float, current_a: float) -> CurvePoint:
+        """Return the point at which the same load would sit on the curve."""
+        frame, line = self.frame, self.load_line(current_a)
+        true = meet_line(frame.table, max(voltage_v, 0.0), max(current_a, 0.0), *line)
+        return self._surveyor.point(frame, true.voltage_v, true.current_a, voltage_v)
+
+    @cached_property
+    def _surveyor(self) -> Surveyor:
+        return Surveyor()
 
 
 class SetpointFollower(CurveFollower):

@@ -132,7 +132,7 @@ class Loop:
         usual_s = rate.next_s(ready_s)
         due_s = usual_s if mark_s is None else mark_s
         self._note_load(ready_s - self._sampled_s > _HURRIED_SHARE * (usual_s - self._sampled_s))
-        clock.sleep_until(due_s)
+        clock.sleep_until(due_s if mark_s is not None else rate.dithered_s(due_s, ready_s))
         now_s = clock.now_s()
         rate.note_start(due_s, now_s)
         self._interval_s, self._sampled_s = now_s - self._sampled_s, now_s

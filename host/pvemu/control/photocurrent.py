@@ -114,11 +114,6 @@ class PhotocurrentFollower(CurveFollower):
         heating_k_s = taken_w / (_HEAT_CAPACITY_J_K_W * self._rated_w) - self._heated_k / _COOLING_S
         self._heated_k += heating_k_s * interval_s
 
-    def on_curve(self, voltage_v: float, current_a: float) -> tuple[float, float, float]:
-        current, step_v = self.frame.table.current, 1e-3 * self.frame.voc_v
-        true_a = current(voltage_v)
-        return voltage_v, true_a, (true_a - current(voltage_v - step_v)) / step_v
-
     @property
     def unknown_k(self) -> float:
         """By how much the module's temperature may differ from the one that is allowed for."""

@@ -7,7 +7,7 @@ from collections import deque
 from pathlib import Path
 
 from pvemu.analysis.criteria import ValidityCriteria
-from pvemu.analysis.diagnostics import TickDiagnostics
+from pvemu.analysis.diagnostics import Diagnosis
 from pvemu.analysis.result import Result
 from pvemu.analysis.tally import Tally
 from pvemu.instruments.clock import Clock
@@ -68,7 +68,7 @@ class History:
         )
         self._means = [_Means(span_s) for span_s in _SPANS_S]
 
-    def add(self, sample: Sample, seen: TickDiagnostics | None) -> None:
+    def add(self, sample: Sample, seen: Diagnosis | None) -> None:
         time_s = sample.time_s
         self.note_reading(sample.voltage_v, sample.current_a)
         if self._epoch_s is None:

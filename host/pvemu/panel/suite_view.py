@@ -3,7 +3,7 @@
 from typing import Any
 
 from pvemu.analysis.measures import Measurement, percent, spell
-from pvemu.suites.kinds import headline
+from pvemu.suites.kinds import headline, result_text
 from pvemu.suites.record import CaseRecord, PointRecord
 from pvemu.suites.runner import Runner
 
@@ -23,8 +23,10 @@ def _point_text(point: PointRecord) -> str:
 
 def _case_row(case: CaseRecord) -> dict[str, str]:
     result = f"{sum(bool(point.run) for point in case.points)} of {len(case.points)} done"
-    if case.has_verdict:
+    if case.has_verdict and case.is_valid:
         result = headline(case) or percent(case.measures.get("mppt_efficiency"))
+    elif case.has_verdict or case.is_inconclusive:
+        result = result_text(case)
     return {"name": case.name, "outcome": case.shown_outcome, "result": result}
 
 

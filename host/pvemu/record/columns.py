@@ -18,7 +18,7 @@ _Number = Annotated[float, Column()]
 _Summed = Annotated[float, Column("%.14g")]  # so that no rounding shows in an energy
 _Flag = Annotated[float, Column("%d")]
 _OfCurve = Annotated[float, Column(groups=(LOAD_LINE, COVERED))]
-_OfLoadLine = Annotated[float, Column(groups=(LOAD_LINE,))]
+_SummedOfCurve = Annotated[float, Column("%.14g", (LOAD_LINE, COVERED))]
 _OfCovered = Annotated[float, Column(groups=(COVERED,))]
 _Extreme = Annotated[float, Column(groups=(EXTREMES,))]
 
@@ -56,13 +56,15 @@ class Sample(NamedTuple):
     true_voltage_v: _OfCurve = math.nan
     true_current_a: _OfCurve = math.nan
     slope_a_v: _OfCurve = math.nan
-    has_one_peak: _OfLoadLine = math.nan
-    line_v: _OfLoadLine = math.nan  # these two are the direction of the load's line
-    line_a: _OfLoadLine = math.nan
-    resolution_v: _OfLoadLine = math.nan  # the least change that is more than noise
-    resolution_a: _OfLoadLine = math.nan
-    command_v: _OfLoadLine = math.nan  # the change of the active setpoint before this interval
-    command_a: _OfLoadLine = math.nan
+    hill_power_w: _SummedOfCurve = math.nan  # at the peak of the hill on which the reading lies
+    curvature: _OfCurve = math.nan  # k: at a relative distance x, that peak falls by k·x² of Pmp
+    lowest_peak_w: _SummedOfCurve = math.nan
+    line_v: _OfCurve = math.nan  # these two are the direction of the load's line
+    line_a: _OfCurve = math.nan
+    resolution_v: _OfCurve = math.nan  # the least change that is more than noise
+    resolution_a: _OfCurve = math.nan
+    command_v: _OfCurve = math.nan  # the change of the active setpoint before this interval
+    command_a: _OfCurve = math.nan
 
     vmp_fall_v_k: _OfCovered = math.nan
     unknown_k: _OfCovered = math.nan  # by how much the module's temperature may have drifted

@@ -5,16 +5,22 @@ from pathlib import Path
 from typing import Any
 
 from pvemu.analysis.device import describe_device
-from pvemu.analysis.measures import MEASURES, Measurement, badness, shown_keys, spell
+from pvemu.analysis.measures import (
+    MEASURES,
+    Measurement,
+    badness,
+    shown_keys,
+    spell,
+)
 from pvemu.record.directory import REPORT
 from pvemu.record.reader import StoredRun, stored_runs
 from pvemu.reports import plots, suite_plots
 from pvemu.reports.pages import render, write_page
 from pvemu.reports.run_report import run_figures
 from pvemu.routes.stored import route_of
-from pvemu.suites.kinds import headline, kind_of
+from pvemu.suites.kinds import kind_of, result_text
 from pvemu.suites.record import CaseRecord, SuiteRecord
-from pvemu.suites.sections import Cell, Section, Table, efficiency_text, inefficiency, worst_points
+from pvemu.suites.sections import Cell, Section, Table, inefficiency, worst_points
 from pvemu.suites.verdict import MISSED, changes_from_baseline, checks
 
 
@@ -57,7 +63,7 @@ def _section(case: CaseRecord, number: int, directory: Path, is_plotted: bool) -
         "case": case,
         "kind": kind_of(case),
         "own": own,
-        "result": headline(case) or efficiency_text(case.measures if case.has_verdict else {}),
+        "result": result_text(case),
         "checks": judged,
         "others": [Measurement.of(key, case.measures) for key in MEASURES if key in others],
         "changes": changes_from_baseline(case) if case.has_verdict else [],

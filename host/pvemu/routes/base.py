@@ -59,7 +59,6 @@ class Holder:
         follower = self.follower
         line_v, line_a = follower.load_line(current_a)
         return {
-            "has_one_peak": follower.frame.smooth,
             "line_v": line_v,
             "line_a": line_a,
             "resolution_v": follower.resolution[0],

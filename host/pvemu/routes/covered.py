@@ -1,11 +1,11 @@
 """A covered module: its diodes shape the curve, and the supply gives only the photocurrent."""
 
+import math
+
 import numpy as np
 
-from pvemu.analysis.budget import HARMLESS_RIPPLE, MOST_OF_LOSS, PEAK_CURVATURE, has_ramps, rising
-from pvemu.analysis.criteria import BenchProperties, UncertaintyBudget, ValidityCriteria
-from pvemu.analysis.diagnostics import CoveredDiagnoser
-from pvemu.analysis.totals import Totals
+from pvemu.analysis.budget import BY_RIPPLE, MISLED
+from pvemu.analysis.criteria import BenchProperties, Evidence, Term
 from pvemu.control.law import Resolution
 from pvemu.control.photocurrent import PhotocurrentFollower
 from pvemu.errors import InputError
@@ -26,8 +26,10 @@ _MOST_EXTRAPOLATION = 1.15  # of the highest current that was measured
 _LEAST_ROOM = 1.06  # the voltage setpoint over Vmp
 _OTHER_MODULE = 0.1  # of Voc, which is more than the temperature of a room explains
 _STEPS_PER_TIME_CONSTANT = 0.3
+_SERVED_LATENESS = 0.4  # of the quickest tracker that is served
+_DRIFT, _SHAPE = "drift", "shape"
 _MOST_DRIFT_K = 15.0
-_SHAPE_IN_STEADY_LIGHT, _SHAPE_IN_CHANGING_LIGHT = 0.15, 0.6  # of the loss
+_SHAPE_IN_STEADY_LIGHT, _SHAPE_IN_CHANGING_LIGHT = 0.25, 1.0  # of the loss
 
 
 class _PhotocurrentHolder(Holder):
@@ -104,7 +106,7 @@ class _PhotocurrentHolder(Holder):
         return notes
 
     def columns(self, current_a: float) -> dict[str, float]:
-        return {
+        return super().columns(current_a) | {
             "vmp_fall_v_k": self.follower.dark.fall_v_k(self.follower.frame.vmp_v),
             "unknown_k": self.follower.unknown_k,
             "probed": self._check.has_seen_module,
@@ -122,7 +124,6 @@ class CoveredModule(Route):
         "Each current is the supply's reading less the covered module's current at that voltage."
     )
     needs_calibration = True
-    unseen_share = 0.5  # the module follows a move by itself
     assumptions = (
         "the supply's meter does not average, which would hide the loss from the tracker's "
         "oscillation",
@@ -167,24 +168,59 @@ class CoveredModule(Route):
     ) -> Holder:
         return _PhotocurrentHolder(source, output, delay_s)
 
-    def diagnoser(self, criteria: ValidityCriteria) -> CoveredDiagnoser:
-        return CoveredDiagnoser()
+    def answer_s(self, evidence: Evidence) -> float:
+        """The supply's capacitor settles in that time. One that is not known may take any."""
+        served_hz = self.served_rate_hz(evidence)
+        return _SERVED_LATENESS / served_hz if served_hz else math.inf
 
-    def own_terms(
-        self, totals: Totals, criteria: ValidityCriteria, answer_s: float
-    ) -> dict[str, float]:
-        return {"lag": _misled(totals, criteria, answer_s), "drift": _drift(totals)}
+    def served_rate_hz(self, evidence: Evidence) -> float | None:
+        capacitance_f = evidence.known.capacitance_f
+        peak_ohm = evidence.share(evidence.seen.peak_ohm_j)
+        return served_rate_hz(capacitance_f, peak_ohm) if capacitance_f else None
 
-    def own_cause(
-        self, totals: Totals, criteria: ValidityCriteria, budget: UncertaintyBudget, largest: float
-    ) -> str | None:
-        if too_quick := _too_quick_for_the_capacitor(totals, criteria):
-            return too_quick
-        is_own = max(budget.drift, 2 * budget.lag) >= largest
-        return _cause(totals, criteria, budget) if is_own else None
+    def own_terms(self, evidence: Evidence) -> list[Term]:
+        return [_drift(evidence), _shape(evidence)]
+
+    def remedy(self, term: Term, evidence: Evidence) -> str | None:
+        # A device that is led beside the peak by a wrong temperature also seems to track badly.
+        if term.name == _DRIFT or (term.is_of_path and 2 * _drift(evidence).above > term.above):
+            return (
+                "the device stayed beside the MPP, or the covered module's temperature has "
+                "changed. Calibrate it again, or let the device draw nothing for 2 s after "
+                "switch-on, so that pvemu can measure that change"
+            )
+        if term.name == _SHAPE and evidence.steps_per_answer <= _SERVED_LATENESS:
+            return (
+                "the device lost too much for a covered module's curve to stand for a lit one's. "
+                "Use a simulator or the control loop"
+            )
+        if term.name not in (MISLED, _SHAPE) or term.cause == BY_RIPPLE:
+            return None
+        rate_hz, served_hz = evidence.tracker_rate_hz, self.served_rate_hz(evidence)
+        if not (rate_hz and served_hz):
+            return (
+                "the supply's capacitor may have misled the tracker, whose steps are quicker than "
+                "the bench can see. State device.tracker_rate_hz and dark_module.capacitance_f, "
+                "or use a simulator"
+            )
+        if rate_hz <= served_hz:
+            return None
+        return (
+            f"the supply's capacitor lets a tracker step at most {served_hz:.0f} times a second "
+            f"in this irradiance, and this one steps at {rate_hz:.3g} Hz. Use a supply with less "
+            "capacitance, or a simulator"
+        )
 
 
 COVERED_MODULE = CoveredModule()
+
+
+def can_be_covered(timeline: Timeline, own: Array) -> bool:
+    try:
+        COVERED_MODULE.refuse(timeline, own)
+    except InputError:
+        return False
+    return True
 
 
 def served_rate_hz(capacitance_f: float, peak_ohm: float) -> float:
@@ -192,67 +228,19 @@ def served_rate_hz(capacitance_f: float, peak_ohm: float) -> float:
     return _STEPS_PER_TIME_CONSTANT / (capacitance_f * peak_ohm)
 
 
-def _misled(totals: Totals, criteria: ValidityCriteria, answer_s: float) -> float:
-    seen, known, available_j = totals.diagnostics, criteria.properties, totals.available_j
-    if (rate_hz := known.tracker_rate_hz) == 0:
-        return 0.0
-    share, loss = 1.0, max(0.0, seen.hill_loss_j) / available_j
-    is_ramp = has_ramps(totals)
-    if rate_hz and known.capacitance_f:
-        served_hz = served_rate_hz(known.capacitance_f, seen.peak_ohm_j / available_j)
-        share = max(
-            rising(rate_hz / served_hz, 1, 2),
-            is_ramp * rising(rate_hz * answer_s, 0.2, 1),
-            rising(known.ripple_ratio or 0.0, HARMLESS_RIPPLE, 0.01),
-        )
-    # The offered curve has another shape than a lit one, and its peak moves otherwise with light.
-    of_shape = _SHAPE_IN_CHANGING_LIGHT if is_ramp or seen.light_steps else _SHAPE_IN_STEADY_LIGHT
-    return max(share * MOST_OF_LOSS, of_shape) * loss
+def _shape(evidence: Evidence) -> Term:
+    """The curve has another shape than a lit one, and its peak moves otherwise with the light."""
+    is_changing = evidence.seen.ramp_j or evidence.seen.light_steps
+    doubt = (_SHAPE_IN_CHANGING_LIGHT if is_changing else _SHAPE_IN_STEADY_LIGHT) * evidence.loss
+    doubt *= evidence.known.tracker_rate_hz != 0
+    return Term(_SHAPE, doubt, doubt, is_of_path=True)
 
 
-def _drift(totals: Totals) -> float:
+def _drift(evidence: Evidence) -> Term:
     """A device that sits beside the peak looks just like one at the peak of a warmer module."""
-    seen, available_j = totals.diagnostics, totals.available_j
-    slope = abs(seen.warming_j_k) / available_j
-    bend = PEAK_CURVATURE * (seen.shift_j_k / available_j) ** 2
-    usual_k, far_k = seen.unknown_k_j / available_j, min(slope / (2 * bend), _MOST_DRIFT_K)
-    return max(slope * usual_k + bend * usual_k**2, slope * far_k - bend * far_k**2)
-
-
-def _too_quick_for_the_capacitor(totals: Totals, criteria: ValidityCriteria) -> str | None:
-    known = criteria.properties
-    if not (known.tracker_rate_hz and known.capacitance_f):
-        return None
-    served_hz = served_rate_hz(
-        known.capacitance_f, totals.diagnostics.peak_ohm_j / totals.available_j
-    )
-    if known.tracker_rate_hz <= served_hz:
-        return None
-    return (
-        f"the supply's capacitor lets a tracker step at most {served_hz:.0f} times a second in "
-        "this irradiance. Use a supply with less capacitance, or the ideal source"
-    )
-
-
-def _cause(totals: Totals, criteria: ValidityCriteria, budget: UncertaintyBudget) -> str:
-    seen, known = totals.diagnostics, criteria.properties
-    if budget.drift > 2 * budget.lag:
-        return (
-            "the device stayed beside the MPP, or the covered module's temperature has changed. "
-            "Calibrate it again, or let the device draw nothing for 2 s after switch-on, so that "
-            "pvemu can measure that change"
-        )
-    if known.tracker_rate_hz is None or not known.capacitance_f:
-        return (
-            "the supply's capacitor may have misled the tracker. State device.tracker_rate_hz and "
-            "dark_module.capacitance_f"
-        )
-    if seen.ramp_j:
-        return (
-            "the supply plays the ramp in small steps, to which a tracker answers differently. "
-            "Use a gentler ramp, a quicker supply or the ideal source"
-        )
-    return (
-        "the device lost too much for a covered module's curve to stand for a lit one's. Use a "
-        "simulator, the control loop or the ideal source"
-    )
+    seen = evidence.seen
+    slope = abs(evidence.share(seen.warming_j_k))
+    bend = evidence.curvature * evidence.share(seen.shift_j_k) ** 2
+    usual_k, far_k = evidence.share(seen.unknown_k_j), min(slope / (2 * bend), _MOST_DRIFT_K)
+    doubt = max(slope * usual_k + bend * usual_k**2, slope * far_k - bend * far_k**2)
+    return Term(_DRIFT, doubt, doubt)

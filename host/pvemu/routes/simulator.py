@@ -1,5 +1,8 @@
 """A solar array simulator: the instrument holds each curve that pvemu uploads."""
 
+from pvemu.analysis.budget import OFF_CURVE
+from pvemu.analysis.criteria import Evidence, Term
+from pvemu.analysis.remedies import off_curve_text
 from pvemu.control.followers import TableFollower
 from pvemu.control.law import Resolution
 from pvemu.errors import InputError
@@ -46,11 +49,16 @@ class Simulator(Route):
     ) -> Holder:
         return _TableHolder(output, resolution)
 
-    def off_curve_remedy(self, amount: str, factor: int) -> str:
+    def served_rate_hz(self, evidence: Evidence) -> None:
+        return None
+
+    def remedy(self, term: Term, evidence: Evidence) -> str | None:
+        if term.name != OFF_CURVE:
+            return None
         return (
-            f"the simulator's curve gave {amount} than the true one at that voltage. Use a "
-            "module whose curve it can hold, another simulator, or a plain supply. If the "
-            "tracker is quick, the simulator's capacitor may be the cause: slow the tracker down"
+            f"the simulator's curve gave {off_curve_text(term)} than the true one at that voltage. "
+            "Use a module whose curve it can hold, or another simulator. With a quick tracker, "
+            "the simulator's capacitor may be the cause"
         )
 
 

@@ -53,12 +53,13 @@ def manifest_keys(
 
 def criteria_of(manifest: Manifest) -> ValidityCriteria:
     stated: dict[str, Any] = {k: v for k, v in manifest.criteria.items() if k in _IN_CRITERIA}
+    known: list[Any] = [manifest.known.get(name) for name in BenchProperties._fields]
     return ValidityCriteria(
         route_of(manifest),
         manifest.rate_hz,
         manifest.max_curve_error,
         manifest.accuracy,
-        BenchProperties(*map(manifest.known.get, BenchProperties._fields)),
+        BenchProperties(*known),
         mppt_from_dc=manifest.mppt_from_dc,
         **stated,
     )

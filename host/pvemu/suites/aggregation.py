@@ -3,7 +3,7 @@
 import statistics
 from functools import partial
 
-from pvemu.analysis.measures import MEASURES, NEITHER, Measures, badness
+from pvemu.analysis.measures import INTERVAL_KEYS, MEASURES, NEITHER, Measures, badness
 from pvemu.suites.record import PointRecord
 
 _CURVE_ERROR = "curve_error_rms"  # it describes the bench, and so is no measure
@@ -25,6 +25,8 @@ def means(points: list[PointRecord]) -> Measures:
     found = {key: mean_of(points, key) for key in keys}
     if total := mean_of(points, "mppt_efficiency_total_uncertainty"):
         found["mppt_efficiency_total_uncertainty"] = total
+    found |= {key: mean_of(points, key) for key in INTERVAL_KEYS}
+    found["valid"] = all(point.figures["valid"] for point in points)
     if any("limited_s" in point.figures for point in points):
         found["limited_s"] = sum(point.figures.get("limited_s", 0.0) for point in points)
         tracked = [each for each in points if each.figures.get("tracking_efficiency") is not None]
@@ -61,6 +63,12 @@ def worst_measures(repeats: list[Measures]) -> Measures:
     for key in dict.fromkeys((*ranked, *_extreme_keys())):
         if any(key in each for each in repeats):
             worst[key] = worst_in(key).get(key)
+    for key in (key for key in INTERVAL_KEYS if key in worst):
+        worst[key] = min(
+            (each.get(key) for each in repeats), key=lambda end: (end is not None, end)
+        )
+    if "valid" in worst:
+        worst["valid"] = all(each["valid"] for each in repeats)
     if bounds := [each["bounds"] for each in repeats if "bounds" in each]:
         worst["bounds"] = {key: side for each in bounds for key, side in each.items()}
     if place := worst_in("global_peak").get("settled_on"):

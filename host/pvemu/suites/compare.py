@@ -74,8 +74,10 @@ def read_side(directory: Path) -> Side:
 
 
 def part_of(case: CaseRecord) -> Part:
-    is_usable = case.has_verdict and bool(case.measures)
-    return Part(case.measures, case.shown_outcome, is_usable, case)
+    is_usable = case.has_verdict and case.is_valid and bool(case.measures)
+    return Part(
+        case.measures, case.outcome if case.is_inconclusive else case.shown_outcome, is_usable, case
+    )
 
 
 def _obstacle(old: Part | None, new: Part | None) -> str:

@@ -119,9 +119,14 @@ class Prober:
         self.steps.append(step._replace(traces=[]))
         return step
 
-    def require_valid(self, step: Step) -> None:
-        """For a step whose MPPT efficiency counts, and not only its readings."""
-        self.note_faults(step, step.result.invalid_reasons)
+    def require_valid(self, step: Step, threshold: float | None = None) -> None:
+        """For a step whose MPPT efficiency counts, and not only its readings.
+
+        Where only its side of a threshold counts, an interval that lies on one side is enough.
+        """
+        low, high = step.result.mppt_efficiency_low, step.result.mppt_efficiency_high
+        if threshold is None or low is None or high is None or low < threshold <= high:
+            self.note_faults(step, step.result.invalid_reasons)
 
     def require_sure_sign(self) -> None:
         """Note a fault if the DC power contradicts the sign of the last step."""

@@ -11,6 +11,7 @@ from pvemu.record.reader import read_json
 from pvemu.schema import parse
 
 _MOST_BYTES = 512 << 20
+INCONCLUSIVE = "inconclusive"  # how a bench error is shown whose interval spans a criterion
 Outcome = Literal["pass", "fail", "bench error", "not run"]
 
 
@@ -93,9 +94,11 @@ class CaseRecord(_Record):
     actions: list[ActionRecord] = []
     baseline: BaselineRecord | None = None
     conditions_digest: str = ""  # of what was played; 0.2.0 and earlier stored none
+    is_inconclusive: bool = False
 
     only_if_used = (
         "conditions_digest",
+        "is_inconclusive",
         "spread",
         "sweep",
         "notes",
@@ -108,8 +111,12 @@ class CaseRecord(_Record):
 
     @property
     def has_verdict(self) -> bool:
-        """It was carried out on a sound bench, so its measures describe the device."""
         return self.outcome in ("pass", "fail")
+
+    @property
+    def is_valid(self) -> bool:
+        """Every point that was measured is valid. A case can have a verdict without that."""
+        return all(point.figures["valid"] for point in self.points if point.run)
 
     def has_conditions_of(self, other: "CaseRecord") -> bool:
         if self.conditions_digest and other.conditions_digest:
@@ -119,6 +126,8 @@ class CaseRecord(_Record):
     @property
     def shown_outcome(self) -> str:
         """With no limit there was nothing to pass."""
+        if self.is_inconclusive:
+            return INCONCLUSIVE
         is_judged = self.expect or self.baseline
         return "measured" if self.outcome == "pass" and not is_judged else self.outcome
 
@@ -142,8 +151,16 @@ class SuiteRecord(_Record):
 
     @property
     def shown_outcome(self) -> str:
-        is_measured = all(case.shown_outcome == "measured" for case in self.cases)
-        return "measured" if is_measured and not self.fault else self.outcome
+        shown = {case.shown_outcome for case in self.cases}
+        if self.fault or "bench error" in shown:
+            return self.outcome
+        return (
+            INCONCLUSIVE
+            if INCONCLUSIVE in shown
+            else "measured"
+            if shown == {"measured"}
+            else self.outcome
+        )
 
 
 def read_suite_record(directory: Path) -> SuiteRecord:

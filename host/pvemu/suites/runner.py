@@ -170,6 +170,8 @@ class Runner:
         record, size = self.record.cases[case_index], len(self._suite.cases[case_index].points)
         slug = folder_name(record.name)
         trials = []
+        if record.has_verdict and all(point.run for point in record.points):
+            return []
         lacks_evidence = record.outcome == "bench error" and not record.fault
         lacks_evidence &= all(map(_is_done, record.points))  # of a meter, for example
         for repeat_index in range(len(record.points) // size):

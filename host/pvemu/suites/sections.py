@@ -67,11 +67,6 @@ def worst_points(case: CaseRecord) -> list[tuple[PointRecord, list[PointRecord]]
     return [(max(each, key=lambda p: inefficiency(p.figures)), each) for each in repeats if each]
 
 
-def efficiency_text(figures: Measures, key: str = "mppt_efficiency") -> str:
-    doubt = figures.get(key) is not None and uncertainty(figures)
-    return percent(figures.get(key)) + (f" ± {100 * doubt:.2f}" if doubt else "")
-
-
 def by_voltage_and_power(
     case: CaseRecord,
     caption: str,

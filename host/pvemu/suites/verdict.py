@@ -1,13 +1,16 @@
 """The measures and the outcome that follow from the points of a case.
 
 A pass and a fail both need evidence. So a criterion is met only if all that its measurement may
-stand for meets it, and missed only if all of that misses it. Anything else was not measured, which
-is the bench's error.
+stand for meets it, and missed only if all of that misses it. A valid result stands for its value,
+and any other for its interval. Anything else is the bench's error: the measure was not measured,
+or it is inconclusive.
 """
 
+import math
 from itertools import groupby
 from typing import Any, NamedTuple
 
+from pvemu.analysis.intervals import at_ends, has_interval
 from pvemu.analysis.measures import (
     MEASURES,
     Measurement,
@@ -21,9 +24,10 @@ from pvemu.suites.aggregation import worst_measures
 from pvemu.suites.case import EACH_INPUT
 from pvemu.suites.changes import WORSE, Change, changes
 from pvemu.suites.kinds import kind_of
-from pvemu.suites.record import CaseRecord, Outcome, PointRecord, SuiteRecord
+from pvemu.suites.record import INCONCLUSIVE, CaseRecord, Outcome, PointRecord, SuiteRecord
 
-MET, NOT_MEASURED, MISSED = _BEST_FIRST = "met", "not measured", "missed"
+_BEST_FIRST = "met", INCONCLUSIVE, "not measured", "missed"
+MET, _, NOT_MEASURED, MISSED = _BEST_FIRST
 _TRACKING_LIMITS = {"min_mppt_efficiency", "min_eu_efficiency", "min_cec_efficiency"}
 _METERED = "conversion_efficiency", "overall_efficiency"
 _LEAST_UNLIMITED = 0.25  # of the energy on offer
@@ -40,6 +44,7 @@ class Check(NamedTuple):
     criterion: str  # its key in `expect`
     limit: Any
     found: Measurement
+    remedy: str = ""  # the one change that would settle it, if its interval spans the limit
 
     @property
     def excesses(self) -> list[float]:
@@ -50,11 +55,12 @@ class Check(NamedTuple):
     @property
     def outcome(self) -> str:
         least, most = self.excesses
-        return MET if most <= 0 else MISSED if least > 0 else NOT_MEASURED
+        undecided = INCONCLUSIVE if self.found.interval else NOT_MEASURED
+        return MET if most <= 0 else MISSED if least > 0 else undecided
 
     @property
     def is_marginal(self) -> bool:
-        return min(map(abs, self.excesses)) < self.found.uncertainty
+        return not self.found.interval and min(map(abs, self.excesses)) < self.found.uncertainty
 
     @property
     def wanted(self) -> str:
@@ -64,6 +70,8 @@ class Check(NamedTuple):
     @property
     def reason(self) -> str:
         found, label = self.found, self.found.measure.label
+        if self.outcome == INCONCLUSIVE:
+            return f"{label}: {found.text}, wanted {self.wanted}. It is inconclusive: {self.remedy}"
         if self.outcome != NOT_MEASURED:
             return f"{label}: {found.text}, wanted {self.wanted}"
         bound = f"it is only known to be {found.text}, and {self.wanted} is wanted"
@@ -87,11 +95,12 @@ def judge(case: CaseRecord) -> None:
     if (case.measures.get("mppt_efficiency") or 0.0) < -_NO_OUTPUT and _FED_BACK not in case.notes:
         case.notes.append(_FED_BACK)
 
+    case.is_inconclusive = False
     if case.fault:
         case.outcome, case.reasons = "bench error", [case.fault]
     elif failures := [_placed(point, point.failure) for point in case.points if point.failure]:
         case.outcome, case.reasons = "fail", failures
-    elif invalid := _invalid_reasons(case):
+    elif invalid := _invalid_reasons(case, faults_only=bool(case.expect or case.baseline)):
         case.outcome, case.reasons = "bench error", invalid
     elif not is_complete:
         case.outcome, case.reasons = "not run", ["the suite stopped before this case had finished"]
@@ -101,33 +110,70 @@ def judge(case: CaseRecord) -> None:
 
 def checks(case: CaseRecord, input_name: str | None = None) -> list[Check]:
     """Return the worst repeat's check of each criterion, for the whole device or for one input."""
-    repeats = [measures for measures, _ in _repeats(case, input_name)]
+    repeats, kind = _points_of_repeats(case, input_name), kind_of(case)
+    measures = [kind.measures_of(points)[0] for points in repeats]
     lacking, found = _without_evidence(case), []
     for criterion, key in criteria().items():
         if criterion not in case.expect or (input_name and not _applies(case, key, input_name)):
             continue
-        values = [_measurement(key, each) for each in repeats]
+        limit = case.expect[criterion]
+        each_repeat = [
+            _with_interval(Check(criterion, limit, _measurement(key, own)), case, points)
+            for own, points in zip(measures, repeats, strict=True)
+        ]
         if key in lacking:
-            values = [Measurement(key, None, why_not=lacking[key])]
-        each_repeat = (Check(criterion, case.expect[criterion], value) for value in values)
+            each_repeat = [Check(criterion, limit, Measurement(key, None, why_not=lacking[key]))]
         found.append(max(each_repeat, key=lambda c: (_BEST_FIRST.index(c.outcome), c.excesses)))
     return found
 
 
 def changes_from_baseline(case: CaseRecord) -> list[Change]:
+    """Of a result that is not valid, only what its uncertainty covers is compared."""
     baseline = case.baseline
-    return changes(baseline.measures, case.measures, baseline.tolerance) if baseline else []
+    found = changes(baseline.measures, case.measures, baseline.tolerance) if baseline else []
+    return [each for each in found if case.is_valid or each.key == "mppt_efficiency"]
 
 
 def _repeats(
     case: CaseRecord, input_name: str | None = None
 ) -> list[tuple[Measures, dict[str, Measures]]]:
     """Return the measures of each repeat, with those of its groups."""
+    return [kind_of(case).measures_of(each) for each in _points_of_repeats(case, input_name)]
+
+
+def _points_of_repeats(case: CaseRecord, input_name: str | None) -> list[list[PointRecord]]:
     points = case.points
     if input_name:
         points = [p.model_copy(update={"figures": p.figures["inputs"][input_name]}) for p in points]
-    repeats = groupby(points, key=lambda point: point.repeat)
-    return [kind_of(case).measures_of(list(each)) for _, each in repeats]
+    return [list(each) for _, each in groupby(points, key=lambda point: point.repeat)]
+
+
+def _with_interval(check: Check, case: CaseRecord, points: list[PointRecord]) -> Check:
+    """Every measure rises with the figures of its points, so their ends give its own."""
+    figures, found = [point.figures for point in points], check.found
+    if found.why_not or all(each["valid"] for each in figures):
+        return check
+    if not all(map(has_interval, figures)):
+        return check._replace(found=found._replace(interval=(-math.inf, math.inf)))
+    is_max = check.criterion.startswith("max_")
+    low, high = (
+        kind_of(case)
+        .measures_of(
+            [p.model_copy(update={"figures": f}) for p, f in zip(points, end, strict=True)]
+        )[0]
+        .get(found.key)
+        for end in zip(*(at_ends(each, is_max) for each in figures), strict=True)
+    )
+    interval = -math.inf if low is None else low, math.inf if high is None else high
+    # The end that lies across the limit is the one to move.
+    end = "low" if found.number >= check.limit and not is_max else "high"
+    doubtful = (point for point in points if point.figures.get("remedies"))
+    point = max(
+        doubtful,
+        key=lambda p: abs(p.figures[f"mppt_efficiency_{end}"] - p.figures["mppt_efficiency"]),
+    )
+    remedy = point.figures["remedies"].get(end) or point.figures["invalid_reasons"][0]
+    return check._replace(found=found._replace(interval=interval), remedy=_placed(point, remedy))
 
 
 def _fill_in_measures(case: CaseRecord) -> None:
@@ -156,10 +202,12 @@ def _judge_measures(case: CaseRecord) -> None:
     ]
     missed = _explained(case, [check.reason for check in whole if check.outcome == MISSED])
     lacking = [check.reason for check in whole if check.outcome == NOT_MEASURED]
+    undecided = [check.reason for check in whole if check.outcome == INCONCLUSIVE]
     case.flags = [reason for outcome, reason in of_inputs if outcome == MISSED]
     if case.expect.get(EACH_INPUT):
         missed, case.flags = missed + case.flags, []
         lacking += [reason for outcome, reason in of_inputs if outcome == NOT_MEASURED]
+        undecided += [reason for outcome, reason in of_inputs if outcome == INCONCLUSIVE]
 
     without_evidence = _without_evidence(case)
     lacking += [
@@ -171,8 +219,12 @@ def _judge_measures(case: CaseRecord) -> None:
         for each in changes_from_baseline(case)
         if each.verdict == WORSE and each.key not in without_evidence
     ]
-    case.outcome = "fail" if missed else "bench error" if lacking else "pass"
-    case.reasons = [*missed, *dict.fromkeys(lacking)]
+    if case.baseline and not (missed or case.is_valid):
+        why = _invalid_reasons(case, faults_only=False)[0]
+        undecided.append(f"It is not known to be as good as the baseline: {why}")
+    case.outcome = "fail" if missed else "bench error" if lacking or undecided else "pass"
+    case.is_inconclusive = bool(undecided) and not (missed or lacking)
+    case.reasons = [*missed, *dict.fromkeys(lacking), *undecided]
 
 
 def _measurement(key: str, measures: Measures) -> Measurement:
@@ -196,8 +248,8 @@ def _placed(point: PointRecord, text: str) -> str:
     return f"{place}: {text}" if (place := ", ".join(filter(None, places))) else text
 
 
-def _invalid_reasons(case: CaseRecord) -> list[str]:
-    measured = (point for point in case.points if point.run)
+def _invalid_reasons(case: CaseRecord, faults_only: bool) -> list[str]:
+    measured = (p for p in case.points if p.run and not (faults_only and has_interval(p.figures)))
     return [_placed(point, why) for point in measured for why in point.figures["invalid_reasons"]]
 
 

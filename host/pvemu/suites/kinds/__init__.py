@@ -1,6 +1,7 @@
 """The kinds of case. Each has one file, with its keys, procedure, measures and report section."""
 
-from pvemu.analysis.measures import Measurement, percent
+from pvemu.analysis.intervals import has_interval
+from pvemu.analysis.measures import Measurement, efficiency_text, percent
 from pvemu.suites.case import CaseSettings
 from pvemu.suites.kinds.cec import CecCase
 from pvemu.suites.kinds.clipping import ClippingCase
@@ -37,3 +38,10 @@ def headline(case: CaseRecord) -> str:
         if case.has_verdict and case.measures.get(key)
     )
     return ", ".join(found).replace(", to ", " to ") or percent(None)
+
+
+def result_text(case: CaseRecord) -> str:
+    """Return a case's main figure, unless the bench had a fault that makes it meaningless."""
+    is_sound = all(has_interval(point.figures) for point in case.points if point.run)
+    is_shown = case.has_verdict or (is_sound and not case.is_valid and not case.fault)
+    return headline(case) or efficiency_text(case.measures if is_shown else {})

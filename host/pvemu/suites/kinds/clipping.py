@@ -69,7 +69,7 @@ class ClippingCase(SearchCase):
         # At a current limit the voltage still rises, and the power with it.
         rises = (upper.power_w / lower.power_w - 1, upper.current_a / lower.current_a - 1)
         if min(map(abs, rises)) > _LEVEL * (upper.pmp_w / lower.pmp_w - 1):
-            prober.require_valid(first)
+            prober.require_valid(first, self.mpp_threshold)
             raise DeviceMissed(
                 f"the device took only {first.share_taken:.1%} of {first.pmp_w:.5g} W, but neither "
                 "its power nor its current levelled off. If it tracks poorly, lower mpp_threshold"
@@ -85,7 +85,7 @@ class ClippingCase(SearchCase):
         with tracing(prober.controller.channels) as traces:
             prober.settle(array, self.settle_s)
         worst_s = max(time_to_peak_s(trace, self.mpp_threshold) for trace in traces)
-        prober.require_valid(prober.measure(array, self.measure_s))
+        prober.require_valid(prober.measure(array, self.measure_s), self.mpp_threshold)
         recovery = Found(NEVER if worst_s == math.inf else worst_s)
         return found_figures(**_levels(upper, lower), recovery_s=recovery)
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pvemu.analysis.measures import Measures, percent
+from pvemu.analysis.measures import Measures, efficiency_text, percent
 from pvemu.bench.config import Bench, Input
 from pvemu.errors import InputError
 from pvemu.scenario import en50530
@@ -20,7 +20,6 @@ from pvemu.suites.sections import (
     Section,
     Table,
     efficiency_series,
-    efficiency_text,
     inefficiency,
     worst_points,
 )

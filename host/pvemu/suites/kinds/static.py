@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from pvemu.analysis.measures import Measures, percent
+from pvemu.analysis.measures import Measures, efficiency_text, percent
 from pvemu.bench.config import Bench
 from pvemu.scenario import en50530
 from pvemu.scenario.settings import Seconds
@@ -21,7 +21,6 @@ from pvemu.suites.sections import (
     Section,
     by_voltage_and_power,
     efficiency_series,
-    efficiency_text,
 )
 
 

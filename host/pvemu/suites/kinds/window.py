@@ -112,7 +112,7 @@ class WindowCase(SearchCase):
         def probe_middle() -> Step:
             step = prober.probe(array_at(middle_v), self.settle_s, self.measure_s)
             if not tracks(step):
-                prober.require_valid(step)
+                prober.require_valid(step, self.mpp_threshold)
                 miss = f"the device took only {step.share_taken:.1%} of the power"
                 if not step.is_running:
                     miss = f"the device did not run, going by {prober.sign}"
@@ -141,7 +141,7 @@ class WindowCase(SearchCase):
             resolution_v = max(swing_v, moved_v, self.resolution * held_v)
             return Found(held_v, resolution_v) if is_still else None
 
-        prober.require_valid(step := probe_middle())
+        prober.require_valid(step := probe_middle(), self.mpp_threshold)
         vmp_v = middle_v
         while vmp_v != end_v:
             inner_v, vmp_v = vmp_v, outwards(vmp_v, _STEP)
@@ -149,7 +149,7 @@ class WindowCase(SearchCase):
                 return found_figures(**{key: edge})
             if not tracks(step):  # it stops, or strays, rather than stay at an edge
                 if step.is_running:
-                    prober.require_valid(step)
+                    prober.require_valid(step, self.mpp_threshold)
                 found = bisect(lambda v: tracks(probe(v)), vmp_v, inner_v, self.resolution)
                 return found_figures(**{key: found})
         bound = UNDER if way == _DOWN else OVER
