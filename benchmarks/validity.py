@@ -54,7 +54,7 @@ def row(name, outcomes, criteria=CRITERIA):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=6)
+    parser.add_argument("--seed", type=int, default=7)
     parser.add_argument("--runs", type=int, default=1000)
     parser.add_argument("--set", choices=SETS, default="mixed")
     parser.add_argument("--without", action="store_true", help="also without each fitted part")

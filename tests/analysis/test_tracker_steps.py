@@ -34,6 +34,12 @@ def test_a_few_large_moves_and_a_flickering_last_digit_change_nothing():
     assert observed([40, 35, 10, 30, *flicker], 0) == pytest.approx((3, 0.2), rel=0.06)
 
 
+def test_steps_of_any_size_have_a_rate():
+    rng = random.Random(2)
+    levels_v = np.cumsum([(-1) ** (n // 2) * rng.choice([0.1, 0.1, 0.2, 0.6]) for n in range(40)])
+    assert observed(np.repeat(20 + levels_v, 25).tolist())[0] == pytest.approx(4, rel=0.02)
+
+
 def held(voltages_v, readings):
     return [voltages_v[n - n % readings] for n in range(len(voltages_v))]
 
@@ -46,7 +52,7 @@ NO_TRACKER = {
     "too quick": three_levels(71, steps=2000),
     "ripple": (20 + np.sin(0.05 * np.arange(3000))).tolist(),
     "irregular": np.repeat([20, 20.2] * 30, RNG.integers(5, 100, 60)).tolist(),
-    "creeping back": [20 + (0.5, 0.4, 0.35, 0.3, 0.25, 0.2)[n % 30 // 5] for n in range(2000)],
+    "one way only": [20 + 0.1 * (n // 10) for n in range(300)],
 }
 
 

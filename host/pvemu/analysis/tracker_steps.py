@@ -13,8 +13,11 @@ _LEAST_BANDS, _NOISE_TIMES = 0.2, 4.0  # a move is over both; the second is of t
 _MEDIAN_GAIN = 1.03
 _MEAN_OF = 20  # readings at rest
 _CLEAR = 1.25  # a usual step, over the least move
-_STEP_SHARE = 0.55  # of a usual move, under which a move is no step
+_STEP_SHARES = 0.1, 0.25, 0.55  # of a usual move, under which a move may be no step
+_SAME_MOVE = 3.6  # the ratio of two consecutive changes, up to which they are one move
 _LEAST_READINGS = 2  # after a step; with fewer, a quicker tracker could give the same readings
+_SURE_READINGS = 4.5  # for each step
+_LEAST_TURNS = 0.1  # of the steps
 _MOST = 0.7  # of the steps, which must fit one rate
 _ALIKE = 0.25  # of a step
 _SLACK = 0.1  # of a period, besides the time between two readings
@@ -60,10 +63,7 @@ class StepLog:
         start = now.time_s, now.interval_s, self._readings, self._new_readings
         move = _Move(*start, 1, away_bands, away_v)
         last = self._moves[-1] if self._moves and not self._resting else None
-        if (
-            last
-            and _STEP_SHARE / 2 < away_bands * last.readings / last.size_bands < 2 / _STEP_SHARE
-        ):
+        if last and 1 / _SAME_MOVE < away_bands * last.readings / last.size_bands < _SAME_MOVE:
             sizes = last.size_bands + away_bands, last.size_v + away_v
             self._moves[-1] = _Move(*last[:4], last.readings + 1, *sizes)
         else:
@@ -71,29 +71,38 @@ class StepLog:
         self._resting, self._away_bands, self._away_v = 0, 0.0, 0.0
 
     def observed(self) -> ObservedTracker:
-        moves = self._moves.copy()  # the loop may add one meanwhile
+        """Take the smallest moves that come at one rate for the steps, since those may vary."""
+        moves = list(self._moves.copy())  # the loop may add one meanwhile
+        least_bands = _CLEAR * _NOISE_TIMES * self._median_bands
         if len(moves) <= _LEAST_STEPS:
             return ObservedTracker()
         usual_bands = _usual_size(sorted(abs(each.size_bands) for each in moves))
-        if usual_bands < _CLEAR * _NOISE_TIMES * self._median_bands:
+        if usual_bands < least_bands:
             return ObservedTracker()  # some steps may have been lost in the noise
-        steps = [each for each in moves if abs(each.size_bands) > _STEP_SHARE * usual_bands]
-        crept_bands = sum(each.size_bands for each in moves) - sum(e.size_bands for e in steps)
-        if abs(crept_bands) > _STEP_SHARE * usual_bands * len(steps):
-            return ObservedTracker()  # it creeps one way and falls back, which is no stepping
-        pairs = list(pairwise(steps))
-        usual_s = statistics.median_low([b.time_s - a.time_s for a, b in pairs] or [0.0])
-        regular = [(a, b) for a, b in pairs if _is_regular(a, b, usual_s)]
-        if len(regular) < max(_LEAST_STEPS, _MOST * len(pairs)):
-            return ObservedTracker()
-        # A supply that holds its readings shows any quicker tracker at its own rate.
-        confirmed = sum(b.new_reading - a.new_reading > a.readings for a, b in regular)
-        if 2 * confirmed < len(regular) and not _go_to_and_fro([a.size_bands for a, _ in regular]):
-            return ObservedTracker()
-        return ObservedTracker(
-            1 / statistics.fmean(b.time_s - a.time_s for a, b in regular),
-            statistics.median(abs(a.size_v) for a, _ in regular),
-        )
+        found = (_at_one_rate(moves, share * usual_bands) for share in _STEP_SHARES)
+        return next(filter(None, found), ObservedTracker())
+
+
+def _at_one_rate(moves: list[_Move], least_bands: float) -> ObservedTracker | None:
+    steps = [each for each in moves if abs(each.size_bands) > least_bands]
+    pairs = list(pairwise(steps))
+    usual_s = statistics.median_low([b.time_s - a.time_s for a, b in pairs] or [0.0])
+    regular = [(a, b) for a, b in pairs if _is_regular(a, b, usual_s)]
+    if len(regular) < max(_LEAST_STEPS, _MOST * len(pairs)):
+        return None
+    # What moves only one way is the bench on a ramp, or a device that it has upset.
+    if sum(a.size_bands * b.size_bands < 0 for a, b in regular) < _LEAST_TURNS * len(regular):
+        return None
+    # Few readings, or held ones, can show a quicker tracker at another rate.
+    confirmed = sum(b.new_reading - a.new_reading > a.readings for a, b in regular)
+    readings = statistics.fmean(b.reading - a.reading for a, b in regular)
+    is_sure = 2 * confirmed >= len(regular) and readings >= _SURE_READINGS
+    if not (is_sure or _go_to_and_fro([a.size_bands for a, _ in regular])):
+        return None
+    return ObservedTracker(
+        1 / statistics.fmean(b.time_s - a.time_s for a, b in regular),
+        statistics.median(abs(a.size_v) for a, _ in regular),
+    )
 
 
 def _usual_size(sizes: list[float]) -> float:
