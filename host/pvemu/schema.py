@@ -3,7 +3,8 @@
 import math
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import groupby
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -15,6 +16,7 @@ from pvemu.units import in_own_units
 M = TypeVar("M", bound=BaseModel)
 
 _MOST_FAULTS = 20  # that one message lists
+_KINDS = {"str": "text", "int": "a whole number", "float": "a number", "bool": "true or false"}
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -83,8 +85,18 @@ def parse(model: type[M], keys: Any) -> M:
 
 
 def explain(error: ValidationError) -> InputError:
-    items = error.errors(include_url=False)[:_MOST_FAULTS]
+    items = [*_one_for_each_union(error.errors(include_url=False))][:_MOST_FAULTS]
     return InputError("\n".join(line for item in items for line in _describe(item)))
+
+
+def _one_for_each_union(items: list[ErrorDetails]) -> Iterator[ErrorDetails]:
+    """A key that takes several types has a fault for each, under the name of the type."""
+    for place, group in groupby(items, key=lambda item: item["loc"][:-1]):
+        own = list(group)
+        kinds = [_KINDS.get(str(item["loc"][-1]), "") if item["loc"] else "" for item in own]
+        if len(own) > 1 and all(kinds):
+            own = [own[0] | {"loc": place, "type": "union", "msg": f"must be {' or '.join(kinds)}"}]
+        yield from own
 
 
 def _describe(item: ErrorDetails) -> list[str]:

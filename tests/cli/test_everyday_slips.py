@@ -47,3 +47,24 @@ def test_the_examples_are_copied_when_named_and_never_over_a_folder():
     assert pvemu("fit", "hil_configs/kc200gt.toml").exit_code == 0
     Path("hil_configs/kc200gt.toml").unlink()
     assert pvemu("fit", "hil_configs/kc200gt.toml").exit_code == pvemu("examples").exit_code == 2
+
+
+def test_a_panel_on_a_real_supply_needs_limits_before_it_connects():
+    outcome = pvemu("panel", "--resource", "no-such-port")
+    assert outcome.exit_code == 2 and "--max-voltage and --max-current" in outcome.stderr
+
+
+def test_an_exact_model_number_is_not_ambiguous():
+    outcome = pvemu("fit", "cec:CS6K-300M")
+    assert outcome.exit_code == 0 and "Canadian Solar Inc. CS6K-300M" in outcome.stdout
+
+
+def test_an_open_bracket_gets_advice_on_brackets():
+    Path("bench.toml").write_text("[profile]\nsegments = [{ hold_s = 5 ]\n")
+    assert "bracket" in pvemu("run", "bench.toml").stderr
+
+
+def test_a_key_of_two_types_gets_one_error():
+    weather = {"file": "day.csv", "columns": {"poa": ["a", "b"]}}
+    (line,) = pvemu("run", write_bench(profile={"weather": weather})).stderr.splitlines()
+    assert "poa: must be text or a whole number" in line

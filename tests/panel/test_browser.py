@@ -2,6 +2,8 @@
 
 import re
 import signal
+import socket
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import urlsplit
@@ -12,10 +14,11 @@ from playwright.sync_api import expect, sync_playwright
 
 import pvemu
 from experiments import program
-from experiments.benches import is_on, served, wait_until
-from experiments.panels import panel, read_events, true_output, write_live_bench
+from experiments.benches import is_on, process, pvemu_json, served, wait_until
+from experiments.panels import Panel, panel, read_events, true_output, write_live_bench
 from pvemu_sim.devices.loads import Open, Resistor
 from pvemu_sim.supplies.faults import Fault
+from support.ideal import write_suite
 from support.inverters import MICRO, write_inverter_suite
 
 pytestmark = pytest.mark.slow
@@ -307,3 +310,104 @@ def test_off_that_does_not_get_through_is_an_alarm_only_while_the_output_may_be_
     expect(refusal).to_be_visible()
     session.client.do("off")
     expect(refusal).to_be_hidden()
+
+
+def test_a_box_with_the_focus_is_not_rewritten_by_a_ramp(page):
+    with panel("panel") as client:
+        page.goto(client.url)
+        page.click("#on")
+        expect(page.locator("#output")).to_have_text("Output on")
+        client.do("profile", profile={"segments": [{"cell_temp_c": 75, "ramp_s": 50}]})
+        client.do("play")
+        page.click("#temperature", click_count=3)
+        selected_c = float(page.input_value("#temperature"))
+        slider = page.locator("#temperature-slider")
+        wait_until(lambda: float(slider.input_value()) > selected_c + 1)
+        page.keyboard.type("80\n")
+        client.wait_for(lambda state: state["cell_temp_c"] == 80)
+
+
+def test_a_profile_file_can_be_chosen_again_after_an_edit(page, session):
+    page.goto(session.client.url)
+    page.click("#open-profile")
+    for text in ("duration_s = 5", "duration_s = 6"):
+        Path("profile.toml").write_text(text)
+        page.set_input_files("#profile-file", "profile.toml")
+        expect(page.locator("textarea")).to_have_value(text)
+        expect(page.locator("#profile-file")).to_have_value("")  # a browser compares with this
+    page.keyboard.press("Escape")
+    expect(page.locator("#profile-form")).to_be_hidden()
+
+
+@pytest.mark.parametrize(
+    ("least", "verdict", "tone"), [(0.5, "pass", "passed"), (1, "fail", "fault")]
+)
+def test_an_ended_page_keeps_the_verdict_and_a_report_that_can_be_zoomed(
+    page, least, verdict, tone
+):
+    case = {"profile": {"duration_s": 1}, "expect": {"min_mppt_efficiency": least}}
+    gate = "import os, time\nwhile not os.path.exists('go'): time.sleep(0.05)"
+    case["after"] = {"command": [sys.executable, "-c", gate], "timeout_s": 120}
+    with panel("test", write_suite(case)) as client:
+        page.goto(client.url)
+        expect(page.locator("#cases")).to_contain_text("case 1")
+        Path("go").touch()
+        client.finish()
+    expect(page.locator("#alarm")).to_contain_text(f"Verdict: {verdict}")
+    expect(page.locator("#alarm")).to_have_class(re.compile(tone))
+    expect(page.locator("#cases")).to_contain_text(re.compile(r"9\d\.\d+ %.*at least"))
+    with page.expect_popup() as opened:
+        page.click("#report")
+    report = opened.value
+    figure = report.locator(".charts.over-time")
+    figure.scroll_into_view_if_needed()
+    area = figure.locator(".u-over").first
+    area.hover()
+    expect(figure.locator("output").first).to_contain_text("taken")
+    span_s = "each => each.plots.map(({ scales: { x } }) => x.max - x.min)"
+    whole_s = figure.evaluate(span_s)[0]
+    area.drag_to(
+        area, source_position={"x": 50, "y": 20}, target_position={"x": 200, "y": 20}, steps=3
+    )
+    wait_until(lambda: max(figure.evaluate(span_s)) < whole_s / 2)
+    report.set_viewport_size({"width": 390, "height": 700})
+    wait_until(lambda: report.evaluate("document.documentElement.scrollWidth") <= 390)
+    report.close()
+
+
+def test_with_no_file_it_takes_any_curve_and_saves_it_as_a_bench(page):
+    numbers = {"voc_v": 600, "isc_a": 9, "vmp_v": 490, "imp_a": 8.4}
+    with panel("panel") as client:
+        page.goto(client.url)
+        page.click("#open-source")
+        for key, value in numbers.items():
+            page.fill(f"[name={key}]", str(value))
+        page.get_by_role("button", name="Use these numbers").click()
+        expect(page.locator("#voc")).to_have_text("Vmp 490.0 V, Voc 600.0 V")
+        client.do("source", module={"cec": "CS6K-300M"}, array={"series": 3})
+        client.do("conditions", irradiance_w_m2=600, shade=0.25, module=2)
+        page.click("#on")
+        offered_w = client.wait_for(lambda state: state["available_power_w"])["available_power_w"]
+        with page.expect_download() as download:
+            page.click("#save")
+        download.value.save_as("saved.toml")
+        page.set_viewport_size({"width": 390, "height": 700})
+        wait_until(lambda: page.evaluate("document.documentElement.scrollWidth") <= 390)
+        assert client.finish(interrupt=True)[0] == 0
+    expect(page.locator("#alarm")).to_contain_text("Emulation: valid")
+    expect(page.locator("#efficiency")).to_have_text(NUMBER)
+    saved = pvemu_json("run", "saved.toml", "--duration", 1)
+    assert 3600 * saved["available_energy_wh"] == pytest.approx(offered_w, rel=0.001)
+
+
+def test_it_starts_while_an_old_tab_keeps_asking(page):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    for start in range(3):
+        with process("-m", "pvemu", "panel", "--port", str(port)) as child:
+            client = Panel(child.stderr.readline, child)
+            client.wait_for(lambda state: state["status"] == "running")
+            if not start:
+                page.goto(client.url)
+                page.evaluate("void setInterval(() => fetch('api/state').catch(() => {}), 4)")
+            assert client.finish(interrupt=True)[0] == 0

@@ -47,11 +47,10 @@ LONG, SHORT = {"profile": {"duration_s": 3}}, {"profile": {"duration_s": 1}}
 
 
 @pytest.fixture(autouse=True)
-def _trackers(monkeypatch):
+def _trackers():
     program("cc")
     Path("broken.c").write_text(C_SOURCE)
     Path("broken.py").write_text(PYTHON_SOURCE)
-    monkeypatch.setattr("pvemu.reports.suite_report.run_figures", lambda *_, **__: {})
 
 
 def tracker_processes():

@@ -82,7 +82,7 @@ def test_a_weighted_figure_that_includes_an_invalid_point_is_marked():
     assert [each["outcome"] for each in record["cases"]] == ["pass", "bench error"]
     assert "inconclusive: 26.3 V at 5 % power" in record["cases"][1]["reasons"][0]
     assert "(not valid)" in page.split("<td>EU-weighted</td>")[1].split("</td>")[0]
-    assert "at least 90.00 %" in page and "<!-- not valid -->" in page
+    assert "at least 90.00 %" in page and '"label": "not valid"' in page
 
 
 FILES = {

@@ -35,7 +35,7 @@ def run_to_its_end(python, *arguments):
     done = run(*python, WATCHED_PVEMU, *arguments, "--out", "out", "--json")
     assert "The output is off." in done.stderr and "Traceback" not in done.stderr
     report = Path("out/report.html").read_text(encoding="utf-8")
-    assert "<svg" in report and "output confirmed off" in report
+    assert 'class="charts"' in report and "output confirmed off" in report
     assert not Path("out/guard.txt").exists()
     return json.loads(done.stdout)
 

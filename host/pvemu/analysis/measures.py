@@ -165,9 +165,12 @@ class Measurement(NamedTuple):
 
     @property
     def text(self) -> str:
-        text = spell(self.key, self.value)
+        return self.spelt()
+
+    def spelt(self, more_digits: int = 0) -> str:
+        text = spell(self.key, self.value, more_digits)
         if self.interval and not self.bound:
-            return text + interval_text(self.key, *self.interval)
+            return text + interval_text(self.key, *self.interval, more_digits)
         if self.bound:
             return f"{self.bound} {text}"
         return f"{text} ± {float(f'{self.resolution:.2g}'):g}" if self.resolution else text
@@ -182,27 +185,39 @@ def criteria() -> dict[str, str]:
     }
 
 
-def spell(key: str, value: Any) -> str:
-    return spell_in(MEASURES[key].unit, value)
+def spell(key: str, value: Any, more_digits: int = 0) -> str:
+    return spell_in(MEASURES[key].unit, value, more_digits)
 
 
-def spell_in(unit: str, value: Any) -> str:
+def spell_difference(key: str, amount: float, more_digits: int = 0, sign: str = "+") -> str:
+    if (unit := MEASURES[key].unit) in (EFFICIENCY, RATIO):
+        return f"{100 * amount:{sign}z.{2 + more_digits}f} points"
+    return f"{float(f'{round(amount, 6 + more_digits):.3g}'):{sign}g} {unit}"
+
+
+def spell_in(unit: str, value: Any, more_digits: int = 0) -> str:
     if value == NEVER:
         return NEVER
     if value is None or unit in (EFFICIENCY, RATIO):
-        return percent(value)
+        return percent(value, 2 + more_digits)
     if unit == YES_OR_NO:
         return "yes" if value else "no"
-    return f"{value:.2f} s" if unit == "s" else f"{float(f'{value:.5g}'):.9g} {unit}"
+    if unit == "s":
+        return f"{value:.{2 + more_digits}f} s"
+    return f"{float(f'{value:.{5 + more_digits}g}'):.12g} {unit}"
 
 
-def interval_text(key: str, low: float | None, high: float | None) -> str:
+def interval_text(key: str, low: float | None, high: float | None, more_digits: int = 0) -> str:
     """Return what follows a value that is not valid."""
     if low is None or high is None or (low == -math.inf and high == math.inf):
         return " (not valid)"
     if high == math.inf:
-        return f" (at least {spell(key, low)})"
-    return "" if low == high else f" ({spell(key, low)} to {spell(key, high)})"
+        return f" (at least {spell(key, low, more_digits)})"
+    return (
+        ""
+        if low == high
+        else f" ({spell(key, low, more_digits)} to {spell(key, high, more_digits)})"
+    )
 
 
 def percent(ratio: float | None, digits: int = 2) -> str:

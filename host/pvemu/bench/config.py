@@ -136,6 +136,7 @@ class Bench:
     tracker: TrackerSource | None  # in place of the virtual converters' own
     operator: str = ""
     notes: str = ""
+    report: dict[str, str] = field(default_factory=dict)  # as it is stored
     libraries: Libraries = field(default_factory=Libraries, compare=False)
 
     @property

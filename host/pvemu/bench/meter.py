@@ -9,6 +9,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from pvemu.bench.letterhead import DateOrText
 from pvemu.bench.link_keys import BaudRate, Timeout
 from pvemu.errors import InputError, PvemuWarning, located
 from pvemu.files.paths import beside
@@ -39,6 +40,7 @@ class MeterSettings(Schema):
     timeout_s: Timeout = 2.0
     baud_rate: BaudRate | None = None
     visa_library: str | None = None
+    calibrated: DateOrText | None = None
 
     @property
     def channels(self) -> tuple[int, ...]:

@@ -18,7 +18,7 @@ class ProfilePlayer:
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
         self.timelines = dict(zip(controller.channels, controller.bench.timelines(), strict=True))
-        self.frames = self._first_frames()
+        self.frames = {channel: each.first for channel, each in self.timelines.items()}
         self.playing, self.played_s = False, 0.0
         self._playheads: dict[Channel, Playhead] = {}
         self._ticked_s = self._unnoted_s = 0.0
@@ -50,6 +50,7 @@ class ProfilePlayer:
         playheads = self._playheads or {
             channel: Playhead(timeline, period_s, ahead)
             for channel, timeline in self.timelines.items()
+            if timeline.duration_s  # an input with no profile keeps what was set by hand
         }
         with self._lock:  # OFF may have come meanwhile
             self._playheads, self.playing = playheads, self._controller.is_on()
@@ -60,16 +61,14 @@ class ProfilePlayer:
                 self.hold({channel: snapshot(frame) for channel, frame in self.frames.items()})
 
     def rewind(self) -> None:
-        self.hold(self._first_frames())
+        starts = {own: each.first for own, each in self.timelines.items() if each.duration_s}
+        self.hold(self.frames | starts)
         self._unload()
 
     def close(self) -> None:
         self.pause()
         for playhead in self._playheads.values():
             playhead.close()
-
-    def _first_frames(self) -> dict[Channel, Frame]:
-        return {channel: timeline.first for channel, timeline in self.timelines.items()}
 
     def _unload(self) -> None:
         self.close()
@@ -87,7 +86,9 @@ class ProfilePlayer:
         if self.playing:
             self.played_s = min(self.played_s + step_s, self.duration_s)
             playheads = self._playheads.items()
-            self.frames = {channel: each.frame_at(self.played_s) for channel, each in playheads}
+            self.frames = self.frames | {
+                own: each.frame_at(self.played_s) for own, each in playheads
+            }
             self.playing = self.played_s < self.duration_s
         self._unnoted_s += step_s
         if self._unnoted_s >= _NOTE_EVERY_S:

@@ -62,9 +62,8 @@ def parse_bench(
         meter = None
         if shared.meter:
             meter = bench_meter(shared.meter, path.parent, len(inputs), is_virtual)
-        return Bench(
-            path, shared.loop, tuple(inputs), meter, tracker, shared.operator, shared.notes
-        )
+        about = shared.operator, shared.notes, shared.report.stored(path.parent)
+        return Bench(path, shared.loop, tuple(inputs), meter, tracker, *about)
 
 
 def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

@@ -99,7 +99,12 @@ def first_manifest(
         "output_confirmed_off": False,
         "results": None,
         "meter": meter,
-        **{key: text for key in ("operator", "notes") if (text := getattr(bench, key))},
+        **{key: text for key in ("operator", "notes", "report") if (text := getattr(bench, key))},
+        **(
+            {"meter_calibrated": day}
+            if (day := bench.meter and bench.meter.settings.calibrated)
+            else {}
+        ),
         **({"virtual_load": device.describe(), "tracker": device.tracker_name} if device else {}),
         "source": {
             "name": module.name,

@@ -73,7 +73,7 @@ class Session:
         self.bench, self.off_button = bench, given or threading.Event()
         self._working, self._changing = threading.RLock(), threading.Lock()
         self.player: ProfilePlayer | None = None  # in hands-on work
-        self._profiles = [each.settings.profile for each in bench.inputs]
+        self.profiles = [each.settings.profile for each in bench.inputs]
         self._note: Callable[[Request], None] = lambda request: None
         self._is_on_wanted = False
         self._given_up: BenchFault | None = None
@@ -214,7 +214,7 @@ class Session:
         with self._change():
             player = self._hands_on()
             self.controller.admit(held := steady(wanted(self.present()), 0.0))
-            timelines, profiles = list(player.timelines.values()), list(self._profiles)
+            timelines, profiles = list(player.timelines.values()), list(self.profiles)
             changed = [n for n, each in enumerate(held) if each.array is not timelines[n].array]
             for index in changed:
                 channel, array = self.channels[index], held[index].array
@@ -232,7 +232,7 @@ class Session:
     def load_profile(self, settings: ProfileSettings, name: object, request: Request) -> None:
         """Make it the profile of all inputs, or of the one that is named. The curves stay."""
         with self._change():
-            timelines, profiles = list(self._hands_on().timelines.values()), list(self._profiles)
+            timelines, profiles = list(self._hands_on().timelines.values()), list(self.profiles)
             for index in chosen_inputs(self.bench, name):
                 source = self.bench.inputs[index]
                 timelines[index] = source.timeline(settings, timelines[index].array)
@@ -311,7 +311,7 @@ class Session:
 
     def _load(self, timelines: list[Timeline], profiles: list[ProfileSettings]) -> None:
         self._hands_on().load(dict(zip(self.channels, timelines, strict=True)))
-        self._profiles = profiles
+        self.profiles = profiles
 
     def _feed_channels(self, timelines: Sequence[Timeline]) -> None:
         if self.player:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from pvemu.bench.device import DeviceSettings
+from pvemu.bench.letterhead import DateOrText, ReportSettings
 from pvemu.bench.link_keys import BaudRate, BusAddress, Timeout
 from pvemu.bench.meter import MeterSettings
 from pvemu.bench.virtual.settings import VirtualSettings
@@ -45,6 +46,7 @@ class SupplySettings(Schema):
     diode_drop_v: Annotated[NonNegative, Field(le=3)] | None = None
     commissioning: str | None = None
     rating: ChannelRating | None = None
+    calibrated: DateOrText | None = None
 
 
 class LoopSettings(Schema):
@@ -71,6 +73,7 @@ class SharedSettings(Schema):
     format_version: Literal[1] = 1
     operator: str = ""
     notes: str = ""
+    report: ReportSettings = Field(default_factory=ReportSettings)
     loop: LoopSettings = Field(default_factory=LoopSettings)
     meter: MeterSettings | None = None
     inputs: Annotated[tuple[dict[str, Any], ...], Field(max_length=_MOST_INPUTS)] = ()

@@ -29,8 +29,8 @@ def diff(a: Path, b: Path, tolerance: float | None, out: Path | None, as_json: b
     """
     from pvemu.record.directory import REPORT, SAMPLES, claim_directory
     from pvemu.reports.difference_report import write_difference
-    from pvemu.suites.changes import WORSE, checked_tolerance
-    from pvemu.suites.compare import differences, read_side
+    from pvemu.suites.changes import MIXED, WORSE, checked_tolerance, overall
+    from pvemu.suites.compare import differences, findings, headline_of, read_side
 
     sides = (read_side(a.resolve()), read_side(b.resolve()))
     tolerance = checked_tolerance(tolerance)
@@ -43,10 +43,12 @@ def diff(a: Path, b: Path, tolerance: float | None, out: Path | None, as_json: b
     rows = [["case", "measure", "A", "B", "change", ""]]
     found = {}
     for part in parts:
-        if part.obstacle:
+        if part.obstacle and not part.of_outcome:
             warn(f"{part.name} is not judged, since {part.obstacle}")
+        if part.of_outcome:
+            rows.append([part.title, "Outcome", *part.outcomes, "", part.of_outcome])
         rows += [
-            [part.name, c.label, c.old_text, c.new_text, c.difference_text, c.verdict]
+            [part.title, c.label, c.old_text, c.new_text, c.difference_text, c.verdict]
             for c in part.changes
         ]
         measures = {
@@ -57,8 +59,11 @@ def diff(a: Path, b: Path, tolerance: float | None, out: Path | None, as_json: b
             "outcomes": part.outcomes,
             "obstacle": part.obstacle,
             "measures": measures,
+            "comparison": part.comparison,
         }
-    is_worse = any(each.verdict == WORSE for part in parts for each in part.changes)
-    keys = {"worse": is_worse, "cases": found, "report": str(directory / REPORT)}
-    show_table(as_json, keys, rows, left_columns=2)
-    note(f"Report: {directory / REPORT}")
+    comparison, report = overall(each.comparison for each in parts), directory / REPORT
+    keys = {"comparison": comparison, "worse": comparison in (WORSE, MIXED), "cases": found}
+    show_table(as_json, keys | {"report": str(report)}, rows, left_columns=2)
+    for letter, side in zip("AB", sides, strict=True):
+        note(f"{letter} is {side.directory}. Device: {side.devices_text}")
+    note(". ".join([headline_of(parts), *findings(parts)[:1], f"Report: {report}"]))

@@ -102,6 +102,7 @@ def run_suite(
         if monitor:
             monitor.follow(lambda: (runner.progress()[0], runner.case_name), runner.total_s)
             monitor.suite_keys = SuiteView(runner).keys
+            monitor.suite_verdict = lambda: runner.record.shown_outcome
 
         def summarise() -> None:
             for path in filter(None, (runner.directory / "junit.xml", junit)):

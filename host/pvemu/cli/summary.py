@@ -88,34 +88,51 @@ def _case_efficiency(case: "CaseRecord") -> str:
     return worst if best is None else f"{worst} to {percent(best)}"
 
 
-def show_suite(record: "SuiteRecord", directory: Path, as_json: bool) -> None:
+def _case_rows(case: "CaseRecord") -> list[list[str]]:
+    """Return a row for each criterion, or else the main figure of the case and of each input."""
     from pvemu.analysis.measures import efficiency_text, percent
+    from pvemu.suites.kinds import headline
+    from pvemu.suites.verdict import shown_checks
+
+    rows = [
+        [
+            ", ".join(filter(None, (c.found.measure.label, of))),
+            c.judged_text,
+            c.wanted,
+            c.margin_text,
+        ]
+        for of, c in shown_checks(case)
+    ]
+    label = "" if headline(case) else "MPPT efficiency"
+    rows = rows or [
+        [label + ", all inputs" * bool(label and case.inputs), _case_efficiency(case), "", ""]
+    ]
+    for name, own in case.inputs.items():
+        if label and not any(row[0] == f"{label}, input {name}" for row in rows):
+            is_shown = case.has_verdict or case.is_inconclusive
+            rows.append(
+                [f"{label}, input {name}", efficiency_text(own if is_shown else {}), "", ""]
+            )
+    first = [case.name + " (shortened)" * case.shortened, case.shown_outcome, *rows[0]]
+    return [
+        [*first, percent(case.measures.get("curve_error_rms"))],
+        *(["", "", *row, ""] for row in rows[1:]),
+    ]
+
+
+def show_suite(record: "SuiteRecord", directory: Path, as_json: bool) -> None:
     from pvemu.record.directory import REPORT
 
-    rows = [["case", "outcome", "result", "curve error"]]
+    rows = [["case", "outcome", "measure", "result", "criterion", "margin", "curve error"]]
     for case in record.cases:
-        name = case.name + " (shortened)" * case.shortened
-        rows.append(
-            [
-                name,
-                case.shown_outcome,
-                _case_efficiency(case),
-                percent(case.measures.get("curve_error_rms")),
-            ]
-        )
-        for input_name, own in case.inputs.items():
-            is_judged, label = case.has_verdict, f"  input {input_name}"
-            efficiency = percent(own.get("mppt_efficiency") if is_judged else None)
-            if not case.is_valid and (is_judged or case.is_inconclusive):
-                efficiency = efficiency_text(own)
-            rows.append([label, "", efficiency, percent(own.get("curve_error_rms"))])
+        rows += [] if as_json else _case_rows(case)
         for flag in case.flags:
             warn(f"{case.name}: the total meets its criterion, but {flag}")
         if case.outcome == "pass" and case.measures.get("limited_s"):
             note(f"{case.name}: {_limited(case.measures)}")
         for reason in (*case.reasons, *case.notes):
             note(f"{case.name}: {reason}")
-    show_table(as_json, record.model_dump() | {"run_dir": str(directory)}, rows, left_columns=2)
+    show_table(as_json, record.model_dump() | {"run_dir": str(directory)}, rows, left_columns=3)
     for name, own in next((case.inputs for case in record.cases if case.inputs), {}).items():
         note(f"Input {name} was on {own.get('instrument', 'its own instrument')}")
     note(f"Verdict: {record.shown_outcome}. Report: {directory / REPORT}")
@@ -124,13 +141,30 @@ def show_suite(record: "SuiteRecord", directory: Path, as_json: bool) -> None:
 def show_comparison(
     records: dict[str, tuple[str, "SuiteRecord"]], directory: Path, as_json: bool
 ) -> None:
+    from pvemu.analysis.measures import percent
     from pvemu.record.directory import REPORT
+    from pvemu.reports.suite_report import ranking
 
     suites = {name: record for name, (_, record) in records.items()}
     rows = [
-        [cases[0].name, *(f"{_case_efficiency(case)} {case.shown_outcome}" for case in cases)]
+        [
+            cases[0].name + " (shortened)" * cases[0].shortened,
+            *(f"{_case_efficiency(case)} {case.shown_outcome}" for case in cases),
+        ]
         for cases in zip(*(record.cases for record in suites.values()), strict=True)
     ]
     keys = {name: each.model_dump(include={"outcome", "cases"}) for name, each in suites.items()}
-    show_table(as_json, {"trackers": keys, "run_dir": str(directory)}, [["case", *suites], *rows])
+    show_table(
+        as_json,
+        {"trackers": keys, "run_dir": str(directory)},
+        [["MPPT efficiency", *suites], *rows],
+    )
+    for place, each in enumerate(ranking(suites), start=1):
+        mean = f", with a mean MPPT efficiency of {percent(each.mean_efficiency)}" * bool(
+            each.cases
+        )
+        note(f"{place}. {each.tracker} passed {each.passed} of {len(rows)}{mean}")
+    for name, record in suites.items():
+        for case in (each for each in record.cases if each.outcome != "pass" and each.reasons):
+            note(f"{name}, {case.name}: {case.reasons[0]}")
     note(f"Report: {directory / REPORT}")

@@ -58,10 +58,12 @@ class CecList:
         return list(dict.fromkeys(names))[:5]
 
     def find(self, name: str) -> Entry:
-        """For a whole name, or for a part that only one entry has."""
+        """For a whole name, a whole model number, or for a part that only one entry has."""
         found = self._by_name.get(_bare(name)) or self.search(name)
         for spelt in (lambda text: text, lambda text: re.sub(r"\W", "_", text)):
             found = [entry for entry in found if spelt(entry["Name"]) == name.strip()] or found
+        ending = f" {name.strip().lower()}"  # a model number, which longer ones begin with
+        found = [entry for entry in found if entry["Name"].lower().endswith(ending)] or found
         if len(found) > 1:
             names = "; ".join(entry["Name"] for entry in found[:5])
             raise InputError(

@@ -22,7 +22,7 @@ _HINTS = (
     (r'=\s*".*[^ -~]\\', "save the file as UTF-8"),
     (r'=\s*"[^"]*\\', "put a Windows path in single quotes, or use forward slashes"),
     (r"_coeff\s*=\s*[^\"'\s]", "put the number and its unit in quotes"),
-    (r"=\s*[+-]?[\d.]+\s*[^\d\s.#]", "give the number alone: the unit is in the key's name"),
+    (r"=\s*[+-]?[\d.]+\s*[^\d\s.#,\]}]", "give the number alone: the unit is in the key's name"),
     (r"=\s*[+-]?\.\d", "write a zero before the point"),
     (r"=\s*(True|TRUE|False|FALSE)\b", "write true and false in lower case"),
     (r"=\s*[A-Za-z]", "put text in quotes"),
@@ -61,6 +61,8 @@ def _explain(error: tomllib.TOMLDecodeError, text: str) -> str:
     if cause.startswith("cannot"):
         cause = "this key or table is given twice"
     else:
+        if any(text.count(opening) != text.count(closing) for opening, closing in ("[]", "{}")):
+            cause += "; a bracket is missing, here or in an earlier line"
         cause = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), cause)
     return f"line {number} ({line}) is not valid TOML: {cause}"
 

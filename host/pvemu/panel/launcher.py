@@ -19,7 +19,7 @@ from pvemu.panel.web.access import is_loopback
 
 _TOKEN_VARIABLE = "PVEMU_PANEL_TOKEN"
 _WATCHED_WITHIN_S = 2.0
-_LINGER_S = 0.7  # long enough for an open page to learn how the run ended
+_LINGER_S = 0.7  # long enough for an open page to learn of the end, and then to fetch the report
 
 
 def _token() -> str:
@@ -36,7 +36,7 @@ class Launcher:
         self._monitor, self._host, self._port = monitor, host or "127.0.0.1", port
         self.token = _token()
         self._asked_s = -_WATCHED_WITHIN_S
-        self._closing = False
+        self._closing, self._report_asked = False, threading.Event()
         self._listener = threading.Thread(target=self._listen, name="pvemu-panel", daemon=True)
 
     def __enter__(self) -> Self:
@@ -55,8 +55,10 @@ class Launcher:
 
     def __exit__(self, kind: object, failure: BaseException | None, traceback: object) -> None:
         try:
+            self._report_asked.clear()
             self._monitor.end(failure)
-            if time.monotonic() - self._asked_s < _WATCHED_WITHIN_S:
+            is_watched = time.monotonic() - self._asked_s < _WATCHED_WITHIN_S
+            if is_watched and self._report_asked.wait(_LINGER_S):
                 time.sleep(_LINGER_S)
         finally:
             self._close()
@@ -92,7 +94,9 @@ class Launcher:
         try:
             for number, name, keys in self._messages:
                 self._asked_s = time.monotonic()
-                if name in ("state", "outlines", "report"):
+                if name in ("state", "outlines", "report", "bench"):
+                    if name == "report":
+                        self._report_asked.set()
                     self._messages.send(number, self._monitor.answer(name))
                     continue
                 try:

@@ -10,10 +10,11 @@ from typing import Any
 
 from pvemu.bench.channel import Channel
 from pvemu.bench.session import NotNow, Request, Session
-from pvemu.errors import BenchFault
+from pvemu.errors import BenchFault, InputError
 from pvemu.panel.changes import wanted_conditions, wanted_profile, wanted_source
 from pvemu.panel.monitor import Monitor
 from pvemu.panel.refusal import Refusal
+from pvemu.panel.saving import bench_text
 from pvemu.panel.snapshot import outline
 from pvemu.record.directory import EVENTS
 from pvemu.scenario.timeline import Frame
@@ -56,17 +57,39 @@ class ManualControl(Monitor):
         return _as_refusal()(rest)
 
     def _change(self, session: Session, name: str, keys: dict[str, Any]) -> None:
+        try:
+            self._carry_out(session, name, keys)
+        except InputError as error:
+            if "limits." not in str(error) or not session.bench.path.is_file():
+                raise
+            raise InputError(f"{error}. The limits are in {session.bench.path}") from None
+
+    def _carry_out(self, session: Session, name: str, keys: dict[str, Any]) -> None:
         request = name, keys
         if name == "conditions":
             session.offer(lambda now: wanted_conditions(session.bench, now, keys), request)
         elif name == "source":
+            before = self._durations_s()
             session.change_source(lambda now: wanted_source(session.bench, now, keys), request)
+            self._dropped_profiles += self._durations_s() != before
             self._show_profile()
         elif name == "profile":
             session.load_profile(wanted_profile(keys), keys.get("input"), request)
             self._show_profile()
         else:
             session.transport(request)
+
+    def answer(self, name: str) -> Any:
+        if name != "bench":
+            return super().answer(name)
+        return (
+            bench_text(self._session)
+            if self._session
+            else Refusal(409, "the bench is not ready yet")
+        )
+
+    def _durations_s(self) -> list[float]:
+        return [each.duration_s for each in self._player.timelines.values()]
 
     def _show_profile(self) -> None:
         with self._showing:

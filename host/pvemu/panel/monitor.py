@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from pvemu.analysis.measures import efficiency_text
 from pvemu.bench.channel import Channel
 from pvemu.bench.controller import Controller
 from pvemu.bench.recording import ending
@@ -15,6 +16,14 @@ from pvemu.panel.history import History
 from pvemu.panel.refusal import Refusal
 from pvemu.panel.snapshot import charge_warnings, describe_input, overall_validity
 from pvemu.scenario.timeline import Frame
+
+_FINAL_KEYS = (
+    "mppt_efficiency",
+    "energy_wh",
+    "available_energy_wh",
+    "curve_error_rms",
+    "loop_rate_hz",
+)
 
 
 class Attached(NamedTuple):
@@ -32,7 +41,9 @@ class Monitor(Observer):
         self._ending: tuple[str, str] | None = None
         self._progress: Callable[[], tuple[float, str]] = lambda: (0.0, "")
         self._played_s = self._duration_s = 0.0
+        self._dropped_profiles = 0  # which did not fit a new source
         self.suite_keys: Callable[[], dict[str, Any]] = dict
+        self.suite_verdict: Callable[[], str] = str
         self._outlines: tuple[int, list[Any]] = 0, []  # a count of changes, and one for each input
 
     def attach(self, session: Session) -> None:
@@ -92,7 +103,29 @@ class Monitor(Observer):
             "run_dir": controller and str(controller.run_dir),
             **self.suite_keys(),
         }
-        return {"state": state, "inputs": inputs, "outline_number": self._outlines[0]}
+        page = {"dropped_profiles": self._dropped_profiles, "ending": self._final_figures(state)}
+        return {"state": state, "inputs": inputs, "outline_number": self._outlines[0], "page": page}
+
+    def _final_figures(self, state: dict[str, Any]) -> dict[str, Any] | None:
+        """Return the verdict of what has ended, and the figures of a run as a whole."""
+        if not self._ending:
+            return None
+        if "suite_dir" in state:
+            return {"verdict": self.suite_verdict(), "text": "", "inputs": []}
+        if not (result := self._attached and self._attached.controller.result):
+            return None
+        label = "MPPT efficiency, all inputs" if result.inputs else "MPPT efficiency"
+        text = f"{label}: {efficiency_text(vars(result))}"
+        return {
+            "verdict": "valid" if result.valid else "not valid",
+            "text": ". ".join(
+                [text, *result.invalid_reasons[:1] * (self._ending[0] == "complete")]
+            ),
+            "inputs": [
+                {key: getattr(each, key) for key in _FINAL_KEYS}
+                for each in result.inputs.values() or [result]
+            ],
+        }
 
     def answer(self, name: str) -> Any:
         """For the questions that change nothing."""
@@ -102,13 +135,15 @@ class Monitor(Observer):
             return self._report_order()
         return self.snapshot()
 
-    def _report_order(self) -> tuple[str, dict[str, Any]] | Refusal:
-        """A directory, and for a run that is under way, what it does not hold yet."""
+    def _report_order(self) -> tuple[str, Any] | Refusal:
+        """A directory, and what it does not hold yet. That is None once its report is written."""
         if directory := self.suite_keys().get("suite_dir"):
-            return directory, {}
+            return directory, None if self._ending else self._position()[1]
         if not self._attached:
             return Refusal(409, "the bench is not ready yet")
         controller = self._attached.controller
+        if self._ending:
+            return str(controller.run_dir), None
         totals = [] if controller.closed else controller.recording.analysis.totals()
         pairs = zip(controller.channels, totals, strict=False)
         so_far = {each.input.name: (total, each.record.curves_so_far()) for each, total in pairs}

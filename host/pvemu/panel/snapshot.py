@@ -78,6 +78,7 @@ def describe_input(
             "identity": channel.identity,
             "virtual": channel.is_virtual,
             "limits": channel.limits(),
+            "has_limits": bool(channel.route.has_supply or channel.input.settings.limits),
             "curve": (frame.table.voltage_v.tobytes(), frame.table.current_a.tobytes()),
             "substrings": _substring_shade(array, frame.shade),
             "is_live": bool(charge),

@@ -6,8 +6,9 @@ from pvemu.analysis.measures import Measurement, percent, spell
 from pvemu.suites.kinds import headline, result_text
 from pvemu.suites.record import CaseRecord, PointRecord
 from pvemu.suites.runner import Runner
+from pvemu.suites.verdict import shown_checks
 
-_MOST_CASES, _LAST_POINTS = 200, 6
+_MOST_CASES, _LAST_POINTS, _MOST_CHECKS = 200, 6, 2
 
 
 def _point_text(point: PointRecord) -> str:
@@ -23,7 +24,11 @@ def _point_text(point: PointRecord) -> str:
 
 def _case_row(case: CaseRecord) -> dict[str, str]:
     result = f"{sum(bool(point.run) for point in case.points)} of {len(case.points)} done"
-    if case.has_verdict and case.is_valid:
+    if judged := shown_checks(case):
+        result = "; ".join(
+            f"{of}: " * bool(of) + check.summary for of, check in judged[:_MOST_CHECKS]
+        )
+    elif case.has_verdict and case.is_valid:
         result = headline(case) or percent(case.measures.get("mppt_efficiency"))
     elif case.has_verdict or case.is_inconclusive:
         result = result_text(case)

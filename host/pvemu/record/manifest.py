@@ -63,6 +63,8 @@ class Manifest(BaseModel):
     mppt_from_dc: bool = False
     operator: str = ""
     notes: str = ""
+    report: dict[str, str] = {}
+    meter_calibrated: str = ""
     known: dict[str, bool | float | None] = {}
     criteria: dict[str, bool | float | None] = {}
     rule_version: int | None = None  # None where the run lacks what judging it again needs

@@ -1,53 +1,97 @@
 """Boiling any number of samples down to what a plot can show, without losing a peak."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from itertools import islice
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
 from pvemu.model.core import Floats
-from pvemu.record.columns import COLUMNS, Sample
+from pvemu.record.columns import Sample
 
 _CHUNK = 20_000
 _MOST_TRACE_POINTS = 3000
 _MOST_VALUES = 40
 _GRID = 200  # cells across Voc and across Isc; one visited point is kept in each
-_TRACES = (
-    "power_w",
-    "available_power_w",
-    "voltage_v",
-    "current_a",
-    "curve_error",
-    "irradiance_w_m2",
-    "cell_temp_c",
+_COLUMNS = (
+    *("time_s", "interval_s", "power_w", "available_power_w", "voltage_v", "current_a"),
+    *("curve_error", "irradiance_w_m2", "cell_temp_c", "scored"),
 )
+_WITH_EXTREMES = "power_w", "voltage_v", "curve_error"
+_LEAST_GAP_S = 1e-3
 
 
 class Digest:
-    """Each trace as (time, value) rows, and the visited points as (V, I, irradiance) rows."""
+    """A choice of a run's samples as `columns`, and the scored points as rows of V and I.
 
-    def __init__(self, samples: Iterable[Sample], voc_v: float, isc_a: float) -> None:
-        self.traces = {name: np.empty((0, 2)) for name in _TRACES}
-        self.visited: Floats = np.empty((0, 3))
-        cell = np.maximum([voc_v, isc_a], 1e-9) / _GRID
-        for columns in _scored_chunks(iter(samples)):
-            for name, kept in self.traces.items():
-                fresh = np.column_stack([columns["time_s"], columns[name]])
-                self.traces[name] = extremes(np.vstack([kept, fresh]))
-            fresh = np.column_stack(
-                [columns[n] for n in ("voltage_v", "current_a", "irradiance_w_m2")]
-            )
-            points = np.vstack([self.visited, fresh])
-            _, first = np.unique(np.round(points[:, :2] / cell), axis=0, return_index=True)
+    The column "row" numbers the samples, and "stretch" the times between two gaps.
+    """
+
+    def __init__(
+        self,
+        samples: Iterable[Sample],
+        voc_v: float,
+        isc_a: float,
+        most_samples: int,
+        longest_interval_s: float = math.inf,
+    ) -> None:
+        self.columns = {name: np.empty(0) for name in (*_COLUMNS, "row", "stretch")}
+        self.visited: Floats = np.empty((0, 2))
+        cell, remaining = (
+            np.maximum([voc_v, isc_a], 1e-9) / _GRID,
+            map(attrgetter(*_COLUMNS), samples),
+        )
+        while chunk := list(islice(remaining, _CHUNK)):
+            fresh = dict(zip(_COLUMNS, np.array(chunk, dtype=float).T, strict=True))
+            self._append(fresh, longest_interval_s)
+            self._thin(most_samples)
+            points = np.column_stack([fresh["voltage_v"], fresh["current_a"]])
+            points = np.vstack([self.visited, points[fresh["scored"] > 0]])
+            _, first = np.unique(np.round(points / cell), axis=0, return_index=True)
             self.visited = points[np.sort(first)]
 
+    def spans_s(self, is_in: Any) -> list[tuple[float, float]]:
+        """Return the times for which a column of truth values holds."""
+        edges = np.flatnonzero(np.diff(np.concatenate([[0], is_in, [0]]).astype(int)))
+        time_s, interval_s = self.columns["time_s"], self.columns["interval_s"]
+        return [(time_s[a] - interval_s[a], time_s[b - 1]) for a, b in edges.reshape(-1, 2)]
 
-def _scored_chunks(samples: Iterator[Sample]) -> Iterator[dict[str, Floats]]:
-    while chunk := list(islice(samples, _CHUNK)):
-        rows = np.array(chunk, dtype=float)
-        rows = rows[rows[:, Sample._fields.index("scored")] > 0]
-        yield dict(zip(COLUMNS, rows.T, strict=True))
+    def gaps_s(self) -> list[tuple[float, float]]:
+        time_s = self.columns["time_s"]
+        return [
+            (time_s[n], time_s[n + 1]) for n in np.flatnonzero(np.diff(self.columns["stretch"]))
+        ]
+
+    def _append(self, fresh: dict[str, Floats], longest_interval_s: float) -> None:
+        kept, interval_s = self.columns, fresh["interval_s"]
+        last = {
+            name: kept[name][-1] if len(kept[name]) else -1 for name in ("time_s", "row", "stretch")
+        }
+        unread_s = np.diff(fresh["time_s"], prepend=last["time_s"]) - interval_s
+        follows_gap = (unread_s > np.maximum(interval_s, _LEAST_GAP_S)) | (
+            interval_s > longest_interval_s
+        )
+        more = {
+            "row": last["row"] + 1 + np.arange(len(interval_s)),
+            "stretch": last["stretch"] + np.cumsum(follows_gap),
+        }
+        self.columns = {name: np.append(kept[name], (fresh | more)[name]) for name in kept}
+
+    def _thin(self, most_samples: int) -> None:
+        """Keep the extremes in each part of the time, and both sides of each gap and settling."""
+        columns = self.columns
+        if len(time_s := columns["time_s"]) <= most_samples:
+            return
+        parts = most_samples // (2 * len(_WITH_EXTREMES))
+        edges = np.flatnonzero(
+            (np.diff(columns["stretch"]) != 0) | (np.diff(columns["scored"]) != 0)
+        )
+        found = [_extreme_rows(time_s, columns[name], parts) for name in _WITH_EXTREMES]
+        rows = np.unique(np.concatenate([*found, edges, edges + 1]))
+        self.columns = {name: column[rows] for name, column in columns.items()}
 
 
 def value_traces(rows: Iterable[tuple[float, str, float]]) -> dict[str, Floats]:
@@ -68,11 +112,14 @@ def extremes(trace: Floats) -> Floats:
     """The lowest and highest point in each stretch of time."""
     if len(trace) <= _MOST_TRACE_POINTS:
         return trace
-    time_s, value = trace.T
+    return np.asarray(trace[_extreme_rows(trace[:, 0], trace[:, 1], _MOST_TRACE_POINTS // 2)])
+
+
+def _extreme_rows(time_s: Floats, value: Floats, parts: int) -> Any:
     span_s = max(time_s[-1] - time_s[0], 1e-9)
-    stretch = ((time_s - time_s[0]) / span_s * (_MOST_TRACE_POINTS // 2 - 1)).astype(int)
+    part = ((time_s - time_s[0]) / span_s * (parts - 1)).astype(int)
     kept = []
     for ranking in (value, -value):  # NaN sorts last in both
-        order = np.lexsort((ranking, stretch))
-        kept.append(order[np.unique(stretch[order], return_index=True)[1]])
-    return trace.take(np.unique(np.concatenate([*kept, [0, len(trace) - 1]])), axis=0)
+        order = np.lexsort((ranking, part))
+        kept.append(order[np.unique(part[order], return_index=True)[1]])
+    return np.unique(np.concatenate([*kept, [0, len(time_s) - 1]]))

@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 from pvemu.files.writing import write_text
 from pvemu.suites.record import SuiteRecord
+from pvemu.suites.verdict import shown_checks
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -31,7 +32,12 @@ def write_junit(suite: SuiteRecord, path: Path) -> None:
                 entry, tags[case.outcome], message="; ".join(case.reasons)
             )
             detail.text = "\n".join(case.reasons)
-        lines = [*case.notes, *(f"{key} = {value}" for key, value in case.measures.items())]
+        judged = (f"{of}: " * bool(of) + check.summary for of, check in shown_checks(case))
+        lines = [
+            *judged,
+            *case.notes,
+            *(f"{key} = {value}" for key, value in case.measures.items()),
+        ]
         ElementTree.SubElement(entry, "system-out").text = "\n".join(lines)
     if suite.fault:
         entry = ElementTree.SubElement(node, "testcase", classname=suite.name, name="actions")

@@ -3,13 +3,15 @@
 from functools import cache
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader
 
 from pvemu.analysis.device import describe_device
-from pvemu.analysis.measures import percent, spell_in, uncertainty
+from pvemu.analysis.measures import percent, spell_in
 from pvemu.errors import BenchFault
 from pvemu.files.writing import replace_file
+from pvemu.reports import script
 from pvemu.routes.stored import route_of
 
 
@@ -17,11 +19,16 @@ from pvemu.routes.stored import route_of
 def _environment() -> Environment:
     environment = Environment(loader=PackageLoader("pvemu.reports"), autoescape=True)
     environment.filters["percent"] = percent
-    environment.filters["uncertainty"] = uncertainty
+    environment.filters["data_address"] = _data_address
     environment.filters["device"] = describe_device
     environment.filters["route"] = route_of
-    environment.globals["spell_in"] = spell_in
+    environment.globals |= {"spell_in": spell_in, "script": script.script, "style": script.style}
     return environment
+
+
+def _data_address(text: str) -> str:
+    """A link to this keeps the report one file."""
+    return f"data:text/plain;charset=utf-8,{quote(text)}"
 
 
 def render(template: str, **values: Any) -> str:

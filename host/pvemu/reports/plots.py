@@ -1,7 +1,5 @@
-"""What all figures share. They are drawn without a display or any global plotting state."""
+"""What the figures of `--plot` share. They need no display and no global plotting state."""
 
-import io
-import re
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -30,15 +28,6 @@ def time_unit(duration_s: float) -> tuple[str, float]:
     if duration_s > 3 * 3600:
         return "h", 3600.0
     return ("min", 60.0) if duration_s > 1200 else ("s", 1.0)
-
-
-def as_svg(figure: Figure) -> str:
-    """Markup to put inside an HTML page."""
-    buffer = io.StringIO()
-    figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
-    svg = buffer.getvalue()
-    svg = re.sub(r"<metadata>.*?</metadata>", "", svg[svg.index("<svg") :], flags=re.DOTALL)
-    return re.sub(r' xmlns(:\w+)?="[^"]*"', "", svg)
 
 
 def save(figure: Figure, path: Path) -> None:

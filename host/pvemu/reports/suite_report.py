@@ -1,27 +1,41 @@
-"""The HTML reports of a suite, and of a comparison of trackers."""
+"""The HTML report of a suite, and that of one suite run with several trackers."""
 
+import math
+import statistics
+from collections import defaultdict
+from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pvemu.analysis.device import describe_device
-from pvemu.analysis.measures import (
-    MEASURES,
-    Measurement,
-    badness,
-    shown_keys,
-    spell,
-)
-from pvemu.record.directory import REPORT
+from pvemu.analysis.measures import MEASURES, Measurement, badness, shown_keys, spell
+from pvemu.errors import InputError
+from pvemu.record.directory import MANIFEST, REPORT
 from pvemu.record.reader import StoredRun, stored_runs
-from pvemu.reports import plots, suite_plots
+from pvemu.reports.figures import Figure
 from pvemu.reports.pages import render, write_page
-from pvemu.reports.run_report import run_figures
+from pvemu.reports.run_figures import MOST_SAMPLES, TIMES, Rules, run_figures
 from pvemu.routes.stored import route_of
-from pvemu.suites.kinds import kind_of, result_text
+from pvemu.suites.kinds import headline, kind_of, result_text
 from pvemu.suites.record import CaseRecord, SuiteRecord
-from pvemu.suites.sections import Cell, Section, Table, inefficiency, worst_points
-from pvemu.suites.verdict import MISSED, changes_from_baseline, checks
+from pvemu.suites.sections import (
+    EFFICIENCY_AXIS,
+    Cell,
+    Chart,
+    Rule,
+    Section,
+    Series,
+    Table,
+    inefficiency,
+    worst_points,
+)
+from pvemu.suites.verdict import MISSED, Check, changes_from_baseline, checks, shown_checks
+
+_MOST_DRAWN_OF_A_SWEEP, _MOST_RUNS_OF_A_CASE = 20, 10
+_LEAST_SAMPLES, _SAMPLES_OF_ALL_CASES = 300, 4 * MOST_SAMPLES
+_LOGARITHMIC_SPAN = 20
+Runs = dict[str, StoredRun]  # by input name
 
 
 def _spread(case: CaseRecord, key: str) -> str:
@@ -39,24 +53,70 @@ def _inputs_table(case: CaseRecord) -> list[Table]:
         missed = {check.found.key for check in checks(case, name) if check.outcome == MISSED}
         cells = (Cell(spell(key, own.get(key)), MISSED * (key in missed)) for key in keys)
         rows.append([Cell(name), *cells])
-    return [Table("", ["Input", *(MEASURES[key].label for key in keys)], rows)]
+    return [Table("Each input", ["Input", *(MEASURES[key].label for key in keys)], rows)]
 
 
-def _figures(section: Section, runs: dict[str, StoredRun]) -> list[tuple[str, str]]:
-    """Return each figure with its caption."""
-    charts = section.charts
-    figures = [("", plots.as_svg(suite_plots.chart_figure(charts)))] if charts else []
-    for name, run in runs.items() if section.run_detail else ():
-        svgs = run_figures(run, 0.8, is_whole=section.run_detail == "whole").values()
-        figures += [(f"Input {name}" if name and not n else "", svg) for n, svg in enumerate(svgs)]
+def _runs_of(case: CaseRecord, number: int, directory: Path) -> list[Runs]:
+    """Return those that hold its points, or else the last one, in which it was cut short."""
+    folders = dict.fromkeys(Path(point.run).name for point, _ in worst_points(case))
+    if folders or case.outcome == "not run":
+        return [stored_runs(directory / each) for each in list(folders)[-_MOST_RUNS_OF_A_CASE:]]
+    begun = sorted(
+        directory.glob(f"{number:02}-*/{MANIFEST}"), key=lambda each: each.stat().st_mtime
+    )
+    with suppress(InputError):  # the fault may have been one of writing
+        return [stored_runs(each.parent) for each in begun[-1:]]
+    return []
+
+
+def _criterion_rule(check: Check, axis: Any) -> Rule:
+    return Rule(axis, check.limit, check.wanted, is_criterion=True)
+
+
+def _rules_over_time(case: CaseRecord, input_name: str) -> Rules:
+    """Return the criteria of one input that a plot can show, and the times that were judged."""
+    rules, measures = defaultdict(list), case.inputs.get(input_name, case.measures)
+    for check in checks(case, input_name or None) if case.measures else ():
+        key, measure = check.found.key, check.found.measure
+        if key == "time_to_mpp_s":
+            rules[TIMES].append(_criterion_rule(check, "x")._replace(label=f"MPP: {check.wanted}"))
+        elif key.startswith(("mean_", "peak_")) or "battery" in key:
+            column = measure.criterion or key.removeprefix("mean_").removeprefix("peak_")
+            label = f"{measure.label}: {check.wanted}"
+            rules[column].append(_criterion_rule(check, "y")._replace(label=label))
+    if isinstance(found_s := measures.get("time_to_mpp_s"), float) and TIMES in rules:
+        rules[TIMES].append(Rule("x", found_s, "MPP reached"))
+    return rules
+
+
+def _with_criteria(chart: Chart, judged: list[Check]) -> Chart:
+    more = [_criterion_rule(c, r.axis) for r in chart.rules for c in judged if c.found.key == r.key]
+    return chart._replace(rules=[*chart.rules, *more])
+
+
+def _figures(
+    case: CaseRecord, section: Section, all_runs: list[Runs], most_samples: int
+) -> list[Figure]:
+    judged = checks(case) if case.measures else []
+    figures = [Figure([_with_criteria(c, judged) for c in section.charts])] * bool(section.charts)
+    for runs in all_runs if section.run_detail else ():
+        for name, run in runs.items():
+            own = run_figures(
+                run, _rules_over_time(case, name), max(_LEAST_SAMPLES, most_samples // len(runs))
+            )
+            started = f"the run of {run.manifest.started.replace('T', ' ')}" * (len(all_runs) > 1)
+            caption = ", ".join(filter(None, (name and f"input {name}", started)))
+            figures += [own["curves"]] * (section.run_detail == "whole")
+            figures += [own["time"]._replace(caption=caption[:1].upper() + caption[1:])]
     return figures
 
 
-def _section(case: CaseRecord, number: int, directory: Path, is_plotted: bool) -> dict[str, Any]:
-    points = [point for point, _ in worst_points(case)]
-    runs = stored_runs(directory / Path(points[-1].run).name) if points else {}
+def _section(case: CaseRecord, number: int, directory: Path, most_samples: int) -> dict[str, Any]:
+    """A case with no samples to spare gets no figures."""
+    points, all_runs = [point for point, _ in worst_points(case)], _runs_of(case, number, directory)
+    runs = all_runs[-1] if all_runs else {}
     has_curve_error = all(route_of(run.manifest).has_supply for run in runs.values())
-    own = kind_of(case).section(case, has_curve_error) if points else Section()
+    own = kind_of(case).section(case, has_curve_error) if points else Section(run_detail="brief")
     judged = checks(case) if case.measures else []
     others = set(shown_keys(case.measures)) - {check.found.key for check in judged}
     return {
@@ -64,38 +124,75 @@ def _section(case: CaseRecord, number: int, directory: Path, is_plotted: bool) -
         "kind": kind_of(case),
         "own": own,
         "result": result_text(case),
+        "result_label": "" if headline(case) else "MPPT efficiency",
         "checks": judged,
+        "decided_by": shown_checks(case),
         "others": [Measurement.of(key, case.measures) for key in MEASURES if key in others],
         "changes": changes_from_baseline(case) if case.has_verdict else [],
         "spread": {key: _spread(case, key) for key in case.spread},
         "runs": runs,
         "tables": [*_inputs_table(case), *own.tables],
         "files": {f"{number:02}-{name}": each for name, each in own.files.items()},
-        "assumptions": dict.fromkeys(
-            text for point in points for text in point.figures.get("assumptions", ())
-        ),
-        "figures": _figures(own, runs) if is_plotted else [],
+        "figures": _figures(case, own, all_runs, most_samples) if most_samples else [],
     }
+
+
+def _percent_range(case: CaseRecord) -> tuple[float, float]:
+    values = case.spread.get("mppt_efficiency") or [case.measures.get("mppt_efficiency")]
+    percents = [math.nan if value is None else 100 * value for value in values]
+    return min(percents), max(percents)
+
+
+def _sweep_figure(cases: list[CaseRecord]) -> Figure:
+    """Draw it against the first parameter, with a line for each setting of the others."""
+    lines, first, failed = defaultdict(list), "", []
+    for case in cases:
+        assert case.sweep is not None
+        (first, value), *others = case.sweep.values.items()
+        label = ", ".join(f"{name} = {each:g}" for name, each in others)
+        lines[label].append((value, _percent_range(case)))
+        failed += [(value, _percent_range(case)[0])] * (case.outcome == "fail")
+    series = [
+        Series(label, [(x, ends[0]) for x, ends in rows], "joined dots", n, [e for _, e in rows])
+        for n, (label, rows) in enumerate((label, sorted(own)) for label, own in lines.items())
+    ]
+    values = [x for rows in lines.values() for x, _ in rows]
+    limits = {case.expect.get("min_mppt_efficiency") for case in cases} - {None}
+    chart = Chart(
+        first,
+        EFFICIENCY_AXIS,
+        series + [Series("failed", failed, "crosses", "bad")] * bool(failed),
+        rules=[Rule("y", 100 * each, "criterion", is_criterion=True) for each in limits if each],
+        is_logarithmic=0 < _LOGARITHMIC_SPAN * min(values) <= max(values),
+    )
+    caption = (
+        "The most efficient setting that passed is in bold. With repeats, a dot is the worst "
+        "repeat, and its bar reaches to the best."
+    )
+    return Figure([chart], caption)
 
 
 def _sweep(name: str, cases: list[CaseRecord]) -> dict[str, Any]:
     judged = [case for case in cases if case.measures and case.has_verdict]
     ranked = sorted(judged, key=lambda case: inefficiency(case.measures))
+    passed = [case for case in ranked if case.outcome == "pass"]
+    drawn = [*passed[:1], *ranked[-1:], *(case for case in cases if case.outcome != "pass"), *cases]
     keys = shown_keys(*(case.measures for case in judged))
     has_efficiency = "mppt_efficiency" in keys
 
     def cell(case: CaseRecord, key: str) -> str:
+        if key == "mppt_efficiency" and not case.is_valid:
+            return result_text(case)
         spread = _spread(case, key) if key == "mppt_efficiency" else ""
-        return spread or spell(key, case.measures.get(key) if case in judged else None)
+        return spread or spell(key, case.measures.get(key) if case.has_verdict else None)
 
     return {
         "name": name,
         "labels": [MEASURES[key].label for key in keys],
         "rows": [(case, [cell(case, key) for key in keys]) for case in cases],
-        "best": ranked[0].name if has_efficiency else None,
-        # Drawing takes longer than running, so only the best and the worst are drawn.
-        "plotted": {case.name for case in ranked[:1] + ranked[-1:]},
-        "svg": plots.as_svg(suite_plots.sweep_figure(judged)) if has_efficiency else "",
+        "best": passed[0].name if has_efficiency and passed else None,
+        "drawn": list(dict.fromkeys(case.name for case in drawn))[:_MOST_DRAWN_OF_A_SWEEP],
+        "figure": _sweep_figure(judged) if has_efficiency else None,
     }
 
 
@@ -107,25 +204,93 @@ def write_suite_report(suite: SuiteRecord, directory: Path) -> None:
     write_page(directory / REPORT, suite_page(suite, directory))
 
 
-def suite_page(suite: SuiteRecord, directory: Path) -> str:
+def suite_page(suite: SuiteRecord, directory: Path, running: str | None = None) -> str:
+    """`running` names the present case of a suite that is still under way."""
     by_sweep = groupby(suite.cases, key=lambda case: case.sweep.of if case.sweep else None)
     sweeps = [_sweep(name, list(cases)) for name, cases in by_sweep if name is not None]
-    plotted = {name for sweep in sweeps for name in sweep["plotted"]}
+    drawn = {case.name for case in suite.cases if not case.sweep}
+    drawn.update(*(sweep["drawn"] for sweep in sweeps))
+    most_samples = min(MOST_SAMPLES, _SAMPLES_OF_ALL_CASES // max(1, len(drawn)))
     sections = [
-        _section(case, number, directory, not case.sweep or case.name in plotted)
+        _section(case, number, directory, most_samples * (case.name in drawn))
         for number, case in enumerate(suite.cases, start=1)
     ]
-    runs: dict[str, StoredRun] = next((each["runs"] for each in sections if each["runs"]), {})
+    runs: Runs = next((each["runs"] for each in sections if each["runs"]), {})
     benches = {name: run.manifest for name, run in runs.items()}
     stated = (each.bench.get("device") for each in benches.values())
     identities = [case.device for case in suite.cases if case.device] or stated
-    devices = list(dict.fromkeys(filter(None, map(describe_device, identities))))
-    values = {"suite": suite, "sections": sections, "sweeps": sweeps, "benches": benches}
-    methods = dict.fromkeys(text for case in suite.cases for text in kind_of(case).method)
-    has_headlines = any(kind_of(case).headline for case in suite.cases)
-    return render(
-        "suite.html", devices=devices, methods=methods, has_headlines=has_headlines, **values
+    whole = (
+        run
+        for each in sections
+        if each["own"].run_detail == "whole"
+        for run in each["runs"].values()
     )
+    points = (point for case in suite.cases for point in case.points)
+    return render(
+        "suite.html",
+        suite=suite,
+        running=running,
+        sections=sections,
+        sweeps=sweeps,
+        benches=benches,
+        devices=list(dict.fromkeys(filter(None, map(describe_device, identities)))),
+        modules={
+            repr(
+                [run.manifest.source[k] for k in ("name", "assumptions", "warnings")]
+            ): run.manifest.source
+            for run in whole
+        }.values(),
+        assumptions=dict.fromkeys(
+            t for point in points for t in point.figures.get("assumptions", ())
+        ),
+        methods=dict.fromkeys(text for case in suite.cases for text in kind_of(case).method),
+    )
+
+
+class Standing(NamedTuple):
+    """A tracker's place among several, over the cases in which each has an MPPT efficiency."""
+
+    tracker: str
+    passed: int
+    mean_efficiency: float | None
+    cases: int
+
+
+def ranking(suites: dict[str, SuiteRecord]) -> list[Standing]:
+    """Rank them by the cases that they pass, and then by their efficiency."""
+    rows = zip(*(record.cases for record in suites.values()), strict=True)
+    efficiencies = (
+        [c.measures.get("mppt_efficiency") if c.has_verdict else None for c in row] for row in rows
+    )
+    common = [row for row in efficiencies if None not in row]
+    found = [
+        Standing(
+            name,
+            sum(case.outcome == "pass" for case in record.cases),
+            statistics.fmean(row[n] or 0.0 for row in common) if common else None,
+            len(common),
+        )
+        for n, (name, record) in enumerate(suites.items())
+    ]
+    return sorted(found, key=lambda each: (-each.passed, -(each.mean_efficiency or 0.0)))
+
+
+def _comparison_figure(suites: dict[str, SuiteRecord]) -> Figure:
+    cases = next(iter(suites.values())).cases[::-1]
+    series = [
+        Series(
+            tracker,
+            [
+                (_percent_range(c)[0], row + 0.3 - 0.6 * n / len(suites))
+                for row, c in enumerate(record.cases[::-1])
+                if c.has_verdict
+            ],
+            colour=n,
+        )
+        for n, (tracker, record) in enumerate(suites.items())
+    ]
+    chart = Chart(EFFICIENCY_AXIS, "", series, y_names=[case.name[:50] for case in cases])
+    return Figure([chart], "With repeats, a dot is the worst repeat.")
 
 
 def write_comparison(records: dict[str, tuple[str, SuiteRecord]], directory: Path) -> None:
@@ -134,8 +299,9 @@ def write_comparison(records: dict[str, tuple[str, SuiteRecord]], directory: Pat
         write_suite_report(record, directory / folder)
     suites = {name: record for name, (_, record) in records.items()}
     rows = [
-        [(case, _spread(case, "mppt_efficiency")) for case in cases]
+        [(case, _spread(case, "mppt_efficiency") or result_text(case)) for case in cases]
         for cases in zip(*(record.cases for record in suites.values()), strict=True)
     ]
-    svg = plots.as_svg(suite_plots.comparison_figure(suites))
-    write_page(directory / REPORT, render("trackers.html", records=records, rows=rows, svg=svg))
+    values = {"records": records, "rows": rows, "ranking": ranking(suites)}
+    page = render("trackers.html", figure=_comparison_figure(suites), **values)
+    write_page(directory / REPORT, page)

@@ -1,13 +1,15 @@
 """Whether one set of measures is worse than another."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from pvemu.analysis.measures import EFFICIENCY, MEASURES, RATIO, Measurement, Measures, shown_keys
+from pvemu.analysis.measures import EFFICIENCY, Measurement, Measures, shown_keys, spell_difference
 from pvemu.schema import checked
 
 DEFAULT_TOLERANCE = 0.002  # of an efficiency
 WORSE, BETTER, SAME, CHANGED = "worse", "better", "same", "changed"
+MIXED = "mixed"  # of several measures or cases
 
 
 def checked_tolerance(given: float | None) -> float:
@@ -28,21 +30,23 @@ class Change(NamedTuple):
     def difference_text(self) -> str:
         if not (_is_number(self.old) and _is_number(self.new)):
             return ""
-        return _spell_amount(self.key, self.new - self.old, "+")
+        return spell_difference(self.key, self.new - self.old)
 
     @property
     def allowed_text(self) -> str:
-        return _spell_amount(self.key, self.allowed, "") if self.difference_text else ""
+        return spell_difference(self.key, self.allowed, sign="") if self.difference_text else ""
 
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def _spell_amount(key: str, amount: float, sign: str) -> str:
-    if (unit := MEASURES[key].unit) in (EFFICIENCY, RATIO):
-        return f"{100 * amount:{sign}.2f} points"
-    return f"{float(f'{round(amount, 6):.3g}'):{sign}g} {unit}"
+def overall(verdicts: Iterable[str | None]) -> str | None:
+    """Return what several comparisons come to, or None if none was made."""
+    found = set(verdicts) & {BETTER, SAME, CHANGED, MIXED, WORSE}
+    if MIXED in found or found >= {BETTER, WORSE}:
+        return MIXED
+    return WORSE if WORSE in found else BETTER if BETTER in found else SAME if found else None
 
 
 def _allowed(old: Measurement, new: Measurement, for_efficiency: float) -> float:

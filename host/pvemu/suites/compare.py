@@ -2,21 +2,31 @@
 
 import math
 import warnings
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+from pvemu.analysis.device import describe_device
 from pvemu.analysis.measures import Measures
 from pvemu.analysis.result import stored_result
 from pvemu.errors import InputError, PvemuWarning
 from pvemu.record.directory import MANIFEST, REPORT, SUITE_FILE
 from pvemu.record.reader import stored_runs
-from pvemu.suites.changes import Change, changes
+from pvemu.suites.changes import BETTER, MIXED, SAME, WORSE, Change, changes, overall
 from pvemu.suites.reading_back import read_run
 from pvemu.suites.record import BaselineRecord, CaseRecord, read_suite_record
 
 RUN = "run"  # the name of a run's only part
 _MEANS = ("mean_power_w", "mean_voltage_v", "mean_current_a")
 _SAME_SCENARIO = 0.01
+_MOST_READ = 20  # of a suite's cases, to name its trackers
+_HEADLINES = {
+    BETTER: "B is better than A",
+    SAME: "B is the same as A",
+    MIXED: "B is better than A in some ways, and worse in others",
+    WORSE: "B is worse than A",
+    None: "Nothing could be compared",
+}
 _OLDER_BASELINE = (
     "The baseline is from an older pvemu, which stored only a summary of its conditions. A change "
     "of the shade, or of the profile between its extremes, would not have been noticed."
@@ -38,6 +48,16 @@ class Side(NamedTuple):
     started: str
     devices: list[dict[str, str]]
     parts: dict[str, Part]
+    title: str = ""  # of a suite
+    trackers: tuple[str, ...] = ()  # of its virtual devices
+
+    @property
+    def devices_text(self) -> str:
+        named = (
+            *map(describe_device, self.devices),
+            *(f"tracker {each}" for each in self.trackers),
+        )
+        return "; ".join(dict.fromkeys(filter(None, named))) or "not named"
 
 
 class PartDifference(NamedTuple):
@@ -45,6 +65,17 @@ class PartDifference(NamedTuple):
     outcomes: tuple[str, str]
     obstacle: str  # why it could not be compared, if so
     changes: list[Change]
+    of_outcome: str | None = None  # BETTER or WORSE, where the verdict on the device has changed
+    is_shortened: bool = False
+
+    @property
+    def comparison(self) -> str | None:
+        """A change of outcome comes before any measure."""
+        return self.of_outcome or overall(each.verdict for each in self.changes)
+
+    @property
+    def title(self) -> str:
+        return self.name + " (shortened)" * self.is_shortened
 
 
 def read_side(directory: Path) -> Side:
@@ -57,7 +88,14 @@ def read_side(directory: Path) -> Side:
             for name, own in case.inputs.items():
                 parts[f"{case.name}, input {name}"] = part._replace(measures=own)
         devices = [case.device for case in suite.cases if case.device]
-        return Side(directory, True, suite.started, devices, parts)
+        measured = (next((p.run for p in case.points if p.run), "") for case in suite.cases)
+        folders = (
+            directory / Path(each).name for each in islice(filter(None, measured), _MOST_READ)
+        )
+        trackers = (
+            name for each in folders if (each / MANIFEST).is_file() for name in _trackers(each)
+        )
+        return Side(directory, True, suite.started, devices, parts, suite.name, tuple(trackers))
     if not (directory / MANIFEST).is_file():
         raise InputError(f"{directory}: holds no run and no suite")
     runs = stored_runs(directory)
@@ -68,9 +106,12 @@ def read_side(directory: Path) -> Side:
         outcome = "valid" if result.valid else "not valid"
         parts[name] = Part(stored_result(result) | told, outcome, result.valid)
     first = next(iter(runs.values())).manifest
-    return Side(
-        directory, False, first.started, [first.device or first.bench.get("device", {})], parts
-    )
+    devices = [first.device or first.bench.get("device", {})]
+    return Side(directory, False, first.started, devices, parts, "", _trackers(directory))
+
+
+def _trackers(directory: Path) -> tuple[str, ...]:
+    return tuple(filter(None, (run.manifest.tracker for run in stored_runs(directory).values())))
 
 
 def part_of(case: CaseRecord) -> Part:
@@ -93,6 +134,19 @@ def _obstacle(old: Part | None, new: Part | None) -> str:
     return "" if is_alike else "the energy on offer differs, so the profiles differ too"
 
 
+def _of_outcome(old: Part | None, new: Part | None) -> str | None:
+    """A device that has failed before it could be measured is worse than any that was measured."""
+    a, b = old and old.case, new and new.case
+    if not (a and b and a.has_verdict and b.has_verdict and a.has_conditions_of(b)):
+        return None
+    is_same_test = a.expect == b.expect and not (a.baseline or b.baseline)
+    before, after = (
+        (not any(point.failure for point in each.points), is_same_test and each.outcome == "pass")
+        for each in (a, b)
+    )
+    return BETTER if after > before else WORSE if after < before else None
+
+
 def differences(old: Side, new: Side, tolerance: float) -> list[PartDifference]:
     """Figures are shown wherever both have them, but judged only where nothing is in the way."""
     if old.is_suite != new.is_suite:
@@ -105,8 +159,40 @@ def differences(old: Side, new: Side, tolerance: float) -> list[PartDifference]:
             rows = changes(a.measures, b.measures, tolerance, () if old.is_suite else _MEANS)
         rows = [each._replace(verdict="not judged") if obstacle else each for each in rows]
         outcomes = a.outcome if a else "", b.outcome if b else ""
-        found.append(PartDifference(name, outcomes, obstacle, rows))
+        case = next((each.case for each in (a, b) if each), None)
+        of_outcome = _of_outcome(a, b) if case and case.name == name else None
+        is_shortened = bool(case and case.shortened)
+        found.append(PartDifference(name, outcomes, obstacle, rows, of_outcome, is_shortened))
     return found
+
+
+def findings(parts: list[PartDifference]) -> list[str]:
+    """Return what has changed and by how much: outcomes first, and worse before better."""
+    outcomes = [
+        (each.of_outcome, f"{each.title}: from {each.outcomes[0]} to {each.outcomes[1]}")
+        for each in parts
+        if each.of_outcome
+    ]
+    measures = [
+        (
+            c.verdict,
+            f"{each.title}: {c.label} from {c.old_text} to {c.new_text}"
+            + f", by {c.difference_text}" * bool(c.difference_text),
+        )
+        for each in parts
+        for c in each.changes
+    ]
+    return [
+        f"{text} ({verdict})"
+        for found in (outcomes, measures)
+        for wanted in (WORSE, BETTER)
+        for verdict, text in found
+        if verdict == wanted
+    ]
+
+
+def headline_of(parts: list[PartDifference]) -> str:
+    return _HEADLINES[overall(each.comparison for each in parts)]
 
 
 def read_baselines(

@@ -12,6 +12,7 @@ from pydantic import Field
 
 from pvemu.bench.config import Bench, count_corners
 from pvemu.bench.device import DeviceSettings
+from pvemu.bench.letterhead import ReportSettings
 from pvemu.bench.reading import DEFAULT_BENCH, merged, parse_bench, with_load
 from pvemu.bench.virtual.compiling import Libraries
 from pvemu.bench.virtual.own_tracker import TrackerSource, rooted_tables
@@ -36,6 +37,7 @@ class _SuiteSettings(Schema):
     bench: str | None = None
     operator: str | None = None
     notes: str | None = None
+    report: ReportSettings = Field(default_factory=ReportSettings)
     device: dict[str, Any] | None = None
     before: ActionList = ()
     after: ActionList = ()
@@ -61,6 +63,7 @@ class Suite:
     actions: Actions = field(default_factory=Actions)
     operator: str = ""
     notes: str = ""
+    report: dict[str, str] = field(default_factory=dict)
 
 
 def plan_suite(
@@ -90,6 +93,15 @@ def plan_suite(
     if never_real and resource is None:
         resource = IDEAL if _names_ideal_source(bench_keys) else VIRTUAL
     libraries = Libraries()
+    with located(bench_path), located("report"):  # the suite stores it once, and not with each run
+        of_bench = ReportSettings.parse(bench_keys.pop("report", {}))
+    with located(bench_path):
+        report = of_bench.stored(bench_path.parent)
+    with located(path):
+        report |= settings.report.stored(path.parent)
+    keys.pop(
+        "report", None
+    )  # it is no part of the test, so a change does not keep it from resuming
 
     def make_bench(tables: dict[str, Any]) -> Bench:
         return replace(parse_bench(tables, bench_path, resource, tracker), libraries=libraries)
@@ -125,7 +137,9 @@ def plan_suite(
         actions = _actions(settings, bench, path)
     name, operator = settings.name or path.stem, settings.operator or bench.operator
     notes = "\n".join(filter(None, (bench.notes, settings.notes)))
-    return Suite(name, cases, digest.hexdigest(), contents, origin, actions, operator, notes)
+    return Suite(
+        name, cases, digest.hexdigest(), contents, origin, actions, operator, notes, report
+    )
 
 
 def _actions(settings: CaseSettings | _SuiteSettings, bench: Bench, path: Path) -> Actions:

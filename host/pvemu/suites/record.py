@@ -132,6 +132,16 @@ class CaseRecord(_Record):
         return "measured" if self.outcome == "pass" and not is_judged else self.outcome
 
 
+class Interruption(_Record):
+    """A time at which a suite was stopped before its end, or was resumed."""
+
+    event: Literal["stopped", "resumed"]
+    time: str
+    operator: str
+    text: str  # why it was stopped, or the notes with which it was resumed
+    output_confirmed_off: bool = True
+
+
 class SuiteRecord(_Record):
     format_version: Literal[1] = 1
     pvemu_version: str
@@ -146,8 +156,10 @@ class SuiteRecord(_Record):
     notes: str = ""
     actions: list[ActionRecord] = []
     fault: str = ""  # of one of those
+    report: dict[str, str] = {}  # its customer, its number and its logo
+    history: list[Interruption] = []
 
-    only_if_used = ("contents", "operator", "notes", "actions", "fault")
+    only_if_used = ("contents", "operator", "notes", "actions", "fault", "report", "history")
 
     @property
     def shown_outcome(self) -> str:

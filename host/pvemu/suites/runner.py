@@ -13,8 +13,16 @@ from typing import Any
 from pvemu import __version__
 from pvemu.bench.connect import reserve_channels
 from pvemu.bench.off_notice import OffNotice
+from pvemu.bench.recording import ending
 from pvemu.bench.session import Observer
-from pvemu.errors import BenchFault, InputError, PvemuWarning, TrackerFailed, TrackerUnusable
+from pvemu.errors import (
+    BenchFault,
+    InputError,
+    OutputUnconfirmed,
+    PvemuWarning,
+    TrackerFailed,
+    TrackerUnusable,
+)
 from pvemu.files.writing import replace_file
 from pvemu.record.columns import Sample
 from pvemu.record.directory import (
@@ -32,6 +40,7 @@ from pvemu.suites.record import (
     ActionRecord,
     BaselineRecord,
     CaseRecord,
+    Interruption,
     PointRecord,
     SuiteRecord,
     read_suite_record,
@@ -109,11 +118,17 @@ class Runner:
                     self._run_in_workers(jobs)
                 else:
                     self._run_in_turn(observers, say_off)
-        except BaseException:
+        except BaseException as failure:
+            is_off = not isinstance(failure, OutputUnconfirmed)
+            self._note_interruption("stopped", _why_stopped(failure), is_off)
             with suppress(BenchFault):  # it must not hide why the suite ended
                 self._save()
             raise
         self._save()
+
+    def _note_interruption(self, event: Any, text: str, is_off: bool = True) -> None:
+        keys = {"time": now_text(), "operator": self._suite.operator, "text": text}
+        self.record.history += [Interruption(event=event, output_confirmed_off=is_off, **keys)]
 
     def _acting(self, case_index: int | None) -> AbstractContextManager[None]:
         """Run the actions of a case, or those of the whole suite, around a block."""
@@ -147,6 +162,7 @@ class Runner:
             contents=self._contents(),
             operator=suite.operator,
             notes=suite.notes,
+            report=suite.report,
             cases=[case.record.model_copy(deep=True) for case in suite.cases],
         )
         self._save()
@@ -165,6 +181,8 @@ class Runner:
                 "the meter or a file's contents have changed since"
             )
             warnings.warn(message, PvemuWarning, stacklevel=2)
+        self.record.report = suite.report or self.record.report
+        self._note_interruption("resumed", suite.notes * (suite.notes != self.record.notes))
 
     def _trials_left(self, case_index: int) -> list[Trial]:
         record, size = self.record.cases[case_index], len(self._suite.cases[case_index].points)
@@ -312,6 +330,14 @@ class Runner:
             replace_file(self.directory / SUITE_FILE, self.record.model_dump_json(indent=1) + "\n")
         took_s, self._unsaved_points = time.monotonic() - started_s, 0
         self._save_due_s = started_s + max(_SAVE_EVERY_S, took_s / _SAVING_SHARE)
+
+
+def _why_stopped(failure: BaseException) -> str:
+    if isinstance(failure, KeyboardInterrupt):
+        return "Ctrl-C was pressed"
+    return (
+        "another program told it to stop" if isinstance(failure, SystemExit) else ending(failure)[1]
+    )
 
 
 def _is_done(point: PointRecord) -> bool:

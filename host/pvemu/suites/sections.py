@@ -1,14 +1,17 @@
 """What a kind of case puts into a report. These are plain data, which reports/ draws."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Literal, NamedTuple
 
-from pvemu.analysis.measures import Measures, badness, percent, uncertainty
+from pvemu.analysis.measures import INTERVAL_KEYS, Measures, badness, percent
+from pvemu.model.core import Floats
 from pvemu.suites.record import CaseRecord, PointRecord
 
 NOT_VALID = "not valid"
 EFFICIENCY_AXIS = "MPPT efficiency (%)"
+_NOWHERE = math.nan, math.nan
 
 
 class Cell(NamedTuple):
@@ -25,18 +28,20 @@ class Table(NamedTuple):
 
 class Series(NamedTuple):
     label: str
-    points: Sequence[tuple[float, float]]
-    style: Literal["line", "dots", "joined dots", "crosses"] = "dots"
+    points: Sequence[tuple[float, float]] | Floats
+    style: Literal["line", "dashes", "steps", "dots", "joined dots", "crosses", "rings"] = "dots"
     colour: int | Literal["reading", "idle", "bad"] = 0  # a number tells one group from the next
-    errors: Sequence[float] | None = None  # of y
+    ranges: Sequence[tuple[float, float]] | None = None  # of y, at each point
 
 
 class Rule(NamedTuple):
-    """A line across a chart, at a value that was found."""
+    """A line across a chart, at a value that was found, a criterion or an event."""
 
     axis: Literal["x", "y"]
     value: float
-    is_bound: bool = False
+    label: str
+    is_criterion: bool = False
+    key: str = ""  # of a measure, whose criteria are then drawn beside it
 
 
 class Chart(NamedTuple):
@@ -45,15 +50,17 @@ class Chart(NamedTuple):
     series: Sequence[Series]
     title: str = ""
     rules: Sequence[Rule] = ()
-    is_logarithmic: bool = False  # along x, with a tick at each point
+    is_logarithmic: bool = False  # along x
+    is_from_zero: bool = False  # along y
+    y_names: Sequence[str] = ()  # of the values 0, 1, 2 and so on
 
 
 class Section(NamedTuple):
     tables: Sequence[Table] = ()
-    charts: Sequence[Chart] = ()  # side by side, with the legend of the first
+    charts: Sequence[Chart] = ()  # side by side
     remark: str = ""  # it follows the conditions
     files: Mapping[str, tuple[str, str]] = MappingProxyType({})  # a description, and the text
-    run_detail: Literal["", "brief", "whole"] = ""  # how much of its last run is shown
+    run_detail: Literal["", "brief", "whole"] = ""  # how much of its runs is shown
 
 
 def inefficiency(figures: Measures) -> float:
@@ -103,8 +110,17 @@ def efficiency_series(case: CaseRecord, x_per_setting: float) -> list[Series]:
 
     for number, group in enumerate(dict.fromkeys(point.group for point in points)):
         own = [point for point in points if point.group == group]
-        line = [place(p) if p.figures["valid"] else (place(p)[0], float("nan")) for p in own]
-        errors = [100 * (uncertainty(point.figures) or 0) for point in own]
-        series.append(Series(group, line, "joined dots", number, errors))
-    refused = [place(point) for point in points if not point.figures["valid"]]
-    return series + [Series(NOT_VALID, refused, "crosses", "bad")] * bool(refused)
+        line = [place(p) if p.figures["valid"] else (place(p)[0], math.nan) for p in own]
+        ranges = [_interval_percent(point) if point.figures["valid"] else _NOWHERE for point in own]
+        series.append(Series(group, line, "joined dots", number, ranges))
+    refused = [point for point in points if not point.figures["valid"]]
+    return series + [
+        Series(
+            NOT_VALID, [*map(place, refused)], "crosses", "bad", [*map(_interval_percent, refused)]
+        )
+    ] * bool(refused)
+
+
+def _interval_percent(point: PointRecord) -> tuple[float, float]:
+    low, high = (point.figures.get(key) for key in INTERVAL_KEYS)
+    return _NOWHERE if low is None or high is None else (100 * low, 100 * high)

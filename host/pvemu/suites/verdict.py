@@ -12,12 +12,15 @@ from typing import Any, NamedTuple
 
 from pvemu.analysis.intervals import at_ends, has_interval
 from pvemu.analysis.measures import (
+    EFFICIENCY,
     MEASURES,
+    YES_OR_NO,
     Measurement,
     Measures,
     criteria,
     percent,
     spell,
+    spell_difference,
 )
 from pvemu.analysis.meter_check import TAKING
 from pvemu.suites.aggregation import worst_measures
@@ -31,6 +34,7 @@ MET, _, NOT_MEASURED, MISSED = _BEST_FIRST
 _TRACKING_LIMITS = {"min_mppt_efficiency", "min_eu_efficiency", "min_cec_efficiency"}
 _METERED = "conversion_efficiency", "overall_efficiency"
 _LEAST_UNLIMITED = 0.25  # of the energy on offer
+_MOST_MORE_DIGITS = 6
 _NO_OUTPUT = 0.01  # of the energy taken
 _FED_BACK = (
     "The device fed more energy back into the module than it took. For a virtual charger, "
@@ -63,17 +67,54 @@ class Check(NamedTuple):
         return not self.found.interval and min(map(abs, self.excesses)) < self.found.uncertainty
 
     @property
+    def more_digits(self) -> int:
+        """As many as tell the limit from the value, and from the ends of its interval."""
+        key, found = self.found.key, self.found
+        others = [each for each in (found.value, *(found.interval or ())) if each != self.limit]
+        for more in range(_MOST_MORE_DIGITS):
+            if spell(key, self.limit, more) not in (spell(key, each, more) for each in others):
+                return more
+        return _MOST_MORE_DIGITS
+
+    @property
+    def found_text(self) -> str:
+        return self.found.spelt(self.more_digits)
+
+    @property
+    def judged_text(self) -> str:
+        """The value with its interval, or with its uncertainty if it is a valid efficiency."""
+        found = self.found
+        if found.interval or not (found.uncertainty and found.measure.unit == EFFICIENCY):
+            return self.found_text
+        return f"{self.found_text} ± {100 * found.uncertainty:.2f}"
+
+    @property
     def wanted(self) -> str:
         word = {"min_": "at least ", "max_": "at most "}.get(self.criterion[:4], "")
-        return word + spell(self.found.key, self.limit)
+        return word + spell(self.found.key, self.limit, self.more_digits)
+
+    @property
+    def margin_text(self) -> str:
+        """By how much it is sure to meet the limit, or to miss it, which is negative."""
+        least, most = self.excesses
+        margin = {MET: -most, MISSED: -least}.get(self.outcome, math.nan)
+        if self.found.measure.unit == YES_OR_NO or not math.isfinite(margin):
+            return ""
+        return spell_difference(self.found.key, margin + 0.0, self.more_digits)
+
+    @property
+    def summary(self) -> str:
+        margin = f", margin {self.margin_text}" if self.margin_text else ""
+        return f"{self.found.measure.label}: {self.judged_text}, wanted {self.wanted}{margin}"
 
     @property
     def reason(self) -> str:
         found, label = self.found, self.found.measure.label
         if self.outcome == INCONCLUSIVE:
-            return f"{label}: {found.text}, wanted {self.wanted}. It is inconclusive: {self.remedy}"
+            why = f"It is inconclusive: {self.remedy}"
+            return f"{label}: {self.found_text}, wanted {self.wanted}. {why}"
         if self.outcome != NOT_MEASURED:
-            return f"{label}: {found.text}, wanted {self.wanted}"
+            return f"{label}: {self.found_text}, wanted {self.wanted}"
         bound = f"it is only known to be {found.text}, and {self.wanted} is wanted"
         return f"{label} was not measured: {found.why_not or bound}"
 
@@ -125,6 +166,16 @@ def checks(case: CaseRecord, input_name: str | None = None) -> list[Check]:
             each_repeat = [Check(criterion, limit, Measurement(key, None, why_not=lacking[key]))]
         found.append(max(each_repeat, key=lambda c: (_BEST_FIRST.index(c.outcome), c.excesses)))
     return found
+
+
+def shown_checks(case: CaseRecord) -> list[tuple[str, Check]]:
+    """Return what decided a case, worst first. Each has a word for the inputs that it is of."""
+    if not (case.measures and (case.has_verdict or case.is_inconclusive)):
+        return []
+    found = [("all inputs" * bool(case.inputs), check) for check in checks(case)]
+    for name in case.inputs if case.expect.get(EACH_INPUT) else ():
+        found += [(f"input {name}", check) for check in checks(case, name)]
+    return sorted(found, key=lambda each: -_BEST_FIRST.index(each[1].outcome))
 
 
 def changes_from_baseline(case: CaseRecord) -> list[Change]:

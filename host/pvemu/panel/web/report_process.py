@@ -21,7 +21,7 @@ def main() -> None:
     folder = Path(directory)
     try:
         if (folder / SUITE_FILE).is_file():
-            page = suite_page(read_suite_record(folder), folder)
+            page = suite_page(read_suite_record(folder), folder, running=so_far)
         else:
             page = report_page(folder, so_far)[0]
     except PvemuError as error:

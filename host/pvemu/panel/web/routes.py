@@ -14,16 +14,18 @@ from pvemu.panel.web.access import Access
 from pvemu.panel.web.live_report import live_report
 from pvemu.panel.web.remote import Remote
 from pvemu.panel.web.views import page_view, public_state
+from pvemu.reports.script import script_source
 
+# The page keeps the last report, to show it after the end. It then has the page's own policy.
+_FOR_REPORTS = (
+    f"script-src 'self' {script_source()}; style-src 'self' 'unsafe-inline'; img-src data:; "
+    "frame-ancestors 'none'"
+)
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    "Content-Security-Policy": f"default-src 'self'; {_FOR_REPORTS}",
     "X-Content-Type-Options": "nosniff",
 }
-_REPORT_HEADERS = {
-    "Content-Security-Policy": (
-        "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
-    )
-}
+_REPORT_HEADERS = {"Content-Security-Policy": f"default-src 'none'; {_FOR_REPORTS}"}
 _MOST_NAMES = 50
 _EXAMPLE = '{"irradiance_w_m2": 600}'
 
@@ -108,6 +110,12 @@ def make_app(remote: Remote, access: Access) -> Flask:
     def modules() -> Response:
         found = MODULES.search(request.args.get("words", "")[:200])
         return jsonify([entry["Name"] for entry in found[:_MOST_NAMES]])
+
+    @app.get("/page/bench")
+    def bench() -> Response:
+        if not remote.state()["state"]["hands_on"]:
+            raise Refusal(409, "a run is only being watched, so nothing is set on the panel")
+        return Response(remote.question("bench"), mimetype="application/toml")
 
     @app.get("/report")
     def report() -> Response:

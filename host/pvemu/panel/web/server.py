@@ -61,7 +61,8 @@ def main() -> None:
         max_request_body_size=1 << 20,
         log_socket_errors=False,
     )
-    threading.Thread(target=server.run, daemon=True).start()
+    # The greeting goes first, since an old tab may ask for the state as soon as it is served.
     messages.send(f"http://{access.own_name}:{listener.getsockname()[1]}", "")
+    threading.Thread(target=server.run, daemon=True).start()
     remote.listen()
     os._exit(0)  # without waiting for clients

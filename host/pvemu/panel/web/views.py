@@ -18,7 +18,12 @@ def public_state(snapshot: Snapshot) -> dict[str, Any]:
 
 def page_view(snapshot: Snapshot, index: int, span_s: int) -> dict[str, Any]:
     inputs = snapshot["inputs"]
-    view = {**snapshot["state"], "outline_number": snapshot["outline_number"], "input": None}
+    view = {
+        **snapshot["state"],
+        **snapshot["page"],
+        "outline_number": snapshot["outline_number"],
+        "input": None,
+    }
     view["inputs"] = [{"name": each["name"], **each["state"], "shade": None} for each in inputs]
     view["is_live"] = any(each["page"]["is_live"] for each in inputs)
     if inputs:

@@ -95,6 +95,8 @@ def _table(case: CaseRecord, has_curve_error: bool) -> Table:
             efficiency_text(figures),
             *(percent(figures.get(k)) for k in keys.values()),
         ]
+        if is_sum and has_curve_error:
+            texts[3] += " at worst"
         return [Cell(t, NOT_VALID * (n == 2 and not is_valid), is_sum) for n, t in enumerate(texts)]
 
     for group in dict.fromkeys(point.group for point, _ in points):

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import AfterValidator, Field
 
-from pvemu.analysis.measures import Measures
+from pvemu.analysis.measures import Measurement, Measures
 from pvemu.bench.config import Bench
 from pvemu.model.array import Array
 from pvemu.scenario.settings import PeakVoltage, Seconds
@@ -60,7 +60,8 @@ class SearchCase(StandardCase):
     method: ClassVar[tuple[str, ...]] = (
         *StandardCase.method,
         "The searches for the operating range follow no standard. A ± figure beside one of their "
-        "results is the resolution of the search, and leaves out the accuracy of the instruments.",
+        "results is the resolution of the search, and leaves out the accuracy of the instruments. "
+        "A search for a voltage allows 5 % of curve error, since only the voltage counts there.",
     )
 
     vmp_v: PeakVoltage | None = None
@@ -106,7 +107,9 @@ def steps_chart(point: PointRecord, key: str, x_label: str, in_watts: bool = Fal
         Series("running", steps(True), "dots", "reading"),
         Series("not running", steps(False), "crosses", "idle"),
     ]
-    first = list(point.figures.get("found", {}).values())[:1]
-    rules = [Rule("y" if in_watts else "x", value, bool(bound)) for value, _, bound in first]
+    rules = [
+        Rule("y" if in_watts else "x", value, Measurement(name, value, bound=bound).text, key=name)
+        for name, (value, _, bound) in list(point.figures.get("found", {}).items())[:1]
+    ]
     y_label = "Power taken (W)" if in_watts else "Power taken (%)"
     return Chart(x_label, y_label, series, point.group.capitalize(), rules)

@@ -8,6 +8,8 @@ const SETTLE_MS = 400; // for a view from before a change to be out of the way
 let view = null;
 let switchingOn = null;
 let knownOff = false; // by a view that is fresh, or that is the last of a session
+let droppedProfiles = null;
+let noticeMs = 0; // when that was last told; the answer to the change must not clear it
 let offFailure = null; // why the last OFF did not get through
 
 function showRefusal(text, kind = "") {
@@ -36,7 +38,7 @@ function clearRefusal() {
 async function send(name, keys) {
   try {
     await post(name, keys);
-    if (name === "off" || offFailure === null) clearRefusal();
+    if (name === "off" || (offFailure === null && Date.now() - noticeMs > SETTLE_MS)) clearRefusal();
     return true;
   } catch (error) {
     if (name === "off") offFailure = error.message;
@@ -45,6 +47,8 @@ async function send(name, keys) {
     return false;
   }
 }
+
+const closeForms = () => document.querySelectorAll(".sheet").forEach((sheet) => (sheet.hidden = true));
 
 function switchOff() {
   waiting.clear();
@@ -55,6 +59,7 @@ function switchOff() {
 // One change is under way at a time, and a dial's latest value replaces its waiting one.
 const waiting = new Map();
 let sending = false;
+let isRefused = false;
 let sentMs = 0;
 
 const forShownInput = (keys) => (view.input.name ? { ...keys, input: view.input.name } : keys);
@@ -68,7 +73,7 @@ export async function change(what, keys) {
   sending = true;
   for (const [next, body] of waiting) {
     waiting.delete(next);
-    await send("conditions", body);
+    isRefused = !(await send("conditions", body));
   }
   sending = false;
   sentMs = Date.now();
@@ -79,6 +84,7 @@ function dial(id, key) {
   let typing = false;
   slider.oninput = () => change(key, { [key]: (box.value = slider.valueAsNumber) });
   box.oninput = () => (typing = true);
+  box.onfocus = () => (isRefused = false);
   box.onblur = () => (typing = false);
   box.onchange = () => {
     typing = false;
@@ -88,7 +94,10 @@ function dial(id, key) {
     if (sending || Date.now() - sentMs < SETTLE_MS) return;
     slider.value = input[key];
     const text = String(+input[key].toFixed(1));
-    if (!typing && box.value !== text) box.value = text;
+    // A box with the focus may be about to be typed in, so only a refusal puts its value back.
+    const isFree = document.activeElement !== box || (isRefused && !typing);
+    if (isFree && box.value !== text) box.value = text;
+    if (isFree && document.activeElement === box) isRefused = false;
   };
 }
 
@@ -102,7 +111,7 @@ function clock(timeS) {
 }
 
 function showProfile({ playing, played_s, duration_s, output_on }) {
-  $("profile-title").textContent = [view.case || "Profile", view.point].filter(Boolean).join(": ");
+  $("profile-title").textContent = [view.case || (view.hands_on && view.input?.name ? `Profile of ${view.input.name}` : "Profile"), view.point].filter(Boolean).join(": ");
   $("progress").value = duration_s ? played_s / duration_s : 0;
   $("position").textContent = duration_s
     ? `${clock(played_s)} of ${clock(duration_s)}`
@@ -111,19 +120,27 @@ function showProfile({ playing, played_s, duration_s, output_on }) {
   if ($("play").textContent !== label) $("play").textContent = label;
   $("play").disabled = !duration_s || !output_on;
   $("play").title = output_on ? "" : "Switch the output on first";
-  $("rewind").disabled = !played_s;
+  $("rewind").disabled = !duration_s;
 }
 
 export function showControls(latest) {
   view = latest;
   knownOff = view.output_on === false;
   showOffFailure();
+  if (view.dropped_profiles > (droppedProfiles ?? Infinity) && offFailure === null) {
+    showRefusal("The profile did not fit the new module within the limits, and was unloaded.");
+  }
+  if (view.dropped_profiles > droppedProfiles) noticeMs = Date.now();
+  droppedProfiles = view.dropped_profiles;
+  for (const each of document.querySelectorAll(".of-input")) {
+    each.textContent = view.input?.name ? `for input ${view.input.name}` : "";
+  }
   const usable = view.hands_on && view.may_control && view.status === "running";
   document.body.classList.toggle("by-hand", view.hands_on);
   $("controls").disabled = !usable;
   $("on").disabled = !usable || view.output_on;
   $("off").disabled = !view.may_control;
-  if (!usable) document.querySelectorAll(".sheet").forEach((sheet) => (sheet.hidden = true));
+  if (!usable) closeForms();
   showProfile(view);
   if (!view.input) return;
   dials.forEach((show) => show(view.input));
@@ -143,4 +160,8 @@ $("refusal").onclick = clearRefusal;
 $("on").onclick = () => (switchingOn = send("on").then(() => (switchingOn = null)));
 $("play").onclick = () => send(view.playing ? "pause" : "play");
 $("rewind").onclick = () => send("rewind");
-document.addEventListener("keydown", (event) => event.key === "Escape" && switchOff(), true);
+document.addEventListener("keydown", ({ key }) => {
+  if (key !== "Escape") return;
+  switchOff();
+  closeForms();
+}, true);

@@ -41,4 +41,5 @@ $("module-form").elements.cec.oninput = ({ target }) => {
 
 $("profile-file").onchange = async ({ target }) => {
   if (target.files.length) $("profile-form").querySelector("textarea").value = await target.files[0].text();
+  target.value = ""; // or choosing the same file again would be no change
 };

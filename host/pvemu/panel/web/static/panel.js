@@ -8,9 +8,12 @@ import { showShade } from "./shade.js";
 import { showCases, showInputs } from "./tables.js";
 
 const $ = (id) => document.getElementById(id);
+const NO_READINGS = { voltage_v: null, current_a: null, power_w: null, available_power_w: null };
 const ENDINGS = { complete: "Finished", interrupted: "Stopped", fault: "Bench fault" };
+const TONES = { pass: "passed", valid: "passed", fail: "fault", "not valid": "warning", inconclusive: "warning", "bench error": "warning" };
 
 let chosen = 0;
+let hasKeptReport = false;
 let ended = false;
 let inputs = [];
 let outlines = { number: -1, byInput: [] };
@@ -39,7 +42,7 @@ function showReadouts(input) {
   write("error", percent(input?.curve_error_rms));
   write("voc", input ? `Vmp ${digits(input.vmp_v, 1000)} V, Voc ${digits(input.voc_v, 1000)} V` : "");
   write("isc", input ? `Imp ${digits(input.imp_a, 100)} A, Isc ${digits(input.isc_a, 100)} A` : "");
-  write("available", input ? `of ${digits(input.available_power_w, 1000)} W available` : "");
+  write("available", input?.available_power_w != null ? `of ${digits(input.available_power_w, 1000)} W available` : "");
 }
 
 function showOutput(on) {
@@ -60,9 +63,12 @@ function alarmOf(view) {
   if (ended) {
     const reason = view.stop_reason ? `: ${view.stop_reason}` : "";
     const output = view.output_on === false ? " The output was confirmed off." : "";
-    const kind = view.status === "fault" || view.output_on || warnings.length ? "fault" : "news";
+    const { verdict, text } = view.ending ?? {};
+    const isFault = view.status === "fault" || view.output_on || warnings.length;
+    const kind = isFault ? "fault" : (view.status === "complete" && TONES[verdict]) || "news";
     const ending = `${ENDINGS[view.status]}${reason}.${output} The report is in ${view.suite_dir ?? view.run_dir}.`;
-    return [kind, [...warnings, ending].join("\n")];
+    const judged = verdict ? [`${view.suite_dir ? "Verdict" : "Emulation"}: ${verdict}.${text && ` ${text}.`}`] : [];
+    return [kind, [...warnings, ending, ...judged].join("\n")];
   }
   if (warnings.length) return ["fault", warnings.join("\n")];
   const lines = view.invalid_reasons.map((reason) => `Emulation not valid: ${reason}.`);
@@ -78,14 +84,23 @@ function alarmOf(view) {
 
 function showInput(view, input) {
   const layout = input.series * input.parallel > 1 && `${input.series} in series × ${input.parallel}`;
-  const limits = `limits ${input.limits[0]} V, ${input.limits[1]} A`;
+  write("limits", input.has_limits ? `Limits ${input.limits[0]} V, ${input.limits[1]} A` : "No limits");
   write("module", input.module);
   const state = input.device_state && `The device says: ${input.device_state}`;
-  const details = [state, input.virtual && "Virtual bench", layout, limits, input.identity];
+  const details = [state, input.virtual && "Virtual bench", layout, input.identity];
   write("details", details.filter(Boolean).join(" · "));
   showShade(input);
   drawPlots(input, `${view.run_dir} ${input.name} ${input.module} ${layout}`);
   drawOutline(outlines.byInput[chosen], view.played_s);
+}
+
+// pvemu ends in a moment, and its server with it.
+async function keepReport() {
+  if (hasKeptReport) return;
+  hasKeptReport = $("report").hidden = true;
+  const response = await fetch("report").catch(() => null);
+  const page = response?.ok && (await response.blob().catch(() => null));
+  if (page) Object.assign($("report"), { href: URL.createObjectURL(page), hidden: false });
 }
 
 function show(view) {
@@ -96,11 +111,15 @@ function show(view) {
   if (view.outlines) outlines = { number: view.outline_number, byInput: view.outlines };
   inputs = view.inputs;
   if (chosen >= inputs.length) chosen = 0;
-  showInputs(inputs, chosen, (index) => (chosen = index), !ended);
+  const final = ended ? view.ending?.inputs ?? [] : null;
+  const shownInputs = final?.length ? inputs.map(({ name }, n) => ({ ...NO_READINGS, name, ...final[n] })) : inputs;
+  showInputs(shownInputs, chosen, (index) => (chosen = index), !ended || final.length > 0);
   showCases(view);
   $("live").hidden = !view.is_live;
-  $("report").hidden = ended || !view.run_dir;
-  showReadouts(ended ? null : view.input);
+  if (ended) keepReport();
+  else $("report").hidden = !view.run_dir;
+  write("efficiency-of", ended ? "the whole run" : "last 5 s");
+  showReadouts(!ended ? view.input : final[chosen] ? { ...view.input, ...NO_READINGS, ...final[chosen] } : null);
   showControls(view);
   if (view.input) showInput(view, view.input);
 }

@@ -17,16 +17,19 @@ function partButton(place) {
 
 function layOut(lights, series, parallel, bySubstring) {
   const grid = $("grid");
-  const columns = parallel === 1 ? Math.min(series, bySubstring ? 5 : 10) : series;
-  grid.style.gridTemplateColumns = `repeat(${columns}, minmax(11px, ${bySubstring ? 130 : 44}px))`;
-  grid.classList.toggle("dense", columns > (bySubstring ? 5 : 10) || series * parallel > 3 * columns);
+  const most = bySubstring ? 4 : 9; // a longer string goes on in the next row
+  const columns = Math.ceil(series / Math.ceil(series / most));
+  grid.style.gridTemplateColumns = `repeat(${columns}, minmax(${bySubstring ? 56 : 26}px, ${bySubstring ? 130 : 44}px))`;
+  grid.classList.toggle("dense", series * parallel > 3 * columns);
   const cell = (parts, string, module) => {
     if (!bySubstring) return partButton({ string, module });
     const group = document.createElement("div");
     group.append(...parts.map((_, n) => partButton({ string, module, substring: n + 1 })));
     return group;
   };
-  grid.replaceChildren(...lights.flatMap((row, s) => row.map((parts, m) => cell(parts, s + 1, m + 1))));
+  const title = (string) => Object.assign(document.createElement("small"), { textContent: `String ${string}` });
+  const cells = (row, s) => [...(parallel > 1 ? [title(s + 1)] : []), ...row.map((parts, m) => cell(parts, s + 1, m + 1))];
+  grid.replaceChildren(...lights.flatMap(cells));
 }
 
 export function showShade({ shade, substrings, series, parallel }) {

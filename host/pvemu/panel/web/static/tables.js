@@ -14,16 +14,18 @@ function fill(row, texts, first = 0) {
   });
 }
 
+// A run that has ended has no present power, so its inputs weigh by their energy.
 function total(inputs) {
+  const key = inputs[0].available_power_w === null ? "available_energy_wh" : "available_power_w";
   const weighted = inputs.map((each) => ({
-    taken: each.mppt_efficiency === null ? null : each.mppt_efficiency * each.available_power_w,
+    taken: each.mppt_efficiency === null ? null : each.mppt_efficiency * each[key],
   }));
-  const [takenW, availableW] = [sum(weighted, "taken"), sum(inputs, "available_power_w")];
+  const [taken, offered] = [sum(weighted, "taken"), sum(inputs, key)];
   return {
     power_w: sum(inputs, "power_w"),
-    available_power_w: availableW,
+    available_power_w: sum(inputs, "available_power_w"),
     energy_wh: sum(inputs, "energy_wh"),
-    mppt_efficiency: takenW !== null && availableW ? takenW / availableW : null,
+    mppt_efficiency: taken !== null && offered ? taken / offered : null,
   };
 }
 
@@ -62,7 +64,8 @@ export function showCases({ cases, points, point, case: present, status }) {
   const rows = (cases ?? []).flatMap(({ name, outcome, result }) => {
     const isRunning = name === present && outcome === "not run" && status === "running";
     const word = isRunning ? "running" : outcome === "not run" ? "waiting" : outcome;
-    const own = [[word.replace(" ", "-"), name, word, result]];
+    const isLong = result.length > 24;
+    const own = [[word.replace(" ", "-"), name, word, isLong ? "" : result], ...(isLong ? [["judged", result]] : [])];
     if (!isRunning) return own;
     const done = points.map((each) => ["level", each.label, "", each.result]);
     return [...own, ...done, ...(point ? [["level running", point, "now", ""]] : [])];
@@ -71,7 +74,9 @@ export function showCases({ cases, points, point, case: present, status }) {
   while (body.rows.length > rows.length) body.deleteRow(-1);
   rows.forEach(([className, ...texts], n) => {
     const row = body.rows[n] ?? body.insertRow();
+    if (row.cells.length !== texts.length) row.replaceChildren();
     row.className = className;
     fill(row, texts);
+    row.cells[0].colSpan = texts.length === 1 ? 3 : 1;
   });
 }

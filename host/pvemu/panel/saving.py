@@ -1,0 +1,59 @@
+"""What is set on the panel, as the text of a bench file."""
+
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from pvemu.bench.config import Input
+from pvemu.bench.session import Session
+from pvemu.files.objects import table_of
+from pvemu.model.array import Array, spread
+from pvemu.model.module import module_keys
+from pvemu.scenario.profile import Conditions
+
+_PLACES = "strings", "modules", "substrings", "halves"
+
+
+def bench_text(session: Session) -> str:
+    """Each input gets the profile that is loaded, or else its present conditions."""
+    bench, player = session.bench, session.player
+    assert player is not None
+    inputs = []
+    for source, (array, now), profile, timeline in zip(
+        bench.inputs, session.present(), session.profiles, player.timelines.values(), strict=True
+    ):
+        own = _stated(profile) if timeline.duration_s else _conditions_keys(array, now)
+        inputs.append(_input_keys(source, array) | {"profile": own})
+    keys: dict[str, Any] = {"loop": _stated(bench.loop)}
+    if bench.meter:
+        keys["meter"] = _stated(bench.meter.settings)
+    named = [{"name": each.name} | own for each, own in zip(bench.inputs, inputs, strict=True)]
+    keys |= {"inputs": named} if bench.inputs[0].name else inputs[0]
+    return tomli_w.dumps({name: table for name, table in keys.items() if table})
+
+
+def _stated(settings: Any) -> dict[str, Any]:
+    return dict(settings.model_dump(mode="json", exclude_unset=True, exclude_none=True))
+
+
+def _input_keys(source: Input, array: Array) -> dict[str, Any]:
+    keys = _stated(source.settings) | {"module": module_keys(array.module)}
+    keys["supply"] = keys.get("supply", {}) | {"resource": source.resource}
+    if load := keys.get("virtual", {}).get("load"):
+        load["kind"] = source.settings.virtual.load.kind
+    if array is not source.array:
+        keys |= table_of("the array", {"array": array})
+    return keys
+
+
+def _conditions_keys(array: Array, now: Conditions) -> dict[str, Any]:
+    keys: dict[str, Any] = {"irradiance_w_m2": now.irradiance_w_m2, "cell_temp_c": now.cell_temp_c}
+    if now.shade:
+        through = spread("shade", now.shade.transmittance, array, 0, 1)
+        keys["shade"] = [
+            {"transmittance": float(through[tuple(place)])}
+            | {name: [index + 1] for name, index in zip(_PLACES, place, strict=False)}
+            for place in np.argwhere(through < 1).tolist()
+        ]
+    return keys

@@ -1,0 +1,118 @@
+"""The figures of a run: its curves, and its readings over time."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pvemu.analysis.behaviour import DARK
+from pvemu.analysis.validity import long_gap_s
+from pvemu.instruments.devices.report import STATES
+from pvemu.model.core import Floats
+from pvemu.record.journal import WatchBegan
+from pvemu.record.manifest import StoredCurve
+from pvemu.record.reader import StoredRun
+from pvemu.record.values import STATE_VALUE, read_values
+from pvemu.reports.digest import Digest, value_traces
+from pvemu.reports.figures import Figure
+from pvemu.routes.stored import route_of
+from pvemu.suites.sections import Chart, Rule, Series
+
+MOST_SAMPLES = 30_000  # in the plots of a page
+TIME_AXIS = "Time since switch-on"
+TIMES = "times"  # the rules that count from the start of the device, and cross the power
+Rules = Mapping[str, Sequence[Rule]]  # by the column or the recorded value that they cross
+
+
+def digest_of(run: StoredRun, most_samples: int) -> Digest:
+    curves, has_supply = run.manifest.curves, route_of(run.manifest).has_supply
+    return Digest(
+        run.samples(),
+        max((max(curve.voltage_v, default=1.0) for curve in curves), default=1.0),
+        max((max(curve.current_a, default=1.0) for curve in curves), default=1.0),
+        most_samples,
+        long_gap_s(run.manifest.rate_hz) if has_supply else math.inf,
+    )
+
+
+def run_figures(
+    run: StoredRun, rules: Rules, most_samples: int = MOST_SAMPLES
+) -> dict[str, Figure]:
+    """Return "curves" and "time". The second also has what the device has recorded."""
+    digest, manifest = digest_of(run, most_samples), run.manifest
+    columns, values = digest.columns, value_traces(read_values(run.directory))
+    events = [
+        rule._replace(value=rule.value + _start_s(run, digest)) for rule in rules.get(TIMES, ())
+    ]
+    if manifest.stop_reason and len(columns["time_s"]):
+        events += [Rule("x", columns["time_s"][-1], "stopped", is_criterion=True)]
+
+    def read(
+        name: str, label: str, colour: Any = "idle", style: Any = "line", scale: float = 1.0
+    ) -> Series:
+        return Series(
+            label, np.column_stack([columns["time_s"], scale * columns[name]]), style, colour
+        )
+
+    def chart(name: str, label: str, *series: Series, more: Sequence[Rule] = ()) -> Chart:
+        if (told := values.pop(f"device_{name}", None)) is not None:
+            series += (Series("as the device says", told, "dots", 1),)
+        is_from_zero = name not in ("voltage_v", "current_a", "cell_temp_c")
+        own = [*rules.get(name, ()), *more]
+        return Chart(TIME_AXIS, label, series, rules=own, is_from_zero=is_from_zero)
+
+    power = read("power_w", "taken", "reading"), read("available_power_w", "available", 0, "dashes")
+    charts = [
+        chart("power_w", "DC power (W)", *power, more=events),
+        chart("voltage_v", "Voltage (V)", read("voltage_v", "")),
+        chart("current_a", "Current (A)", read("current_a", "")),
+        chart("irradiance_w_m2", "Irradiance (W/m²)", read("irradiance_w_m2", "", 0)),
+    ]
+    if len(np.unique(columns["cell_temp_c"])) > 1:
+        charts += [chart("cell_temp_c", "Cells (°C)", read("cell_temp_c", "", "bad"))]
+    if route_of(manifest).has_supply:
+        limit = Rule("y", 100 * manifest.max_curve_error, "limit of the RMS", is_criterion=True)
+        error = read("curve_error", "", scale=100)
+        charts += [chart("curve_error", "Curve error (%)", error, more=[limit])]
+    charts += [_value_chart(name, trace, rules.get(name, ())) for name, trace in values.items()]
+    settling_s = digest.spans_s(columns["scored"] == 0)
+    return {
+        "curves": _curves_figure(manifest.curves, digest.visited),
+        "time": Figure(charts, "", True, settling_s, digest.gaps_s()),
+    }
+
+
+def _start_s(run: StoredRun, digest: Digest) -> float:
+    """Return when the light first came after a case had begun to watch the device."""
+    row = next((row for row, event in run.journal() if isinstance(event, WatchBegan)), 0)
+    columns = digest.columns
+    is_lit = columns["available_power_w"] > DARK * columns["available_power_w"].max(initial=0)
+    return next((start_s for start_s, _ in digest.spans_s(is_lit & (columns["row"] >= row))), 0.0)
+
+
+def _value_chart(name: str, trace: Floats, rules: Sequence[Rule]) -> Chart:
+    """Each value holds until its next row."""
+    names: list[str] = []
+    if name == STATE_VALUE:
+        codes, places = np.unique(trace[:, 1].clip(0, len(STATES) - 1), return_inverse=True)
+        names, trace = [STATES[int(code)] for code in codes], np.column_stack([trace[:, 0], places])
+    return Chart(TIME_AXIS, name, [Series("", trace, "steps")], rules=rules, y_names=names)
+
+
+def _curves_figure(curves: Sequence[StoredCurve], visited: Floats) -> Figure:
+    def chart(label: str, volts_power: int) -> Chart:
+        def points(voltage_v: Any, current_a: Any) -> Any:
+            return np.column_stack([voltage_v, np.power(voltage_v, volts_power) * current_a])
+
+        series = []
+        for colour, curve in enumerate(curves):
+            series += [
+                Series(curve.label, points(curve.voltage_v, curve.current_a), "line", colour),
+                Series("", points([curve.vmp_v], [curve.imp_a]), "rings", colour),
+            ]
+        series += [Series("visited", points(*visited.T), "dots", "reading")]
+        return Chart("Voltage (V)", label, series, is_from_zero=True)
+
+    caption = "Rings mark maximum power points. If conditions changed, only some curves are drawn."
+    return Figure([chart("Current (A)", 0), chart("Power (W)", 1)], caption)
