@@ -14,11 +14,11 @@ from playwright.sync_api import expect, sync_playwright
 
 import pvemu
 from experiments import program
-from experiments.benches import is_on, process, pvemu_json, served, wait_until
+from experiments.benches import is_on, process, served, wait_until
 from experiments.panels import Panel, panel, read_events, true_output, write_live_bench
 from pvemu_sim.devices.loads import Open, Resistor
 from pvemu_sim.supplies.faults import Fault
-from support.ideal import write_suite
+from support.ideal import opened, write_suite
 from support.inverters import MICRO, write_inverter_suite
 
 pytestmark = pytest.mark.slow
@@ -182,10 +182,10 @@ def test_four_numbers_and_a_listed_module(page, own_session):
     array = pvemu.Array(pvemu.fit(pvemu.read_datasheet("cec:KC130GT")), 2)
     wait_until(lambda: true_point_is_on(session, array.curve()))
 
-    with page.expect_popup() as opened:
+    with page.expect_popup() as popup:
         page.click("#report")
-    expect(opened.value.locator("body")).to_contain_text("still going on", timeout=120_000)
-    opened.value.close()
+    expect(popup.value.locator("body")).to_contain_text("still going on", timeout=120_000)
+    popup.value.close()
     page.keyboard.press("Escape")
     wait_until(lambda: not is_on(session.supply))
     events = read_events(session.client.wait_for()["run_dir"])
@@ -356,9 +356,9 @@ def test_an_ended_page_keeps_the_verdict_and_a_report_that_can_be_zoomed(
     expect(page.locator("#alarm")).to_contain_text(f"Verdict: {verdict}")
     expect(page.locator("#alarm")).to_have_class(re.compile(tone))
     expect(page.locator("#cases")).to_contain_text(re.compile(r"9\d\.\d+ %.*at least"))
-    with page.expect_popup() as opened:
+    with page.expect_popup() as popup:
         page.click("#report")
-    report = opened.value
+    report = popup.value
     figure = report.locator(".charts.over-time")
     figure.scroll_into_view_if_needed()
     area = figure.locator(".u-over").first
@@ -396,8 +396,9 @@ def test_with_no_file_it_takes_any_curve_and_saves_it_as_a_bench(page):
         assert client.finish(interrupt=True)[0] == 0
     expect(page.locator("#alarm")).to_contain_text("Emulation: valid")
     expect(page.locator("#efficiency")).to_have_text(NUMBER)
-    saved = pvemu_json("run", "saved.toml", "--duration", 1)
-    assert 3600 * saved["available_energy_wh"] == pytest.approx(offered_w, rel=0.001)
+    with opened("saved.toml") as emulator:
+        saved = emulator.hold(1)
+    assert 3600 * saved.available_energy_wh == pytest.approx(offered_w, rel=0.001)
 
 
 def test_it_starts_while_an_old_tab_keeps_asking(page):

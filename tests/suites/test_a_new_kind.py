@@ -52,7 +52,10 @@ def drawing(current_a, **case):
 
 def test_they_work_in_expect_diff_junit_and_the_report():
     passed = pvemu("test", drawing(5, repeats=2), "--out", "old")
-    assert passed.exit_code == 0 and "takes 20 C" in passed.stdout
+    assert passed.exit_code == 0 and "Charge taken 20 C at least 19 C" in " ".join(
+        passed.stdout.split()
+    )
+    assert "takes 20 C" in pvemu("test", drawing(5, expect={})).stdout
     assert read_suite("old").to_frame()["charge_c"][0] == pytest.approx(20)
 
     pvemu_json("test", drawing(4, repeats=2), "--out", "new", "--baseline", "old", exit_code=1)

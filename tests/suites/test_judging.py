@@ -280,7 +280,8 @@ def test_the_spread_lists_each_repeat_and_an_input_keeps_its_instrument():
         repeats_of({"oscillation": 0.2, "inputs": inputs}, {"recovery_s": 1, "inputs": inputs})
     )
     assert case.spread == {"recovery_s": [None, 1], "oscillation": [0.2, None]}
-    assert case.inputs == inputs and judged([point(oscillation=0.2)]).spread == {}
+    assert case.inputs == {name: FIGURES | own for name, own in inputs.items()}
+    assert judged([point(oscillation=0.2)]).spread == {}
 
 
 def test_a_criterion_that_the_total_lacks_stands_beside_one_that_an_input_lacks():

@@ -182,8 +182,11 @@ class CoveredModule(Route):
         return [_drift(evidence), _shape(evidence)]
 
     def remedy(self, term: Term, evidence: Evidence) -> str | None:
+        rate_hz, served_hz = evidence.tracker_rate_hz, self.served_rate_hz(evidence)
+        is_too_quick = bool(rate_hz and served_hz and rate_hz > served_hz)
         # A device that is led beside the peak by a wrong temperature also seems to track badly.
-        if term.name == _DRIFT or (term.is_of_path and 2 * _drift(evidence).above > term.above):
+        may_be_drift = term.is_of_path and 2 * _drift(evidence).above > term.above
+        if term.name == _DRIFT or (may_be_drift and not is_too_quick):
             return (
                 "the device stayed beside the MPP, or the covered module's temperature has "
                 "changed. Calibrate it again, or let the device draw nothing for 2 s after "
@@ -196,14 +199,13 @@ class CoveredModule(Route):
             )
         if term.name not in (MISLED, _SHAPE) or term.cause == BY_RIPPLE:
             return None
-        rate_hz, served_hz = evidence.tracker_rate_hz, self.served_rate_hz(evidence)
         if not (rate_hz and served_hz):
             return (
                 "the supply's capacitor may have misled the tracker, whose steps are quicker than "
                 "the bench can see. State device.tracker_rate_hz and dark_module.capacitance_f, "
                 "or use a simulator"
             )
-        if rate_hz <= served_hz:
+        if not is_too_quick:
             return None
         return (
             f"the supply's capacitor lets a tracker step at most {served_hz:.0f} times a second "
