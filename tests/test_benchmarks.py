@@ -24,7 +24,7 @@ def printed(code):
         ("import control as b; b.SHARES = b.SHARES[::20]; b.main()", "| 1024 |"),
         ("import fault_runs as b; sys.argv += ['--runs=4']; b.main()", "0 of 4 runs were unsafe"),
         ("import validity as b; sys.argv += ['--runs=2', '--without']; b.main()", "| Without l"),
-        ("import validity as b; sys.argv += ['--runs=1', '--set=covered']; b.main()", "All | 1 |"),
+        ("import validity as b; sys.argv += ['--runs=2', '--set=covered']; b.main()", "Tracker: "),
         ("import serving as b; b.RATES_HZ = (2,); print(b.row('generic'))", "`generic` | 2 /"),
         (
             "import speed as b; b.best_s = lambda *w: [len([f()]) for f in w]; b.vectors()",

@@ -154,6 +154,7 @@ def test_two_inputs_at_600_v_and_low_power_get_a_verdict_or_a_remedy_that_works(
         )
         rates_hz = map(float, re.findall(r"to ([\d.]+) Hz or less", advice))
         load["tracker_rate_hz"] = min([load["tracker_rate_hz"], *rates_hz])
+        case["settle_s"] *= 4 if "settle for longer" in advice else 1
         case["measure_s"] = max(
             [case["measure_s"], *map(float, re.findall(r"for ([\d.]+) s", advice))]
         )

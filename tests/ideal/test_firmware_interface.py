@@ -16,6 +16,7 @@ from experiments.benches import pvemu_json, read_manifest, write_bench
 from pvemu.bench.virtual.compiling import Libraries
 from pvemu_sim.devices.converter import Build
 from support.ideal import opened, run_ideal, write_ideal_bench
+from support.reports import read_report
 from support.suites import run_suite
 
 FIELDS = """time_s time_ms first_call at_limit input_v input_a battery_v battery_a temperature_c
@@ -144,7 +145,9 @@ def test_parameters_go_in_and_named_values_come_out(file):
         ("1.02", "1"),
         ("2.03", "2"),
     ]
-    assert "Inside the device" in Path("run/report.html").read_text()
+    (figure,) = read_report("run").over_time
+    assert figure["charts"][-1]["y_label"] == "_phase_ s"
+    assert figure["charts"][-1]["series"][0]["y"].tolist() == [0, 1, 2]
     assert read_manifest("run")["tracker"] == f"{file}:step"
 
 

@@ -33,7 +33,7 @@ def test_the_quick_suite_passes_and_its_report_needs_no_network():
     assert "shortened" in page.lower()
     for case in record["cases"]:
         assert 0 < case["measures"]["curve_error_rms"] < 0.01
-        assert 0 < case["measures"]["mppt_efficiency_uncertainty"] < 0.01
+        assert 0 < case["measures"]["mppt_efficiency_total_uncertainty"] < 0.01
 
 
 @pytest.mark.slow

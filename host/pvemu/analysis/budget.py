@@ -31,6 +31,7 @@ _MISLEADING_RIPPLE = 0.003, 0.01
 _FLATTERY = 0.6
 _RESTLESS = 0.1  # of the readings; with more moves at no known rate, they may be ripple
 _CHANCE = 0.4
+_RUNAWAY = 0.05, 0.1  # a tracker that lost this much on a ramp might not have run away at all
 _STEPS_PER_STAIR = 0.7  # with more, some of a tracker's steps see no change of irradiance
 _STRAYING, _MOST_OF_RAMP = 2.0, 0.3
 _UNSEEN_SWEEP_STEPS = 3
@@ -186,9 +187,9 @@ def _ramp(evidence: Evidence) -> Term:
     change = seen.ramp_w / seen.ramp_j / rate_hz
     squared_step = seen.ramp_squared_moves_j / seen.ramp_j * max(1.0, loop_hz / rate_hz)
     strayed = change**2 / (4 * evidence.curvature * max(squared_step, 1e-12))
-    either_way = _CHANCE * min(evidence.share(seen.ramp_j) * strayed, evidence.loss)
+    lost = min(evidence.share(seen.ramp_j) * strayed, evidence.loss)
     spared = evidence.share(seen.ramp_j) * min(_STRAYING * strayed, _MOST_OF_RAMP)
-    below = above = either_way
+    below, above = _CHANCE * lost, max(_CHANCE, _rising(lost, *_RUNAWAY)) * lost
     if rate_hz * evidence.tick_s > _STEPS_PER_STAIR:
         below, above = max(below, spared), min(evidence.loss, evidence.share(seen.ramp_j))
     return Term(RAMP, below, above, is_of_path=True)

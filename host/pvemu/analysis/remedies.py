@@ -10,6 +10,8 @@ _STILL_TESTS = (
     ". This bench can still pass a tracker that loses little, and test limits of current and "
     "power, and conversion efficiency"
 )
+_FAR_FROM_PEAK = 0.02
+_IF_SETTLING = "If the device was still on its way to the MPP, let it settle for longer. "
 _IF_PLAIN = ". If the device does not track, set device.tracker_rate_hz = 0"
 
 
@@ -34,7 +36,8 @@ def remedy_for(term: Term, whole: Budget, evidence: Evidence) -> str:
             )
         case budget.MISLED, _:
             cause = "the supply had not yet followed when the tracker stepped again"
-            return f"{cause}. {_quicker(evidence)}"
+            may_be_settling = evidence.loss > _FAR_FROM_PEAK and not _is_too_quick(evidence)
+            return f"{cause}. {_IF_SETTLING * may_be_settling}{_quicker(evidence)}"
         case budget.OTHER_PEAK, _:
             return (
                 "the bench did not follow the device as it chose its peak, so it may have chosen "
