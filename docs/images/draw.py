@@ -138,6 +138,7 @@ def report() -> None:
         run = Path(folder, "run")
         subprocess.run([*PVEMU, "demo", "--simulated-time", "--out", run], check=True)
         page.goto((run / "report.html").as_uri())
+        page.wait_for_selector("canvas")
         page.screenshot(path=HERE / "report.png")
 
 

@@ -14,11 +14,11 @@ from playwright.sync_api import expect, sync_playwright
 
 import pvemu
 from experiments import program
-from experiments.benches import is_on, process, served, wait_until
+from experiments.benches import is_on, process, pvemu_json, served, wait_until
 from experiments.panels import Panel, panel, read_events, true_output, write_live_bench
 from pvemu_sim.devices.loads import Open, Resistor
 from pvemu_sim.supplies.faults import Fault
-from support.ideal import opened, write_suite
+from support.ideal import opened, write_ideal_bench, write_suite
 from support.inverters import MICRO, write_inverter_suite
 
 pytestmark = pytest.mark.slow
@@ -412,3 +412,21 @@ def test_it_starts_while_an_old_tab_keeps_asking(page):
                 page.goto(client.url)
                 page.evaluate("void setInterval(() => fetch('api/state').catch(() => {}), 4)")
             assert client.finish(interrupt=True)[0] == 0
+
+
+def test_a_report_draws_nothing_across_a_gap(tab):
+    pvemu_json("run", write_ideal_bench(profile={"duration_s": 3}), "--out", "out")
+    head, *rows = Path("out/samples.csv").read_text().splitlines(keepends=True)
+    kept = (row for row in rows if not 1 < float(row.partition(",")[0]) < 2)
+    Path("out/samples.csv").write_text(head + "".join(kept))
+    pvemu_json("report", "out")
+    tab.goto(Path("out/report.html").resolve().as_uri())
+    figure = tab.locator(".charts.over-time")
+    figure.locator(".u-over").first.scroll_into_view_if_needed()
+    count_coloured = """(each, timeS) => {
+      const [{ ctx, bbox, valToPos }] = each.plots;
+      const { data } = ctx.getImageData(valToPos(timeS, "x", true), bbox.top, 1, bbox.height);
+      return data.filter((red, n) => n % 4 === 0 && Math.abs(red - data[n + 2]) > 100).length;
+    }"""
+    before, within, after = (figure.evaluate(count_coloured, time_s) for time_s in (0.7, 1.6, 2.7))
+    assert before and after and not within
