@@ -8,6 +8,7 @@ import pytest
 
 from experiments import trackers
 from experiments.benches import pvemu, pvemu_json, write_toml
+from pvemu.analysis.intervals import at_ends
 from pvemu.suites.record import BaselineRecord, CaseRecord, PointRecord, SuiteRecord
 from pvemu.suites.verdict import judge, judge_suite
 from support.suites import run_suite
@@ -242,3 +243,12 @@ def test_the_rule_is_not_told_a_virtual_supplys_errors():
     result = pvemu_json("run", "bench.toml")
     assert json.loads(Path(result["run_dir"], "run.json").read_text())["accuracy"] is None
     assert "readings" not in result["budget"]
+
+
+@pytest.mark.parametrize(("taken", "is_known"), [(0.9, True), (0.1, False)])
+def test_a_conversion_efficiency_says_nothing_at_a_load_far_below_the_true_one(taken, is_known):
+    figures = {"valid": False, "mppt_efficiency": taken, "conversion_efficiency": 0.95}
+    figures |= {"mppt_efficiency_low": taken, "mppt_efficiency_high": 1.0}
+    figures |= {"budget": {"sampling": [0.001, 0.001]}}
+    low, high = (end["conversion_efficiency"] for end in at_ends(figures, as_limits=False))
+    assert low < 0.95 < high and (high - low < 0.1) == is_known
