@@ -90,6 +90,16 @@ def test_a_sweep_that_was_spoiled_while_the_device_settled_may_have_cost_the_who
     assert result_of(swept(-3), tracker_rate_hz=0).valid
 
 
+def test_a_result_says_when_the_bench_lost_the_device():
+    samples = [each._replace(time_s=(n + 1) / 100) for n, each in enumerate(swept(-3))]
+    spoiled_s = [each.time_s for each in samples if each.voltage_v == 12]
+    result = result_of(samples, tracker_rate_hz=10)
+    (lost_at_s,) = result.lost_at_s
+    assert spoiled_s[0] <= lost_at_s <= spoiled_s[-1] + 0.011
+    assert f"its peak ({lost_at_s:.2f} s after switch-on)" in result.invalid_reasons[0]
+    assert not result_of(samples, tracker_rate_hz=0).lost_at_s
+
+
 def test_a_spoiled_sweep_may_also_have_found_the_highest_peak_by_luck():
     lucky = swept(-3, available_power_w=100, lowest_peak_w=40)
     assert result_of(lucky, tracker_rate_hz=10).mppt_efficiency_low < 0.4

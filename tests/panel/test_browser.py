@@ -13,8 +13,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import pvemu
-from experiments import program
-from experiments.benches import is_on, process, pvemu_json, served, wait_until
+from experiments import KC200GT, program
+from experiments.benches import LIMITS, is_on, process, pvemu_json, served, wait_until
 from experiments.panels import Panel, panel, read_events, true_output, write_live_bench
 from pvemu_sim.devices.loads import Open, Resistor
 from pvemu_sim.supplies.faults import Fault
@@ -430,3 +430,28 @@ def test_a_report_draws_nothing_across_a_gap(tab):
     }"""
     before, within, after = (figure.evaluate(count_coloured, time_s) for time_s in (0.7, 1.6, 2.7))
     assert before and after and not within
+
+
+def test_a_profile_is_of_one_named_input_and_leaves_the_other_as_it_was_set(page):
+    tables = {"inputs": [{"name": "east"}, {"name": "west"}], "profile": {}, "limits": LIMITS}
+    with panel("panel", write_ideal_bench(**tables)) as client:
+        page.goto(client.url)
+        client.do("conditions", irradiance_w_m2=450, input="east")
+        page.get_by_role("button", name="west").click()
+        page.click("#open-profile")
+        expect(page.locator("#profile-form h2")).to_contain_text("for input west")
+        page.fill("textarea", "irradiance_w_m2 = 700\nduration_s = 600")
+        page.get_by_role("button", name="Load and preview").click()
+        expect(page.locator("#profile-title")).to_have_text("Profile of west")
+        expect(page.locator("#rewind")).to_be_enabled()
+        assert page.locator("#outline .u-over").bounding_box()["height"] >= 60
+        page.click("#on")
+        page.click("#play")
+        state = client.wait_for(lambda state: state["inputs"]["west"]["irradiance_w_m2"] == 700)
+        assert state["inputs"]["east"]["irradiance_w_m2"] == 450
+        page.set_viewport_size({"width": 390, "height": 700})
+        wait_until(lambda: page.evaluate("document.documentElement.scrollWidth") <= 390)
+
+        client.do("profile", profile={"irradiance_w_m2": 1150, "duration_s": 5}, input="west")
+        client.do("source", module=KC200GT | {"isc_a": 9.4, "imp_a": 8.7}, input="west")
+        expect(page.locator("#refusal")).to_contain_text("was unloaded")

@@ -4,12 +4,15 @@ import json
 import queue
 import re
 import socket
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from experiments import KC200GT
 from experiments.benches import (
     inject,
     is_on,
@@ -28,7 +31,9 @@ from pvemu.errors import BenchFault, OffPressed, PvemuWarning
 from pvemu.panel.launcher import Launcher
 from pvemu.panel.manual_control import ManualControl
 from pvemu.panel.monitor import Monitor
+from pvemu.panel.web import server
 from pvemu_sim.devices.loads import Open
+from support.ideal import write_ideal_bench
 
 
 def controller_for(bench, observer):
@@ -222,3 +227,35 @@ def test_the_ideal_source_leaves_no_charge():
         controller.play(bench.timelines())
         assert monitor.snapshot()["inputs"][0]["page"]["is_live"]
     assert monitor.snapshot()["state"]["warnings"] == []
+
+
+def test_the_server_greets_before_it_serves_an_old_tab(monkeypatch):
+    class SlowMessages(list):
+        def send(self, *message):
+            was_served.append(serving.wait(0.3))
+
+    serving, was_served = threading.Event(), []
+    monkeypatch.setattr(sys, "stdout", sys.stdout)
+    monkeypatch.setattr(server, "Messages", lambda *_: SlowMessages([("127.0.0.1", 0, "token")]))
+    monkeypatch.setattr(server, "create_server", lambda *_, **__: SimpleNamespace(run=serving.set))
+    monkeypatch.setattr(server.Remote, "listen", lambda self: serving.wait(30))
+    monkeypatch.setattr(server.os, "_exit", lambda status: None)
+    server.main()
+    assert serving.is_set() and was_served == [False]
+
+
+def test_a_saved_bench_keeps_each_input_its_profile_and_the_meter(kc200gt):
+    inputs = [{"name": "east", "array": {"series": 2}}, {"name": "west"}]
+    tables = {"inputs": inputs, "meter": {"resource": "virtual"}, "profile": {}}
+    controller, control, _ = controller_for(write_ideal_bench(**tables), ManualControl())
+    ramp = {"irradiance_w_m2": 200, "segments": [{"irradiance_w_m2": 400, "ramp_s": 2}]}
+    with controller:
+        control.begin("profile", {"profile": ramp, "input": "east"})()
+        control.begin("source", {"module": KC200GT, "array": {"parallel": 2}, "input": "west"})()
+        control.begin("conditions", {"irradiance_w_m2": 500, "input": "west"})()
+        Path("saved.toml").write_text(control.answer("bench"), encoding="utf-8")
+    saved = pvemu_json("run", "saved.toml")
+    east, west = (3600 * each["available_energy_wh"] for each in saved["inputs"].values())
+    two_modules_for_2_s = [4 * kc200gt.curve(light).pmp_w for light in (300, 500)]
+    assert [east, west] == pytest.approx(two_modules_for_2_s, rel=0.003)
+    assert saved["conversion_efficiency"] > 0.9

@@ -1,11 +1,12 @@
 """A report's plots draw only what was read."""
 
+import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from experiments.benches import pvemu, pvemu_json, read_samples
+from experiments.benches import pvemu, pvemu_json, read_samples, write_bench
 from pvemu.record.columns import Sample
 from pvemu.reports.digest import Digest
 from pvemu.suites.kinds import KINDS
@@ -112,3 +113,13 @@ def test_a_long_run_is_thinned_without_hiding_a_peak_or_bridging_a_gap():
     assert kept["time_s"][kept["curve_error"] == 0.5].tolist() == [12.34]
     assert kept["time_s"][kept["power_w"] == 3].tolist() == [456.78]
     assert digest.gaps_s() == [(299.99, 300.5), (599.99, 600)]
+
+
+def test_the_moment_at_which_the_bench_lost_the_device_is_marked():
+    load = {"kind": "converter", "tracker": "global-scan", "tracker_rate_hz": 200}
+    shade = [{"substrings": [1], "transmittance": 0.3}]
+    bench = write_bench(load=load, profile={"duration_s": 2, "shade": shade}, loop={"rate_hz": 20})
+    lost_at_s = json.loads(pvemu("run", bench, "--out", "out", "--json").stdout)["lost_at_s"]
+    (figure,) = read_report("out").over_time
+    rules = figure["charts"][0]["rules"]
+    assert [each["value"] for each in rules] == lost_at_s and "lost the" in rules[0]["label"]

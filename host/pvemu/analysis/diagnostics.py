@@ -61,6 +61,7 @@ class TickDiagnostics(NamedTuple):
 class Diagnosis(NamedTuple):
     sums: TickDiagnostics
     steps: StepLog  # of the whole run so far
+    lost_at_s: float | None = None  # when the bench lost the device, for as long as that matters
 
 
 class Diagnoser:
@@ -72,6 +73,7 @@ class Diagnoser:
         self._last: Sample | None = None
         self._last_loss_w, self._calm_readings = 0.0, 0
         self._awaits_reading = self.is_catching_up = False
+        self._lost_at_s: float | None = None
 
     def diagnose(self, now: Sample) -> Diagnosis:
         """Where the light is too dim to judge, only what is weighted by energy counts."""
@@ -139,7 +141,10 @@ class Diagnoser:
             ramp_squared_moves_j=squared_moves_j * is_ramp,
             light_steps=is_light_step,
         )
-        return Diagnosis(sums if math.isnan(now.probed) else _covered(sums, now), self._log)
+        is_lost = harm.is_astray or harm.is_hill_in_doubt
+        self._lost_at_s = (self._lost_at_s or now.time_s) if is_lost else None
+        sums = sums if math.isnan(now.probed) else _covered(sums, now)
+        return Diagnosis(sums, self._log, self._lost_at_s)
 
 
 def _bands(now: Sample) -> tuple[float, float]:

@@ -10,7 +10,7 @@ _STILL_TESTS = (
     ". This bench can still pass a tracker that loses little, and test limits of current and "
     "power, and conversion efficiency"
 )
-_FAR_FROM_PEAK = 0.02
+_FAR_FROM_PEAK, _MOST_TIMES = 0.02, 3
 _IF_SETTLING = "If the device was still on its way to the MPP, let it settle for longer. "
 _IF_PLAIN = ". If the device does not track, set device.tracker_rate_hz = 0"
 
@@ -21,6 +21,7 @@ def remedy_for(term: Term, whole: Budget, evidence: Evidence) -> str:
         return own
     totals, size = evidence.totals, max(term.below, term.above)
     factor = max(2, math.ceil(size / (MOST_DOUBT / 3)))
+    when = _when(totals.lost_at_s)
     match term.name, term.cause:
         case budget.MISLED, budget.COARSE:
             factor = min(factor, 10)
@@ -35,13 +36,13 @@ def remedy_for(term: Term, whole: Budget, evidence: Evidence) -> str:
                 "Use a simulator"
             )
         case budget.MISLED, _:
-            cause = "the supply had not yet followed when the tracker stepped again"
+            cause = f"the supply had not yet followed when the tracker stepped again{when}"
             may_be_settling = evidence.loss > _FAR_FROM_PEAK and not _is_too_quick(evidence)
             return f"{cause}. {_IF_SETTLING * may_be_settling}{_quicker(evidence)}"
         case budget.OTHER_PEAK, _:
             return (
-                "the bench did not follow the device as it chose its peak, so it may have chosen "
-                f"another on a real module. {_quicker(evidence)}"
+                f"the bench did not follow the device as it chose its peak{when}, so it may have "
+                f"chosen another on a real module. {_quicker(evidence)}"
             )
         case budget.RAMP, _:
             return (
@@ -89,6 +90,12 @@ def remedy_for(term: Term, whole: Budget, evidence: Evidence) -> str:
         f"errors are too large for this irradiance: use {factor} times the current, or a more "
         "accurate supply"
     )
+
+
+def _when(times_s: tuple[float, ...]) -> str:
+    shown = ", ".join(f"{each:.2f}" for each in times_s[:_MOST_TIMES])
+    later = ", and later" * (len(times_s) > _MOST_TIMES)
+    return f" ({shown} s after switch-on{later})" if times_s else ""
 
 
 def off_curve_text(term: Term) -> str:

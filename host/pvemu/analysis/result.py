@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _STORED_IF_USED = (
     *("values", "assumptions", "instrument", "metered_input_energy_wh", "device"),
-    *("budget", "remedies", "meter_accuracy_ratio"),
+    *("budget", "remedies", "meter_accuracy_ratio", "lost_at_s"),
 )
 
 
@@ -57,6 +57,7 @@ class Result:
     budget: dict[str, list[float]] = field(default_factory=dict)  # each term, below and above
     remedies: dict[str, str] = field(default_factory=dict)  # for the "low" and the "high" end
     meter_accuracy_ratio: float | None = None
+    lost_at_s: list[float] = field(default_factory=list)  # when the bench lost the device
 
     def to_frame(self, scored_only: bool = True) -> "pd.DataFrame":
         """Its samples, with the columns of samples.csv. Only a whole run has unscored ones."""
@@ -141,6 +142,7 @@ def combined(results: dict[str, Result], run_dir: Path, has_supply: bool = True)
         observed_tracker_step_v=worst("observed_tracker_step_v"),
         assumptions=tuple(dict.fromkeys(each for part in parts for each in part.assumptions)),
         instrument="",
+        lost_at_s=sorted(time_s for part in parts for time_s in part.lost_at_s),
         mppt_efficiency=total("energy_wh") / available_wh if available_wh else None,
         mppt_efficiency_uncertainty=worst("mppt_efficiency_uncertainty"),
         # The meter's readings are recorded with the first input, but are of the whole device.

@@ -107,6 +107,7 @@ def _interval(
             "high": remedy_for(max(budget.terms, key=lambda each: each.above), budget, evidence),
         }
     if budget.doubt > MOST_DOUBT:
+        found["lost_at_s"] = list(totals.lost_at_s)
         end = "low" if efficiency - budget.low == budget.doubt else "high"
         reasons.insert(
             0,

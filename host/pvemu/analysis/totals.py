@@ -8,12 +8,13 @@ from pvemu.analysis.diagnostics import Diagnosis, TickDiagnostics
 from pvemu.analysis.tracker_steps import StepLog
 from pvemu.record.columns import Sample
 
+_MOST_MOMENTS = 20
 _LEAST_TAKEN = 0.01  # of the energy on offer; less may be only noise
 
 
 @dataclass(slots=True)
 class Totals:
-    """Every field but the last adds up over two stretches of a run."""
+    """Every field but the last two adds up over two stretches of a run."""
 
     samples: int = 0
     overruns: float = 0
@@ -34,11 +35,13 @@ class Totals:
     squared_error_s: float = 0.0
     diagnostics_sums: list[float] = field(default_factory=lambda: list(TickDiagnostics()))
     steps: StepLog | None = None
+    lost_at_s: tuple[float, ...] = ()  # the first times at which the bench lost the device
 
     def __add__(self, other: "Totals") -> "Totals":
-        sums = [getattr(self, each.name) + getattr(other, each.name) for each in fields(self)[:-2]]
+        sums = [getattr(self, each.name) + getattr(other, each.name) for each in fields(self)[:-3]]
         sums += [list(map(add, self.diagnostics_sums, other.diagnostics_sums))]
-        return replace(Totals(*sums), steps=other.steps or self.steps)
+        lost_at_s = tuple(dict.fromkeys(self.lost_at_s + other.lost_at_s))[:_MOST_MOMENTS]
+        return replace(Totals(*sums), steps=other.steps or self.steps, lost_at_s=lost_at_s)
 
     @property
     def diagnostics(self) -> TickDiagnostics:
@@ -72,6 +75,8 @@ class Totals:
         if seen:
             self.diagnostics_sums = list(map(add, self.diagnostics_sums, seen.sums))
             self.steps = seen.steps
+            if seen.lost_at_s and seen.lost_at_s not in self.lost_at_s:
+                self.lost_at_s = (*self.lost_at_s, seen.lost_at_s)[:_MOST_MOMENTS]
 
     def mean(self, total: float) -> float:
         return total / self.duration_s if self.duration_s else 0.0

@@ -95,10 +95,10 @@ def curve(
     table = found.table(points)
     if plot:
         from pvemu.record.curves import stored_curve
-        from pvemu.reports import curve_plot, plots
+        from pvemu.reports import model_plots, plots
 
         label = f"{irradiance:.40} W/m², {cell_temp:g} °C"
-        plots.save(curve_plot.curve_figure(stored_curve(found, label), name), plot)
+        plots.save(model_plots.curve_figure(stored_curve(found, label), name), plot)
     keys = {key: getattr(found, key) for key in ("isc_a", "voc_v", "imp_a", "vmp_v", "pmp_w")}
     lists = {"voltage_v": table.voltage_v.tolist(), "current_a": table.current_a.tolist()}
     peaks = found.peaks

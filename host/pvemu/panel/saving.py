@@ -9,7 +9,6 @@ from pvemu.bench.config import Input
 from pvemu.bench.session import Session
 from pvemu.files.objects import table_of
 from pvemu.model.array import Array, spread
-from pvemu.model.module import module_keys
 from pvemu.scenario.profile import Conditions
 
 _PLACES = "strings", "modules", "substrings", "halves"
@@ -38,12 +37,11 @@ def _stated(settings: Any) -> dict[str, Any]:
 
 
 def _input_keys(source: Input, array: Array) -> dict[str, Any]:
-    keys = _stated(source.settings) | {"module": module_keys(array.module)}
+    own = {"module": array.module} if array is source.array else {"array": array}
+    keys = _stated(source.settings) | table_of("the source", own)
     keys["supply"] = keys.get("supply", {}) | {"resource": source.resource}
     if load := keys.get("virtual", {}).get("load"):
         load["kind"] = source.settings.virtual.load.kind
-    if array is not source.array:
-        keys |= table_of("the array", {"array": array})
     return keys
 
 

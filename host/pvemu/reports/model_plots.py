@@ -1,4 +1,4 @@
-"""Figures about module models."""
+"""The figures of `--plot`: a curve, a fit, and a comparison of methods."""
 
 from contextlib import suppress
 
@@ -10,9 +10,27 @@ from pvemu.model.comparison import Entry, all_points
 from pvemu.model.core import Floats
 from pvemu.model.curve import Curve
 from pvemu.model.datasheet import Datasheet, complete_points, rated_power_w
+from pvemu.record.manifest import StoredCurve
 from pvemu.reports.plots import BLUE, GREY, LINE_COLOURS, ORANGE, new_figure, style
 
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+
+
+def curve_figure(curve: StoredCurve, title: str) -> Figure:
+    """Draw its current and its power, with a ring at the maximum power point."""
+    figure = new_figure(4.2)
+    panels = (
+        ("Current (A)", curve.current_a, curve.imp_a),
+        ("Power (W)", np.multiply(curve.voltage_v, curve.current_a), curve.imp_a * curve.vmp_v),
+    )
+    for axes, (label, values, peak) in zip(figure.subplots(1, 2), panels, strict=True):
+        axes.plot(curve.voltage_v, values, color=BLUE)
+        axes.plot(curve.vmp_v, peak, "o", color=BLUE, markerfacecolor="none")
+        style(axes, "Voltage (V)", label)
+        axes.set_xlim(left=0)
+        axes.set_ylim(bottom=0)
+    figure.suptitle(f"{title}, {curve.label}", parse_math=False)
+    return figure
 
 
 def residual_figure(curve: Curve, voltage_v: Floats, current_a: Floats, title: str) -> Figure:

@@ -9,8 +9,7 @@ from pvemu.errors import InputError
 from pvemu.files.writing import writing
 
 BLUE, ORANGE, GREY, RED = "#1f6fb2", "#e07b00", "#5b6570", "#c62828"
-GREEN = "#2e8b57"
-LINE_COLOURS = (BLUE, GREEN, "#7b4fa3", GREY, "#00838f", "#8d6e63")
+LINE_COLOURS = (BLUE, "#2e8b57", "#7b4fa3", GREY, "#00838f", "#8d6e63")
 
 
 def new_figure(height_in: float) -> Figure:

@@ -22,6 +22,7 @@ from pvemu.suites.sections import Chart, Rule, Series
 MOST_SAMPLES = 30_000  # in the plots of a page
 TIME_AXIS = "Time since switch-on"
 TIMES = "times"  # the rules that count from the start of the device, and cross the power
+_LOST = "the bench lost the device"
 Rules = Mapping[str, Sequence[Rule]]  # by the column or the recorded value that they cross
 
 
@@ -45,6 +46,8 @@ def run_figures(
     events = [
         rule._replace(value=rule.value + _start_s(run, digest)) for rule in rules.get(TIMES, ())
     ]
+    lost_at_s = (manifest.results or {}).get("lost_at_s", ())
+    events += [Rule("x", at_s, "" if n else _LOST, True) for n, at_s in enumerate(lost_at_s)]
     if manifest.stop_reason and len(columns["time_s"]):
         events += [Rule("x", columns["time_s"][-1], "stopped", is_criterion=True)]
 
