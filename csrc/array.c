@@ -10,17 +10,8 @@
 
 enum { MAX_ITERATIONS = 200, BATCH = 4 * PV_WIDEST };
 
-typedef struct {
-    const pv_substring *substring;
-    double current_a;
-} halves_problem;
-
-static double halves_excess_a(double voltage_v, const void *context)
-{
-    const halves_problem *p = context;
-    return pv_current_a(&p->substring->halves[0], voltage_v) +
-           pv_current_a(&p->substring->halves[1], voltage_v) - p->current_a;
-}
+/* Of the open-circuit voltage. Newton's step from this near leaves no error that a table shows. */
+#define NEAR_ENOUGH 1e-5
 
 static double substring_v(const pv_substring *s, double current_a, double *slope_v_a)
 {
@@ -29,14 +20,23 @@ static double substring_v(const pv_substring *s, double current_a, double *slope
 
     /* Whatever way the current is shared, the common voltage lies between the halves' own. */
     const double spare_a = current_a - s->halves[0].photocurrent_a - s->halves[1].photocurrent_a;
-    double ends_v[2];
+    double voltage_v = -1e9;
     for (int k = 0; k < 2; k++)
-        ends_v[k] =
-            fmax(-1e9, pv_voltage_v(&s->halves[k], s->halves[k].photocurrent_a + spare_a / 2.0));
-    const halves_problem p = {s, current_a};
-    const double voltage_v = pv_find_root(halves_excess_a, &p, ends_v[0], ends_v[1], 1e-14);
-    *slope_v_a =
-        1.0 / (pv_slope_a_v(&s->halves[0], voltage_v) + pv_slope_a_v(&s->halves[1], voltage_v));
+        voltage_v = fmax(voltage_v,
+                         pv_voltage_v(&s->halves[k], s->halves[k].photocurrent_a + spare_a / 2.0));
+
+    /* Their current is concave, so Newton's method from above falls steadily to the root. */
+    for (int n = 0; n < MAX_ITERATIONS; n++) {
+        const pv_local one = pv_solve_local(&s->halves[0], voltage_v);
+        const pv_local other = pv_solve_local(&s->halves[1], voltage_v);
+        *slope_v_a = 1.0 / (one.slope_a_v + other.slope_a_v);
+        const double step_v = (one.current_a + other.current_a - current_a) * *slope_v_a;
+        if (!(step_v > 0.0 && voltage_v - step_v > -1e9))
+            break;
+        voltage_v -= step_v;
+        if (step_v <= 1e-9 * s->halves[0].modified_ideality_v[0])
+            break;
+    }
     return voltage_v;
 }
 
@@ -74,8 +74,9 @@ static double string_v(const pv_array *array, const pv_string *string, size_t fi
     return voltage_v;
 }
 
+/* `near_a` is NaN, or else a close guess. The slope is then only about right. */
 static double string_a(const pv_array *array, const pv_string *string, double voltage_v,
-                       int from_below, double *slope_a_v)
+                       int from_below, double near_a, double *slope_a_v)
 {
     const pv_substring *s = string->substrings;
     *slope_a_v = 0.0;
@@ -98,6 +99,8 @@ static double string_a(const pv_array *array, const pv_string *string, double vo
     const double scale_a =
         s[string->count - 1].halves[0].photocurrent_a + s[0].halves[0].saturation_current_a[0];
     double current_a = first ? (low_a + high_a) / 2.0 : fmin(0.0, high_a), slope_v_a = -HUGE_VAL;
+    if (near_a > low_a && near_a < high_a)
+        current_a = near_a;
     if (voltage_v == s[first].bypass_v)
         current_a = high_a;
     else if (first && voltage_v == s[first - 1].bypass_v)
@@ -114,9 +117,11 @@ static double string_a(const pv_array *array, const pv_string *string, double vo
         if (high_a - low_a <= 4.0 * DBL_EPSILON * (fabs(current_a) + scale_a))
             break;
         const double next_a = current_a - excess_v / slope_v_a;
-        if (next_a > low_a && next_a < high_a)
+        if (next_a > low_a && next_a < high_a) {
             current_a = next_a;
-        else if (isfinite(high_a - low_a))
+            if (!isnan(near_a) && fabs(excess_v) <= NEAR_ENOUGH * string->open_v)
+                break;
+        } else if (isfinite(high_a - low_a))
             current_a = (low_a + high_a) / 2.0;
         else if (next_a == current_a)
             break;
@@ -135,22 +140,20 @@ double pv_array_solve_a(const pv_array *array, double voltage_v, int from_below,
         return -voltage_v;
     for (size_t k = 0; k < array->count; k++) {
         const pv_string *string = &array->strings[k];
-        current_a += string->copies * string_a(array, string, voltage_v, from_below, &slope);
+        current_a += string->copies * string_a(array, string, voltage_v, from_below, NAN, &slope);
         *slope_a_v += string->copies * slope;
     }
     return current_a;
 }
 
-typedef struct {
-    const pv_array *array;
-    double current_a;
-} array_problem;
-
-static double array_excess_a(double voltage_v, const void *context)
+double pv_array_refine_a(const pv_array *array, double voltage_v, double *strings_a)
 {
-    const array_problem *p = context;
-    double slope;
-    return fmin(DBL_MAX / 4.0, pv_array_solve_a(p->array, voltage_v, 0, &slope) - p->current_a);
+    double current_a = 0.0, slope;
+    for (size_t k = 0; k < array->count; k++) {
+        strings_a[k] = string_a(array, &array->strings[k], voltage_v, 0, strings_a[k], &slope);
+        current_a += array->strings[k].copies * strings_a[k];
+    }
+    return current_a;
 }
 
 static double array_v(const pv_array *array, double current_a)
@@ -167,8 +170,21 @@ static double array_v(const pv_array *array, double current_a)
     }
     if (low_v >= high_v || (current_a == 0.0 && array->blocking_drop_v >= 0.0))
         return high_v;
-    const array_problem p = {array, current_a};
-    return pv_find_root(array_excess_a, &p, low_v, high_v, 1e-14 * fabs(high_v));
+
+    /* Newton's method, which bisects where it would leave the bracket or gains too little. */
+    double voltage_v = (low_v + high_v) / 2.0, last_step_v = high_v - low_v;
+    for (int n = 0; n < MAX_ITERATIONS && high_v - low_v > 1e-14 * fabs(high_v); n++) {
+        const double excess_a = pv_array_solve_a(array, voltage_v, 0, &slope) - current_a;
+        *(excess_a > 0.0 ? &low_v : &high_v) = voltage_v;
+        double step_v = -excess_a / slope;
+        if (fabs(step_v) <= 1e-9 * fabs(voltage_v))
+            return voltage_v + step_v;
+        if (!(voltage_v + step_v > low_v && voltage_v + step_v < high_v &&
+              fabs(step_v) < fabs(last_step_v) / 2.0))
+            step_v = (low_v + high_v) / 2.0 - voltage_v;
+        voltage_v += last_step_v = step_v;
+    }
+    return voltage_v;
 }
 
 /* Shell's sort: it needs no memory, which qsort may. */

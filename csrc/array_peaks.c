@@ -82,20 +82,38 @@ pv_key_points pv_array_key_points(const pv_array *array)
     return key;
 }
 
-/* What is known of the gap after each point so far. */
+/* What is known of the gap after each point so far. At its ends and its middle, that includes the
+ * current of each string, which makes a close guess for the points between them. */
 typedef struct {
     double middle_v, middle_a, error;
+    const double *left_a, *strings_a, *right_a;
 } gap;
 
-static gap examine(const pv_array *array, const pv_key_points *key, const pv_table *table, size_t n)
+typedef struct {
+    const pv_array *array;
+    const pv_key_points *key;
+    const pv_table *table;
+    double *unused; /* of the scratch */
+} filling;
+
+/* `whole` is the gap that this one is a half of, if any. Its bulge improves the guess. */
+static gap examine(filling *f, size_t n, const double *left_a, const double *right_a,
+                   const gap *whole)
 {
-    const double *v = table->voltage_v + n, *i = table->current_a + n;
-    gap g = {(v[0] + v[1]) / 2.0, 0.0, 0.0};
-    g.middle_a = fmin(i[0], fmax(i[1], current_at(array, g.middle_v)));
+    const pv_key_points *key = f->key;
+    const double *v = f->table->voltage_v + n, *i = f->table->current_a + n;
+    gap g = {(v[0] + v[1]) / 2.0, 0.0, 0.0, left_a, f->unused, right_a};
+    for (size_t k = 0; k < f->array->count; k++) {
+        f->unused[k] = (left_a[k] + right_a[k]) / 2.0;
+        if (whole)
+            f->unused[k] += (2.0 * whole->strings_a[k] - whole->left_a[k] - whole->right_a[k]) / 8.0;
+    }
+    g.middle_a = fmin(i[0], fmax(i[1], pv_array_refine_a(f->array, g.middle_v, f->unused)));
+    f->unused += f->array->count;
     const double run = (v[1] - v[0]) / key->voc_v, fall = (i[0] - i[1]) / key->isc_a;
     const double above = (g.middle_a - (i[0] + i[1]) / 2.0) / key->isc_a;
     /* The second term splits long gaps whose middle happens to lie on the chord. */
-    g.error = run > 0.0 ? fabs(above) * run / hypot(run, fall) + 1e-3 * run * (fall + 1e-3) : 0.0;
+    g.error = run > 0.0 ? fabs(above) * run / sqrt(run * run + fall * fall) + 1e-3 * run * (fall + 1e-3) : 0.0;
     return g;
 }
 
@@ -122,25 +140,33 @@ pv_status pv_array_fill_table(const pv_array *array, const pv_key_points *key, p
             v[count++] = key->vmp_v;
         v[count++] = corner_v;
     }
-    i[0] = key->isc_a;
-    for (size_t n = 1; n < count; n++)
-        i[n] = n + 1 < count ? fmin(i[n - 1], fmax(0.0, current_at(array, v[n]))) : 0.0;
+    const size_t width = array->count;
+    double *const first_a = (double *)(gaps + table->count);
+    for (size_t k = 0; k < count * width; k++)
+        first_a[k] = NAN;
+    for (size_t n = 0; n < count; n++) {
+        const double found_a = pv_array_refine_a(array, v[n], first_a + n * width);
+        i[n] = n == 0 ? key->isc_a : n + 1 < count ? fmin(i[n - 1], fmax(0.0, found_a)) : 0.0;
+    }
+    filling f = {array, key, table, first_a + count * width};
     for (size_t n = 0; n + 1 < count; n++)
-        gaps[n] = examine(array, key, table, n);
+        gaps[n] = examine(&f, n, first_a + n * width, first_a + (n + 1) * width, NULL);
 
     for (; count < table->count; count++) {
         size_t worst = 0;
+        double most = gaps[0].error;
         for (size_t n = 1; n + 1 < count; n++)
-            if (gaps[n].error > gaps[worst].error)
-                worst = n;
+            if (gaps[n].error > most)
+                most = gaps[worst = n].error;
+        const gap split = gaps[worst];
         const size_t after = count - worst - 1;
         memmove(v + worst + 2, v + worst + 1, after * sizeof *v);
         memmove(i + worst + 2, i + worst + 1, after * sizeof *i);
         memmove(gaps + worst + 2, gaps + worst + 1, (after - 1) * sizeof *gaps);
-        v[worst + 1] = gaps[worst].middle_v;
-        i[worst + 1] = gaps[worst].middle_a;
-        gaps[worst] = examine(array, key, table, worst);
-        gaps[worst + 1] = examine(array, key, table, worst + 1);
+        v[worst + 1] = split.middle_v;
+        i[worst + 1] = split.middle_a;
+        gaps[worst] = examine(&f, worst, split.left_a, split.strings_a, &split);
+        gaps[worst + 1] = examine(&f, worst + 1, split.strings_a, split.right_a, &split);
     }
     return PV_OK;
 }

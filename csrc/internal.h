@@ -28,6 +28,9 @@ void pv_log_omega(double *z, double *y, size_t count);
 /* An array's current, and its slope just above that voltage (or just below, if `from_below`). */
 double pv_array_solve_a(const pv_array *array, double voltage_v, int from_below, double *slope_a_v);
 
+/* An array's current. `strings_a` has a guess or NaN for each string, and gets that string's own. */
+double pv_array_refine_a(const pv_array *array, double voltage_v, double *strings_a);
+
 typedef double (*pv_function)(double x, const void *context);
 
 /* A root of `f` between `a` and `b`, to `tolerance` or rounding error.

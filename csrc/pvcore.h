@@ -116,7 +116,7 @@ pv_key_points pv_array_key_points(const pv_array *array);
 /* Every local maximum of power, by rising voltage. `out` has room for corner_count. */
 size_t pv_array_peaks(const pv_array *array, pv_point *out);
 
-/* `scratch` has room for three doubles per table point. */
+/* `scratch` has room for six doubles per table point, and two more for each string. */
 pv_status pv_array_fill_table(const pv_array *array, const pv_key_points *key, pv_table *table,
                               double *scratch);
 
@@ -141,6 +141,12 @@ double pv_table_gap(const pv_table *table, const pv_table *points);
 
 /* Points of `table` that correspond to those of `like`, so that the two can be blended. */
 pv_status pv_table_align(const pv_table *table, const pv_table *like, pv_table *out);
+
+/* Two tables, each with the other's points added, so that blending them cuts no corner. Points
+ * correspond by their share of Voc, since light moves the steps of a curve up and down. Each of
+ * `out` has room for the points of both. It returns how many are used. */
+size_t pv_table_pair(const pv_table *one, const pv_table *other, pv_table *one_out,
+                     pv_table *other_out);
 
 /* Point-by-point mix of two tables of one size: weight 0 gives `from`, 1 gives `to`. */
 pv_status pv_table_blend(const pv_table *from, const pv_table *to, double weight, pv_table *out);

@@ -75,8 +75,8 @@ static double segment_distance2(const pv_table *table, size_t n, double x, doubl
     const double voc_v = v[table->count - 1], isc_a = i[0];
     const double run = (v[n + 1] - v[n]) / voc_v, rise = (i[n + 1] - i[n]) / isc_a;
     const double dx = x - v[n] / voc_v, dy = y - i[n] / isc_a, length2 = run * run + rise * rise;
-    const double along =
-        length2 > 0.0 ? fmin(1.0, fmax(0.0, (dx * run + dy * rise) / length2)) : 0.0;
+    const double dot = dx * run + dy * rise;
+    const double along = dot <= 0.0 || !(length2 > 0.0) ? 0.0 : dot < length2 ? dot / length2 : 1.0;
     return (dx - along * run) * (dx - along * run) + (dy - along * rise) * (dy - along * rise);
 }
 
@@ -110,9 +110,16 @@ double pv_table_distance(const pv_table *table, double voltage_v, double current
 
 double pv_table_gap(const pv_table *table, const pv_table *points)
 {
+    const double *v = table->voltage_v, voc_v = v[table->count - 1], isc_a = table->current_a[0];
     double worst = 0.0;
-    for (size_t n = 0; n < points->count; n++)
-        worst = fmax(worst, pv_table_distance(table, points->voltage_v[n], points->current_a[n]));
+    for (size_t n = 0, above = 0; n < points->count; n++) {
+        const double voltage_v = points->voltage_v[n], current_a = points->current_a[n];
+        while (above + 2 < table->count && v[above + 1] < voltage_v)
+            above++;
+        /* Most points are near enough to the segment above or below them to need no search. */
+        if (!(segment_distance2(table, above, voltage_v / voc_v, current_a / isc_a) <= worst * worst))
+            worst = fmax(worst, pv_table_distance(table, voltage_v, current_a));
+    }
     return worst;
 }
 
@@ -135,6 +142,55 @@ pv_status pv_table_align(const pv_table *table, const pv_table *like, pv_table *
         out->current_a[n] = point.current_a;
     }
     return PV_OK;
+}
+
+/* A walk along a table, by a place that rises from about 0 to 1. */
+typedef struct {
+    const pv_table *table;
+    double per_v, per_a;
+    size_t next;
+} walk;
+
+static walk walk_along(const pv_table *table)
+{
+    const double slant = 1e-3; /* which tells the points of a vertical piece apart */
+    const double voc_v = table->voltage_v[table->count - 1], isc_a = table->current_a[0];
+    const walk w = {table, voc_v > 0.0 ? 1.0 / voc_v : 0.0, isc_a > 0.0 ? slant / isc_a : 0.0, 0};
+    return w;
+}
+
+static double place_of(const walk *w, size_t n)
+{
+    if (n >= w->table->count)
+        return HUGE_VAL;
+    return w->per_v * w->table->voltage_v[n] - w->per_a * w->table->current_a[n];
+}
+
+/* Points that all but coincide count as one, or rounding would make a ripple of them. */
+static void walk_to(walk *w, double place, pv_table *out, size_t n)
+{
+    const double *v = w->table->voltage_v, *i = w->table->current_a;
+    while (w->next < w->table->count && !(place_of(w, w->next) > place + 1e-9))
+        w->next++;
+    const size_t low = w->next ? w->next - 1 : 0, high = w->next < w->table->count ? w->next : low;
+    const double past = place - place_of(w, low);
+    const double share = past > 0.0 && high > low ? past / (place_of(w, high) - place_of(w, low)) : 0.0;
+    out->voltage_v[n] = v[low] + share * (v[high] - v[low]);
+    out->current_a[n] = i[low] + share * (i[high] - i[low]);
+}
+
+size_t pv_table_pair(const pv_table *one, const pv_table *other, pv_table *one_out,
+                     pv_table *other_out)
+{
+    walk a = walk_along(one), b = walk_along(other);
+    size_t count = 0;
+    while (count < one_out->count && count < other_out->count &&
+           (count < 2 || a.next < one->count || b.next < other->count)) {
+        const double place = fmin(place_of(&a, a.next), place_of(&b, b.next));
+        walk_to(&a, place, one_out, count);
+        walk_to(&b, place, other_out, count++);
+    }
+    return count;
 }
 
 pv_status pv_table_blend(const pv_table *from, const pv_table *to, double weight, pv_table *out)

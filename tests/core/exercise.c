@@ -50,6 +50,9 @@ static void use_up(pv_table table)
     pv_table_align(&table, &table, &out);
     pv_table_blend(&table, &out, 0.3, &out);
     pv_table_gap(&table, &out);
+    pv_table one = new_table(2 * table.count), other = new_table(2 * table.count);
+    pv_table_pair(&table, &out, &one, &other);
+    free(one.voltage_v), free(one.current_a), free(other.voltage_v), free(other.current_a);
     pv_table_current_array(&table, out.voltage_v, out.current_a, out.count);
     pv_table_voltage_array(&table, out.current_a, out.voltage_v, out.count);
     pv_table_distance(&table, any_value(12), any_value(10));
@@ -118,7 +121,7 @@ static void exercise_array(void)
     pv_array_slope(&array, &in, &out, 1);
 
     pv_table table = new_table(whole(2, 40));
-    double *scratch = NEW(double, 3 * table.count);
+    double *scratch = NEW(double, (6 + 2 * strings) * table.count);
     pv_array_fill_table(&array, &key, &table, scratch);
     use_up(table);
     for (size_t k = 0; k < strings; k++)

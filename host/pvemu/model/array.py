@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections import Counter
-from itertools import chain
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,10 @@ MAX_SERIES = 10_000
 MAX_PARALLEL = 10_000
 MAX_UNEVEN_MODULES = 20_000
 MAX_UNEVEN_SERIES = 1000
+_MOST_PARTS_KEPT = 40  # different ones, in a curve that is kept for later
 
+# Its different substrings, each as the light and heat of both halves, with its copies in series.
+_String = tuple[tuple[tuple[float, ...], int], ...]
 # For each field of a diode.
 _PER_GROUP = np.array([0, 0, 0, -1, -1, -1, 1])
 _HALVED = np.array([0.5, 0.5, 0.5, 1, 1, 2, 0.5])
@@ -147,48 +150,56 @@ class Array:
     def _compose(self, light: Floats, heat: Floats) -> ComposedCurve:
         groups = light.shape[2] if light.shape[2] > 1 else max(1, self.bypass_diodes)
         # An axis of length one stands for all its parts alike.
-        alike_in_series = self.series // light.shape[1] * groups // light.shape[2]
-        alike_strings = self.parallel // light.shape[0]
-        parts = np.stack([light[..., 0], heat[..., 0], light[..., -1], heat[..., -1]], axis=-1)
+        alike = (
+            self.series // light.shape[1] * groups // light.shape[2],
+            self.parallel // len(light),
+        )
+        halves = (each[..., half] for half in (0, -1) for each in (light, heat))
+        columns = (each.reshape(len(each), -1).tolist() for each in halves)
         strings = Counter(
-            tuple(sorted(Counter(map(tuple, string)).items()))
-            for string in parts.reshape(len(parts), -1, 4).tolist()
+            tuple(sorted(Counter(zip(*string, strict=True)).items()))
+            for string in zip(*columns, strict=True)
         )
+        drops_v = self._bypass_drop_v if self.bypass_diodes else math.inf, self._blocking_drop_v
+        is_small = sum(map(len, strings)) <= _MOST_PARTS_KEPT
+        compose = _composed if is_small else _composed.__wrapped__
+        return compose(self.module, tuple(strings.items()), groups, alike, drops_v)
 
-        entries = [entry for string in strings for entry in string]
-        index: dict[tuple[float, ...], int] = {}
-        upper = [index.setdefault(part[:2], len(index)) for part, _ in entries]
-        lower = [index.setdefault(part[2:], len(index)) for part, _ in entries]
-        diodes = np.fromiter(chain.from_iterable(map(self._parameters, index)), float)
-        # From a whole module to one substring, and from that to one half of it.
-        diodes = diodes.reshape(len(index), -1) * float(groups) ** _PER_GROUP
-        split = np.not_equal(upper, lower)
-        halving = np.where(split[:, np.newaxis], _HALVED, 1.0)
-        table = core.substring_rows(
-            diodes[upper] * halving,
-            diodes[lower] * halving,
-            split,
-            [copies * alike_in_series for _, copies in entries],
-        )
-        return ComposedCurve(
-            core.ArrayHandle(
-                table,
-                [(len(string), copies * alike_strings) for string, copies in strings.items()],
-                self._bypass_drop_v if self.bypass_diodes else math.inf,
-                self._blocking_drop_v,
-            )
-        )
 
-    def _parameters(self, light: tuple[float, ...]) -> tuple[float, ...]:
-        """The fields of a pv_diode, for a whole module."""
-        curve = self.module._curve(*light)
-        if not isinstance(curve, DiodeCurve):
-            raise InputError(
-                "a measured curve cannot be shaded, mismatched or given blocking diodes; "
-                "`pvemu fit-curve` makes a model that can"
-            )
-        photocurrent_a, saturation_a, ideality_v, series_ohm, shunt_s = curve._diode
-        return (photocurrent_a, *saturation_a, *ideality_v, series_ohm, shunt_s)
+@lru_cache(maxsize=2048)  # a shadow that moves along a string makes the same curves again
+def _composed(
+    module: Module,
+    strings: tuple[tuple[_String, int], ...],
+    groups: int,
+    alike: tuple[int, int],
+    drops_v: tuple[float, float],
+) -> ComposedCurve:
+    """`groups` is the number of substrings in a module. `alike` multiplies both kinds of copies."""
+    entries = [entry for string, _ in strings for entry in string]
+    index: dict[tuple[float, ...], int] = {}
+    upper = [index.setdefault(part[:2], len(index)) for part, _ in entries]
+    lower = [index.setdefault(part[2:], len(index)) for part, _ in entries]
+    # From a whole module to one substring, and from that to one half of it.
+    diodes = np.array([_parameters(module, *each) for each in index]) * float(groups) ** _PER_GROUP
+    split = np.not_equal(upper, lower)
+    halving = np.where(split[:, np.newaxis], _HALVED, 1.0)
+    copies = [count * alike[0] for _, count in entries]
+    table = core.substring_rows(diodes[upper] * halving, diodes[lower] * halving, split, copies)
+    sizes = [(len(string), float(count * alike[1])) for string, count in strings]
+    return ComposedCurve(core.ArrayHandle(table, sizes, *drops_v))
+
+
+@lru_cache(maxsize=4096)
+def _parameters(module: Module, irradiance_w_m2: float, cell_temp_c: float) -> tuple[float, ...]:
+    """Return the fields of a pv_diode, for a whole module."""
+    curve = module._curve(irradiance_w_m2, cell_temp_c)
+    if not isinstance(curve, DiodeCurve):
+        raise InputError(
+            "a measured curve cannot be shaded, mismatched or given blocking diodes; "
+            "`pvemu fit-curve` makes a model that can"
+        )
+    photocurrent_a, saturation_a, ideality_v, series_ohm, shunt_s = curve._diode
+    return (photocurrent_a, *saturation_a, *ideality_v, series_ohm, shunt_s)
 
 
 def _bypass_diodes(module: Module, stated: int | None) -> int:

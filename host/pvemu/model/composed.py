@@ -9,7 +9,7 @@ from pvemu.errors import InputError
 from pvemu.model import core
 from pvemu.model.core import KeyPoints
 from pvemu.model.curve import Curve
-from pvemu.model.table import Table
+from pvemu.model.table import DEFAULT_POINTS, Table
 
 _MOST_POINTS = 20_000
 
@@ -17,6 +17,7 @@ _MOST_POINTS = 20_000
 class ComposedCurve(Curve):
     def __init__(self, handle: core.ArrayHandle) -> None:
         self._handle = handle
+        self._usual_table: Table | None = None
 
     def current(self, voltage_v: ArrayLike) -> Any:
         return core.array_current(self._handle.array, voltage_v)
@@ -36,8 +37,12 @@ class ComposedCurve(Curve):
     def _table(self, points: int) -> Table:
         if points > _MOST_POINTS:
             raise InputError(f"points must be at most {_MOST_POINTS} for an unevenly lit array")
+        if points == DEFAULT_POINTS and self._usual_table:
+            return self._usual_table
         table = Table(points, self._sampled_error)
         self._handle.fill_table(self._key, table._handle)
+        if points == DEFAULT_POINTS:
+            self._usual_table = table
         return table
 
     def _sampled_error(self, table: Table) -> float:

@@ -152,6 +152,12 @@ def align_table(table: Handle, like: Handle, out: Handle) -> None:
     _check(lib.pv_table_align(table, like, out))
 
 
+def pair_tables(one: Handle, other: Handle, one_out: Handle, other_out: Handle) -> int:
+    """Return the number of points, to which both of the last two are cut."""
+    one_out.count = other_out.count = lib.pv_table_pair(one, other, one_out, other_out)
+    return int(one_out.count)
+
+
 def substring_rows(upper: Floats, lower: Floats, split: ArrayLike, copies: ArrayLike) -> Floats:
     """The fields of one pv_substring in each row."""
     rows = np.zeros((len(upper), ffi.sizeof("pv_substring") // ffi.sizeof("double")))
@@ -194,7 +200,7 @@ class ArrayHandle:
         ]
 
     def fill_table(self, key: KeyPoints, table: Handle) -> None:
-        scratch = ffi.new("double[]", 3 * table.count)
+        scratch = ffi.new("double[]", (6 + 2 * self.array.count) * table.count)
         _check(lib.pv_array_fill_table(self.array, ffi.new("pv_key_points *", key), table, scratch))
 
 

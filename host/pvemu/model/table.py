@@ -79,6 +79,15 @@ def aligned(table: Table, like: Table) -> Table:
     return out
 
 
+def paired(one: Table, other: Table) -> tuple[Table, Table]:
+    """Return both with the other's points added, so that blending them cuts no corner."""
+    pair = scratch_table(len(one) + len(other)), scratch_table(len(one) + len(other))
+    count = core.pair_tables(one._handle, other._handle, pair[0]._handle, pair[1]._handle)
+    for out in pair:
+        out._voltage_v, out._current_a = out._voltage_v[:count], out._current_a[:count]
+    return pair
+
+
 def gap(table: Table, other: Table) -> float:
     """The farthest that a point of either lies from the other, in units of Voc and Isc."""
     return max(

@@ -39,6 +39,8 @@ class Playhead:
             start_s, end_s, start, end = self._span = self._next()
         if start is end or time_s <= start_s:
             return start
+        if len(self._table) != len(start.table):
+            self._table = scratch_table(len(start.table))
         return mix(start, end, (time_s - start_s) / (end_s - start_s), self._table)
 
     def close(self) -> None:

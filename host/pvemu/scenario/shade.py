@@ -124,8 +124,10 @@ class _Shadow(_Layer):
         if self._reached_s is None or not present:
             return present
         since_s = time_s - self._reached_s
-        arrived, left = ((s / self._edge_s).clip(0, 1) for s in (since_s, since_s - self._width_s))
-        return as_floats(present * (arrived - left))
+        edge = np.minimum(since_s, self._width_s + self._edge_s - since_s) / self._edge_s
+        deepest = min(1.0, self._width_s / self._edge_s)
+        # Rounded, the same light comes again on the next module, and its curve need not be remade.
+        return as_floats(present * np.minimum(np.maximum(edge, 0.0), deepest).round(9))
 
 
 class ShadePlan:

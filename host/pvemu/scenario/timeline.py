@@ -11,13 +11,13 @@ import numpy as np
 
 from pvemu.model.array import Array
 from pvemu.model.curve import Curve, DiodeCurve
-from pvemu.model.table import DEFAULT_POINTS, Table, aligned, blend, gap, scratch_table
+from pvemu.model.table import Table, blend, gap, paired, scratch_table
 from pvemu.scenario.envelope import envelope_of
 from pvemu.scenario.profile import Conditions, Profile, Scale, curve_under
 from pvemu.scenario.shade import Shade
 
 # Of power and of curve error. A stepped curve's own table is less exact than a smooth one's.
-_SMOOTH_TOLERANCES, _STEPPED_TOLERANCES = (2e-5, 1e-4), (2e-4, 1e-3)
+_SMOOTH_TOLERANCES, _STEPPED_TOLERANCES = (2e-5, 1e-4), (2e-4, 1.5e-3)
 _DIM_SHARE = 1e-4  # of the top power; towards darkness Voc is logarithmic without end
 _MOST_SAMPLED_CORNERS = 100
 
@@ -95,7 +95,15 @@ def mix(start: Frame, end: Frame, weight: float, table: Table) -> Frame:
 
 def snapshot(frame: Frame) -> Frame:
     """A copy that outlives the tick."""
-    return mix(frame, frame, 0.0, scratch_table(DEFAULT_POINTS))
+    return mix(frame, frame, 0.0, scratch_table(len(frame.table)))
+
+
+def _mixable(start: Frame, end: Frame) -> tuple[Frame, Frame]:
+    """Return both with tables whose points correspond, as those of smooth curves already do."""
+    if start.smooth and end.smooth:
+        return start, end
+    first, last = paired(start.table, end.table)
+    return start._replace(table=first), end._replace(table=last)
 
 
 class Timeline:
@@ -155,13 +163,10 @@ class Timeline:
         if true is start is end or (end_s - start_s <= period_s and not smooth):
             yield Span(start_s, end_s, true, true)
             return
-        target = end if smooth else end._replace(table=aligned(end.table, start.table))
-        if end_s - start_s <= period_s or self._matches(start, target, true):
-            if smooth:  # the middle has been made anyway, and quarters the error
-                yield Span(start_s, middle_s, start, true)
-                yield Span(middle_s, end_s, true, end)
-            else:
-                yield Span(start_s, end_s, start, target)
+        if end_s - start_s <= (1 if smooth else 2) * period_s or self._matches(start, end, true):
+            # The middle has been made anyway, and quarters the error.
+            yield Span(start_s, middle_s, *_mixable(start, true))
+            yield Span(middle_s, end_s, *_mixable(true, end))
             return
         yield from self._refine(start_s, start, middle_s, true, period_s)
         yield from self._refine(middle_s, true, end_s, end, period_s)
@@ -174,4 +179,5 @@ class Timeline:
         near = abs(end.pmp_w - start.pmp_w) <= 0.3 * true.pmp_w
         if not near or abs((start.pmp_w + end.pmp_w) / 2 - true.pmp_w) > power * true.pmp_w:
             return False
-        return gap(mix(start, end, 0.5, scratch_table(DEFAULT_POINTS)).table, true.table) <= error
+        start, end = _mixable(start, end)
+        return gap(mix(start, end, 0.5, scratch_table(len(start.table))).table, true.table) <= error

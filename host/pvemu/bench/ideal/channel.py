@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from pvemu.bench.config import Input
 from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.bench.virtual.settings import IDEAL
 from pvemu.model.core import Floats
+from pvemu.model.curve import Curve
 from pvemu.model.polyline import PolylineCurve
 from pvemu.model.stretched import unstretched
 from pvemu.record.columns import EXTREMES, REQUIRED, Sample
@@ -131,14 +133,15 @@ def trace_of(rows: Floats, scored: bool) -> Trace:
 
 def curve_points(frame: Frame, full_isc_a: float) -> CurvePoints:
     voltage_v = frame.table.voltage_v
-    beyond_v, taken_a = _tail(frame, full_isc_a)
+    beyond_v, taken_a = _tail(frame.curve, full_isc_a)
     points = np.concatenate([voltage_v, voltage_v[-1] + beyond_v, frame.table.current_a, taken_a])
     return CurvePoints(points.tobytes(), frame.pmp_w, frame.irradiance_w_m2, frame.cell_temp_c)
 
 
-def _tail(frame: Frame, full_isc_a: float) -> tuple[Floats, Floats]:
+@lru_cache(maxsize=2048)
+def _tail(curve: Curve | None, full_isc_a: float) -> tuple[Floats, Floats]:
     """Nothing flows back through a blocking diode, and a measured curve does not say what would."""
-    curve, current_a = frame.curve, -full_isc_a * _TAIL_SHARES
+    current_a = -full_isc_a * _TAIL_SHARES
     if curve is not None and not isinstance(unstretched(curve), PolylineCurve):
         beyond_v = curve.voltage(current_a) - curve.voc_v
         if 0 < beyond_v[0] < beyond_v[-1] < math.inf:
