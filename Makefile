@@ -7,6 +7,8 @@ MUTANTS := build/mutation
 MINIMUM := build/minimum
 MINIMUM_PIP := $(BIN)/python -m pip --quiet --python $(MINIMUM)/venv/bin/python
 C_WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wmissing-prototypes -Werror
+# pip leaves this out of an editable install. Where Python may not write, every command would pay.
+PRECOMPILE := $(BIN)/python -m compileall -q host firmware_model/pvemu_sim
 
 .PHONY: demo test test-slow test-minimum test-wine lint mutants clean
 
@@ -60,10 +62,12 @@ $(BIN)/python:
 
 $(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
+	$(PRECOMPILE)
 	@touch $@
 
 $(VENV)/.installed-dev: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(PRECOMPILE)
 	@touch $@ $(VENV)/.installed
 
 $(MINIMUM)/.installed: pyproject.toml .ci/minimum_versions.py | $(VENV)/.installed-dev

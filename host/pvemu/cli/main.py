@@ -1,6 +1,9 @@
 """The `pvemu` command."""
 
+import atexit
+import gc
 import logging
+import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -102,6 +105,10 @@ for _command in (
 
 
 def main() -> None:
+    # A fifth of a short command would go into idle threads, and into looking for garbage.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):  # a module's name must not crash a legacy console
             stream.reconfigure(errors="replace")  # type: ignore[union-attr]
