@@ -1,16 +1,27 @@
-"""The process in which a user's tracker runs. hosting.py starts it."""
+"""The process in which a user's tracker runs. hosting.py starts it.
+
+It can serve one run after another. Each then gets a fork of it, in which no tracker has run yet.
+"""
 
 import mmap
 import os
 import pickle
+import random
+import re
+import signal
 import sys
 import threading
 import time
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
-from pvemu_sim.devices.tracker_code import TrackerFault, UnusableTracker
+from pvemu_sim.devices.tracker_code import TrackerCode, TrackerFault, UnusableTracker
 from pvemu_sim.native import ffi
+
+# Importing these takes longer than most runs, and leaves nothing of a tracker's behind.
+_LIBRARIES = {"numpy", "scipy", *sys.stdlib_module_names}
 
 
 def main() -> None:
@@ -19,13 +30,41 @@ def main() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     threading.Thread(target=_end_with_parent, args=(os.getppid(),), daemon=True).start()
-
-    circuit = None
+    is_released = mmap.mmap(-1, 1)  # which a fork shares
     while True:
-        try:
-            request = pickle.load(requests)
-        except EOFError:
-            os._exit(0)
+        is_forked, log, *start = _next_request(requests)
+        _import_libraries(start[-1])
+        is_released[0] = False
+        if is_forked and (pid := os.fork()):
+            status = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+            if not is_released[0]:
+                _end_as(status)
+            continue
+        with Path(log).open("ab") as file:
+            os.dup2(file.fileno(), 1)
+            os.dup2(file.fileno(), 2)
+        _serve(start, requests, replies)
+        is_released[0] = True
+        _reply(replies, None)
+        os._exit(0)
+
+
+def _next_request(requests: BinaryIO) -> Any:
+    try:
+        return pickle.load(requests)
+    except EOFError:
+        os._exit(0)
+
+
+def _reply(replies: BinaryIO, reply: Any) -> None:
+    replies.write(pickle.dumps(reply))
+    replies.flush()
+
+
+def _serve(request: Any, requests: BinaryIO, replies: BinaryIO) -> None:
+    """Start a circuit, and then call its methods until the request is None."""
+    circuit = None
+    while request:
         try:
             if circuit is None:
                 circuit, reply = _start(*request), None
@@ -33,13 +72,39 @@ def main() -> None:
                 reply = getattr(circuit, request[0])(*request[1])
         except (TrackerFault, UnusableTracker) as error:
             reply = error
-        replies.write(pickle.dumps(reply))
-        replies.flush()
+        _reply(replies, reply)
+        request = _next_request(requests)
 
 
-def _start(memory_path: str, struct: str, circuit: Any, code: Any) -> Any:
+def _start(memory_path: str, struct: str, circuit: Any, code: TrackerCode) -> Any:
+    random.seed(code.seed)
+    if "numpy" in sys.modules:
+        sys.modules["numpy"].random.seed(code.seed % 2**32)
     with Path(memory_path).open("r+b") as file:
         return circuit(ffi.from_buffer(f"{struct} *", mmap.mmap(file.fileno(), 0)), code)
+
+
+def _import_libraries(code: TrackerCode) -> None:
+    """Import those that a Python tracker's file names, unless a module of its own has the name."""
+    if (path := Path(code.source)).suffix.lower() != ".py":
+        return
+    with suppress(OSError):
+        text = path.read_text(encoding="utf-8", errors="replace")
+        for name in re.findall(r"^(?:from|import) +([\w.]+)", text, re.MULTILINE):
+            top = name.partition(".")[0] or "_"
+            is_own = path.with_name(top).exists() or path.with_name(f"{top}.py").exists()
+            with suppress(Exception):  # the tracker's own import will report it
+                if top in _LIBRARIES and not is_own:
+                    import_module("numpy.random" if name == "numpy" else name)
+
+
+def _end_as(status: int) -> None:
+    """End as the fork did, so that the parent sees what became of the tracker."""
+    if status < 0:
+        with suppress(OSError):
+            signal.signal(-status, signal.SIG_DFL)
+        os.kill(os.getpid(), -status)
+    os._exit(status)
 
 
 def _end_with_parent(parent_pid: int) -> None:
@@ -52,4 +117,5 @@ def _end_with_parent(parent_pid: int) -> None:
     else:
         while os.getppid() == parent_pid:
             time.sleep(0.2)
+        os.killpg(0, signal.SIGKILL)  # this process leads a group, which has its fork
     os._exit(0)

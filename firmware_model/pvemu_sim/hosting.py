@@ -4,6 +4,7 @@ The circuit's state lies in memory that both processes share, so the last readin
 """
 
 import mmap
+import os
 import pickle
 import signal
 import subprocess
@@ -11,7 +12,8 @@ import sys
 import tempfile
 import threading
 import weakref
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +28,52 @@ _CRASHES = {
     "SIGSEGV": "a bad pointer or a stack overflow",
     "SIGABRT": "abort, a failed assert or an uncaught C++ exception",
 }
+_Child = subprocess.Popen[bytes]
+_idle: list[list[_Child]] = []  # for each `keeping_children`, those that can serve another run
+
+
+@contextmanager
+def keeping_children() -> Iterator[None]:
+    """Let the runs in this block share the cost of starting Python. Only Linux forks safely."""
+    if sys.platform != "linux":
+        yield
+        return
+    _idle.append([])
+    try:
+        yield
+    finally:
+        for child in _idle.pop():
+            _end(child)
+
+
+def _new_child(log_path: Path) -> _Child:
+    script = (
+        f"import sys; sys.path[:] = {[entry for entry in sys.path if entry]!a}; "
+        "from pvemu_sim.child import main; main()"
+    )
+    with log_path.open("ab") as log:
+        # -u also unbuffers C's output, so that what was printed before a crash is kept.
+        return subprocess.Popen(
+            [sys.executable, "-P", "-u", "-c", script, "pvemu-tracker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=log,
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+
+
+def _kill(child: _Child) -> None:
+    if sys.platform != "win32" and child.returncode is None:
+        with suppress(OSError):
+            os.killpg(child.pid, signal.SIGKILL)  # with its fork
+    child.kill()
+
+
+def _end(child: _Child) -> None:
+    _kill(child)
+    with suppress(OSError), child:  # which closes the pipes, and waits for it
+        pass
 
 
 class Host:
@@ -50,7 +98,7 @@ class Host:
 
 class ChildHost(Host):
     def __init__(self, struct: str) -> None:
-        self._struct = struct
+        self._struct, self._is_forked = struct, False
         self._folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         self._memory_path, self._log = (Path(self._folder.name, n) for n in ("state", "output"))
         with self._memory_path.open("w+b") as file:
@@ -68,24 +116,14 @@ class ChildHost(Host):
 
     def _start_child(self, circuit: type, code: TrackerCode | None) -> None:
         assert code is not None
-        script = (
-            f"import sys; sys.path[:] = {[entry for entry in sys.path if entry]!a}; "
-            "from pvemu_sim.child import main; main()"
-        )
-        with self._log.open("ab") as log:
-            # -u also unbuffers C's output, so that what was printed before a crash is kept.
-            self._child = subprocess.Popen(
-                [sys.executable, "-P", "-u", "-c", script, "pvemu-tracker"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-            )
+        self._log.touch()
+        self._child = _idle[-1].pop() if _idle and _idle[-1] else _new_child(self._log)
+        self._is_forked = bool(_idle)
         timeout_s = code.timeout_s or DEFAULT_TIMEOUT_S
         self._watch.begin(self._child, max(timeout_s, _LOAD_TIMEOUT_S))
         try:
-            self._exchange((str(self._memory_path), self._struct, circuit, code))
+            paths = str(self._log), str(self._memory_path)
+            self._exchange((self._is_forked, *paths, self._struct, circuit, code))
         except TrackerFault as fault:
             raise UnusableTracker(f"cannot be loaded: {fault}") from None
         self._watch.timeout_s = timeout_s
@@ -97,8 +135,15 @@ class ChildHost(Host):
         return self._log if self._log.exists() and self._log.stat().st_size else None
 
     def close(self) -> None:
-        self._end()
-        self._folder.cleanup()
+        try:
+            if self._is_forked and _idle and self._watch.answered == self._watch.request:
+                with suppress(TrackerFault):
+                    self._exchange(None)
+                    _idle[-1].append(self._watch.release())
+        finally:
+            self._is_forked = False
+            self._end()
+            self._folder.cleanup()
 
     def _exchange(self, request: Any) -> Any:
         child, watch = self._child, self._watch
@@ -109,9 +154,11 @@ class ChildHost(Host):
             child.stdin.flush()
             reply = pickle.load(child.stdout)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            self._is_forked = False
             raise TrackerFault(self._cause_of_end()) from None
         except BaseException:  # Ctrl-C; the reply would now come out of step
-            child.kill()
+            self._is_forked = False
+            _kill(child)
             raise
         finally:
             watch.answered = watch.request
@@ -122,7 +169,7 @@ class ChildHost(Host):
     def _cause_of_end(self) -> str:
         with suppress(subprocess.TimeoutExpired):
             self._child.wait(1)
-        self._child.kill()
+        _kill(self._child)
         status = self._child.wait()
         if self._watch.has_killed:
             return f"it hung: one call took over {self._watch.timeout_s:g} s (tracker_timeout_s)"
@@ -140,23 +187,28 @@ class _Watch:
 
     def __init__(self, device: Any, memory: Any) -> None:
         self._device, self._memory = device, memory  # a cast does not keep its memory alive
-        self._child: subprocess.Popen[bytes] | None = None
+        self._child: _Child | None = None
         self._ended = threading.Event()
         self.request = self.answered = 0
         self.timeout_s, self.has_killed = 0.0, False
 
-    def begin(self, child: "subprocess.Popen[bytes]", timeout_s: float) -> None:
+    def begin(self, child: _Child, timeout_s: float) -> None:
         self._child, self.timeout_s = child, timeout_s
         threading.Thread(target=self._run, args=(child,), name="pvemu-tracker", daemon=True).start()
 
     def end(self) -> None:
         self._ended.set()
         if self._child:
-            self._child.kill()
-            with suppress(OSError), self._child:  # which closes the pipes, and waits for it
-                pass
+            _end(self._child)
 
-    def _run(self, child: "subprocess.Popen[bytes]") -> None:
+    def release(self) -> _Child:
+        """Return the child, which is then no longer watched or ended."""
+        child, self._child = self._child, None
+        assert child is not None
+        self._ended.set()
+        return child
+
+    def _run(self, child: _Child) -> None:
         seen, stuck_s = None, 0.0  # counted in looks, so that a suspended computer adds nothing
         while not self._ended.wait(_LOOK_EVERY_S):
             progress = (self.request, self._device.calls)
@@ -164,7 +216,7 @@ class _Watch:
             seen, stuck_s = progress, stuck_s + _LOOK_EVERY_S if is_stuck else 0.0
             if stuck_s >= self.timeout_s:
                 self.has_killed = True
-                child.kill()
+                _kill(child)
                 return
 
 

@@ -11,6 +11,7 @@ class TrackerCode(NamedTuple):
     tuning: Tuning
     parameters: dict[str, float]
     timeout_s: float | None
+    seed: int = 0  # of the random numbers in a process of its own
 
 
 class TrackerFault(Exception):

@@ -1,6 +1,7 @@
 """The figures of a run, and those of several inputs together."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -58,6 +59,7 @@ class Result:
     remedies: dict[str, str] = field(default_factory=dict)  # for the "low" and the "high" end
     meter_accuracy_ratio: float | None = None
     lost_at_s: list[float] = field(default_factory=list)  # when the bench lost the device
+    measures: dict[str, Any] = field(default_factory=dict)  # of a call, as a case would have them
 
     def to_frame(self, scored_only: bool = True) -> "pd.DataFrame":
         """Its samples, with the columns of samples.csv. Only a whole run has unscored ones."""
@@ -77,8 +79,19 @@ class Result:
 def stored_result(result: Result) -> dict[str, Any]:
     """Return its keys without the directory's own name, which changes when it is moved."""
     unused = (key for key in _STORED_IF_USED if not vars(result)[key])
-    left_out = ("run_dir", "inputs", "hold", *unused)
+    left_out = ("run_dir", "inputs", "hold", "measures", *unused)
     return {key: value for key, value in vars(result).items() if key not in left_out}
+
+
+def figures_of(result: Result, watched: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """Return its keys as a case has them, with what a watch found in all and of each input."""
+    whole, *each_input = watched
+    pairs = zip(result.inputs.items(), each_input, strict=False)
+    inputs = {name: figures_of(each, [found]) for (name, each), found in pairs}
+    told = {
+        key: result.device[key] for key in ("limited_s", "tracking_efficiency") if result.device
+    }
+    return stored_result(result) | told | ({"inputs": inputs} if inputs else {}) | whole
 
 
 def result_keys(result: Result) -> dict[str, Any]:

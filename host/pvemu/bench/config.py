@@ -138,6 +138,7 @@ class Bench:
     notes: str = ""
     report: dict[str, str] = field(default_factory=dict)  # as it is stored
     libraries: Libraries = field(default_factory=Libraries, compare=False)
+    is_one_of_many: bool = False  # runs of a suite, for which the ideal source records less
 
     @property
     def has_supply(self) -> bool:

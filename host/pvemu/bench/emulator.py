@@ -135,7 +135,7 @@ class Emulator:
     def hold(self, duration_s: float) -> Result:
         """Keep the present curve for a time, and say how the load did."""
         duration_s = checked("duration_s", duration_s, 1e-6, MAX_DURATION_S)
-        return self._session.play(steady(self._session.present(), duration_s))
+        return self._session.measure(steady(self._session.present(), duration_s))
 
     def run(self, profile: Mapping[str, Any] | None = None, *, input: str | None = None) -> Result:
         """Play the bench's profile, or one with the keys of [profile]. Its last conditions stay.
@@ -144,7 +144,7 @@ class Emulator:
         """
         with located("profile"):
             settings = None if profile is None else ProfileSettings.parse(table_of("it", profile))
-        return self._session.play_profile(settings, input)
+        return self._session.play_profile(settings, input, measured=True)
 
     def switch_on(self) -> None:
         """Start holding the curve without scoring, for instance while a device starts up."""

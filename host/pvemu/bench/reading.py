@@ -19,11 +19,15 @@ from pvemu.files.paths import beside, note_inputs
 from pvemu.files.toml import read_toml
 from pvemu.instruments.dialect import Dialect, built_in, read_dialect
 from pvemu.model.array import Array
+from pvemu.model.datasheet import Description
 from pvemu.model.methods import fit
+from pvemu.model.module import Module
 from pvemu.schema import refuse_unknown_keys
 from pvemu_sim.supplies.personalities import MODELS
 
 DEFAULT_BENCH = Path(__file__).with_name("default_bench.toml")
+_FITTED: dict[str, Module] = {}
+_MOST_FITTED = 64
 
 
 def read_bench(
@@ -117,7 +121,7 @@ def _input(name: str, keys: dict[str, Any], folder: Path, resource: str | None) 
     if settings.device and settings.device.has_virtual_port and not is_virtual_resource(resource):
         raise InputError("device.resource: a real device has no virtual port")
     with located("module"):
-        module = fit(description_from(settings.module, folder))
+        module = _fitted(description_from(settings.module, folder))
     with located("array"):
         array = Array(module, **settings.array.model_dump())
     response = None
@@ -129,6 +133,15 @@ def _input(name: str, keys: dict[str, Any], folder: Path, resource: str | None) 
     if settings.dark_module:
         note_inputs(source.dark_module_path)  # it is read only after the transcript is opened
     return source
+
+
+def _fitted(sheet: Description) -> Module:
+    """Fit each description once, since every case of a suite reads its bench anew."""
+    if (key := repr((sheet, sorted(sheet.model_fields_set)))) not in _FITTED:
+        if len(_FITTED) >= _MOST_FITTED:
+            _FITTED.clear()
+        _FITTED[key] = fit(sheet)
+    return _FITTED[key]
 
 
 def _virtual_resource(name: str, supply: SupplySettings) -> str:

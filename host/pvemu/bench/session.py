@@ -12,14 +12,16 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-from pvemu.analysis.result import Result
+from pvemu.analysis.result import Result, figures_of
 from pvemu.bench.conditions import chosen_inputs, require_duration, steady
 from pvemu.bench.config import Bench
 from pvemu.bench.controller import Controller, Watchers
+from pvemu.bench.goals import MPP_THRESHOLD, goals_of
 from pvemu.bench.ideal.controller import IdealController
 from pvemu.bench.player import ProfilePlayer
 from pvemu.bench.supply_controller import SupplyController
@@ -118,7 +120,22 @@ class Session:
         with self._working:
             return self.controller.play(timelines, scored)
 
-    def play_profile(self, settings: ProfileSettings | None = None, name: object = None) -> Result:
+    def measure(self, timelines: Sequence[Timeline]) -> Result:
+        """Play, and give the result the measures that a case would have."""
+        with self._working:
+            controller = self.controller
+            controller.check_usable()
+            controller.admit(timelines)
+            controller.recording.begin_watch(goals_of(self.bench, timelines, MPP_THRESHOLD))
+            controller.recording.begin_profile()
+            result = controller.play(timelines)
+            figures = figures_of(result, controller.recording.end_watch())
+        inputs = {n: replace(e, measures=figures["inputs"][n]) for n, e in result.inputs.items()}
+        return replace(result, measures=figures, inputs=inputs)
+
+    def play_profile(
+        self, settings: ProfileSettings | None = None, name: object = None, measured: bool = False
+    ) -> Result:
         """Play the bench's profile or another, on all inputs or on the one that is named."""
         with self._working:
             self.controller.check_usable()
@@ -131,7 +148,7 @@ class Session:
             keys = settings.model_dump(mode="json", exclude_defaults=True) if settings else {}
             for index in chosen:
                 self.channels[index].record.profile = keys
-            return self.controller.play(timelines)
+            return (self.measure if measured else self.play)(timelines)
 
     def hold_until_off(self, most_s: float | None = None) -> None:
         """Hold the present curves until OFF is pressed, the time is over or a signal closes it."""

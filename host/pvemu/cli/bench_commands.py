@@ -140,14 +140,14 @@ def report(run_dir: Path, as_json: bool) -> None:
     """
     from pvemu.record.directory import COMPARISON, SUITE_FILE
     from pvemu.reports import suite_report
+    from pvemu.reports.comparison_report import write_comparison
     from pvemu.reports.run_report import write_report
     from pvemu.suites.record import read_comparison, read_suite_record
 
     run_dir = run_dir.resolve()
     if (run_dir / COMPARISON).exists():
-        records = read_comparison(run_dir)
-        suite_report.write_comparison(records, run_dir)
-        show_comparison(records, run_dir, as_json)
+        trackers = read_comparison(run_dir)
+        show_comparison(trackers, write_comparison(trackers, run_dir), run_dir, as_json)
     elif (run_dir / SUITE_FILE).exists():
         record = read_suite_record(run_dir)
         suite_report.write_suite_report(record, run_dir)

@@ -14,21 +14,28 @@ _REFRESH_S = 0.25
 _HEADER = "    time  irradiance   cell    voltage   current      power   available      left"
 
 
-def _row(elapsed_s: float, sample: Sample, left_s: float | None) -> str:
-    left = "" if left_s is None else f"{timedelta(seconds=round(left_s))!s:>10}"
+def _row(elapsed_s: float, sample: Sample) -> str:
     return (
         f"{elapsed_s:6.1f} s {sample.irradiance_w_m2:6.0f} W/m² {sample.cell_temp_c:3.0f} °C "
         f"{sample.voltage_v:8.2f} V {sample.current_a:7.3f} A {sample.power_w:8.1f} W "
-        f"{sample.available_power_w:9.1f} W{left}"
+        f"{sample.available_power_w:9.1f} W"
     )
+
+
+def _reading(sample: Sample) -> str:
+    text = f"{sample.voltage_v:.2f} V, {sample.current_a:.3f} A, {sample.power_w:.1f} W"
+    return f"{text} of {sample.available_power_w:.1f} W available"
 
 
 @contextmanager
 def live_progress(
-    state: Callable[[], tuple[float, Sample | None]], duration_s: float | None
+    state: Callable[[], tuple[float, Sample | None]],
+    duration_s: float | None,
+    runs: Callable[[], tuple[int, int]] | None = None,
 ) -> Iterator[Callable[[str], None]]:
     """A row now and then, and on a terminal a bar under them. `state` gives the time played.
 
+    With `runs`, which gives how many have ended of how many, that takes the place of the readings.
     It yields a way to print that does not disturb the bar.
     """
     done = threading.Event()
@@ -37,20 +44,31 @@ def live_progress(
 
         def watch() -> None:
             started_s = time.monotonic()
-            next_row_s = 0.0
+            next_row_s = 2.0 if runs else 0.0  # the first runs also pay for the start
             with suppress(OSError):
                 while not done.wait(_REFRESH_S):
                     elapsed_s, sample = state()
                     watched_s = time.monotonic() - started_s
-                    if sample and elapsed_s and watched_s >= next_row_s:
+                    left = None
+                    if duration_s and elapsed_s:
                         slowness = watched_s / elapsed_s if watched_s > 2 or elapsed_s > 5 else 1.0
-                        left_s = duration_s and max(0.0, duration_s - elapsed_s) * slowness
-                        write(_row(elapsed_s, sample, left_s))
+                        left = timedelta(seconds=round(max(0.0, duration_s - elapsed_s) * slowness))
+                    if runs:
+                        brief = "{:,} of {:,} runs".format(*runs())
+                        row = f"{brief}, {left} left"
+                    elif sample:
+                        brief = _reading(sample)
+                        row = _row(elapsed_s, sample) + f"{left!s:>10}" * (left is not None)
+                    else:
+                        continue
+                    if elapsed_s and watched_s >= next_row_s:
+                        write(row)
                         next_row_s = watched_s + max(0.9, min(60.0, watched_s / 20))
-                    if sample and advance:
-                        advance(elapsed_s, sample)
+                    if advance:
+                        advance(elapsed_s, brief)
 
-        write(_HEADER if duration_s else _HEADER.removesuffix("left").rstrip())
+        if not runs:
+            write(_HEADER if duration_s else _HEADER.removesuffix("left").rstrip())
         thread = threading.Thread(target=watch, name="pvemu-progress", daemon=True)
         thread.start()
         try:
@@ -62,7 +80,7 @@ def live_progress(
 
 def _terminal(
     stack: ExitStack, duration_s: float | None
-) -> tuple[Callable[[str], None], Callable[[float, Sample], None]]:
+) -> tuple[Callable[[str], None], Callable[[float, str], None]]:
     from rich.console import Console
     from rich.progress import Progress
 
@@ -72,9 +90,7 @@ def _terminal(
     stack.enter_context(bar)
     task = bar.add_task("starting", total=duration_s)
 
-    def advance(elapsed_s: float, sample: Sample) -> None:
-        text = f"{sample.voltage_v:.2f} V, {sample.current_a:.3f} A, {sample.power_w:.1f} W"
-        text += f" of {sample.available_power_w:.1f} W available"
+    def advance(elapsed_s: float, text: str) -> None:
         bar.update(task, completed=elapsed_s, description=text, refresh=True)
 
     return console.out, advance

@@ -69,7 +69,6 @@ def run_suite(
     \b
     Example: pvemu test hil_configs/quick-suite.toml --junit junit.xml
     """
-    from pvemu.bench.virtual.own_tracker import rooted
     from pvemu.cli.progress import live_progress
     from pvemu.panel.suite_view import SuiteView
     from pvemu.record.directory import SUITE_FILE
@@ -87,7 +86,7 @@ def run_suite(
         raise InputError("--tolerance needs --baseline")
     if junit and not junit.parent.is_dir():
         raise InputError(f"--junit: there is no folder {junit.parent}")
-    cases = plan_suite(suite, bench, resource, tracker and rooted(tracker, Path.cwd()))
+    cases = plan_suite(suite, bench, resource, tracker)
     cases = replace(cases, operator=operator or cases.operator, notes=notes or cases.notes)
     records = [each.record for each in cases.cases]
     baselines = (
@@ -110,7 +109,8 @@ def run_suite(
             write_suite_report(runner.record, runner.directory)
             show_suite(runner.record, runner.directory, as_json)
 
-        with summarising(summarise), live_progress(runner.progress, runner.total_s) as write:
+        runs = runner.runs if cases.cases[0].bench.is_one_of_many else None
+        with summarising(summarise), live_progress(runner.progress, runner.total_s, runs) as write:
             try:
                 runner.run(
                     lambda case: write(f"{case.shown_outcome.upper()}: {case.name}"),
@@ -131,7 +131,7 @@ def run_suite(
     "--tracker",
     "trackers",
     multiple=True,
-    help="A built-in one, or FILE:NAME [default: all built in].",
+    help="A built-in one, FILE:NAME or one of the suite's [default: the suite's, or all built in].",
 )
 @click.option(
     "--resource",
@@ -150,36 +150,43 @@ def compare_trackers(
     out: Path | None,
     as_json: bool,
 ) -> None:
-    """Run a suite on the virtual bench with each of several trackers.
+    """Run a suite on the virtual bench with each of several trackers, and rank them.
 
     \b
     Example: pvemu compare-trackers hil_configs/failing-suite.toml
     """
-    from pvemu.bench.virtual.own_tracker import rooted
+    from pvemu.cli.progress import live_progress
     from pvemu.record.directory import claim_directory, folder_name, write_comparison_index
-    from pvemu.reports.suite_report import write_comparison
+    from pvemu.reports.comparison_report import write_comparison
     from pvemu.safety.signals import signals
-    from pvemu.suites.plan import plan_suite
-    from pvemu.suites.runner import Runner
+    from pvemu.suites.plan import named_trackers, plan_suite
+    from pvemu.suites.runner import Runner, run_together
     from pvemu_sim.devices.trackers import TRACKERS
 
-    suites = {
-        name: plan_suite(suite, bench, resource, rooted(name, Path.cwd()), never_real=True)
-        for name in trackers or TRACKERS
-    }
-    directory, runners = claim_directory(out), {}
+    names = trackers or named_trackers(suite) or TRACKERS
+    suites = {name: plan_suite(suite, bench, resource, name, never_real=True) for name in names}
+    directory = claim_directory(out)
     note(f"Recording into {directory}")
-    for number, (name, each) in enumerate(suites.items(), start=1):
-        slug = folder_name(Path(name).name)
-        runners[name] = Runner(each, directory / f"{number}-{slug}")
-    write_comparison_index(directory, {name: each.directory.name for name, each in runners.items()})
-    with signals.caught():
-        for name, runner in runners.items():
-            note(f"Running {name}")
-            runner.run(lambda case: None, jobs=jobs)
-    records = {name: (each.directory.name, each.record) for name, each in runners.items()}
-    write_comparison(records, directory)
-    show_comparison(records, directory, as_json)
+    runners = [
+        Runner(each, directory / f"{number}-{folder_name(Path(name).name)}")
+        for number, (name, each) in enumerate(suites.items(), start=1)
+    ]
+    records = {name: (r.directory.name, r.record) for name, r in zip(suites, runners, strict=True)}
+    write_comparison_index(directory, {name: folder for name, (folder, _) in records.items()})
+
+    def summarise() -> None:
+        show_comparison(records, write_comparison(records, directory), directory, as_json)
+
+    def played() -> tuple[float, None]:
+        return sum(each.progress()[0] for each in runners), None
+
+    def runs() -> tuple[int, int]:
+        ended, whole = zip(*(each.runs() for each in runners), strict=True)
+        return sum(ended), sum(whole)
+
+    total_s = sum(each.total_s for each in runners)
+    with signals.caught(), summarising(summarise), live_progress(played, total_s, runs):
+        run_together(runners, jobs)
 
 
 COMMANDS = (run_suite, compare_trackers)

@@ -9,7 +9,10 @@ from pvemu.cli.output import note, show, show_table, warn
 
 if TYPE_CHECKING:
     from pvemu.analysis.result import Result
+    from pvemu.suites.ranking import Standing, Trackers
     from pvemu.suites.record import CaseRecord, SuiteRecord
+
+_MOST_LINES = 30  # of reasons, for one case or one tracker
 
 
 @contextmanager
@@ -120,6 +123,15 @@ def _case_rows(case: "CaseRecord") -> list[list[str]]:
     ]
 
 
+def _of_patterns(case: "CaseRecord") -> list[str]:
+    from pvemu.suites.aggregation import Summary, is_ranked
+
+    if not (valid := [p.figures for p in case.points if p.pattern and is_ranked(p.figures)]):
+        return []
+    mean, _, _, found, *_ = Summary.of(valid).texts()
+    return [f"the mean of {len(valid)} valid runs is {mean}, and {found} found the global peak"]
+
+
 def show_suite(record: "SuiteRecord", directory: Path, as_json: bool) -> None:
     from pvemu.record.directory import REPORT
 
@@ -130,41 +142,55 @@ def show_suite(record: "SuiteRecord", directory: Path, as_json: bool) -> None:
             warn(f"{case.name}: the total meets its criterion, but {flag}")
         if case.outcome == "pass" and case.measures.get("limited_s"):
             note(f"{case.name}: {_limited(case.measures)}")
-        for reason in (*case.reasons, *case.notes):
-            note(f"{case.name}: {reason}")
-    show_table(as_json, record.model_dump() | {"run_dir": str(directory)}, rows, left_columns=3)
+        _note_some([f"{case.name}: {reason}" for reason in case.reasons])
+        for text in (*case.notes, *_of_patterns(case)):
+            note(f"{case.name}: {text}")
+    keys = record.model_dump() | {"run_dir": str(directory)} if as_json else {}
+    show_table(as_json, keys, rows, left_columns=3)
     for name, own in next((case.inputs for case in record.cases if case.inputs), {}).items():
         note(f"Input {name} was on {own.get('instrument', 'its own instrument')}")
     note(f"Verdict: {record.shown_outcome}. Report: {directory / REPORT}")
 
 
 def show_comparison(
-    records: dict[str, tuple[str, "SuiteRecord"]], directory: Path, as_json: bool
+    trackers: "Trackers", standings: list["Standing"], directory: Path, as_json: bool
 ) -> None:
-    from pvemu.analysis.measures import percent
     from pvemu.record.directory import REPORT
-    from pvemu.reports.suite_report import ranking
+    from pvemu.reports.comparison_report import MOST_CASES_SIDE_BY_SIDE, findings
+    from pvemu.suites.aggregation import Summary
+    from pvemu.suites.ranking import points_by_run, summary_rows
 
-    suites = {name: record for name, (_, record) in records.items()}
+    suites = {name: record for name, (_, record) in trackers.items()}
+    by_case = list(zip(*(record.cases for record in suites.values()), strict=True))
     rows = [
         [
             cases[0].name + " (shortened)" * cases[0].shortened,
             *(f"{_case_efficiency(case)} {case.shown_outcome}" for case in cases),
         ]
-        for cases in zip(*(record.cases for record in suites.values()), strict=True)
+        for cases in by_case
     ]
-    keys = {name: each.model_dump(include={"outcome", "cases"}) for name, each in suites.items()}
-    show_table(
-        as_json,
-        {"trackers": keys, "run_dir": str(directory)},
-        [["MPPT efficiency", *suites], *rows],
-    )
-    for place, each in enumerate(ranking(suites), start=1):
-        mean = f", with a mean MPPT efficiency of {percent(each.mean_efficiency)}" * bool(
-            each.cases
-        )
-        note(f"{place}. {each.tracker} passed {each.passed} of {len(rows)}{mean}")
+    if not as_json and len(rows) <= MOST_CASES_SIDE_BY_SIDE:
+        show_table(False, {}, [["MPPT efficiency", *suites], *rows, [""] * (1 + len(suites))])
+    ranks = [
+        [f"{place}. {each.tracker}", *each.summary.texts(), f"{each.passed_cases} of {len(rows)}"]
+        for place, each in enumerate(standings, start=1)
+    ]
+    keys: dict[str, Any] = {"ranking": list(summary_rows(standings)), "run_dir": str(directory)}
+    if as_json:
+        keys["trackers"] = {
+            n: s.model_dump(include={"outcome", "cases"}) for n, s in suites.items()
+        }
+    show_table(as_json, keys, [["Tracker", *Summary.HEADS, "Passed"], *ranks])
+    for text in findings(standings, len(points_by_run(next(iter(suites.values()))))):
+        note(text)
     for name, record in suites.items():
-        for case in (each for each in record.cases if each.outcome != "pass" and each.reasons):
-            note(f"{name}, {case.name}: {case.reasons[0]}")
+        missed = (each for each in record.cases if each.outcome != "pass" and each.reasons)
+        _note_some([f"{name}, {case.name}: {case.reasons[0]}" for case in missed])
     note(f"Report: {directory / REPORT}")
+
+
+def _note_some(lines: list[str]) -> None:
+    for line in lines[:_MOST_LINES]:
+        note(line)
+    if len(lines) > _MOST_LINES:
+        note(f"The report has {len(lines) - _MOST_LINES} more such lines.")

@@ -33,7 +33,7 @@ CURVE_OPTIONS = (
     *("voltage_column", "current_column", "voltage_unit", "current_unit"),
     *("area_cm2", "decimal", "sheet", "sweep"),
 )
-_SOURCES = ("file", "cec", "curve")
+SOURCE_KEYS = ("file", "cec", "curve")
 _TWO_NUMBERS = re.compile(rb"(?m)^[^=\n]*?\d\"?[\t ,;|]+\"?[+-]?\.?\d")
 _TOML_KEY = re.compile(
     rb"(?im)^\W{0,3}(isc_a|voltage_v|photocurrent_a|en50530|file|cec|curve) *=|\[module\]"
@@ -42,7 +42,7 @@ _MOST_NESTING = 5
 _KINDS = (Datasheet, DiodeSheet, CurveSheet, StandardSheet)
 _ALL_KEYS = dict.fromkeys(
     [
-        *_SOURCES,
+        *SOURCE_KEYS,
         *CURVE_OPTIONS,
         "matrix",
         "method",
@@ -102,7 +102,7 @@ def _gather(given: dict[str, Any], folder: Path, depth: int = 0) -> dict[str, An
     """The keys of the source that a table names, with the table's own on top."""
     refuse_unknown_keys(given, _ALL_KEYS)
     keys = dict(given)
-    sources = {name: keys.pop(name) for name in _SOURCES if name in keys}
+    sources = {name: keys.pop(name) for name in SOURCE_KEYS if name in keys}
     if len(sources) > 1:
         raise InputError(f"give only one of {' and '.join(sources)}")
     base: dict[str, Any] = {}

@@ -24,6 +24,9 @@ class PolylineCurve(Curve):
         self._slope_a_v = np.diff(current_a) / np.maximum(np.diff(voltage_v), 1e-300)
         self._tables: dict[int, Table] = {}  # each takes milliseconds to make
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PolylineCurve, (self._voltage_v, self._current_a)
+
     def _segment(self, voltage_v: Floats) -> Any:
         index = np.searchsorted(self._voltage_v, voltage_v, side="right") - 1
         return np.clip(index, 0, len(self._slope_a_v) - 1)

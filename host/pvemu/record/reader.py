@@ -2,16 +2,20 @@
 
 import io
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
+from itertools import islice
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
+import numpy as np
 from pydantic import TypeAdapter
 
 from pvemu.errors import InputError, located
 from pvemu.files.text import read_text
+from pvemu.model.core import Floats
 from pvemu.record.columns import REQUIRED, Layout, Sample
 from pvemu.record.directory import FORMAT_VERSION, JOURNAL, MANIFEST, SAMPLES
 from pvemu.record.journal import EVENTS, Event
@@ -23,6 +27,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MAX_MANIFEST_BYTES = 256 << 20
+_ROWS_AT_ONCE = 20_000
 
 
 def read_json(path: Path, most_bytes: int) -> Any:
@@ -56,15 +61,22 @@ class StoredRun:
 
     def samples(self) -> Iterator[Sample]:
         with _opened(self.directory / SAMPLES) as lines:
-            header = next(lines, "").strip().split(",")
-            if missing := [name for name in REQUIRED if name not in header]:
-                raise InputError(f"has no column {missing[0]}")
-            layout = Layout(header)
-            for number, line in _whole_lines(lines, first=2):
+            layout = Layout(_header(lines))
+            yield from _samples(layout, _whole_lines(lines, first=2))
+
+    def columns(self, names: Sequence[str]) -> Iterator[dict[str, Floats]]:
+        """Yield some of the REQUIRED columns, a bounded number of rows at a time."""
+        with _opened(self.directory / SAMPLES) as lines:
+            header = _header(lines)
+            places, numbered = [header.index(name) for name in names], _whole_lines(lines, first=2)
+            while chunk := list(islice(numbered, _ROWS_AT_ONCE)):
+                rows = [line for _, line in chunk]
                 try:
-                    yield layout.sample(line.split(","))
-                except (ValueError, IndexError):
-                    raise InputError(f"line {number} is not a row of numbers") from None
+                    table = np.loadtxt(rows, delimiter=",", comments=None, usecols=places, ndmin=2)
+                except ValueError:  # this way names the line
+                    own = map(attrgetter(*names), _samples(Layout(header), chunk))
+                    table = np.array(list(own))
+                yield dict(zip(names, table.T, strict=True))
 
     def journal(self) -> Iterator[tuple[int, Event]]:
         """Each event, with the number of samples before it. The first input has them all."""
@@ -78,6 +90,21 @@ class StoredRun:
                     yield row, _adapter(name).validate_python(keys)
                 except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
                     raise InputError(f"line {number} is not an event that pvemu knows") from None
+
+
+def _header(lines: Iterator[str]) -> list[str]:
+    header = next(lines, "").strip().split(",")
+    if missing := [name for name in REQUIRED if name not in header]:
+        raise InputError(f"has no column {missing[0]}")
+    return header
+
+
+def _samples(layout: Layout, numbered: Iterable[tuple[int, str]]) -> Iterator[Sample]:
+    for number, line in numbered:
+        try:
+            yield layout.sample(line.split(","))
+        except (ValueError, IndexError):
+            raise InputError(f"line {number} is not a row of numbers") from None
 
 
 @cache

@@ -4,19 +4,17 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import islice
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from pvemu.model.core import Floats
-from pvemu.record.columns import Sample
 
 _CHUNK = 20_000
 _MOST_TRACE_POINTS = 3000
 _MOST_VALUES = 40
 _GRID = 200  # cells across Voc and across Isc; one visited point is kept in each
-_COLUMNS = (
+COLUMNS = (
     *("time_s", "interval_s", "power_w", "available_power_w", "voltage_v", "current_a"),
     *("curve_error", "irradiance_w_m2", "cell_temp_c", "scored"),
 )
@@ -32,25 +30,21 @@ class Digest:
 
     def __init__(
         self,
-        samples: Iterable[Sample],
+        chunks: Iterable[dict[str, Floats]],
         voc_v: float,
         isc_a: float,
         most_samples: int,
         longest_interval_s: float = math.inf,
     ) -> None:
-        self.columns = {name: np.empty(0) for name in (*_COLUMNS, "row", "stretch")}
+        self.columns = {name: np.empty(0) for name in (*COLUMNS, "row", "stretch")}
         self.visited: Floats = np.empty((0, 2))
-        cell, remaining = (
-            np.maximum([voc_v, isc_a], 1e-9) / _GRID,
-            map(attrgetter(*_COLUMNS), samples),
-        )
-        while chunk := list(islice(remaining, _CHUNK)):
-            fresh = dict(zip(_COLUMNS, np.array(chunk, dtype=float).T, strict=True))
+        cell = np.maximum([voc_v, isc_a], 1e-9) / _GRID
+        for fresh in chunks:
             self._append(fresh, longest_interval_s)
             self._thin(most_samples)
             points = np.column_stack([fresh["voltage_v"], fresh["current_a"]])
             points = np.vstack([self.visited, points[fresh["scored"] > 0]])
-            _, first = np.unique(np.round(points / cell), axis=0, return_index=True)
+            _, first = np.unique(np.round(points / cell) @ [1, 1j], return_index=True)
             self.visited = points[np.sort(first)]
 
     def spans_s(self, is_in: Any) -> list[tuple[float, float]]:

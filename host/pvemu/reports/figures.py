@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -48,7 +49,6 @@ class Figure(NamedTuple):
 
 def _numbers(values: Any) -> str:
     """A column that only rises is a time, which needs more digits than a reading."""
-    form = "%.10g" if len(values) > 2 and np.all(np.diff(values) > 0) else "%.6g"
-    return (
-        f"[{','.join(form % each if math.isfinite(each) else 'null' for each in values.tolist())}]"
-    )
+    form = "%.10g," if len(values) > 2 and (values[1:] > values[:-1]).all() else "%.6g,"
+    text = form * len(values) % tuple(values.tolist())
+    return f"[{re.sub('-?(nan|inf)', 'null', text[:-1]) if 'n' in text else text[:-1]}]"

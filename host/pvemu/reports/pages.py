@@ -17,7 +17,9 @@ from pvemu.routes.stored import route_of
 
 @cache
 def _environment() -> Environment:
-    environment = Environment(loader=PackageLoader("pvemu.reports"), autoescape=True)
+    environment = Environment(
+        loader=PackageLoader("pvemu.reports"), autoescape=True, auto_reload=False
+    )
     environment.filters["percent"] = percent
     environment.filters["data_address"] = _data_address
     environment.filters["device"] = describe_device

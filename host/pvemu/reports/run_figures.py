@@ -14,12 +14,13 @@ from pvemu.record.journal import WatchBegan
 from pvemu.record.manifest import StoredCurve
 from pvemu.record.reader import StoredRun
 from pvemu.record.values import STATE_VALUE, read_values
-from pvemu.reports.digest import Digest, value_traces
+from pvemu.reports.digest import COLUMNS, Digest, value_traces
 from pvemu.reports.figures import Figure
 from pvemu.routes.stored import route_of
 from pvemu.suites.sections import Chart, Rule, Series
 
 MOST_SAMPLES = 30_000  # in the plots of a page
+_BRIEF_SAMPLES = 150
 TIME_AXIS = "Time since switch-on"
 TIMES = "times"  # the rules that count from the start of the device, and cross the power
 _LOST = "the bench lost the device"
@@ -29,7 +30,7 @@ Rules = Mapping[str, Sequence[Rule]]  # by the column or the recorded value that
 def digest_of(run: StoredRun, most_samples: int) -> Digest:
     curves, has_supply = run.manifest.curves, route_of(run.manifest).has_supply
     return Digest(
-        run.samples(),
+        run.columns(COLUMNS),
         max((max(curve.voltage_v, default=1.0) for curve in curves), default=1.0),
         max((max(curve.current_a, default=1.0) for curve in curves), default=1.0),
         most_samples,
@@ -84,6 +85,49 @@ def run_figures(
         "curves": _curves_figure(manifest.curves, digest.visited),
         "time": Figure(charts, "", True, settling_s, digest.gaps_s()),
     }
+
+
+def brief_figures(trackers: Mapping[str, Mapping[str, StoredRun]]) -> list[Figure]:
+    """Return small figures for each input, in which the runs of all trackers lie together."""
+    return [
+        figure
+        for name in next(iter(trackers.values()), ())
+        for figure in _brief({tracker: own[name] for tracker, own in trackers.items()}, name)
+    ]
+
+
+def _brief(runs: Mapping[str, StoredRun], input_name: str) -> list[Figure]:
+    digests = {tracker: digest_of(run, _BRIEF_SAMPLES) for tracker, run in runs.items()}
+    first, curves = next(iter(digests.values())), next(iter(runs.values())).manifest.curves
+
+    def each(x: str, y: str, style: Any, rows: slice = slice(None)) -> list[Series]:
+        return [
+            Series(tracker, np.column_stack([own.columns[x], own.columns[y]])[rows], style, colour)
+            for colour, (tracker, own) in enumerate(digests.items())
+        ]
+
+    available = each("time_s", "available_power_w", "dashes")[0]
+    power = [
+        *each("time_s", "power_w", "line"),
+        available._replace(label="available", colour="bad"),
+    ]
+    charts = [
+        Chart(TIME_AXIS, "DC power (W)", power, is_from_zero=True),
+        Chart(TIME_AXIS, "Voltage (V)", each("time_s", "voltage_v", "line")),
+    ]
+    settling_s = first.spans_s(first.columns["scored"] == 0)
+    gaps_s = sorted(gap for digest in digests.values() for gap in digest.gaps_s())
+    hills = [Series("", _power_points(c.voltage_v, c.current_a), "line", "idle") for c in curves]
+    ends = each("voltage_v", "power_w", "rings", slice(-1, None))
+    on_curve = Chart("Voltage (V)", "Power (W)", [*hills, *ends], is_from_zero=True)
+    return [
+        Figure(charts, input_name and f"Input {input_name}", True, settling_s, gaps_s),
+        Figure([on_curve], "A ring is the last sample of a run."),
+    ]
+
+
+def _power_points(voltage_v: Any, current_a: Any) -> Floats:
+    return np.column_stack([voltage_v, np.multiply(voltage_v, current_a)])
 
 
 def _start_s(run: StoredRun, digest: Digest) -> float:

@@ -1,23 +1,25 @@
-"""The HTML report of a suite, and that of one suite run with several trackers."""
+"""The HTML report of a suite."""
 
 import math
-import statistics
 from collections import defaultdict
 from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from pvemu.analysis.device import describe_device
 from pvemu.analysis.measures import MEASURES, Measurement, badness, shown_keys, spell
 from pvemu.errors import InputError
 from pvemu.record.directory import MANIFEST, REPORT
 from pvemu.record.reader import StoredRun, stored_runs
+from pvemu.reports.csv_tables import write_tables
 from pvemu.reports.figures import Figure
 from pvemu.reports.pages import render, write_page
-from pvemu.reports.run_figures import MOST_SAMPLES, TIMES, Rules, run_figures
+from pvemu.reports.run_figures import MOST_SAMPLES, TIMES, Rules, brief_figures, run_figures
+from pvemu.reports.run_list import listed_runs
 from pvemu.routes.stored import route_of
 from pvemu.suites.kinds import headline, kind_of, result_text
+from pvemu.suites.ranking import as_one_tracker, points_by_run, ranking
 from pvemu.suites.record import CaseRecord, SuiteRecord
 from pvemu.suites.sections import (
     EFFICIENCY_AXIS,
@@ -30,15 +32,17 @@ from pvemu.suites.sections import (
     inefficiency,
     worst_points,
 )
+from pvemu.suites.sweeps import value_text
 from pvemu.suites.verdict import MISSED, Check, changes_from_baseline, checks, shown_checks
 
-_MOST_DRAWN_OF_A_SWEEP, _MOST_RUNS_OF_A_CASE = 20, 10
+_MOST_DRAWN, _MOST_RUNS_OF_A_CASE = 20, 10
+_MOST_OPEN_CASES = 50  # with more, those that are not drawn in full are folded
 _LEAST_SAMPLES, _SAMPLES_OF_ALL_CASES = 300, 4 * MOST_SAMPLES
 _LOGARITHMIC_SPAN = 20
 Runs = dict[str, StoredRun]  # by input name
 
 
-def _spread(case: CaseRecord, key: str) -> str:
+def spread_text(case: CaseRecord, key: str) -> str:
     if key not in case.spread:
         return ""
     ranked = sorted(case.spread[key], key=lambda value: badness(key, value))
@@ -58,7 +62,10 @@ def _inputs_table(case: CaseRecord) -> list[Table]:
 
 def _runs_of(case: CaseRecord, number: int, directory: Path) -> list[Runs]:
     """Return those that hold its points, or else the last one, in which it was cut short."""
-    folders = dict.fromkeys(Path(point.run).name for point, _ in worst_points(case))
+    points = [point for point, _ in worst_points(case)]
+    if case.patterns:
+        points = sorted(points, key=lambda point: inefficiency(point.figures))[-1:]
+    folders = dict.fromkeys(Path(point.run).name for point in points)
     if folders or case.outcome == "not run":
         return [stored_runs(directory / each) for each in list(folders)[-_MOST_RUNS_OF_A_CASE:]]
     begun = sorted(
@@ -97,8 +104,7 @@ def _with_criteria(chart: Chart, judged: list[Check]) -> Chart:
 def _figures(
     case: CaseRecord, section: Section, all_runs: list[Runs], most_samples: int
 ) -> list[Figure]:
-    judged = checks(case) if case.measures else []
-    figures = [Figure([_with_criteria(c, judged) for c in section.charts])] * bool(section.charts)
+    figures = []
     for runs in all_runs if section.run_detail else ():
         for name, run in runs.items():
             own = run_figures(
@@ -111,13 +117,20 @@ def _figures(
     return figures
 
 
-def _section(case: CaseRecord, number: int, directory: Path, most_samples: int) -> dict[str, Any]:
-    """A case with no samples to spare gets no figures."""
+def _section(
+    case: CaseRecord, number: int, directory: Path, most_samples: int, is_compared: bool
+) -> dict[str, Any]:
+    """A case with no samples to spare gets small figures, unless a comparison has those."""
     points, all_runs = [point for point, _ in worst_points(case)], _runs_of(case, number, directory)
     runs = all_runs[-1] if all_runs else {}
     has_curve_error = all(route_of(run.manifest).has_supply for run in runs.values())
     own = kind_of(case).section(case, has_curve_error) if points else Section(run_detail="brief")
     judged = checks(case) if case.measures else []
+    figures = [Figure([_with_criteria(c, judged) for c in own.charts])] * bool(own.charts)
+    if most_samples:
+        figures += _figures(case, own, all_runs, most_samples)
+    elif own.run_detail and not is_compared:
+        figures += brief_figures({"taken": runs})
     others = set(shown_keys(case.measures)) - {check.found.key for check in judged}
     return {
         "case": case,
@@ -129,29 +142,34 @@ def _section(case: CaseRecord, number: int, directory: Path, most_samples: int) 
         "decided_by": shown_checks(case),
         "others": [Measurement.of(key, case.measures) for key in MEASURES if key in others],
         "changes": changes_from_baseline(case) if case.has_verdict else [],
-        "spread": {key: _spread(case, key) for key in case.spread},
+        "spread": {key: spread_text(case, key) for key in case.spread},
         "runs": runs,
         "tables": [*_inputs_table(case), *own.tables],
         "files": {f"{number:02}-{name}": each for name, each in own.files.items()},
-        "figures": _figures(case, own, all_runs, most_samples) if most_samples else [],
+        "figures": figures,
+        "is_drawn": bool(most_samples),
     }
 
 
-def _percent_range(case: CaseRecord) -> tuple[float, float]:
+def percent_range(case: CaseRecord) -> tuple[float, float]:
     values = case.spread.get("mppt_efficiency") or [case.measures.get("mppt_efficiency")]
     percents = [math.nan if value is None else 100 * value for value in values]
     return min(percents), max(percents)
 
 
 def _sweep_figure(cases: list[CaseRecord]) -> Figure:
-    """Draw it against the first parameter, with a line for each setting of the others."""
-    lines, first, failed = defaultdict(list), "", []
-    for case in cases:
-        assert case.sweep is not None
-        (first, value), *others = case.sweep.values.items()
-        label = ", ".join(f"{name} = {each:g}" for name, each in others)
-        lines[label].append((value, _percent_range(case)))
-        failed += [(value, _percent_range(case)[0])] * (case.outcome == "fail")
+    """Draw it against the first key, with a line for each setting of the others."""
+    lines, failed = defaultdict(list), []
+    sweeps = [list(case.sweep.values.items()) for case in cases if case.sweep]
+    first, is_numbered = sweeps[0][0][0], not all(isinstance(e[0][1], float) for e in sweeps)
+    places = {
+        text: n for n, text in enumerate(dict.fromkeys(value_text(e[0][1]) for e in sweeps), 1)
+    }
+    for case, ((_, value), *others) in zip(cases, sweeps, strict=True):
+        label = ", ".join(f"{name} = {value_text(each)}" for name, each in others)
+        x = places[value_text(value)] if is_numbered else value
+        lines[label].append((x, percent_range(case)))
+        failed += [(x, percent_range(case)[0])] * (case.outcome == "fail")
     series = [
         Series(label, [(x, ends[0]) for x, ends in rows], "joined dots", n, [e for _, e in rows])
         for n, (label, rows) in enumerate((label, sorted(own)) for label, own in lines.items())
@@ -159,15 +177,15 @@ def _sweep_figure(cases: list[CaseRecord]) -> Figure:
     values = [x for rows in lines.values() for x, _ in rows]
     limits = {case.expect.get("min_mppt_efficiency") for case in cases} - {None}
     chart = Chart(
-        first,
+        first + ", in the order of the table" * is_numbered,
         EFFICIENCY_AXIS,
         series + [Series("failed", failed, "crosses", "bad")] * bool(failed),
         rules=[Rule("y", 100 * each, "criterion", is_criterion=True) for each in limits if each],
-        is_logarithmic=0 < _LOGARITHMIC_SPAN * min(values) <= max(values),
+        is_logarithmic=not is_numbered and 0 < _LOGARITHMIC_SPAN * min(values) <= max(values),
     )
     caption = (
-        "The most efficient setting that passed is in bold. With repeats, a dot is the worst "
-        "repeat, and its bar reaches to the best."
+        "The most efficient setting that passed is in bold. With repeats or patterns, a dot is the "
+        "worst, and its bar reaches to the best."
     )
     return Figure([chart], caption)
 
@@ -180,39 +198,50 @@ def _sweep(name: str, cases: list[CaseRecord]) -> dict[str, Any]:
     keys = shown_keys(*(case.measures for case in judged))
     has_efficiency = "mppt_efficiency" in keys
 
+    def settings(case: CaseRecord) -> list[str]:
+        return [*map(value_text, case.sweep.values.values())] if case.sweep else []
+
     def cell(case: CaseRecord, key: str) -> str:
         if key == "mppt_efficiency" and not case.is_valid:
             return result_text(case)
-        spread = _spread(case, key) if key == "mppt_efficiency" else ""
+        spread = spread_text(case, key) if key == "mppt_efficiency" else ""
         return spread or spell(key, case.measures.get(key) if case.has_verdict else None)
 
     return {
         "name": name,
         "labels": [MEASURES[key].label for key in keys],
-        "rows": [(case, [cell(case, key) for key in keys]) for case in cases],
+        "rows": [(case, [*settings(case), *(cell(case, key) for key in keys)]) for case in cases],
         "best": passed[0].name if has_efficiency and passed else None,
-        "drawn": list(dict.fromkeys(case.name for case in drawn))[:_MOST_DRAWN_OF_A_SWEEP],
+        "drawn": list(dict.fromkeys(case.name for case in drawn))[:_MOST_DRAWN],
         "figure": _sweep_figure(judged) if has_efficiency else None,
     }
 
 
-def write_suite_report(suite: SuiteRecord, directory: Path) -> None:
+def write_suite_report(suite: SuiteRecord, directory: Path, is_compared: bool = False) -> None:
+    """`is_compared` leaves the small plots of its runs to the report of the comparison."""
+    write_tables(as_one_tracker(suite), ranking(as_one_tracker(suite)), directory)
     for number, case in enumerate(suite.cases, start=1):
         files = kind_of(case).section(case, False).files if worst_points(case) else {}
         for name, (_, text) in files.items():
             write_page(directory / f"{number:02}-{name}", text)
-    write_page(directory / REPORT, suite_page(suite, directory))
+    write_page(directory / REPORT, suite_page(suite, directory, is_compared=is_compared))
 
 
-def suite_page(suite: SuiteRecord, directory: Path, running: str | None = None) -> str:
+def suite_page(
+    suite: SuiteRecord, directory: Path, running: str | None = None, is_compared: bool = False
+) -> str:
     """`running` names the present case of a suite that is still under way."""
     by_sweep = groupby(suite.cases, key=lambda case: case.sweep.of if case.sweep else None)
     sweeps = [_sweep(name, list(cases)) for name, cases in by_sweep if name is not None]
     drawn = {case.name for case in suite.cases if not case.sweep}
     drawn.update(*(sweep["drawn"] for sweep in sweeps))
+    if is_long := len(suite.cases) > _MOST_OPEN_CASES:
+        failed_first = sorted(suite.cases, key=lambda case: case.outcome in ("pass", "not run"))
+        drawn = set([case.name for case in failed_first if case.name in drawn][:_MOST_DRAWN])
+    patterns = [] if is_compared else [key for key in points_by_run(suite) if key.pattern]
     most_samples = min(MOST_SAMPLES, _SAMPLES_OF_ALL_CASES // max(1, len(drawn)))
     sections = [
-        _section(case, number, directory, most_samples * (case.name in drawn))
+        _section(case, number, directory, most_samples * (case.name in drawn), is_compared)
         for number, case in enumerate(suite.cases, start=1)
     ]
     runs: Runs = next((each["runs"] for each in sections if each["runs"]), {})
@@ -232,6 +261,9 @@ def suite_page(suite: SuiteRecord, directory: Path, running: str | None = None) 
         running=running,
         sections=sections,
         sweeps=sweeps,
+        is_long=is_long,
+        is_compared=is_compared,
+        listed=listed_runs({"taken": ("", suite)}, directory, patterns) if patterns else [],
         benches=benches,
         devices=list(dict.fromkeys(filter(None, map(describe_device, identities)))),
         modules={
@@ -245,63 +277,3 @@ def suite_page(suite: SuiteRecord, directory: Path, running: str | None = None) 
         ),
         methods=dict.fromkeys(text for case in suite.cases for text in kind_of(case).method),
     )
-
-
-class Standing(NamedTuple):
-    """A tracker's place among several, over the cases in which each has an MPPT efficiency."""
-
-    tracker: str
-    passed: int
-    mean_efficiency: float | None
-    cases: int
-
-
-def ranking(suites: dict[str, SuiteRecord]) -> list[Standing]:
-    """Rank them by the cases that they pass, and then by their efficiency."""
-    rows = zip(*(record.cases for record in suites.values()), strict=True)
-    efficiencies = (
-        [c.measures.get("mppt_efficiency") if c.has_verdict else None for c in row] for row in rows
-    )
-    common = [row for row in efficiencies if None not in row]
-    found = [
-        Standing(
-            name,
-            sum(case.outcome == "pass" for case in record.cases),
-            statistics.fmean(row[n] or 0.0 for row in common) if common else None,
-            len(common),
-        )
-        for n, (name, record) in enumerate(suites.items())
-    ]
-    return sorted(found, key=lambda each: (-each.passed, -(each.mean_efficiency or 0.0)))
-
-
-def _comparison_figure(suites: dict[str, SuiteRecord]) -> Figure:
-    cases = next(iter(suites.values())).cases[::-1]
-    series = [
-        Series(
-            tracker,
-            [
-                (_percent_range(c)[0], row + 0.3 - 0.6 * n / len(suites))
-                for row, c in enumerate(record.cases[::-1])
-                if c.has_verdict
-            ],
-            colour=n,
-        )
-        for n, (tracker, record) in enumerate(suites.items())
-    ]
-    chart = Chart(EFFICIENCY_AXIS, "", series, y_names=[case.name[:50] for case in cases])
-    return Figure([chart], "With repeats, a dot is the worst repeat.")
-
-
-def write_comparison(records: dict[str, tuple[str, SuiteRecord]], directory: Path) -> None:
-    """`records` has each tracker's folder and record. Each gets its own report too."""
-    for folder, record in records.values():
-        write_suite_report(record, directory / folder)
-    suites = {name: record for name, (_, record) in records.items()}
-    rows = [
-        [(case, _spread(case, "mppt_efficiency") or result_text(case)) for case in cases]
-        for cases in zip(*(record.cases for record in suites.values()), strict=True)
-    ]
-    values = {"records": records, "rows": rows, "ranking": ranking(suites)}
-    page = render("trackers.html", figure=_comparison_figure(suites), **values)
-    write_page(directory / REPORT, page)

@@ -5,7 +5,8 @@ match the true curve between them, but no more than one a tick.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -109,11 +110,24 @@ def _mixable(start: Frame, end: Frame) -> tuple[Frame, Frame]:
 class Timeline:
     def __init__(self, array: Array, profile: Profile) -> None:
         self.array, self.profile, self.duration_s = array, profile, profile.duration_s
-        self.first = make_frame(array, profile.at(0.0))
-        self.last = self._frame(profile.at(self.duration_s), self.first)
-        self.envelope = envelope_of(array, profile)
         self._sample_frames: list[Frame] = []
         self.wanted_s = 0.0  # set by the reader: what lies before it need not be made
+        _ = self.last  # so that a curve that cannot be made is refused now
+        self.envelope = envelope_of(array, profile)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process makes its own tables, once it needs them."""
+        made = "first", "last"
+        return {k: v for k, v in vars(self).items() if k not in made} | {"_sample_frames": []}
+
+    @cached_property
+    def first(self) -> Frame:
+        return make_frame(self.array, self.profile.at(0.0))
+
+    @cached_property
+    def last(self) -> Frame:
+        first = self.first
+        return self._frame(self.profile.at(self.duration_s), first)
 
     @property
     def is_steady(self) -> bool:

@@ -1,12 +1,72 @@
 """Ways of combining the figures of several points, or the measures of several repeats."""
 
+import math
 import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
+from typing import ClassVar
 
-from pvemu.analysis.measures import INTERVAL_KEYS, MEASURES, NEITHER, Measures, badness
+from pvemu.analysis.measures import (
+    INTERVAL_KEYS,
+    MEASURES,
+    NEITHER,
+    NEVER,
+    Measures,
+    badness,
+    percent,
+    spell,
+)
 from pvemu.suites.record import PointRecord
 
 _CURVE_ERROR = "curve_error_rms"  # it describes the bench, and so is no measure
+
+
+def is_ranked(measures: Measures) -> bool:
+    """Whether it has an MPPT efficiency that can stand beside others with no interval."""
+    return measures.get("mppt_efficiency") is not None and bool(measures.get("valid"))
+
+
+@dataclass(frozen=True)
+class Summary:
+    """How a tracker did over many runs. A figure that none of them has is None."""
+
+    HEADS: ClassVar = "Mean", "Spread", "Worst", "Global peak", "Reached the MPP", "Time to the MPP"
+
+    mean_efficiency: float | None
+    efficiency_spread: float | None  # the standard deviation
+    worst_efficiency: float | None
+    global_peak_share: float | None
+    reached_mpp_share: float | None
+    median_time_to_mpp_s: float | None  # of the runs that reached it
+
+    @classmethod
+    def of(cls, runs: Sequence[Measures]) -> "Summary":
+        found, peaks, times_s = (
+            [each[key] for each in runs if each.get(key) is not None]
+            for key in ("mppt_efficiency", "global_peak", "time_to_mpp_s")
+        )
+        reached_s = [each for each in times_s if each != NEVER]
+        return cls(
+            statistics.fmean(found) if found else None,
+            statistics.stdev(found) if len(found) > 1 else None,
+            min(found, default=None),
+            statistics.fmean(peaks) if peaks else None,
+            len(reached_s) / len(times_s) if times_s else None,
+            statistics.median(reached_s) if reached_s else math.inf if times_s else None,
+        )
+
+    def texts(self) -> list[str]:
+        """Return a text for each of HEADS."""
+        spread, time_s = self.efficiency_spread, self.median_time_to_mpp_s
+        return [
+            percent(self.mean_efficiency),
+            percent(None) if spread is None else f"{100 * spread:.2f} points",
+            percent(self.worst_efficiency),
+            percent(self.global_peak_share, 1),
+            percent(self.reached_mpp_share, 1),
+            spell("time_to_mpp_s", NEVER if time_s == math.inf else time_s),
+        ]
 
 
 def mean_of(points: list[PointRecord], key: str) -> float | None:

@@ -11,6 +11,7 @@ from pvemu.analysis.measures import EFFICIENCY, MEASURES, PLAIN_CASE, YES_OR_NO,
 from pvemu.bench.config import Bench
 from pvemu.bench.telemetry import telemetry_port
 from pvemu.errors import InputError
+from pvemu.scenario.patterns import Pattern
 from pvemu.scenario.settings import Seconds
 from pvemu.scenario.timeline import Timeline
 from pvemu.schema import Count, NonNegative, Number, Schema
@@ -18,6 +19,7 @@ from pvemu.suites.actions import ActionList
 from pvemu.suites.probing import Prober
 from pvemu.suites.record import CaseRecord, PointRecord
 from pvemu.suites.sections import Section
+from pvemu.suites.variations import MOST_REPEATS
 from pvemu_sim.devices.converter import Charger
 
 EACH_INPUT = "each_input"
@@ -35,6 +37,8 @@ class Point(NamedTuple):
     search: Search | None = None
     bounds: tuple[list[Timeline], ...] = ()
     search_s: float = 0.0  # an estimate
+    pattern: int = 0  # counted from 1. Such a point has a run of its own
+    patterns: tuple[Pattern, ...] = ()  # one for each input
 
     @property
     def duration_s(self) -> float:
@@ -61,12 +65,24 @@ class CaseSettings(Schema):
     name: str
     kind: str = "profile"
     virtual: dict[str, Any] | None = None
-    repeats: Annotated[Count, Field(le=100)] = 1
-    sweep: dict[str, Annotated[tuple[Number, ...], Field(min_length=1)]] | None = None
+    repeats: Annotated[Count, Field(le=MOST_REPEATS)] = 1
+    sweep: dict[str, Annotated[tuple[Any, ...], Field(min_length=1)]] | None = None
     before: ActionList = ()
     after: ActionList = ()
     wait_for_start_s: Annotated[Seconds, Field(gt=0)] | None = None
     expect: dict[str, Any] = Field(default_factory=dict)
+
+    @field_validator("sweep", mode="before")
+    @classmethod
+    def _has_dotted_names(cls, keys: Any) -> Any:
+        """TOML makes tables of a dotted name that has no quotes."""
+        if not isinstance(keys, dict):
+            return keys
+        found = {name: value for name, value in keys.items() if not isinstance(value, dict)}
+        for name in (each for each in keys if each not in found):
+            inner = cls._has_dotted_names(keys[name]) or {"": ()}
+            found |= {f"{name}.{key}".rstrip("."): value for key, value in inner.items()}
+        return found
 
     @field_validator("expect", mode="before")
     @classmethod

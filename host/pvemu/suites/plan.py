@@ -4,6 +4,7 @@ import hashlib
 import json
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
@@ -15,7 +16,7 @@ from pvemu.bench.device import DeviceSettings
 from pvemu.bench.letterhead import ReportSettings
 from pvemu.bench.reading import DEFAULT_BENCH, merged, parse_bench, with_load
 from pvemu.bench.virtual.compiling import Libraries
-from pvemu.bench.virtual.own_tracker import TrackerSource, rooted_tables
+from pvemu.bench.virtual.own_tracker import TrackerSource, rooted, rooted_tables, tracker_name
 from pvemu.bench.virtual.settings import IDEAL, VIRTUAL
 from pvemu.errors import InputError, PvemuWarning, located, suggestion
 from pvemu.files.paths import beside
@@ -26,9 +27,12 @@ from pvemu.suites.case import CaseSettings, Point
 from pvemu.suites.contents import conditions_digest, digests
 from pvemu.suites.kinds import KINDS
 from pvemu.suites.record import CaseRecord, PointRecord, SweepRecord
-from pvemu.suites.variations import combinations, load_keys
+from pvemu.suites.sweeps import BENCH_TABLES, device_keys, refuse_idle_names, variations
+from pvemu.suites.variations import converters
+from pvemu_sim.devices.trackers import TRACKERS
 
-_MOST_CASES, _MOST_POINTS = 1000, 20_000
+_MOST_CASES, _MOST_POINTS, _MOST_TRACKERS = 1000, 20_000, 50
+_MANY_RUNS = 20  # beyond which the ideal source records fewer samples of each
 
 
 class _SuiteSettings(Schema):
@@ -42,6 +46,7 @@ class _SuiteSettings(Schema):
     before: ActionList = ()
     after: ActionList = ()
     cases: Annotated[tuple[dict[str, Any], ...], Field(min_length=1, max_length=_MOST_CASES)]
+    trackers: Annotated[tuple[dict[str, Any], ...], Field(max_length=_MOST_TRACKERS)] = ()
 
 
 class Case(NamedTuple):
@@ -59,11 +64,34 @@ class Suite:
     cases: list[Case]
     fingerprint: str
     contents: dict[str, str] = field(default_factory=dict)
-    origin: tuple[Any, ...] = ()  # the arguments with which another process can read it too
     actions: Actions = field(default_factory=Actions)
     operator: str = ""
     notes: str = ""
     report: dict[str, str] = field(default_factory=dict)
+    tracker: str = ""
+
+
+def named_trackers(path: Path) -> dict[str, dict[str, Any]]:
+    """Return the keys of [virtual.load] for each of a suite's [[trackers]], by its name."""
+    found: dict[str, dict[str, Any]] = {}
+    for number, table in enumerate(_read(path)[1].trackers, start=1):
+        with located(f"{path}: trackers[{number}]"):
+            load = dict(table)
+            if not (name := str(load.pop("name", "")).strip()):
+                raise InputError("name: this key is required")
+            if name in found:
+                raise InputError(f"the name {name} is given twice")
+            load = ({"tracker": name} if name in TRACKERS else {}) | load
+            found[name] = rooted_tables(load, path.parent.resolve())
+    return found
+
+
+def _read(path: Path) -> tuple[dict[str, Any], _SuiteSettings]:
+    with located(path):
+        keys = read_toml(path)
+        if "cases" not in keys and keys.keys() & {"module", "supply", "isc_a"}:
+            raise InputError("is not a suite: it has no [[cases]]. A bench goes after --bench")
+        return keys, _SuiteSettings.parse(keys)
 
 
 def plan_suite(
@@ -75,13 +103,22 @@ def plan_suite(
 ) -> Suite:
     """Everything is checked here, so that no case fails on its input hours into the suite.
 
-    With `never_real`, a virtual supply takes the place of a real one.
+    `tracker` may also be the name of one of its [[trackers]]. With `never_real`, a virtual supply
+    takes the place of a real one.
     """
-    with located(path):
-        keys = read_toml(path)
-        if "cases" not in keys and keys.keys() & {"module", "supply", "isc_a"}:
-            raise InputError("is not a suite: it has no [[cases]]. A bench goes after --bench")
-        settings = _SuiteSettings.parse(keys)
+    (keys, settings), entries = _read(path), named_trackers(path)
+    name_of_entry, load = "", {}
+    if isinstance(tracker, str) and tracker in entries:
+        name_of_entry, load, tracker = tracker, entries[tracker], None
+    elif entries and not tracker:
+        message = (
+            f"{path}: its [[trackers]] are not run. Use `pvemu compare-trackers`, or name one with "
+            "--tracker"
+        )
+        warnings.warn(message, PvemuWarning, stacklevel=2)
+    elif isinstance(tracker, str) and entries and ":" not in tracker and tracker not in TRACKERS:
+        raise InputError(f"unknown tracker {tracker}; {suggestion(tracker, [*entries, *TRACKERS])}")
+    tracker = tracker and rooted(tracker, Path.cwd())
     if bench_path is None:
         bench_path = beside(path.parent, settings.bench) if settings.bench else DEFAULT_BENCH
     with located(bench_path):
@@ -104,20 +141,28 @@ def plan_suite(
     )  # it is no part of the test, so a change does not keep it from resuming
 
     def make_bench(tables: dict[str, Any]) -> Bench:
-        return replace(parse_bench(tables, bench_path, resource, tracker), libraries=libraries)
+        with located(f"with the tracker {name_of_entry}") if name_of_entry else nullcontext():
+            bench = parse_bench(with_load(tables, load), bench_path, resource, tracker)
+            if name_of_entry and not converters(bench):
+                raise InputError("[[trackers]] need a virtual converter, and this bench has none")
+        return replace(bench, libraries=libraries)
+
+    def with_case(case: CaseSettings) -> dict[str, Any]:
+        tables = overridden(bench_keys, case, path.parent.resolve())
+        return _without_own_code(tables) if "tracker" in load else tables
 
     cases: list[Case] = []
+    names: set[str] = set()
     corners = point_count = 0
     for number, table in enumerate(settings.cases, start=1):
         with located(f"{path}: cases[{number}]"):
             kind = str(table.get("kind", "profile")).lower()
             if kind not in KINDS:
                 raise InputError(f"unknown kind {kind}; {suggestion(kind, KINDS)}")
-            case = KINDS[kind].parse({**table, "kind": kind})
-            changed = overridden(bench_keys, case, path.parent.resolve())
-            for planned in _plan_each(case, changed, make_bench):
-                if any(planned.record.name == other.record.name for other in cases):
+            for case, planned in _plan_each({**table, "kind": kind}, path, with_case, make_bench):
+                if planned.record.name in names:
                     raise InputError(f"the name {case.name} is given twice")
+                names.add(planned.record.name)
                 if len(cases) == _MOST_CASES:
                     raise InputError(f"with its sweeps, the suite has over {_MOST_CASES:,} cases")
                 if (point_count := point_count + len(planned.record.points)) > _MOST_POINTS:
@@ -131,15 +176,29 @@ def plan_suite(
     arrays = [[each.resolved(c.bench.loop) for each in c.bench.inputs] for c in cases]
     digest = hashlib.sha256(json.dumps([keys, arrays], sort_keys=True, default=str).encode())
     contents = digests((case.bench, case.points) for case in cases)
-    origin = path, bench_path, resource, tracker
+    if sum(len({point.trial for point in case.record.points}) for case in cases) > _MANY_RUNS:
+        cases = [case._replace(bench=replace(case.bench, is_one_of_many=True)) for case in cases]
+    trackers = (
+        tracker_name(c.bench.tracker or e.tracker) for c in cases for e in converters(c.bench)
+    )
     bench = cases[0].bench
     with located(path):
         actions = _actions(settings, bench, path)
     name, operator = settings.name or path.stem, settings.operator or bench.operator
     notes = "\n".join(filter(None, (bench.notes, settings.notes)))
-    return Suite(
-        name, cases, digest.hexdigest(), contents, origin, actions, operator, notes, report
-    )
+    label = name_of_entry or ", ".join(dict.fromkeys(trackers))
+    return Suite(name, cases, digest.hexdigest(), contents, actions, operator, notes, report, label)
+
+
+def _without_own_code(keys: dict[str, Any]) -> dict[str, Any]:
+    """Return a bench's keys, less the sources and parameters that are for its own tracker."""
+    virtual, inputs = keys.get("virtual"), keys.get("inputs")
+    if isinstance(virtual, dict) and isinstance(load := virtual.get("load"), dict):
+        load = {key: value for key, value in load.items() if key not in ("compile", "parameters")}
+        keys = keys | {"virtual": virtual | {"load": load}}
+    if isinstance(inputs, list) and all(isinstance(each, dict) for each in inputs):
+        keys = keys | {"inputs": [*map(_without_own_code, inputs)]}
+    return keys
 
 
 def _actions(settings: CaseSettings | _SuiteSettings, bench: Bench, path: Path) -> Actions:
@@ -162,22 +221,31 @@ def _names_ideal_source(bench: dict[str, Any]) -> bool:
 
 
 def _plan_each(
-    case: CaseSettings, keys: dict[str, Any], make_bench: Callable[[dict[str, Any]], Bench]
-) -> Iterator[Case]:
+    table: dict[str, Any],
+    path: Path,
+    with_case: Callable[[CaseSettings], dict[str, Any]],
+    make_bench: Callable[[dict[str, Any]], Bench],
+) -> Iterator[tuple[CaseSettings, Case]]:
     """A sweep gives a case for each combination of its values."""
-    bench = make_bench(keys)
+    case = KINDS[table["kind"]].parse(table)
+    bench = make_bench(with_case(case))
     if not case.sweep:
-        yield _plan(case, bench)
+        yield case, _plan(case, bench)
         return
     with located("sweep"):
-        changes = [(each, load_keys(bench, each)) for each in combinations(case.sweep)]
-    for values, load in changes:
-        with located("sweep"):
-            varied = make_bench(with_load(keys, load))
-        planned = _plan(case, varied)
-        planned.record.name += f" [{', '.join(f'{k} = {v:.12g}' for k, v in values.items())}]"
-        planned.record.sweep = SweepRecord(of=case.name, values=values)
-        yield planned
+        varied, played, names = variations(case, bench), [], set()
+    for number, each in enumerate(varied, start=1):
+        with located(f"sweep: {each.label}"):
+            own = type(case).parse(each.of_case(table))
+            planned = _plan(own, make_bench(each.of_bench(with_case(own), path.parent.resolve())))
+        record = planned.record
+        record.name += f" [{each.label}]" + f" {number}" * (each.label in names)
+        record.sweep = SweepRecord(of=case.name, values=each.values)
+        names.add(each.label)
+        others = own.model_dump(include={"expect", "wait_for_start_s", "before", "after"})
+        played.append((each, (record.conditions_digest, others, device_keys(planned.bench))))
+        yield own, planned
+    refuse_idle_names(played)
 
 
 def _plan(case: CaseSettings, bench: Bench) -> Case:
@@ -199,7 +267,13 @@ def _plan(case: CaseSettings, bench: Bench) -> Case:
         conditions=conditions,
         expect=case.expect,
         points=[
-            PointRecord(group=point.group, setting=point.setting, repeat=repeat)
+            PointRecord(
+                group=point.group,
+                setting=point.setting,
+                repeat=repeat,
+                pattern=point.pattern,
+                shade=" | ".join(each.text for each in point.patterns),
+            )
             for repeat in repeats
             for point in points
         ],
@@ -210,13 +284,13 @@ def _plan(case: CaseSettings, bench: Bench) -> Case:
 
 
 def _with_tables(base: dict[str, Any], tables: dict[str, Any]) -> dict[str, Any]:
-    if unknown := set(tables) - {"module", "array", "profile", "virtual"}:
+    if unknown := set(tables) - set(BENCH_TABLES):
         raise InputError(f"a case cannot change {min(unknown)}")
     return merged(base, tables) | ({"profile": tables["profile"]} if "profile" in tables else {})
 
 
 def overridden(bench: dict[str, Any], case: CaseSettings, folder: Path) -> dict[str, Any]:
-    tables = case.model_dump(include={"module", "array", "profile", "virtual"}, exclude_none=True)
+    tables = case.model_dump(include=set(BENCH_TABLES), exclude_none=True)
     own = rooted_tables(getattr(case, "inputs", {}), folder)
     tables = rooted_tables(tables, folder)
     keys = _with_tables(bench, tables)

@@ -1,6 +1,6 @@
 """The Python face of stored runs and suites."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 from pvemu.analysis.measures import MEASURES
 from pvemu.analysis.result import Result
 from pvemu.errors import InputError
-from pvemu.record.directory import SUITE_FILE
+from pvemu.record.directory import COMPARISON, SUITE_FILE
 from pvemu.record.reader import stored_runs
 from pvemu.routes.stored import stored_results, whole_result
-from pvemu.suites.record import read_suite_record
+from pvemu.suites.ranking import Trackers, as_one_tracker, point_rows, ranking, summary_rows
+from pvemu.suites.record import read_comparison, read_suite_record
+from pvemu.suites.verdict import worst_outcome
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,9 +27,11 @@ class CaseResult:
     reasons: tuple[str, ...]
     measures: dict[str, Any]
     run_dirs: tuple[Path, ...]  # for `read_run`
+    tracker: str = ""  # in a comparison
 
     def __repr__(self) -> str:
-        return f"<CaseResult {self.name!r}: {self.outcome}>"
+        whose = f" of {self.tracker}" * bool(self.tracker)
+        return f"<CaseResult {self.name!r}{whose}: {self.outcome}>"
 
 
 @dataclass(frozen=True)
@@ -35,13 +39,21 @@ class SuiteResult:
     name: str
     outcome: str
     cases: tuple[CaseResult, ...]
+    _trackers: Trackers = field(default_factory=dict, repr=False, compare=False)
 
-    def to_frame(self) -> "pd.DataFrame":
-        """One row for each case, with its measures."""
+    def to_frame(self, rows: str = "cases") -> "pd.DataFrame":
+        """Return a row for each of its "cases", its "points" or its "trackers", with measures."""
         import pandas as pd
 
+        if rows == "points":
+            return pd.DataFrame(point_rows(self._trackers))
+        if rows == "trackers":
+            return pd.DataFrame(summary_rows(ranking(self._trackers)))
+        if rows != "cases":
+            raise InputError(f'rows must be "cases", "points" or "trackers", not {rows!r:.60}')
         return pd.DataFrame(
-            {"case": case.name, "kind": case.kind, "outcome": case.outcome}
+            ({"tracker": case.tracker} if case.tracker else {})
+            | {"case": case.name, "kind": case.kind, "outcome": case.outcome}
             | {key: case.measures[key] for key in MEASURES if case.measures.get(key) is not None}
             for case in self.cases
         )
@@ -50,20 +62,24 @@ class SuiteResult:
 def read_run(directory: str | PathLike[str]) -> Result:
     """The figures of a stored run, also of one that was cut short."""
     path = Path(directory).resolve()
-    if (path / SUITE_FILE).is_file():
+    if (path / SUITE_FILE).is_file() or (path / COMPARISON).is_file():
         raise InputError(f"{path}: holds a suite; pvemu.read_suite reads that")
     runs = stored_runs(path)
     return whole_result(stored_results(runs), runs, path)
 
 
 def read_suite(directory: str | PathLike[str]) -> SuiteResult:
-    """The outcome and the measures of a suite that has been run."""
+    """The outcome and the measures of a suite, or of a comparison of trackers."""
     path = Path(directory).resolve()
     if path.is_file():
         raise InputError(f"{path}: give the directory that `pvemu test` recorded into")
-    record, cases = read_suite_record(path), []
-    for case in record.cases:
-        folders = dict.fromkeys(path / Path(point.run).name for point in case.points if point.run)
-        about = case.name, case.kind, case.outcome
-        cases.append(CaseResult(*about, tuple(case.reasons), case.measures, tuple(folders)))
-    return SuiteResult(record.name, record.outcome, tuple(cases))
+    is_comparison = (path / COMPARISON).is_file()
+    trackers = read_comparison(path) if is_comparison else as_one_tracker(read_suite_record(path))
+    cases = []
+    for name, (folder, record) in trackers.items():
+        for case in record.cases:
+            runs = dict.fromkeys(path / folder / Path(p.run).name for p in case.points if p.run)
+            about = case.name, case.kind, case.outcome, tuple(case.reasons), case.measures
+            cases.append(CaseResult(*about, tuple(runs), name * is_comparison))
+    outcome = worst_outcome({record.outcome for _, record in trackers.values()})
+    return SuiteResult(record.name, outcome, tuple(cases), trackers)

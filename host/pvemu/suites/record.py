@@ -25,7 +25,9 @@ class _Record(BaseModel):
         return {key: value for key, value in keys if value or key not in self.only_if_used}
 
 
-def point_label(group: str, setting: float | None) -> str:
+def point_label(group: str, setting: float | None, pattern: int = 0) -> str:
+    if pattern:
+        return f"pattern {pattern}"
     if not setting:
         return group
     if group.endswith(" V") or group.startswith("V"):
@@ -43,11 +45,19 @@ class PointRecord(_Record):
     repeat: int = 0  # counted from 1, in a case that has repeats
     failure: str = ""  # of the device or its tracker
 
-    only_if_used = ("repeat", "failure")
+    pattern: int = 0  # counted from 1, in a case that has shade patterns; `group` is then its kind
+    shade: str = ""  # the transmittances of that pattern
+
+    only_if_used = ("repeat", "failure", "pattern", "shade")
 
     @property
     def label(self) -> str:
-        return point_label(self.group, self.setting)
+        return point_label(self.group, self.setting, self.pattern)
+
+    @property
+    def trial(self) -> tuple[int, int]:
+        """Points that have the same are measured in one run, and are judged together."""
+        return self.repeat, self.pattern
 
 
 class ActionRecord(_Record):
@@ -68,7 +78,7 @@ class BaselineRecord(_Record):
 
 class SweepRecord(_Record):
     of: str  # the name of the case in the suite file
-    values: dict[str, float]
+    values: dict[str, Any]
 
 
 class CaseRecord(_Record):
@@ -83,7 +93,7 @@ class CaseRecord(_Record):
     reasons: list[str] = []
     measures: dict[str, Any] = {}
     groups: dict[str, dict[str, Any]] = {}
-    spread: dict[str, list[Any]] = {}  # each repeat's measures
+    spread: dict[str, list[Any]] = {}  # the measures of each repeat and each pattern
     sweep: SweepRecord | None = None
     notes: list[str] = []
 
@@ -112,6 +122,11 @@ class CaseRecord(_Record):
     @property
     def has_verdict(self) -> bool:
         return self.outcome in ("pass", "fail")
+
+    @property
+    def patterns(self) -> int:
+        """How many shade patterns it has."""
+        return self.points[-1].pattern if self.points else 0
 
     @property
     def is_valid(self) -> bool:
@@ -158,8 +173,12 @@ class SuiteRecord(_Record):
     fault: str = ""  # of one of those
     report: dict[str, str] = {}  # its customer, its number and its logo
     history: list[Interruption] = []
+    tracker: str = ""  # on a virtual bench
 
-    only_if_used = ("contents", "operator", "notes", "actions", "fault", "report", "history")
+    only_if_used = (
+        *("contents", "operator", "notes", "actions", "fault", "report", "history"),
+        "tracker",
+    )
 
     @property
     def shown_outcome(self) -> str:
@@ -191,6 +210,9 @@ def read_comparison(directory: Path) -> dict[str, tuple[str, SuiteRecord]]:
         index = parse(_Comparison, read_json(directory / COMPARISON, 1 << 20))
     folders = {name: Path(folder).name for name, folder in index.trackers.items()}
     records = {name: (each, read_suite_record(directory / each)) for name, each in folders.items()}
-    if len({len(record.cases) for _, record in records.values()}) > 1:
+    shapes = (
+        [[p.trial for p in case.points] for case in each.cases] for _, each in records.values()
+    )
+    if len(set(map(repr, shapes))) > 1:
         raise InputError(f"{directory}: its trackers did not run the same suite")
     return records

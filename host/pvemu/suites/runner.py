@@ -1,10 +1,11 @@
 """Running a suite, and recording each point as it is measured so that it can be resumed."""
 
+import math
 import time
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -35,6 +36,7 @@ from pvemu.record.directory import (
 )
 from pvemu.suites.actions import ActionRunner
 from pvemu.suites.contents import action_digests
+from pvemu.suites.kinds import kind_of
 from pvemu.suites.plan import Suite
 from pvemu.suites.record import (
     ActionRecord,
@@ -45,13 +47,17 @@ from pvemu.suites.record import (
     SuiteRecord,
     read_suite_record,
 )
+from pvemu.suites.sweeps import dotted_advice, swept_parameters
 from pvemu.suites.trial import Trial, TrialRun
 from pvemu.suites.verdict import judge, judge_suite
-from pvemu.suites.workers import Workers, usable_cpus
+from pvemu.suites.worker import ENDED, MEASURED, PROGRESS
+from pvemu.suites.workers import run_in_workers, usable_cpus
+from pvemu_sim.hosting import keeping_children
 
 # Rewriting suite.json after each point would take time in proportion to the square of their number.
 _MOST_SAVES, _SAVE_EVERY_S, _SAVING_SHARE = 50, 2.0, 0.05
 _WORTH_SHARING_S = 3000.0  # of scenario time; less is over before a worker has started
+_EACH_RUN_S = 20.0  # of scenario time, which takes as long as opening and closing a run
 
 
 class Runner:
@@ -65,6 +71,8 @@ class Runner:
         """`baselines` are by the names of their cases."""
         self._suite, self.changes = suite, 0  # to the record
         self._points_per_save = sum(len(case.record.points) for case in suite.cases) / _MOST_SAVES
+        if suite.cases[0].bench.is_one_of_many and not suite.cases[0].bench.has_supply:
+            self._points_per_save = math.inf  # what is lost is soon simulated again
         self._unsaved_points, self._save_due_s = 0, 0.0
         self._to_judge = set(range(len(suite.cases)))
         if resume:
@@ -82,20 +90,26 @@ class Runner:
         self._measured: Counter[Trial] = Counter()
         self.total_s = sum(run.duration_s for run in self._runs.values())
         self._done_s, self._cases_told = 0.0, 0
-        self._under_way: TrialRun | Workers | None = None
+        self._under_way: TrialRun | None = None
+        self._in_workers: dict[Trial, tuple[float, Sample | None]] = {}  # the progress of each
+        self._finished: Callable[[CaseRecord], None] = lambda case: None
         self._action_runner = ActionRunner(suite.cases[0].bench, self.directory)
         self.case_name = ""  # of the one being run
 
     def progress(self) -> tuple[float, Sample | None]:
         """Scenario time played, and the latest sample. Another thread may ask."""
         under_way = self._under_way
-        played_s, sample = under_way.progress() if under_way else (0.0, None)
-        return self._done_s + played_s, sample
+        parts = [under_way.progress()] if under_way else list(self._in_workers.values())
+        return self._done_s + sum(time_s for time_s, _ in parts), parts[0][1] if parts else None
+
+    def runs(self) -> tuple[int, int]:
+        """Return how many of its runs have ended, and how many there are."""
+        return len(self._runs) - sum(list(self._left.values())), len(self._runs)
 
     def point_label(self) -> str:
         """Of the level, row or search under way."""
         under_way = self._under_way
-        return under_way.label if isinstance(under_way, TrialRun) else ""
+        return under_way.label if under_way else ""
 
     def run(
         self,
@@ -106,18 +120,19 @@ class Runner:
     ) -> None:
         """A fault ends the suite, since nothing may be switched on again unasked."""
         self._finished = finished
+        if not observers and (useful := _useful_jobs([self], jobs)) > 1:
+            _share([self], useful)
+            return
+        with self._running(), keeping_children():
+            self._run_in_turn(observers, say_off)
+
+    @contextmanager
+    def _running(self) -> Iterator[None]:
         self._tell_finished_cases()
-        cases = self._suite.cases
-        jobs = jobs or (usable_cpus() if self.total_s > _WORTH_SHARING_S else 1)
-        can_share = self._suite.origin and not (cases[0].bench.has_supply or observers)
-        can_share = can_share and all(case.actions.is_empty for case in cases)
         self.record.fault = ""
         try:
-            with reserve_channels(cases[0].bench), self._acting(None):
-                if can_share and min(jobs, len(self._runs)) > 1:
-                    self._run_in_workers(jobs)
-                else:
-                    self._run_in_turn(observers, say_off)
+            with reserve_channels(self._suite.cases[0].bench), self._acting(None):
+                yield
         except BaseException as failure:
             is_off = not isinstance(failure, OutputUnconfirmed)
             self._note_interruption("stopped", _why_stopped(failure), is_off)
@@ -163,6 +178,7 @@ class Runner:
             operator=suite.operator,
             notes=suite.notes,
             report=suite.report,
+            tracker=suite.tracker,
             cases=[case.record.model_copy(deep=True) for case in suite.cases],
         )
         self._save()
@@ -192,14 +208,15 @@ class Runner:
             return []
         lacks_evidence = record.outcome == "bench error" and not record.fault
         lacks_evidence &= all(map(_is_done, record.points))  # of a meter, for example
-        for repeat_index in range(len(record.points) // size):
-            points = record.points[repeat_index * size :][:size]
-            left = [n for n, each in enumerate(points) if lacks_evidence or not _is_done(each)]
-            if any(each.failure for each in points if not _is_done(each)):
-                left = []  # the device's failure ended this repeat, and it stands
-            repeat = f"-repeat{points[0].repeat}" if points[0].repeat else ""
-            folder = self.directory / f"{case_index + 1:02}-{slug}{repeat}"
-            trials.append(Trial(case_index, repeat_index, tuple(left), folder))
+        numbered = enumerate(record.points)
+        for (repeat, pattern), group in groupby(numbered, key=lambda each: each[1].trial):
+            points = dict(group)
+            left = [n % size for n, each in points.items() if lacks_evidence or not _is_done(each)]
+            if any(each.failure for each in points.values() if not _is_done(each)):
+                left = []  # the device's failure ended this run, and it stands
+            name = f"{case_index + 1:02}-{slug}"
+            name += f"-pattern{pattern}" * bool(pattern) + f"-repeat{repeat}" * bool(repeat)
+            trials.append(Trial(case_index, min(points) // size, (*left,), self.directory / name))
         # A fault after the last point is cleared only by a bench that is found well.
         return [each for each in trials if each.point_indices] or trials[-1:] * bool(record.fault)
 
@@ -223,16 +240,17 @@ class Runner:
             finally:
                 self._under_way = None
 
-    def _run_in_workers(self, jobs: int) -> None:
-        self._under_way = workers = Workers(self._suite, jobs)
-        with closing(workers.run(list(self._runs))) as messages:
-            for trial, kind, details in messages:
-                if kind == "measured":
-                    self._note_measured(trial, *details)
-                    continue
-                with self._ending(trial):
-                    if details[0]:
-                        raise details[0]
+    def _take(self, trial: Trial, kind: str, *details: Any) -> None:
+        """Take a worker's message."""
+        if kind == PROGRESS:
+            self._in_workers[trial] = details[0]
+        elif kind == MEASURED:
+            self._note_measured(trial, *details)
+        else:
+            self._in_workers.pop(trial, None)
+            with self._ending(trial):
+                if details[0]:
+                    raise details[0]
 
     def _point(self, trial: Trial, index: int) -> PointRecord:
         size = len(self._suite.cases[trial.case_index].points)
@@ -292,19 +310,20 @@ class Runner:
             if (note := f"The tracker never read the parameter {name}.") not in case.notes:
                 case.notes.append(note)
                 self._to_judge.add(case_index)
-        if not (case.sweep and unread & case.sweep.values.keys()):
+        parameters = swept_parameters(case.sweep)
+        if not (case.sweep and unread & parameters.keys()):
             return True
         swept = [n for n, each in enumerate(cases) if each.sweep and each.sweep.of == case.sweep.of]
-        if not (
-            ignored := _unread_parameters([cases[n] for n in swept]) & case.sweep.values.keys()
-        ):
+        if not (ignored := _unread_parameters([cases[n] for n in swept]) & parameters.keys()):
             return True
         if any(self._left[n] for n in swept):
             return False
+        name = parameters[min(ignored)]
         message = (
-            f"sweep.{min(ignored)} has changed nothing: it is no key of the converter, and the "
-            "tracker never read a parameter of that name"
+            f"sweep.{name} has changed nothing: it is no key of the converter, and the tracker "
+            f"never read a parameter of that name"
         )
+        message += dotted_advice(name, [*kind_of(case).model_fields])
         for n in swept:
             cases[n].fault = message
         self._to_judge.update(swept)
@@ -330,6 +349,39 @@ class Runner:
             replace_file(self.directory / SUITE_FILE, self.record.model_dump_json(indent=1) + "\n")
         took_s, self._unsaved_points = time.monotonic() - started_s, 0
         self._save_due_s = started_s + max(_SAVE_EVERY_S, took_s / _SAVING_SHARE)
+
+
+def run_together(runners: Sequence[Runner], jobs: int | None) -> None:
+    """Run suites that have nothing to do with each other, in one pool where that is of use."""
+    has_actions = not all(each._suite.actions.is_empty for each in runners)
+    if not has_actions and (useful := _useful_jobs(runners, jobs)) > 1:
+        _share(runners, useful)
+        return
+    for runner in runners:
+        runner.run(lambda case: None, jobs=jobs)
+
+
+def _useful_jobs(runners: Sequence[Runner], wanted: int | None) -> int:
+    cases = (case for each in runners for case in each._suite.cases)
+    if any(case.bench.has_supply or not case.actions.is_empty for case in cases):
+        return 1
+    runs = sum(len(each._runs) for each in runners)
+    is_long = sum(each.total_s for each in runners) + _EACH_RUN_S * runs > _WORTH_SHARING_S
+    return min(runs, wanted or (usable_cpus() if is_long else 1))
+
+
+def _share(runners: Sequence[Runner], jobs: int) -> None:
+    trials = [(runner, trial) for runner in runners for trial in runner._runs]
+    with ExitStack() as stack:
+        running = {runner: stack.enter_context(ExitStack()) for runner in runners}
+        for runner, own in running.items():
+            own.enter_context(runner._running())
+        messages = run_in_workers([runner._runs[trial] for runner, trial in trials], jobs)
+        for index, *message in stack.enter_context(closing(messages)):
+            runner, trial = trials[index]
+            runner._take(trial, *message)
+            if message[0] == ENDED and not runner._left.total():
+                running[runner].close()  # it is finished, whatever becomes of the others
 
 
 def _why_stopped(failure: BaseException) -> str:

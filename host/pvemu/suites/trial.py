@@ -1,22 +1,21 @@
-"""One repeat of one case, on one connection to the bench."""
+"""One repeat of one case, or of one of its shade patterns, on one connection to the bench."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pvemu.analysis.result import Result, stored_result
+from pvemu.analysis.result import Result, figures_of
 from pvemu.bench.conditions import first_conditions
 from pvemu.bench.controller import Controller
+from pvemu.bench.goals import goals_of
 from pvemu.bench.session import Observer, Session
 from pvemu.record.columns import Sample
-from pvemu.record.journal import Goal
 from pvemu.suites.case import Point
 from pvemu.suites.device_state import wait_for_start
-from pvemu.suites.kinds.profile import goal_of
 from pvemu.suites.plan import Case
 from pvemu.suites.probing import DeviceMissed, Prober
 from pvemu.suites.record import point_label
-from pvemu.suites.variations import extra_settling_s, repeated
+from pvemu.suites.variations import extra_settling_s, repeated, shaded
 
 # It takes a point's index, its folder and its figures. Those can hold the device's "identity", and
 # its "failure". The folder is empty if nothing was measured.
@@ -33,8 +32,12 @@ class Trial(NamedTuple):
 
 
 class TrialRun:
+    """It can be pickled until it has begun."""
+
     def __init__(self, case: Case, trial: Trial) -> None:
-        self._case, self._trial = case, trial
+        self._bench, self._trial = case.bench, trial
+        self._first = case.points[trial.point_indices[0] if trial.point_indices else 0]
+        self._threshold, self._wait_for_start_s = case.mpp_threshold, case.wait_for_start_s
         self._controller: Controller | None = None
         self._done_s, self.label = 0.0, ""  # of the point under way
         extra_s = extra_settling_s(case.bench, trial.repeat_index)
@@ -52,8 +55,10 @@ class TrialRun:
         return self._done_s + played_s, sample
 
     def run(self, measured: Measured, observers: Sequence[Observer] = ()) -> None:
-        bench = repeated(self._case.bench, self._trial.repeat_index)
-        first = next(iter(self._points.values()), self._case.points[0])
+        first = self._first
+        bench = repeated(
+            shaded(self._bench, first.pattern, first.patterns), self._trial.repeat_index
+        )
         try:
             with Session(bench, self._trial.folder, None, observers, first.timelines) as session:
                 opened = session.controller
@@ -67,10 +72,10 @@ class TrialRun:
 
     def _measure_all(self, session: Session, measured: Measured) -> None:
         controller = session.controller
-        most_s = self._case.wait_for_start_s
+        most_s, threshold = self._wait_for_start_s, self._threshold
         for index, point in self._points.items():
             figures: dict[str, Any] = {}
-            self.label = point_label(point.group, point.setting)
+            self.label = point_label(point.group, point.setting, point.pattern)
             controller.recording.label(self.label, point.setting)
             if most_s and not controller.is_on():
                 start_s, sign = wait_for_start(session, point.timelines, most_s)
@@ -82,23 +87,22 @@ class TrialRun:
                     )
                     measured(index, "", {"failure": failure})
                     return
-            controller.recording.begin_watch(self._goals(point))
-            figures |= (self._search if point.search else self._measure)(session, point)
-            whole, *each_input = controller.recording.end_watch()
-            for own, found in zip(figures.get("inputs", {}).values(), each_input, strict=False):
-                own |= found
+            goals = goals_of(self._bench, point.timelines, threshold) if threshold else []
+            controller.recording.begin_watch(goals)
+            if point.search:
+                figures |= self._search(session, point)
+                whole, *each_input = controller.recording.end_watch()
+                for own, found in zip(figures.get("inputs", {}).values(), each_input, strict=False):
+                    own |= found
+                figures |= whole
+            else:
+                result = self._measure(session, point)
+                figures |= figures_of(result, controller.recording.end_watch())
             lists = [set(c.device.unread_parameters()) for c in controller.channels if c.device]
             if unread := set.intersection(*lists or [set()]):
                 figures["unread_parameters"] = sorted(unread)
             identity = controller.channels[0].record.device.identity()
-            measured(index, controller.run_dir.name, figures | whole | {"identity": identity})
-
-    def _goals(self, point: Point) -> list[Goal]:
-        if (threshold := self._case.mpp_threshold) is None:
-            return []
-        duration_s = max(timeline.duration_s for timeline in point.timelines)
-        pairs = zip(self._case.bench.inputs, point.timelines, strict=True)
-        return [goal_of(source, timeline, duration_s, threshold) for source, timeline in pairs]
+            measured(index, controller.run_dir.name, figures | {"identity": identity})
 
     def _search(self, session: Session, point: Point) -> dict[str, Any]:
         assert point.search is not None
@@ -116,7 +120,7 @@ class TrialRun:
         self._done_s = end_s
         return prober.figures() | figures
 
-    def _measure(self, session: Session, point: Point) -> dict[str, Any]:
+    def _measure(self, session: Session, point: Point) -> Result:
         if point.settle_s:
             session.play(first_conditions(point.timelines, point.settle_s), scored=False)
         self._done_s += point.settle_s
@@ -124,12 +128,4 @@ class TrialRun:
         session.controller.recording.begin_profile()
         result = session.play(point.timelines)
         self._done_s += point.duration_s - point.settle_s
-        return _figures(result)
-
-
-def _figures(result: Result) -> dict[str, Any]:
-    inputs = {name: _figures(each) for name, each in result.inputs.items()}
-    told = {
-        key: result.device[key] for key in ("limited_s", "tracking_efficiency") if result.device
-    }
-    return stored_result(result) | told | ({"inputs": inputs} if inputs else {})
+        return result

@@ -49,6 +49,7 @@ class Check(NamedTuple):
     limit: Any
     found: Measurement
     remedy: str = ""  # the one change that would settle it, if its interval spans the limit
+    place: str = ""  # among the shade patterns of its case
 
     @property
     def excesses(self) -> list[float]:
@@ -109,7 +110,7 @@ class Check(NamedTuple):
 
     @property
     def reason(self) -> str:
-        found, label = self.found, self.found.measure.label
+        found, label = self.found, self.found.measure.label + self.place
         if self.outcome == INCONCLUSIVE:
             why = f"It is inconclusive: {self.remedy}"
             return f"{label}: {self.found_text}, wanted {self.wanted}. {why}"
@@ -124,8 +125,12 @@ def judge_suite(suite: SuiteRecord) -> None:
     outcomes = {case.outcome for case in suite.cases}
     if suite.fault:
         outcomes.add("bench error")
+    suite.outcome = worst_outcome(outcomes)
+
+
+def worst_outcome(outcomes: set[Outcome]) -> Outcome:
     worst_first: tuple[Outcome, ...] = ("bench error", "fail", "not run", "pass")
-    suite.outcome = next(outcome for outcome in worst_first if outcome in outcomes)
+    return next(outcome for outcome in worst_first if outcome in outcomes)
 
 
 def judge(case: CaseRecord) -> None:
@@ -164,7 +169,14 @@ def checks(case: CaseRecord, input_name: str | None = None) -> list[Check]:
         ]
         if key in lacking:
             each_repeat = [Check(criterion, limit, Measurement(key, None, why_not=lacking[key]))]
-        found.append(max(each_repeat, key=lambda c: (_BEST_FIRST.index(c.outcome), c.excesses)))
+        worst = max(each_repeat, key=lambda c: (_BEST_FIRST.index(c.outcome), c.excesses))
+        if case.patterns and key not in lacking:
+            pairs = list(zip(each_repeat, repeats, strict=True))
+            alike = {points[0].pattern for c, points in pairs if c.outcome == worst.outcome}
+            number = next(points[0].pattern for c, points in pairs if c is worst)
+            place = f" in pattern {number} ({worst.outcome} in {len(alike)} of {case.patterns})"
+            worst = worst._replace(place=place)
+        found.append(worst)
     return found
 
 
@@ -193,10 +205,11 @@ def _repeats(
 
 
 def _points_of_repeats(case: CaseRecord, input_name: str | None) -> list[list[PointRecord]]:
+    """Each shade pattern counts as a repeat."""
     points = case.points
     if input_name:
         points = [p.model_copy(update={"figures": p.figures["inputs"][input_name]}) for p in points]
-    return [list(each) for _, each in groupby(points, key=lambda point: point.repeat)]
+    return [list(each) for _, each in groupby(points, key=lambda point: point.trial)]
 
 
 def _with_interval(check: Check, case: CaseRecord, points: list[PointRecord]) -> Check:
@@ -330,8 +343,8 @@ def _without_evidence(case: CaseRecord) -> dict[str, str]:
 
 
 def _of_tracking(case: CaseRecord) -> str:
-    for repeat in {point.repeat for point in case.points}:
-        own = [p.figures for p in case.points if p.repeat == repeat and "device" in p.figures]
+    for points in _points_of_repeats(case, None):
+        own = [point.figures for point in points if "device" in point.figures]
         if not all(each["device"].get("state_is_known", True) for each in own):
             return "the telemetry did not say what state the device was in. Check its link"
         offered_wh = sum(each["available_energy_wh"] for each in own)

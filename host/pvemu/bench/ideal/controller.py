@@ -25,6 +25,7 @@ from pvemu.scenario.timeline import Timeline
 from pvemu_sim.ideal import MOST_ROWS, RECORDED, WATCHED
 
 _RECORD_RATES = ((120.0, 100.0), (7200.0, 10.0), (math.inf, 1.0))  # up to so many s, so many Hz
+_LEAST_ROWS = 20  # of a short profile, where there are many
 _FINE_PERIOD_S = 0.01  # of the rows from which times are taken, whatever is recorded
 _SHOWN_STEP_S = 0.02  # while the panel shows it in real time
 
@@ -137,6 +138,9 @@ class IdealController(Controller):
 
     def _record_rate_hz(self, duration_s: float) -> float:
         chosen_hz = next(rate_hz for most_s, rate_hz in _RECORD_RATES if duration_s <= most_s)
+        if self.bench.is_one_of_many:
+            least_hz = max(1.0, _LEAST_ROWS / (duration_s or 1.0))
+            chosen_hz = min(chosen_hz, max(chosen_hz / 10, least_hz))
         return self.bench.loop.record_hz or chosen_hz
 
     def _check(self) -> None:

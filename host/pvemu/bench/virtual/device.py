@@ -130,7 +130,7 @@ class VirtualDevice:
                 raise InputError("there is no such file")
             if is_source(path):
                 path = self._libraries.build(path, name, spec.compile or Build(), folder)
-        return spec.code(str(path.resolve()), name)
+        return spec.code(str(path.resolve()), name)._replace(seed=self._seed)
 
 
 class SharedRating:

@@ -182,7 +182,7 @@
   }
 
   function show(holder) {
-    if (holder.plots) return;
+    if (holder.plots || holder.closest("details:not([open])")) return;
     const figure = JSON.parse(holder.querySelector("script").textContent);
     for (const each of figure.charts.flatMap((chart) => chart.series)) {
       for (const key of ["x", "y", "low", "high"]) each[key] = figure.columns[each[key]];
@@ -201,11 +201,15 @@
   function fit(holder) {
     for (const plot of holder.plots ?? []) {
       const width = plot.root.parentNode.clientWidth;
-      if (width !== plot.width) plot.batch(() => plot.setSize({ width, height: plot.height }));
+      if (width && width !== plot.width) plot.batch(() => plot.setSize({ width, height: plot.height }));
     }
   }
   const near = new IntersectionObserver((entries) => entries.forEach((each) => each.isIntersecting && show(each.target)), { rootMargin: "1500px" });
-  holders.forEach((holder) => near.observe(holder));
+  holders.filter((holder) => !holder.closest("details")).forEach((holder) => near.observe(holder));
+  addEventListener("toggle", ({ target }) => target.querySelectorAll(".charts").forEach((holder) => (show(holder), fit(holder))), true);
+  const unfold = () => document.querySelector("details:target")?.setAttribute("open", "");
+  addEventListener("hashchange", unfold);
+  addEventListener("load", unfold);
   addEventListener("resize", () => holders.forEach(fit));
   for (const [event, width] of [["beforeprint", `${PAPER_PX}px`], ["afterprint", ""]]) {
     addEventListener(event, () => {

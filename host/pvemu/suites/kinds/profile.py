@@ -1,23 +1,21 @@
 """A case that plays one profile."""
 
-import math
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from pvemu.analysis.behaviour import DARK, hills_of
-from pvemu.bench.config import Bench, Input
-from pvemu.errors import InputError
-from pvemu.record.journal import Goal
-from pvemu.scenario.profile import curve_under
+from pvemu.bench.config import Bench
+from pvemu.bench.goals import MPP_THRESHOLD
+from pvemu.errors import InputError, located
+from pvemu.scenario.patterns import KINDS, PatternSettings, shade_pattern
 from pvemu.scenario.settings import Seconds
+from pvemu.scenario.shade import ShadePlan
 from pvemu.scenario.timeline import Timeline
+from pvemu.suites.aggregation import Summary, by_group, is_ranked
 from pvemu.suites.case import CaseSettings, Point, Procedure, Threshold
 from pvemu.suites.record import CaseRecord
-from pvemu.suites.sections import (
-    Section,
-)
-from pvemu_sim.devices.converter import Charger
+from pvemu.suites.sections import EFFICIENCY_AXIS, Cell, Chart, Section, Series, Table
+
+_KIND_ORDER = {kind: place for place, kind in enumerate(KINDS)}
 
 
 class ProfileCase(CaseSettings):
@@ -26,42 +24,64 @@ class ProfileCase(CaseSettings):
     profile: dict[str, Any] | None = None
     inputs: dict[str, dict[str, Any]] = {}  # noqa: RUF012  (pydantic copies it)
     settle_s: Seconds = 0.0
-    mpp_threshold: Threshold = 0.98
+    mpp_threshold: Threshold = MPP_THRESHOLD
+    shade_patterns: PatternSettings | None = None
 
     def procedure(self, bench: Bench) -> Procedure:
         timelines = bench.timelines()
         if not any(timeline.duration_s for timeline in timelines):
             raise InputError("profile.duration_s, or segments that take time, is required")
+        pairs = zip(bench.inputs, timelines, strict=True)
+        points = [Point("", None, self.settle_s, timelines)]
+        text = "; ".join(_describe(each.name, timeline) for each, timeline in pairs)
+        if patterns := self.shade_patterns:
+            with located("shade_patterns"):
+                if patterns.start_s >= max(timeline.duration_s for timeline in timelines):
+                    raise InputError("start_s must come before the end of the profile")
+                numbers = range(1, patterns.count + 1)
+                points = [_shaded(points[0], bench, patterns, number) for number in numbers]
+            text += (
+                f". The worst of {patterns.count} shade patterns from seed {patterns.seed} counts"
+            )
         measures = {"time_to_mpp_s", "oscillation", "global_peak"}
         measures |= {"mean_power_w", "mean_voltage_v", "mean_current_a"}
-        if any(timeline.profile.steps_s() for timeline in timelines):
+        if any(timeline.profile.steps_s() for timeline in points[0].timelines):
             measures.add("recovery_s")
-        pairs = zip(bench.inputs, timelines, strict=True)
         return Procedure(
-            [Point("", None, self.settle_s, timelines)],
-            "; ".join(_describe(each.name, timeline) for each, timeline in pairs),
-            measures=frozenset(measures),
-            mpp_threshold=self.mpp_threshold,
+            points, text, measures=frozenset(measures), mpp_threshold=self.mpp_threshold
         )
 
     @classmethod
     def section(cls, case: CaseRecord, has_curve_error: bool) -> Section:
-        return Section(run_detail="whole")
+        return _patterns_section(case) if case.patterns else Section(run_detail="whole")
 
 
-def goal_of(source: Input, timeline: Timeline, duration_s: float, threshold: float) -> Goal:
-    """Return what an input's tracker should do in a case of that duration."""
-    profile, load = timeline.profile, source.settings.virtual.load
-    lit = np.flatnonzero(profile.irradiance_w_m2 > DARK * profile.irradiance_w_m2.max())
-    if not len(lit):
-        return Goal(threshold, tuple(profile.steps_s()), 0.0, ())
-    ends_lit = lit[-1] == len(profile.time_s) - 1
-    until_s = duration_s if ends_lit else float(profile.time_s[lit[-1]])
-    curve = curve_under(timeline.array, profile.at(min(until_s, profile.duration_s), before=True))
-    reach_v = 0.0, math.inf
-    if source.is_virtual and isinstance(load, Charger):  # a real one's battery is not known
-        reach_v = (load.battery_v, math.inf) if load.kind == "buck" else (0.0, load.battery_v)
-    return Goal(threshold, tuple(profile.steps_s()), until_s, hills_of(curve, *reach_v))
+def _shaded(point: Point, bench: Bench, settings: PatternSettings, number: int) -> Point:
+    patterns = [shade_pattern(each.array, settings, number, each.name) for each in bench.inputs]
+    timelines = []
+    for source, line, pattern in zip(bench.inputs, point.timelines, patterns, strict=True):
+        shade = ShadePlan.of([*source.settings.profile.shade, pattern.shade], line.array)
+        timelines.append(Timeline(line.array, replace(line.profile, shade=shade)))
+    kind = ", ".join(dict.fromkeys(each.kind for each in patterns))
+    return point._replace(group=kind, timelines=timelines, pattern=number, patterns=(*patterns,))
+
+
+def _patterns_section(case: CaseRecord) -> Section:
+    """Return the figures for each kind of pattern, and a dot for each run."""
+    points, rows, series = [each for each in case.points if each.run], [], []
+    groups = dict(sorted(by_group(points).items(), key=lambda item: _KIND_ORDER.get(item[0], 9)))
+    for name, own in (*groups.items(), ("All", points)):
+        if valid := [each.figures for each in own if is_ranked(each.figures)]:
+            texts = name.capitalize(), str(len(valid)), *Summary.of(valid).texts()
+            rows.append([Cell(text, is_sum=name == "All") for text in texts])
+    for colour, (name, own) in enumerate(groups.items()):
+        dots = [
+            (p.pattern, 100 * p.figures["mppt_efficiency"]) for p in own if is_ranked(p.figures)
+        ]
+        series.append(Series(name, dots, "dots", colour))
+    table = Table("By the place of the global peak", ["", "Valid runs", *Summary.HEADS], rows)
+    remark = "The plots over time are of the worst pattern."
+    return Section([table], [Chart("Pattern", EFFICIENCY_AXIS, series)], remark, run_detail="whole")
 
 
 def _describe(name: str, timeline: Timeline) -> str:

@@ -85,10 +85,7 @@ class StartStopCase(SearchCase):
         low_v, high_v = self.voc_range_v or (_LOWEST_VOLTAGE_SHARE * rated.voc_v, rated.voc_v)
         pmp_w = self.pmp_w or _POWER_SHARE * rated.pmp_w * min(1.0, high_v / rated.voc_v)
 
-        def at_voc(voc_v: float) -> Array:
-            """Its current stays the same."""
-            return self.standard_array(pmp_w * voc_v / high_v, vmp_per_voc * voc_v)
-
+        at_voc = partial(self._array_at_voc, pmp_w, high_v, vmp_per_voc)
         axes = [_Axis("voltage_v", low_v, high_v, at_voc)]
         text = (
             f"Start and stop, for Voc from {low_v:.4g} to {high_v:.4g} V with up to {pmp_w:.4g} W"
@@ -101,9 +98,7 @@ class StartStopCase(SearchCase):
                     "while it only tries to start"
                 )
             (low_w, high_w), vmp_v = self.power_range_w, self.vmp_v or vmp_per_voc * high_v
-            axes += [
-                _Axis("power_w", low_w, high_w, lambda w: self.standard_array(w / inputs, vmp_v))
-            ]
+            axes += [_Axis("power_w", low_w, high_w, partial(self._array_at_power, inputs, vmp_v))]
             text += f", and for {low_w:.4g} to {high_w:.4g} W in all at {vmp_v:.4g} V"
         points = [
             self.search_point(
@@ -119,6 +114,13 @@ class StartStopCase(SearchCase):
         measures = frozenset(f"{event}_{axis.name}" for axis in axes for event in ("start", "stop"))
         notes = () if has_sign else (_NO_SIGN,)
         return Procedure(points, f"{text}. {self.timing()}", measures=measures, notes=notes)
+
+    def _array_at_voc(self, pmp_w: float, high_v: float, vmp_per_voc: float, voc_v: float) -> Array:
+        """Its current stays the same."""
+        return self.standard_array(pmp_w * voc_v / high_v, vmp_per_voc * voc_v)
+
+    def _array_at_power(self, inputs: int, vmp_v: float, power_w: float) -> Array:
+        return self.standard_array(power_w / inputs, vmp_v)
 
     @classmethod
     def section(cls, case: CaseRecord, has_curve_error: bool) -> Section:

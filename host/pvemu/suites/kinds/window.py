@@ -70,10 +70,7 @@ class WindowCase(SearchCase):
         if not low_v <= middle_v <= high_v:
             raise InputError(f"vmp_v must lie in vmp_range_v, from {low_v:.4g} to {high_v:.4g} V")
 
-        def array_at(vmp_v: float) -> Array:
-            """Neither its current nor its power rises, so that no other limit is met."""
-            return self.standard_array(pmp_w * min(1.0, vmp_v / middle_v), vmp_v)
-
+        array_at = partial(self._array_at, pmp_w, middle_v)
         points = [
             self.search_point(
                 bench,
@@ -90,6 +87,10 @@ class WindowCase(SearchCase):
             f"at {middle_v:.4g} V. {self.timing()}",
             measures=frozenset({"mpp_low_v", "mpp_high_v"}),
         )
+
+    def _array_at(self, pmp_w: float, middle_v: float, vmp_v: float) -> Array:
+        """Neither its current nor its power rises, so that no other limit is met."""
+        return self.standard_array(pmp_w * min(1.0, vmp_v / middle_v), vmp_v)
 
     @classmethod
     def section(cls, case: CaseRecord, has_curve_error: bool) -> Section:
