@@ -88,6 +88,7 @@ def _import_libraries(code: TrackerCode) -> None:
     """Import those that a Python tracker's file names, unless a module of its own has the name."""
     if (path := Path(code.source)).suffix.lower() != ".py":
         return
+    import_module("pkgutil")  # which runpy needs
     with suppress(OSError):
         text = path.read_text(encoding="utf-8", errors="replace")
         for name in re.findall(r"^(?:from|import) +([\w.]+)", text, re.MULTILINE):

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from pvemu.cli.options import (
     fitted_module,
@@ -11,7 +12,7 @@ from pvemu.cli.options import (
     options,
     plot_option,
 )
-from pvemu.cli.output import json_option, rows_of, show
+from pvemu.cli.output import json_option, rows_of, show, warn
 from pvemu.errors import InputError
 
 if TYPE_CHECKING:
@@ -112,9 +113,31 @@ def curve(
     )
 
 
+def _spice(array: "Array", curve: "Curve", points: int, output: Path) -> tuple[str, float]:
+    """Return a subcircuit and its curve error. Only an evenly lit diode model can have pins."""
+    from pvemu.model.curve import DiodeCurve
+    from pvemu.model.parameter_maps import ParameterMaps
+    from pvemu.reports import spice
+
+    title = f"{array.module.name:.60}, {array.series} in series x {array.parallel}"
+    if not isinstance(curve, DiodeCurve):
+        if not curve.pmp_w:
+            raise InputError("there is no light, and so no curve to write")
+        table = curve.table(points)
+        return spice.subcircuit_of_table(curve, table, title, output.stem), table.max_error
+    for name in ("irradiance", "rear_irradiance", "cell_temp", "points"):
+        if click.get_current_context().get_parameter_source(name) != ParameterSource.DEFAULT:
+            option = name.replace("_", "-")
+            warn(f"--{option} is not used: the subcircuit has pins for irradiance and temperature")
+    error = (maps := ParameterMaps(array)).max_error()
+    return spice.subcircuit_with_pins(maps, error, title, output.stem), error
+
+
 @click.command()
 @curve_options
-@click.option("--format", "form", type=click.Choice(["csv", "c"]), default="csv", show_default=True)
+@click.option(
+    "--format", "form", type=click.Choice(["csv", "c", "spice"]), default="csv", show_default=True
+)
 @click.option("--grid-irradiance", metavar="G;G...", help="For C: a curve at each, in W/m².")
 @click.option("--grid-cell-temp", metavar="T;T...", help="For C: a curve at each, in °C.")
 @click.option("-o", "--output", type=Path, required=True, metavar="FILE")
@@ -131,7 +154,7 @@ def table(
     as_json: bool,
     **source: Any,
 ) -> None:
-    """Write a lookup table, as CSV or as fixed-point C for firmware.
+    """Write a lookup table, as CSV, as fixed-point C for firmware, or as a SPICE subcircuit.
 
     \b
     Example: pvemu table hil_configs/kc200gt.toml --points 64 -o table.csv
@@ -153,6 +176,8 @@ def table(
         pairs = zip(made.voltage_v.tolist(), made.current_a.tolist(), strict=True)
         text = "voltage_v,current_a\n" + "".join(f"{v!r},{i!r}\n" for v, i in pairs)
         error = made.max_error
+    elif form == "spice":
+        text, error = _spice(array, _curve(array, irradiance, cell_temp, gain_w_m2), points, output)
     else:
         heats = _numbers("--grid-cell-temp", grid_cell_temp) if grid_cell_temp else [cell_temp]
         if grid_irradiance:

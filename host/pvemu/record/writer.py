@@ -28,7 +28,7 @@ class Writer:
 
     def __init__(self, directory: Path, columns: Sequence[str], manifest: dict[str, Any]) -> None:
         self.directory = directory
-        self._manifest = {"format_version": FORMAT_VERSION}
+        self._manifest: dict[str, str] = {}  # a line for each key, which is quick to write again
         self._rows: deque[str] = deque()
         self._side_rows: dict[str, deque[str]] = {JOURNAL: deque(), VALUES: deque()}
         self._headers = {VALUES: VALUES_HEADER}  # still to be written
@@ -38,7 +38,7 @@ class Writer:
             self._file = (directory / SAMPLES).open("w", encoding="ascii", newline="")
             self._file.write(",".join(columns) + "\n")
             self._file.flush()
-        self.update(**manifest)
+        self.update(**{"format_version": FORMAT_VERSION} | manifest)
         threading.Thread(target=self._keep_writing, name="pvemu-record", daemon=True).start()
 
     def add(self, cells: Sequence[str]) -> None:
@@ -58,10 +58,11 @@ class Writer:
             self._write()
 
     def update(self, **keys: Any) -> None:
-        self._manifest.update(keys)
+        for key, value in keys.items():
+            self._manifest[key] = f' "{key}": {json.dumps(value, allow_nan=False)}'
         with recording_into(self.directory):
-            text = json.dumps(self._manifest, indent=1, allow_nan=False)
-            replace_file(self.directory / MANIFEST, text + "\n")
+            text = ",\n".join(self._manifest.values())
+            replace_file(self.directory / MANIFEST, f"{{\n{text}\n}}\n")
 
     def close(self) -> None:
         self._closing.set()

@@ -21,7 +21,7 @@ FORMATS = "svg", "pdf"
 _WIDTH_IN = 3.5
 # Okabe and Ito (2008). With the dashes and the hatches, they also differ when printed in grey.
 _COLOURS = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#555555"
-_DASHES, _HATCHES = ("-", "--", "-.", ":"), ("", "////", "....", "xxxx", "\\\\\\\\")
+_DASHES, _HATCHES = ("-", "--", "-.", ":"), ("", "////", "xxxx", "\\\\\\\\", "----")
 _SETTINGS: Any = {
     "font.size": 8,
     "hatch.linewidth": 0.4,

@@ -6,29 +6,34 @@ of the voltage, and then two peaks that are close rivals.
 """
 
 import random
+from functools import lru_cache
 from itertools import pairwise
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from pvemu.errors import InputError
-from pvemu.model.array import Array, part_shape
+from pvemu.model.array import Array, array_keys, part_shape
 from pvemu.model.core import Floats
+from pvemu.model.module import Module
 from pvemu.scenario.shade import ShadeSettings
 from pvemu.schema import Count, NonNegative, Schema, Whole
 
 KINDS = LEFT, MIDDLE, RIGHT, RIVALS = "left", "middle", "right", "close rivals"
+_MOST_PATTERNS = 10_000
 _RIVAL = 0.95  # of the global peak's power
 _DARKEST, _LIGHTEST = 0.1, 0.95  # transmittances
 _MOST_LEVELS = 4  # of light in one pattern, the full light among them
 _LEAST_MODULES = 3  # in series; a shorter string is shaded by its substrings
 _MOST_DRAWS, _MOST_CURVES = 2000, 40  # after which a kind counts as out of this array's reach
-_USUAL_VMP = 0.85  # of Voc, for a first guess
+# For a first guess: Vmp as a share of Voc, and as shares of Vmp, what a part adds that has more
+# light than it needs, and what one takes that is bypassed.
+_USUAL_VMP, _ABOVE_VMP, _BYPASS_DROP = 0.8, 0.2, 0.06
 
 
 class PatternSettings(Schema):
-    count: Annotated[Count, Field(le=10_000)]
+    count: Annotated[Count, Field(le=_MOST_PATTERNS)]
     seed: Whole = 0
     start_s: NonNegative = 0.0
 
@@ -45,6 +50,18 @@ class Pattern(NamedTuple):
 
 def shade_pattern(array: Array, settings: PatternSettings, number: int, name: str) -> Pattern:
     """Return pattern `number`, from 1, for the input of that name. It is the same for any count."""
+    return _pattern(array.module, tuple(array_keys(array).items()), settings, number, name)
+
+
+@lru_cache(maxsize=_MOST_PATTERNS)  # each tracker of a comparison asks for them anew
+def _pattern(
+    module: Module,
+    keys: tuple[tuple[str, Any], ...],
+    settings: PatternSettings,
+    number: int,
+    name: str,
+) -> Pattern:
+    array = Array(module, **dict(keys))
     strings, modules, substrings = part_shape(array)[:3]
     if not array.bypass_diodes or modules * substrings < 2:
         raise InputError(
@@ -53,8 +70,11 @@ def shade_pattern(array: Array, settings: PatternSettings, number: int, name: st
     shape = (strings, modules) if modules >= _LEAST_MODULES else (strings, modules, substrings)
     chance = random.Random(f"{settings.seed}/{number}/{name}")
     wanted, found, curves = KINDS[(number - 1) % len(KINDS)], None, 0
+    parts = int(np.prod(shape[1:]))
+    # Drawn once, since the kinds that are hard to meet would favour the simplest patterns.
+    shaded = 1 + int(chance.random() * (min(parts, _MOST_LEVELS) - 1))
     for _ in range(_MOST_DRAWS):
-        levels, counts = _draw(chance, int(np.prod(shape[1:])))
+        levels, counts = _draw(chance, parts, shaded)
         if found and _guessed_kind(levels, counts) != wanted:
             continue
         light = _placed(chance, levels, counts, strings).reshape(shape)
@@ -69,15 +89,16 @@ def shade_pattern(array: Array, settings: PatternSettings, number: int, name: st
     return Pattern(found[0] or "one peak", shade)
 
 
-def _draw(chance: random.Random, parts: int) -> tuple[list[float], list[int]]:
+def _draw(chance: random.Random, parts: int, shaded: int) -> tuple[list[float], list[int]]:
     """Return falling levels of light, and how many parts have each or a brighter one.
 
     Only `random()` is used, since Python promises its sequence for every later version.
     """
-    shaded = 1 + int(chance.random() * (min(parts, _MOST_LEVELS) - 1))
-    counts = sorted({parts, *(1 + int(chance.random() * (parts - 1)) for _ in range(shaded))})
-    levels = (round(_DARKEST + chance.random() * (_LIGHTEST - _DARKEST), 2) for _ in counts[1:])
-    return [1.0, *sorted(levels, reverse=True)], counts
+    counts = {parts}
+    while len(counts) <= shaded:
+        counts.add(1 + int(chance.random() * (parts - 1)))
+    levels = (round(_DARKEST + chance.random() * (_LIGHTEST - _DARKEST), 3) for _ in range(shaded))
+    return [1.0, *sorted(levels, reverse=True)], sorted(counts)
 
 
 def _placed(chance: random.Random, levels: list[float], counts: list[int], strings: int) -> Floats:
@@ -91,9 +112,12 @@ def _placed(chance: random.Random, levels: list[float], counts: list[int], strin
 
 
 def _guessed_kind(levels: list[float], counts: list[int]) -> str:
-    """Return the kind that it would have if the modules' curves were square."""
-    pairs = zip(levels, counts, strict=True)
-    return _kind([(level * count, _USUAL_VMP * count / counts[-1]) for level, count in pairs])
+    """Return the kind that it would have with typical modules, which is quick to tell."""
+    peaks, parts = [], counts[-1]
+    for level, (brighter, count) in zip(levels, pairwise([0, *counts]), strict=True):
+        in_vmp = count + _ABOVE_VMP * brighter - _BYPASS_DROP * (parts - count)
+        peaks.append((level * in_vmp, _USUAL_VMP * in_vmp / parts))
+    return _kind(peaks)
 
 
 def _kind(peaks: list[tuple[float, float]]) -> str:

@@ -81,6 +81,11 @@ class Profile:
         scale = () if self.scale is None else self.scale.T
         return self.irradiance_w_m2, self.cell_temp_c, *scale
 
+    def is_steady(self) -> bool:
+        """Whether nothing changes before its end."""
+        end_s = self.duration_s
+        return self.next_corner_s(0.0) >= end_s and self.at(0.0) == self.at(end_s, before=True)
+
     def has_ramps(self) -> bool:
         changes = np.any([np.diff(values) != 0 for values in self._columns()], axis=0)
         return bool(np.any(changes & (np.diff(self.time_s) > 0)))
@@ -130,6 +135,7 @@ class Profile:
     def typical(self, count: int = 41) -> Counter[Conditions]:
         """A sample of its conditions, with the milliseconds that each stands for."""
         found: Counter[Conditions] = Counter()
+        count = 1 if self.is_steady() else count
         for time_s in (np.arange(count) + 0.5) * self.duration_s / count:
             found[self.at(time_s)] += round(1000 * self.duration_s / count)
         for index in (self.irradiance_w_m2.argmax(), self.irradiance_w_m2.argmin()):

@@ -131,11 +131,7 @@ class Timeline:
 
     @property
     def is_steady(self) -> bool:
-        return (
-            self.first is self.last
-            and self.profile.next_corner_s(0.0) >= self.duration_s
-            and (self.profile.at(self.duration_s, before=True) == self.first.conditions)
-        )
+        return self.first is self.last and self.profile.is_steady()
 
     def sample_frames(self) -> list[Frame]:
         """Frames spread over its time, and on both sides of the changes of its shade."""
