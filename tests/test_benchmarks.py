@@ -30,6 +30,7 @@ def printed(code):
             "import speed as b; b.best_s = lambda *w: [len([f()]) for f in w]; b.vectors()",
             "portable",
         ),
+        ("import waits as b; b.PATTERNS, b.ROUNDS = 2, 1; b.run(); b.study()", "The loop's: Swarm"),
         ("import ticks as b; print(len(b.whole_run(1)))", "3"),
     ],
 )

@@ -432,6 +432,18 @@ def test_a_report_draws_nothing_across_a_gap(tab):
     assert before and after and not within
 
 
+def test_a_folded_run_or_case_is_drawn_when_it_is_opened(tab):
+    brief = {"profile": {"duration_s": 0.1}}
+    sweep = brief | {"sweep": {"profile.cell_temp_c": list(range(60))}}
+    pvemu_json("test", write_suite(sweep, brief | {"shade_patterns": {"count": 2}}), "--out", "out")
+    tab.goto(Path("out/report.html").resolve().as_uri())
+    expect(tab.locator("details canvas")).to_have_count(0)
+    tab.get_by_role("link", name="cell_temp_c = 30]").click()
+    expect(tab.locator("#case-31 canvas").first).to_be_visible()
+    tab.locator("summary", has_text="pattern 2").click()
+    expect(tab.locator("details canvas")).to_have_count(6)
+
+
 def test_a_profile_is_of_one_named_input_and_leaves_the_other_as_it_was_set(page):
     tables = {"inputs": [{"name": "east"}, {"name": "west"}], "profile": {}, "limits": LIMITS}
     with panel("panel", write_ideal_bench(**tables)) as client:

@@ -11,7 +11,7 @@ from pvemu.record.columns import Sample
 from pvemu.reports.digest import Digest
 from pvemu.suites.kinds import KINDS
 from support.ideal import write_suite
-from support.inverters import BRIEF, MICRO, write_inverter_suite
+from support.inverters import CASE_OF_EACH_KIND, MICRO, write_inverter_suite
 from support.reports import read_report
 
 COLUMNS = {
@@ -22,26 +22,16 @@ COLUMNS = {
     "Irradiance (W/m²)": "irradiance_w_m2",
 }
 PLAIN = Sample(0, 0.01, 1000, 25, 26, 7, 182, 200, 0.001, 30, 7, 0, 1, 0, 0)
-CURVE, TIMES = {"pmp_w": 200, "vmp_v": 32}, {"settle_s": 3, "measure_s": 1}
-CASES = {
-    "profile": BRIEF,
-    "en50530-static": CURVE | TIMES | {"levels": [0.2, 1]},
-    "en50530-dynamic": CURVE | {"min_slope_w_m2_s": 100, "max_repetitions": 1, "settle_s": 3},
-    "start-stop": TIMES | {"voc_range_v": [10, 40], "resolution": 0.05},
-    "mpp-window": TIMES | {"vmp_range_v": [18, 48], "resolution": 0.05},
-    "clipping": TIMES | {"vmp_v": 32},
-    "cec-efficiency": TIMES | {"rated_ac_power_w": 240, "vmp_v": [27, 32, 37], "readings": 1},
-}
 
 
 def test_each_kind_has_a_case_here():
-    assert CASES.keys() == KINDS.keys()
+    assert CASE_OF_EACH_KIND.keys() == KINDS.keys()
 
 
-@pytest.mark.parametrize("kind", CASES)
+@pytest.mark.parametrize("kind", CASE_OF_EACH_KIND)
 def test_every_plotted_point_comes_from_the_stored_run(kind):
     load = MICRO | {"start_delay_s": 0}
-    suite = write_inverter_suite({"kind": kind} | CASES[kind], load=load)
+    suite = write_inverter_suite({"kind": kind} | CASE_OF_EACH_KIND[kind], load=load)
     (case,) = pvemu_json("test", suite, "--out", "out")["cases"]
     report, samples = (
         read_report("out"),
@@ -106,8 +96,9 @@ def test_a_long_run_is_thinned_without_hiding_a_peak_or_bridging_a_gap():
     odd = {1234: {"curve_error": 0.5}, 45678: {"power_w": 3, "voltage_v": 1}}
     odd |= {60_000: {"interval_s": 2}}  # the link was silent
     rows = (n for n in range(70_000) if not 30_000 <= n < 30_050)
-    samples = (PLAIN._replace(time_s=n / 100, **odd.get(n, {})) for n in rows)
-    digest = Digest(samples, 33, 8, most_samples=3000, longest_interval_s=0.5)
+    samples = np.array([PLAIN._replace(time_s=n / 100, **odd.get(n, {})) for n in rows])
+    chunks = (dict(zip(Sample._fields, each.T, strict=True)) for each in np.array_split(samples, 4))
+    digest = Digest(chunks, 33, 8, most_samples=3000, longest_interval_s=0.5)
     kept = digest.columns
     assert len(kept["time_s"]) <= 3010 and len(digest.visited) == 2
     assert kept["time_s"][kept["curve_error"] == 0.5].tolist() == [12.34]

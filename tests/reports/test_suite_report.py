@@ -114,6 +114,7 @@ def test_the_readings_of_a_cec_case_are_in_the_report_itself():
 
 def test_a_sweep_marks_its_best_passing_setting_and_draws_those_that_fail():
     case = SHORT | {"sweep": {"volts": [15, 25, 26.3]}, "expect": {"min_mppt_efficiency": 0.95}}
+    case["expect"] |= {"max_mean_voltage_v": 26}  # which only the most efficient one misses
     Path("held.py").write_text(
         "class Held:\n"
         "    def __init__(self, volts=26): self.volts = volts\n"
@@ -122,9 +123,18 @@ def test_a_sweep_marks_its_best_passing_setting_and_draws_those_that_fail():
     suite = write_suite(case | {"settle_s": 1})
     assert pvemu("test", suite, "--tracker", "held.py:Held", "--out", "out").exit_code == 1
     report = read_report("out")
-    assert report.bold_rows[0].startswith("26.3 ") and report.bold_rows[0].endswith("pass")
+    assert report.bold_rows[0].startswith("25 ") and report.bold_rows[0].endswith("pass")
     held_v = [round(each["charts"][1]["series"][0]["y"][-1]) for each in report.over_time]
     assert 15 in held_v
+
+
+def test_a_long_suite_folds_most_cases_and_still_has_the_plots_of_each():
+    sweep = {"profile.irradiance_w_m2": list(range(1000, 0, -18))}
+    case = {"profile": {"duration_s": 0.1}, "sweep": sweep, "expect": {"min_mean_power_w": 2}}
+    pvemu("test", write_suite(case, load=HELD), "--out", "out")
+    report = read_report("out")
+    assert len(report.over_time) == 56 and report.markup.count("<details id=") == 36
+    assert '<section id="case-56">' in report.markup  # the one that has failed
 
 
 def test_trackers_are_ranked_with_margins_and_reasons():
@@ -132,8 +142,9 @@ def test_trackers_are_ranked_with_margins_and_reasons():
     trackers = "--tracker", "perturb-and-observe", "--tracker", "global-scan"
     pvemu("compare-trackers", suite, *trackers, "--out", "out")
     report = read_report("out")
-    assert report.bold_rows[0].startswith("1 global-scan 2")
-    assert re.fullmatch(r"2 perturb-and-observe 1 .* [-+][\d.]+ points", report.row("2 perturb"))
+    assert re.fullmatch("1 global-scan .* 2 of 2", report.bold_rows[0])
+    assert report.row("2 perturb").endswith("1 of 2")
+    assert re.search(r"global-scan leads perturb-and-observe by [\d.]+ points", report.text)
     assert report.row("case 1", "wanted at least 98.00 %") and report.row("case 2 (shortened)")
 
 

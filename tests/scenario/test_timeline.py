@@ -7,11 +7,12 @@ import pytest
 
 from experiments.oracles import curve_errors, pvlib_parameters, pvlib_points
 from pvemu import Array, InputError
+from pvemu.model.table import paired, scratch_table
 from pvemu.scenario.building import build_profile
 from pvemu.scenario.playhead import Playhead
 from pvemu.scenario.profile import Profile, curve_under
 from pvemu.scenario.settings import ProfileSettings
-from pvemu.scenario.timeline import Timeline
+from pvemu.scenario.timeline import Timeline, mix
 
 
 def timeline_of(array, **keys):
@@ -60,6 +61,25 @@ def test_a_moving_shadow_in_changing_light_matches_its_true_curves(kc200gt):
             < 0.002
         )
         assert frame.pmp_w == pytest.approx(curve.pmp_w, rel=5e-4)
+
+
+def test_a_shadow_needs_far_fewer_curves_than_time_steps_and_no_mix_has_a_false_peak(kc200gt):
+    shadow = {"transmittance": 0.3, "speed_modules_s": 0.1, "width_modules": 2}
+    spans = list(timeline_of(Array(kc200gt, 6), duration_s=100, shade=[shadow]).spans(0.01))
+    assert len(spans) < 100 / 0.01 / 3
+    for span in spans[::7]:
+        table = mix(span.start, span.end, 0.5, scratch_table(len(span.start.table))).table
+        assert (np.diff(table.voltage_v) > 0).all() and (np.diff(table.current_a) <= 0).all()
+
+
+def test_paired_tables_keep_every_corner_of_both(kc200gt):
+    chance = np.random.default_rng(2)
+    for top_w_m2 in (1000, 1000, 1e-3, 0):
+        lights = chance.uniform(0, 1, (2, 2, 5)) * [[[1000]], [[top_w_m2]]]
+        tables = [Array(kc200gt, 5, 2).curve(each).table() for each in lights]
+        for table, longer in zip(tables, paired(*tables), strict=True):
+            assert longer.current(table.voltage_v) == pytest.approx(table.current_a, abs=1e-6)
+            assert table.current(longer.voltage_v) == pytest.approx(longer.current_a, abs=1e-6)
 
 
 def test_steps_repeats_speed_and_duration(kc200gt):

@@ -54,7 +54,9 @@ def _trackers():
 
 
 def tracker_processes():
-    found = subprocess.run([program("pgrep"), "-f", "pvemu-(tracker|worker)$"], capture_output=True)
+    found = subprocess.run(
+        [program("pgrep"), "-f", "pvemu-tracker$|multiprocessing"], capture_output=True
+    )
     folders = (Path(f"/proc/{int(pid)}/cwd") for pid in found.stdout.split())
     return [each for each in folders if each.exists() and each.resolve() == Path.cwd()]
 
@@ -122,6 +124,18 @@ def test_a_signal_stops_a_hung_one_and_leaves_no_process(options, stop):
         child.send_signal(stop)
         errors = child.communicate(timeout=60)[1]
     assert child.returncode in (128 + stop, -signal.SIGKILL) and "Traceback" not in errors
+    wait_until(lambda: not tracker_processes())
+
+
+@pytest.mark.slow
+def test_a_worker_that_is_killed_ends_the_suite_with_a_bench_error():
+    suite = write_suite(LONG, LONG, load={"tracker_timeout_s": 600.0})
+    with process("-m", "pvemu", "test", suite, "--tracker=broken.c:hangs", "--jobs=2") as child:
+        wait_until(Path("hung").exists, 60)
+        subprocess.run([program("pkill"), "-9", "-n", "-P", str(child.pid)], check=True)
+        errors = child.communicate(timeout=60)[1]
+    assert child.returncode == 3 and "worker process has ended" in errors
+    assert "Traceback" not in errors
     wait_until(lambda: not tracker_processes())
 
 

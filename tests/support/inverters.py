@@ -36,6 +36,18 @@ def listed():
     return retrieve_sam("cecinverter")
 
 
+_CURVE, _TIMES = {"pmp_w": 200, "vmp_v": 32}, {"settle_s": 3, "measure_s": 1}
+CASE_OF_EACH_KIND = {
+    "profile": BRIEF,
+    "en50530-static": _CURVE | _TIMES | {"levels": [0.2, 1]},
+    "en50530-dynamic": _CURVE | {"min_slope_w_m2_s": 100, "max_repetitions": 1, "settle_s": 3},
+    "start-stop": _TIMES | {"voc_range_v": [10, 40], "resolution": 0.05},
+    "mpp-window": _TIMES | {"vmp_range_v": [18, 48], "resolution": 0.05},
+    "clipping": _TIMES | {"vmp_v": 32},
+    "cec-efficiency": _TIMES | {"rated_ac_power_w": 240, "vmp_v": [27, 32, 37], "readings": 1},
+}
+
+
 def pvlibs_weighted_efficiency(model, voltages_v):
     def efficiency(share, voltage_v):
         wanted_w = 0.999999 * share * model["Paco"]

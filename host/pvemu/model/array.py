@@ -1,13 +1,14 @@
 """Modules wired in series and parallel."""
 
 import math
+import struct
 import warnings
 from collections import Counter
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pvemu.errors import InputError, PvemuWarning, located
 from pvemu.model import core
@@ -32,7 +33,7 @@ MAX_UNEVEN_SERIES = 1000
 _MOST_PARTS_KEPT = 40  # different ones, in a curve that is kept for later
 
 # Its different substrings, each as the light and heat of both halves, with its copies in series.
-_String = tuple[tuple[tuple[float, ...], int], ...]
+_String = tuple[tuple[bytes, int], ...]
 # For each field of a diode.
 _PER_GROUP = np.array([0, 0, 0, -1, -1, -1, 1])
 _HALVED = np.array([0.5, 0.5, 0.5, 1, 1, 2, 0.5])
@@ -105,15 +106,14 @@ class Array:
         if even and light.min() == light.max() and heat.min() == heat.max():
             return self.curve(float(light.min()), float(heat.min()))
         self._check_size()
+        light = light if self._gains is None else light * self._gains
         try:
-            light, heat = np.broadcast_arrays(
-                light if self._gains is None else light * self._gains, heat
-            )
+            parts = light + 1j * heat
         except ValueError:
             raise InputError(
                 "irradiance_w_m2 and cell_temp_c differ in their bypass diodes"
             ) from None
-        return self._compose(light, heat)
+        return self._compose(parts)
 
     def __repr__(self) -> str:
         return f"<Array of {self.series} in series × {self.parallel} of {self.module.name!r}>"
@@ -143,23 +143,21 @@ class Array:
                 f"{name} must be a number, or shaped {whole[:2]} for the modules or {whole[:3]} "
                 f"for their bypass diodes{halves}; not {grid.shape}"
             )
-        for extreme in (grid.min(), grid.max()):
+        for extreme in (grid.min(), grid.max()) if grid.ndim else (grid,):
             checked(name, float(extreme), low, high)
         return grid.reshape(grid.shape + (1,) * (4 - grid.ndim))
 
-    def _compose(self, light: Floats, heat: Floats) -> ComposedCurve:
-        groups = light.shape[2] if light.shape[2] > 1 else max(1, self.bypass_diodes)
+    def _compose(self, parts: NDArray[Any]) -> ComposedCurve:
+        """Each part's irradiance is the real part of a number, and its temperature the other."""
+        groups = parts.shape[2] if parts.shape[2] > 1 else max(1, self.bypass_diodes)
         # An axis of length one stands for all its parts alike.
         alike = (
-            self.series // light.shape[1] * groups // light.shape[2],
-            self.parallel // len(light),
+            self.series // parts.shape[1] * groups // parts.shape[2],
+            self.parallel // len(parts),
         )
-        halves = (each[..., half] for half in (0, -1) for each in (light, heat))
-        columns = (each.reshape(len(each), -1).tolist() for each in halves)
-        strings = Counter(
-            tuple(sorted(Counter(zip(*string, strict=True)).items()))
-            for string in zip(*columns, strict=True)
-        )
+        halves = parts.take((0, -1), axis=3).reshape(len(parts), -1)
+        rows = halves.view(f"V{2 * halves.itemsize}").tolist()  # bytes are quick to count
+        strings = Counter(tuple(sorted(Counter(row).items())) for row in rows)
         drops_v = self._bypass_drop_v if self.bypass_diodes else math.inf, self._blocking_drop_v
         is_small = sum(map(len, strings)) <= _MOST_PARTS_KEPT
         compose = _composed if is_small else _composed.__wrapped__
@@ -175,7 +173,7 @@ def _composed(
     drops_v: tuple[float, float],
 ) -> ComposedCurve:
     """`groups` is the number of substrings in a module. `alike` multiplies both kinds of copies."""
-    entries = [entry for string, _ in strings for entry in string]
+    entries = [(struct.unpack("4d", part), n) for string, _ in strings for part, n in string]
     index: dict[tuple[float, ...], int] = {}
     upper = [index.setdefault(part[:2], len(index)) for part, _ in entries]
     lower = [index.setdefault(part[2:], len(index)) for part, _ in entries]

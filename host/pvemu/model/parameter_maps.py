@@ -19,7 +19,7 @@ from pvemu.model.curve import DiodeCurve, diode_curve
 from pvemu.model.physics import MAX_IRRADIANCE_W_M2, MAX_TEMP_C, MIN_TEMP_C, STC_TEMP_C
 
 USUAL_W_M2, USUAL_C = (20.0, 1500.0), (-20.0, 85.0)  # where the error is measured
-_LIGHTS_W_M2 = np.append([1.0, 2.0, 3.5, 6.0], np.geomspace(10, MAX_IRRADIANCE_W_M2, 66))
+_LIGHTS_W_M2 = np.union1d([1, 2, 3.5, 6, 1000], np.geomspace(10, MAX_IRRADIANCE_W_M2, 66))
 _STEP_K = 5.0
 _TOLERANCE, _MOST_TERMS = 3e-5, 8  # the first is of Voc and Isc
 _UNUSUAL_WEIGHT = 0.05

@@ -40,7 +40,7 @@ def curve_under(array: Array, conditions: Conditions) -> Curve:
     if shade is None:
         curve = array.curve(irradiance_w_m2, cell_temp_c)
     else:
-        heat = np.clip(cell_temp_c + shade.warmer_k, MIN_TEMP_C, MAX_TEMP_C)
+        heat = np.minimum(np.maximum(cell_temp_c + shade.warmer_k, MIN_TEMP_C), MAX_TEMP_C)
         curve = array.curve(irradiance_w_m2 * shade.transmittance, heat)
     return stretched(curve, scale.voltage, scale.power / scale.voltage) if scale else curve
 

@@ -109,6 +109,7 @@ class _Shadow(_Layer):
             self._width_s = (settings.width_modules or math.inf) / speed
             delays_s = (0, self._edge_s, self._width_s, self._width_s + self._edge_s)
             times_s += np.add.outer(np.unique(self._reached_s), delays_s).ravel().tolist()
+            self._gone_s = float(self._reached_s.max()) + delays_s[-1]
         self.corners_s = np.unique(times_s)
 
     def numbers(self) -> list[Floats]:
@@ -123,6 +124,8 @@ class _Shadow(_Layer):
         present = passed(time_s - self._settings.start_s) - passed(time_s - self._end_s)
         if self._reached_s is None or not present:
             return present
+        if time_s > self._gone_s:
+            return 0.0
         since_s = time_s - self._reached_s
         edge = np.minimum(since_s, self._width_s + self._edge_s - since_s) / self._edge_s
         deepest = min(1.0, self._width_s / self._edge_s)
@@ -138,6 +141,7 @@ class ShadePlan:
         self._corners_s = np.unique(
             np.concatenate([[math.inf], *(layer.corners_s for layer in layers)])
         )
+        self._warms = any(layer.warmer_k.any() for layer in layers)
         self._last: tuple[bytes, Shade | None] | None = None
 
     @classmethod
@@ -157,14 +161,16 @@ class ShadePlan:
         covers = [layer.cover(time_s, before) for layer in self._layers]
         key, last = b"".join(np.asarray(cover).tobytes() for cover in covers), self._last
         if last is None or last[0] != key:
-            pairs = list(zip(self._layers, covers, strict=True))
-            light = as_floats(
-                math.prod(1 - cover * (1 - layer.transmittance) for layer, cover in pairs)
-            )
-            heat = as_floats(sum(cover * layer.warmer_k for layer, cover in pairs))
+            light, heat = as_floats(1.0), as_floats(0.0)
+            for layer, cover in zip(self._layers, covers, strict=True):
+                if not isinstance(cover, float) or cover:
+                    light = light * (1 - cover * (1 - layer.transmittance))
+                    heat = heat + cover * layer.warmer_k if self._warms else heat
             last = self._last = (
                 key,
-                Shade(light, heat) if (light < 1).any() or heat.any() else None,
+                Shade(light, heat if self._warms else 0.0)
+                if (light < 1).any() or heat.any()
+                else None,
             )
         return last[1]
 
