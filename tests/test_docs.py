@@ -29,6 +29,7 @@ GUIDES = (
     "emulate-a-module",
     "test-firmware",
     "test-a-charger",
+    "compare-trackers",
     "accept-an-inverter",
     "run-in-ci",
 )

@@ -142,6 +142,14 @@ def report() -> None:
         page.screenshot(path=HERE / "report.png")
 
 
+def global_peak() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        study = EXAMPLES / "study" / "study.toml"
+        subprocess.run([*PVEMU, "compare-trackers", study, "--out", folder], check=True)
+        files = Path(folder, "global-peak.pdf"), HERE / "global-peak"
+        subprocess.run(["pdftoppm", "-r", "130", "-png", "-singlefile", *files], check=True)
+
+
 def panel() -> None:
     with tempfile.TemporaryDirectory() as folder, _browser_page(1366, 768) as page:
         command = [*PVEMU, "panel", EXAMPLES / "shaded-string.toml", "--port", "0"]
@@ -159,6 +167,6 @@ def panel() -> None:
 
 
 if __name__ == "__main__":
-    for picture in (shade, en50530, control_law, wiring, report, panel):
+    for picture in (shade, en50530, control_law, wiring, report, global_peak, panel):
         if picture.__name__ in sys.argv or not sys.argv[1:]:
             picture()

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 from experiments.benches import read_samples
+from pvemu import Array
+from pvemu.scenario import timeline
 from support import hard_cases
 from support.circuits import PANEL, PanelCurve, solve
 from support.ideal import opened, run_ideal, write_ideal_bench
@@ -133,3 +135,22 @@ def test_the_recording_rate_changes_no_result():
     assert coarse.energy_wh == pytest.approx(fine.energy_wh, rel=1e-12)
     samples = read_samples(coarse.run_dir)
     assert samples["power_w"] @ samples["interval_s"] / 3600 == pytest.approx(fine.energy_wh)
+
+
+def test_a_moving_shadow_scores_as_its_true_curves_do_however_its_tables_are_spaced(
+    kc200gt, monkeypatch
+):
+    shade = [{"transmittance": 0.4, "speed_modules_s": 0.3, "width_modules": 1}]
+    tables = {"array": {"series": 4}, "profile": {"duration_s": 10, "shade": shade}}
+    places = np.arange(12).reshape(1, 4, 3) / 3
+    curves = [
+        Array(kc200gt, 4).curve(1000 - 600 * (1 - abs(0.3 * time_s - places - 1)).clip(0))
+        for time_s in np.arange(0.02, 10, 0.04)
+    ]
+    true = sum(100 * each.current(100.0) for each in curves) / sum(each.pmp_w for each in curves)
+    held = run_ideal({"kind": "constant-voltage", "voltage_v": 100}, **tables)
+    assert held.mppt_efficiency == pytest.approx(true, abs=5e-5)
+    load = {"tracker": "incremental-conductance"}
+    usual = run_ideal(load, **tables).mppt_efficiency
+    monkeypatch.setattr(timeline, "_STEPPED_TOLERANCES", (4e-5, 4e-4))
+    assert run_ideal(load, **tables).mppt_efficiency == pytest.approx(usual, abs=2e-4)

@@ -14,6 +14,7 @@ from experiments.supplies import tables_for
 from pvemu.safety.guard_messages import SWITCHED_OFF
 
 pytestmark = pytest.mark.wine
+from support.ideal import write_suite
 
 WATCHED_PVEMU = str(Path(__file__).with_name("watched_pvemu.py"))
 CLOSE_CONSOLE = str(Path(__file__).with_name("close_console.py"))
@@ -77,6 +78,17 @@ def test_the_demo_in_simulated_time(python):
     result = run_to_its_end(python, "demo", "--simulated-time")
     assert result["valid"] and 0.9 < result["mppt_efficiency"] < 1
     assert own_outputs_on() == [False]
+
+
+def test_a_study_in_two_processes(python):
+    Path("own.py").write_text("def held(voltage_v, current_a): return 26")
+    suite = write_suite({"profile": {"duration_s": 2}, "shade_patterns": {"count": 2}})
+    trackers = "--tracker=own.py:held", "--tracker=global-scan"
+    done = run(
+        *python, "-m", "pvemu", "compare-trackers", suite, *trackers, "--jobs=2", "--out=out"
+    )
+    assert "Traceback" not in done.stderr and Path("out/efficiency.svg").exists()
+    assert len(Path("out/cases.csv").read_text(encoding="utf-8").splitlines()) == 5
 
 
 def test_a_virtual_serial_supply_in_real_time(python):
