@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from pvemu_sim.devices.tracker_code import TrackerCode, TrackerFault, UnusableTracker
-from pvemu_sim.native import ffi
+from pvemu_sim.native import shared_state
 
 # Importing these takes longer than most runs, and leaves nothing of a tracker's behind.
 _LIBRARIES = {"numpy", "scipy", *sys.stdlib_module_names}
@@ -80,8 +80,7 @@ def _start(memory_path: str, struct: str, circuit: Any, code: TrackerCode) -> An
     random.seed(code.seed)
     if "numpy" in sys.modules:
         sys.modules["numpy"].random.seed(code.seed % 2**32)
-    with Path(memory_path).open("r+b") as file:
-        return circuit(ffi.from_buffer(f"{struct} *", mmap.mmap(file.fileno(), 0)), code)
+    return circuit(shared_state(Path(memory_path), struct), code)
 
 
 def _import_libraries(code: TrackerCode) -> None:

@@ -3,9 +3,9 @@
 The circuit's state lies in memory that both processes share, so the last readings outlive a crash.
 """
 
-import mmap
 import os
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from pvemu_sim.devices.tracker_code import TrackerCode, TrackerFault, UnusableTracker
-from pvemu_sim.native import ffi
+from pvemu_sim.native import ffi, shared_state
 
 DEFAULT_TIMEOUT_S = 5.0
 _LOAD_TIMEOUT_S = 60.0
@@ -99,11 +99,10 @@ class Host:
 class ChildHost(Host):
     def __init__(self, struct: str) -> None:
         self._struct, self._is_forked = struct, False
-        self._folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-        self._memory_path, self._log = (Path(self._folder.name, n) for n in ("state", "output"))
-        with self._memory_path.open("w+b") as file:
-            file.truncate(ffi.sizeof(struct))
-            self.state = ffi.from_buffer(f"{struct} *", mmap.mmap(file.fileno(), 0))
+        folder = Path(tempfile.mkdtemp(prefix="pvemu-"))
+        self._remove_folder = weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        self._memory_path, self._log = folder / "state", folder / "output"
+        self.state = shared_state(self._memory_path, struct)
         self._watch = _Watch(ffi.cast("sim_device *", self.state), self.state)
         self._end = weakref.finalize(self, self._watch.end)
 
@@ -143,7 +142,7 @@ class ChildHost(Host):
         finally:
             self._is_forked = False
             self._end()
-            self._folder.cleanup()
+            self._remove_folder()
 
     def _exchange(self, request: Any) -> Any:
         child, watch = self._child, self._watch

@@ -1,6 +1,6 @@
 """The electrical and timing figures of a virtual supply."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -15,6 +15,11 @@ LeftOver = Literal["settings", "coupling", "delay", "errors", "trip", "on"]
 
 class Spec(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A process that has only unpickled it lacks the serializer, which pydantic 2.7 needs."""
+        type(self).model_rebuild()
+        super().__setstate__(state)
 
 
 class SupplySpec(Spec):

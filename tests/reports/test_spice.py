@@ -68,8 +68,10 @@ def test_a_sunrise_into_a_capacitor_and_a_voltage_far_past_voc_converge():
     circuit = "X1 p 0 g t roof\nC1 p 0 470u\nR1 p 0 3.456\nVg g 0 pwl(0 0 1 1000)\nVt t 0 25"
     _, voltage_v = ngspice(circuit, "tran 1m 1.2", "v(p)")
     assert abs(voltage_v[0]) < 1e-3 and voltage_v[-1] == pytest.approx(26.3, rel=1e-3)  # datasheet
-    _, current_a = swept("g t", 3000, "Vg g 0 0\nVt t 0 25")
-    assert np.isfinite(current_a).all() and (np.diff(current_a) < 0).all()
+    no_resistor = write_toml("module.toml", {"en50530": "c-si", "pmp_w": 200, "vmp_v": 26})
+    pvemu_json("table", no_resistor, "--format", "spice", "-o", "roof.lib")
+    _, current_a = swept("g t", 3000, "Vg g 0 1000\nVt t 0 25")
+    assert current_a[-1] > -1e6 and (np.diff(current_a) < 0).all()
 
 
 def test_a_shaded_curve_is_a_table_that_goes_on_past_voc():

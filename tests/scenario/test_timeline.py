@@ -7,7 +7,7 @@ import pytest
 
 from experiments.oracles import curve_errors, pvlib_parameters, pvlib_points
 from pvemu import Array, InputError
-from pvemu.model.table import paired, scratch_table
+from pvemu.model.table import gap, paired, scratch_table
 from pvemu.scenario.building import build_profile
 from pvemu.scenario.playhead import Playhead
 from pvemu.scenario.profile import Profile, curve_under
@@ -65,11 +65,14 @@ def test_a_moving_shadow_in_changing_light_matches_its_true_curves(kc200gt):
 
 def test_a_shadow_needs_far_fewer_curves_than_time_steps_and_no_mix_has_a_false_peak(kc200gt):
     shadow = {"transmittance": 0.3, "speed_modules_s": 0.1, "width_modules": 2}
-    spans = list(timeline_of(Array(kc200gt, 6), duration_s=100, shade=[shadow]).spans(0.01))
+    timeline = timeline_of(array := Array(kc200gt, 6), duration_s=100, shade=[shadow])
+    spans = list(timeline.spans(0.01))
     assert len(spans) < 100 / 0.01 / 3
-    for span in spans[::7]:
+    for span in spans[:-1:7]:
         table = mix(span.start, span.end, 0.5, scratch_table(len(span.start.table))).table
         assert (np.diff(table.voltage_v) > 0).all() and (np.diff(table.current_a) <= 0).all()
+        true = curve_under(array, timeline.profile.at((span.start_s + span.end_s) / 2)).table()
+        assert gap(table, true) < 0.001
 
 
 def test_paired_tables_keep_every_corner_of_both(kc200gt):

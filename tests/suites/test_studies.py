@@ -29,6 +29,7 @@ STRING = {"module": PANEL, "array": {"series": 4}}
 OWN = """import random
 import numpy
 calls = []
+print(random.random())
 def fresh(v, i): calls.append(v); return 60 if len(calls) < 30 else 1 / 0
 def chancy(v, i): return 60 + 20 * random.random() + 20 * numpy.random.rand()
 def held(v, i, volts): return volts
@@ -145,7 +146,8 @@ def test_a_study_is_the_same_in_any_number_of_jobs_and_each_repeat_has_its_own_c
     for name in ("cases.csv", "summary.csv"):
         assert Path("jobs-1", name).read_bytes() == Path("jobs-3", name).read_bytes()
     rows = pd.read_csv("jobs-3/cases.csv")
-    assert rows[rows["tracker"] == "a"]["mean_voltage_v"].round(3).nunique() == 12
+    logs = (Path("jobs-3", run, "tracker.log") for run in rows[rows["tracker"] == "a"]["run"])
+    assert len({each.read_text() for each in logs}) == 12
 
 
 @pytest.mark.parametrize("kind", CASE_OF_EACH_KIND)

@@ -12,9 +12,9 @@ from experiments import program
 from experiments.benches import is_on, read_samples, served, wait_until, write_bench
 from experiments.supplies import tables_for
 from pvemu.safety.guard_messages import SWITCHED_OFF
+from support.ideal import write_suite
 
 pytestmark = pytest.mark.wine
-from support.ideal import write_suite
 
 WATCHED_PVEMU = str(Path(__file__).with_name("watched_pvemu.py"))
 CLOSE_CONSOLE = str(Path(__file__).with_name("close_console.py"))
