@@ -47,6 +47,7 @@ def run_in_workers(runs: Sequence[TrialRun], jobs: int) -> Generator[tuple[Any, 
             with _starting_processes():
                 first = islice(waiting, _WAITING_FOR_EACH * jobs)
                 under_way |= {index: pool.submit(worker.run, index) for index in first}
+                pool.submit(int)  # the pool watches its newest process only from the next task on
             while under_way:
                 try:
                     index, kind, *details = message = messages.get(timeout=_LOOK_EVERY_S)
