@@ -269,3 +269,4 @@ def test_a_run_that_is_not_valid_counts_for_none_and_a_crash_gains_nothing():
         ("c", 0.99, 1),
     ]
     assert found[0].worst_run == ", pattern 3" and found[1].lead is None
+    assert [len(each.runs) for each in ranked(a=[[-0.9, -0.9]], b=[[0.5, 0.6]])] == [2, 0]

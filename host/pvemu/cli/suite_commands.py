@@ -175,7 +175,8 @@ def compare_trackers(
     write_comparison_index(directory, {name: folder for name, (folder, _) in records.items()})
 
     def summarise() -> None:
-        show_comparison(records, write_comparison(records, directory), directory, as_json)
+        if runs()[0]:
+            show_comparison(records, write_comparison(records, directory), directory, as_json)
 
     def played() -> tuple[float, None]:
         return sum(each.progress()[0] for each in runners), None

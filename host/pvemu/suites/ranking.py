@@ -80,7 +80,8 @@ def measured_runs(suite: SuiteRecord) -> Runs:
 def ranking(trackers: Trackers) -> list[Standing]:
     """Rank them by their mean MPPT efficiency, over the runs in which it is valid for all of them.
 
-    One that has failed in a run comes after the others, and takes no run from them.
+    One that has failed in a run, or has no valid one, comes after the others, and takes no run from
+    them.
     """
     suites = {name: suite for name, (_, suite) in trackers.items()}
     valid = {
@@ -91,15 +92,25 @@ def ranking(trackers: Trackers) -> list[Standing]:
         name: sum(any(p.failure for p in points) for points in points_by_run(suite).values())
         for name, suite in suites.items()
     }
-    sound = [set(valid[name]) for name in suites if failed[name] == min(failed.values())]
-    common, found = set.intersection(*sound), []
+    ranked = [name for name in suites if valid[name]]
+    sound = [
+        set(valid[name]) for name in ranked if failed[name] == min(map(failed.__getitem__, ranked))
+    ]
+    common, found = set.intersection(*sound or [set()]), []
     for name, suite in suites.items():
         runs = {key: each for key, each in valid[name].items() if key in common}
         worst = min(runs, key=lambda key: runs[key]["mppt_efficiency"], default=None)
         passed = sum(case.outcome == "pass" for case in suite.cases)
         summary, label = Summary.of(list(runs.values())), worst.label(suite.cases) if worst else ""
         found.append(Standing(name, passed, failed[name], runs, summary, label, _spread(runs)))
-    found.sort(key=lambda e: (e.failed_runs, -(e.summary.mean_efficiency or 0.0), -e.passed_cases))
+    found.sort(
+        key=lambda e: (
+            not e.runs,
+            e.failed_runs,
+            -(e.summary.mean_efficiency or 0.0),
+            -e.passed_cases,
+        )
+    )
     return [
         each._replace(lead=_lead(each, other)) if other else each
         for each, other in zip_longest(found, found[1:])
