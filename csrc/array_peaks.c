@@ -106,14 +106,16 @@ static gap examine(filling *f, size_t n, const double *left_a, const double *rig
     for (size_t k = 0; k < f->array->count; k++) {
         f->unused[k] = (left_a[k] + right_a[k]) / 2.0;
         if (whole)
-            f->unused[k] += (2.0 * whole->strings_a[k] - whole->left_a[k] - whole->right_a[k]) / 8.0;
+            f->unused[k] +=
+                (2.0 * whole->strings_a[k] - whole->left_a[k] - whole->right_a[k]) / 8.0;
     }
     g.middle_a = fmin(i[0], fmax(i[1], pv_array_refine_a(f->array, g.middle_v, f->unused)));
     f->unused += f->array->count;
     const double run = (v[1] - v[0]) / key->voc_v, fall = (i[0] - i[1]) / key->isc_a;
     const double above = (g.middle_a - (i[0] + i[1]) / 2.0) / key->isc_a;
     /* The second term splits long gaps whose middle happens to lie on the chord. */
-    g.error = run > 0.0 ? fabs(above) * run / sqrt(run * run + fall * fall) + 1e-3 * run * (fall + 1e-3) : 0.0;
+    const double length = sqrt(run * run + fall * fall);
+    g.error = run > 0.0 ? fabs(above) * run / length + 1e-3 * run * (fall + 1e-3) : 0.0;
     return g;
 }
 

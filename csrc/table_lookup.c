@@ -117,7 +117,8 @@ double pv_table_gap(const pv_table *table, const pv_table *points)
         while (above + 2 < table->count && v[above + 1] < voltage_v)
             above++;
         /* Most points are near enough to the segment above or below them to need no search. */
-        if (!(segment_distance2(table, above, voltage_v / voc_v, current_a / isc_a) <= worst * worst))
+        const double most2 = segment_distance2(table, above, voltage_v / voc_v, current_a / isc_a);
+        if (!(most2 <= worst * worst))
             worst = fmax(worst, pv_table_distance(table, voltage_v, current_a));
     }
     return worst;
@@ -174,7 +175,8 @@ static void walk_to(walk *w, double place, pv_table *out, size_t n)
         w->next++;
     const size_t low = w->next ? w->next - 1 : 0, high = w->next < w->table->count ? w->next : low;
     const double past = place - place_of(w, low);
-    const double share = past > 0.0 && high > low ? past / (place_of(w, high) - place_of(w, low)) : 0.0;
+    const double share =
+        past > 0.0 && high > low ? past / (place_of(w, high) - place_of(w, low)) : 0.0;
     out->voltage_v[n] = v[low] + share * (v[high] - v[low]);
     out->current_a[n] = i[low] + share * (i[high] - i[low]);
 }

@@ -7,6 +7,8 @@ from experiments.benches import device_of, pvemu_json, read_manifest, read_sampl
 from experiments.oracles import curve_errors, pvlib_points
 from experiments.supplies import NATIVE
 from pvemu.instruments.supplies.simulator_shapes import legal_table
+from pvemu.scenario.playhead import Playhead
+from pvemu.scenario.settings import ProfileSettings
 
 pytestmark = pytest.mark.filterwarnings("ignore::pvemu.PvemuWarning")
 
@@ -40,6 +42,16 @@ def test_a_fast_tracker_is_served_through_changing_light_and_darkness(driver):
     else:
         assert result["mppt_efficiency_total_uncertainty"] <= 0.003, result["invalid_reasons"]
     assert read_samples(dawn["run_dir"])["power_w"][-20:].mean() == pytest.approx(57, abs=2)
+
+
+def test_a_moving_shadow_is_sent_in_no_more_points_than_a_fixed_curve():
+    shade = [{"transmittance": 0.4, "speed_modules_s": 1}]
+    with pvemu.open_bench(bench("keysight-e4360")) as emulator:
+        uploader = emulator._controller.channels[0].output.simulator._uploader
+        uploader._native = uploader._native.model_copy(update={"points": 300})
+        timeline = emulator._bench.inputs[0].timeline(ProfileSettings(duration_s=1, shade=shade))
+        frame = Playhead(timeline, 0.01, ahead=False).frame_at(0.503)
+        assert len(uploader.shape(frame.table, frame.vmp_v)[0]) <= 256 < len(frame.table)
 
 
 @pytest.mark.parametrize("driver", NATIVE)

@@ -64,7 +64,7 @@ def findings(standings: list[Standing], all_runs: int) -> list[str]:
     if left_out := all_runs - len(standings[0].runs):
         found.append(
             f"{left_out} of {all_runs} runs are left out of the ranking, since not every tracker "
-            "has a valid MPPT efficiency in them."
+            "has a valid MPPT efficiency in them. On the ideal source, every finished run is valid."
         )
     return found
 

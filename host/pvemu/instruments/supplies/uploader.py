@@ -39,8 +39,8 @@ class Uploader:
                 np.array([0, DARK_CURVE.vmp_v, DARK_CURVE.voc_v]),
                 np.array([DARK_CURVE.isc_a, DARK_CURVE.imp_a, 0]),
             )
-        elif self._native.points < DEFAULT_POINTS:
-            thinned = PolylineCurve(*points).table(self._native.points)
+        elif len(table) > (most := min(self._native.points, DEFAULT_POINTS)):
+            thinned = PolylineCurve(*points).table(most)  # a mix of two tables has more
             points = thinned.voltage_v, thinned.current_a
         return legal_table(
             points,
