@@ -154,7 +154,7 @@ def test_a_parameter_that_only_some_cases_read_is_noted():
 def test_a_case_is_judged_a_few_times_and_the_record_is_seldom_rewritten(
     monkeypatch,
 ):
-    from pvemu.suites import runner
+    from pvemu.suites import plan, runner
 
     judged, saved = [], []
     judge, replace_file = runner.judge, runner.replace_file
@@ -162,9 +162,10 @@ def test_a_case_is_judged_a_few_times_and_the_record_is_seldom_rewritten(
     monkeypatch.setattr(runner, "replace_file", lambda *keys: saved.append(replace_file(*keys)))
     monkeypatch.setattr(runner, "_SAVE_EVERY_S", 1e9)
     monkeypatch.setattr(runner, "_MOST_SAVES", 4)
+    monkeypatch.setattr(plan, "_MANY_RUNS", 40)  # with more, only the clock decides
     suite = Runner(plan_suite(Path(write_suite(*[BRIEF] * 40))))
     suite.run(lambda case: None, jobs=1)
-    assert len(judged) <= 3 * 40 and len(saved) <= 4 + 2
+    assert len(judged) <= 3 * 40 and 4 <= len(saved) <= 4 + 2
     assert json.loads((suite.directory / "suite.json").read_text())["outcome"] == "pass"
 
 

@@ -83,15 +83,21 @@ def stored_result(result: Result) -> dict[str, Any]:
     return {key: value for key, value in vars(result).items() if key not in left_out}
 
 
-def figures_of(result: Result, watched: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """Return its keys as a case has them, with what a watch found in all and of each input."""
-    whole, *each_input = watched
-    pairs = zip(result.inputs.items(), each_input, strict=False)
-    inputs = {name: figures_of(each, [found]) for (name, each), found in pairs}
+def figures_of(result: Result) -> dict[str, Any]:
+    """Return its keys as a point of a case has them."""
+    inputs = {name: figures_of(each) for name, each in result.inputs.items()}
     told = {
         key: result.device[key] for key in ("limited_s", "tracking_efficiency") if result.device
     }
-    return stored_result(result) | told | ({"inputs": inputs} if inputs else {}) | whole
+    return stored_result(result) | told | ({"inputs": inputs} if inputs else {})
+
+
+def with_watched(figures: dict[str, Any], watched: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """Add what a watch has found: of the whole device, and then of each input."""
+    whole, *each_input = watched
+    pairs = zip(figures.get("inputs", {}).items(), each_input, strict=False)
+    inputs = {name: own | found for (name, own), found in pairs}
+    return figures | ({"inputs": inputs} if inputs else {}) | whole
 
 
 def result_keys(result: Result) -> dict[str, Any]:

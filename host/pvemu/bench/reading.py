@@ -83,6 +83,11 @@ def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     return keys
 
 
+def input_names(inputs: list[dict[str, Any]]) -> list[str]:
+    """Return the names of [[inputs]] in lower case, as a case refers to them."""
+    return [str(own.get("name", f"input-{n}")).lower() for n, own in enumerate(inputs, start=1)]
+
+
 def with_load(keys: dict[str, Any], load: dict[str, Any]) -> dict[str, Any]:
     """A bench file's keys, with those of every input's virtual load changed."""
     if not load:

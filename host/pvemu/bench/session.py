@@ -17,7 +17,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-from pvemu.analysis.result import Result, figures_of
+from pvemu.analysis.result import Result, figures_of, with_watched
 from pvemu.bench.conditions import chosen_inputs, require_duration, steady
 from pvemu.bench.config import Bench
 from pvemu.bench.controller import Controller, Watchers
@@ -125,11 +125,10 @@ class Session:
         with self._working:
             controller = self.controller
             controller.check_usable()
-            controller.admit(timelines)
             controller.recording.begin_watch(goals_of(self.bench, timelines, MPP_THRESHOLD))
             controller.recording.begin_profile()
             result = controller.play(timelines)
-            figures = figures_of(result, controller.recording.end_watch())
+            figures = with_watched(figures_of(result), controller.recording.end_watch())
         inputs = {n: replace(e, measures=figures["inputs"][n]) for n, e in result.inputs.items()}
         return replace(result, measures=figures, inputs=inputs)
 

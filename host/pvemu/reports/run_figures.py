@@ -1,7 +1,7 @@
 """The figures of a run: its curves, and its readings over time."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -126,6 +126,10 @@ def _brief(runs: Mapping[str, StoredRun], input_name: str) -> list[Figure]:
     ]
 
 
+def _current_points(voltage_v: Any, current_a: Any) -> Floats:
+    return np.column_stack([voltage_v, current_a])
+
+
 def _power_points(voltage_v: Any, current_a: Any) -> Floats:
     return np.column_stack([voltage_v, np.multiply(voltage_v, current_a)])
 
@@ -148,10 +152,7 @@ def _value_chart(name: str, trace: Floats, rules: Sequence[Rule]) -> Chart:
 
 
 def _curves_figure(curves: Sequence[StoredCurve], visited: Floats) -> Figure:
-    def chart(label: str, volts_power: int) -> Chart:
-        def points(voltage_v: Any, current_a: Any) -> Any:
-            return np.column_stack([voltage_v, np.power(voltage_v, volts_power) * current_a])
-
+    def chart(label: str, points: Callable[[Any, Any], Floats]) -> Chart:
         series = []
         for colour, curve in enumerate(curves):
             series += [
@@ -162,4 +163,6 @@ def _curves_figure(curves: Sequence[StoredCurve], visited: Floats) -> Figure:
         return Chart("Voltage (V)", label, series, is_from_zero=True)
 
     caption = "Rings mark maximum power points. If conditions changed, only some curves are drawn."
-    return Figure([chart("Current (A)", 0), chart("Power (W)", 1)], caption)
+    return Figure(
+        [chart("Current (A)", _current_points), chart("Power (W)", _power_points)], caption
+    )

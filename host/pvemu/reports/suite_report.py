@@ -219,7 +219,8 @@ def _sweep(name: str, cases: list[CaseRecord]) -> dict[str, Any]:
 
 def write_suite_report(suite: SuiteRecord, directory: Path, is_compared: bool = False) -> None:
     """`is_compared` leaves the small plots of its runs to the report of the comparison."""
-    write_tables(as_one_tracker(suite), ranking(as_one_tracker(suite)), directory)
+    alone = as_one_tracker(suite)
+    write_tables(alone, ranking(alone), directory)
     for number, case in enumerate(suite.cases, start=1):
         files = kind_of(case).section(case, False).files if worst_points(case) else {}
         for name, (_, text) in files.items():

@@ -14,7 +14,7 @@ from pydantic import Field
 from pvemu.bench.config import Bench, count_corners
 from pvemu.bench.device import DeviceSettings
 from pvemu.bench.letterhead import ReportSettings
-from pvemu.bench.reading import DEFAULT_BENCH, merged, parse_bench, with_load
+from pvemu.bench.reading import DEFAULT_BENCH, input_names, merged, parse_bench, with_load
 from pvemu.bench.virtual.compiling import Libraries
 from pvemu.bench.virtual.own_tracker import TrackerSource, rooted, rooted_tables, tracker_name
 from pvemu.bench.virtual.settings import IDEAL, VIRTUAL
@@ -298,9 +298,7 @@ def overridden(bench: dict[str, Any], case: CaseSettings, folder: Path) -> dict[
     if isinstance(inputs, list) and all(isinstance(each, dict) for each in inputs):
         # What the case says for all inputs outranks what the bench says for one.
         inputs = [_with_tables(each, tables) for each in inputs]
-        names = [
-            str(each.get("name", f"input-{n}")).lower() for n, each in enumerate(inputs, start=1)
-        ]
+        names = input_names(inputs)
         if unknown := set(own) - set(names):
             raise InputError(f"inputs: the bench has no input {min(unknown)}")
         keys["inputs"] = [

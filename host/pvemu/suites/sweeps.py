@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pvemu.bench.config import Bench
-from pvemu.bench.reading import merged
+from pvemu.bench.reading import input_names, merged
 from pvemu.bench.settings import ArraySettings
 from pvemu.bench.virtual.own_tracker import rooted_tables, split_source, tracker_name
 from pvemu.errors import InputError, located, suggestion
@@ -181,7 +181,7 @@ def _with_bench_value(keys: Keys, place: Place, inner: Place, value: Any) -> Key
     if inner[0] == "module" and inner[1] in SOURCE_KEYS:
         inner, value = inner[:1], {inner[1]: value}  # none of the old one is kept
     inputs = list(keys.get("inputs", []))
-    names = [str(own.get("name", f"input-{n}")).lower() for n, own in enumerate(inputs, start=1)]
+    names = input_names(inputs)
     if place[0] == "inputs" and str(place[1]).lower() not in names:
         raise InputError(f"the bench has no input {place[1]}")
     for index, own in enumerate(inputs):

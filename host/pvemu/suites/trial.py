@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pvemu.analysis.result import Result, figures_of
+from pvemu.analysis.result import figures_of, with_watched
 from pvemu.bench.conditions import first_conditions
 from pvemu.bench.controller import Controller
 from pvemu.bench.goals import goals_of
@@ -89,15 +89,8 @@ class TrialRun:
                     return
             goals = goals_of(self._bench, point.timelines, threshold) if threshold else []
             controller.recording.begin_watch(goals)
-            if point.search:
-                figures |= self._search(session, point)
-                whole, *each_input = controller.recording.end_watch()
-                for own, found in zip(figures.get("inputs", {}).values(), each_input, strict=False):
-                    own |= found
-                figures |= whole
-            else:
-                result = self._measure(session, point)
-                figures |= figures_of(result, controller.recording.end_watch())
+            figures |= (self._search if point.search else self._measure)(session, point)
+            figures = with_watched(figures, controller.recording.end_watch())
             lists = [set(c.device.unread_parameters()) for c in controller.channels if c.device]
             if unread := set.intersection(*lists or [set()]):
                 figures["unread_parameters"] = sorted(unread)
@@ -120,7 +113,7 @@ class TrialRun:
         self._done_s = end_s
         return prober.figures() | figures
 
-    def _measure(self, session: Session, point: Point) -> Result:
+    def _measure(self, session: Session, point: Point) -> dict[str, Any]:
         if point.settle_s:
             session.play(first_conditions(point.timelines, point.settle_s), scored=False)
         self._done_s += point.settle_s
@@ -128,4 +121,4 @@ class TrialRun:
         session.controller.recording.begin_profile()
         result = session.play(point.timelines)
         self._done_s += point.duration_s - point.settle_s
-        return result
+        return figures_of(result)

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 from pvemu.analysis.behaviour import time_to_peak_s
 from pvemu.analysis.measures import NEVER, OVER
 from pvemu.bench.config import Bench
+from pvemu.bench.goals import MPP_THRESHOLD
 from pvemu.suites.case import Procedure, Threshold
 from pvemu.suites.device_state import tracing
 from pvemu.suites.kinds.search import Found, SearchCase, found_figures, steps_chart
@@ -27,7 +28,7 @@ _BELOW = 0.8  # of the plateau
 class ClippingCase(SearchCase):
     headline: ClassVar[dict[str, str]] = {"clips at": "clipping_power_w"}
 
-    mpp_threshold: Threshold = 0.98
+    mpp_threshold: Threshold = MPP_THRESHOLD
 
     def procedure(self, bench: Bench) -> Procedure:
         rated = bench.inputs[0].array.curve()
