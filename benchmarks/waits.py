@@ -16,7 +16,10 @@ import numpy as np
 
 from experiments import CONFIGS
 from experiments.benches import write_toml
+from experiments.switching import BOARD, END_S, switched
 from peers import require
+from pvemu.suites.plan import plan_suite
+from pvemu.suites.runner import Runner
 
 PATTERNS, SHADOW_S, ROUNDS = 250, 120, 3
 MODULE = {"file": str(CONFIGS / "kc200gt.toml")}
@@ -112,6 +115,17 @@ def shadow():
     show(f"{SHADOW_S} s of a shadow that moves over 2 × 14 modules", own_s, "PVMismatch", peer_s)
 
 
+def faults():
+    """ngspice switches the same kind of buck for a few milliseconds, with no firmware."""
+    command = "-m", "pvemu", "test", CONFIGS / "charger" / "suite.toml"
+    (own_s,) = best_s(command)
+    simulated_s = Runner(plan_suite(command[-1])).total_s
+    started_s = time.perf_counter()
+    switched(BOARD, [0.5], voc_v=34)
+    peer_s = (time.perf_counter() - started_s) * simulated_s / END_S
+    show(f"The charger suite: {simulated_s:.0f} s at 2 kHz", own_s, "ngspice", peer_s)
+
+
 def growth():
     small_s, large_s = (timed(*comparison(count))[0] for count in (PATTERNS, 10 * PATTERNS))
     print(
@@ -129,7 +143,7 @@ def growth():
 
 def main():
     print("| Work | pvemu | Peer | The peer's time | Ratio |\n|---|---|---|---|---|")
-    for section in (run, shadow, study, growth):
+    for section in (run, shadow, faults, study, growth):
         if section.__name__ in sys.argv or not sys.argv[1:]:
             with tempfile.TemporaryDirectory() as folder, chdir(folder):
                 section()

@@ -18,8 +18,10 @@ from experiments.benches import help_examples, pvemu, write_bench, write_toml
 from pvemu.bench import reading
 from pvemu.cli.main import cli
 from pvemu.schema import Schema
+from pvemu_sim.devices.adc import Adc
 from pvemu_sim.devices.catalog import LOADS
-from pvemu_sim.devices.converter import Adc, Build
+from pvemu_sim.devices.converter import Build
+from pvemu_sim.devices.events import Event
 from pvemu_sim.spec import SupplySpec
 from pvemu_sim.supplies.faults import Fault
 
@@ -127,6 +129,7 @@ def test_every_file_key_and_public_name_is_in_the_reference():
         SupplySpec,
         Fault,
         Adc,
+        Event,
         Build,
         *(entry[0] for entry in LOADS.values()),
     ]

@@ -3,6 +3,8 @@
 
 #include "internal.h"
 
+#define LEAST_CLIPPED 0.005 /* of the range */
+
 /* SplitMix64 (Steele, Lea and Flood, 2014), from -1 to 1. */
 static double uniform(uint64_t *seed)
 {
@@ -23,36 +25,55 @@ static double gaussian(uint64_t *seed)
     return 0.0;
 }
 
-void sim_adc_convert(sim_adc *adc, const double truth[SIM_ADC_CHANNELS])
+/* Noise and a standby current that fall just outside the range are no cause for a report. */
+static void note_clipping(sim_device *device, int k, double truth, double counts)
 {
+    const sim_adc_channel *channel = &device->adc.channels[k];
+    const double limit = counts * channel->range / channel->full_counts;
+    const double excess = counts > 0.0 ? truth - limit : limit - truth;
+    sim_clipping *worst = &device->seen.clipped[k];
+    if (excess > greater(worst->excess, LEAST_CLIPPED * channel->range))
+        *worst = (sim_clipping){excess, device->time_s, truth, limit};
+}
+
+void sim_adc_convert(sim_device *device, const double truth[SIM_ADC_CHANNELS])
+{
+    sim_adc *adc = &device->adc;
     for (int k = 0; k < SIM_ADC_CHANNELS; k++) {
-        double value = truth[k];
-        if (adc->noise[k] > 0.0)
-            value += adc->noise[k] * gaussian(&adc->seed);
-        if (adc->full_counts > 0.0) {
-            const double counts = value / adc->range[k] * adc->full_counts + adc->offset_counts;
-            value = held(floor(counts + 0.5), 0.0, adc->full_counts);
+        sim_adc_channel *channel = &adc->channels[k];
+        double value = truth[k] * (1.0 + channel->gain_error);
+        if (channel->noise > 0.0)
+            value += channel->noise * gaussian(&adc->seed);
+        if (channel->full_counts > 0.0) {
+            const double counts =
+                floor(value / channel->range * channel->full_counts + adc->offset_counts + 0.5);
+            value = held(counts, channel->least_counts, channel->full_counts);
+            if (value != counts)
+                note_clipping(device, k, truth[k], value);
         }
-        adc->sum[k] += value;
+        channel->sum += value;
     }
     adc->taken++;
 }
 
-void sim_adc_read(sim_adc *adc, const double truth[SIM_ADC_CHANNELS], pvemu_inputs *inputs)
+void sim_adc_read(sim_device *device, const double truth[SIM_ADC_CHANNELS])
 {
+    sim_adc *adc = &device->adc;
+    pvemu_inputs *inputs = &device->inputs;
     double *const readings[] = {&inputs->input_v, &inputs->input_a, &inputs->battery_v,
                                 &inputs->battery_a};
     int32_t *const counts[] = {&inputs->input_v_counts, &inputs->input_a_counts,
                                &inputs->battery_v_counts, &inputs->battery_a_counts};
     do
-        sim_adc_convert(adc, truth);
+        sim_adc_convert(device, truth);
     while (adc->taken < adc->samples);
     for (int k = 0; k < SIM_ADC_CHANNELS; k++) {
-        const double mean = adc->sum[k] / adc->taken;
-        const int stepped = adc->full_counts > 0.0;
-        *readings[k] = stepped ? mean * adc->range[k] / adc->full_counts : mean;
-        *counts[k] = stepped ? (int32_t)(mean + 0.5) : 0;
-        adc->sum[k] = 0.0;
+        sim_adc_channel *channel = &adc->channels[k];
+        const double mean = channel->sum / adc->taken;
+        const int stepped = channel->full_counts > 0.0;
+        *readings[k] = stepped ? mean * channel->range / channel->full_counts : mean;
+        *counts[k] = stepped ? (int32_t)(mean + (mean < 0.0 ? -0.5 : 0.5)) : 0;
+        channel->sum = 0.0;
     }
     adc->taken = 0;
 }

@@ -14,8 +14,8 @@ ffibuilder = FFI()
 ffibuilder.cdef(re.sub(r"^#(?!define \w+ \d+$).*$", "", declarations, flags=re.MULTILINE))
 ffibuilder.set_source(
     "pvemu_sim._native",
-    '#include "pvsim.h"',
-    sources=sorted(path.as_posix() for path in CSRC.glob("*.c")),
-    depends=sorted(path.as_posix() for folder in (CSRC, INCLUDE) for path in folder.glob("*.h")),
+    # As one unit, so that the compiler can join the small functions of a step.
+    "".join(f'#include "{path.name}"\n' for path in sorted(CSRC.glob("*.c"))),
+    depends=sorted(path.as_posix() for folder in (CSRC, INCLUDE) for path in folder.glob("*.[ch]")),
     include_dirs=[CSRC.as_posix(), INCLUDE.as_posix()],
 )

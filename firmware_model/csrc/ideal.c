@@ -9,6 +9,8 @@
  * kinds: those that are recorded, and those at a fixed rate from which times and extremes are taken.
  */
 #include <math.h>
+#include <stddef.h>
+#include <string.h>
 
 #include "internal.h"
 
@@ -18,25 +20,24 @@
 #define MOST_SHRINKING 0.1
 
 typedef struct {
-    double inner_a, drawn_a;
+    sim_point point;
     double quantity[SIM_QUANTITIES];
-} stage;
+} substep;
 
-static void solve_stage(sim_ideal *ideal, double time_s, double step_s, double from_v,
-                        double from_a, double near_v, stage *found)
+static void solve_stage(sim_ideal *ideal, double time_s, double step_s, const sim_point *from,
+                        const sim_point *near, substep *found)
 {
     const sim_device *device = &ideal->device;
     sim_span *span = &ideal->span;
     const double weight = (time_s - span->start_s) / (span->end_s - span->start_s);
     const double storage_s = (device->capacitance_f + SIM_STRAY_CAPACITANCE_F) / step_s;
-    sim_line line;
+    sim_step step;
     double current_a;
 
-    sim_device_line(device, time_s, step_s, near_v, from_a, &line);
-    const double voltage_v =
-        sim_meet_curve_v(&span->curve, weight, &line, storage_s, storage_s * from_v, &current_a);
-    found->inner_a = sim_device_inner_a(device, &line, voltage_v);
-    found->drawn_a = sim_drawn_a(&line, voltage_v);
+    sim_device_step(device, time_s, step_s, from, near, &step);
+    const double voltage_v = sim_meet_curve_v(&span->curve, weight, &step.line, storage_s,
+                                              storage_s * from->input_v, &current_a);
+    sim_device_solve(device, &step, voltage_v, &found->point);
     found->quantity[SIM_POWER_W] = voltage_v * current_a;
     found->quantity[SIM_VOLTAGE_V] = voltage_v;
     found->quantity[SIM_CURRENT_A] = current_a;
@@ -46,25 +47,32 @@ static void solve_stage(sim_ideal *ideal, double time_s, double step_s, double f
 }
 
 /* It returns the difference between the two answers, in tolerances. */
-static double try_step(sim_ideal *ideal, double step_s, stage *first, stage *second)
+static double try_step(sim_ideal *ideal, double step_s, substep *first, substep *second)
 {
-    const double time_s = ideal->time_s, from_v = ideal->voltage_v, from_a = ideal->device.inner_a;
-    solve_stage(ideal, time_s + GAMMA * step_s, GAMMA * step_s, from_v, from_a, from_v, first);
-    const double near_v = first->quantity[SIM_VOLTAGE_V];
-    const double rise_v = (near_v - from_v) / GAMMA, rise_a = (first->inner_a - from_a) / GAMMA;
-    const double later_a = sim_device_possible_a(&ideal->device, from_a + (1.0 - GAMMA) * rise_a);
+    const sim_device *device = &ideal->device;
+    const sim_point *from = &device->now, *near = &first->point, *end = &second->point;
+    solve_stage(ideal, ideal->time_s + GAMMA * step_s, GAMMA * step_s, from, from, first);
+    const double rise_v = (near->input_v - from->input_v) / GAMMA;
+    const double rise_a = (near->inner_a - from->inner_a) / GAMMA;
+    const double output_rise_v = (near->battery_v - from->battery_v) * (1.0 / GAMMA);
+    sim_point later;
+    later.inner_a = sim_device_possible_a(device, from->inner_a + (1.0 - GAMMA) * rise_a);
     /* A sudden collapse must not be carried on below zero, where nothing would bring it back. */
-    const double later_v = greater(from_v + (1.0 - GAMMA) * rise_v, 0.0);
-    solve_stage(ideal, time_s + step_s, GAMMA * step_s, later_v, later_a, near_v, second);
-    const double rough_a = sim_device_possible_a(&ideal->device, from_a + rise_a);
-    return greater(fabs(second->quantity[SIM_VOLTAGE_V] - from_v - rise_v) / ideal->tolerance_v,
-                   fabs(second->inner_a - rough_a) / ideal->tolerance_a);
+    later.input_v = greater(from->input_v + (1.0 - GAMMA) * rise_v, 0.0);
+    later.battery_v = from->battery_v + (1.0 - GAMMA) * output_rise_v;
+    later.surface_v = from->surface_v + (1.0 - GAMMA) / GAMMA * (near->surface_v - from->surface_v);
+    solve_stage(ideal, ideal->time_s + step_s, GAMMA * step_s, &later, near, second);
+
+    const double rough_a = sim_device_possible_a(device, from->inner_a + rise_a);
+    double error_v = fabs(end->input_v - from->input_v - rise_v);
+    if (device->output_capacitance_f > 0.0)
+        error_v = greater(error_v, fabs(end->battery_v - from->battery_v - output_rise_v));
+    return greater(error_v / ideal->tolerance_v, fabs(end->inner_a - rough_a) / ideal->tolerance_a);
 }
 
-static void account(sim_ideal *ideal, double time_s, double duration_s, stage *found)
+static void account(sim_ideal *ideal, double time_s, double duration_s, substep *found)
 {
-    sim_device_account(&ideal->device, time_s, duration_s, found->quantity[SIM_VOLTAGE_V],
-                       found->drawn_a, found->inner_a);
+    sim_device_account(&ideal->device, time_s, duration_s, &found->point);
     found->quantity[SIM_OUTPUT_W] = ideal->device.output_w;
 }
 
@@ -72,13 +80,15 @@ static void take_step(sim_ideal *ideal, double until_s)
 {
     const double start_s = ideal->time_s, room_s = until_s - start_s;
     const double longest_s = sim_device_longest_step_s(&ideal->device);
-    stage first, second;
+    substep first, second;
     double step_s, error;
+    ideal->device.now.input_v = ideal->voltage_v;
     do {
         const double allowed_s = held(ideal->step_s, SHORTEST_STEP_S, longest_s);
         step_s = lesser(allowed_s, room_s);
         error = try_step(ideal, step_s, &first, &second);
-        const double next_s = step_s * held(0.9 / sqrt(error + 1e-12), MOST_SHRINKING, MOST_GROWTH);
+        const double growth = error < 0.03 ? MOST_GROWTH : 0.9 / sqrt(error + 1e-12);
+        const double next_s = step_s * held(growth, MOST_SHRINKING, MOST_GROWTH);
         /* A step that an event has cut short says nothing against a longer one. */
         ideal->step_s = error <= 1.0 && step_s < allowed_s ? greater(next_s, allowed_s) : next_s;
     } while (error > 1.0 && step_s > SHORTEST_STEP_S);
@@ -89,9 +99,11 @@ static void take_step(sim_ideal *ideal, double until_s)
     ideal->time_s = step_s < room_s ? start_s + step_s : until_s;
     account(ideal, start_s + GAMMA * step_s, (1.0 - GAMMA) * step_s, &first);
     account(ideal, ideal->time_s, GAMMA * step_s, &second);
+    sim_device_watch(&ideal->device, step_s);
     /* The line through the two stages has the same integral as the method's own quadrature. */
+    const double per_s = 1.0 / ((1.0 - GAMMA) * step_s);
     for (int k = 0; k < SIM_QUANTITIES; k++) {
-        ideal->slope[k] = (second.quantity[k] - first.quantity[k]) / ((1.0 - GAMMA) * step_s);
+        ideal->slope[k] = (second.quantity[k] - first.quantity[k]) * per_s;
         ideal->level[k] = second.quantity[k] - ideal->slope[k] * step_s;
     }
     ideal->step_start_s = start_s;
@@ -118,21 +130,35 @@ static void note_extremes(const sim_ideal *ideal, sim_row *row, double time_s)
     }
 }
 
-static void add_to_row(const sim_ideal *ideal, sim_row *row, double until_s)
+/* The part of the last step that has no row yet, with its integrals in place of means. */
+static void cut_piece(const sim_ideal *ideal, double until_s, sim_row *piece)
 {
     const double duration_s = until_s - ideal->recorded_s;
     const double middle_s = ideal->recorded_s - ideal->step_start_s + duration_s / 2.0;
+    piece->least_v = HUGE_VAL;
+    piece->most_v = piece->most_w = piece->most_a = -HUGE_VAL;
+    for (int k = 0; k < SIM_QUANTITIES; k++)
+        piece->mean[k] = (ideal->level[k] + ideal->slope[k] * middle_s) * duration_s;
+    note_extremes(ideal, piece, ideal->recorded_s);
+    note_extremes(ideal, piece, until_s);
+    piece->interval_s = duration_s;
+    piece->end_s = until_s;
+}
+
+static void add_to_row(sim_row *row, const sim_row *piece)
+{
     if (row->interval_s == 0.0) {
-        const sim_row empty = {
-            .least_v = HUGE_VAL, .most_v = -HUGE_VAL, .most_w = -HUGE_VAL, .most_a = -HUGE_VAL};
-        *row = empty;
+        memcpy(row, piece, offsetof(sim_row, values));
+        return;
     }
     for (int k = 0; k < SIM_QUANTITIES; k++)
-        row->mean[k] += (ideal->level[k] + ideal->slope[k] * middle_s) * duration_s;
-    note_extremes(ideal, row, ideal->recorded_s);
-    note_extremes(ideal, row, until_s);
-    row->interval_s += duration_s;
-    row->end_s = until_s;
+        row->mean[k] += piece->mean[k];
+    row->least_v = lesser(row->least_v, piece->least_v);
+    row->most_v = greater(row->most_v, piece->most_v);
+    row->most_w = greater(row->most_w, piece->most_w);
+    row->most_a = greater(row->most_a, piece->most_a);
+    row->interval_s += piece->interval_s;
+    row->end_s = piece->end_s;
 }
 
 static void close_row(const sim_ideal *ideal, sim_rows *rows)
@@ -170,10 +196,12 @@ static void record_step(sim_ideal *ideal)
         for (sim_rows *rows = ideal->rows; rows < end; rows++)
             if (rows->period_s > 0.0)
                 until_s = lesser(until_s, row_end_s(ideal, rows));
+        sim_row piece;
+        cut_piece(ideal, until_s, &piece);
         for (sim_rows *rows = ideal->rows; rows < end; rows++) {
             if (!(rows->period_s > 0.0))
                 continue;
-            add_to_row(ideal, &rows->open, until_s);
+            add_to_row(&rows->open, &piece);
             if (until_s == row_end_s(ideal, rows)) {
                 close_row(ideal, rows);
                 /* An end that is only a pause can cut a period in two. */
@@ -195,13 +223,17 @@ sim_status sim_ideal_run(sim_ideal *ideal, const sim_tracker *tracker)
             return SIM_ROWS_FULL;
         if (ideal->time_s >= ideal->span.end_s)
             return SIM_NEEDS_SPAN;
+        if (sim_events_are_due(&device->events, ideal->time_s))
+            sim_events_happen(device, ideal->time_s);
         if (ideal->time_s < device->wake_s) {
-            take_step(ideal, lesser(device->wake_s, lesser(ideal->span.end_s, ideal->end_s)));
+            const double next_s = lesser(device->wake_s, device->events.due_s);
+            take_step(ideal, lesser(next_s, lesser(ideal->span.end_s, ideal->end_s)));
         } else if (sim_device_wake(device, ideal->time_s, ideal->voltage_v, ideal->current_a)) {
             /* A new command starts the same kind of transient as the last one did. */
             ideal->step_s = ideal->step_after_call_s;
             ideal->follows_call = 1;
-            const sim_status status = tracker ? sim_device_call(device, tracker) : SIM_TRACKER_DUE;
+            const sim_status status =
+                tracker && !device->was_reset ? sim_device_call(device, tracker) : SIM_TRACKER_DUE;
             if (status != SIM_DONE)
                 return status;
         }

@@ -4,6 +4,10 @@
 
 #include "pvsim.h"
 
+#if defined(__GNUC__) && !defined(_WIN32)
+#pragma GCC visibility push(hidden)
+#endif
+
 #define SIM_STRAY_CAPACITANCE_F 1e-9
 
 /* fmin and fmax are library calls on some compilers. */
@@ -47,16 +51,73 @@ static inline double sim_settle_v(const sim_line *line, double conductance_s, do
 double sim_meet_curve_v(sim_curve *curve, double weight, const sim_line *line,
                         double conductance_s, double source_a, double *curve_a);
 
-/* For a step of `step_s` that ends at `time_s`, from an input voltage and an inner current. */
-void sim_device_line(const sim_device *device, double time_s, double step_s, double voltage_v,
-                     double inner_a, sim_line *line);
-double sim_device_inner_a(const sim_device *device, const sim_line *line, double voltage_v);
+/* A source with a resistance: its voltage is open_v + ohm I, for a current I into it. */
+typedef struct {
+    double open_v, ohm;
+} sim_source;
+
+/* A charger's output at the end of an implicit step. */
+typedef struct {
+    sim_source terminals, surface;
+    double sunk_a, sunk_s; /* the load and the standby current take sunk_a + sunk_s V */
+    double standby_share;  /* of that */
+    double storage_s, from_v, others_a;
+    int32_t is_bare, is_connected;
+} sim_output;
+
+/* All that a device does in an implicit step, as functions of its input voltage V. */
+typedef struct {
+    sim_line line;
+    sim_output output;
+    double efficiency, processor_a;
+    double pulses_offset_a, pulses_s; /* the line of its output in discontinuous conduction */
+} sim_step;
+
+/* For a step of `step_s` that ends at `time_s`. `near` is a guess at where it ends. */
+void sim_device_step(const sim_device *device, double time_s, double step_s, const sim_point *from,
+                     const sim_point *near, sim_step *step);
+void sim_device_solve(const sim_device *device, const sim_step *step, double voltage_v,
+                      sim_point *found);
 /* Keeps an inner current within what the device allows. */
 double sim_device_possible_a(const sim_device *device, double inner_a);
 /* Takes in where a step has ended. Its effect on the battery counts for `duration_s`. */
-void sim_device_account(sim_device *device, double time_s, double duration_s, double voltage_v,
-                        double drawn_a, double inner_a);
+void sim_device_account(sim_device *device, double time_s, double duration_s, const sim_point *at);
 double sim_device_longest_step_s(const sim_device *device);
+/* After a new duty. Pulses of current follow it at once. */
+void sim_device_follow_duty(sim_device *device);
+/* Whether the inductor's current would fall to zero in each period of this length. */
+int sim_device_is_lightly_loaded(const sim_device *device, double period_s);
+
+static inline int sim_has_battery(const sim_device *device) { return device->kind >= SIM_BUCK; }
+/* `scale` is that of the battery's resting voltage. */
+void sim_output_step(const sim_device *device, double time_s, double step_s, double scale,
+                     const sim_point *from, const sim_point *near, sim_output *output);
+void sim_output_solve(const sim_output *output, double given_a, sim_point *found);
+void sim_battery_account(sim_battery *battery, const sim_point *at, double duration_s);
+
+static inline double sim_setting(const sim_events *events, int setting, double time_s)
+{
+    const sim_ramp *ramp = &events->ramps[setting];
+    if (ramp->ramp_s == 0.0)
+        return ramp->to;
+    const double passed_s = lesser(time_s - events->zero_s, events->until_s) - ramp->at_s;
+    return ramp->from + held(passed_s / ramp->ramp_s, 0.0, 1.0) * (ramp->to - ramp->from);
+}
+
+static inline int sim_events_are_due(const sim_events *events, double time_s)
+{
+    return events->is_asked || time_s >= events->due_s;
+}
+
+/* Carries out those that are due. */
+void sim_events_happen(sim_device *device, double time_s);
+void sim_events_rewind(sim_events *events);
+
+/* At the end of each step. */
+void sim_device_watch(sim_device *device, double step_s);
+void sim_note_value(sim_device *device, int index, double value);
+void sim_note_battery(sim_device *device);
+void sim_count_one(sim_count *count, double time_s);
 
 /* At `wake_s`. True if the tracker must now be called. */
 int sim_device_wake(sim_device *device, double time_s, double voltage_v, double current_a);
@@ -66,8 +127,12 @@ double sim_inverter_output_w(const sim_inverter *inverter, double voltage_v, dou
 /* Before each call of the tracker. False if the inverter has stopped, or rests at a limit. */
 int sim_inverter_supervise(sim_device *device, double voltage_v, double current_a);
 
-void sim_adc_convert(sim_adc *adc, const double truth[SIM_ADC_CHANNELS]);
+void sim_adc_convert(sim_device *device, const double truth[SIM_ADC_CHANNELS]);
 /* The mean of its conversions, after taking any that are still to come. */
-void sim_adc_read(sim_adc *adc, const double truth[SIM_ADC_CHANNELS], pvemu_inputs *inputs);
+void sim_adc_read(sim_device *device, const double truth[SIM_ADC_CHANNELS]);
+
+#if defined(__GNUC__) && !defined(_WIN32)
+#pragma GCC visibility pop
+#endif
 
 #endif

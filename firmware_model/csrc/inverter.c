@@ -53,7 +53,7 @@ int sim_inverter_supervise(sim_device *device, double voltage_v, double current_
         sim_device_stop(device);
         return 0;
     }
-    const int is_limited = device->enabled && device->inner_a >= (1.0 - 1e-6) * device->max_a &&
+    const int is_limited = device->enabled && device->now.inner_a >= (1.0 - 1e-6) * device->max_a &&
                            voltage_v > ABOVE_REFERENCE * device->command;
     if (!is_weak || inverter->state != SIM_TESTING)
         inverter->state = is_limited ? SIM_THROTTLED : SIM_FEEDING;

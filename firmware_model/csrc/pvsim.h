@@ -30,13 +30,115 @@ enum { SIM_TRUE_BATTERY_V, SIM_TRUE_BATTERY_A, SIM_CHARGE, SIM_COMMAND, SIM_OWN_
 #define SIM_VALUES 20
 
 typedef struct {
-    double full_counts; /* 0 for readings with no steps and no range */
-    double range[SIM_ADC_CHANNELS], noise[SIM_ADC_CHANNELS]; /* in volts or amps */
+    double range, noise; /* in volts or amps */
+    double least_counts, full_counts; /* both 0 for readings with no steps and no range */
+    double gain_error, sum;
+} sim_adc_channel;
+
+typedef struct {
+    sim_adc_channel channels[SIM_ADC_CHANNELS];
     double offset_counts, window_s;
     int32_t samples, taken;
-    double sum[SIM_ADC_CHANNELS];
     uint64_t seed;
 } sim_adc;
+
+#define SIM_BATTERY_POINTS 16
+
+/* A resting voltage, a resistance and a surface charge in series. The last is a capacitor, which
+ * leaks through `accepted_s` while it is charged and through `ohm` otherwise. */
+typedef struct {
+    int32_t points, segment;
+    double charges[SIM_BATTERY_POINTS], volts[SIM_BATTERY_POINTS], accepted_s[SIM_BATTERY_POINTS];
+    double ohm, surface_f, charge_per_c, most_charge;
+    double charge, resting_v, leak_s; /* the last two are those of the curves at that charge */
+    double others_a, other_loads;     /* of the chargers that share it */
+    double given_c;                   /* so far, by this charger */
+} sim_battery;
+
+/* What an event can set. The battery's voltage is kept as a shift from its curve. */
+enum { SIM_CONNECTED, SIM_SHIFT_V, SIM_LOAD_A, SIM_TEMPERATURE_C, SIM_SETTINGS };
+#define SIM_MOST_CHANGES 400
+
+typedef struct {
+    double at_s, ramp_s, value; /* on the profile's clock */
+    double happened_s;          /* on the device's */
+    int32_t setting;
+} sim_change;
+
+typedef struct {
+    double from, to, at_s, ramp_s;
+} sim_ramp;
+
+typedef struct {
+    /* Set these three to have the profile's clock go on from one time, as far as another. */
+    double asked_s, asked_until_s;
+    int32_t is_asked;
+
+    double zero_s, until_s, due_s; /* the first and the last are on the device's clock */
+    int32_t count, done;
+    double first[SIM_SETTINGS];
+    sim_ramp ramps[SIM_SETTINGS];
+    sim_change changes[SIM_MOST_CHANGES]; /* in the order of their times */
+} sim_events;
+
+#define SIM_MOST_STATES 32
+
+/* A value is a state while it has had only a few whole numbers. `count` is -1 after that. */
+typedef struct {
+    double least, most, least_s, most_s;
+    int32_t count;
+    double states[SIM_MOST_STATES];
+} sim_range;
+
+typedef struct {
+    int32_t count;
+    double first_s, last_s;
+} sim_count;
+
+typedef struct {
+    double excess, time_s, truth, limit;
+} sim_clipping;
+
+#define SIM_SCOPE_POINTS 512
+
+typedef struct {
+    double time_s, input_v, input_a, battery_v, battery_a;
+} sim_scope_point;
+
+/* The steps around an extreme that lies past `limit`. The oldest is at `end`, as in a ring. */
+typedef struct {
+    double limit;
+    uint64_t due, end;
+    sim_scope_point points[SIM_SCOPE_POINTS];
+} sim_capture;
+
+enum { SIM_HIGH_V, SIM_LOW_A, SIM_CAPTURES };
+
+typedef struct {
+    int32_t is_armed;
+    uint64_t count;
+    sim_scope_point ring[SIM_SCOPE_POINTS];
+    sim_capture captures[SIM_CAPTURES];
+} sim_scope;
+
+/* What has happened inside a converter since sim_device_forget. */
+typedef struct {
+    sim_count restarts, resets;
+    double switching_s, light_load_s; /* the second is with a current too low to flow throughout */
+    double fed_back_j, fed_back_w, fed_back_s;
+    sim_clipping clipped[SIM_ADC_CHANNELS];
+    sim_range lasting_a, ranges[SIM_VALUES];
+} sim_seen;
+
+/* A device's circuit at one moment. The first three are what it stores. */
+typedef struct {
+    double inner_a; /* the inductor's mean current, or the regulator's integral */
+    double battery_v, surface_v;
+    double input_v, input_a;
+    double battery_a; /* out of the converter, before its capacitor and the load */
+    double stored_a;  /* into the battery itself */
+    int32_t is_discontinuous;
+} sim_point;
 
 typedef enum { SIM_WAITING, SIM_TESTING, SIM_FEEDING, SIM_THROTTLED } sim_inverter_state;
 
@@ -58,22 +160,28 @@ typedef struct {
     double power_w, restart_s, min_voltage_v;
     double rate_hz, period_s, start_delay_s, bandwidth_rad_s, efficiency, standby_w;
     double inductance_h, resistance_ohm, pwm_steps;
-    int32_t reverses_current;
-    double start_battery_v, battery_ohm, start_charge, charge_per_c, battery_v_per_charge;
+    int32_t reverses_current, has_bare_battery; /* the second with nothing else at the output */
+    double switching_s, usual_switching_s; /* periods; the first is 0 if it is not known */
+    double output_capacitance_f, brownout_v, processor_w;
     double ripple_ratio, ripple_rad_s;
     sim_adc adc;
     sim_inverter inverter;
+    sim_battery battery;
 
-    double wake_s, call_s, steady_s, last_input_v, start_v;
-    int32_t running, enabled, has_commanded;
-    double command; /* a duty or a reference */
-    double inner_a; /* the inductor's current, or the regulator's integral */
-    double charge, battery_v, battery_a, output_w;
-    double input_v, input_a, metered_s, input_j, output_j; /* for meters and telemetry */
+    double time_s, wake_s, call_s, steady_s, last_input_v, start_v;
+    int32_t running, enabled, has_commanded, is_switching, has_switched;
+    int32_t was_reset; /* its firmware must be loaded afresh before the next call */
+    double command;    /* a duty or a reference */
+    sim_point now;
+    double lasting_a; /* the battery's current, without the ringing of a few milliseconds */
+    double output_w, metered_s, input_j, output_j; /* for meters and telemetry */
     uint64_t calls, calls_at_start;
-    double values[SIM_VALUES], least[SIM_VALUES], most[SIM_VALUES];
+    double values[SIM_VALUES];
     pvemu_inputs inputs;
     pvemu_outputs outputs;
+    sim_seen seen;
+    sim_events events;
+    sim_scope scope;
 } sim_device;
 
 /* Compiled firmware, in either form. */
@@ -83,7 +191,13 @@ typedef struct {
     void (*full)(pvemu_inputs *in, pvemu_outputs *out);
 } sim_tracker;
 
+/* Once its settings have been filled in. */
+void sim_device_prepare(sim_device *device);
 void sim_device_stop(sim_device *device);
+/* Finishes the scope's captures. */
+void sim_device_capture(sim_device *device);
+/* Clears what it has seen, and those captures. */
+void sim_device_forget(sim_device *device);
 /* After a tracker has set the outputs, or has returned a value. SIM_DONE if they can be used. */
 sim_status sim_device_obey(sim_device *device);
 sim_status sim_device_obey_value(sim_device *device, double value);
@@ -191,7 +305,8 @@ typedef struct {
     sim_rows rows[SIM_ROW_KINDS];
 } sim_ideal;
 
-/* Until `end_s`, or until it needs something. With no `tracker`, the caller makes each call. */
+/* Until `end_s`, or until it needs something. The caller makes each call if there is no `tracker`,
+ * and the first one after a reset. */
 sim_status sim_ideal_run(sim_ideal *ideal, const sim_tracker *tracker);
 
 #endif

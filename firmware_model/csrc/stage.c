@@ -7,8 +7,9 @@
 
 #include "internal.h"
 
-#define SHORTEST_STEP_S 1e-4
+#define SHORTEST_PLAIN_STEP_S 1e-4
 #define SHORTEST_RINGING_STEP_S 1e-5 /* where an inductor rings with the capacitors */
+#define SHORTEST_OUTPUT_STEP_S 2e-6  /* where the height of its ringing is a result */
 #define LONGEST_STEP_S 1.0
 #define STIFF_S 1e7
 #define CHANGE_PER_STEP 0.005 /* of the voltage or the current */
@@ -108,21 +109,23 @@ static double lagged(const sim_stage *stage, double value, double goal, double s
     return lag_s > 0.0 ? goal + (value - goal) * exp(-step_s / lag_s) : goal;
 }
 
-static void take_step(sim_stage *stage, sim_device *device, double step_s)
+static void step_stage(sim_stage *stage, sim_device *device, double step_s)
 {
     const double was_v = stage->load_v, was_a = stage->load_a;
     if (stage->on) {
         stage->reference_v = lagged(stage, stage->reference_v, stage->goal_v, step_s);
         stage->reference_a = lagged(stage, stage->reference_a, stage->goal_a, step_s);
     }
-    sim_line line;
-    sim_device_line(device, stage->time_s, step_s, was_v, device->inner_a, &line);
+    const sim_point was = device->now;
+    sim_point point;
+    sim_step step;
+    sim_device_step(device, stage->time_s, step_s, &was, &was, &step);
     const double capacitance_f =
         stage->capacitance_f + device->capacitance_f + SIM_STRAY_CAPACITANCE_F;
-    const double voltage_v = stage->load_v = regulated_v(stage, &line, capacitance_f / step_s);
-    const double drawn_a = sim_drawn_a(&line, voltage_v);
+    const double voltage_v = stage->load_v = regulated_v(stage, &step.line, capacitance_f / step_s);
+    sim_device_solve(device, &step, voltage_v, &point);
     const double load_a = stage->load_a =
-        drawn_a + device->capacitance_f * (voltage_v - was_v) / step_s;
+        point.input_a + device->capacitance_f * (voltage_v - was_v) / step_s;
     const double terminal_v = stage->voltage_v =
         voltage_v + stage->lead_ohm * load_a + diode_drop_v(stage, voltage_v);
     const double module_a = dark_a(&stage->dark, terminal_v);
@@ -132,11 +135,14 @@ static void take_step(sim_stage *stage, sim_device *device, double step_s)
     stage->energy_j += terminal_v * current_a * step_s;
     if (stage->history.period_s > 0.0)
         sim_history_add(&stage->history, stage->time_s, terminal_v, current_a);
-    sim_device_account(device, stage->time_s, step_s, voltage_v, drawn_a,
-                       sim_device_inner_a(device, &line, voltage_v));
+    sim_device_account(device, stage->time_s, step_s, &point);
+    sim_device_watch(device, step_s);
 
-    const double change = fabs(voltage_v - was_v) / (fabs(voltage_v) + stage->small_v) +
-                          fabs(load_a - was_a) / (fabs(load_a) + stage->small_a);
+    double change = fabs(voltage_v - was_v) / (fabs(voltage_v) + stage->small_v) +
+                    fabs(load_a - was_a) / (fabs(load_a) + stage->small_a);
+    if (device->output_capacitance_f > 0.0)
+        change += fabs(point.battery_v - was.battery_v) / (fabs(point.battery_v) + stage->small_v) +
+                  fabs(point.battery_a - was.battery_a) / (fabs(point.battery_a) + stage->small_a);
     const double fitting_s = step_s * CHANGE_PER_STEP / (change + 1e-12);
     stage->step_s = lesser(fitting_s, lesser(2.0 * stage->step_s, LONGEST_STEP_S));
 
@@ -148,9 +154,14 @@ static void take_step(sim_stage *stage, sim_device *device, double step_s)
 
 sim_status sim_stage_advance(sim_stage *stage, sim_device *device, double time_s)
 {
-    const double shortest_s =
-        device->control == SIM_BY_DUTY ? SHORTEST_RINGING_STEP_S : SHORTEST_STEP_S;
+    const double shortest_s = device->output_capacitance_f > 0.0 ? SHORTEST_OUTPUT_STEP_S
+                              : device->control == SIM_BY_DUTY   ? SHORTEST_RINGING_STEP_S
+                                                                 : SHORTEST_PLAIN_STEP_S;
     while (stage->time_s < time_s) {
+        if (sim_events_are_due(&device->events, stage->time_s)) {
+            stage->step_s = 0.0;
+            sim_events_happen(device, stage->time_s);
+        }
         if (device->wake_s <= stage->time_s) {
             stage->step_s = 0.0;
             if (sim_device_wake(device, stage->time_s, stage->load_v, stage->load_a))
@@ -158,11 +169,12 @@ sim_status sim_stage_advance(sim_stage *stage, sim_device *device, double time_s
             continue;
         }
         stage->step_s = greater(lesser(stage->step_s, sim_device_longest_step_s(device)), shortest_s);
-        const double end_s = lesser(stage->time_s + stage->step_s, lesser(time_s, device->wake_s));
+        const double next_s = lesser(device->wake_s, device->events.due_s);
+        const double end_s = lesser(stage->time_s + stage->step_s, lesser(time_s, next_s));
         const double step_s = end_s - stage->time_s;
         stage->time_s = end_s;
         if (step_s > 1e-9) /* shorter ones are rounding error, and C/dt would magnify it */
-            take_step(stage, device, step_s);
+            step_stage(stage, device, step_s);
     }
     return SIM_DONE;
 }

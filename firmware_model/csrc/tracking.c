@@ -12,20 +12,11 @@
 
 void sim_device_stop(sim_device *device)
 {
-    device->running = device->enabled = 0;
+    device->running = device->enabled = device->is_switching = 0;
     device->steady_s = 0.0;
     device->inverter.state = SIM_WAITING;
-    if (device->control != SIM_BY_DUTY)
-        device->inner_a = 0.0;
-}
-
-static void note_value(sim_device *device, int index, double value)
-{
-    device->values[index] = value;
-    if (isfinite(value)) {
-        device->least[index] = lesser(device->least[index], value);
-        device->most[index] = greater(device->most[index], value);
-    }
+    if (device->control != SIM_BY_DUTY || device->now.is_discontinuous)
+        device->now.inner_a = 0.0;
 }
 
 /* The conversions of one reading are spread over the window that ends at the call. */
@@ -56,8 +47,9 @@ static int is_at_limit(const sim_device *device, double voltage_v, double curren
 /* Once the voltage has been steady for its start delay. Until then it keeps looking. */
 static int may_start(sim_device *device, double time_s, double voltage_v)
 {
+    const double least_v = greater(device->min_voltage_v, device->inverter.start_v);
     const int is_steady = fabs(voltage_v - device->last_input_v) < STEADY * voltage_v &&
-                          voltage_v >= greater(device->min_voltage_v, device->inverter.start_v);
+                          voltage_v >= greater(least_v, device->brownout_v);
     const double left_s = device->start_delay_s - device->steady_s;
     if (is_steady && left_s <= 1e-9)
         return 1;
@@ -74,18 +66,18 @@ int sim_device_wake(sim_device *device, double time_s, double voltage_v, double 
         device->wake_s = HUGE_VAL;
         return 0;
     }
-    const double truth[] = {voltage_v, current_a, device->battery_v, device->battery_a};
+    const double truth[] = {voltage_v, current_a, device->now.battery_v, device->now.battery_a};
+    device->time_s = time_s;
     if (time_s < device->call_s) {
-        sim_adc_convert(&device->adc, truth);
+        sim_adc_convert(device, truth);
         schedule(device);
         return 0;
     }
-    sim_adc_read(&device->adc, truth, &device->inputs);
+    sim_adc_read(device, truth);
     device->call_s = time_s + device->period_s;
     schedule(device);
-    note_value(device, SIM_TRUE_BATTERY_V, device->battery_v);
-    note_value(device, SIM_TRUE_BATTERY_A, device->battery_a);
-    note_value(device, SIM_CHARGE, device->charge);
+    sim_note_battery(device);
+    device->inputs.temperature_c = sim_setting(&device->events, SIM_TEMPERATURE_C, time_s);
 
     if (device->running && device->min_voltage_v > 0.0 && voltage_v < device->min_voltage_v)
         sim_device_stop(device);
@@ -123,6 +115,16 @@ static int sets_wrong_output(sim_device *device)
     return !device->has_commanded && (is_set[0] || is_set[1] || is_set[2]);
 }
 
+static void note_switching(sim_device *device)
+{
+    const int was_switching = device->is_switching;
+    device->is_switching =
+        device->enabled && (device->control != SIM_BY_DUTY || device->command > 0.0);
+    if (device->is_switching && !was_switching && device->has_switched)
+        sim_count_one(&device->seen.restarts, device->time_s);
+    device->has_switched |= device->is_switching;
+}
+
 sim_status sim_device_obey(sim_device *device)
 {
     const int is_first = !device->has_commanded;
@@ -143,11 +145,13 @@ sim_status sim_device_obey(sim_device *device)
     device->command = command;
     device->enabled = device->outputs.enable != 0;
     if (!device->enabled && device->control != SIM_BY_DUTY)
-        device->inner_a = 0.0;
+        device->now.inner_a = 0.0;
+    note_switching(device);
+    sim_device_follow_duty(device);
 
-    note_value(device, SIM_COMMAND, command);
+    sim_note_value(device, SIM_COMMAND, command);
     for (int k = 0; k < device->outputs.value_count && k < PVEMU_MOST_VALUES; k++)
-        note_value(device, SIM_OWN_VALUES + k, device->outputs.values[k].value);
+        sim_note_value(device, SIM_OWN_VALUES + k, device->outputs.values[k].value);
     return SIM_DONE;
 }
 

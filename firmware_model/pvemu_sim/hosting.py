@@ -23,6 +23,8 @@ from pvemu_sim.native import ffi, shared_state
 DEFAULT_TIMEOUT_S = 5.0
 _LOAD_TIMEOUT_S = 60.0
 _LOOK_EVERY_S = 0.1
+# The address sanitizer comes with a library here, which may be loaded twice.
+_SANITIZER_OPTIONS = "verify_asan_link_order=0:detect_leaks=0:detect_odr_violation=0"
 _CRASHES = {
     "SIGFPE": "an integer division by zero",
     "SIGSEGV": "a bad pointer or a stack overflow",
@@ -58,6 +60,7 @@ def _new_child(log_path: Path) -> _Child:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=log,
+            env={"ASAN_OPTIONS": _SANITIZER_OPTIONS, **os.environ},
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )

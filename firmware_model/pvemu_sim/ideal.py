@@ -44,7 +44,9 @@ class IdealSource:
         device, now_s = self._device, self.time_s
         lib.sim_device_stop(device)
         fill(self._state, voltage_v=open_circuit_v, current_a=0.0)
-        fill(device, inner_a=0.0, last_input_v=open_circuit_v, wake_s=math.inf)
+        fill(device.now, inner_a=0.0)
+        fill(device, last_input_v=open_circuit_v, wake_s=math.inf, has_switched=False)
+        device.was_reset = bool(device.brownout_v and device.calls)
         if device.kind >= lib.SIM_CONVERTER:
             device.wake_s = device.call_s = now_s
 

@@ -39,9 +39,8 @@ class IdealCircuit:
         if afresh:
             self._stretches.clear()
         self._stretches += stretches
-        native = tracker.native if tracker else ffi.NULL
         while True:
-            status: int = advance(state, native)
+            status: int = advance(state, tracker.native if tracker else ffi.NULL)
             if status == lib.SIM_TRACKER_DUE and tracker:
                 tracker.call()
             elif status == lib.SIM_NEEDS_SPAN and self._stretches:

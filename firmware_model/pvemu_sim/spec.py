@@ -6,6 +6,8 @@ from pydantic import BaseModel, ConfigDict, Field
 
 Positive = Annotated[float, Field(gt=0, le=1e9, strict=True)]
 NonNegative = Annotated[float, Field(ge=0, le=1e9, strict=True)]
+Real = Annotated[float, Field(strict=True)]
+Whole = Annotated[int, Field(strict=True, ge=1)]
 Error = Annotated[float, Field(gt=-0.1, lt=0.1, strict=True)]
 Offset = Annotated[float, Field(ge=-100, le=100, strict=True)]
 Delay = Annotated[NonNegative, Field(le=10)]

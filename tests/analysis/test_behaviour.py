@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import pvemu
-from pvemu.analysis.behaviour import Trace, Watch, hills_of, time_to_peak_s
+from pvemu.analysis.behaviour import Watch, hills_of
+from pvemu.analysis.trace import Trace, time_to_peak_s
 from pvemu.record.columns import REQUIRED, Sample
 from pvemu.record.journal import Goal
 

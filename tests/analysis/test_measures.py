@@ -125,11 +125,19 @@ def test_measures_combine_and_compare_as_the_manual_says(declared):
         {f"{kind}_{end}" for end in ("power_w", "voltage_v", "current_a")}
         for kind in ("peak", "mean")
     )
-    assert having("is_highest") == peaks | {"battery_v", "battery_a", "start_time_s"}
+    assert having("is_highest") == peaks | {
+        "battery_v",
+        "battery_overshoot",
+        "battery_a",
+        "start_time_s",
+        "restarts",
+    }
     assert having("is_sum") == {key for key in peaks | means if "voltage" not in key}
-    assert having("is_listed", False) == peaks | means
+    assert having("is_listed", False) == peaks | means | {"restarts", "battery_overshoot"}
     assert having("is_of_every_input", False) == {
         "recovery_s",
+        "resume_s",
+        "battery_overshoot",
         "battery_v",
         "battery_a",
         "least_battery_a",

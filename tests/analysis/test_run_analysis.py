@@ -152,21 +152,24 @@ def test_events_fall_between_the_samples_that_they_are_counted_after():
 def test_a_watch_has_the_extremes_of_each_input_and_of_the_same_moments_added_up():
     east = [sample(30, 9), sample(25, 9, scored=0), sample(20, 4), sample(22, 1)]
     west = [sample(30, 9), sample(25, 9, scored=0), sample(18, 1), sample(19, 3)]
-    surge = {"battery_a": {"min": -2, "max": 7}, "duty": {"min": 0, "max": 1}}
+
+    def battery(index, least_a, most_a):
+        extremes = {"battery_a": (least_a, 0.1, 2 * most_a, 0.2)}
+        return journal.SeenInside(index, extremes=extremes, lasting_a=(most_a, 0.2))
+
     events = [
-        (1, hold_ended(2, battery_a={"min": 0, "max": 99})),
-        (1, journal.WatchBegan()),
-        (2, journal.HoldEnded("", [{}, {}], [surge, {}])),
-        (2, journal.ProfileBegan()),
-        (4, hold_ended(2, battery_a={"min": 0, "max": 5})),
+        *((1, each) for each in (battery(0, 0, 99), hold_ended(2), journal.WatchBegan())),
+        *((2, each) for each in (battery(0, -2, 7), hold_ended(2), journal.ProfileBegan())),
+        *((4, each) for each in (battery(0, 0, 5), battery(1, 0, 5), hold_ended(2))),
         (4, journal.WatchEnded()),
     ]
     keys = "peak_power_w", "peak_voltage_v", "peak_current_a", "battery_a", "least_battery_a"
-    wanted = [
-        dict(zip(keys, each, strict=True))
-        for each in ((98, 22, 5, 7, -2), (80, 22, 4, 7, -2), (57, 19, 3, 5, 0))
+    (watched,) = analysed(east, west, events=events).watched
+    assert [tuple(each[key] for key in keys) for each in watched] == [
+        (98, 22, 5, 7, -2),
+        (80, 22, 4, 7, -2),
+        (57, 19, 3, 5, 0),
     ]
-    assert analysed(east, west, events=events).watched == [wanted]
 
     simulated = [*events[:-1], (4, journal.WatchEnded([{"peak_power_w": w} for w in (3, 2, 1)]))]
     (found,) = analysed(east, west, events=simulated, route=IDEAL_SOURCE).watched
@@ -399,3 +402,11 @@ def test_a_meter_that_was_never_read_beside_the_device_is_filled_in_by_time():
     samples = [sample(current_a=0, metered_input_power_w=2)] * 2 + [sample()] * 2
     assert result_of(samples).metered_input_energy_wh == approx(2 / 3600)
     assert result_of([sample()] * 4, mppt_from_dc=True).mppt_efficiency == approx(0.9)
+
+
+def test_a_current_that_a_supply_reads_as_flowing_back_is_noted_unless_it_is_noise():
+    def notes(current_a):
+        samples = [sample(), sample(20, current_a, time_s=0.5), sample(20, current_a / 2)]
+        return result_of(samples, most_noise_a=0.01).notes
+
+    assert notes(-0.02) == {} and "7.5 J in all, and 20 W at 0.5 s" in notes(-1)["fed_back"]

@@ -93,7 +93,7 @@ def test_a_cases_behaviour_reads_back_too(resource):
     (folder,) = Path().glob("**/01-*")
     ((whole, _),) = analysis_of(stored_runs(folder)).watched
     assert {"time_to_mpp_s", "recovery_s", "oscillation", "battery_v"} < whole.keys()
-    assert case.measures | whole == case.measures
+    assert case.points[0].figures | whole == case.points[0].figures
 
 
 def test_the_unscored_samples_have_their_evidence_and_the_rule_its_version():

@@ -33,12 +33,24 @@ static sim_device any_device(void)
     device.rate_hz = decades(2, 4), device.period_s = 1 / device.rate_hz;
     device.bandwidth_rad_s = decades(1, 4), device.inductance_h = decades(-6, -3);
     device.resistance_ohm = rand() % 2 * 0.05, device.reverses_current = rand() % 2;
-    device.start_battery_v = device.battery_v = uniform(3, 60);
+    device.battery = (sim_battery){.points = 2, .charges = {0, 1}, .volts = {uniform(3, 30), 60},
+                                   .accepted_s = {50, 0.1}, .ohm = decades(-3, 0), .most_charge = 1,
+                                   .surface_f = rand() % 2 * 5.0, .charge_per_c = rand() % 2 * 5.0};
+    device.switching_s = rand() % 2 * 2e-5, device.usual_switching_s = 2e-5;
+    device.brownout_v = rand() % 2 * 20.0, device.processor_w = 0.1, device.standby_w = rand() % 2;
+    device.output_capacitance_f = rand() % 2 * decades(-6, -2);
+    device.events = (sim_events){.first = {1}, .is_asked = 1, .asked_until_s = 1, .count = rand() % 9};
+    for (int k = 0; k < device.events.count; k++) {
+        const int setting = rand() % SIM_SETTINGS, is_switch = setting == SIM_CONNECTED;
+        const double value = is_switch ? !device.output_capacitance_f || rand() % 2 : uniform(1, 40);
+        device.events.changes[k] = (sim_change){0.005 * k, is_switch ? 0 : rand() % 2 * 0.01, value, 0, setting};
+    }
+    device.scope.is_armed = rand() % 2;
     device.ripple_ratio = rand() % 2 * 0.05, device.ripple_rad_s = 628;
     device.adc.samples = 1 + rand() % 4, device.adc.window_s = uniform(0, device.period_s);
-    device.adc.full_counts = rand() % 2 * 4095.0;
     for (int k = 0; k < SIM_ADC_CHANNELS; k++)
-        device.adc.range[k] = decades(0, 2), device.adc.noise[k] = 0.01;
+        device.adc.channels[k] = (sim_adc_channel){decades(0, 2), 0.01, rand() % 2 * -4096.0, rand() % 2 * 4095.0, 0.02, 0};
+    sim_device_prepare(&device);
     return device;
 }
 
@@ -56,9 +68,12 @@ int main(void)
         ideal.tolerance_v = ideal.tolerance_a = 1e-2, ideal.end_s = 0.05;
         for (int k = 0; k < SIM_ROW_KINDS; k++)
             ideal.rows[k].period_s = decades(-5.5, -1), ideal.rows[k].wanted = 1 + rand() % 3000;
-        while (sim_ideal_run(&ideal, &tracker) == SIM_ROWS_FULL)
-            ideal.rows[0].count = ideal.rows[1].count = 0;
-        assert(ideal.time_s == 0.05 && isfinite(ideal.voltage_v));
+        for (sim_status status; (status = sim_ideal_run(&ideal, &tracker)) != SIM_DONE;) {
+            assert(status == SIM_ROWS_FULL || status == SIM_TRACKER_DUE);
+            ideal.rows[0].count = ideal.rows[1].count = ideal.device.was_reset = 0;
+        }
+        sim_device_capture(&ideal.device);
+        assert(ideal.time_s == 0.05 && isfinite(ideal.voltage_v + ideal.device.now.battery_v));
 
         sim_device device = any_device();
         sim_stage stage = {.rise_s = 1e-3, .lead_ohm = rand() % 2 * 0.1, .history.period_s = 1e-5,

@@ -132,4 +132,5 @@ def test_the_battery_has_limits_too():
     assert (
         case.outcome == "fail" and len(case.reasons) == 1 and "battery voltage" in case.reasons[0]
     )
-    assert case.measures["battery_v"] == pytest.approx(12.8 + 0.05 * case.measures["battery_a"])
+    peak_a = case.measures["values"]["battery_a"]["max"]
+    assert case.measures["battery_v"] == pytest.approx(12.8 + 0.05 * peak_a)

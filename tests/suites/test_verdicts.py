@@ -186,4 +186,4 @@ def test_a_current_out_of_the_battery_is_reported_and_can_fail_a_case(limit_a, o
     case = {"profile": {"duration_s": 2}, "repeats": 2, "expect": {"min_battery_a": limit_a}}
     found = case_of(case, load)
     assert found.outcome == outcome and found.measures["least_battery_a"] < -1
-    assert ["fed more energy back" in note for note in found.notes] == [True]
+    assert ["Power flowed back" in note for note in found.notes] == [True]

@@ -1,6 +1,7 @@
 """The loads that a bench file or the command line can name."""
 
-from pvemu_sim.devices.converter import Boost, Buck, Converter
+from pvemu_sim.devices.charger import Boost, Buck
+from pvemu_sim.devices.converter import Converter
 from pvemu_sim.devices.inverter import Inverter
 from pvemu_sim.devices.loads import (
     ConstantCurrent,

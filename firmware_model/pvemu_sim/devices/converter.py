@@ -6,17 +6,18 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from pvemu_sim.devices.adc import Adc
+from pvemu_sim.devices.events import MOST_EVENTS, Event, event_settings
 from pvemu_sim.devices.loads import Load, LoadSpec
 from pvemu_sim.devices.tracked import TrackedLoad
 from pvemu_sim.devices.tracker_code import TrackerCode
 from pvemu_sim.devices.trackers import Tuning
 from pvemu_sim.native import lib
-from pvemu_sim.spec import NonNegative, Positive, Spec
+from pvemu_sim.spec import NonNegative, Positive, Real, Spec
 
 _CLOCK_RATIO = 1.013  # its own oscillator, so that its steps do not lock to a controller's ticks
 _CONTROLS = {"voltage": lib.SIM_BY_VOLTAGE, "current": lib.SIM_BY_CURRENT, "duty": lib.SIM_BY_DUTY}
-Real = Annotated[float, Field(strict=True)]
-Whole = Annotated[int, Field(strict=True, ge=1)]
+_PROCESSOR_W = 0.05  # where standby_w does not say
 
 
 def _parameter_names(parameters: dict[str, float]) -> dict[str, float]:
@@ -29,20 +30,6 @@ def _parameter_names(parameters: dict[str, float]) -> dict[str, float]:
 Parameters = Annotated[
     dict[str, Real], Field(max_length=lib.PVEMU_MOST_PARAMETERS), AfterValidator(_parameter_names)
 ]
-
-
-class Adc(Spec):
-    """Each range is the value at which the count is highest."""
-
-    bits: Annotated[Whole, Field(le=24)] = 12
-    input_range_v: Positive
-    input_range_a: Positive
-    battery_range_v: Positive | None = None
-    battery_range_a: Positive | None = None
-    offset_counts: Real = 0.0
-    noise_counts: NonNegative = 0.0
-    samples: Annotated[Whole, Field(le=4096)] = 1
-    window_s: NonNegative = 0.0
 
 
 class Build(Spec):
@@ -80,6 +67,8 @@ class Converter(LoadSpec):
     temperature_c: Real | None = None
     start_delay_s: NonNegative | None = None
     tracker_timeout_s: Positive | None = None
+    brownout_v: Positive | None = None  # given, the module feeds its processor
+    events: Annotated[tuple[Event, ...], Field(max_length=MOST_EVENTS)] | None = None
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -87,7 +76,14 @@ class Converter(LoadSpec):
             raise ValueError('control = "duty" needs kind = "buck" or "boost"')
         if self.adc and self.adc.window_s * self.tracker_rate_hz > 1 + 1e-9:
             raise ValueError("adc.window_s cannot be longer than a period of tracker_rate_hz")
+        of_battery = {key for each in self.events or () for key in each.values} - {"temperature_c"}
+        if of_battery and self.kind not in ("buck", "boost"):
+            raise ValueError(f'an event with {min(of_battery)} needs kind = "buck" or "boost"')
         return self
+
+    @property
+    def first_temperature_c(self) -> float:
+        return 25.0 if self.temperature_c is None else self.temperature_c
 
     @property
     def controlled_by(self) -> str:
@@ -100,6 +96,10 @@ class Converter(LoadSpec):
     @property
     def reads_without_noise(self) -> bool:
         return not (self.adc_noise_v or self.adc_noise_a or (self.adc and self.adc.noise_counts))
+
+    def notes(self) -> dict[str, str]:
+        """Return what it assumes or passes over, by a name for each."""
+        return {}
 
     def build(self) -> Load:
         return TrackedLoad(self.settings(), self.code(self.tracker))
@@ -127,76 +127,17 @@ class Converter(LoadSpec):
             "ripple_ratio": self.ripple_ratio or 0.0,
             "ripple_rad_s": 4 * math.pi * (self.mains_hz or 50.0),
             "adc": self._adc_settings(seed),
-            "inputs": {
-                "temperature_c": 25.0 if self.temperature_c is None else self.temperature_c,
-                "parameter_count": len(parameters),
-                "parameters": parameters,
-            },
+            "brownout_v": self.brownout_v or 0.0,
+            "processor_w": self.standby_w or _PROCESSOR_W,
+            "events": event_settings(
+                self.events or (), {"temperature_c": self.first_temperature_c}
+            ),
+            "inputs": {"parameter_count": len(parameters), "parameters": parameters},
         }
 
     def _adc_settings(self, seed: int) -> dict[str, Any]:
-        noise, adc = [self.adc_noise_v, self.adc_noise_a, 0.0, 0.0], self.adc
-        settings: dict[str, Any] = {"seed": seed % 2**64, "samples": 1, "noise": noise}
-        if adc is None:
-            return settings
-        ranges = [adc.input_range_v, adc.input_range_a]
-        battery_range_v = max(ranges[0], 1.5 * getattr(self, "battery_v", 0.0))
-        ranges += [adc.battery_range_v or battery_range_v, adc.battery_range_a or ranges[1]]
-        full_counts, measured = 2**adc.bits - 1, 4 if self.kind in ("buck", "boost") else 2
-        for index in range(measured):
-            noise[index] = math.hypot(noise[index], adc.noise_counts * ranges[index] / full_counts)
-        keys = adc.model_dump(include={"offset_counts", "samples", "window_s"})
-        return settings | keys | {"full_counts": full_counts, "range": ranges}
-
-
-class Charger(Converter):
-    """A buck or a boost into a battery."""
-
-    min_voltage_v: NonNegative | None = None  # the battery keeps its firmware running
-    efficiency: Annotated[Positive, Field(le=1)] = 1.0  # besides the loss in resistance_ohm
-    battery_v: Positive
-    resistance_ohm: NonNegative = 0.05
-    inductance_h: Positive = 47e-6
-    pwm_steps: Annotated[Whole, Field(le=2**24)] | None = None
-    reverse_current: bool = False
-    battery_resistance_ohm: NonNegative = 0.0
-    capacity_ah: Positive | None = None
-    state_of_charge: Annotated[NonNegative, Field(lt=1)] = 0.5
-    full_battery_v: Positive | None = None
-
-    @model_validator(mode="after")
-    def _has_a_whole_battery(self) -> Self:
-        if self.full_battery_v is not None and self.capacity_ah is None:
-            raise ValueError("full_battery_v needs capacity_ah")
-        if self.full_battery_v is not None and self.full_battery_v < self.battery_v:
-            raise ValueError("full_battery_v cannot be below battery_v")
-        if self.reverse_current and self.controlled_by != "duty":
-            raise ValueError('reverse_current needs control = "duty"')
-        return self
-
-    def settings(self, seed: int = 0) -> dict[str, Any]:
-        rise_v = (self.full_battery_v or self.battery_v) - self.battery_v
-        return super().settings(seed) | {
-            "kind": lib.SIM_BUCK if self.kind == "buck" else lib.SIM_BOOST,
-            "inductance_h": self.inductance_h,
-            "resistance_ohm": self.resistance_ohm,
-            "pwm_steps": self.pwm_steps or 0,
-            "reverses_current": self.reverse_current,
-            "start_battery_v": self.battery_v,
-            "battery_v": self.battery_v,
-            "battery_ohm": self.battery_resistance_ohm,
-            "start_charge": self.state_of_charge,
-            "charge": self.state_of_charge,
-            "charge_per_c": 1 / (3600 * self.capacity_ah) if self.capacity_ah else 0.0,
-            "battery_v_per_charge": rise_v / (1 - self.state_of_charge),
-        }
-
-
-class Buck(Charger):
-    kind: Literal["buck"] = "buck"
-    battery_v: Positive = 12.8
-
-
-class Boost(Charger):
-    kind: Literal["boost"] = "boost"
-    battery_v: Positive = 51.2
+        noises = self.adc_noise_v, self.adc_noise_a, 0.0, 0.0
+        plain = {"seed": seed % 2**64, "samples": 1, "channels": [{"noise": n} for n in noises]}
+        return plain | (
+            self.adc.settings(noises, getattr(self, "battery_v", 0)) if self.adc else {}
+        )

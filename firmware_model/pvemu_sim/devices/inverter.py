@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from pvemu_sim.devices.converter import Converter, Real
+from pvemu_sim.devices.converter import Converter
 from pvemu_sim.native import lib
-from pvemu_sim.spec import NonNegative, Positive
+from pvemu_sim.spec import NonNegative, Positive, Real
 
 _STOP_SHARE = 0.8  # of the window's low end
 _LEAST_STOP_POWER, _START_OVER_STOP = 0.001, 1.5
@@ -131,7 +131,7 @@ def share_rating(devices: Sequence[Any]) -> None:
     def wanted(device: Any) -> float:
         if device.inverter.state == lib.SIM_THROTTLED:
             return math.inf
-        needed_w = max(device.input_v * device.input_a, device.inverter.start_w)
+        needed_w = max(device.now.input_v * device.now.input_a, device.inverter.start_w)
         return float(max(_ROOM * needed_w / device.inverter.dc_w, _LEAST_SHARE))
 
     left, shares = float(len(devices)), dict[int, float]()

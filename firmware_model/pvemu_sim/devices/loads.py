@@ -15,6 +15,7 @@ class Load:
     def __init__(self, device: Any = None, **settings: Any) -> None:
         self.device = device or ffi.new("sim_device *")
         fill(self.device, **{"max_a": math.inf, "wake_s": math.inf, **settings})
+        lib.sim_device_prepare(self.device)
 
     def call_tracker(self) -> None:
         """When a circuit asks for that."""

@@ -5,17 +5,20 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pvemu_sim.devices.adc import ADC_CHANNELS
+from pvemu_sim.devices.events import describe
 from pvemu_sim.devices.tracker_calls import OUTPUT_NAMES
 from pvemu_sim.hosting import Host
-from pvemu_sim.native import ffi, lib
+from pvemu_sim.native import ffi, fill, lib
 
-_LAST_BYTES, _LAST_LINES = 2000, 10  # of what a tracker printed
+_LAST_BYTES, _LAST_CHARACTERS, _LAST_LINES = 4000, 2000, 10  # of what a tracker printed
 _RESERVED = ("battery_v", "battery_a", "state_of_charge", *OUTPUT_NAMES.values())
 _INVERTER_STATES = ("waiting", "starting", "tracking", "throttled")  # as sim_inverter_state
+SCOPE_LIMITS = {"max_battery_v": lib.SIM_HIGH_V, "min_battery_a": lib.SIM_LOW_A}
 
 
 class Snapshot(NamedTuple):
-    """After the state, these are fields of a sim_device."""
+    """After the state, these are fields of a sim_device or of its present sim_point."""
 
     state: str  # "unpowered", or one of an inverter's
     input_v: float
@@ -31,14 +34,15 @@ class Snapshot(NamedTuple):
 class Telemetry:
     def __init__(self, device: Any, host: Host) -> None:
         self.device, self._host = device, host
+        self.shift_s = 0.0  # from the device's clock to that of the run
         self._names: dict[int, str] = {}
-        self._named_count = 0
+        self._named_count, self._events_told_s = 0, -math.inf
         if device.kind >= lib.SIM_BUCK:
             self._names = {lib.SIM_TRUE_BATTERY_V: "battery_v", lib.SIM_TRUE_BATTERY_A: "battery_a"}
-            self._names |= {lib.SIM_CHARGE: "state_of_charge"} if device.charge_per_c else {}
+            if device.battery.charge_per_c:
+                self._names[lib.SIM_CHARGE] = "state_of_charge"
             self._names[lib.SIM_COMMAND] = OUTPUT_NAMES[device.control]
         device.values = [math.nan] * lib.SIM_VALUES
-        self.take_ranges()
 
     def names(self) -> dict[int, str]:
         """Of the values that it has so far, by their place in sim_device.values."""
@@ -56,30 +60,69 @@ class Telemetry:
         values = self.device.values
         return {name: values[index] for index, name in self.names().items()}
 
-    def take_ranges(self) -> dict[str, dict[str, float]]:
-        """Each value's least, most and last, at the tracker's calls since this was last asked."""
-        device, ranges = self.device, {}
-        for index, name in self.names().items():
-            least, most, last = device.least[index], device.most[index], device.values[index]
-            if least <= most:
-                ranges[name] = {"min": least, "max": most}
-                ranges[name] |= {"last": last} if math.isfinite(last) else {}
-        device.least, device.most = [math.inf] * lib.SIM_VALUES, [-math.inf] * lib.SIM_VALUES
-        return ranges
+    def arm_scope(self, limits: dict[str, float]) -> None:
+        """Have it capture the extremes that lie past these, which are some of SCOPE_LIMITS."""
+        scope = self.device.scope
+        for key, index in SCOPE_LIMITS.items():
+            scope.captures[index].limit = limits.get(key, math.inf * (1 - 2 * ("min_" in key)))
+        scope.is_armed = bool(limits)
+
+    def take_seen(self) -> tuple[dict[str, dict[str, float]], dict[str, Any]]:
+        """Return each value's least, most and last since this was last asked, and all else seen."""
+        device, seen, lasting = self.device, self.device.seen, self.device.seen.lasting_a
+        own = ((index, name, seen.ranges[index]) for index, name in self.names().items())
+        found = [(index, name, each) for index, name, each in own if each.least <= each.most]
+        ranges = {
+            name: {"min": each.least, "max": each.most}
+            | ({"last": last} if math.isfinite(last := device.values[index]) else {})
+            for index, name, each in found
+        }
+        keys = {
+            "ended_s": self._at(device.time_s),
+            "extremes": {
+                name: (each.least, self._at(each.least_s), each.most, self._at(each.most_s))
+                for _, name, each in found
+            },
+            "states": {
+                name: sorted(each.states[0 : min(each.count, lib.SIM_MOST_STATES)])
+                for _, name, each in found
+                if each.count > 0
+            },
+            "lasting_a": (lasting.most, self._at(lasting.most_s))
+            if lasting.most > -math.inf
+            else None,
+            "restarts": self._counted(seen.restarts),
+            "resets": self._counted(seen.resets),
+            "clipped": {
+                name: (each.excess, self._at(each.time_s), each.truth, each.limit)
+                for name, each in zip(ADC_CHANNELS, seen.clipped, strict=True)
+                if each.excess
+            },
+            "fed_back": (seen.fed_back_j, seen.fed_back_w, self._at(seen.fed_back_s)),
+            "switching_s": seen.switching_s,
+            "light_load_s": seen.light_load_s,
+            "events": self._take_events(),
+            "captures": self._captures(),
+        }
+        lib.sim_device_forget(device)
+        return ranges, keys
 
     def snapshot(self) -> Snapshot:
-        device, inverter = self.device, self.device.inverter
+        device, inverter, now = self.device, self.device.inverter, self.device.now
         if inverter.ac_w:
             state = _INVERTER_STATES[inverter.state]
         elif not (device.running and device.enabled):
             state = "waiting"
         else:
             state = "throttled" if self.latest().get("limited", 0.0) > 0 else "tracking"
-        has_power = device.kind >= lib.SIM_BUCK or device.input_v > device.min_voltage_v / 2
+        has_power = device.kind >= lib.SIM_BUCK or now.input_v > device.min_voltage_v / 2
         return Snapshot(
-            state if has_power else "unpowered",
-            *(getattr(device, name) for name in Snapshot._fields[1:]),
+            state if has_power and now.input_v >= (device.brownout_v or -math.inf) else "unpowered",
+            *(getattr(now if n in ADC_CHANNELS else device, n) for n in Snapshot._fields[1:]),
         )
+
+    def set_events_clock(self, time_s: float, until_s: float) -> None:
+        fill(self.device.events, asked_s=time_s, asked_until_s=until_s, is_asked=True)
 
     def unread_parameters(self) -> list[str]:
         inputs = self.device.inputs
@@ -113,5 +156,34 @@ class Telemetry:
             return ""
         with path.open("rb") as file:
             file.seek(max(0, path.stat().st_size - _LAST_BYTES))
-            lines = file.read().decode(errors="replace").splitlines()[-_LAST_LINES:]
+            text = file.read().decode(errors="replace")
+        # The address sanitizer ends with a map of the memory, after its summary.
+        summaries = re.findall(r"^SUMMARY: AddressSanitizer.*", text, re.MULTILINE)
+        lines = summaries or text[-_LAST_CHARACTERS:].splitlines()[-_LAST_LINES:]
         return ". It printed:" + "".join(f"\n    {line}" for line in lines)
+
+    def _at(self, device_s: float) -> float:
+        return round(max(0.0, device_s + self.shift_s), 7)
+
+    def _counted(self, count: Any) -> tuple[int, float, float]:
+        return count.count, self._at(count.first_s), self._at(count.last_s)
+
+    def _take_events(self) -> list[tuple[float, str]]:
+        """A step at the very start only says how things are."""
+        events, loads = self.device.events, 1 + self.device.battery.other_loads
+        done = events.changes[0 : max(0, min(events.done, lib.SIM_MOST_CHANGES))]
+        new = [c for c in done if c.happened_s > self._events_told_s and (c.at_s or c.ramp_s)]
+        self._events_told_s = max((each.happened_s for each in new), default=self._events_told_s)
+        return [(self._at(each.happened_s), describe(each, loads)) for each in new]
+
+    def _captures(self) -> dict[str, dict[str, list[float]]]:
+        lib.sim_device_capture(self.device)
+        found, size = {}, lib.SIM_SCOPE_POINTS
+        for key, index in SCOPE_LIMITS.items():
+            capture = self.device.scope.captures[index]
+            if points := [capture.points[n % size] for n in range(capture.end)[-size:]]:
+                found[key] = {"time_s": [self._at(each.time_s) for each in points]} | {
+                    name: [round(getattr(each, name), 4) for each in points]
+                    for name in ADC_CHANNELS
+                }
+        return found

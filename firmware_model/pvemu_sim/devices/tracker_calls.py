@@ -1,9 +1,12 @@
 """Calling a tracker in this process, in any of its forms. It loads only the standard library."""
 
+import _ctypes
 import ctypes
 import inspect
 import runpy
+import shutil
 import sys
+import tempfile
 import traceback
 from collections.abc import Callable
 from pathlib import Path
@@ -36,15 +39,16 @@ class TrackerCalls:
         self.native = ffi.NULL
         self._step: Callable[[], int] = lambda: lib.SIM_DONE
         self._found = code.source
-        if code.name and Path(code.source).suffix.lower() == ".py":
-            self._found = _load_python(code.source, code.name)
-        elif code.name:
-            self.native = _load_library(code.source, code.name)
+        self._libraries: list[ctypes.CDLL] = []
+        self._load()
         if isinstance(self._found, str) and not code.name and device.control == lib.SIM_BY_CURRENT:
             raise UnusableTracker("the built-in trackers set a voltage or a duty, not a current")
 
     def call(self) -> None:
         device = self._device
+        if device.was_reset:
+            device.was_reset = False
+            self._load()
         if self.native:
             self.require(lib.sim_device_call(device, self.native))
             return
@@ -77,6 +81,15 @@ class TrackerCalls:
             raise UnusableTracker(
                 f"{self._code.name} seems to be a function that {FLOAT_SIGNATURE}"
             )
+
+    def _load(self) -> None:
+        """Load a file afresh, so that all its variables have their first values."""
+        path, name = self._code.source, self._code.name
+        if name and Path(path).suffix.lower() == ".py":
+            self._found = _load_python(path, name)
+        elif name:
+            _load_library(path, self._libraries)
+            self.native = _entry_points(self._libraries[-1], name)
 
     def _start(self) -> Callable[[], int]:
         device, parameters = self._device, self._code.parameters
@@ -150,7 +163,12 @@ def _describe(error: BaseException) -> str:
 
 
 def _load_python(path: str, name: str) -> Any:
-    sys.path.insert(0, str(Path(path).parent))  # for its own modules; this is a child process
+    folder = Path(path).parent
+    if sys.path[0] != str(folder):
+        sys.path.insert(0, str(folder))  # for its own modules; this is a child process
+    for own in {each.stem for each in folder.glob("*.py")} & sys.modules.keys():
+        if Path(getattr(sys.modules[own], "__file__", None) or "").parent == folder:
+            del sys.modules[own]
     try:
         found = runpy.run_path(path).get(name)
     except (Exception, SystemExit) as error:
@@ -160,12 +178,26 @@ def _load_python(path: str, name: str) -> Any:
     return found
 
 
-def _load_library(path: str, name: str) -> Any:
+def _load_library(path: str, loaded: list[ctypes.CDLL]) -> None:
+    """Make it the last of those, with all its variables at their first values."""
     try:
-        library = ctypes.CDLL(path)
+        if not loaded:
+            loaded.append(ctypes.CDLL(path))
+        elif sys.platform == "win32":
+            _ctypes.FreeLibrary(loaded.pop()._handle)
+            loaded.append(ctypes.CDLL(path))
+        else:
+            # The first stays, since the libraries that it needs may not bear being unloaded.
+            if len(loaded) > 1:
+                _ctypes.dlclose(loaded.pop()._handle)
+            with tempfile.NamedTemporaryFile(prefix="pvemu-", suffix=".so") as copy:
+                shutil.copyfile(path, copy.name)
+                loaded.append(ctypes.CDLL(copy.name))
     except OSError as error:
         raise UnusableTracker(f"cannot be loaded: {str(error).removeprefix(f'{path}: ')}") from None
 
+
+def _entry_points(library: ctypes.CDLL, name: str) -> Any:
     def address(*symbols: str) -> int:
         found = next((getattr(library, each) for each in symbols if hasattr(library, each)), None)
         return ctypes.cast(found, ctypes.c_void_p).value or 0 if found else 0

@@ -4,55 +4,17 @@ import math
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvemu.analysis.measures import NEVER, OVER, badness
-from pvemu.model.core import Floats
+from pvemu.analysis.measures import MEASURES, NEVER, OVER, badness
+from pvemu.analysis.stops import Restarts, Resuming
+from pvemu.analysis.trace import DARK, Approach, Found, Trace
 from pvemu.model.curve import Curve
-from pvemu.record.columns import Sample
 from pvemu.record.journal import Goal, Hill
 
-Found = dict[str, Any]  # by the name of each measure
-DARK = 0.01  # of the most power on offer
-_STAY_S = 1.0  # for which the power must keep its average for the peak to count as reached
 _ON_PEAK = 0.9  # of its power, which a device that sits on it takes most of the time
 _LAST_S = 5.0  # of the light, over which the device is taken to be steady
-_ROUNDING_S = 1e-6
-
-
-class Trace(NamedTuple):
-    """Some columns of consecutive samples."""
-
-    time_s: Floats
-    interval_s: Floats
-    voltage_v: Floats
-    power_w: Floats
-    available_power_w: Floats
-    output_power_w: Floats
-    scored: Floats
-    least_voltage_v: Floats
-    most_voltage_v: Floats
-    most_power_w: Floats
-    most_current_a: Floats
-
-    @classmethod
-    def of(cls, samples: Sequence[Sample]) -> "Trace":
-        """A supply's reading is its own extreme."""
-        table = np.array(samples, dtype=float).reshape(-1, len(Sample._fields))
-        columns = dict(zip(Sample._fields, table.T, strict=True))
-        for name in cls._fields[-4:]:
-            read = columns[name.partition("_")[2]]
-            columns[name] = np.where(np.isnan(columns[name]), read, columns[name])
-        return cls(*(columns[name] for name in cls._fields))
-
-    @classmethod
-    def joined(cls, traces: Sequence["Trace"]) -> "Trace":
-        return cls(*map(np.concatenate, zip(*traces, strict=True))) if traces else cls.of([])
-
-    def where(self, chosen: Any) -> "Trace":
-        return Trace(*(column[chosen] for column in self))
 
 
 def hills_of(curve: Curve, least_v: float = 0.0, most_v: float = math.inf) -> tuple[Hill, ...]:
@@ -73,63 +35,38 @@ def hills_of(curve: Curve, least_v: float = 0.0, most_v: float = math.inf) -> tu
     return tuple(hills)
 
 
-class Approach:
-    """The time that a device takes to reach the peak, from a start or from a step of the light.
+class _WorstSecond:
+    """The second of the scored time in which the most energy was lost."""
 
-    With S the sum of (P - threshold × Pmp) dt, the peak is reached at the first moment after which
-    S stays at or above its value for a second. Darkness at the beginning does not count.
-    """
+    def __init__(self) -> None:
+        self._worst = self._last = np.zeros(4)  # its start, its length, and energy lost and offered
 
-    def __init__(self, threshold: float, began_s: float | None = None) -> None:
-        """`began_s` goes on from an approach that the next step has cut short."""
-        self._threshold = threshold
-        self.began_s, self.took_s = began_s, math.inf
-        self._lit_s = self._stay_s = self._now_s = math.nan
-        self._surplus_j = 0.0
+    def add(self, trace: Trace) -> None:
+        lost_w, time_s = trace.available_power_w - trace.power_w, trace.interval_s * trace.scored
+        seconds = (trace.time_s - trace.interval_s / 2).astype(int)
+        starts = np.flatnonzero(np.diff(seconds, prepend=-1))
+        sums = np.add.reduceat(
+            [time_s, lost_w * time_s, trace.available_power_w * time_s], starts, 1
+        )
+        table = np.column_stack([seconds[starts], sums.T])
+        table[0, 1:] += self._last[1:] * (table[0, 0] == self._last[0])
+        self._last = table[-1]
+        self._worst = max(self._worst, table[table[:, 2].argmax()], key=lambda each: each[2])
 
-    @property
-    def was_lit(self) -> bool:
-        return not math.isnan(self._lit_s)
+    def found(self) -> Found:
+        start_s, length_s, lost_j, offered_j = self._worst.tolist()
+        if not length_s:
+            return {}
+        powers_w = [round(each / length_s, 6) for each in (offered_j - lost_j, offered_j)]
+        return {"moments": {"mppt_efficiency": [start_s + 0.5, *powers_w]}}
 
-    @property
-    def waited_s(self) -> float:
-        return round(self._now_s - (self.began_s or 0.0), 6)
 
-    def add(self, trace: Trace, end_s: Floats, is_lit: Any) -> None:
-        """`end_s` has the time at the end of each sample."""
-        if not self.was_lit:
-            if not is_lit.any():
-                return
-            first = int(is_lit.argmax())
-            trace, end_s = trace.where(slice(first, None)), end_s[first:]
-            self._lit_s = self._stay_s = float(end_s[0] - trace.interval_s[0])
-            self.began_s = self._lit_s if self.began_s is None else self.began_s
-        if self.took_s < math.inf or not len(end_s):
-            return
-        gain_j = (trace.power_w - self._threshold * trace.available_power_w) * trace.interval_s
-        gain_j[trace.available_power_w <= 0] = -(np.abs(gain_j).sum() + self._surplus_j + 1)
-        sum_j = self._surplus_j + np.cumsum(gain_j)
-        least_j = np.minimum.accumulate(np.append(0.0, sum_j))
-        stay_s = np.maximum.accumulate(np.where(sum_j < least_j[:-1], end_s, self._stay_s))
-        self._now_s, self._stay_s = float(end_s[-1]), float(stay_s[-1])
-        self._surplus_j = float(sum_j[-1] - least_j[-1])
-        if (has_stayed := end_s - stay_s >= _STAY_S - _ROUNDING_S).any():
-            self._reach(float(stay_s[has_stayed.argmax()]))
-
-    def end(self) -> bool:
-        """Take a stay that is cut short as enough if it has lasted half of the time there was.
-
-        Return whether the time was too short to say that the peak is never reached.
-        """
-        if self.took_s < math.inf or not self.was_lit:
-            return False
-        lasted_s = self._now_s - self._lit_s
-        if self._now_s - self._stay_s >= min(lasted_s, _STAY_S) / 2:
-            self._reach(self._stay_s)
-        return self.took_s == math.inf and lasted_s <= _STAY_S + _ROUNDING_S
-
-    def _reach(self, time_s: float) -> None:
-        self.took_s = round(max(0.0, time_s - (self.began_s or 0.0)), 6)
+def joined(*parts: Found) -> Found:
+    """Return the measures of them all. A later one counts, and tables add up."""
+    found: Found = {}
+    for key, value in (item for part in parts for item in part.items()):
+        found[key] = found.get(key, {}) | value if isinstance(value, dict) else value
+    return found
 
 
 class _Tracking:
@@ -142,18 +79,24 @@ class _Tracking:
         self._times_s: list[float | None] = []  # None for darkness, and for what was cut short
         self._last_window_s = math.inf, math.inf
         self._last: list[Trace] = []
+        self._resuming: Resuming | None = None
+        self._worst_second = _WorstSecond()
 
     def begin_profile(self) -> None:
         goal = self._goal
         self._steps_s = [self._time_s + each for each in reversed(goal.steps_s)]
         end_s = self._time_s + goal.lit_until_s
         self._last_window_s = end_s - min(_LAST_S, goal.lit_until_s / 2), end_s
+        self._resuming = Resuming(goal.returns_s, self._time_s) if goal.returns_s else None
 
     def add(self, trace: Trace) -> None:
         end_s = self._time_s + np.cumsum(trace.interval_s)
         middle_s, self._time_s = end_s - trace.interval_s / 2, float(end_s[-1])
         top_w = np.maximum.accumulate(np.maximum(trace.available_power_w, self._top_w))
         is_lit, self._top_w = trace.available_power_w > DARK * top_w, float(top_w[-1])
+        self._worst_second.add(trace)
+        if self._resuming:
+            self._resuming.add(trace, end_s)
         first_s, last_s = self._last_window_s
         if (is_last := (first_s < middle_s) & (middle_s < last_s) & is_lit).any():
             self._last.append(trace.where(is_last))
@@ -187,7 +130,8 @@ class _Tracking:
                 found |= {"recovery_s": last.waited_s, "bounds": {"recovery_s": OVER}}
         if self._last and self._goal.hills:
             found |= _settled(self._goal, Trace.joined(self._last))
-        return found
+        resumed = self._resuming.found() if self._resuming else {}
+        return joined(found, resumed, self._worst_second.found())
 
 
 def _settled(goal: Goal, last: Trace) -> Found:
@@ -220,8 +164,10 @@ def _settled(goal: Goal, last: Trace) -> Found:
 class Watch:
     """Follows all inputs of a device through one point of a case."""
 
-    def __init__(self, inputs: int, goals: Sequence[Goal]) -> None:
+    def __init__(self, inputs: int, goals: Sequence[Goal], is_read: bool = False) -> None:
+        """`is_read` is for a supply, whose readings may be all that is known of the device."""
         self._tracking = [_Tracking(goal) for goal in goals]
+        self._restarts = [Restarts() for _ in range(inputs * is_read)]
         # Of the whole device, and then of each input: power, voltage and current.
         self._peaks = np.full((1 + inputs, 3), -math.inf)
 
@@ -233,6 +179,8 @@ class Watch:
         """Take the same samples of each input. Powers and currents of one moment add up."""
         for tracking, trace in zip(self._tracking, traces, strict=False):
             tracking.add(trace)
+        for restarts, trace in zip(self._restarts, traces, strict=False):
+            restarts.add(trace)
         if (is_scored := traces[0].scored > 0).any():
             own = np.array([(t.most_power_w, t.most_voltage_v, t.most_current_a) for t in traces])
             own = own[..., is_scored]
@@ -243,30 +191,27 @@ class Watch:
     def found(self) -> list[Found]:
         """Return the measures of the whole device, and then those of each input."""
         own = [each.found() for each in self._tracking] or [{} for _ in self._peaks[1:]]
+        for index, restarts in enumerate(self._restarts):
+            own[index] = joined(own[index], restarts.found())
         names = "peak_power_w", "peak_voltage_v", "peak_current_a"
         return [
             {key: NEVER if value == math.inf else value for key, value in found.items()}
             | {name: peak for name, peak in zip(names, peaks, strict=True) if math.isfinite(peak)}
-            for found, peaks in zip([_worst_of(own), *own], self._peaks.tolist(), strict=True)
+            for found, peaks in zip([worst_of(own), *own], self._peaks.tolist(), strict=True)
         ]
 
 
-def _worst_of(inputs: list[Found]) -> Found:
+def worst_of(inputs: list[Found]) -> Found:
+    """Return the measures of a whole device. What tells of one input stays with that input."""
+    if len(inputs) == 1:
+        return inputs[0]
     worst: Found = {}
     for key in dict.fromkeys(key for found in inputs for key in found):
         values = [found[key] for found in inputs if key in found]
         if key == "settled_on":
             worst[key] = "; ".join(values)
         elif key == "bounds":
-            worst[key] = values[0]
-        else:
+            worst[key] = joined(*values)
+        elif key in MEASURES:
             worst[key] = max(values, key=partial(badness, key))
     return worst
-
-
-def time_to_peak_s(trace: Trace, threshold: float) -> float:
-    """Return the time from the beginning of a trace, which is infinite if it is never reached."""
-    approach = Approach(threshold)
-    approach.add(trace, np.cumsum(trace.interval_s), trace.available_power_w > 0)
-    approach.end()
-    return approach.took_s

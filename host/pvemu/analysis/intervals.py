@@ -7,7 +7,7 @@ from the way in which it depends on tracking.
 import math
 
 from pvemu.analysis import budget
-from pvemu.analysis.measures import MEASURES, OF_ENERGY, OF_READINGS, Measurement, Measures
+from pvemu.analysis.measures import MEASURES, OF_ENERGY, OF_READINGS, Measure, Measurement, Measures
 
 _STEADY = 1.1  # the peak current over the mean, of a device that holds a limit
 _LEAST_TAKEN = 0.05  # of the energy on offer, by such a device
@@ -32,6 +32,12 @@ def at_ends(figures: Measures, as_limits: bool) -> tuple[Measures, Measures]:
     return low, high
 
 
+def shows_behaviour(measure: Measure, figures: Measures) -> bool:
+    """Whether the bench was close enough to a module for such a measure to count as it is."""
+    doubt = figures.get("mppt_efficiency_total_uncertainty")
+    return bool(figures["valid"]) or (doubt is not None and doubt <= measure.most_doubt)
+
+
 def _interval(key: str, figures: Measures, as_limits: bool) -> tuple[float, float]:
     measure, taken = MEASURES[key], figures["mppt_efficiency"]
     value = Measurement(key, figures[key]).number
@@ -46,7 +52,7 @@ def _interval(key: str, figures: Measures, as_limits: bool) -> tuple[float, floa
         return value - doubt, value + doubt
     if measure.follows == OF_ENERGY:
         return _in_proportion(key, value, figures, low - taken, high - taken)
-    if figures["mppt_efficiency_total_uncertainty"] <= measure.most_doubt:
+    if shows_behaviour(measure, figures):
         return value - doubt, value + doubt
     return (value - doubt, math.inf) if as_limits and measure.is_limit else _UNKNOWN
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pvemu.analysis.behaviour import DARK
 from pvemu.analysis.criteria import RouteTerms, ValidityCriteria
 from pvemu.analysis.result import Result, interval_fields
 from pvemu.analysis.tally import Tally
+from pvemu.analysis.trace import DARK
 from pvemu.model.core import Floats
 from pvemu.record.columns import REQUIRED, Sample
 from pvemu.scenario.timeline import Timeline, make_frame

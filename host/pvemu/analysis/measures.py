@@ -12,6 +12,9 @@ NEVER = "never"  # a time that is longer than any
 UNDER, OVER = "under", "over"  # the true value lies beyond the one that was found
 HIGHER, NEITHER, LOWER = 1, 0, -1
 EFFICIENCY, RATIO, YES_OR_NO = "efficiency", "ratio", "yes or no"  # the other units are SI
+NUMBER = "number"  # a count, or a value whose unit is not known
+VALUES = "values"  # that a firmware records. A criterion on one has the key values.NAME.END
+_VALUE_LABELS = {"min": "Lowest", "max": "Highest", "reaches": "Nearest", "ends": "Last"}
 MIN, MAX, BOTH = ("min_",), ("max_",), ("min_", "max_")
 INTERVAL_KEYS = "mppt_efficiency_low", "mppt_efficiency_high"
 # What is known of a measure where the result is not valid. intervals.py has the rules.
@@ -96,11 +99,30 @@ MEASURES = {
         f"a profile with a step in it, or {_CLIPPING}",
         is_of_every_input=False,
     ),
+    "resume_s": _time(
+        "Time to resume",
+        "a profile in which light follows darkness",
+        is_of_every_input=False,
+        most_doubt=math.inf,
+    ),
+    "restarts": Measure(
+        "Restarts",
+        NUMBER,
+        LOWER,
+        MAX,
+        f"a supply or a virtual converter, in {PLAIN_CASE}",
+        is_highest=True,
+        is_listed=False,
+        most_doubt=0.02,
+    ),
     "oscillation": Measure("Steady oscillation", RATIO, LOWER, MAX, _PROFILE, (0.2, 0.005)),
     "global_peak": Measure(
         "Global peak found", YES_OR_NO, HIGHER, ("",), _PROFILE, (0.0, 0.0), most_doubt=0.02
     ),
     "battery_v": _battery("Highest battery voltage", "V"),
+    "battery_overshoot": _battery("Overshoot of the battery voltage", RATIO)._replace(
+        is_listed=False
+    ),
     "battery_a": _battery("Highest battery current", "A"),
     "least_battery_a": _battery("Lowest battery current", "A")._replace(
         better=NEITHER, limits=MIN, is_highest=False, is_lowest=True, criterion="battery_a"
@@ -126,6 +148,18 @@ MEASURES = {
 }
 
 
+def value_parts(key: str) -> tuple[str, str] | None:
+    """Return the name and the end of a key of the form values.NAME.END."""
+    start, _, rest = key.partition(".")
+    return rest.rpartition(".")[::2] if start == VALUES else None
+
+
+def measure_of(key: str) -> Measure:
+    if parts := value_parts(key):
+        return _level(f"{_VALUE_LABELS[parts[1]]} value of {parts[0]}", NUMBER, NEITHER)
+    return MEASURES[key]
+
+
 class Measurement(NamedTuple):
     """The value of one measure, or the reason why it was not measured."""
 
@@ -149,7 +183,7 @@ class Measurement(NamedTuple):
 
     @property
     def measure(self) -> Measure:
-        return MEASURES[self.key]
+        return measure_of(self.key)
 
     @property
     def number(self) -> float:
@@ -186,13 +220,13 @@ def criteria() -> dict[str, str]:
 
 
 def spell(key: str, value: Any, more_digits: int = 0) -> str:
-    return spell_in(MEASURES[key].unit, value, more_digits)
+    return spell_in(measure_of(key).unit, value, more_digits)
 
 
 def spell_difference(key: str, amount: float, more_digits: int = 0, sign: str = "+") -> str:
-    if (unit := MEASURES[key].unit) in (EFFICIENCY, RATIO):
+    if (unit := measure_of(key).unit) in (EFFICIENCY, RATIO):
         return f"{100 * amount:{sign}z.{2 + more_digits}f} points"
-    return f"{float(f'{round(amount, 6 + more_digits):.3g}'):{sign}g} {unit}"
+    return f"{float(f'{round(amount, 6 + more_digits):.3g}'):{sign}g}" + _after_number(unit)
 
 
 def spell_in(unit: str, value: Any, more_digits: int = 0) -> str:
@@ -204,7 +238,11 @@ def spell_in(unit: str, value: Any, more_digits: int = 0) -> str:
         return "yes" if value else "no"
     if unit == "s":
         return f"{value:.{2 + more_digits}f} s"
-    return f"{float(f'{value:.{5 + more_digits}g}'):.12g} {unit}"
+    return f"{float(f'{value:.{5 + more_digits}g}'):.12g}" + _after_number(unit)
+
+
+def _after_number(unit: str) -> str:
+    return "" if unit == NUMBER else f" {unit}"
 
 
 def interval_text(key: str, low: float | None, high: float | None, more_digits: int = 0) -> str:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _STORED_IF_USED = (
     *("values", "assumptions", "instrument", "metered_input_energy_wh", "device"),
-    *("budget", "remedies", "meter_accuracy_ratio", "lost_at_s"),
+    *("budget", "remedies", "meter_accuracy_ratio", "lost_at_s", "notes"),
 )
 
 
@@ -60,6 +60,7 @@ class Result:
     meter_accuracy_ratio: float | None = None
     lost_at_s: list[float] = field(default_factory=list)  # when the bench lost the device
     measures: dict[str, Any] = field(default_factory=dict)  # of a call, as a case would have them
+    notes: dict[str, str] = field(default_factory=dict)  # what else its reader must know, by kind
 
     def to_frame(self, scored_only: bool = True) -> "pd.DataFrame":
         """Its samples, with the columns of samples.csv. Only a whole run has unscored ones."""
@@ -161,6 +162,11 @@ def combined(results: dict[str, Result], run_dir: Path, has_supply: bool = True)
         observed_tracker_step_v=worst("observed_tracker_step_v"),
         assumptions=tuple(dict.fromkeys(each for part in parts for each in part.assumptions)),
         instrument="",
+        notes={
+            f"{name}.{kind}": f"Input {name}: {text}"
+            for name, part in results.items()
+            for kind, text in part.notes.items()
+        },
         lost_at_s=sorted(time_s for part in parts for time_s in part.lost_at_s),
         mppt_efficiency=total("energy_wh") / available_wh if available_wh else None,
         mppt_efficiency_uncertainty=worst("mppt_efficiency_uncertainty"),

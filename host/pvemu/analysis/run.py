@@ -11,13 +11,15 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pvemu.analysis.behaviour import Found, Trace, Watch
+from pvemu.analysis import inside
+from pvemu.analysis.behaviour import Watch, joined, worst_of
 from pvemu.analysis.criteria import ValidityCriteria
 from pvemu.analysis.device import DeviceStates
 from pvemu.analysis.diagnostics import Diagnoser, Diagnosis
 from pvemu.analysis.meter_check import MeterCheck
 from pvemu.analysis.result import Result
 from pvemu.analysis.tally import Tally
+from pvemu.analysis.trace import Found, Trace
 from pvemu.instruments.meters.power_meter import MeterReading
 from pvemu.record import journal
 from pvemu.record.columns import Sample
@@ -25,11 +27,7 @@ from pvemu.record.values import Ranges, merged_ranges
 
 RULE_VERSION = 1  # it rises whenever the same stored run could be judged otherwise
 _WATCHED_AT_ONCE = 512  # samples
-_BATTERY = {  # measures, each with a recorded value and one end of its range
-    "battery_v": ("battery_v", "max"),
-    "battery_a": ("battery_a", "max"),
-    "least_battery_a": ("battery_a", "min"),
-}
+_OVER_NOISE = 10  # a current that flows back by less than so many times the noise is not noted
 
 
 class Subject(NamedTuple):
@@ -58,6 +56,11 @@ class InputAnalysis:
         self.last_result: Result | None = None
         self._ranges: Ranges = {}
         self.is_catching_up = False
+        # Of the present hold, and of those before it. The first is what a virtual converter tells.
+        self.told: journal.SeenInside | None = None
+        self._read = self._seen_before = self.last_seen = inside.NOTHING_SEEN
+        has_supply = criteria.route.has_supply
+        self._fed_back_a = -_OVER_NOISE * criteria.most_noise_a if has_supply else -math.inf
 
     def add(self, sample: Sample) -> Diagnosis | None:
         # The ideal source has no curve to be off, and nor have darkness and older runs.
@@ -65,13 +68,20 @@ class InputAnalysis:
         seen = self._diagnoser.diagnose(sample) if has_curve else None
         self.is_catching_up = has_curve and self._diagnoser.is_catching_up
         self.device.add(sample)
+        if sample.current_a < self._fed_back_a and sample.power_w < 0:
+            fed_back = -sample.power_w * sample.interval_s, -sample.power_w, sample.time_s
+            self._read = inside.merged([self._read, journal.SeenInside(0, fed_back=fed_back)])
         if sample.scored:
             self.present.add(sample, seen)
         return seen
 
     def end_hold(self, label: str, profile: dict[str, Any], ranges: Ranges) -> None:
         result = self._result(self.present, "")
-        result = replace(result, device=self.device.conclude(), hold=len(self.holds) + 1)
+        self.last_seen = seen = self.told or self._read
+        self._seen_before = inside.merged([self._seen_before, seen])
+        self.told, self._read = None, inside.NOTHING_SEEN
+        device, notes = self.device.conclude(), inside.notes_of(seen)
+        result = replace(result, device=device, notes=notes, hold=len(self.holds) + 1)
         if result.samples:
             result = replace(result, values=ranges)
             self._ranges = merged_ranges([self._ranges, ranges])
@@ -87,11 +97,30 @@ class InputAnalysis:
         whole.absorb(self.present)
         whole.meter_faults = whole.meter_faults or list(meter_faults)
         result = self._result(whole, unfinished)
-        return replace(result, values=self._ranges, device=self.device.total())
+        notes = inside.notes_of(inside.merged([self._seen_before, self._read]))
+        return replace(result, values=self._ranges, device=self.device.total(), notes=notes)
 
     def _result(self, tally: Tally, unfinished: str) -> Result:
         _, directory, instrument = self.subject
         return replace(tally.result(directory, unfinished), instrument=instrument)
+
+
+class _SeenInWatch:
+    """What was seen in one input's device, in all holds of a watch and in the scored ones."""
+
+    def __init__(self) -> None:
+        self._whole = self._scored = inside.NOTHING_SEEN
+        self._is_told = False
+
+    def add(self, seen: journal.SeenInside, is_told: bool, is_scored: bool) -> None:
+        self._whole, self._is_told = inside.merged([self._whole, seen]), is_told
+        if is_scored:
+            self._scored = inside.merged([self._scored, seen])
+
+    def found(self) -> Found:
+        notes = inside.notes_of(self._whole)
+        measures = inside.measures_of(self._whole, self._scored) if self._is_told else {}
+        return measures | ({"notes": notes} if notes else {})
 
 
 class RunAnalysis:
@@ -106,7 +135,7 @@ class RunAnalysis:
         self._outputs_w: tuple[float, ...] = ()
         self._watch: Watch | None = None
         self._waiting: list[list[Sample]] = []  # for the watch
-        self._battery: list[Ranges] = [{} for _ in subjects]
+        self._seen = [_SeenInWatch() for _ in subjects]
 
     def add(self, index: int, sample: Sample) -> Diagnosis | None:
         """Take a sample of one input. On a supply, the inputs come in their order."""
@@ -121,6 +150,8 @@ class RunAnalysis:
         match event:
             case journal.DeviceTold():
                 self.inputs[event.input].device.told = event
+            case journal.SeenInside():
+                self.inputs[event.input].told = event
             case journal.MeterStarted(ac, dc, outputs_w, inputs_w, rated_w, interval_s):
                 before = MeterReading(outputs_w, inputs_w)
                 self._meter = MeterCheck(ac, dc, before, rated_w, interval_s)
@@ -129,8 +160,8 @@ class RunAnalysis:
             case journal.HoldEnded():
                 self._end_hold(event)
             case journal.WatchBegan():
-                self._watch = Watch(len(self.inputs), event.goals)
-                self._battery = [{} for _ in self.inputs]
+                self._watch = Watch(len(self.inputs), event.goals, is_read=True)
+                self._seen = [_SeenInWatch() for _ in self.inputs]
             case journal.ProfileBegan():
                 self._caught_up_watch().begin_profile()
             case journal.WatchEnded():
@@ -162,19 +193,22 @@ class RunAnalysis:
     def _end_hold(self, event: journal.HoldEnded) -> None:
         if self._meter:  # its readings are recorded with the first input
             self.inputs[0].present.meter_faults = self._meter.conclude()
-        for each, profile, ranges in zip(self.inputs, event.profiles, event.values, strict=True):
+        ended = zip(self.inputs, self._seen, event.profiles, event.values, strict=True)
+        for each, seen, profile, ranges in ended:
+            is_told, is_scored = bool(each.told), bool(each.present.totals.samples)
             each.end_hold(event.label, profile, ranges)
-        if self._watch:  # a battery's limits also hold while the device settles
-            pairs = zip(self._battery, event.values, strict=True)
-            self._battery = [merged_ranges(pair) for pair in pairs]
+            if self._watch:
+                seen.add(each.last_seen, is_told, is_scored)
 
     def _end_watch(self, found: list[Found]) -> None:
-        batteries = (
-            {key: ranges[name][end] for key, (name, end) in _BATTERY.items() if name in ranges}
-            for ranges in (merged_ranges(self._battery), *self._battery)
-        )
-        self.watched.append([own | more for own, more in zip(found, batteries, strict=True)])
+        pairs = zip(found[1:], self._seen, strict=True)
+        own = [joined(read, seen.found()) for read, seen in pairs]
+        self.watched.append([worst_of(own) | _only(found[0], "peak_"), *own])
         self._watch = None
+
+
+def _only(found: Found, start: str) -> Found:
+    return {key: value for key, value in found.items() if key.startswith(start)}
 
 
 def analyse(

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from pvemu.analysis.behaviour import Trace
 from pvemu.analysis.criteria import BenchProperties
+from pvemu.analysis.trace import Trace
 from pvemu.bench.config import Input
 from pvemu.bench.recording import InputRecord, Recording
 from pvemu.bench.virtual.device import VirtualDevice

@@ -30,6 +30,7 @@ from pvemu.scenario.building import build_profile
 from pvemu.scenario.settings import ProfileSettings, WeatherSettings
 from pvemu.scenario.timeline import Timeline
 from pvemu.scenario.weather import Weather, WeatherUse
+from pvemu_sim.devices.charger import Charger
 from pvemu_sim.devices.inverter import Inverter
 
 MAX_ALL_CORNERS = 10_000_000
@@ -65,6 +66,11 @@ class Input:
     def is_rehearsed(self) -> bool:
         """The file names a real supply, and a virtual one has taken its place."""
         return self.is_virtual and not is_virtual_resource(self.settings.supply.resource or VIRTUAL)
+
+    @property
+    def shares_battery(self) -> bool:
+        load = self.settings.virtual.load
+        return self.is_virtual and isinstance(load, Charger) and bool(load.shared_battery)
 
     @property
     def address(self) -> Address:
@@ -163,7 +169,8 @@ class Bench:
         if isinstance(virtual.load, Inverter):
             count = sum(isinstance(each.settings.virtual.load, Inverter) for each in self.inputs)
             virtual = virtual.model_copy(update={"load": virtual.load.one_input_of(count)})
-        return VirtualDevice(virtual, source.folder, self.libraries, self.tracker)
+        sharers = sum(each.shares_battery for each in self.inputs) if source.shares_battery else 1
+        return VirtualDevice(virtual, source.folder, self.libraries, self.tracker, sharers)
 
     def timelines(self) -> list[Timeline]:
         return self._timelines
@@ -180,6 +187,12 @@ class Bench:
     def refuse_past_limits(self, timelines: Sequence[Timeline]) -> None:
         for each, timeline in zip(self.inputs, timelines, strict=True):
             with located(f"{self.path}: {each.name}" if each.name else self.path):
+                if not each.is_virtual and getattr(each.settings.virtual.load, "events", None):
+                    raise InputError(
+                        "virtual.load.events cannot be played on a real bench, since pvemu "
+                        "controls only the supply, and not the battery, the load or the "
+                        "temperature. Take them out, or use --resource ideal"
+                    )
                 each.route.refuse(timeline, each.array)
                 if each.settings.limits:
                     check_limits(timeline.envelope, each.settings.limits)

@@ -16,6 +16,7 @@ from pvemu.bench.config import Bench
 from pvemu.bench.recording import InputRecord, Recording, first_manifest
 from pvemu.bench.stoppable_clock import StoppableClock
 from pvemu.bench.telemetry import refuse_shared_ports, start_monitors
+from pvemu.bench.virtual.device import VirtualDevice
 from pvemu.errors import BenchFault, PvemuWarning
 from pvemu.record.columns import Sample, columns_of
 from pvemu.record.directory import claim_directory, write_index
@@ -43,7 +44,7 @@ class Controller(ABC):
     def __init__(self, bench: Bench, timelines: Sequence[Timeline], watchers: Watchers) -> None:
         bench.refuse_past_limits(timelines)
         refuse_shared_ports(bench)
-        self._monitors = ExitStack()
+        self._monitors, self._events_s = ExitStack(), 0.0
         self.bench, self.writes_report = bench, True
         self.invalid_reasons: list[str] = []  # of the first scored result that was not valid
         self.fault: BenchFault | None = None  # these two are known once it has closed
@@ -53,6 +54,22 @@ class Controller(ABC):
     @property
     def closed(self) -> bool:
         return self.result is not None
+
+    @property
+    def devices(self) -> list[VirtualDevice]:
+        return [channel.device for channel in self.channels if channel.device]
+
+    def rewind_events(self, timelines: Sequence[Timeline]) -> None:
+        """Put the virtual devices' events before the start of these, which will play next."""
+        for device in self.devices:
+            device.note_profile(max(timeline.duration_s for timeline in timelines))
+        self.set_events_clock(0.0)
+
+    def set_events_clock(self, time_s: float, runs_for_s: float = 0.0) -> None:
+        """That clock counts the scored time since a profile began."""
+        self._events_s = time_s + runs_for_s
+        for device in self.devices:
+            device.set_events_clock(time_s, self._events_s)
 
     def progress(self) -> tuple[float, Sample | None]:
         """The time played, and the first channel's latest sample. Another thread may ask."""
@@ -170,6 +187,9 @@ class Controller(ABC):
             start_monitors(self.channels, monitors)
             self._monitors = monitors.pop_all()
 
+    def _run_events(self, duration_s: float) -> None:
+        self.set_events_clock(self._events_s, duration_s)
+
     def _conclude(self, scored: bool) -> Result:
         result = self._combined(self.recording.end_hold())
         if scored and not self.invalid_reasons:
@@ -204,6 +224,8 @@ class Controller(ABC):
             from pvemu.reports.run_report import write_report
 
             write_report(self.run_dir)
+        for text in self.result.notes.values() if self.writes_report and not failure else ():
+            warnings.warn(text, PvemuWarning, stacklevel=2)
         for channel in self.channels if failure is None else ():
             if channel.device:
                 channel.device.warn_of_unread_parameters()

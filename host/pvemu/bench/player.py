@@ -90,6 +90,7 @@ class ProfilePlayer:
                 own: each.frame_at(self.played_s) for own, each in playheads
             }
             self.playing = self.played_s < self.duration_s
+        self._controller.set_events_clock(self.played_s)
         self._unnoted_s += step_s
         if self._unnoted_s >= _NOTE_EVERY_S:
             for channel, frame in self.frames.items():

@@ -23,6 +23,7 @@ from pvemu.model.datasheet import Description
 from pvemu.model.methods import fit
 from pvemu.model.module import Module
 from pvemu.schema import refuse_unknown_keys
+from pvemu_sim.devices.charger import BATTERY_KEYS
 from pvemu_sim.supplies.personalities import MODELS
 
 DEFAULT_BENCH = Path(__file__).with_name("default_bench.toml")
@@ -61,6 +62,7 @@ def parse_bench(
                     raise InputError("name: use up to 40 letters, digits, spaces and hyphens")
                 inputs.append(_input(name, merged(common, own), path.parent, resource))
         _check_distinct(inputs)
+        _check_shared_battery(inputs)
         _warn_of_shared_power_limit(inputs, shared.inputs)
         is_virtual = all(each.is_virtual for each in inputs)
         meter = None
@@ -178,6 +180,17 @@ def _check_distinct(inputs: list[Input]) -> None:
                 f"inputs: {one.name} and {other.name} are on the same channel of {one.resource}; "
                 f'give another supply.channel or supply.resource (such as "{VIRTUAL}:2")'
             )
+
+
+def _check_shared_battery(inputs: list[Input]) -> None:
+    for one, other in itertools.pairwise(each for each in inputs if each.shares_battery):
+        loads = one.settings.virtual.load, other.settings.virtual.load
+        for key in BATTERY_KEYS:
+            if getattr(loads[0], key) != getattr(loads[1], key):
+                raise InputError(
+                    f"inputs: {one.name} and {other.name} share a battery, so they need the same "
+                    f"virtual.load.{key}. Give it once, at the top of the file"
+                )
 
 
 def _place(source: Input) -> tuple[str, int, int | None]:

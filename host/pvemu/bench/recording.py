@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from pvemu import __version__
-from pvemu.analysis.behaviour import Found, Trace, Watch
+from pvemu.analysis.behaviour import Watch
 from pvemu.analysis.criteria import ValidityCriteria
 from pvemu.analysis.device import COMPARED, IDENTITY_KEYS
 from pvemu.analysis.diagnostics import Diagnosis
 from pvemu.analysis.result import Result, stored_result
 from pvemu.analysis.run import RULE_VERSION, RunAnalysis, Subject
+from pvemu.analysis.trace import Found, Trace
 from pvemu.bench.config import Bench, Input
 from pvemu.bench.settings import LoopSettings
 from pvemu.bench.virtual.device import VirtualDevice
@@ -141,7 +142,7 @@ class InputRecord:
         self._held_ms: Counter[Offer] = Counter()
         self._notes: dict[str, None] = {}
         self._curves_due = self._output_off = False
-        self._telemetry = device.telemetry if device else None
+        self._virtual = device
         if device:
             device.run_dir = directory
         keys = manifest | manifest_keys(route, criteria, instrument)
@@ -157,8 +158,9 @@ class InputRecord:
             self._identity = identity
             self.writer.update(device=identity)
 
-    def take_ranges(self) -> Ranges:
-        return self._telemetry.take_ranges() if self._telemetry else {}
+    def take_seen(self) -> tuple[Ranges, dict[str, Any]]:
+        """Return the ranges of a virtual converter's values, and the fields of a SeenInside."""
+        return self._virtual.take_seen() if self._virtual else ({}, {})
 
     def announce(self, timeline: Timeline) -> None:
         """Store the curves beforehand, so that even a killed run has a report."""
@@ -258,8 +260,11 @@ class Recording:
     def end_hold(self) -> list[Result]:
         """Return each input's result for the samples scored since the last call."""
         records = self.records
-        ranges = [each.take_ranges() for each in records]
-        self.note(journal.HoldEnded(self._label, [each.profile for each in records], ranges))
+        ranges, seen = zip(*(each.take_seen() for each in records), strict=True)
+        for index, keys in enumerate(seen):
+            if keys:
+                self.note(journal.SeenInside(index, **keys))
+        self.note(journal.HoldEnded(self._label, [each.profile for each in records], [*ranges]))
         results = [each.last_result for each in self.analysis.inputs if each.last_result]
         for record, result in zip(records, results, strict=True):
             record.profile = {} if result.samples else record.profile

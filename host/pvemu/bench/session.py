@@ -8,6 +8,7 @@ Any thread may call any method. One call at a time works the supplies, and the o
 `switch_off` and `close` never wait for a measurement: they end it, as the OFF button does.
 """
 
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -147,6 +148,7 @@ class Session:
             keys = settings.model_dump(mode="json", exclude_defaults=True) if settings else {}
             for index in chosen:
                 self.channels[index].record.profile = keys
+            self.controller.rewind_events(timelines)
             return (self.measure if measured else self.play)(timelines)
 
     def hold_until_off(self, most_s: float | None = None) -> None:
@@ -333,6 +335,7 @@ class Session:
         if self.player:
             self.player.feed_channels()
             return
+        self.controller.set_events_clock(0.0, math.inf)
         for channel, timeline in zip(self.channels, timelines, strict=True):
             channel.play(None, timeline.first.pmp_w)
 

@@ -134,8 +134,10 @@ class SupplyChannel(Channel):
         )
         for listener in self.listeners:
             listener(sample)
-        if self.device and self.device.telemetry and self.device.telemetry.names():
-            self.record.values.add(time_s, self.device.telemetry.latest())
+        if self.device and (inside := self.device.telemetry):
+            inside.shift_s = time_s - inside.device.time_s
+            if inside.names():
+                self.record.values.add(time_s, inside.latest())
         self.holder.check(sample)
 
     def read_while_off(self) -> tuple[float, float]:

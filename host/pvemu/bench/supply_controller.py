@@ -14,7 +14,7 @@ from pvemu.bench.connect import connect_channels
 from pvemu.bench.controller import NOBODY, Controller, Watchers
 from pvemu.bench.stoppable_clock import StoppableClock
 from pvemu.bench.supply_channel import SupplyChannel
-from pvemu.bench.virtual.device import SharedRating
+from pvemu.bench.virtual.device import Sharing
 from pvemu.control.loop import Loop
 from pvemu.control.rate import (
     FixedRate,
@@ -49,7 +49,7 @@ class SupplyController(Controller):
         connection = connect_channels(bench, transcript, watchers.announcers, self._off_button)
         self.connection = connection
         self.channels, self.interlock = connection.channels, connection.interlock
-        self._rating = SharedRating(channel.device for channel in self.channels)
+        self._sharing = Sharing(self.devices)
         with connection.closing_on_failure():
             self.hold(timelines)
             self._set_up_loop(timelines)
@@ -89,7 +89,9 @@ class SupplyController(Controller):
                 self._switch_on()
                 for channel, timeline, playhead in prepared:
                     channel.play(playhead.frame_at, timeline.envelope.pmp_w)
-                self.loop.play(max(timeline.duration_s for timeline in timelines), scored, steps_s)
+                duration_s = max(timeline.duration_s for timeline in timelines)
+                self._run_events(duration_s * scored)
+                self.loop.play(duration_s, scored, steps_s)
                 for channel, timeline, _ in prepared:
                     channel.hold(timeline.last)
                     if scored:
@@ -216,7 +218,7 @@ class SupplyController(Controller):
         self._background.check()
         self.interlock.check()
         self.connection.virtual.check_trackers()
-        self._rating.share_if_due(self.connection.clock.now_s())
+        self._sharing.share_if_due(self.connection.clock.now_s())
 
     def _disconnect(self, failure: BaseException | None) -> None:
         missed, self._background.failure = self._background.failure, None

@@ -96,6 +96,8 @@ def sim(
     if seed is not None:
         keys["seed"] = seed
     settings = VirtualSettings.parse(keys)
+    if getattr(settings.load, "events", None):
+        raise InputError("virtual.load.events follow a profile's clock, and `pvemu sim` has none")
 
     under_test = VirtualDevice(settings, bench.parent if bench else Path(), Libraries())
     with suppress(KeyboardInterrupt, SystemExit), signals.caught(), ExitStack() as cleanup:

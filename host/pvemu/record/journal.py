@@ -3,6 +3,7 @@
 Each is a line of journal.jsonl, with the number of samples that came before it.
 """
 
+# ruff: noqa: RUF012  (events are never changed)
 import json
 from typing import Any, NamedTuple
 
@@ -15,6 +16,30 @@ class HoldEnded(NamedTuple):
     label: str
     profiles: list[dict[str, Any]]  # where it was not the bench's own
     values: list[Ranges]  # from inside a virtual converter
+
+
+Count = tuple[int, float, float]  # how often, and the first and the last time
+
+
+class SeenInside(NamedTuple):
+    """What happened in one input's virtual converter, during the call that is about to end."""
+
+    input: int
+    ended_s: float = 0.0
+    extremes: dict[str, tuple[float, float, float, float]] = {}  # least, when, most, when
+    states: dict[str, list[float]] = {}  # of the values that had a few whole numbers
+    lasting_a: tuple[float, float] | None = None  # the most battery current that lasted, and when
+    restarts: Count = (0, 0.0, 0.0)
+    resets: Count = (0, 0.0, 0.0)
+    # By ADC channel: how far it was out of range, when, the true value, and the range's end.
+    clipped: dict[str, tuple[float, float, float, float]] = {}
+    fed_back: tuple[float, float, float] = (0.0, 0.0, 0.0)  # joules, the most watts, and when
+    switching_s: float = 0.0  # these two only where switching_hz is not given
+    light_load_s: float = 0.0
+    events: list[tuple[float, str]] = []
+    captures: dict[str, dict[str, list[float]]] = {}  # columns, by the missed criterion
+    charging_v: float = 0.0
+    assumed: dict[str, str] = {}  # notes on its settings
 
 
 class DeviceTold(NamedTuple):
@@ -57,6 +82,7 @@ class Goal(NamedTuple):
     steps_s: tuple[float, ...]
     lit_until_s: float
     hills: tuple[Hill, ...]  # of the curve at that time
+    returns_s: tuple[tuple[float, float], ...] = ()  # when light returns, and until when it stays
 
 
 class WatchBegan(NamedTuple):
@@ -75,7 +101,16 @@ class WatchEnded(NamedTuple):
     seen: list[dict[str, Any]] | None = None  # of the whole device, and then of each input
 
 
-Event = HoldEnded | DeviceTold | MeterStarted | MeterRead | WatchBegan | ProfileBegan | WatchEnded
+Event = (
+    HoldEnded
+    | SeenInside
+    | DeviceTold
+    | MeterStarted
+    | MeterRead
+    | WatchBegan
+    | ProfileBegan
+    | WatchEnded
+)
 EVENTS: dict[str, type[Event]] = {kind.__name__: kind for kind in Event.__args__}
 
 

@@ -1,21 +1,22 @@
 """The figures of a run: its curves, and its readings over time."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from pvemu.analysis.behaviour import DARK
+from pvemu.analysis.trace import DARK
 from pvemu.analysis.validity import long_gap_s
 from pvemu.instruments.devices.report import STATES
 from pvemu.model.core import Floats
-from pvemu.record.journal import WatchBegan
+from pvemu.record.journal import SeenInside, WatchBegan
 from pvemu.record.manifest import StoredCurve
 from pvemu.record.reader import StoredRun
 from pvemu.record.values import STATE_VALUE, read_values
 from pvemu.reports.digest import COLUMNS, Digest, value_traces
-from pvemu.reports.figures import Figure
+from pvemu.reports.figures import Figure, Span
 from pvemu.routes.stored import route_of
 from pvemu.suites.sections import Chart, Rule, Series
 
@@ -23,14 +24,21 @@ MOST_SAMPLES = 30_000  # in the plots of a page
 _BRIEF_SAMPLES = 150
 TIME_AXIS = "Time since switch-on"
 TIMES = "times"  # the rules that count from the start of the device, and cross the power
+EVENTS, EVERY_CHART = "the events", "every chart"  # these count from switch-on
+_ALWAYS = -math.inf, math.inf
 _LOST = "the bench lost the device"
 Rules = Mapping[str, Sequence[Rule]]  # by the column or the recorded value that they cross
 
 
-def digest_of(run: StoredRun, most_samples: int) -> Digest:
+def digest_of(run: StoredRun, most_samples: int, span_s: Span = _ALWAYS) -> Digest:
+    def within(chunk: dict[str, Floats]) -> dict[str, Floats]:
+        is_in = (span_s[0] <= chunk["time_s"]) & (chunk["time_s"] <= span_s[1])
+        return {name: column[is_in] for name, column in chunk.items()}
+
     curves, has_supply = run.manifest.curves, route_of(run.manifest).has_supply
+    chunks = run.columns(COLUMNS)
     return Digest(
-        run.columns(COLUMNS),
+        chunks if span_s == _ALWAYS else (c for c in map(within, chunks) if len(c["time_s"])),
         max((max(curve.voltage_v, default=1.0) for curve in curves), default=1.0),
         max((max(curve.current_a, default=1.0) for curve in curves), default=1.0),
         most_samples,
@@ -39,14 +47,15 @@ def digest_of(run: StoredRun, most_samples: int) -> Digest:
 
 
 def run_figures(
-    run: StoredRun, rules: Rules, most_samples: int = MOST_SAMPLES
+    run: StoredRun, rules: Rules, most_samples: int = MOST_SAMPLES, span_s: Span = _ALWAYS
 ) -> dict[str, Figure]:
     """Return "curves" and "time". The second also has what the device has recorded."""
-    digest, manifest = digest_of(run, most_samples), run.manifest
-    columns, values = digest.columns, value_traces(read_values(run.directory))
+    digest, manifest = digest_of(run, most_samples, span_s), run.manifest
+    columns, values = digest.columns, value_traces(_values_within(run, span_s))
     events = [
         rule._replace(value=rule.value + _start_s(run, digest)) for rule in rules.get(TIMES, ())
     ]
+    events += rules.get(EVENTS, ())
     lost_at_s = (manifest.results or {}).get("lost_at_s", ())
     events += [Rule("x", at_s, "" if n else _LOST, True) for n, at_s in enumerate(lost_at_s)]
     if manifest.stop_reason and len(columns["time_s"]):
@@ -63,7 +72,7 @@ def run_figures(
         if (told := values.pop(f"device_{name}", None)) is not None:
             series += (Series("as the device says", told, "dots", 1),)
         is_from_zero = name not in ("voltage_v", "current_a", "cell_temp_c")
-        own = [*rules.get(name, ()), *more]
+        own = [*rules.get(name, ()), *more, *rules.get(EVERY_CHART, ())]
         return Chart(TIME_AXIS, label, series, rules=own, is_from_zero=is_from_zero)
 
     power = read("power_w", "taken", "reading"), read("available_power_w", "available", 0, "dashes")
@@ -79,12 +88,45 @@ def run_figures(
         limit = Rule("y", 100 * manifest.max_curve_error, "limit of the RMS", is_criterion=True)
         error = read("curve_error", "", scale=100)
         charts += [chart("curve_error", "Curve error (%)", error, more=[limit])]
-    charts += [_value_chart(name, trace, rules.get(name, ())) for name, trace in values.items()]
+    charts += [
+        _value_chart(name, trace, [*rules.get(name.lower(), ()), *rules.get(EVERY_CHART, ())])
+        for name, trace in values.items()
+    ]
     settling_s = digest.spans_s(columns["scored"] == 0)
     return {
         "curves": _curves_figure(manifest.curves, digest.visited),
         "time": Figure(charts, "", True, settling_s, digest.gaps_s()),
     }
+
+
+def _values_within(run: StoredRun, span_s: Span) -> Iterator[tuple[float, str, float]]:
+    """A value has a row only when it changes, so its last one from before counts at the start."""
+    last: dict[str, float] = {}
+    rows = read_values(run.directory)
+    if span_s == _ALWAYS:
+        yield from rows
+        return
+    has_begun = False
+    for time_s, name, value in chain(rows, [(math.inf, "", 0.0)]):
+        if time_s >= span_s[0] and not has_begun:
+            has_begun = True
+            yield from ((span_s[0], *each) for each in last.items())
+        if time_s > span_s[1]:
+            break
+        last[name] = value
+        if has_begun:
+            yield time_s, name, value
+    yield from ((span_s[1], *each) for each in last.items())
+
+
+def seen_inside(runs: Mapping[str, StoredRun], name: str) -> list[SeenInside]:
+    """Return what the journal tells of one input's virtual converter."""
+    told, index = (event for _, event in next(iter(runs.values())).journal()), [*runs].index(name)
+    return [each for each in told if isinstance(each, SeenInside) and each.input == index]
+
+
+def event_rules(seen: Sequence[SeenInside]) -> list[Rule]:
+    return [Rule("x", *event) for each in seen for event in each.events]
 
 
 def brief_figures(trackers: Mapping[str, Mapping[str, StoredRun]]) -> list[Figure]:

@@ -8,14 +8,24 @@ from pathlib import Path
 from typing import Any
 
 from pvemu.analysis.device import describe_device
-from pvemu.analysis.measures import MEASURES, Measurement, badness, shown_keys, spell
+from pvemu.analysis.measures import MEASURES, Measurement, badness, shown_keys, spell, value_parts
 from pvemu.errors import InputError
 from pvemu.record.directory import MANIFEST, REPORT
 from pvemu.record.reader import StoredRun, stored_runs
 from pvemu.reports.csv_tables import write_tables
 from pvemu.reports.figures import Figure
+from pvemu.reports.moment_figure import moment_figure
 from pvemu.reports.pages import render, write_page
-from pvemu.reports.run_figures import MOST_SAMPLES, TIMES, Rules, brief_figures, run_figures
+from pvemu.reports.run_figures import (
+    EVENTS,
+    MOST_SAMPLES,
+    TIMES,
+    Rules,
+    brief_figures,
+    event_rules,
+    run_figures,
+    seen_inside,
+)
 from pvemu.reports.run_list import listed_runs
 from pvemu.routes.stored import route_of
 from pvemu.suites.kinds import headline, kind_of, result_text
@@ -33,7 +43,14 @@ from pvemu.suites.sections import (
     worst_points,
 )
 from pvemu.suites.sweeps import value_text
-from pvemu.suites.verdict import MISSED, Check, changes_from_baseline, checks, shown_checks
+from pvemu.suites.verdict import (
+    MISSED,
+    Check,
+    changes_from_baseline,
+    checks,
+    moment_of_miss,
+    shown_checks,
+)
 
 _MOST_DRAWN, _MOST_RUNS_OF_A_CASE = 20, 10
 _MOST_OPEN_CASES = 50  # with more, those that are not drawn in full are folded
@@ -87,8 +104,12 @@ def _rules_over_time(case: CaseRecord, input_name: str) -> Rules:
         key, measure = check.found.key, check.found.measure
         if key == "time_to_mpp_s":
             rules[TIMES].append(_criterion_rule(check, "x")._replace(label=f"MPP: {check.wanted}"))
-        elif key.startswith(("mean_", "peak_")) or "battery" in key:
+        elif key == "battery_overshoot" and (found := measures.get(key)):
+            most_v = measures["battery_v"] * (1 + check.limit) / (1 + found)
+            rules["battery_v"].append(Rule("y", most_v, f"Overshoot: {check.wanted}", True))
+        elif (parts := value_parts(key)) or key.startswith(("mean_", "peak_")) or "battery" in key:
             column = measure.criterion or key.removeprefix("mean_").removeprefix("peak_")
+            column = parts[0].lower() if parts else column
             label = f"{measure.label}: {check.wanted}"
             rules[column].append(_criterion_rule(check, "y")._replace(label=label))
     if isinstance(found_s := measures.get("time_to_mpp_s"), float) and TIMES in rules:
@@ -107,14 +128,25 @@ def _figures(
     figures = []
     for runs in all_runs if section.run_detail else ():
         for name, run in runs.items():
-            own = run_figures(
-                run, _rules_over_time(case, name), max(_LEAST_SAMPLES, most_samples // len(runs))
-            )
+            rules = {**_rules_over_time(case, name), EVENTS: event_rules(seen_inside(runs, name))}
+            own = run_figures(run, rules, max(_LEAST_SAMPLES, most_samples // len(runs)))
             started = f"the run of {run.manifest.started.replace('T', ' ')}" * (len(all_runs) > 1)
             caption = ", ".join(filter(None, (name and f"input {name}", started)))
             figures += [own["curves"]] * (section.run_detail == "whole")
             figures += [own["time"]._replace(caption=caption[:1].upper() + caption[1:])]
     return figures
+
+
+def _moment_figures(case: CaseRecord, judged: list[Check], directory: Path) -> list[Figure]:
+    moments = filter(None, (moment_of_miss(case, check) for check in judged))
+    return [
+        moment_figure(
+            each,
+            stored_runs(directory / Path(each.point.run).name),
+            _rules_over_time(case, each.input_name),
+        )
+        for each in {each.text: each for each in moments}.values()
+    ]
 
 
 def _section(
@@ -128,6 +160,7 @@ def _section(
     judged = checks(case) if case.measures else []
     figures = [Figure([_with_criteria(c, judged) for c in own.charts])] * bool(own.charts)
     if most_samples:
+        figures += _moment_figures(case, judged, directory) if case.outcome == "fail" else []
         figures += _figures(case, own, all_runs, most_samples)
     elif own.run_detail and not is_compared:
         figures += brief_figures({"taken": runs})

@@ -131,6 +131,8 @@ def worst_measures(repeats: list[Measures]) -> Measures:
         worst["valid"] = all(each["valid"] for each in repeats)
     if bounds := [each["bounds"] for each in repeats if "bounds" in each]:
         worst["bounds"] = {key: side for each in bounds for key, side in each.items()}
+    for key in ("moments", "states", "events", "notes"):  # they tell of one run, and stay with it
+        worst.pop(key, None)
     if place := worst_in("global_peak").get("settled_on"):
         worst["settled_on"] = place
     return worst

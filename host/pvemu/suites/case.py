@@ -3,11 +3,19 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cache
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
-from pydantic import Field, create_model, field_validator
+from pydantic import Field, create_model, field_validator, model_validator
 
-from pvemu.analysis.measures import EFFICIENCY, MEASURES, PLAIN_CASE, YES_OR_NO, Measures, criteria
+from pvemu.analysis.measures import (
+    EFFICIENCY,
+    MEASURES,
+    PLAIN_CASE,
+    VALUES,
+    YES_OR_NO,
+    Measures,
+    criteria,
+)
 from pvemu.bench.config import Bench
 from pvemu.bench.telemetry import telemetry_port
 from pvemu.errors import InputError
@@ -20,7 +28,8 @@ from pvemu.suites.probing import Prober
 from pvemu.suites.record import CaseRecord, PointRecord
 from pvemu.suites.sections import Section
 from pvemu.suites.variations import MOST_REPEATS
-from pvemu_sim.devices.converter import Charger
+from pvemu_sim.devices.charger import Charger
+from pvemu_sim.devices.converter import Converter
 
 EACH_INPUT = "each_input"
 Threshold = Annotated[Number, Field(ge=0.5, le=1)]
@@ -119,7 +128,12 @@ class CaseSettings(Schema):
             if any(map(telemetry_port, bench.inputs)):
                 given.add("tracking_efficiency")
             if any(isinstance(each.spec, Charger) for each in devices):
-                given |= {"battery_v", "battery_a", "least_battery_a"}
+                given |= {"battery_v", "battery_a", "least_battery_a", "battery_overshoot"}
+            if any(isinstance(each.spec, Converter) for each in devices):
+                given |= {"restarts", VALUES}
+            given |= {"restarts"} if bench.has_supply else set()
+        if VALUES in self.expect and VALUES not in given:
+            raise InputError(f"expect.{VALUES} needs a virtual converter, in {PLAIN_CASE}")
         for criterion, key in criteria().items():
             if criterion in self.expect and MEASURES[key].needs and key not in given:
                 raise InputError(f"expect.{criterion} needs {MEASURES[key].needs}")
@@ -127,6 +141,21 @@ class CaseSettings(Schema):
             raise InputError(f"expect.{EACH_INPUT} needs a pass criterion to apply")
         if EACH_INPUT in self.expect and is_search:
             raise InputError(f"expect.{EACH_INPUT} needs {PLAIN_CASE}")
+
+
+class _ValueCriteria(Schema):
+    min: Number | None = None
+    max: Number | None = None
+    reaches: Number | None = None
+    ends: Number | None = None
+
+    @model_validator(mode="after")
+    def _can_be_met(self) -> Self:
+        if not self.model_dump(exclude_none=True):
+            raise ValueError("give min, max, reaches or ends")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError("min cannot be above max")
+        return self
 
 
 @cache
@@ -138,5 +167,6 @@ def _expect_schema(known: tuple[tuple[str, str], ...]) -> type[Schema]:
     fields = {name: types.get(MEASURES[key].unit, NonNegative) for name, key in known}
     fields |= {name: Number for name, key in known if MEASURES[key].is_lowest}
     fields[EACH_INPUT] = types[YES_OR_NO]
+    fields[VALUES] = Annotated[dict[str, _ValueCriteria], Field(min_length=1, max_length=100)]
     optional: dict[str, Any] = {name: (each | None, None) for name, each in fields.items()}
     return create_model("Expectations", __base__=Schema, **optional)

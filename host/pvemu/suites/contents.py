@@ -14,16 +14,19 @@ from pvemu.files.paths import note_inputs
 from pvemu.model.array import array_keys
 from pvemu.suites.actions import Actions
 from pvemu.suites.case import CaseSettings, Point
+from pvemu.suites.variations import converters
 
 # These keys of a case do not change what the device is offered, or do so through its timelines.
 _NOT_CONDITIONS = {"name", "expect", "before", "after", "virtual", "sweep", "wait_for_start_s"}
 _NOT_CONDITIONS |= {"module", "array", "profile", "inputs"}
 
 
-def conditions_digest(case: CaseSettings, points: list[Point]) -> str:
+def conditions_digest(case: CaseSettings, points: list[Point], bench: Bench) -> str:
     """Return a digest of what a case plays. The device and the instruments are no part of it."""
     keys = case.model_dump(exclude=_NOT_CONDITIONS, exclude_defaults=True)
     digest = hashlib.sha256(json.dumps(keys, sort_keys=True).encode())
+    for event in (event for load in converters(bench) for event in load.events or ()):
+        digest.update(event.model_dump_json(exclude_defaults=True).encode())
     for line in (line for point in points for line in point.timelines):
         array, profile = line.array, line.profile
         wiring = array_keys(array) | {"bypass_diodes": array.bypass_diodes}

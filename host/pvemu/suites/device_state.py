@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvemu.analysis.behaviour import Trace
 from pvemu.analysis.meter_check import TAKING
+from pvemu.analysis.trace import Trace
 from pvemu.bench.channel import Channel
 from pvemu.bench.conditions import first_conditions
 from pvemu.bench.controller import Controller

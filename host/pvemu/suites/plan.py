@@ -278,7 +278,7 @@ def _plan(case: CaseSettings, bench: Bench) -> Case:
             for point in points
         ],
         notes=list(procedure.notes),
-        conditions_digest=conditions_digest(case, points),
+        conditions_digest=conditions_digest(case, points, bench),
     )
     return Case(record, bench, points, procedure.mpp_threshold, case.wait_for_start_s)
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvemu.analysis.behaviour import Trace
 from pvemu.analysis.result import Result
+from pvemu.analysis.trace import Trace
 from pvemu.bench.conditions import steady
 from pvemu.bench.session import Session
 from pvemu.errors import InputError

@@ -38,6 +38,7 @@ class TrialRun:
         self._bench, self._trial = case.bench, trial
         self._first = case.points[trial.point_indices[0] if trial.point_indices else 0]
         self._threshold, self._wait_for_start_s = case.mpp_threshold, case.wait_for_start_s
+        self._expect = case.record.expect
         self._controller: Controller | None = None
         self._done_s, self.label = 0.0, ""  # of the point under way
         extra_s = extra_settling_s(case.bench, trial.repeat_index)
@@ -73,10 +74,13 @@ class TrialRun:
     def _measure_all(self, session: Session, measured: Measured) -> None:
         controller = session.controller
         most_s, threshold = self._wait_for_start_s, self._threshold
+        for device in controller.devices:
+            device.arm_scope(self._expect)
         for index, point in self._points.items():
             figures: dict[str, Any] = {}
             self.label = point_label(point.group, point.setting, point.pattern)
             controller.recording.label(self.label, point.setting)
+            controller.rewind_events(point.timelines)
             if most_s and not controller.is_on():
                 start_s, sign = wait_for_start(session, point.timelines, most_s)
                 figures |= {"start_time_s": start_s, "running_told_by": sign}
@@ -91,7 +95,7 @@ class TrialRun:
             controller.recording.begin_watch(goals)
             figures |= (self._search if point.search else self._measure)(session, point)
             figures = with_watched(figures, controller.recording.end_watch())
-            lists = [set(c.device.unread_parameters()) for c in controller.channels if c.device]
+            lists = [set(each.unread_parameters()) for each in controller.devices]
             if unread := set.intersection(*lists or [set()]):
                 figures["unread_parameters"] = sorted(unread)
             identity = controller.channels[0].record.device.identity()

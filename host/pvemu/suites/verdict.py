@@ -10,10 +10,11 @@ import math
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from pvemu.analysis.intervals import at_ends, has_interval
+from pvemu.analysis.intervals import at_ends, has_interval, shows_behaviour
 from pvemu.analysis.measures import (
     EFFICIENCY,
     MEASURES,
+    VALUES,
     YES_OR_NO,
     Measurement,
     Measures,
@@ -21,12 +22,15 @@ from pvemu.analysis.measures import (
     percent,
     spell,
     spell_difference,
+    value_parts,
 )
 from pvemu.analysis.meter_check import TAKING
+from pvemu.analysis.recorded_values import measurement
 from pvemu.suites.aggregation import worst_measures
 from pvemu.suites.case import EACH_INPUT
 from pvemu.suites.changes import WORSE, Change, changes
 from pvemu.suites.kinds import kind_of
+from pvemu.suites.moments import Moment, each_input, moment_of
 from pvemu.suites.record import INCONCLUSIVE, CaseRecord, Outcome, PointRecord, SuiteRecord
 
 _BEST_FIRST = "met", INCONCLUSIVE, "not measured", "missed"
@@ -35,11 +39,8 @@ _TRACKING_LIMITS = {"min_mppt_efficiency", "min_eu_efficiency", "min_cec_efficie
 _METERED = "conversion_efficiency", "overall_efficiency"
 _LEAST_UNLIMITED = 0.25  # of the energy on offer
 _MOST_MORE_DIGITS = 6
+_UNKNOWN = -math.inf, math.inf
 _NO_OUTPUT = 0.01  # of the energy taken
-_FED_BACK = (
-    "The device fed more energy back into the module than it took. For a virtual charger, "
-    "expect.min_battery_a sets a limit on that."
-)
 
 
 class Check(NamedTuple):
@@ -50,10 +51,14 @@ class Check(NamedTuple):
     found: Measurement
     remedy: str = ""  # the one change that would settle it, if its interval spans the limit
     place: str = ""  # among the shade patterns of its case
+    tolerance: float | None = None  # of a value that should equal its limit
 
     @property
     def excesses(self) -> list[float]:
         """By how much the value misses the limit: at the least, and at the most."""
+        if self.tolerance is not None:
+            low, high = (end - self.limit for end in self.found.span)
+            return [max(low, -high, 0) - self.tolerance, max(high, -low) - self.tolerance]
         sign = 1 if self.criterion.startswith("max_") else -1
         return sorted(sign * (end - self.limit) for end in self.found.span)
 
@@ -99,7 +104,8 @@ class Check(NamedTuple):
         """By how much it is sure to meet the limit, or to miss it, which is negative."""
         least, most = self.excesses
         margin = {MET: -most, MISSED: -least}.get(self.outcome, math.nan)
-        if self.found.measure.unit == YES_OR_NO or not math.isfinite(margin):
+        is_a_limit = self.found.measure.unit != YES_OR_NO and self.tolerance is None
+        if not (is_a_limit and math.isfinite(margin)):
             return ""
         return spell_difference(self.found.key, margin + 0.0, self.more_digits)
 
@@ -138,8 +144,7 @@ def judge(case: CaseRecord) -> None:
     is_complete = all(point.run for point in case.points)
     if is_complete:
         _fill_in_measures(case)
-    if (case.measures.get("mppt_efficiency") or 0.0) < -_NO_OUTPUT and _FED_BACK not in case.notes:
-        case.notes.append(_FED_BACK)
+    case.notes += [note for note in _notes_of_points(case) if note not in case.notes]
 
     case.is_inconclusive = False
     if case.fault:
@@ -169,7 +174,7 @@ def checks(case: CaseRecord, input_name: str | None = None) -> list[Check]:
         ]
         if key in lacking:
             each_repeat = [Check(criterion, limit, Measurement(key, None, why_not=lacking[key]))]
-        worst = max(each_repeat, key=lambda c: (_BEST_FIRST.index(c.outcome), c.excesses))
+        worst = max(each_repeat, key=_badness)
         if case.patterns and key not in lacking:
             pairs = list(zip(each_repeat, repeats, strict=True))
             alike = {points[0].pattern for c, points in pairs if c.outcome == worst.outcome}
@@ -177,7 +182,52 @@ def checks(case: CaseRecord, input_name: str | None = None) -> list[Check]:
             place = f" in pattern {number} ({worst.outcome} in {len(alike)} of {case.patterns})"
             worst = worst._replace(place=place)
         found.append(worst)
-    return found
+    for name, ends in case.expect.get(VALUES, {}).items():
+        found += [_value_check(case, input_name, name, *each) for each in ends.items()]
+    return [
+        each
+        for each in found
+        if not (input_name and value_parts(each.found.key) and each.found.why_not)
+    ]
+
+
+def moment_of_miss(case: CaseRecord, check: Check) -> Moment | None:
+    """Return what happened when a criterion was missed, if it was, and if that is known."""
+    found = check.found
+    return moment_of(case, found.key, check.limit, found.value) if check.outcome == MISSED else None
+
+
+def _badness(check: Check) -> tuple[int, list[float]]:
+    return _BEST_FIRST.index(check.outcome), check.excesses
+
+
+def _value_check(
+    case: CaseRecord, input_name: str | None, name: str, end: str, limit: float
+) -> Check:
+    """Every point is held to it, and every input that records the value."""
+    each_point = []
+    for point in case.points:
+        own = (figures for _, of, figures in each_input([point]) if input_name in (None, of))
+        found = [measurement(name, end, limit, figures) for figures in own]
+        for value, tolerance in [each for each in found if not each[0].why_not] or found:
+            is_limit = end in ("min", "max")
+            check = Check(
+                f"{end}_{VALUES}.{name}", limit, value, tolerance=None if is_limit else tolerance
+            )
+            if not (value.why_not or shows_behaviour(value.measure, point.figures)):
+                remedy = _placed(point, point.figures["invalid_reasons"][0])
+                check = check._replace(found=value._replace(interval=_UNKNOWN), remedy=remedy)
+            each_point.append(check)
+    return max(each_point, key=_badness)
+
+
+def _notes_of_points(case: CaseRecord) -> list[str]:
+    """Return the first note of each kind."""
+    first: dict[tuple[str, str], str] = {}
+    for point, name, figures in each_input(case.points):
+        for kind, text in figures.get("notes", {}).items():
+            first.setdefault((name, kind), _placed(point, f"Input {name}: " * bool(name) + text))
+    return list(first.values())
 
 
 def shown_checks(case: CaseRecord) -> list[tuple[str, Check]]:
@@ -218,7 +268,7 @@ def _with_interval(check: Check, case: CaseRecord, points: list[PointRecord]) ->
     if found.why_not or all(each["valid"] for each in figures):
         return check
     if not all(map(has_interval, figures)):
-        return check._replace(found=found._replace(interval=(-math.inf, math.inf)))
+        return check._replace(found=found._replace(interval=_UNKNOWN))
     is_max = check.criterion.startswith("max_")
     low, high = (
         kind_of(case)
@@ -264,7 +314,7 @@ def _judge_measures(case: CaseRecord) -> None:
         for check in checks(case, name)
         if check.criterion in met
     ]
-    missed = _explained(case, [check.reason for check in whole if check.outcome == MISSED])
+    missed = _explained(case, [check for check in whole if check.outcome == MISSED])
     lacking = [check.reason for check in whole if check.outcome == NOT_MEASURED]
     undecided = [check.reason for check in whole if check.outcome == INCONCLUSIVE]
     case.flags = [reason for outcome, reason in of_inputs if outcome == MISSED]
@@ -317,8 +367,12 @@ def _invalid_reasons(case: CaseRecord, faults_only: bool) -> list[str]:
     return [_placed(point, why) for point in measured for why in point.figures["invalid_reasons"]]
 
 
-def _explained(case: CaseRecord, missed: list[str]) -> list[str]:
-    if missed and case.measures.get("global_peak") is False:
+def _explained(case: CaseRecord, of_missed: list[Check]) -> list[str]:
+    """Return the reason of each, and what else tells why."""
+    pairs = [(check.reason, moment_of_miss(case, check)) for check in of_missed]
+    missed = [f"{reason}. {moment.text}" if moment else reason for reason, moment in pairs]
+    is_of_tracking = any(not moment or moment.key == "mppt_efficiency" for _, moment in pairs)
+    if is_of_tracking and case.measures.get("global_peak") is False:
         missed.append(f"It settled on {case.measures['settled_on']}")
     limited_s = case.measures.get("limited_s")
     if missed and limited_s and case.expect.keys() & _TRACKING_LIMITS:

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from pvemu.analysis.behaviour import Trace
+from pvemu.analysis.trace import Trace
 from pvemu.bench.channel import Channel
 from pvemu.bench.config import Input
 from pvemu.bench.virtual.device import VirtualDevice

@@ -16,7 +16,7 @@ from pvemu.bench.controller import NOBODY, Controller, Watchers
 from pvemu.bench.ideal.channel import OUTPUT_POWER, TIME, IdealChannel, trace_of
 from pvemu.bench.stoppable_clock import StoppableClock
 from pvemu.bench.telemetry import telemetry_port
-from pvemu.bench.virtual.device import SharedRating
+from pvemu.bench.virtual.device import Sharing
 from pvemu.bench.virtual.simulated import SimulatedClock
 from pvemu.errors import OffPressed, PvemuWarning, TrackerFailed
 from pvemu.model.core import Floats
@@ -56,7 +56,7 @@ class IdealController(Controller):
                 device = bench.virtual_device(each)
                 cleanup.callback(device.close)
                 self.channels.append(IdealChannel(each, device))
-            self._rating = SharedRating(channel.device for channel in self.channels)
+            self._sharing = Sharing(self.devices)
             self.hold(timelines)
             self._start_records(timelines, out, "ideal" if bench.meter else None)
             self._cleanup = cleanup.pop_all()
@@ -82,6 +82,7 @@ class IdealController(Controller):
             for channel, timeline in pairs:
                 channel.record.announce(timeline)
                 channel.begin_timeline(timeline, self._row_periods_s(rate_hz))
+            self._run_events(duration_s * scored)
             self._run(duration_s, rate_hz, scored)
             self._played_s = 0.0
             for channel, timeline in pairs:
@@ -152,23 +153,26 @@ class IdealController(Controller):
         return 1 / rate_hz, _FINE_PERIOD_S if is_watched else 0.0
 
     def _run(self, duration_s: float, rate_hz: float, scored: bool) -> None:
-        """Play what the channels have begun. A poll, or a sharing of a rating, ends a row."""
+        """Play what the channels have begun. A poll, or a sharing between inputs, ends a row."""
         start_s = self.channels[0].source.time_s
         ports = filter(None, map(telemetry_port, self.bench.inputs))
-        poll_s = min(duration_s, self._rating.interval_s, *(port.interval_s for port in ports))
+        poll_s = min(duration_s, self._sharing.interval_s, *(port.interval_s for port in ports))
         polls = max(1, math.ceil(duration_s / poll_s - 1e-3)) if poll_s else 1
         rows = math.ceil(_SHOWN_STEP_S * rate_hz) if self._is_paced else MOST_ROWS
         # A poll tells of the time before it, so those rows wait for it, unless a person watches.
         waits = any(each.monitor for each in self.channels) and not self._is_paced
         for number in range(1, polls + 1):
             until_s = start_s + (duration_s if number == polls else number * poll_s)
-            self._rating.share_if_due(self.channels[0].source.time_s)
+            self._sharing.share_if_due(self.channels[0].source.time_s)
             self._run_until(until_s, min(rows, MOST_ROWS), waits, scored)
 
     def _run_until(self, until_s: float, most_rows: int, waits: bool, scored: bool) -> None:
         """What came before a failure of a tracker is recorded."""
         start_s, clock_s = self.channels[0].source.time_s, self.clock.now_s()
         played_s, is_done, waiting = self._played_s, False, list[list[Floats]]()
+        shift_s = clock_s - self._epoch_s - start_s
+        for channel in self.channels:
+            channel.source.telemetry.shift_s = shift_s
         while not is_done:
             failure = None
             for channel in self.channels:
@@ -176,7 +180,6 @@ class IdealController(Controller):
                     is_done = channel.advance(until_s, most_rows)
                 except TrackerFailed as error:
                     failure = failure or error
-            shift_s = clock_s - self._epoch_s - start_s
             if fine := self._made_rows(WATCHED, shift_s):
                 self._trace(fine, scored)
             waiting += filter(None, [self._made_rows(RECORDED, shift_s)])

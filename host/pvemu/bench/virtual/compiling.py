@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import weakref
+from functools import cache
 from pathlib import Path, PureWindowsPath
 
 import pvemu_sim
@@ -104,6 +105,17 @@ def _compiler(is_cpp: bool) -> list[str]:
     return [next(filter(shutil.which, usual), usual[0])]
 
 
+@cache
+def _is_gcc(*compiler: str) -> bool:
+    try:
+        told = subprocess.run(
+            [*compiler, "--version"], capture_output=True, stdin=subprocess.DEVNULL
+        )
+    except (OSError, ValueError):
+        return False  # compiling will say why
+    return b"Free Software Foundation" in told.stdout
+
+
 def _compile(sources: list[Path], includes: list[Path], build: Build, work: Path) -> None:
     options = [*(f"-I{each}" for each in includes), *(f"-D{each}" for each in build.defines)]
     objects, has_cpp = [], False
@@ -111,6 +123,8 @@ def _compile(sources: list[Path], includes: list[Path], build: Build, work: Path
         is_cpp = source.suffix.lower() in _CPP_SUFFIXES
         has_cpp |= is_cpp
         flags = [f for f in build.flags if not f.startswith("-std=") or ("++" in f) == is_cpp]
+        # Such variables would outlive a reset, since the library could never be unloaded.
+        flags += ["-fno-gnu-unique"] * (is_cpp and _is_gcc(*_compiler(is_cpp)))
         objects.append(str(work / f"{number}.o"))
         command = ["-O2", "-fPIC", *options, *flags, "-c", str(source), "-o", objects[-1]]
         _run([*_compiler(is_cpp), *command], "does not compile")

@@ -3,19 +3,24 @@
 import math
 import shutil
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from pvemu.bench.virtual.compiling import Libraries, is_source
 from pvemu.bench.virtual.own_tracker import TrackerSource, split_source, tracker_name
 from pvemu.bench.virtual.settings import VirtualSettings
 from pvemu.errors import InputError, PvemuWarning, TrackerFailed, TrackerUnusable, located
 from pvemu.files.paths import beside
+from pvemu.record.values import Ranges
+from pvemu_sim.devices.batteries import SHARING_S, SharedBattery
+from pvemu_sim.devices.charger import Charger
 from pvemu_sim.devices.converter import Build, Converter
 from pvemu_sim.devices.inverter import Inverter, share_rating
 from pvemu_sim.devices.loads import Load
-from pvemu_sim.devices.telemetry import Telemetry
+from pvemu_sim.devices.telemetry import SCOPE_LIMITS, Telemetry
 from pvemu_sim.devices.tracked import TrackedLoad
 from pvemu_sim.devices.tracker_code import TrackerCode, TrackerFault, UnusableTracker
 from pvemu_sim.hosting import DEFAULT_TIMEOUT_S
@@ -34,8 +39,10 @@ class VirtualDevice:
         folder: Path,
         libraries: Libraries,
         own: TrackerSource | None = None,
+        sharers: int = 1,
     ) -> None:
-        """`own` takes the place of the converter's tracker."""
+        """`own` takes the place of the converter's tracker. So many chargers share its battery."""
+        self.sharers, self._profile_s = sharers, math.inf
         self.spec, self._seed, self._libraries = settings.load, settings.seed, libraries
         self.telemetry: Telemetry | None = None
         self.run_dir: Path | None = None  # which gets what the tracker has printed
@@ -78,17 +85,46 @@ class VirtualDevice:
             timeout_s = min(code.timeout_s or DEFAULT_TIMEOUT_S, link_timeout_s / 2)
             code = code._replace(timeout_s=timeout_s)
         with self.explaining_failures():
-            self._circuit = load = TrackedLoad(self.spec.settings(self._seed + 1), code)
+            self._circuit = load = TrackedLoad(self._settings(), code)
         self.telemetry = load.telemetry
         return load
 
     def on_ideal_source(self) -> IdealSource:
-        spec = self.spec
-        settings = spec.settings(self._seed + 1) if isinstance(spec, Converter) else spec.settings()
         with self.explaining_failures():
-            self._circuit = source = IdealSource(settings, self._code)
+            self._circuit = source = IdealSource(self._settings(), self._code)
         self.telemetry = source.telemetry
         return source
+
+    def note_profile(self, duration_s: float) -> None:
+        self._profile_s = duration_s
+
+    def set_events_clock(self, time_s: float, until_s: float) -> None:
+        """Let its events go on from one time of the profile, as far as another."""
+        if self.telemetry and isinstance(self.spec, Converter) and self.spec.events:
+            self.telemetry.set_events_clock(time_s, until_s)
+
+    def arm_scope(self, expect: dict[str, Any]) -> None:
+        """Have the moments captured at which its battery misses these criteria."""
+        if self.telemetry:
+            limits = {key: expect[key] for key in SCOPE_LIMITS if key in expect}
+            if isinstance(self.spec, Charger) and "max_battery_overshoot" in expect:
+                most_v = self.spec.charging_v * (1 + expect["max_battery_overshoot"])
+                limits["max_battery_v"] = min(most_v, limits.get("max_battery_v", math.inf))
+            self.telemetry.arm_scope(limits)
+
+    def take_seen(self) -> tuple[Ranges, dict[str, Any]]:
+        """Return the ranges of its values since this was last asked, and all else seen in it."""
+        spec = self.spec
+        if not (self.telemetry and isinstance(spec, Converter)):
+            return {}, {}
+        (ranges, seen), notes = self.telemetry.take_seen(), spec.notes()
+        if late_s := [each.at_s for each in spec.events or () if each.at_s >= self._profile_s]:
+            notes["late_event"] = (
+                f"The event at {min(late_s):g} s was not played, since the profile ends at "
+                f"{self._profile_s:g} s."
+            )
+        charging_v = spec.charging_v if isinstance(spec, Charger) else 0.0
+        return ranges, seen | {"assumed": notes, "charging_v": charging_v}
 
     def check(self) -> None:
         """Raise if its tracker has failed while it was on a supply."""
@@ -121,6 +157,12 @@ class VirtualDevice:
         if self._circuit:
             self._circuit.close()
 
+    def _settings(self) -> dict[str, Any]:
+        spec, seed = self.spec, self._seed + 1
+        if isinstance(spec, Charger):
+            return spec.settings(seed, self.sharers)
+        return spec.settings(seed) if isinstance(spec, Converter) else spec.settings()
+
     def _find_code(self, spec: Converter, source: TrackerSource, folder: Path) -> TrackerCode:
         if (parts := split_source(source)) is None:
             return spec.code(source)
@@ -133,16 +175,23 @@ class VirtualDevice:
         return spec.code(str(path.resolve()), name)._replace(seed=self._seed)
 
 
-class SharedRating:
-    """The rating of the virtual inverter, if several of these devices are its inputs."""
+class Sharing:
+    """What several inputs have in common: the rating of one inverter, or one battery."""
 
-    def __init__(self, devices: Iterable[VirtualDevice | None]) -> None:
-        own = (each.telemetry for each in devices if each and isinstance(each.spec, Inverter))
-        self._inputs = [each.device for each in own if each]
-        self.interval_s = _SHARING_S if len(self._inputs) > 1 else math.inf
-        self._due_s = -math.inf
+    def __init__(self, devices: Sequence[VirtualDevice]) -> None:
+        own = [(each, each.telemetry.device) for each in devices if each.telemetry]
+        inverters = [state for each, state in own if isinstance(each.spec, Inverter)]
+        chargers = [state for each, state in own if each.sharers > 1]
+        self._jobs: dict[Callable[[], None], float] = {}  # each with its interval
+        if len(inverters) > 1:
+            self._jobs[partial(share_rating, inverters)] = _SHARING_S
+        if chargers:
+            self._jobs[SharedBattery(chargers)] = SHARING_S
+        self.interval_s = min(self._jobs.values(), default=math.inf)
+        self._due_s = dict.fromkeys(self._jobs, -math.inf)
 
     def share_if_due(self, now_s: float) -> None:
-        if len(self._inputs) > 1 and now_s >= self._due_s:
-            self._due_s = now_s + 0.99 * self.interval_s
-            share_rating(self._inputs)
+        for job, interval_s in self._jobs.items():
+            if now_s >= self._due_s[job]:
+                self._due_s[job] = now_s + 0.99 * interval_s
+                job()

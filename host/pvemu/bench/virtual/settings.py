@@ -8,16 +8,19 @@ from pydantic import BeforeValidator, Field, SerializeAsAny
 from pvemu.errors import InputError, located, suggestion
 from pvemu.files.cec import INVERTERS, inverter_keys
 from pvemu.schema import AnyCase, Schema, Whole, parse
+from pvemu_sim.devices.adc import Adc, GainErrors
 from pvemu_sim.devices.catalog import LOADS
-from pvemu_sim.devices.converter import Adc, Build, Converter
+from pvemu_sim.devices.converter import Build, Converter
+from pvemu_sim.devices.events import MOST_EVENTS, Event
 from pvemu_sim.devices.loads import Load, LoadSpec
-from pvemu_sim.spec import SupplySpec
+from pvemu_sim.spec import Spec, SupplySpec
 from pvemu_sim.supplies.dark_module import DarkModuleSpec
 from pvemu_sim.supplies.faults import Fault
 from pvemu_sim.supplies.instrument import Device
 from pvemu_sim.supplies.personalities import MODELS
 
 VIRTUAL, IDEAL = "virtual", "ideal"
+_TABLES: dict[str, type[Spec]] = {"adc": Adc, "gain_error": GainErrors, "compile": Build}
 
 
 def _pick(keys: Any, key: str, choices: Mapping[str, Any], default: str) -> str:
@@ -34,12 +37,25 @@ def parse_supply(keys: Any) -> SupplySpec:
     return parse(SupplySpec, {**MODELS[model].spec_keys, **keys, "model": model})
 
 
+def _with_tables_parsed(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Parse each table by itself, so that an unknown key gets its suggestion."""
+    found = dict(keys)
+    for name, value in keys.items():
+        if name in _TABLES and isinstance(value, Mapping):
+            with located(name):
+                found[name] = parse(_TABLES[name], _with_tables_parsed(value))
+        elif name == "events" and isinstance(value, list) and len(value) <= MOST_EVENTS:
+            found[name] = []
+            for number, event in enumerate(value, start=1):
+                with located(f"events[{number}]"):
+                    found[name].append(parse(Event, event))
+    return found
+
+
 def parse_load(keys: Any) -> LoadSpec:
     kind = _pick(keys, "kind", LOADS, "converter")
-    for name, table in (("adc", Adc), ("compile", Build)):
-        if name in LOADS[kind][0].model_fields and isinstance(keys.get(name), Mapping):
-            with located(name):
-                parse(table, keys[name])  # so that an unknown key gets its suggestion
+    if issubclass(LOADS[kind][0], Converter):
+        keys = _with_tables_parsed(keys)
     if kind == "inverter" and isinstance(keys.get("cec"), str):
         with located(f"cec: {keys['cec']:.80}"):
             listed = inverter_keys(INVERTERS.find(keys["cec"]))

@@ -4,8 +4,8 @@ import math
 from functools import partial
 from typing import Any, ClassVar
 
-from pvemu.analysis.behaviour import time_to_peak_s
 from pvemu.analysis.measures import NEVER, OVER
+from pvemu.analysis.trace import time_to_peak_s
 from pvemu.bench.config import Bench
 from pvemu.bench.goals import MPP_THRESHOLD
 from pvemu.suites.case import Procedure, Threshold

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from pvemu.bench.config import Bench
-from pvemu.bench.goals import MPP_THRESHOLD
+from pvemu.bench.goals import MPP_THRESHOLD, returns_of_light_s
 from pvemu.errors import InputError, located
 from pvemu.scenario.patterns import KINDS, PatternSettings, shade_pattern
 from pvemu.scenario.settings import Seconds
@@ -47,6 +47,11 @@ class ProfileCase(CaseSettings):
         measures |= {"mean_power_w", "mean_voltage_v", "mean_current_a"}
         if any(timeline.profile.steps_s() for timeline in points[0].timelines):
             measures.add("recovery_s")
+        if any(
+            returns_of_light_s(each.profile, points[0].duration_s - self.settle_s)
+            for each in timelines
+        ):
+            measures.add("resume_s")
         return Procedure(
             points, text, measures=frozenset(measures), mpp_threshold=self.mpp_threshold
         )
