@@ -2,7 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 TRACKER_INCLUDE := firmware_model/pvemu_sim/include
-BUILD_INPUTS := pyproject.toml setup.py $(wildcard csrc/* firmware_model/csrc/* $(TRACKER_INCLUDE)/*)
+RUNTIME := firmware_model/pvemu_sim/boards/runtime
+SIM_INCLUDES := -I$(TRACKER_INCLUDE) -I$(RUNTIME)
+BUILD_INPUTS := pyproject.toml setup.py $(wildcard csrc/* firmware_model/csrc/* $(TRACKER_INCLUDE)/* $(RUNTIME)/board_state.h)
 MUTANTS := build/mutation
 MINIMUM := build/minimum
 MINIMUM_PIP := $(BIN)/python -m pip --quiet --python $(MINIMUM)/venv/bin/python
@@ -39,8 +41,14 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy firmware_model/csrc/build_ffi.py
-	for file in csrc/*.c firmware_model/csrc/*.c; do \
-		$(CC) -std=c99 -O2 $(C_WARNINGS) -I$(TRACKER_INCLUDE) -c $$file -o /dev/null || exit 1; \
+	for file in csrc/*.c firmware_model/csrc/*.c $(RUNTIME)/*.c; do \
+		$(CC) -std=c99 -O2 $(C_WARNINGS) $(SIM_INCLUDES) -c $$file -o /dev/null || exit 1; \
+	done
+	for file in $(RUNTIME)/arduino/*.cpp; do \
+		$(CXX) -O2 -Wall -Wextra -Werror $(SIM_INCLUDES) -c $$file -o /dev/null || exit 1; \
+	done
+	for file in $(RUNTIME)/avr/*.c; do \
+		$(CC) -O2 $(C_WARNINGS) $(SIM_INCLUDES) -c $$file -o /dev/null || exit 1; \
 	done
 
 # mutmut wants the packages under src/, so it works on a copy.

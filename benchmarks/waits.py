@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from experiments import CONFIGS
+from experiments.avr import flashed
 from experiments.benches import write_toml
 from experiments.switching import BOARD, END_S, switched
 from peers import require
@@ -26,6 +27,23 @@ MODULE = {"file": str(CONFIGS / "kc200gt.toml")}
 IDEAL = {"module": MODULE, "supply": {"resource": "ideal"}}
 SHADOW = {"transmittance": 0.3, "speed_modules_s": 0.15, "width_modules": 4, "direction_deg": 20}
 PLAIN_LOOP = Path(__file__).with_name("plain_loop.py")
+BARE_EMULATOR = """
+#include <simavr/avr_uart.h>
+#include <simavr/sim_elf.h>
+int main(int count, char **arguments)
+{
+    static elf_firmware_t firmware;
+    uint32_t flags = 0;
+    avr_t *avr = avr_make_mcu_by_name("atmega328p");
+    avr_init(avr);
+    elf_read_firmware(arguments[1], &firmware);
+    avr_load_firmware(avr, &firmware);
+    avr->frequency = 16000000, avr->vcc = avr->avcc = avr->aref = 5000, avr->log = 0;
+    avr_ioctl(avr, AVR_IOCTL_UART_SET_FLAGS('0'), &flags);
+    while (avr->cycle < SECONDS * 16000000ull && avr_run(avr) == cpu_Running) {}
+    return avr->state != cpu_Running;
+}
+"""
 
 
 def timed(*arguments):
@@ -126,6 +144,19 @@ def faults():
     show(f"The charger suite: {simulated_s:.0f} s at 2 kHz", own_s, "ngspice", peer_s)
 
 
+def chip():
+    """The example sketch from its HEX file, and simavr's own loop on that file with no circuit."""
+    folder = CONFIGS / "trackers" / "arduino"
+    tracker, duration_s = flashed(folder / "charger.ino", ".elf"), 44
+    Path("bare.c").write_text(BARE_EMULATOR.replace("SECONDS", str(duration_s)))
+    subprocess.run(["cc", "-O2", "bare.c", "-lsimavr", "-o", "bare"], check=True)
+    bare = "-c", f"import subprocess; subprocess.run(['./bare', '{tracker}'], check=True)"
+    run = "-m", "pvemu", "run", folder / "bench.toml"
+    own_s, peer_s, host_s = best_s((*run, "--tracker", tracker), bare, run)
+    show(f"{duration_s} s of a sketch, from its flashed file", own_s, "simavr alone", peer_s)
+    show(f"{duration_s} s of that sketch, built for the host", host_s, "simavr alone", peer_s)
+
+
 def growth():
     small_s, large_s = (timed(*comparison(count))[0] for count in (PATTERNS, 10 * PATTERNS))
     print(
@@ -143,7 +174,7 @@ def growth():
 
 def main():
     print("| Work | pvemu | Peer | The peer's time | Ratio |\n|---|---|---|---|---|")
-    for section in (run, shadow, faults, study, growth):
+    for section in (run, shadow, faults, chip, study, growth):
         if section.__name__ in sys.argv or not sys.argv[1:]:
             with tempfile.TemporaryDirectory() as folder, chdir(folder):
                 section()

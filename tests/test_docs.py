@@ -18,6 +18,7 @@ from experiments.benches import help_examples, pvemu, write_bench, write_toml
 from pvemu.bench import reading
 from pvemu.cli.main import cli
 from pvemu.schema import Schema
+from pvemu_sim.boards.wiring import AnalogInput, Board, I2cPart
 from pvemu_sim.devices.adc import Adc
 from pvemu_sim.devices.catalog import LOADS
 from pvemu_sim.devices.converter import Build
@@ -130,6 +131,9 @@ def test_every_file_key_and_public_name_is_in_the_reference():
         Fault,
         Adc,
         Event,
+        Board,
+        AnalogInput,
+        I2cPart,
         Build,
         *(entry[0] for entry in LOADS.values()),
     ]

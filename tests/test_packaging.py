@@ -70,6 +70,8 @@ def test_a_project_elsewhere_uses_the_pytest_plugin_of_the_wheel(sources):
     )
     env = {**os.environ, "PYTHONPATH": str(site)}
     assert (site / "pvemu_sim/include/pvemu_tracker.h").exists()
+    built, own = site / "pvemu_sim/boards/runtime", ROOT / "firmware_model/pvemu_sim/boards/runtime"
+    assert {each.name for each in built.rglob("*")} == {each.name for each in own.rglob("*")}
     assert "3 passed" in run(sys.executable, "-m", "pytest", cwd="project", env=env)
 
 

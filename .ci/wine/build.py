@@ -67,7 +67,7 @@ def compile_extensions():
             "-DPy_LIMITED_API=0x030B0000",
             *(f"-I{folder}" for folder in (headers, *options["include_dirs"])),
             glue,
-            *options["sources"],
+            *options.get("sources", ()),
             PYTHON / "python3.dll",
         )
 

@@ -122,6 +122,11 @@ void sim_count_one(sim_count *count, double time_s);
 /* At `wake_s`. True if the tracker must now be called. */
 int sim_device_wake(sim_device *device, double time_s, double voltage_v, double current_a);
 
+/* In place of the usual period. */
+void sim_device_call_after(sim_device *device, double wait_s);
+/* Runs it until it waits. */
+sim_status sim_main_loop_resume(sim_device *device, const sim_tracker *tracker);
+
 static inline int sim_is_inverter(const sim_device *device) { return device->inverter.ac_w > 0.0; }
 double sim_inverter_output_w(const sim_inverter *inverter, double voltage_v, double power_w);
 /* Before each call of the tracker. False if the inverter has stopped, or rests at a limit. */

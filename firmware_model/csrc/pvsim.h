@@ -1,12 +1,13 @@
 /* The virtual bench's circuits: a device, and the supply or the ideal source that feeds it.
  *
- * C99 with no heap, globals or I/O. The Python binding reads its declarations from this file.
+ * C99 with no heap, globals or I/O, but for main_loop.c. The Python binding reads its declarations from this file.
  */
 #ifndef PVSIM_H
 #define PVSIM_H
 
 #include <stdint.h>
 
+#include "board_state.h"
 #include "pvemu_tracker.h"
 
 typedef enum { SIM_LINEAR, SIM_CONSTANT_POWER, SIM_CONVERTER, SIM_BUCK, SIM_BOOST } sim_kind;
@@ -21,7 +22,9 @@ typedef enum {
     SIM_NOT_FINITE, /* this and those after it are faults of the tracker */
     SIM_WRONG_OUTPUT,
     SIM_NOT_A_DUTY,
-    SIM_LOOKS_LIKE_FLOAT
+    SIM_LOOKS_LIKE_FLOAT,
+    SIM_NO_STACK,
+    SIM_FAILED /* as board.failure says */
 } sim_status;
 
 enum { SIM_INPUT_V, SIM_INPUT_A, SIM_BATTERY_V, SIM_BATTERY_A, SIM_ADC_CHANNELS };
@@ -167,8 +170,9 @@ typedef struct {
     sim_adc adc;
     sim_inverter inverter;
     sim_battery battery;
+    int32_t has_main_loop; /* `period_s` is then its last wait */
 
-    double time_s, wake_s, call_s, steady_s, last_input_v, start_v;
+    double time_s, started_s, wake_s, call_s, steady_s, last_input_v, start_v;
     int32_t running, enabled, has_commanded, is_switching, has_switched;
     int32_t was_reset; /* its firmware must be loaded afresh before the next call */
     double command;    /* a duty or a reference */
@@ -182,13 +186,15 @@ typedef struct {
     sim_seen seen;
     sim_events events;
     sim_scope scope;
+    board_state board;
 } sim_device;
 
-/* Compiled firmware, in either form. */
+/* Compiled firmware, in one of its three forms. */
 typedef struct {
     void (*reset)(void);
     double (*simple)(double voltage_v, double current_a);
     void (*full)(pvemu_inputs *in, pvemu_outputs *out);
+    void (*main)(pvemu_host *host);
 } sim_tracker;
 
 /* Once its settings have been filled in. */

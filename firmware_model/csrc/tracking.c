@@ -24,8 +24,15 @@ static void schedule(sim_device *device)
 {
     const sim_adc *adc = &device->adc;
     const int32_t after_next = adc->samples - adc->taken - 1;
-    const double early_s = after_next > 0 ? adc->window_s * after_next / adc->samples : 0.0;
-    device->wake_s = device->call_s - early_s;
+    const double window_s = lesser(adc->window_s, device->period_s);
+    device->wake_s = device->call_s - (after_next > 0 ? window_s * after_next / adc->samples : 0.0);
+}
+
+void sim_device_call_after(sim_device *device, double wait_s)
+{
+    device->period_s = wait_s;
+    device->call_s = device->time_s + wait_s;
+    schedule(device);
 }
 
 static void start(sim_device *device, double voltage_v)
@@ -33,6 +40,8 @@ static void start(sim_device *device, double voltage_v)
     device->running = device->outputs.enable = 1;
     device->has_commanded = 0;
     device->calls_at_start = device->calls;
+    device->started_s = device->time_s;
+    device->was_reset |= device->has_main_loop && device->calls;
     device->outputs.duty = device->outputs.reference_a = 0.0;
     device->outputs.reference_v = device->start_v = voltage_v;
 }
@@ -90,7 +99,8 @@ int sim_device_wake(sim_device *device, double time_s, double voltage_v, double 
         start(device, voltage_v);
     if (sim_is_inverter(device) && !sim_inverter_supervise(device, voltage_v, current_a))
         return 0;
-    const double own_s = (double)(device->calls++ - device->calls_at_start) / device->rate_hz;
+    const double calls = (double)(device->calls++ - device->calls_at_start);
+    const double own_s = device->has_main_loop ? time_s - device->started_s : calls / device->rate_hz;
     device->inputs.time_s = own_s;
     device->inputs.time_ms = (uint32_t)(uint64_t)(1000.0 * own_s + 1e-6);
     device->inputs.at_limit = is_at_limit(device, voltage_v, current_a);
@@ -175,6 +185,8 @@ static int looks_like_float(const sim_device *device, double returned)
 
 sim_status sim_device_call(sim_device *device, const sim_tracker *tracker)
 {
+    if (tracker->main)
+        return sim_main_loop_resume(device, tracker);
     if (device->inputs.first_call && tracker->reset)
         tracker->reset();
     if (tracker->full) {

@@ -89,8 +89,8 @@ static void watch_charger(sim_device *device, double step_s)
     const sim_point *now = &device->now;
     if (device->scope.is_armed)
         feed_scope(device);
-    /* A plain battery changes only with the tracker's calls, so more rows would add nothing. */
-    if (device->events.count)
+    /* A plain battery changes only with a tracker's regular calls, so more rows would add nothing. */
+    if (device->events.count || device->has_main_loop)
         sim_note_battery(device);
     widen(&seen->ranges[SIM_TRUE_BATTERY_V], now->battery_v, device->time_s);
     widen(&seen->ranges[SIM_TRUE_BATTERY_A], now->battery_a, device->time_s);
@@ -116,6 +116,8 @@ void sim_device_watch(sim_device *device, double step_s)
         sim_device_stop(device);
         sim_count_one(&device->seen.resets, device->time_s);
         device->was_reset = 1;
+        if (device->has_main_loop) /* its wait ends here */
+            device->wake_s = device->call_s = device->time_s;
     }
 }
 

@@ -82,6 +82,8 @@ def _end(child: _Child) -> None:
 class Host:
     """`state` is a C struct that starts with a sim_device. Fill it in, then `start`."""
 
+    file = ""  # that holds the tracker
+
     def __init__(self, struct: str) -> None:
         self.state: Any = ffi.new(f"{struct} *")
 
@@ -119,6 +121,7 @@ class ChildHost(Host):
     def _start_child(self, circuit: type, code: TrackerCode | None) -> None:
         assert code is not None
         self._log.touch()
+        self.file = code.source
         self._child = _idle[-1].pop() if _idle and _idle[-1] else _new_child(self._log)
         self._is_forked = bool(_idle)
         timeout_s = code.timeout_s or DEFAULT_TIMEOUT_S
@@ -174,7 +177,8 @@ class ChildHost(Host):
         _kill(self._child)
         status = self._child.wait()
         if self._watch.has_killed:
-            return f"it hung: one call took over {self._watch.timeout_s:g} s (tracker_timeout_s)"
+            what = "it did not wait for" if self._watch.has_main_loop else "one call took"
+            return f"it hung: {what} over {self._watch.timeout_s:g} s (tracker_timeout_s)"
         if status < 0:
             name = next((each.name for each in signal.Signals if each == -status), str(-status))
             hint = f", which can mean {_CRASHES[name]}" if name in _CRASHES else ""
@@ -193,6 +197,10 @@ class _Watch:
         self._ended = threading.Event()
         self.request = self.answered = 0
         self.timeout_s, self.has_killed = 0.0, False
+
+    @property
+    def has_main_loop(self) -> bool:
+        return bool(self._device.has_main_loop)
 
     def begin(self, child: _Child, timeout_s: float) -> None:
         self._child, self.timeout_s = child, timeout_s
@@ -218,6 +226,10 @@ class _Watch:
             seen, stuck_s = progress, stuck_s + _LOOK_EVERY_S if is_stuck else 0.0
             if stuck_s >= self.timeout_s:
                 self.has_killed = True
+                if sys.platform != "win32" and self.has_main_loop:
+                    with suppress(OSError):  # so that it notes where it was
+                        os.killpg(child.pid, signal.SIGUSR1)
+                    self._ended.wait(_LOOK_EVERY_S)
                 _kill(child)
                 return
 

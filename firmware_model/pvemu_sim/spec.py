@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 Positive = Annotated[float, Field(gt=0, le=1e9, strict=True)]
 NonNegative = Annotated[float, Field(ge=0, le=1e9, strict=True)]
@@ -12,6 +12,7 @@ Error = Annotated[float, Field(gt=-0.1, lt=0.1, strict=True)]
 Offset = Annotated[float, Field(ge=-100, le=100, strict=True)]
 Delay = Annotated[NonNegative, Field(le=10)]
 Share = Annotated[NonNegative, Field(le=1)]
+InLowerCase = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
 LeftOver = Literal["settings", "coupling", "delay", "errors", "trip", "on"]
 
 

@@ -33,23 +33,32 @@ static sim_device any_device(void)
     device.rate_hz = decades(2, 4), device.period_s = 1 / device.rate_hz;
     device.bandwidth_rad_s = decades(1, 4), device.inductance_h = decades(-6, -3);
     device.resistance_ohm = rand() % 2 * 0.05, device.reverses_current = rand() % 2;
-    device.battery = (sim_battery){.points = 2, .charges = {0, 1}, .volts = {uniform(3, 30), 60},
-                                   .accepted_s = {50, 0.1}, .ohm = decades(-3, 0), .most_charge = 1,
-                                   .surface_f = rand() % 2 * 5.0, .charge_per_c = rand() % 2 * 5.0};
+    device.battery = (sim_battery){.points = 2,
+                                   .charges = {0, 1},
+                                   .volts = {uniform(3, 30), 60},
+                                   .accepted_s = {50, 0.1},
+                                   .ohm = decades(-3, 0),
+                                   .most_charge = 1,
+                                   .surface_f = rand() % 2 * 5.0,
+                                   .charge_per_c = rand() % 2 * 5.0};
     device.switching_s = rand() % 2 * 2e-5, device.usual_switching_s = 2e-5;
     device.brownout_v = rand() % 2 * 20.0, device.processor_w = 0.1, device.standby_w = rand() % 2;
     device.output_capacitance_f = rand() % 2 * decades(-6, -2);
-    device.events = (sim_events){.first = {1}, .is_asked = 1, .asked_until_s = 1, .count = rand() % 9};
+    device.events =
+        (sim_events){.first = {1}, .is_asked = 1, .asked_until_s = 1, .count = rand() % 9};
     for (int k = 0; k < device.events.count; k++) {
         const int setting = rand() % SIM_SETTINGS, is_switch = setting == SIM_CONNECTED;
-        const double value = is_switch ? !device.output_capacitance_f || rand() % 2 : uniform(1, 40);
-        device.events.changes[k] = (sim_change){0.005 * k, is_switch ? 0 : rand() % 2 * 0.01, value, 0, setting};
+        const double value =
+            is_switch ? !device.output_capacitance_f || rand() % 2 : uniform(1, 40);
+        device.events.changes[k] =
+            (sim_change){0.005 * k, is_switch ? 0 : rand() % 2 * 0.01, value, 0, setting};
     }
     device.scope.is_armed = rand() % 2;
     device.ripple_ratio = rand() % 2 * 0.05, device.ripple_rad_s = 628;
     device.adc.samples = 1 + rand() % 4, device.adc.window_s = uniform(0, device.period_s);
     for (int k = 0; k < SIM_ADC_CHANNELS; k++)
-        device.adc.channels[k] = (sim_adc_channel){decades(0, 2), 0.01, rand() % 2 * -4096.0, rand() % 2 * 4095.0, 0.02, 0};
+        device.adc.channels[k] = (sim_adc_channel){decades(0, 2),       0.01, rand() % 2 * -4096.0,
+                                                   rand() % 2 * 4095.0, 0.02, 0};
     sim_device_prepare(&device);
     return device;
 }
@@ -57,7 +66,8 @@ static sim_device any_device(void)
 int main(void)
 {
     static sim_ideal ideal;
-    const double lit[] = {0, 25, 30, 33, 40, 8, 7.5, 5, 0, -30}, dark[] = {0, 0, 0, 0, 40, 0, 0, 0, 0, -30};
+    const double lit[] = {0, 25, 30, 33, 40, 8, 7.5, 5, 0, -30},
+                 dark[] = {0, 0, 0, 0, 40, 0, 0, 0, 0, -30};
     const sim_tracker tracker = {.full = erratic};
     srand(1);
     for (int round = 0; round < 300; round++) {
@@ -76,10 +86,16 @@ int main(void)
         assert(ideal.time_s == 0.05 && isfinite(ideal.voltage_v + ideal.device.now.battery_v));
 
         sim_device device = any_device();
-        sim_stage stage = {.rise_s = 1e-3, .lead_ohm = rand() % 2 * 0.1, .history.period_s = 1e-5,
-                           .capacitance_f = 1e-4, .bleed_s = 1e-4,
-                           .small_v = 0.1, .small_a = 0.2, .trip_voltage_v = 60,
-                           .trip_current_a = HUGE_VAL, .curve = {lit, lit, rand() % 2 * 4, 0}};
+        sim_stage stage = {.rise_s = 1e-3,
+                           .lead_ohm = rand() % 2 * 0.1,
+                           .history.period_s = 1e-5,
+                           .capacitance_f = 1e-4,
+                           .bleed_s = 1e-4,
+                           .small_v = 0.1,
+                           .small_a = 0.2,
+                           .trip_voltage_v = 60,
+                           .trip_current_a = HUGE_VAL,
+                           .curve = {lit, lit, rand() % 2 * 4, 0}};
         sim_stage_program(&stage, 33, 8);
         sim_stage_switch(&stage, 1);
         while (sim_stage_advance(&stage, &device, 0.05) == SIM_TRACKER_DUE)

@@ -12,6 +12,7 @@ SOURCES = sorted((ROOT / "csrc").glob("*.c"))
 DRIVER = Path(__file__).with_name("exercise.c")
 SIM = ROOT / "firmware_model"
 CIRCUITS = [f"-I{SIM}/csrc", f"-I{SIM}/pvemu_sim/include", DRIVER.with_name("circuits.c")]
+CIRCUITS += [f"-I{SIM}/pvemu_sim/boards/runtime"]
 CIRCUITS += sorted(SIM.glob("csrc/*.c"))
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Werror"]

@@ -163,7 +163,7 @@ def test_a_ready_library_built_with_the_written_header():
 def test_each_example_tracks_with_at_most_fifteen_lines_of_glue(name):
     program("c++")
     folder = CONFIGS / "trackers" / name
-    assert len(next(folder.glob("glue.*")).read_text().splitlines()) <= 15
+    assert sum(len(each.read_text().splitlines()) for each in folder.glob("glue.*")) <= 15
     with opened(folder / "bench.toml") as emulator:
         emulator.hold(30)
         assert emulator.hold(10).mppt_efficiency > 0.99

@@ -11,6 +11,7 @@ import pytest
 from experiments import program
 from experiments.benches import is_on, read_samples, served, wait_until, write_bench
 from experiments.supplies import tables_for
+from pvemu.bench.virtual.compiling import HEADER
 from pvemu.safety.guard_messages import SWITCHED_OFF
 from support.ideal import write_suite
 
@@ -89,6 +90,22 @@ def test_a_study_in_two_processes(python):
     )
     assert "Traceback" not in done.stderr and Path("out/efficiency.svg").exists()
     assert len(Path("out/cases.csv").read_text(encoding="utf-8").splitlines()) == 5
+
+
+def test_a_main_loop_waits_and_starts_afresh_after_a_reset(python):
+    Path("own.c").write_text(
+        '#include "pvemu_tracker.h"\nstatic int boots;\nPVEMU_MAIN(own) { boots++; for (;;) {'
+        'pvemu_record(out, "boots", boots); pvemu_record(out, "own_s", pvemu_time_s()); } }'
+    )
+    compiler = program("x86_64-w64-mingw32-gcc")
+    subprocess.run(
+        [compiler, "-shared", f"-I{HEADER.parent}", "own.c", "-o", "own.dll"], check=True
+    )
+    load = {"kind": "buck", "tracker": "own.dll:own", "brownout_v": 9, "standby_w": 1}
+    night = [{"hold_s": 1}, {"irradiance_w_m2": 0, "hold_s": 1}]
+    profile = {"segments": [*night, {"irradiance_w_m2": 1000, "hold_s": 0.5}]}
+    values = run_to_its_end(python, "run", write_bench("ideal", load, profile=profile))["values"]
+    assert values["boots"]["max"] == 1 and values["own_s"]["last"] == pytest.approx(0.48, abs=0.02)
 
 
 def test_a_virtual_serial_supply_in_real_time(python):

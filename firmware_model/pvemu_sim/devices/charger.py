@@ -2,20 +2,19 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, StrictBool, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from pvemu_sim.devices.batteries import CHEMISTRIES, LEAD_ACID, straight_battery
 from pvemu_sim.devices.converter import Converter
 from pvemu_sim.devices.events import event_settings
 from pvemu_sim.native import lib
-from pvemu_sim.spec import NonNegative, Positive, Share, Whole
+from pvemu_sim.spec import InLowerCase, NonNegative, Positive, Share, Whole
 
 _USUAL_SWITCHING_HZ = 50e3  # by which a run with no switching_hz is warned of light loads
 BATTERY_KEYS = (
     *("battery_v", "battery_resistance_ohm", "capacity_ah", "state_of_charge", "full_battery_v"),
     *("chemistry", "load_a", "events"),
 )
-_InLowerCase = BeforeValidator(lambda v: v.strip().lower() if isinstance(v, str) else v)
 
 
 class Charger(Converter):
@@ -30,7 +29,7 @@ class Charger(Converter):
     capacity_ah: Positive | None = None
     state_of_charge: Share = 0.5
     full_battery_v: Positive | None = None
-    chemistry: Annotated[Literal["lead-acid", "lifepo4"], _InLowerCase] | None = None
+    chemistry: Annotated[Literal["lead-acid", "lifepo4"], InLowerCase] | None = None
     shared_battery: StrictBool | None = None
     output_capacitance_f: Annotated[Positive, Field(ge=1e-9)] | None = None
     load_a: NonNegative | None = None

@@ -6,12 +6,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from pvemu_sim.boards.wiring import Board
 from pvemu_sim.devices.adc import Adc
 from pvemu_sim.devices.events import MOST_EVENTS, Event, event_settings
 from pvemu_sim.devices.loads import Load, LoadSpec
 from pvemu_sim.devices.tracked import TrackedLoad
 from pvemu_sim.devices.tracker_code import TrackerCode
 from pvemu_sim.devices.trackers import Tuning
+from pvemu_sim.hosting import DEFAULT_TIMEOUT_S
 from pvemu_sim.native import lib
 from pvemu_sim.spec import NonNegative, Positive, Real, Spec
 
@@ -68,6 +70,7 @@ class Converter(LoadSpec):
     start_delay_s: NonNegative | None = None
     tracker_timeout_s: Positive | None = None
     brownout_v: Positive | None = None  # given, the module feeds its processor
+    board: Board | None = None
     events: Annotated[tuple[Event, ...], Field(max_length=MOST_EVENTS)] | None = None
 
     @model_validator(mode="after")
@@ -76,6 +79,8 @@ class Converter(LoadSpec):
             raise ValueError('control = "duty" needs kind = "buck" or "boost"')
         if self.adc and self.adc.window_s * self.tracker_rate_hz > 1 + 1e-9:
             raise ValueError("adc.window_s cannot be longer than a period of tracker_rate_hz")
+        if self.board and self.controlled_by != "duty":
+            raise ValueError('board needs kind = "buck" or "boost", under duty control')
         of_battery = {key for each in self.events or () for key in each.values} - {"temperature_c"}
         if of_battery and self.kind not in ("buck", "boost"):
             raise ValueError(f'an event with {min(of_battery)} needs kind = "buck" or "boost"')
@@ -132,6 +137,7 @@ class Converter(LoadSpec):
             "events": event_settings(
                 self.events or (), {"temperature_c": self.first_temperature_c}
             ),
+            "board": {"hang_s": self.tracker_timeout_s or DEFAULT_TIMEOUT_S},
             "inputs": {"parameter_count": len(parameters), "parameters": parameters},
         }
 

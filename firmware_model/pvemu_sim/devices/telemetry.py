@@ -2,9 +2,12 @@
 
 import math
 import re
+import subprocess
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pvemu_sim.boards.wiring import Board
 from pvemu_sim.devices.adc import ADC_CHANNELS
 from pvemu_sim.devices.events import describe
 from pvemu_sim.devices.tracker_calls import OUTPUT_NAMES
@@ -31,6 +34,10 @@ class Snapshot(NamedTuple):
     output_j: float
 
 
+def _text(characters: Any) -> str:
+    return str(ffi.string(characters).decode(errors="replace"))
+
+
 class Telemetry:
     def __init__(self, device: Any, host: Host) -> None:
         self.device, self._host = device, host
@@ -48,7 +55,7 @@ class Telemetry:
         """Of the values that it has so far, by their place in sim_device.values."""
         outputs = self.device.outputs
         while self._named_count < min(outputs.value_count, lib.PVEMU_MOST_VALUES):
-            text = ffi.string(outputs.values[self._named_count].name).decode(errors="replace")
+            text = _text(outputs.values[self._named_count].name)
             name = re.sub(r"^\W|[^\w ./%-]", "_", text) or "_"  # it goes into CSV and plots
             if name in _RESERVED or name in self._names.values():
                 name = f"tracker_{name}"
@@ -107,6 +114,21 @@ class Telemetry:
         lib.sim_device_forget(device)
         return ranges, keys
 
+    def take_board_notes(self) -> dict[str, str]:
+        board = self.device.board
+        own, board.note_count = board.notes[0 : max(0, min(board.note_count, len(board.notes)))], 0
+        return {_text(each.kind): _text(each.text) for each in own}
+
+    def idle_pin(self, board: Board) -> str:
+        """Return a note if the firmware has not yet driven a pin that the converter needs."""
+        state = self.device.board
+        if not self.device.calls or (state.has_driven_pwm and state.has_enabled):
+            return ""
+        if state.has_driven_pwm:
+            return f"The firmware never switched the enable pin {board.enable_pin} on."
+        other = f" It gave PWM on pin {state.other_pwm_pin}." * bool(state.other_pwm_pin)
+        return f"The firmware never drove the PWM pin {board.pwm_pin}.{other}"
+
     def snapshot(self) -> Snapshot:
         device, inverter, now = self.device, self.device.inverter, self.device.now
         if inverter.ac_w:
@@ -128,9 +150,7 @@ class Telemetry:
         inputs = self.device.inputs
         count = min(inputs.parameter_count, lib.PVEMU_MOST_PARAMETERS) if self.device.calls else 0
         given = (inputs.parameters[index] for index in range(count))
-        return [
-            ffi.string(each.name).decode(errors="replace") for each in given if not each.was_read
-        ]
+        return [_text(each.name) for each in given if not each.was_read]
 
     def printed(self) -> Path | None:
         return self._host.printed()
@@ -141,15 +161,38 @@ class Telemetry:
         readings = f"{inputs.input_v:.5g} V and {inputs.input_a:.5g} A"
         if device.kind >= lib.SIM_BUCK:
             readings += f", with the battery at {inputs.battery_v:.5g} V, {inputs.battery_a:.5g} A"
-        text = (
-            f"the tracker failed at {(call - 1) * device.period_s:.6g} s after its start, in call "
-            f"{call}: {fault}. Its last readings were {readings}"
-        )
+        when = f"{(call - 1) * device.period_s:.6g} s after its start, in call {call}"
+        if device.has_main_loop:
+            when = f"{inputs.time_s:.6g} s after its start"
+        text = f"the tracker failed at {when}: {fault}{self._place()}"
+        text += f". Its last readings were {readings}"
         if call > 1:
             text += (
                 f". Its last good output was {OUTPUT_NAMES[device.control]} = {device.command:.5g}"
             )
         return text + self._last_lines()
+
+    def _place(self) -> str:
+        """Return where a main loop has crashed or hung on this computer, if that is known."""
+        if not (offset := self.device.board.fault_offset):
+            return ""
+        text = f", at address {offset:#x} of its library"
+        with suppress(OSError, subprocess.SubprocessError, ValueError):
+            command = [
+                "addr2line",
+                "--functions",
+                "--demangle",
+                "-s",
+                "-e",
+                self._host.file,
+                hex(offset),
+            ]
+            told = subprocess.run(command, capture_output=True, text=True, timeout=10)
+            function, line = told.stdout.splitlines()
+            text += f", in {function}" * (function != "??") + f" ({line.partition(' (')[0]})" * (
+                "?" not in line
+            )
+        return text
 
     def _last_lines(self) -> str:
         if (path := self.printed()) is None:

@@ -3,12 +3,14 @@
 import _ctypes
 import ctypes
 import inspect
+import mmap
 import runpy
 import shutil
 import sys
 import tempfile
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +31,7 @@ OUTPUT_NAMES = {
     lib.SIM_BY_DUTY: "duty",
 }
 _INTERFACE_VERSION = 1
+_MAIN_LOOP = "_pvemu_main"
 
 
 class TrackerCalls:
@@ -65,6 +68,10 @@ class TrackerCalls:
         """Raise if a circuit's status is a fault of the tracker."""
         name = OUTPUT_NAMES[self._device.control]
         value = getattr(self._device.outputs, name)
+        if status == lib.SIM_FAILED:
+            raise TrackerFault(ffi.string(self._device.board.failure).decode(errors="replace"))
+        if status == lib.SIM_NO_STACK:
+            raise UnusableTracker("a main loop cannot be run with this system's C library")
         if status == lib.SIM_NOT_FINITE:
             raise TrackerFault(f"it gave {value:g} as {name}")
         if status == lib.SIM_WRONG_OUTPUT:
@@ -90,6 +97,7 @@ class TrackerCalls:
         elif name:
             _load_library(path, self._libraries)
             self.native = _entry_points(self._libraries[-1], name)
+            self._device.has_main_loop = bool(self.native.main)
 
     def _start(self) -> Callable[[], int]:
         device, parameters = self._device, self._code.parameters
@@ -116,6 +124,17 @@ class TrackerCalls:
         tracker, keys = (found(**parameters), {}) if is_class else (found, parameters)
         readings, obey = device.inputs, lib.sim_device_obey_value
         return lambda: obey(device, float(tracker(readings.input_v, readings.input_a, **keys)))
+
+
+def has_main_loop(path: Path, name: str) -> bool:
+    """Whether a library has one of that name. Loading it would run its code in this process."""
+    with (
+        suppress(OSError, ValueError),
+        path.open("rb") as file,
+        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
+    ):
+        return data.find(f"{name}{_MAIN_LOOP}\0".encode()) >= 0
+    return False
 
 
 def has_step_method(found: Any) -> bool:
@@ -209,7 +228,9 @@ def _entry_points(library: ctypes.CDLL, name: str) -> Any:
     tracker = ffi.new("sim_tracker *")
     reset = f"{name}_reset"
     tracker.reset = ffi.cast("void(*)(void)", address(reset, mangled(reset, "v")))
-    if hasattr(library, f"{name}_pvemu_version"):
+    if main := address(name + _MAIN_LOOP):
+        tracker.main = ffi.cast("void(*)(pvemu_host *)", main)
+    elif hasattr(library, f"{name}_pvemu_version"):
         if getattr(library, f"{name}_pvemu_version")() != _INTERFACE_VERSION:
             raise UnusableTracker("was built with the pvemu_tracker.h of a newer pvemu")
         tracker.full = ffi.cast("void(*)(pvemu_inputs *, pvemu_outputs *)", address(name))

@@ -8,6 +8,15 @@
  *     }
  *
  * pvemu calls it tracker_rate_hz times a second. Name it as FILE:my_step.
+ * Firmware with a loop of its own is started once, and time passes while it waits:
+ *
+ *     PVEMU_MAIN(my_main)
+ *     {
+ *         for (;;) {
+ *             out->duty = control(in->input_v, in->input_a, in->battery_v);
+ *             pvemu_wait(0.01);
+ *         }
+ *     }
  */
 #ifndef PVEMU_TRACKER_H
 #define PVEMU_TRACKER_H
@@ -44,6 +53,15 @@ typedef struct {
     int32_t value_count;
     pvemu_named values[PVEMU_MOST_VALUES];
 } pvemu_outputs;
+
+/* What pvemu gives to a main loop. Only the functions below use it. */
+typedef struct pvemu_host {
+    pvemu_inputs *in;
+    pvemu_outputs *out;
+    void (*wait)(struct pvemu_host *host, double seconds);
+    void (*hang)(struct pvemu_host *host, void *address);
+    void *board;
+} pvemu_host;
 
 static inline int pvemu_is_named(const pvemu_named *entry, const char *name)
 {
@@ -91,6 +109,39 @@ static inline void pvemu_record(pvemu_outputs *out, const char *name, double val
 #else
 #define PVEMU_EXPORT PVEMU_VISIBLE
 #endif
+
+/* Every file that includes this one defines it, and the linker keeps one. */
+#ifdef __cplusplus
+extern "C" {
+#endif
+#ifdef _WIN32
+__declspec(selectany) pvemu_host *pvemu_the_host = 0;
+#else
+__attribute__((weak, visibility("hidden"))) pvemu_host *pvemu_the_host = 0;
+#endif
+#ifdef __cplusplus
+}
+#endif
+
+/* Lets simulated time pass, with the outputs as they are. The inputs are fresh afterwards. */
+static inline void pvemu_wait(double seconds) { pvemu_the_host->wait(pvemu_the_host, seconds); }
+
+/* The time since the start. Asking takes 0.1 ms, so a loop that waits for a time moves on. */
+static inline double pvemu_time_s(void)
+{
+    pvemu_wait(0.0);
+    return pvemu_the_host->in->time_s;
+}
+
+#define PVEMU_MAIN(name)                                                                           \
+    static void name##_pvemu_loop(pvemu_inputs *in, pvemu_outputs *out);                           \
+    PVEMU_EXPORT void name##_pvemu_main(pvemu_host *host);                                         \
+    PVEMU_EXPORT void name##_pvemu_main(pvemu_host *host)                                          \
+    {                                                                                              \
+        pvemu_the_host = host;                                                                     \
+        name##_pvemu_loop(host->in, host->out);                                                    \
+    }                                                                                              \
+    static void name##_pvemu_loop(pvemu_inputs *in, pvemu_outputs *out)
 
 /* The first function tells pvemu which version of this file the library was built with. */
 #define PVEMU_TRACKER(name)                                                                        \

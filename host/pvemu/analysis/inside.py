@@ -73,7 +73,7 @@ def measures_of(whole: SeenInside, scored: SeenInside) -> dict[str, Any]:
 
 def notes_of(seen: SeenInside) -> dict[str, str]:
     """Return what the reader of a result must know, by a name for each kind of thing."""
-    notes = dict(seen.assumed)
+    notes = ({"idle_pin": seen.idle_pin} if seen.idle_pin else {}) | seen.assumed
     energy_j, power_w, time_s = seen.fed_back
     if power_w > _LEAST_FED_BACK_W:
         notes["fed_back"] = (

@@ -97,7 +97,7 @@ class InputAnalysis:
         whole.absorb(self.present)
         whole.meter_faults = whole.meter_faults or list(meter_faults)
         result = self._result(whole, unfinished)
-        notes = inside.notes_of(inside.merged([self._seen_before, self._read]))
+        notes = inside.notes_of(inside.merged([self._read, self._seen_before]))
         return replace(result, values=self._ranges, device=self.device.total(), notes=notes)
 
     def _result(self, tally: Tally, unfinished: str) -> Result:

@@ -45,7 +45,7 @@ class SupplyChannel(Channel):
         self.most_noise_a = _NOISE_OF_RATING * self.supply.rating.current_a
         self.holder = route.holder(source, output, self._resolution(), self.wait_s())
         self.follower, self.column_group = self.holder.follower, self.holder.column_group
-        self.properties = self.holder.properties(properties_of(source, self.supply))
+        self.properties = self.holder.properties(properties_of(source, self.supply, device))
         self._outputs_w: tuple[float, ...] = ()
         self.meter: Meter | None = None
         self.is_hurried = False
@@ -179,14 +179,21 @@ class SupplyChannel(Channel):
         )
 
 
-def properties_of(source: Input, supply: Supply) -> BenchProperties:
+def properties_of(
+    source: Input, supply: Supply, virtual: VirtualDevice | None = None
+) -> BenchProperties:
     """Of a virtual device, it takes what the maker of a real one would know."""
     device, load = source.settings.device or DeviceSettings(), source.settings.virtual.load
     rate_hz, ripple_ratio = device.tracker_rate_hz, device.ripple_ratio
     if rate_hz is None and source.is_virtual:
         rate_hz = 0.0
         if isinstance(load, Converter):
-            rate_hz = load.tracker_rate_hz
+            is_stated = "tracker_rate_hz" in load.model_fields_set
+            rate_hz = (
+                None
+                if virtual and virtual.has_main_loop and not is_stated
+                else load.tracker_rate_hz
+            )
             ripple_ratio = load.ripple_ratio or 0.0 if ripple_ratio is None else ripple_ratio
     response, identity = source.response, supply.session.identity
     if response and response.identity != identity:

@@ -78,7 +78,7 @@ def run_suite(
     from pvemu.suites.changes import checked_tolerance
     from pvemu.suites.compare import read_baselines
     from pvemu.suites.plan import plan_suite
-    from pvemu.suites.runner import Runner
+    from pvemu.suites.runner import Runner, time_to_tell
 
     if out and resume:
         raise InputError("give --out or --resume, not both")
@@ -98,6 +98,8 @@ def run_suite(
     with watching(panel, panel_host, panel_port) as monitor, signals.caught():
         runner = Runner(cases, out, resume, baselines)
         note(f"Recording into {runner.directory}")
+        if wait := time_to_tell([runner], 1 if monitor else jobs):
+            note(wait)
         if monitor:
             monitor.follow(lambda: (runner.progress()[0], runner.case_name), runner.total_s)
             monitor.suite_keys = SuiteView(runner).keys
@@ -160,7 +162,7 @@ def compare_trackers(
     from pvemu.reports.comparison_report import write_comparison
     from pvemu.safety.signals import signals
     from pvemu.suites.plan import named_trackers, plan_suite
-    from pvemu.suites.runner import Runner, run_together
+    from pvemu.suites.runner import Runner, run_together, time_to_tell
     from pvemu_sim.devices.trackers import TRACKERS
 
     names = trackers or named_trackers(suite) or TRACKERS
@@ -185,6 +187,8 @@ def compare_trackers(
         ended, whole = zip(*(each.runs() for each in runners), strict=True)
         return sum(ended), sum(whole)
 
+    if wait := time_to_tell(runners, jobs):
+        note(wait)
     total_s = sum(each.total_s for each in runners)
     with signals.caught(), summarising(summarise), live_progress(played, total_s, runs):
         run_together(runners, jobs)

@@ -39,7 +39,8 @@ class SeenInside(NamedTuple):
     events: list[tuple[float, str]] = []
     captures: dict[str, dict[str, list[float]]] = {}  # columns, by the missed criterion
     charging_v: float = 0.0
-    assumed: dict[str, str] = {}  # notes on its settings
+    assumed: dict[str, str] = {}  # notes on its settings and its board
+    idle_pin: str = ""  # a note, while the firmware has never driven the PWM or the enable pin
 
 
 class DeviceTold(NamedTuple):

@@ -6,7 +6,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
-from functools import partial
+from functools import cached_property, partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from typing import Any
 from pvemu import __version__
 from pvemu.bench.connect import reserve_channels
 from pvemu.bench.off_notice import OffNotice
+from pvemu.bench.pace import expected_s
 from pvemu.bench.recording import ending
 from pvemu.bench.session import Observer
 from pvemu.errors import (
@@ -57,6 +58,7 @@ from pvemu_sim.hosting import keeping_children
 # Rewriting suite.json after each point would take time in proportion to the square of their number.
 _MOST_SAVES, _SAVE_EVERY_S, _SAVING_SHARE = 50, 2.0, 0.05
 _WORTH_SHARING_S = 3000.0  # of scenario time; less is over before a worker has started
+_WORTH_TELLING_S, _WORTH_SHARING_WAIT_S = 10.0, 3.0  # of waiting
 _EACH_RUN_S = 20.0  # of scenario time, which takes as long as opening and closing a run
 
 
@@ -105,6 +107,16 @@ class Runner:
     def runs(self) -> tuple[int, int]:
         """Return how many of its runs have ended, and how many there are."""
         return len(self._runs) - sum(list(self._left.values())), len(self._runs)
+
+    @cached_property
+    def expected_s(self) -> float:
+        """The time that its runs take in turn, as far as that is known and worth telling."""
+        if self.total_s < _WORTH_TELLING_S:
+            return 0.0
+        own_s, paces = Counter[int](), dict[str, float]()
+        for trial, run in self._runs.items():
+            own_s[trial.case_index] += round(run.duration_s)
+        return sum(expected_s(self._suite.cases[n].bench, own_s[n], paces) for n in own_s)
 
     def point_label(self) -> str:
         """Of the level, row or search under way."""
@@ -361,12 +373,22 @@ def run_together(runners: Sequence[Runner], jobs: int | None) -> None:
         runner.run(lambda case: None, jobs=jobs)
 
 
+def time_to_tell(runners: Sequence[Runner], jobs: int | None) -> str:
+    """Return a sentence on how long they will take, if that is long."""
+    wait_s = sum(each.expected_s for each in runners) / max(1, _useful_jobs(runners, jobs))
+    if wait_s < _WORTH_TELLING_S:
+        return ""
+    unit, size_s = ("h", 3600) if wait_s > 5400 else ("min", 60) if wait_s > 90 else ("s", 1)
+    return f"This will take about {float(f'{wait_s / size_s:.2g}'):g} {unit}."
+
+
 def _useful_jobs(runners: Sequence[Runner], wanted: int | None) -> int:
     cases = (case for each in runners for case in each._suite.cases)
     if any(case.bench.has_supply or not case.actions.is_empty for case in cases):
         return 1
     runs = sum(len(each._runs) for each in runners)
     is_long = sum(each.total_s for each in runners) + _EACH_RUN_S * runs > _WORTH_SHARING_S
+    is_long = is_long or sum(each.expected_s for each in runners) > _WORTH_SHARING_WAIT_S
     return min(runs, wanted or (usable_cpus() if is_long else 1))
 
 

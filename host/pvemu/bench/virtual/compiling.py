@@ -1,4 +1,4 @@
-"""Building a tracker in C or C++ into a shared library."""
+"""Building firmware into a shared library."""
 
 import glob
 import os
@@ -9,17 +9,26 @@ import subprocess
 import sys
 import tempfile
 import weakref
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path, PureWindowsPath
 
 import pvemu_sim
+from pvemu.bench.virtual.recipes import Recipe, recipe_for
 from pvemu.errors import InputError
 from pvemu.files.paths import beside, note_inputs
+from pvemu_sim.boards.wiring import Board
 from pvemu_sim.devices.converter import Build
-from pvemu_sim.devices.tracker_code import FLOAT_SIGNATURE
 
 HEADER = Path(pvemu_sim.__file__).with_name("include") / "pvemu_tracker.h"
 _CPP_SUFFIXES = (".cpp", ".cc", ".cxx", ".c++")
+_NOT_IN_EVERY_COMPILER = {
+    "-fno-gnu-unique",
+    "-fpermissive",
+    "-fno-unreachable-traps",
+    "-fsanitize-coverage=trace-cmp",
+}
 _LIBRARY = "tracker.dll" if os.name == "nt" else "tracker.so"
 
 
@@ -31,40 +40,32 @@ class Libraries:
     """Each is built once, and is kept for as long as this object is."""
 
     def __init__(self) -> None:
-        self._built: dict[tuple[Path, str, Build, Path], Path] = {}
+        self._built: dict[tuple[Path, str, Build, Path, Board | None], Path] = {}
 
-    def build(self, main: Path, name: str, build: Build, folder: Path) -> Path:
+    def build(
+        self, main: Path, name: str, build: Build, folder: Path, board: Board | None = None
+    ) -> Path:
         """The paths in `build` are relative to `folder`."""
-        _refuse_float_signature(main, name)
-        if (key := (main.resolve(), name, build, folder.resolve())) not in self._built:
+        if (key := (main.resolve(), name, build, folder.resolve(), board)) not in self._built:
             work = Path(tempfile.mkdtemp(prefix="pvemu-"))
             weakref.finalize(self, shutil.rmtree, work, ignore_errors=True)
-            sources = list(dict.fromkeys([main.resolve(), *_find_sources(build, folder)]))
-            includes = _find_includes(build, folder)
+            recipe = recipe_for(main.resolve(), name, board, work)
+            more = _find_sources(build, folder) if recipe.sources else []
+            sources = list(dict.fromkeys([*recipe.sources, *more]))
+            includes = [*_find_includes(build, folder), *recipe.includes, HEADER.parent]
             folders = {*includes, *(each.parent for each in sources)}
             note_inputs(*sources, *(header for each in folders for header in _headers(each)))
+            recipe = recipe._replace(sources=sources, includes=includes)
             if PureWindowsPath(_compiler(is_cpp=False)[0]).stem.lower() in ("cl", "clang-cl"):
-                _compile_with_msvc(sources, includes, build, work, name)
+                _compile_with_msvc(recipe, build, work, name)
             else:
-                _compile(sources, includes, build, work)
+                _compile(recipe, build, work)
             self._built[key] = work / _LIBRARY
         return self._built[key]
 
     def objects_of(self, library: Path) -> list[Path]:
         is_built = any(library.samefile(each) for each in self._built.values())
         return sorted(library.parent.glob("*.o")) if is_built else []
-
-
-def _refuse_float_signature(main: Path, name: str) -> None:
-    """A library does not record its functions' types, so only the source can tell for sure."""
-    try:
-        text = main.read_text(encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
-    text = re.sub(r"//[^\n]*|/\*.*?\*/", " ", text, flags=re.DOTALL)
-    definition = re.search(rf"\b(\w+\s+{name}\s*\([^()]*\))\s*\{{", text)
-    if definition and re.search(r"\bfloat\b", definition[1]):
-        raise InputError(f"{name} {FLOAT_SIGNATURE}")
 
 
 def _find_sources(build: Build, folder: Path) -> list[Path]:
@@ -88,7 +89,7 @@ def _find_includes(build: Build, folder: Path) -> list[Path]:
     folders = [beside(folder, each).resolve() for each in build.include_dirs]
     if missing := next((each for each in folders if not each.is_dir()), None):
         raise InputError(f"compile.include_dirs: there is no folder {missing}")
-    return [*folders, HEADER.parent]
+    return folders
 
 
 def _headers(folder: Path) -> list[Path]:
@@ -106,41 +107,50 @@ def _compiler(is_cpp: bool) -> list[str]:
 
 
 @cache
-def _is_gcc(*compiler: str) -> bool:
+def _knows(flag: str, is_cpp: bool) -> bool:
+    command = [*_compiler(is_cpp), "-Werror", flag, "-E", "-x", "c++" if is_cpp else "c", "-"]
     try:
-        told = subprocess.run(
-            [*compiler, "--version"], capture_output=True, stdin=subprocess.DEVNULL
-        )
+        return not subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL).returncode
     except (OSError, ValueError):
         return False  # compiling will say why
-    return b"Free Software Foundation" in told.stdout
 
 
-def _compile(sources: list[Path], includes: list[Path], build: Build, work: Path) -> None:
-    options = [*(f"-I{each}" for each in includes), *(f"-D{each}" for each in build.defines)]
-    objects, has_cpp = [], False
-    for number, source in enumerate(sources):
-        is_cpp = source.suffix.lower() in _CPP_SUFFIXES
-        has_cpp |= is_cpp
-        flags = [f for f in build.flags if not f.startswith("-std=") or ("++" in f) == is_cpp]
-        # Such variables would outlive a reset, since the library could never be unloaded.
-        flags += ["-fno-gnu-unique"] * (is_cpp and _is_gcc(*_compiler(is_cpp)))
-        objects.append(str(work / f"{number}.o"))
-        command = ["-O2", "-fPIC", *options, *flags, "-c", str(source), "-o", objects[-1]]
-        _run([*_compiler(is_cpp), *command], "does not compile")
+def _compile(recipe: Recipe, build: Build, work: Path) -> None:
+    options = [f"-I{each}" for each in recipe.includes]
+    options += [f"-D{each}" for each in (*recipe.defines, *build.defines)]
+    sources = [*recipe.sources, *recipe.runtime]
+
+    def compiled(number: int) -> str:
+        source, made = sources[number], str(work / f"{number}.o")
+        is_cpp, is_users = source.suffix.lower() in _CPP_SUFFIXES, number < len(recipe.sources)
+        # GCC's unique variables would outlive a reset.
+        wishes = [*["-fno-gnu-unique"] * is_cpp, *recipe.wishes * is_users]
+        flags = [
+            each for each in wishes if each not in _NOT_IN_EVERY_COMPILER or _knows(each, is_cpp)
+        ]
+        for flag in build.flags if is_users else ():
+            flags += [flag] * (not flag.startswith("-std=") or ("++" in flag) == is_cpp)
+        command = ["-O2", "-fPIC", *options, *flags, "-c", str(source), "-o", made]
+        _run([*_compiler(is_cpp), *command], "does not compile", recipe.advice)
+        return made
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        objects = list(pool.map(compiled, range(len(sources))))
     # Firmware is full of names such as `step` and `index`, which the C library has too.
     own_names_first = ["-Wl,-Bsymbolic"] if sys.platform == "linux" else []
     flags = [each for each in build.flags if not each.startswith("-std=")]
-    command = ["-shared", *own_names_first, "-o", str(work / _LIBRARY), *objects, *flags, "-lm"]
-    _run([*_compiler(has_cpp), *command], "does not link")
+    command = ["-shared", *own_names_first, "-o", str(work / _LIBRARY), *objects, *flags]
+    has_cpp = any(each.suffix.lower() in _CPP_SUFFIXES for each in sources)
+    _run([*_compiler(has_cpp), *command, *recipe.link_flags, "-lm"], "does not link", recipe.advice)
 
 
-def _compile_with_msvc(
-    sources: list[Path], includes: list[Path], build: Build, work: Path, name: str
-) -> None:
+def _compile_with_msvc(recipe: Recipe, build: Build, work: Path, name: str) -> None:
     """It exports only what it is told to. /Brepro keeps the time out of the object files."""
     compiler, objects = [*_compiler(is_cpp=False), "/nologo"], []
-    options = [*(f"/I{each}" for each in includes), *(f"/D{each}" for each in build.defines)]
+    if any(each.name != "polling.c" for each in recipe.runtime):
+        raise InputError("a sketch or a flashed file needs GCC or Clang. Name one in CC and CXX")
+    sources, options = recipe.sources, [f"/I{each}" for each in recipe.includes]
+    options += [f"/D{each}" for each in build.defines]
     for number, source in enumerate(sources):
         objects.append(str(work / f"{number}.o"))
         kind = "/Tp" if source.suffix.lower() in _CPP_SUFFIXES else "/Tc"
@@ -153,7 +163,7 @@ def _compile_with_msvc(
     _run([*compiler, "/LD", f"/Fe{work / _LIBRARY}", *objects, "/link", *exports], "does not link")
 
 
-def _run(command: list[str], failure: str) -> None:
+def _run(command: list[str], failure: str, advice: Callable[[str], str] = lambda text: "") -> None:
     try:
         done = subprocess.run(
             command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
@@ -164,4 +174,5 @@ def _run(command: list[str], failure: str) -> None:
             f"{getattr(error, 'strerror', error)}. Name one in CC or CXX"
         ) from None
     if done.returncode:
-        raise InputError(f"{failure}:\n{(done.stdout + done.stderr).strip():.2000}")
+        messages = (done.stdout + done.stderr).strip()
+        raise InputError(f"{advice(messages) or failure}:\n{messages:.2000}")

@@ -11,10 +11,12 @@ from typing import Any
 
 from pvemu.bench.virtual.compiling import Libraries, is_source
 from pvemu.bench.virtual.own_tracker import TrackerSource, split_source, tracker_name
+from pvemu.bench.virtual.recipes import ON_A_BOARD
 from pvemu.bench.virtual.settings import VirtualSettings
 from pvemu.errors import InputError, PvemuWarning, TrackerFailed, TrackerUnusable, located
 from pvemu.files.paths import beside
 from pvemu.record.values import Ranges
+from pvemu_sim.boards.wiring import Board
 from pvemu_sim.devices.batteries import SHARING_S, SharedBattery
 from pvemu_sim.devices.charger import Charger
 from pvemu_sim.devices.converter import Build, Converter
@@ -22,6 +24,7 @@ from pvemu_sim.devices.inverter import Inverter, share_rating
 from pvemu_sim.devices.loads import Load
 from pvemu_sim.devices.telemetry import SCOPE_LIMITS, Telemetry
 from pvemu_sim.devices.tracked import TrackedLoad
+from pvemu_sim.devices.tracker_calls import has_main_loop
 from pvemu_sim.devices.tracker_code import TrackerCode, TrackerFault, UnusableTracker
 from pvemu_sim.hosting import DEFAULT_TIMEOUT_S
 from pvemu_sim.ideal import IdealSource
@@ -46,7 +49,8 @@ class VirtualDevice:
         self.spec, self._seed, self._libraries = settings.load, settings.seed, libraries
         self.telemetry: Telemetry | None = None
         self.run_dir: Path | None = None  # which gets what the tracker has printed
-        self.tracker_name = ""
+        self.tracker_name, self.has_main_loop = "", False
+        self._board: Board | None = None  # if its firmware runs on one
         self._code: TrackerCode | None = None
         self._circuit: TrackedLoad | IdealSource | None = None
         if isinstance(self.spec, Converter):
@@ -63,9 +67,12 @@ class VirtualDevice:
             keys = self.spec.model_dump(exclude={"kind"}, exclude_defaults=True).items()
             return ", ".join([self.spec.kind, *(f"{key} = {value:g}" for key, value in keys)])
         listed = f" ({self.spec.cec})" if isinstance(self.spec, Inverter) and self.spec.cec else ""
+        rate = (
+            "in its own main loop" if self.has_main_loop else f"at {self.spec.tracker_rate_hz:g} Hz"
+        )
         return (
             f"{self.spec.kind}{listed} under {self.spec.controlled_by} control, with the tracker "
-            f"{self.tracker_name} at {self.spec.tracker_rate_hz:g} Hz"
+            f"{self.tracker_name} {rate}"
         )
 
     def tracker_files(self) -> list[Path]:
@@ -123,6 +130,11 @@ class VirtualDevice:
                 f"The event at {min(late_s):g} s was not played, since the profile ends at "
                 f"{self._profile_s:g} s."
             )
+        if spec.board and not self._board:
+            notes["board"] = "The table board was not used: it is for a sketch or a flashed file."
+        if self._board:
+            notes |= self.telemetry.take_board_notes()
+            seen["idle_pin"] = self.telemetry.idle_pin(self._board)
         charging_v = spec.charging_v if isinstance(spec, Charger) else 0.0
         return ranges, seen | {"assumed": notes, "charging_v": charging_v}
 
@@ -170,8 +182,13 @@ class VirtualDevice:
         with located(path):
             if not path.is_file():
                 raise InputError("there is no such file")
-            if is_source(path):
-                path = self._libraries.build(path, name, spec.compile or Build(), folder)
+            if is_on_board := path.suffix.lower() in ON_A_BOARD:
+                self._board, name = spec.board, ON_A_BOARD[path.suffix.lower()]
+            if is_on_board or is_source(path):
+                path = self._libraries.build(
+                    path, name, spec.compile or Build(), folder, self._board
+                )
+            self.has_main_loop = has_main_loop(path, name)
         return spec.code(str(path.resolve()), name)._replace(seed=self._seed)
 
 

@@ -1,9 +1,10 @@
-"""Naming a user's own tracker, in Python, C or C++."""
+"""Naming a user's own tracker, in Python, C or C++, or as a sketch or a flashed file."""
 
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from pvemu.bench.virtual.recipes import ON_A_BOARD
 from pvemu.errors import InputError, suggestion
 from pvemu.files.paths import beside
 from pvemu_sim.devices.tracker_calls import has_step_method
@@ -20,10 +21,13 @@ def split_source(source: object) -> tuple[str, str] | None:
         raise InputError(f"a tracker is a name, a function or a class, not {source!r:.60}")
     if source in TRACKERS:
         return None
+    if name := ON_A_BOARD.get(Path(source).suffix.lower()):
+        return source, name
     file, _, name = source.rpartition(":")
     if not (file and name.isidentifier()):
         raise InputError(
-            f"unknown tracker {source}; give FILE:NAME, or {suggestion(source, TRACKERS)}"
+            f"unknown tracker {source}; give FILE:NAME, a .ino, .hex or .elf file, or "
+            f"{suggestion(source, TRACKERS)}"
         )
     return file, name
 
@@ -31,7 +35,11 @@ def split_source(source: object) -> tuple[str, str] | None:
 def rooted(source: TrackerSource, folder: Path) -> TrackerSource:
     """With its file's path made whole."""
     parts = split_source(source)
-    return f"{beside(folder, parts[0])}:{parts[1]}" if parts else source
+    return _named(beside(folder, parts[0]), parts[1]) if parts else source
+
+
+def _named(file: Path, name: str) -> str:
+    return str(file) if file.suffix.lower() in ON_A_BOARD else f"{file}:{name}"
 
 
 def rooted_tables(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -52,7 +60,7 @@ def rooted_tables(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
 def tracker_name(source: TrackerSource) -> str:
     """For records, which hold no folder of this computer."""
     if parts := split_source(source):
-        return f"{Path(parts[0]).name}:{parts[1]}"
+        return _named(Path(Path(parts[0]).name), parts[1])
     if isinstance(source, str):
         return source
     return str(getattr(source, "__qualname__", type(source).__qualname__))

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny
 from pvemu.errors import InputError, located, suggestion
 from pvemu.files.cec import INVERTERS, inverter_keys
 from pvemu.schema import AnyCase, Schema, Whole, parse
+from pvemu_sim.boards.wiring import AnalogInput, Board, I2cPart
 from pvemu_sim.devices.adc import Adc, GainErrors
 from pvemu_sim.devices.catalog import LOADS
 from pvemu_sim.devices.converter import Build, Converter
@@ -20,7 +21,13 @@ from pvemu_sim.supplies.instrument import Device
 from pvemu_sim.supplies.personalities import MODELS
 
 VIRTUAL, IDEAL = "virtual", "ideal"
-_TABLES: dict[str, type[Spec]] = {"adc": Adc, "gain_error": GainErrors, "compile": Build}
+_TABLES: dict[str, type[Spec]] = {
+    "adc": Adc,
+    "gain_error": GainErrors,
+    "compile": Build,
+    "board": Board,
+}
+_LISTS: dict[str, type[Spec]] = {"events": Event, "analog": AnalogInput, "i2c": I2cPart}
 
 
 def _pick(keys: Any, key: str, choices: Mapping[str, Any], default: str) -> str:
@@ -44,11 +51,12 @@ def _with_tables_parsed(keys: Mapping[str, Any]) -> dict[str, Any]:
         if name in _TABLES and isinstance(value, Mapping):
             with located(name):
                 found[name] = parse(_TABLES[name], _with_tables_parsed(value))
-        elif name == "events" and isinstance(value, list) and len(value) <= MOST_EVENTS:
+        elif name in _LISTS and isinstance(value, list) and len(value) <= MOST_EVENTS:
             found[name] = []
-            for number, event in enumerate(value, start=1):
-                with located(f"events[{number}]"):
-                    found[name].append(parse(Event, event))
+            for number, each in enumerate(value, start=1):
+                with located(f"{name}[{number}]"):
+                    own = _with_tables_parsed(each) if isinstance(each, Mapping) else each
+                    found[name].append(parse(_LISTS[name], own))
     return found
 
 
