@@ -104,7 +104,8 @@ def test_a_main_loop_waits_and_starts_afresh_after_a_reset(python):
     load = {"kind": "buck", "tracker": "own.dll:own", "brownout_v": 9, "standby_w": 1}
     night = [{"hold_s": 1}, {"irradiance_w_m2": 0, "hold_s": 1}]
     profile = {"segments": [*night, {"irradiance_w_m2": 1000, "hold_s": 0.5}]}
-    values = run_to_its_end(python, "run", write_bench("ideal", load, profile=profile))["values"]
+    done = run(*python, "-m", "pvemu", "run", write_bench("ideal", load, profile=profile), "--json")
+    values = json.loads(done.stdout)["values"]
     assert values["boots"]["max"] == 1 and values["own_s"]["last"] == pytest.approx(0.48, abs=0.02)
 
 
