@@ -38,7 +38,7 @@ GUIDES = (
 )
 BLOCK = re.compile(r"^```(sh|python|toml|c)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 FILE_NAME = re.compile(r"(?:#|/\*) ([\w-]+\.\w+)(?: \*/)?\n")
-ENDLESS = ("sim", "panel")  # they serve until stopped, and have tests of their own
+ENDLESS = ("sim", "panel", "serve")  # they serve until stopped, and have tests of their own
 
 
 @pytest.fixture

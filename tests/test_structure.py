@@ -7,9 +7,9 @@ import re
 from experiments import ROOT
 from experiments.benches import process
 
-LAYERS = """errors units schema threads child_process messages model scenario files instruments
-    safety control record analysis routes bench commission suites reports panel cli
-    pytest_plugin""".split()
+LAYERS = """errors units schema threads child_process messages listening model scenario files
+    instruments safety control record analysis routes bench commission suites reports panel server
+    cli pytest_plugin""".split()
 HOST, FIRMWARE = ROOT / "host" / "pvemu", ROOT / "firmware_model" / "pvemu_sim"
 
 

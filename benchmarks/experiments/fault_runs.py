@@ -7,6 +7,8 @@ import functools
 import json
 import signal
 import tempfile
+import threading
+import time
 import warnings
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,11 +16,13 @@ from typing import get_args
 from unittest import mock
 
 from experiments.guards import RecordingGuard
-from experiments.supplies import NO_TRIP, SMALL_LIMITS, tables_for
+from experiments.supplies import BUILT_IN, NO_TRIP, SMALL_LIMITS, tables_for
 from pvemu import BenchFault, Emulator, InputError, OutputUnconfirmed
 from pvemu.bench.reading import parse_bench
 from pvemu.bench.virtual.simulated import SimulatedLink
 from pvemu.safety.signals import signals
+from pvemu.server.e4360 import E4360
+from pvemu.server.terrasas import TerraSas
 from pvemu_sim.devices.loads import Resistor
 from pvemu_sim.supplies.faults import Fault, Kind
 
@@ -245,6 +249,92 @@ class FaultRun:
         ):
             said_off = json.loads((self._folder / name / "run.json").read_text())
             assert not (said_off["output_confirmed_off"] and device.stage.on), "the record lies"
+
+
+_FOUR_VALUES = "CURR:SAS:ISC {0},{{all}};IMP 1,{{all}};:VOLT:SAS:VOC 21,{{all}};VMP 17,{{all}}"
+_SCPI = {
+    "switch_on": "OUTP ON,{all}",
+    "switch_off": "OUTP OFF,{all}",
+    "one_on": "OUTP ON,(@1)",
+    "one_off": "OUTP OFF,(@1)",
+    "reset": "*RST",
+    "raise_trip": "VOLT:PROT 660,{all};:OUTP:PROT:CLE {all}",
+    "hold": "OUTP ON,{all};:PVEMU:SCOR:STAR 3.4",
+}
+_CURVES = {
+    TerraSas: {"dim": "SOUR:IRR 700;EXEC", "too_bright": "SOUR:IRR 1400;EXEC;IRR 700"},
+    E4360: {
+        "dim": _FOUR_VALUES.format(1.2) + ";:CURR:MODE SAS,{all}",
+        "too_bright": _FOUR_VALUES.format(2.5),
+    },
+}
+SERVED_CALLS = (*_SCPI, "dim", "too_bright", "close")
+
+
+class ServedRun(FaultRun):
+    """The calls are a client's SCPI. The session's thread stands still between them."""
+
+    def __init__(self, driver, serial, inputs, is_e4360):
+        super().__init__(driver, serial, inputs)
+        kind = E4360 if is_e4360 and driver not in BUILT_IN else TerraSas
+        self._session, self._lines = self._emulator._session, _SCPI | _CURVES[kind]
+        self._stand_in, self._all = kind(self._session, None, self._folder), f"(@1:{inputs})"
+        self._may_go, self._is_still, self._failure = threading.Event(), False, None
+        clock = self._session.controller.clock
+        clock._check = functools.partial(self._stand_still, clock._check)
+        self._thread = threading.Thread(target=self._serve, daemon=True)
+        self._thread.start()
+        self.call("dim")
+
+    def abandon(self):
+        self._may_go.set()
+        super().abandon()
+        self._thread.join()
+
+    def _serve(self):
+        try:
+            with self._session:
+                self._session.serve()
+        except BenchFault as failure:
+            self._failure = failure
+            self._stand_in.outputs.latch(failure)
+
+    def _stand_still(self, check):
+        if threading.current_thread() is self._thread and not self._may_go.is_set():
+            self._is_still = True
+            self._may_go.wait()
+        time.sleep(0)  # simulated time would otherwise race ahead of the client
+        check()
+
+    def _make_call(self, name):
+        self._is_still = False
+        self._may_go.set()
+        try:
+            error = self._emulator.close() if name == "close" else self._send(name)
+        finally:
+            self._may_go.clear()
+            while self._thread.is_alive() and not self._is_still:
+                time.sleep(0.001)
+        if name != "close" and self._session.controller.closed:
+            self._thread.join()
+            self._check_latch()
+            raise self._failure or BenchFault("it was closed")
+        assert bool(error) == (name == "too_bright"), error
+
+    def _send(self, name):
+        answer = self._stand_in.answer
+        answer("*CLS")
+        answer(self._lines[name].format(all=self._all))
+        while name == "hold" and answer("PVEMU:SCOR:RUNN?") == "1":
+            time.sleep(0.001)
+        error = answer("SYST:ERR?")
+        return "" if error == self._stand_in.no_error else error
+
+    def _check_latch(self):
+        answer = self._stand_in.answer
+        assert bool(int(answer("STAT:QUES:COND? (@1)"))) == bool(self._failure), "no latch"
+        says_on = {"1", "ON"} & {*answer(f"OUTP? {self._all}").split(",")}
+        assert says_on or not self._live(), "a client is told that a live output is off"
 
 
 def random_run(chance, driver):

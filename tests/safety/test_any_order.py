@@ -8,7 +8,16 @@ from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
-from experiments.fault_runs import CALLS, DURATIONS_S, FAULTS, SIGNALS, FaultRun, random_run
+from experiments.fault_runs import (
+    CALLS,
+    DURATIONS_S,
+    FAULTS,
+    SERVED_CALLS,
+    SIGNALS,
+    FaultRun,
+    ServedRun,
+    random_run,
+)
 from experiments.lab_runs import random_covered_run, random_suite
 from experiments.supplies import DRIVERS
 
@@ -18,16 +27,11 @@ pytestmark = pytest.mark.slow
 LATER = st.just(0) | st.integers(0, 90)  # commands until it happens
 
 
-class Bench(RuleBasedStateMachine):
+WIRING = {"driver": st.sampled_from(DRIVERS), "serial": st.booleans(), "inputs": st.integers(1, 2)}
+
+
+class AnyBench(RuleBasedStateMachine):
     run = None
-
-    @initialize(driver=st.sampled_from(DRIVERS), serial=st.booleans(), inputs=st.integers(1, 2))
-    def connect(self, driver, serial, inputs):
-        self.run = FaultRun(driver, serial, inputs)
-
-    @rule(name=st.sampled_from(CALLS))
-    def call(self, name):
-        self.run.call(name)
 
     @rule(cycle=st.booleans())
     def work(self, cycle):
@@ -43,10 +47,6 @@ class Bench(RuleBasedStateMachine):
     def fault(self, kind, supply, after_writes, duration_s):
         self.run.plan(kind, supply, after_writes, duration_s)
 
-    @rule(event=st.sampled_from([*SIGNALS, "guard"]), after_writes=LATER)
-    def interrupt(self, event, after_writes):
-        self.run.plan(event, 0, after_writes)
-
     @rule(duration_s=st.sampled_from(DURATIONS_S))
     def wait(self, duration_s):
         self.run.wait(duration_s)
@@ -56,16 +56,45 @@ class Bench(RuleBasedStateMachine):
             self.run.finish()
 
 
-def test_the_rules_hold_in_any_order():
+class Bench(AnyBench):
+    @initialize(**WIRING)
+    def connect(self, **wiring):
+        self.run = FaultRun(**wiring)
+
+    @rule(name=st.sampled_from(CALLS))
+    def call(self, name):
+        self.run.call(name)
+
+    @rule(event=st.sampled_from([*SIGNALS, "guard"]), after_writes=LATER)
+    def interrupt(self, event, after_writes):
+        self.run.plan(event, 0, after_writes)
+
+
+class ServedBench(AnyBench):
+    @initialize(**WIRING, is_e4360=st.booleans())
+    def connect(self, **wiring):
+        self.run = ServedRun(**wiring)
+
+    @rule(name=st.sampled_from(SERVED_CALLS))
+    def send(self, name):
+        self.run.call(name)
+
+    @rule()
+    def let_the_guard_act(self):
+        self.run.plan("guard", 0, 0)
+
+
+@pytest.mark.parametrize(("machine", "examples"), [(Bench, 150), (ServedBench, 60)])
+def test_the_rules_hold_in_any_order(machine, examples):
     seeded = settings(
-        max_examples=150,
+        max_examples=examples,
         stateful_step_count=12,
         derandomize=True,
         database=None,
         deadline=None,
         suppress_health_check=list(HealthCheck),
     )
-    run_state_machine_as_test(Bench, settings=seeded)
+    run_state_machine_as_test(machine, settings=seeded)
 
 
 @pytest.mark.parametrize("driver", DRIVERS)

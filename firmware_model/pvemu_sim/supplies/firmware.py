@@ -10,7 +10,7 @@ from typing import Any, ClassVar, get_args
 from pvemu_sim.devices.loads import Load
 from pvemu_sim.spec import LeftOver, SupplySpec
 from pvemu_sim.supplies.channel import Channel, Level
-from pvemu_sim.supplies.scpi import ERROR_TEXTS, Call, Command, Parser, ScpiError, is_keyword
+from pvemu_sim.supplies.scpi import Call, Command, Parser, ScpiError, is_keyword
 from pvemu_sim.supplies.stage import PowerStage
 from pvemu_sim.supplies.status import Status
 
@@ -155,8 +155,8 @@ class Firmware(ABC):
         """For a model that writes an error in a form of its own."""
 
         def next_error() -> str:
-            code = self.status.errors.popleft() if self.status.errors else 0
-            return f"{code}{separator}{ERROR_TEXTS.get(code, no_error)}"
+            code, text = self.status.take_error()
+            return f"{code}{separator}{text or no_error}"
 
         return Command(next_error)
 

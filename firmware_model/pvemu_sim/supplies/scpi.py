@@ -20,17 +20,29 @@ ERROR_TEXTS = {
     -221: "Settings conflict",
     -222: "Data out of range",
     -224: "Illegal parameter value",
+    -225: "Out of memory",
+    -230: "Data corrupt or stale",
+    -256: "File name not found",
+    -300: "Device-specific error",
     -315: "Settings conflict; wrong mode",
     -350: "Queue overflow",
     -363: "Input buffer overrun",
     315: "Not allowed in this mode",
+    320: "Vmp is not below Voc",
+    321: "Imp is above Isc",
+    322: "Peak too small",
     326: "Table not found",
+    328: "Voc too high",
 }
 
 
 class ScpiError(Exception):
-    def __init__(self, code: int) -> None:
-        self.code = code
+    def __init__(self, code: int, detail: str = "") -> None:
+        self.code, self.detail = code, detail
+
+    @property
+    def text(self) -> str:
+        return ": ".join(filter(None, (ERROR_TEXTS.get(self.code), self.detail)))
 
     @property
     def is_syntax(self) -> bool:

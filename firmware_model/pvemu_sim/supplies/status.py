@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from pvemu_sim.supplies.scpi import ERROR_TEXTS, Command, number
+from pvemu_sim.supplies.scpi import Command, ScpiError, number
 
 QUEUE_LENGTH = 16
 
@@ -37,17 +37,22 @@ class Register:
 
 class Status:
     def __init__(self) -> None:
-        self.errors: deque[int] = deque()
+        self.errors: deque[ScpiError] = deque()
         self.standard, self.operation, self.questionable = Register(), Register(), Register()
         self.standard.event = _POWER_ON
         self._service_enable = 0
 
-    def report(self, code: int) -> None:
+    def report(self, code: int, detail: str = "") -> None:
         self.standard.event |= _EVENT_BITS.get(-code // 100, 8)
         if len(self.errors) < QUEUE_LENGTH:
-            self.errors.append(code)
+            self.errors.append(ScpiError(code, detail))
         else:
-            self.errors[-1] = -350
+            self.errors[-1] = ScpiError(-350)
+
+    def take_error(self) -> tuple[int, str]:
+        """Return the oldest error's code and text. The code is 0 if there is none."""
+        error = self.errors.popleft() if self.errors else ScpiError(0)
+        return error.code, error.text
 
     def commands(self) -> dict[str, Command]:
         table = {
@@ -70,10 +75,8 @@ class Status:
         return table
 
     def _next_error(self) -> str:
-        if not self.errors:
-            return '+0,"No error"'
-        code = self.errors.popleft()
-        return f'{code},"{ERROR_TEXTS[code]}"'
+        code, text = self.take_error()
+        return f'{code},"{text}"' if code else '+0,"No error"'
 
     def _clear(self) -> None:
         self.errors.clear()

@@ -91,6 +91,21 @@ class Controller(ABC):
         for channel, timeline in zip(self.channels, timelines, strict=True):
             channel.hold(timeline.first)
 
+    def conclude(self, scored: bool) -> Result:
+        """End the present hold, and return its result."""
+        result = self._combined(self.recording.end_hold())
+        if scored and not self.invalid_reasons:
+            self.invalid_reasons += result.invalid_reasons
+        return result
+
+    @abstractmethod
+    def confirm(self) -> None:
+        """Raise a BenchFault unless the supplies were well up to the last sample."""
+
+    @abstractmethod
+    def time_s(self) -> float:
+        """Return the time on the scale of the samples, which begins at the first switch-on."""
+
     @abstractmethod
     def played_s(self) -> float:
         """Return the time for which the present timelines have played."""
@@ -107,7 +122,7 @@ class Controller(ABC):
         """Play to the end of the longest. Their last conditions then stay."""
 
     @abstractmethod
-    def play_until_off(self, start_playing: Callable[[], None], most_s: float | None) -> None:
+    def play_until_off(self, start_playing: Callable[[], None], most_s: float | None) -> Result:
         """`start_playing` gives each channel its admitted frames. A signal is a normal end."""
 
     @abstractmethod
@@ -189,12 +204,6 @@ class Controller(ABC):
 
     def _run_events(self, duration_s: float) -> None:
         self.set_events_clock(self._events_s, duration_s)
-
-    def _conclude(self, scored: bool) -> Result:
-        result = self._combined(self.recording.end_hold())
-        if scored and not self.invalid_reasons:
-            self.invalid_reasons += result.invalid_reasons
-        return result
 
     def _combined(self, results: Sequence[Result]) -> Result:
         names = (channel.input.name for channel in self.channels)

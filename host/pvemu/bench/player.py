@@ -1,98 +1,142 @@
-"""Where the loop gets its curves in hands-on work: conditions set by hand, or the profile."""
+"""Where the loop gets its curves in hands-on work: conditions set by hand, or the profiles."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
-from pvemu.bench.channel import Channel
 from pvemu.bench.controller import Controller
+from pvemu.bench.interval import Interval
 from pvemu.scenario.playhead import Playhead
 from pvemu.scenario.timeline import Frame, Timeline, snapshot
 
 _NOTE_EVERY_S = 0.2
 
 
+class Track:
+    """One input's profile, its place in that, and its present curve."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        self.timeline, self.frame = timeline, timeline.first
+        self.cover: Frame | None = None  # is offered in place of that curve
+        self.playing, self.played_s = False, 0.0
+        self.playhead: Playhead | None = None
+
+    @property
+    def offered(self) -> Frame:
+        return self.cover or self.frame
+
+    @property
+    def has_ended(self) -> bool:
+        return self.played_s >= self.timeline.duration_s
+
+    def advance(self, step_s: float) -> None:
+        if self.playing and self.playhead:
+            self.played_s = min(self.played_s + step_s, self.timeline.duration_s)
+            self.frame = self.playhead.frame_at(self.played_s)
+            self.playing = not self.has_ended
+
+    def pause(self) -> None:
+        if self.playing:
+            self.playing, self.frame = False, snapshot(self.frame)
+
+    def unload(self) -> None:
+        self.pause()
+        if self.playhead:
+            self.playhead.close()
+        self.playhead, self.played_s = None, 0.0
+
+
 class ProfilePlayer:
-    """Tables are made in the caller's thread; the lock is held only to swap them in."""
+    """Tables are made in the caller's thread; the lock is held only to swap them in.
+
+    Inputs are named by their index. Whatever it is given must have been admitted.
+    """
 
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
-        self.timelines = dict(zip(controller.channels, controller.bench.timelines(), strict=True))
-        self.frames = {channel: each.first for channel, each in self.timelines.items()}
-        self.playing, self.played_s = False, 0.0
-        self._playheads: dict[Channel, Playhead] = {}
+        self.tracks = [Track(each) for each in controller.bench.timelines()]
+        self.interval: Interval | None = None  # the latest
+        self.ticks = 0
         self._ticked_s = self._unnoted_s = 0.0
         self._lock = threading.RLock()
 
     @property
-    def duration_s(self) -> float:
-        return max(timeline.duration_s for timeline in self.timelines.values())
+    def timelines(self) -> list[Timeline]:
+        return [track.timeline for track in self.tracks]
 
-    def load(self, timelines: Mapping[Channel, Timeline]) -> None:
-        """They must have been admitted. The present curves stay."""
-        self._unload()
-        self.timelines = dict(timelines)
+    @property
+    def duration_s(self) -> float:
+        return max(timeline.duration_s for timeline in self.timelines)
+
+    @property
+    def played_s(self) -> float:
+        return max(track.played_s for track in self.tracks)
+
+    def load(self, timelines: Mapping[int, Timeline], held: Mapping[int, Frame]) -> None:
+        """Give some inputs other profiles, and some other curves, all from the same tick."""
+        with self._lock:
+            for index, timeline in timelines.items():
+                self.tracks[index].unload()
+                self.tracks[index].timeline = timeline
+            for index, frame in held.items():
+                self.tracks[index].playing, self.tracks[index].frame = False, frame
+        self.feed_channels()
 
     def feed_channels(self) -> None:
-        for channel, timeline in self.timelines.items():
-            rated_w = timeline.array.curve().pmp_w
-            channel.play(partial(self._frame_at, channel), rated_w)
+        for channel, track in zip(self._controller.channels, self.tracks, strict=True):
+            channel.play(partial(self._frame_at, track), track.timeline.array.curve().pmp_w)
 
-    def hold(self, frames: Mapping[Channel, Frame]) -> None:
-        """They must have been admitted."""
-        with self._lock:
-            self.playing, self.frames = False, dict(frames)
-
-    def play(self) -> None:
-        if self.played_s >= self.duration_s:
-            self._unload()
+    def play(self, chosen: Sequence[int] | None = None) -> None:
+        """Go on, or start anew once all have ended. An input with no profile keeps its curve."""
+        tracks = self._with_profiles(chosen)
+        is_over = all(track.has_ended for track in tracks)
         period_s, ahead = 1 / self._controller.rate_hz, not self._controller.clock.simulated
-        playheads = self._playheads or {
-            channel: Playhead(timeline, period_s, ahead)
-            for channel, timeline in self.timelines.items()
-            if timeline.duration_s  # an input with no profile keeps what was set by hand
-        }
+        for track in tracks:
+            if is_over:
+                track.unload()
+            track.playhead = track.playhead or Playhead(track.timeline, period_s, ahead)
         with self._lock:  # OFF may have come meanwhile
-            self._playheads, self.playing = playheads, self._controller.is_on()
+            for track in tracks:
+                track.playing = self._controller.is_on()
 
-    def pause(self) -> None:
+    def pause(self, chosen: Sequence[int] | None = None) -> None:
         with self._lock:
-            if self.playing:
-                self.hold({channel: snapshot(frame) for channel, frame in self.frames.items()})
+            for track in self._with_profiles(chosen):
+                track.pause()
 
-    def rewind(self) -> None:
-        starts = {own: each.first for own, each in self.timelines.items() if each.duration_s}
-        self.hold(self.frames | starts)
-        self._unload()
+    def rewind(self, chosen: Sequence[int] | None = None) -> None:
+        with self._lock:
+            for track in self._with_profiles(chosen):
+                track.unload()
+                track.frame = track.timeline.first
 
     def close(self) -> None:
-        self.pause()
-        for playhead in self._playheads.values():
-            playhead.close()
+        for track in self.tracks:
+            if track.playhead:
+                track.pause()
+                track.playhead.close()
 
-    def _unload(self) -> None:
-        self.close()
-        self._playheads, self.played_s = {}, 0.0
+    def _with_profiles(self, chosen: Sequence[int] | None) -> list[Track]:
+        tracks = self.tracks if chosen is None else [self.tracks[index] for index in chosen]
+        return [track for track in tracks if track.timeline.duration_s]
 
-    def _frame_at(self, channel: Channel, time_s: float) -> Frame:
+    def _frame_at(self, track: Track, time_s: float) -> Frame:
         with self._lock:
-            if channel is self._controller.channels[0]:
+            if track is self.tracks[0]:
                 self._tick(time_s)
-            return self.frames[channel]
+            return track.offered
 
     def _tick(self, time_s: float) -> None:
         step_s = max(0.0, time_s - self._ticked_s)  # the loop's time starts anew at switch-on
         self._ticked_s = time_s
-        if self.playing:
-            self.played_s = min(self.played_s + step_s, self.duration_s)
-            playheads = self._playheads.items()
-            self.frames = self.frames | {
-                own: each.frame_at(self.played_s) for own, each in playheads
-            }
-            self.playing = self.played_s < self.duration_s
+        if self.interval:
+            self.interval.tick(step_s)
+        for track in self.tracks:
+            track.advance(step_s)
         self._controller.set_events_clock(self.played_s)
         self._unnoted_s += step_s
         if self._unnoted_s >= _NOTE_EVERY_S:
-            for channel, frame in self.frames.items():
-                channel.record.note_held(frame, self._unnoted_s)
+            for channel, track in zip(self._controller.channels, self.tracks, strict=True):
+                channel.record.note_held(track.offered, self._unnoted_s)
             self._unnoted_s = 0.0
+        self.ticks += 1

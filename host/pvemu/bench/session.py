@@ -16,7 +16,7 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from pvemu.analysis.result import Result, figures_of, with_watched
 from pvemu.bench.conditions import chosen_inputs, require_duration, steady
@@ -24,19 +24,19 @@ from pvemu.bench.config import Bench
 from pvemu.bench.controller import Controller, Watchers
 from pvemu.bench.goals import MPP_THRESHOLD, goals_of
 from pvemu.bench.ideal.controller import IdealController
+from pvemu.bench.interval import Interval
 from pvemu.bench.player import ProfilePlayer
+from pvemu.bench.request_log import Request
 from pvemu.bench.supply_controller import SupplyController
-from pvemu.errors import BenchFault, InputError, OffPressed
-from pvemu.scenario.profile import Offer
+from pvemu.errors import BenchFault, InputError, OffPressed, PvemuError
+from pvemu.scenario.profile import STC, Offer
 from pvemu.scenario.settings import ProfileSettings
 from pvemu.scenario.timeline import Timeline
 
 _LOOK_EVERY_S = 0.02
 _READ_EVERY_S = 0.25  # while the output is off
-_REST_S = 0.05  # between changes, so that a stream of them leaves the loop its time
 
 Wanted = Callable[[list[Offer]], list[Offer]]  # from what each input is offered now
-Request = tuple[str, Mapping[str, Any]]  # a name and its keys, as the front end has received them
 
 
 class NotNow(Exception):
@@ -79,7 +79,8 @@ class Session:
         self.profiles = [each.settings.profile for each in bench.inputs]
         self._note: Callable[[Request], None] = lambda request: None
         self._is_on_wanted = False
-        self._given_up: BenchFault | None = None
+        self._given_up: PvemuError | None = None
+        self._read_off = [(0.0, 0.0) for _ in bench.inputs]  # in hands-on work
 
         watchers = Watchers([each.announce_off for each in observers], self.off_button, bool(given))
         kind = SupplyController if bench.has_supply else IdealController
@@ -91,11 +92,14 @@ class Session:
                 observer.attach(self)
 
     def present(self) -> list[Offer]:
-        frames = self.player.frames.values() if self.player else (c.frame for c in self.channels)
+        tracks = self.player.tracks if self.player else ()
+        frames = [each.offered for each in tracks] or [each.frame for each in self.channels]
         return [(c.array_of(f), f.conditions) for c, f in zip(self.channels, frames, strict=True)]
 
     def readings(self) -> list[tuple[float, float]]:
         """Return each input's latest voltage and current. It switches nothing on."""
+        if self.player:
+            return self.controller.latest_readings() if self.controller.is_on() else self._read_off
         while not self._working.acquire(blocking=False):
             if self.controller.is_on():
                 return self.controller.latest_readings()
@@ -114,7 +118,7 @@ class Session:
         with self._change():
             self.controller.admit(timelines := steady(wanted(self.present()), 0.0))
             self._accept(request)
-            self._hold(timelines)
+            self._hold(dict(enumerate(timelines)))
 
     def play(self, timelines: Sequence[Timeline], scored: bool = True) -> Result:
         """Switch on, and play to the end of the longest. Their last conditions then stay."""
@@ -151,14 +155,14 @@ class Session:
             self.controller.rewind_events(timelines)
             return (self.measure if measured else self.play)(timelines)
 
-    def hold_until_off(self, most_s: float | None = None) -> None:
+    def hold_until_off(self, most_s: float | None = None) -> Result:
         """Hold the present curves until OFF is pressed, the time is over or a signal closes it."""
         with self._working:
             timelines = steady(self.present(), 0.0)
             for channel, timeline in zip(self.channels, timelines, strict=True):
                 channel.record.announce(timeline)
                 channel.hold(timeline.first)
-            self.controller.play_until_off(partial(self._feed_channels, timelines), most_s)
+            return self.controller.play_until_off(partial(self._feed_channels, timelines), most_s)
 
     def switch_on(self, timelines: Sequence[Timeline] | None = None) -> None:
         """Hold the present curves, or the first ones of these timelines, without scoring."""
@@ -200,10 +204,14 @@ class Session:
                         return
                     self._wait_while_off()
                     if not self.off_button.is_set():
-                        self._note_or_give_up(("on", {}))
-                        self.hold_until_off()
+                        self.note(("on", {}))
+                        result = self.hold_until_off()
+                        if interval := self._hands_on().interval:
+                            interval.end(result)
                     self._end_in_off()
                 time.sleep(_LOOK_EVERY_S / 4)  # so that a thread which takes over gets its turn
+        if self.controller.fault:  # Ctrl-C came while that was being recorded
+            raise self.controller.fault
 
     def ask_on(self) -> Callable[[], None]:
         """Ask without delay, and return a function that waits until the output is on."""
@@ -218,10 +226,17 @@ class Session:
         self._is_on_wanted = False
         self.off_button.set()
 
-    def give_up(self, reason: str) -> None:
-        """Have `serve` switch off, and end with this fault."""
-        self._given_up = self._given_up or BenchFault(reason)
+    def give_up(self, failure: PvemuError) -> None:
+        """Have `serve` switch off, and end with this."""
+        self._given_up = self._given_up or failure
         self.off_button.set()
+
+    def note(self, request: Request) -> None:
+        """Record a request. If that fails, the work ends."""
+        try:
+            self._note(request)
+        except BenchFault as fault:
+            self.give_up(fault)
 
     def require_usable(self) -> None:
         if self._given_up or self.controller.closed:
@@ -232,7 +247,7 @@ class Session:
         with self._change():
             player = self._hands_on()
             self.controller.admit(held := steady(wanted(self.present()), 0.0))
-            timelines, profiles = list(player.timelines.values()), list(self.profiles)
+            timelines, profiles = player.timelines, list(self.profiles)
             changed = [n for n, each in enumerate(held) if each.array is not timelines[n].array]
             for index in changed:
                 channel, array = self.channels[index], held[index].array
@@ -243,14 +258,13 @@ class Session:
                     profiles[index] = ProfileSettings()
                     timelines[index] = channel.input.timeline(profiles[index], array)
             self._accept(request)
-            self._load(timelines, profiles)
-            self._hold(held)
-            player.feed_channels()
+            self._hold(dict(enumerate(held)), dict(enumerate(timelines)))
+            self.profiles = profiles
 
     def load_profile(self, settings: ProfileSettings, name: object, request: Request) -> None:
         """Make it the profile of all inputs, or of the one that is named. The curves stay."""
         with self._change():
-            timelines, profiles = list(self._hands_on().timelines.values()), list(self.profiles)
+            timelines, profiles = self._hands_on().timelines, list(self.profiles)
             for index in chosen_inputs(self.bench, name):
                 source = self.bench.inputs[index]
                 timelines[index] = source.timeline(settings, timelines[index].array)
@@ -259,9 +273,27 @@ class Session:
                     raise InputError("profile: duration_s, or segments that take time, is required")
             self.controller.admit(timelines)
             self._accept(request)
-            self._load(timelines, profiles)
+            self._hold({}, dict(enumerate(timelines)))
+            self.profiles = profiles
 
-    def transport(self, request: Request) -> None:
+    def assign(self, timelines: Mapping[int, Timeline]) -> None:
+        """Put some inputs, by index, at the start of other timelines. The others play on."""
+        with self._change():
+            for index, timeline in timelines.items():
+                self.channels[index].admit(timeline)
+            self._hold(timelines, timelines)
+
+    def darken(self, chosen: Sequence[int]) -> None:
+        """Offer these inputs darkness, and only these. Their profiles go on unseen."""
+        with self._change():
+            night = STC._replace(irradiance_w_m2=0.0)
+            dark = steady(((each.array, night) for each in self.bench.inputs), 0.0)
+            for index in chosen:
+                self.channels[index].admit(dark[index])
+            for index, track in enumerate(self._hands_on().tracks):
+                track.cover = dark[index].first if index in chosen else None
+
+    def transport(self, request: Request, chosen: Sequence[int] | None = None) -> None:
         """Play, pause or rewind the profile, which was admitted whole when it was loaded."""
         with self._change():
             player, name = self._hands_on(), request[0]
@@ -271,7 +303,35 @@ class Session:
                 raise NotNow("switch the output on first")
             act = {"play": player.play, "pause": player.pause, "rewind": player.rewind}[name]
             self._accept(request)
-            act()
+            act(chosen)
+
+    def begin_interval(self, duration_s: float | None, request: Request) -> Interval:
+        """Score what follows by itself. It returns once the loop has begun that."""
+        with self._change():
+            player = self._hands_on()
+            if not self.controller.is_on():
+                raise NotNow("switch the output on first")
+            if player.interval and not player.interval.is_over:
+                raise NotNow("an interval is being scored already")
+            self._accept(request)
+            player.interval = interval = Interval(self.controller, duration_s)
+        self.wait_while_on(lambda: interval.has_begun)
+        interval.is_over |= not interval.has_begun  # it must not begin at a later switch-on
+        return interval
+
+    def result_of(self, interval: Interval) -> Result:
+        """Wait for its end."""
+        while not (interval.is_over or self.controller.closed):
+            time.sleep(_LOOK_EVERY_S / 4)
+        if interval.result is None:
+            self.require_usable()
+            raise NotNow("the output went off before the interval was over")
+        return interval.result
+
+    def wait_while_on(self, condition: Callable[[], bool]) -> None:
+        """Wait for something that the loop brings about, for as long as that runs."""
+        while not condition() and self.controller.is_on():
+            time.sleep(_LOOK_EVERY_S / 10)
 
     def _hands_on(self) -> ProfilePlayer:
         assert self.player is not None
@@ -303,33 +363,24 @@ class Session:
             self._wait_while_starting()  # the loop would not follow
             self.require_usable()
             yield
-            time.sleep(_REST_S)
 
     def _accept(self, request: Request) -> None:
-        self._note_or_give_up(request)
+        self.note(request)
         if self._given_up:
             raise NotNow(str(self._given_up))
 
-    def _note_or_give_up(self, request: Request) -> None:
-        try:
-            self._note(request)
-        except BenchFault as fault:
-            self.give_up(str(fault))
-
-    def _hold(self, timelines: Sequence[Timeline]) -> None:
-        for channel, (before, _), line in zip(
-            self.channels, self.present(), timelines, strict=True
-        ):
-            if line.array is not before and line.array is not channel.input.array:
+    def _hold(
+        self, held: Mapping[int, Timeline], loaded: Mapping[int, Timeline] | None = None
+    ) -> None:
+        """Offer the first curves of `held`, and make `loaded` the player's profiles."""
+        for index, line in held.items():
+            channel = self.channels[index]
+            if line.array not in (self.present()[index][0], channel.input.array):
                 channel.record.note_source(line.array)
             if not self.player:
                 channel.hold(line.first)
         if self.player:
-            self.player.hold(dict(zip(self.channels, (t.first for t in timelines), strict=True)))
-
-    def _load(self, timelines: list[Timeline], profiles: list[ProfileSettings]) -> None:
-        self._hands_on().load(dict(zip(self.channels, timelines, strict=True)))
-        self.profiles = profiles
+            self.player.load(loaded or {}, {index: line.first for index, line in held.items()})
 
     def _feed_channels(self, timelines: Sequence[Timeline]) -> None:
         if self.player:
@@ -344,15 +395,15 @@ class Session:
         with suppress(OffPressed):
             while not self._is_on_wanted:
                 if clock.now_s() >= due_s:
-                    self.controller.read_while_off()
+                    self._read_off = self.controller.read_while_off()
                     due_s = clock.now_s() + _READ_EVERY_S
                 clock.sleep_until(clock.now_s() + _LOOK_EVERY_S)
 
     def _end_in_off(self) -> None:
         self.controller.switch_off()
         self._hands_on().pause()
-        self._note_or_give_up(("off", {}))
-        self.controller.read_while_off()  # the reply must not carry a reading from before
+        self.note(("off", {}))
+        self._read_off = self.controller.read_while_off()  # no reply may carry an older one
         self._is_on_wanted = False
         self.off_button.clear()
         if self._given_up:

@@ -63,6 +63,12 @@ class SupplyController(Controller):
             connection.guard.run_dirs += [each.record.directory for each in self.channels]
         atexit.register(self.close)
 
+    def confirm(self) -> None:
+        self.loop.confirm()
+
+    def time_s(self) -> float:
+        return self.loop.time_s()
+
     def played_s(self) -> float:
         return self.loop.played_s
 
@@ -99,9 +105,9 @@ class SupplyController(Controller):
                 self._finish_probes()
                 self.loop.confirm()
                 self._check()
-                return self._conclude(scored)
+                return self.conclude(scored)
 
-    def play_until_off(self, start_playing: Callable[[], None], most_s: float | None) -> None:
+    def play_until_off(self, start_playing: Callable[[], None], most_s: float | None) -> Result:
         with self._in_control():
             try:
                 with suppress(OffPressed):
@@ -112,7 +118,7 @@ class SupplyController(Controller):
             except (KeyboardInterrupt, SystemExit):
                 self.close()
                 raise
-            self.recording.end_hold()
+            return self.conclude(scored=False)
 
     def measure_response(self, channel: SupplyChannel) -> Response:
         """It steps that channel's setpoints below its curve, and then returns to the curve."""

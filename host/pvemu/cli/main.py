@@ -27,6 +27,7 @@ from pvemu.cli import (
     qualify_command,
     score_command,
     search_command,
+    serve_command,
     sim_command,
     suite_commands,
     supply_commands,
@@ -99,6 +100,7 @@ for _command in (
     qualify_command.qualify,
     score_command.score,
     search_command.search,
+    serve_command.serve,
     sim_command.sim,
 ):
     cli.add_command(_command)

@@ -59,6 +59,10 @@ class Loop:
         self._hurried_ticks = 0
         self.played_s = 0.0  # of the present timeline
 
+    def time_s(self) -> float:
+        """Return the time since the first switch-on."""
+        return 0.0 if math.isnan(self._epoch_s) else self._clock.now_s() - self._epoch_s
+
     def settle(self) -> None:
         """Give outputs that have just gone on a moment to reach their curves."""
         started_s = self._restart()

@@ -40,15 +40,8 @@ _TOML_KEY = re.compile(
 )
 _MOST_NESTING = 5
 _KINDS = (Datasheet, DiodeSheet, CurveSheet, StandardSheet)
-_ALL_KEYS = dict.fromkeys(
-    [
-        *SOURCE_KEYS,
-        *CURVE_OPTIONS,
-        "matrix",
-        "method",
-        *(k for kind in _KINDS for k in kind.model_fields),
-    ]
-)
+_VALUE_KEYS = dict.fromkeys(key for kind in _KINDS for key in kind.model_fields)
+_ALL_KEYS = dict.fromkeys([*SOURCE_KEYS, *CURVE_OPTIONS, "matrix", "method", *_VALUE_KEYS])
 
 
 def read_datasheet(source: str | PathLike[str]) -> Description:
@@ -77,6 +70,12 @@ def read_description(source: str | PathLike[str], curve_options: dict[str, Any])
 def description_from(keys: dict[str, Any], folder: Path) -> Description:
     """From a table of keys, whose paths are relative to `folder`."""
     return _describe(_gather(keys, folder, depth=1))
+
+
+def stated_description(keys: dict[str, Any]) -> Description:
+    """Return the description in a table of values. No key of it can name a file."""
+    refuse_unknown_keys(keys, _VALUE_KEYS)
+    return _describe(keys)
 
 
 def save_module(module: Module, path: str | PathLike[str]) -> None:

@@ -6,16 +6,15 @@ import secrets
 import threading
 import time
 import warnings
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Self
 
 from pvemu.child_process import start_child_process
 from pvemu.errors import BenchFault, InputError, PvemuWarning
+from pvemu.listening import is_loopback
 from pvemu.messages import Messages
-from pvemu.panel.monitor import Monitor
+from pvemu.panel.monitor import Monitor, Rest
 from pvemu.panel.refusal import Refusal
-from pvemu.panel.web.access import is_loopback
 
 _TOKEN_VARIABLE = "PVEMU_PANEL_TOKEN"
 _WATCHED_WITHIN_S = 2.0
@@ -109,11 +108,11 @@ class Launcher:
             if not self._closing:
                 self._monitor.lose_server()
 
-    def _reply(self, number: int, finish: Callable[[], None]) -> None:
+    def _reply(self, number: int, finish: Rest) -> None:
         reply: object = Refusal(500, "pvemu failed to do that; see its terminal")
         try:
-            finish()
-            reply = self._monitor.snapshot()
+            more, snapshot = finish() or {}, self._monitor.snapshot()
+            reply = snapshot | {"state": snapshot["state"] | more}
         except InputError as error:
             reply = Refusal(400, str(error))
         except Refusal as refusal:

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 from pvemu.analysis.measures import efficiency_text
 from pvemu.bench.channel import Channel
 from pvemu.bench.controller import Controller
+from pvemu.bench.player import ProfilePlayer
 from pvemu.bench.recording import ending
 from pvemu.bench.session import Observer, Session
-from pvemu.errors import PvemuWarning
+from pvemu.errors import OffPressed, PvemuWarning
 from pvemu.panel.history import History
 from pvemu.panel.refusal import Refusal
 from pvemu.panel.snapshot import charge_warnings, describe_input, overall_validity
@@ -24,6 +25,8 @@ _FINAL_KEYS = (
     "curve_error_rms",
     "loop_rate_hz",
 )
+
+Rest = Callable[[], dict[str, Any] | None]  # it may return more keys for the reply
 
 
 class Attached(NamedTuple):
@@ -38,6 +41,7 @@ class Monitor(Observer):
     def __init__(self) -> None:
         self.off_button = threading.Event()
         self._attached: Attached | None = None  # replaced whole, since other threads look
+        self._session: Session | None = None
         self._ending: tuple[str, str] | None = None
         self._progress: Callable[[], tuple[float, str]] = lambda: (0.0, "")
         self._played_s = self._duration_s = 0.0
@@ -58,6 +62,7 @@ class Monitor(Observer):
             )
             channel.record.listeners.append(history.add)
             channel.off_listeners.append(history.note_reading)
+        self._session = session
         self._attached = Attached(controller, histories)
 
     def follow(self, progress: Callable[[], tuple[float, str]], duration_s: float) -> None:
@@ -71,11 +76,11 @@ class Monitor(Observer):
         message = "the panel's server has ended; the run goes on, and Ctrl-C stops it"
         warnings.warn(message, PvemuWarning, stacklevel=1)
 
-    def begin(self, name: str, keys: dict[str, Any]) -> Callable[[], None]:
+    def begin(self, name: str, keys: dict[str, Any]) -> Rest:
         """Take a request without delay, and return the rest of the work."""
         if name != "off":
             raise Refusal(409, "a run is only being watched: OFF is all that can be pressed")
-        self.off_button.set()
+        self._press_off()
         return self._await_off
 
     def snapshot(self) -> dict[str, Any]:
@@ -149,8 +154,19 @@ class Monitor(Observer):
         so_far = {each.input.name: (total, each.record.curves_so_far()) for each, total in pairs}
         return str(controller.run_dir), so_far
 
+    @property
+    def _player(self) -> ProfilePlayer | None:
+        return self._session.player if self._session else None
+
+    def _press_off(self) -> None:
+        """It ends what is watched, so that no program can switch on again after a person's OFF."""
+        if self._session and self._player:
+            self._session.give_up(OffPressed())
+        self.off_button.set()
+
     def _shown_frame(self, channel: Channel) -> Frame:
-        return channel.present_frame()
+        player = self._player
+        return player.tracks[channel.index].offered if player else channel.present_frame()
 
     def _position(self) -> tuple[float, str]:
         played_s, case = self._progress()

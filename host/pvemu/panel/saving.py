@@ -20,7 +20,7 @@ def bench_text(session: Session) -> str:
     assert player is not None
     inputs = []
     for source, (array, now), profile, timeline in zip(
-        bench.inputs, session.present(), session.profiles, player.timelines.values(), strict=True
+        bench.inputs, session.present(), session.profiles, player.timelines, strict=True
     ):
         own = _stated(profile) if timeline.duration_s else _conditions_keys(array, now)
         inputs.append(_input_keys(source, array) | {"profile": own})
@@ -47,6 +47,9 @@ def _input_keys(source: Input, array: Array) -> dict[str, Any]:
 
 def _conditions_keys(array: Array, now: Conditions) -> dict[str, Any]:
     keys: dict[str, Any] = {"irradiance_w_m2": now.irradiance_w_m2, "cell_temp_c": now.cell_temp_c}
+    if now.scale:
+        rated = array.curve()
+        keys |= {"vmp_v": now.scale.voltage * rated.vmp_v, "pmp_w": now.scale.power * rated.pmp_w}
     if now.shade:
         through = spread("shade", now.shade.transmittance, array, 0, 1)
         keys["shade"] = [

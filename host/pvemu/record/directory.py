@@ -14,10 +14,10 @@ from pvemu.files.writing import replace_file
 
 FORMAT_VERSION = 1
 SAMPLES, MANIFEST, REPORT = "samples.csv", "run.json", "report.html"
-VALUES, JOURNAL, EVENTS = "values.csv", "journal.jsonl", "events.jsonl"
+VALUES, JOURNAL, REQUESTS = "values.csv", "journal.jsonl", "events.jsonl"
 SUITE_FILE, COMPARISON = "suite.json", "trackers.json"
 CASES_TABLE, SUMMARY_TABLE = "cases.csv", "summary.csv"
-_WRITTEN: tuple[str, ...] = MANIFEST, REPORT, SUITE_FILE, COMPARISON, VALUES, JOURNAL, EVENTS
+_WRITTEN: tuple[str, ...] = MANIFEST, REPORT, SUITE_FILE, COMPARISON, VALUES, JOURNAL, REQUESTS
 _WRITTEN += CASES_TABLE, SUMMARY_TABLE
 DEFAULT_PARENT = Path("pvemu-runs")
 

@@ -6,6 +6,8 @@ from pydantic import BaseModel, Field
 
 from pvemu.schema import NonNegative, Schema
 
+INTERVAL_LABEL = "scored interval"  # of a hold that was asked for in hands-on work
+
 
 class Accuracy(Schema):
     """Of a supply's readings, from its datasheet: a ratio of the reading, plus an offset."""

@@ -3,7 +3,7 @@
 import io
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import islice
 from operator import attrgetter
@@ -17,7 +17,7 @@ from pvemu.errors import InputError, located
 from pvemu.files.text import read_text
 from pvemu.model.core import Floats
 from pvemu.record.columns import REQUIRED, Layout, Sample
-from pvemu.record.directory import FORMAT_VERSION, JOURNAL, MANIFEST, SAMPLES
+from pvemu.record.directory import FORMAT_VERSION, JOURNAL, MANIFEST, REQUESTS, SAMPLES
 from pvemu.record.journal import EVENTS, Event
 from pvemu.record.manifest import Manifest
 from pvemu.safety.guard_messages import NOTE, SWITCHED_OFF
@@ -90,6 +90,15 @@ class StoredRun:
                     yield row, _adapter(name).validate_python(keys)
                 except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
                     raise InputError(f"line {number} is not an event that pvemu knows") from None
+
+
+def stored_requests(directory: Path) -> Iterator[dict[str, Any]]:
+    """Yield the rows of events.jsonl, which only hands-on work has."""
+    if (directory / REQUESTS).is_file():
+        with _opened(directory / REQUESTS) as lines:
+            for _, line in _whole_lines(lines, first=1):
+                with suppress(ValueError, RecursionError):  # no figure rests on them
+                    yield from (row for row in [json.loads(line)] if isinstance(row, dict))
 
 
 def _header(lines: Iterator[str]) -> list[str]:

@@ -21,7 +21,7 @@ from pvemu.scenario.shade import ShadePlan
 from pvemu.scenario.thermal import lagged, steady_cell_temp_c
 
 _USUAL_WIND_M_S = 1.0
-_LEAST_POWER_SCALE = 1e-9  # a curve with no current at all has no shape
+LEAST_POWER_SCALE = 1e-9  # a curve with no current at all has no shape
 
 
 def build_profile(settings: ProfileSettings, array: Array, read_weather: WeatherReader) -> Profile:
@@ -72,7 +72,7 @@ def _scale(series: Series, settings: ProfileSettings, array: Array) -> Floats | 
     vmp_v, pmp_w = first_peak(settings, array)
     voltage = series.get("vmp", vmp_v * flat) / rated.vmp_v
     power = series.get("pmp", pmp_w * flat) / rated.pmp_w
-    return np.column_stack([voltage, power.clip(_LEAST_POWER_SCALE)])
+    return np.column_stack([voltage, power.clip(LEAST_POWER_SCALE)])
 
 
 def _with_cell_temp(

@@ -106,7 +106,7 @@ class AimTtiCpx(Firmware):
 
     def _execution_error(self) -> str:
         """An unknown command sets only a bit of *ESR?."""
-        codes = set(self.status.errors)
+        codes = {error.code for error in self.status.errors}
         self.status.errors.clear()
         return "100" if -222 in codes else "0"
 

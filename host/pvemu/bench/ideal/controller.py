@@ -62,6 +62,12 @@ class IdealController(Controller):
             self._cleanup = cleanup.pop_all()
         atexit.register(self.close)
 
+    def confirm(self) -> None:
+        """The ideal source has no faults."""
+
+    def time_s(self) -> float:
+        return 0.0 if math.isnan(self._epoch_s) else self.clock.now_s() - self._epoch_s
+
     def played_s(self) -> float:
         return self._played_s
 
@@ -87,9 +93,9 @@ class IdealController(Controller):
             self._played_s = 0.0
             for channel, timeline in pairs:
                 channel.hold(timeline.last)
-            return self._conclude(scored)
+            return self.conclude(scored)
 
-    def play_until_off(self, start_playing: Callable[[], None], most_s: float | None) -> None:
+    def play_until_off(self, start_playing: Callable[[], None], most_s: float | None) -> Result:
         step_s = max(_SHOWN_STEP_S, min(1 / self.rate_hz, 5 * _SHOWN_STEP_S))
         with self.closing_on_failure():
             try:
@@ -105,7 +111,7 @@ class IdealController(Controller):
                 self.close()
                 raise
             self.switch_off()
-            self.recording.end_hold()
+            return self.conclude(scored=False)
 
     def switch_on(self) -> None:
         self.check_usable()

@@ -3,26 +3,14 @@
 import hmac
 import re
 import socket
-from ipaddress import IPv4Address, IPv6Address, ip_address
 
+from pvemu.listening import address_of, is_loopback
 from pvemu.panel.refusal import Refusal
-
-
-def _address(name: str) -> IPv4Address | IPv6Address | None:
-    try:
-        return ip_address(name.strip("[]"))
-    except ValueError:
-        return None
-
-
-def is_loopback(name: str) -> bool:
-    address = _address(name)
-    return address.is_loopback if address else name.lower() == "localhost"
 
 
 class Access:
     def __init__(self, host: str, token: str) -> None:
-        address, self._token = _address(host), token
+        address, self._token = address_of(host), token
         self._everywhere = bool(address and address.is_unspecified)
         name = f"[{host}]" if ":" in host else host
         self.own_name = (socket.gethostname() if self._everywhere else name).lower()
@@ -42,6 +30,6 @@ class Access:
         )
 
     def _is_ours(self, name: str) -> bool:
-        if self._everywhere and (_address(name) or name == f"{self.own_name}.local"):
+        if self._everywhere and (address_of(name) or name == f"{self.own_name}.local"):
             return True
         return name == self.own_name or is_loopback(name)

@@ -67,7 +67,8 @@ class Remote:
             self._places.release()
 
     def _carry_out(self, name: str, keys: dict[str, Any]) -> Snapshot:
-        snapshot = _awaited(self._ask(name, keys), _COMMAND_TIMEOUT_S)
+        future = self._ask(name, keys)
+        snapshot = future.result() if name == "score" else _awaited(future, _COMMAND_TIMEOUT_S)
         with self._asking:
             self._state = None  # it is from before the change
         return snapshot

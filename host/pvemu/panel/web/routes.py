@@ -129,7 +129,7 @@ def make_app(remote: Remote, access: Access) -> Flask:
     def off() -> Response:
         return jsonify(public_state(remote.switch_off()))
 
-    @app.post("/api/<any(conditions, profile):name>")
+    @app.post("/api/<any(conditions, profile, score):name>")
     def change(name: str) -> Response:
         return jsonify(public_state(remote.command(name, _body())))
 

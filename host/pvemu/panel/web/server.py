@@ -1,14 +1,16 @@
 """The server process. It ends when the controller does."""
 
-import errno
 import logging
 import os
 import socket
 import sys
 import threading
+from contextlib import suppress
 
 from waitress.server import create_server
 
+from pvemu.errors import InputError
+from pvemu.listening import listen
 from pvemu.messages import Messages
 from pvemu.panel.web.access import Access
 from pvemu.panel.web.remote import MOST_WAITING, Remote
@@ -18,22 +20,10 @@ _USUAL_PORT = 8750
 
 
 def _bind(host: str, port: int | None) -> socket.socket:
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    try:
-        return socket.create_server((host, _USUAL_PORT if port is None else port), family=family)
-    except OSError:
-        if port is not None:
-            raise
-        return socket.create_server((host, 0), family=family)
-
-
-def _explain(error: Exception, host: str, port: int | None) -> str:
-    number = getattr(error, "errno", None)
-    if number == errno.EADDRINUSE:
-        return f"the panel's port {port} is in use; name another, or 0 for any"
-    if number == errno.EACCES:
-        return f"the panel's port {port} is not allowed to this user; name another, or 0 for any"
-    return f"cannot serve the panel on {host}: it is not an address of this computer"
+    if port is None:
+        with suppress(InputError):
+            return listen(host, _USUAL_PORT, "the panel")
+    return listen(host, port or 0, "the panel")
 
 
 def main() -> None:
@@ -45,8 +35,8 @@ def main() -> None:
     host, port, token = orders
     try:
         listener = _bind(host, port)
-    except (OSError, TypeError, ValueError) as error:
-        messages.send("", _explain(error, host, port))
+    except InputError as error:
+        messages.send("", str(error))
         return
     access, remote = Access(host, token), Remote(messages)
     logging.getLogger("waitress").setLevel(logging.ERROR)
