@@ -31,6 +31,7 @@ def printed(code):
             "portable",
         ),
         ("import waits as b; b.PATTERNS, b.ROUNDS = 2, 1; b.run(); b.study()", "The loop's: Swarm"),
+        ("import scpi_clients as b; b.DURATION_S, b.ROUNDS = 0.1, 1; b.main()", "| A flood"),
         ("import ticks as b; print(len(b.whole_run(1)))", "3"),
     ],
 )

@@ -31,6 +31,7 @@ FAULTS = get_args(Kind)
 DURATIONS_S = (0.0, 0.1, 0.6, 1.5, 50.0)
 SIGNALS = ("SIGINT", "SIGTERM")
 CALLS = ("hold", "switch_on", "switch_off", "dim", "too_bright", "close")
+_SWITCHING_OFF = ("switch_off", "one_off", "reset")
 
 
 @functools.cache
@@ -193,7 +194,7 @@ class FaultRun:
             if event == "reboot":
                 self._rebooted_in_call.add(device)
             # After pvemu has asked, and until its own OFF arrives, the two cannot be told apart.
-            if was_live != set(self._live()) and self._call != "switch_off":
+            if was_live != set(self._live()) and self._call not in _SWITCHING_OFF:
                 self._forbid_once_on(f"someone else's {event}")
 
     def _forbid_once_on(self, cause):
@@ -279,7 +280,8 @@ class ServedRun(FaultRun):
         kind = E4360 if is_e4360 and driver not in BUILT_IN else TerraSas
         self._session, self._lines = self._emulator._session, _SCPI | _CURVES[kind]
         self._stand_in, self._all = kind(self._session, None, self._folder), f"(@1:{inputs})"
-        self._may_go, self._is_still, self._failure = threading.Event(), False, None
+        self._turn, self._failure = threading.Lock(), None
+        self._turn.acquire()
         clock = self._session.controller.clock
         clock._check = functools.partial(self._stand_still, clock._check)
         self._thread = threading.Thread(target=self._serve, daemon=True)
@@ -287,34 +289,32 @@ class ServedRun(FaultRun):
         self.call("dim")
 
     def abandon(self):
-        self._may_go.set()
+        self._turn.release()
         super().abandon()
         self._thread.join()
 
     def _serve(self):
-        try:
-            with self._session:
-                self._session.serve()
-        except BenchFault as failure:
-            self._failure = failure
-            self._stand_in.outputs.latch(failure)
+        with self._turn:
+            try:
+                with self._session:
+                    self._session.serve()
+            except BenchFault as failure:
+                self._failure = failure
+                self._stand_in.outputs.latch(failure)
 
     def _stand_still(self, check):
-        if threading.current_thread() is self._thread and not self._may_go.is_set():
-            self._is_still = True
-            self._may_go.wait()
-        time.sleep(0)  # simulated time would otherwise race ahead of the client
+        if threading.current_thread() is self._thread:
+            self._turn.release()
+            time.sleep(0.0002)
+            self._turn.acquire()
         check()
 
     def _make_call(self, name):
-        self._is_still = False
-        self._may_go.set()
+        self._turn.release()
         try:
             error = self._emulator.close() if name == "close" else self._send(name)
         finally:
-            self._may_go.clear()
-            while self._thread.is_alive() and not self._is_still:
-                time.sleep(0.001)
+            self._turn.acquire()
         if name != "close" and self._session.controller.closed:
             self._thread.join()
             self._check_latch()

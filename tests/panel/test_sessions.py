@@ -24,7 +24,7 @@ from experiments.benches import (
     write_bench,
     write_toml,
 )
-from experiments.panels import Panel, panel, true_output, write_live_bench
+from experiments.panels import Panel, panel, read_events, true_output, write_live_bench
 from pvemu.bench.reading import read_bench
 from pvemu.bench.session import Session
 from pvemu.errors import BenchFault, OffPressed, PvemuWarning
@@ -259,3 +259,36 @@ def test_a_saved_bench_keeps_each_input_its_profile_and_the_meter(kc200gt):
     two_modules_for_2_s = [4 * kc200gt.curve(light).pmp_w for light in (300, 500)]
     assert [east, west] == pytest.approx(two_modules_for_2_s, rel=0.003)
     assert saved["conversion_efficiency"] > 0.9
+
+
+def test_a_script_loads_any_curve_and_scores_an_interval():
+    load = {"kind": "constant-voltage", "voltage_v": 20}
+    with panel("panel", write_bench("ideal", load)) as client:
+
+        def score():
+            return client.do("score", duration_s=0.2)["score"]
+
+        assert client.post("score", {"duration_s": 1})[0] == 409
+        for body in ({}, {"duration_s": 0}, {"duration_s": None}, {"duration": 1}):
+            assert client.post("score", json.dumps(body))[0] == 400
+        assert client.post("source", {"module": {"curve": "bench.toml"}})[0] == 400
+        client.do("on")
+        client.do("source", module={"en50530": "c-si", "pmp_w": 100, "vmp_v": 20})
+        assert score()["mean_power_w"] == pytest.approx(100, rel=2e-3)
+        volts = [n / 2 for n in range(61)]
+        client.do("source", module={"voltage_v": volts, "current_a": [6 - v / 5 for v in volts]})
+        result = score()
+        assert (result["mppt_efficiency"], result["duration_s"]) == pytest.approx(
+            (8 / 9, 0.2), 1e-3
+        )
+        assert result["valid"] and result["mppt_efficiency_low"] is not None
+        client.do("conditions", vmp_v=20)
+        state = client.do("conditions", pmp_w=60)
+        assert (state["vmp_v"], score()["mean_power_w"]) == pytest.approx((20, 60), rel=1e-3)
+        assert client.post("conditions", {"vmp_v": 30})[0] == 400
+
+        with ThreadPoolExecutor() as pool:
+            waiting = pool.submit(client.post, "score", {"duration_s": 3600})
+            wait_until(lambda: read_events(state["run_dir"])[-1].get("duration_s") == 3600)
+            client.do("off")
+            assert waiting.result()[0] == 409

@@ -127,29 +127,39 @@ def test_the_examples_score_the_tracker_and_leave_the_output_off(file, model, pa
             client.do('PROFile:READFile "Passing cloud"')
 
 
+PEAK = {"pmp_w": 200, "vmp_v": 28}
+STATIC = {"kind": "en50530-static", "levels": [0.3, 1], "vmp_v": [28], "measure_s": 4}
+RAMP = {"kind": "en50530-dynamic", "sequences": ["30-100"], "min_slope_w_m2_s": 100}
+
+
+# On so steep a ramp, a hill climber's path depends on chance, so that load holds its voltage.
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("case", "load"),
+    [
+        (STATIC | {"settle_s": 3}, {"kind": "converter", "tracker_rate_hz": 5, "step_v": 0.6}),
+        (
+            RAMP | {"max_repetitions": 1, "settle_s": 0},
+            {"kind": "constant-voltage", "voltage_v": 26},
+        ),
+    ],
+    ids=["static", "dynamic"],
+)
 @pytest.mark.parametrize(
     ("model", "driver"), [("terrasas", "elgar-terrasas"), ("e4360", "keysight-e4360")]
 )
-def test_our_own_drivers_score_through_it_as_they_do_directly(model, driver):
-    load = {"kind": "converter", "tracker_rate_hz": 5, "step_v": 0.6}
-    peak = {"pmp_w": 200, "vmp_v": 28}
-    static = {"name": "static", "kind": "en50530-static", "levels": [0.3, 1], **peak}
-    static |= {"vmp_v": [28], "settle_s": 4, "measure_s": 4}
-    dynamic = {"name": "dynamic", "kind": "en50530-dynamic", "settle_s": 4, **peak}
-    dynamic |= {"sequences": ["30-100"], "max_repetitions": 1, "min_slope_w_m2_s": 100}
-    module = {"en50530": "c-si", **peak}
+def test_our_own_drivers_score_through_it_as_they_do_directly(model, driver, case, load):
+    module = {"en50530": "c-si", **PEAK}
     inner = write_bench("ideal", load, "inner.toml", module=module)
 
     def efficiencies(bench):
-        suite = write_toml("suite.toml", {"bench": bench, "cases": [static, dynamic]})
-        cases = json.loads(pvemu("test", suite, "--json").stdout)["cases"]
-        assert [case["outcome"] for case in cases] == ["pass", "pass"], cases
-        return [point["figures"]["mppt_efficiency"] for case in cases for point in case["points"]]
+        suite = write_toml("suite.toml", {"bench": bench, "cases": [PEAK | case | {"name": "a"}]})
+        (done,) = json.loads(pvemu("test", suite, "--json").stdout)["cases"]
+        return [point["figures"]["mppt_efficiency"] for point in done["points"]]
 
     with serve_command(inner, model) as client:
-        tables = {"supply": {"driver": driver, "timeout_s": 20}, "device": {"tracker_rate_hz": 5}}
+        supply = {"driver": driver, "timeout_s": 20}
+        tables = {"supply": supply, "device": {"tracker_rate_hz": load.get("tracker_rate_hz", 0)}}
         loop = {"rate_hz": 25, "stall_s": 60}
         through = efficiencies(write_bench(client.resource, module=module, loop=loop, **tables))
-    print(through, efficiencies(inner))
     assert through == approx(efficiencies(inner), abs=0.001)

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from experiments.benches import inject, is_on, served, wait_until, write_toml
+from experiments.benches import inject, is_on, pvemu, served, wait_until, write_toml
+from experiments.fault_runs import ServedRun
 from experiments.panels import Panel, read_events, write_live_bench
 from experiments.stand_ins import serve_command, standing_in
 from pvemu.server import connections
@@ -225,3 +226,29 @@ def test_no_line_crashes_it_or_passes_the_limits(model, bench):
                 assert frame.voc_v <= 40 and frame.isc_a <= 10 and not stand_in.outputs.failure
 
         send()
+
+
+def test_a_clients_off_does_not_hide_that_someone_else_has_switched_off():
+    run = ServedRun("generic", serial=False, inputs=1, is_e4360=False)
+    try:
+        run.call("switch_on")
+        run.plan("off", 0, after_writes=0)
+        run.call("switch_off")
+        assert "off" in str(run._failure) and run.call("switch_on")
+    finally:
+        run.abandon()
+
+
+def test_a_covered_module_takes_light_and_refuses_other_curves(bench):
+    name = bench(
+        resource="virtual",
+        dark_module={"file": "dark.csv"},
+        load={"kind": "resistor", "resistance_ohm": 4},
+    )
+    assert pvemu("calibrate", name).exit_code == 0
+    with standing_in(name) as client:
+        assert client.error("SOUR:TEMP 40;EXEC;TEMP 25") == -222
+        line = "CURV:EN50530:MPP 10,15;ADD;:SOUR:CURV 'EN 50530 CURVE';EXEC;CURV ''"
+        assert "a covered module cannot" in client.ask(line, "SYST:ERR?")
+        client.do("SOUR:IRR 500;EXEC", "OUTP ON")
+        assert client.numbers("MEAS:CURR?") == approx([8.21 / 2], rel=0.03)

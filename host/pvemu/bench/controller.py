@@ -46,6 +46,7 @@ class Controller(ABC):
         refuse_shared_ports(bench)
         self._monitors, self._events_s = ExitStack(), 0.0
         self.bench, self.writes_report = bench, True
+        self.is_off_routine = False  # a program has pressed the OFF button, as a step of its work
         self.invalid_reasons: list[str] = []  # of the first scored result that was not valid
         self.fault: BenchFault | None = None  # these two are known once it has closed
         self.result: Result | None = None

@@ -221,15 +221,18 @@ class Session:
         self._is_on_wanted = True
         return self._await_on
 
-    def ask_off(self) -> None:
-        """Ask without delay. `off_button` is clear again once the output is off."""
-        self._is_on_wanted = False
+    def ask_off(self, is_routine: bool = False) -> None:
+        """Ask without delay. `off_button` is clear again once the output is off.
+
+        A routine OFF first looks whether someone else has switched off, which is a fault.
+        """
+        self._is_on_wanted, self.controller.is_off_routine = False, is_routine
         self.off_button.set()
 
     def give_up(self, failure: PvemuError) -> None:
         """Have `serve` switch off, and end with this."""
         self._given_up = self._given_up or failure
-        self.off_button.set()
+        self.ask_off()
 
     def note(self, request: Request) -> None:
         """Record a request. If that fails, the work ends."""

@@ -114,7 +114,7 @@ class SupplyController(Controller):
                     self._switch_on()
                     start_playing()
                     self.loop.play(most_s or math.inf)
-                self.interlock.switch_off()
+                self.interlock.switch_off(self.is_off_routine)
             except (KeyboardInterrupt, SystemExit):
                 self.close()
                 raise

@@ -116,13 +116,16 @@ class Interlock:
                     self._live.add(output)
                     raise BenchFault("the supply's output was switched on, but not by pvemu")
 
-    def switch_off(self) -> None:
-        """Switch off and read that back. Unless the bench is stopped, it may go on again."""
+    def switch_off(self, is_routine: bool = False) -> None:
+        """Switch off and read that back. Unless the bench is stopped, it may go on again.
+
+        With `is_routine`, the OFF button was pressed by a program, and means no hurry.
+        """
         if self.is_stopped():
             self.stop()
             return
         with self._stopping_on_failure():
-            self._switch_all_off(ask_first=self._ends_normally())
+            self._switch_all_off(ask_first=self._ends_normally(is_routine))
 
     def stop(self, cause: BaseException | None = None) -> None:
         """Switch off for good. If that was not confirmed, another call tries again."""
@@ -174,9 +177,10 @@ class Interlock:
             output.confirm_on(self.check)
         self._advance(Event.CONFIRMED_ON)
 
-    def _ends_normally(self) -> bool:
+    def _ends_normally(self, is_routine: bool = False) -> bool:
         """If so, there is time to ask whether someone else has switched off first."""
-        hurried = len(signals.received) > self._harmless_signals or self._off_button.is_set()
+        is_pressed = self._off_button.is_set() and not is_routine
+        hurried = len(signals.received) > self._harmless_signals or is_pressed
         return self.is_on() and not hurried
 
     def _switch_all_off(

@@ -206,8 +206,8 @@ class Outputs:
 
     def _switch_all_off(self) -> None:
         session = self.session
-        if self._controller.may_be_on() and not self._controller.closed:
-            session.ask_off()
+        if self._controller.may_be_on() and not session.off_button.is_set():
+            session.ask_off(is_routine=True)
         self._wait_until(lambda: not session.off_button.is_set())
         for output in self.each:
             output.is_on = False
