@@ -102,13 +102,14 @@ def test_a_four_point_curve_follows_its_coefficients(bench):
 def test_a_named_curve_comes_from_the_library_and_from_nowhere_else(bench):
     name = "BP Solar - BP 3230T (60 cells)"
     write_toml(f"{name}.toml", KC200GT | {"isc_a": 4.2, "imp_a": 3.9})
+    Path("key.pem").write_text("private")
     Path("inner").mkdir()
     write_toml("inner/other.toml", KC200GT)
     with standing_in(bench(26.3)) as client:
         assert client.error(f'CURVe:DELEte "{name}"') == -224
         client.do(f'CURVe:READFile "{name}"', f'SOURce:CURVe "{name}", (@1)', "SOUR:EXEC", "OUTP 1")
         assert currents_a(client) == approx([3.9], rel=1e-3)
-        for outside in ("inner/other", Path("inner/other.toml").resolve(), "../x", ""):
+        for outside in ("inner/other", Path("inner/other.toml").resolve(), "../x", "", "key.pem"):
             assert client.error(f'CURVe:READFile "{outside}"') == -256
 
 

@@ -16,7 +16,7 @@ from pvemu.model.module import Module, module_keys
 from pvemu.schema import refuse_unknown_keys
 
 _CEC = "cec:"
-_CURVE_SUFFIXES = (
+CURVE_SUFFIXES = (
     ".csv",
     ".tsv",
     ".txt",
@@ -139,7 +139,7 @@ def _kind_of(path: Path) -> Literal["toml", "pan", "curve"]:
     name = path.name.lower().removesuffix(".gz")
     # Notepad adds .txt to the name that it is given.
     suffix = Path(re.sub(r"(\.toml|\.pan)\.txt$", r"\1", name)).suffix
-    if suffix in _CURVE_SUFFIXES:
+    if suffix in CURVE_SUFFIXES:
         return "curve"
     if suffix in (".toml", ".pan"):
         return "pan" if suffix == ".pan" else "toml"

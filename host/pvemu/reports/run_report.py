@@ -66,4 +66,4 @@ def _requests_table(directory: Path) -> Table:
         text = keys.get("line") or keys.get("text") or f"{event} {json.dumps(keys) if keys else ''}"
         rows.append([Cell(str(time_s)), Cell(f"{text!s:.{_MOST_SHOWN}}"), Cell(str(error))])
     caption = f"The first {_MOST_REQUESTS}; {REQUESTS} has all" if next(requests, None) else ""
-    return Table(caption, ["Time, s", "Request", "Refusal"], rows)
+    return Table(caption, ["Time,\N{NO-BREAK SPACE}s", "Request", "Refusal"], rows)

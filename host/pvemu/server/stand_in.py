@@ -4,7 +4,9 @@ import math
 import re
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from functools import reduce
+from operator import or_
 from pathlib import Path
 from typing import ClassVar
 
@@ -130,7 +132,7 @@ class StandIn(ABC):
     def catch_up(self) -> None:
         self._cut += self.outputs.catch_up()
         statuses = map(self.outputs.status, self.outputs.everyone)
-        self._status.questionable.update(_joined_bits(statuses))
+        self._status.questionable.update(reduce(or_, statuses))
 
     def report(self, error: ScpiError) -> None:
         self._status.report(error.code, error.detail)
@@ -300,13 +302,6 @@ def _as_scpi_error(refusal: Exception) -> ScpiError:
     if isinstance(refusal, ScpiError):
         return refusal
     return ScpiError(-222 if isinstance(refusal, InputError) else -221, str(refusal))
-
-
-def _joined_bits(values: Iterable[int]) -> int:
-    bits = 0
-    for value in values:
-        bits |= value
-    return bits
 
 
 def _figures_text(result: Result) -> str:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 from pvemu.bench.conditions import steady
 from pvemu.bench.session import NotNow, Session
 from pvemu.errors import InputError, located
-from pvemu.files.modules import read_datasheet, stated_description
+from pvemu.files.modules import CURVE_SUFFIXES, read_datasheet, stated_description
 from pvemu.files.toml import read_toml
 from pvemu.model.array import Array
 from pvemu.model.core import KeyPoints
@@ -28,6 +28,7 @@ from pvemu_sim.supplies.scpi import Command, ScpiError
 
 STANDARD, OWN = "EN 50530 CURVE", "BENCH"
 _TECHNOLOGIES = {"CSI": "c-si", "TF": "thin-film"}
+_CURVE_FILES = (".toml", ".pan", ".crv", *CURVE_SUFFIXES)  # an error may quote a line of a file
 _MOST_STORED = 1000  # curves, and as many profiles
 _MOST_POWER_W, _LEAST_POWER_W = 1e9, 1e-6
 _VOLTS, _AMPS = ("V", LEAST_V, MOST_V), ("A", LEAST_A, MOST_A)
@@ -154,7 +155,7 @@ class TerraSas(StandIn):
         _store(self._curves, name, Array(DrawnModule(plain_text(name)[:80], curve, stretching)))
 
     def _read_curve(self, name: str) -> None:
-        path = self._file(name := name_from(name), lambda each: True)
+        path = self._file(name := name_from(name), _CURVE_FILES)
         _store(self._curves, name, Array(fit(read_datasheet(path))))
 
     def _choose_curve(self, index: int, name: str) -> None:
@@ -197,7 +198,7 @@ class TerraSas(StandIn):
     # Profiles
 
     def _read_profile(self, name: str) -> None:
-        path = self._file(name := name_from(name), lambda each: each.suffix.lower() == ".toml")
+        path = self._file(name := name_from(name), (".toml",))
         with located(path.name):
             keys = read_toml(path)
             settings = ProfileSettings.parse(keys.get("profile", keys))
@@ -236,14 +237,14 @@ class TerraSas(StandIn):
         self.outputs.pause(chosen)
         self._hold([n for n in chosen if self.outputs.each[n].playing], self.outputs.offered)
 
-    def _file(self, name: str, is_of_kind: Callable[[Path], bool]) -> Path:
+    def _file(self, name: str, suffixes: tuple[str, ...]) -> Path:
         """It is looked for among the folder's own files, so that no name leads out of it."""
         try:
             files = sorted(each for each in self.library.iterdir() if each.is_file())
         except OSError as error:
             raise ScpiError(-256, f"the library cannot be read: {error.strerror}") from None
-        for path in filter(is_of_kind, files):
-            if name in (path.name, path.stem):
+        for path in files:
+            if name in (path.name, path.stem) and path.suffix.lower() in suffixes:
                 return path
         raise ScpiError(-256, f"the library folder has no file named {name:.80}")
 
