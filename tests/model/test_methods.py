@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import warnings
 
 import numpy as np
 import pytest
@@ -99,6 +100,34 @@ def test_fantini_table_3(irradiance_w_m2, row):
     assert ours == pytest.approx(row, rel=0.002)
 
 
+def test_fantini_has_a_continuous_curve_at_every_temperature_and_warns_once():
+    entries, eased = cec.MODULES.entries, 0
+    sheets = [
+        pvemu.Datasheet(**cec.datasheet_keys(e)) for e in random.Random(2).sample(entries, 30)
+    ]
+    sheets += [pvemu.Datasheet(**KC200GT, pmp_coeff=f"{each} %/K") for each in (-1.1, 0.05)]
+    for sheet in sheets:
+        with warnings.catch_warnings(record=True, action="always") as said:
+            try:
+                module = pvemu.fit(sheet, "fantini", m=4)
+            except pvemu.InputError:
+                continue
+            assert not said
+            curves = [module.curve(1000, temp_c) for temp_c in range(-40, 86)]
+        assert len(said) <= 1
+        eased += len(said)
+        assert all(c.series_resistance_ohm >= 0 < c.shunt_resistance_ohm for c in curves)
+        per_k = float(sheet.voc_coeff.split()[0])
+        assert np.diff([c.voc_v for c in curves]) == pytest.approx(per_k, rel=1e-4)
+        for share in (0.5, 0.95):
+            steps_a = np.abs(np.diff([c.current(share * c.voc_v) for c in curves]))
+            # A jump would stay as large when its kelvin is divided.
+            finer = [module.curve(1000, steps_a.argmax() - 40 + n / 50) for n in range(51)]
+            finer_a = np.abs(np.diff([c.current(share * c.voc_v) for c in finer]))
+            assert finer_a.max() < 0.2 * steps_a.max()
+    assert eased >= 5
+
+
 def test_fantini_needs_noct_or_m():
     with pytest.raises(pvemu.InputError, match="NOCT"):
         pvemu.fit(pvemu.Datasheet(**KC200GT), "fantini")
@@ -127,6 +156,7 @@ def test_carrero(ratings, paper, checked):
 
 
 @pytest.mark.parametrize("method", DATASHEET_METHODS[1:])
+@pytest.mark.filterwarnings("ignore:method fantini")
 def test_a_physical_fit_or_a_clear_refusal(method):
     def unless_refused(make, *arguments, **settings):
         try:
