@@ -24,6 +24,7 @@ def test_every_pan_file_gives_its_own_power():
         measured.check_sound(sheet, module, [(0, 25), (30, -40), (1500, 90)])
         pmp_w = float(fields["Vmp"]) * float(fields["Imp"])
         assert module.curve().pmp_w == pytest.approx(pmp_w, rel=1e-9)
+        assert module.curve(100).isc_a == pytest.approx(sheet.isc_a / 10, rel=1e-3), path.name
         share = 5 * module.curve(200).pmp_w / pmp_w
         assert 0.85 < share < 1.02, path.name
         if "RelEffic200" in fields:
@@ -53,6 +54,23 @@ def test_low_light_agrees_with_pvlibs_pvsyst_model(shunt, recombination_v):
         _, dim_v, dim_w = solve(light)
         wanted = (dim_v, dim_w / pmp_w * 1000 / light)
         assert (point["voc_v"], point["relative_efficiency"]) == pytest.approx(wanted, rel=2e-5)
+
+
+def test_a_pan_files_measured_points_outrank_its_model():
+    text = (
+        "PVObject_=pvModule\nNCelS=60\nIsc=10\nVoc=41\nImp=9.5\nVmp=34\nmuISC=4\nmuVocSpec=-110\n"
+        "RShunt=400\nRSerie=0.1\nGamma=1.3\nRelEffic400=-0.5\nPoint_1=0.0,1.0\n"
+        "OperPoints, list of=3 tOperPoint\nPoint_1=False,400,25.0,-0.5,0.00,0.000,0.000,0.00\n"
+        "Point_2=True,200,25.0,-3,38.5,2.02,1.9,33.0,62.7\nPoint_3=True,600,25,0,40,60,57,34\n"
+        "End of List OperPoints\n"
+    )
+    Path("a.pan").write_text(text)
+    with pytest.warns(pvemu.PvemuWarning, match="True,600.* is ignored") as said:
+        module = pvemu.fit(pvemu.read_datasheet("a.pan"))
+    dim, half = module.curve(200), module.curve(400)
+    assert (dim.voc_v, dim.isc_a, dim.pmp_w) == pytest.approx((38.5, 2.02, 62.7), rel=1e-4)
+    assert (half.isc_a, half.pmp_w) == pytest.approx((4, 0.995 * 0.4 * 323), rel=1e-4)
+    assert len(said) == 1
 
 
 def test_pan_files_that_cannot_be_used():

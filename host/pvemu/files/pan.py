@@ -2,12 +2,15 @@
 
 import re
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from pvemu.errors import InputError, PvemuWarning
 from pvemu.files.tabular.numbers import lone_number
 from pvemu.files.text import MAX_SETTINGS_BYTES, decode, read_bytes
+from pvemu.model.datasheet import RatedPoint
+from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C
 from pvemu.model.pvsyst import LowLight, low_light_points
 
 _TECHNOLOGIES = {
@@ -22,6 +25,8 @@ _TECHNOLOGIES = {
     "gainp": "multi-junction",
 }
 _LEAST_VOC_PER_K = 0.0012  # no module's Voc falls more slowly
+_MOST_DISAGREEMENT = 0.01  # between a stated efficiency and that of the file's own parameters
+_MEASURED = ("irradiance_w_m2", "cell_temp_c", None, "voc_v", "isc_a", "imp_a", "vmp_v")
 
 
 class _Fields:
@@ -31,6 +36,11 @@ class _Fields:
     def text(self, key: str) -> str:
         form = re.search(rf"^[ \t]*{key}[ \t]*=(.*)$", self._text, re.IGNORECASE | re.MULTILINE)
         return form[1].strip() if form else ""
+
+    def operating_points(self) -> list[str]:
+        """Return the rows of that list. Other lists, such as that of angles, have rows too."""
+        found = re.search(r"(?is)OperPoints,(.*?)(?:End of List|\Z)", self._text)
+        return re.findall(r"(?im)^[ \t]*Point_\d+[ \t]*=(.*)$", found[1]) if found else []
 
     def number(self, key: str, default: float | None = None) -> float:
         text = self.text(key)
@@ -86,12 +96,14 @@ def read_pan(path: Path) -> dict[str, Any]:
         message = f"{path}: muVocSpec ({keys.pop('voc_coeff')}) is implausibly small and is ignored"
         warnings.warn(message, PvemuWarning, stacklevel=2)
     return {key: value for key, value in keys.items() if value is not None} | {
-        "points": _points(fields) if is_stc else []  # its low-light figures are relative to STC
+        "points": _points(fields, path)
+        if is_stc
+        else []  # its low-light figures are relative to STC
     }
 
 
-def _points(fields: _Fields) -> list[dict[str, float]]:
-    """Low light by PVsyst's own model, with any efficiencies that the file states on top."""
+def _points(fields: _Fields, path: Path) -> list[dict[str, float]]:
+    """Low light by PVsyst's own model, with what the file states or has measured on top."""
     points = {}
     if all(fields.number(key, 0) > 0 for key in ("RShunt", "Gamma", "Isc", "Voc", "NCelS")):
         shunt_ohm = fields.number("RShunt")
@@ -110,5 +122,42 @@ def _points(fields: _Fields) -> list[dict[str, float]]:
     for light in (200.0, 400.0, 600.0, 800.0):
         if fields.text(key := f"RelEffic{light:.0f}"):
             point = points.setdefault(light, {"irradiance_w_m2": light})
-            point["relative_efficiency"] = 1 + fields.number(key) / 100
-    return list(points.values())
+            stated = 1 + fields.number(key) / 100
+            if abs(point.get("relative_efficiency", stated) - stated) > _MOST_DISAGREEMENT:
+                del point["voc_v"]  # it is then no more to be trusted than that efficiency
+            point["relative_efficiency"] = stated
+    by_conditions = {
+        (light, STC_TEMP_C): point | {"isc_a": fields.number("Isc") * light / STC_IRRADIANCE_W_M2}
+        for light, point in points.items()
+    }
+    for point in _measured_points(fields, path):
+        by_conditions[point["irradiance_w_m2"], point["cell_temp_c"]] = point
+    by_conditions.pop((STC_IRRADIANCE_W_M2, STC_TEMP_C), None)
+    return list(by_conditions.values())
+
+
+def _measured_points(fields: _Fields, path: Path) -> Iterator[dict[str, float]]:
+    """Yield those of OperPoints that have ratings. The others repeat an efficiency."""
+    for row in fields.operating_points():
+        cells = row.split(",")
+        if not any(re.search("[1-9]", cell) for cell in cells[4:8]):
+            continue
+        try:
+            numbers = zip(_MEASURED, map(float, cells[1:8]), strict=True)
+            keys = {key: value for key, value in numbers if key}
+            RatedPoint.parse(keys)
+            suns = keys["irradiance_w_m2"] / STC_IRRADIANCE_W_M2
+            shares = (
+                keys["isc_a"] / suns / fields.number("Isc"),
+                keys["voc_v"] / fields.number("Voc"),
+            )
+            is_plausible = all(0.7 < share < 1.3 for share in shares)
+        except (ValueError, ZeroDivisionError):
+            is_plausible = False
+        if is_plausible:
+            yield keys
+        else:
+            message = (
+                f"{path}: the point {row.strip():.80} of OperPoints is implausible and is ignored"
+            )
+            warnings.warn(message, PvemuWarning, stacklevel=2)
