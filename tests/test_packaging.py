@@ -102,7 +102,7 @@ def test_the_readme_and_every_help_example_work_outside_the_checkout(sources):
         Path(folder := f"user-{number}").mkdir()
         for line in scripts[number]:
             words = shlex.split(line, comments=True)
-            if words[1] not in ("sim", "panel", "resources"):  # these wait, or ask the network
+            if words[1] not in ("sim", "panel", "serve", "resources"):  # they wait, or use a LAN
                 run(sys.executable, "-m", *words, cwd=folder, env=env)
 
     with ThreadPoolExecutor(3) as pool:

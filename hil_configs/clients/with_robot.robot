@@ -15,7 +15,8 @@ Tracks At Half Sun
     Sleep    1s
     Send    PVEMU:SCOR:STOP
     ${result} =    Call Method    ${LINK}    query_ascii_values    PVEMU:SCOR:RES?
-    Log To Console    MPPT efficiency ${{f"{$result[0]:.2%}"}}
+    ${percent} =    Evaluate    round(100 * $result[0], 2)
+    Log To Console    MPPT efficiency ${percent}%
     Should Be True    $result[3] and $result[0] > 0.95
 
 *** Keywords ***

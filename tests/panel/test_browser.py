@@ -359,7 +359,7 @@ def test_an_ended_page_keeps_the_verdict_and_a_report_that_can_be_zoomed(
     with page.expect_popup() as popup:
         page.click("#report")
     report = popup.value
-    figure = report.locator(".charts.over-time")
+    figure = report.locator(".charts.over-time").last  # a failed case first shows its moment
     figure.scroll_into_view_if_needed()
     area = figure.locator(".u-over").first
     area.hover()
