@@ -181,6 +181,8 @@ def test_a_clock_that_is_not_simulated_and_a_slow_pwm_are_noted():
     ("fault", "words"),
     [
         ("*(volatile char *)0x2000 = 1;", "crashed on a use of memory that does not exist"),
+        ('asm(".word 0x0001");', "crashed on an instruction that does not exist"),
+        ("SP = 0xF0; for (;;);", "stack overflowed"),
         ("((void (*)(void))0x3000)();", "crashed with a jump out of its program"),
         ("((void (*)(void))0)();", "reset itself with a jump to 0"),
         ("cli(); for (;;);", "hung: it has stopped with its interrupts off"),

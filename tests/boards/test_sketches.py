@@ -110,6 +110,16 @@ def test_the_interface_answers_and_takes_its_time_as_an_uno_does(form):
     assert "never drove the PWM pin 9. It gave PWM on pin 10" in notes
 
 
+def test_text_is_worked_on_as_by_arduinos_own_core():
+    text = """void setup() { Serial.begin(115200); String a = "SET 14.4 V; SET 2 A", b = "set";
+        a.replace("SET", "SET SET"); a.setCharAt(1, 'e'); a.setCharAt(99, 'e'); Serial.println(a);
+        int told[] = {a.lastIndexOf("SET"), a.lastIndexOf('S', 9), a.lastIndexOf('x'), a.endsWith(" A"),
+            b.endsWith(a), a.startsWith("14", 8), b.equalsIgnoreCase("SET"), a < b, a >= b, !isAlpha('1')};
+        for (int each : told) Serial.println(each); } void loop() {}"""
+    host, chip = (printed(run(firmware(text, form), 0.05)) for form in ("ino", "hex"))
+    assert host == chip and len(chip) == 11
+
+
 @BOTH_WAYS
 def test_the_pwm_may_be_inverted_and_the_enable_pin_must_be_on(form):
     text = """void setup() { analogWrite(9, 127); delay(100); pinMode(8, OUTPUT); digitalWrite(8, HIGH);

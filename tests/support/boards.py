@@ -28,7 +28,7 @@ def run(tracker, duration_s, board=(), load=(), resource="ideal", **tables):
 
 
 def printed(result):
-    return (result.run_dir / "tracker.log").read_text().splitlines()
+    return (result.run_dir / "tracker.log").read_text(errors="replace").splitlines()
 
 
 def duties(result):

@@ -70,7 +70,13 @@ enum { A0 = 14, A1, A2, A3, A4, A5, A6, A7, SDA = A4, SCL = A5 };
 #define lowByte(value) ((uint8_t)(value))
 #define highByte(value) ((uint8_t)((value) >> 8))
 #define word(high, low) ((uint16_t)((high) << 8 | (low)))
+#define isAlpha isalpha
+#define isAlphaNumeric isalnum
 #define isDigit isdigit
+#define isHexadecimalDigit isxdigit
+#define isPrintable isprint
+#define isSpace isspace
+#define isWhitespace isblank
 #define digitalPinToInterrupt(pin) (pin)
 #define interrupts() ((void)0)
 #define noInterrupts() ((void)0)

@@ -29,18 +29,39 @@ public:
     String &operator+=(const String &other) { return add(String(other).own, other.size); }
     friend String operator+(String left, const String &right) { return left += right; }
     bool concat(const String &other) { return *this += other, true; }
-    bool equals(const String &other) const { return !strcmp(own, other.own); }
+    int compareTo(const String &other) const { return strcmp(own, other.own); }
+    bool equals(const String &other) const { return !compareTo(other); }
+    bool equalsIgnoreCase(String other) const
+    {
+        String copy(*this);
+        return copy.toLowerCase(), other.toLowerCase(), copy == other;
+    }
     bool operator==(const String &other) const { return equals(other); }
     bool operator!=(const String &other) const { return !equals(other); }
-    bool startsWith(const String &other) const { return !strncmp(own, other.own, other.size); }
+    bool operator<(const String &other) const { return compareTo(other) < 0; }
+    bool operator>(const String &other) const { return other < *this; }
+    bool operator<=(const String &other) const { return !(other < *this); }
+    bool operator>=(const String &other) const { return !(*this < other); }
+    bool startsWith(const String &part, unsigned at = 0) const
+    {
+        return at <= size && !strncmp(own + at, part.own, part.size);
+    }
+    bool endsWith(const String &part) const { return startsWith(part, length() - part.length()); }
     char operator[](unsigned place) const { return place < size ? own[place] : 0; }
     char charAt(unsigned place) const { return (*this)[place]; }
+    void setCharAt(unsigned place, char character)
+    {
+        if (place < size)
+            own[place] = character;
+    }
     const char *c_str() const { return own; }
     unsigned length() const { return (unsigned)size; }
     bool reserve(unsigned) { return true; }
     long toInt() const { return atol(own); }
     float toFloat() const { return (float)atof(own); }
     int indexOf(const String &part, unsigned from = 0) const;
+    int lastIndexOf(const String &part, unsigned from = ~0u) const;
+    void replace(const String &part, const String &other);
     String substring(unsigned from, unsigned to = ~0u) const;
     void toCharArray(char *text, unsigned room) const { snprintf(text, room, "%s", own); }
     void remove(unsigned from, unsigned count = 1u << 30)
@@ -109,6 +130,8 @@ public:
     void setTimeout(unsigned long milliseconds) { timeout_ms = milliseconds; }
     String readString() { return delay(timeout_ms), String(); }
     String readStringUntil(char) { return readString(); }
+    size_t readBytes(void *, size_t) { return readString().length(); }
+    size_t readBytesUntil(char, void *, size_t) { return readString().length(); }
     long parseInt() { return readString().toInt(); }
     float parseFloat() { return readString().toFloat(); }
 

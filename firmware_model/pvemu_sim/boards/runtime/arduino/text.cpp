@@ -66,6 +66,20 @@ String &String::operator=(const String &other)
     return add(copy.own, copy.size);
 }
 
+int String::lastIndexOf(const String &part, unsigned from) const
+{
+    int at = (int)min(from, length());
+    while (at >= 0 && !startsWith(part, (unsigned)at))
+        at--;
+    return at;
+}
+
+void String::replace(const String &part, const String &other)
+{
+    for (int at = 0; part.size && (at = indexOf(part, at)) >= 0; at += other.length())
+        *this = substring(0, at) + other + substring(at + part.length());
+}
+
 int String::indexOf(const String &part, unsigned from) const
 {
     const char *found = from <= size ? strstr(own + from, part.own) : nullptr;
