@@ -1,6 +1,7 @@
 import pytest
 
 from experiments.benches import write_bench
+from pvemu.server import connections
 
 
 @pytest.fixture
@@ -17,3 +18,9 @@ def bench():
         return write_bench(resource, **{"load": load, **tables})
 
     return write
+
+
+@pytest.fixture(params=["whole", pytest.param("by the byte", marks=pytest.mark.slow)])
+def however_split(request, monkeypatch):
+    if request.param != "whole":
+        monkeypatch.setattr(connections, "_READ_BYTES", 1)

@@ -21,7 +21,7 @@ def load_table(client, name, points):
             client.do(f"MEM:TABL:{node} {','.join(f'{each:.6g}' for each in values)}")
 
 
-def test_a_curve_of_four_values_is_checked_whole_and_polled(bench):
+def test_a_curve_of_four_values_is_checked_whole_and_polled(bench, however_split):
     with standing_in(bench(28), "e4360") as client:
         assert client.ask("++mode 1", "++addr 5", "SYST:ERR?") == '+0,"No error"'
         assert client.ask("SYST:CHAN:MOD? (@1);:CURR:MODE?;*OPC?") == "E4361A;FIX;1"
@@ -38,7 +38,7 @@ def test_a_curve_of_four_values_is_checked_whole_and_polled(bench):
         assert client.numbers("MEAS:CURR?") == approx([5], rel=1e-3)
 
 
-def test_a_table_is_appended_to_and_extended_to_both_axes(bench):
+def test_a_table_is_appended_to_and_extended_to_both_axes(bench, however_split):
     with standing_in(bench(30), "e4360") as client:
         assert (client.error("MEM:DEL:NAME T1"), client.error("CURR:TABL:NAME T1")) == (-141, 326)
         load_table(client, "T1", [(1 + n / 200, 5 - (n / 2000) ** 2) for n in range(4000)])
@@ -61,7 +61,7 @@ def test_a_table_is_appended_to_and_extended_to_both_axes(bench):
         assert client.ask("CURR:TABL:NAME?") == '"T1"'
 
 
-def test_fixed_mode_is_a_plain_supply_that_starts_at_zero(bench):
+def test_fixed_mode_is_a_plain_supply_that_starts_at_zero(bench, however_split):
     with standing_in(bench(load={"kind": "resistor", "resistance_ohm": 10}), "e4360") as client:
         client.do("OUTP ON")
         assert client.numbers("MEAS:VOLT?") == approx([0], abs=1e-3)

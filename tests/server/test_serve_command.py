@@ -65,6 +65,14 @@ def test_an_interval_that_the_bench_cannot_follow_is_not_valid(bench):
         )
 
 
+def test_an_interval_with_a_dead_input_gives_no_valid_efficiency(bench):
+    with standing_in(bench(resource="virtual", load={"kind": "open"})) as client:
+        client.do("SOUR:IRR 0;EXEC", "OUTP ON", "PVEMU:SCOR:STAR 0.2")
+        wait_until(lambda: client.ask("PVEMU:SCOR:RUNN?") == "0")
+        dark = client.numbers("PVEMU:SCOR:RES?")
+        assert dark[:3] == [9.91e37] * 3 and dark[-1] == 0
+
+
 def test_bad_options_are_refused_before_the_bench_is_opened(bench, monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         for options, text in (

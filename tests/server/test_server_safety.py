@@ -2,18 +2,22 @@
 
 import socket
 import threading
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from experiments.benches import inject, is_on, pvemu, served, wait_until, write_toml
+from experiments.benches import inject, is_on, pvemu, served, wait_until, write_bench, write_toml
 from experiments.fault_runs import ServedRun
 from experiments.panels import Panel, read_events, write_live_bench
 from experiments.stand_ins import serve_command, standing_in
-from pvemu.server import connections
+from pvemu.bench.reading import read_bench
+from pvemu.bench.session import Session
+from pvemu.errors import BenchFault
+from pvemu.server import connections, e4360, terrasas
 
 
 def is_live(client):
@@ -25,6 +29,21 @@ def is_reset(link):
         while link.recv(1 << 16):
             pass
     return True
+
+
+@contextmanager
+def held_up(client, then=b""):
+    """Keep the thread that answers busy with another client's line."""
+    has_begun, may_end = threading.Event(), threading.Event()
+    client.stand_in._file = lambda *_: has_begun.set() or (may_end.wait(60) and "none.toml")
+    with client.connect() as other:
+        other.sendall(b"CURV:READF 'slow'\r" + then + b"*OPC?\r")
+        has_begun.wait(60)
+        try:
+            yield
+        finally:
+            may_end.set()
+        assert client.reply(other) == "1"
 
 
 def test_the_limits_outrank_every_command(bench):
@@ -125,20 +144,91 @@ def test_a_long_line_is_refused_whole_and_the_next_is_answered(bench):
 
 @pytest.mark.parametrize("ahead", [0, 500, 5 * connections.MOST_WAITING_LINES])
 def test_off_overtakes_a_command_that_hangs_and_whatever_waits(ahead, bench):
-    with standing_in(bench()) as client, client.connect() as other, client.connect() as own:
-        has_begun, may_end = threading.Event(), threading.Event()
-        client.stand_in._file = lambda *_: has_begun.set() or (may_end.wait(60) and "none.toml")
+    with standing_in(bench()) as client, client.connect() as own:
         client.do("OUTP ON")
-        other.sendall(b"CURV:READF 'slow'\rOUTP ON\r*OPC?\r")
-        has_begun.wait(60)
-        own.sendall(b"*WAI\r" * ahead + b"outp:stat off\r")
-        try:
+        with held_up(client, then=b"OUTP ON\r"):
+            own.sendall(b"*WAI\r" * ahead + b"outp:stat off\r")
             wait_until(lambda: not is_live(client))
             assert all(len(c.lines) <= 2001 for c in client.server._clients)
-        finally:
-            may_end.set()
-        assert client.reply(other) == "1"
         assert client.ask("OUTP?") == "OFF" and not is_live(client)
+
+
+def test_an_off_that_waits_on_a_connection_which_is_dropped_is_obeyed(bench, monkeypatch):
+    monkeypatch.setattr(connections, "_OWN_WAIT_S", 1e6)
+    with standing_in(bench()) as client, client.connect() as own:
+        client.do("OUTP ON")
+        with held_up(client):
+            own.sendall(b"*WAI\rOUTP OFF\r")
+            wait_until(lambda: any(len(c.lines) == 2 for c in client.server._clients))
+            own.sendall(b"GET / HTTP/1.1\r")
+            wait_until(lambda: not is_live(client))
+
+
+def test_an_off_that_lands_after_a_later_on_leaves_the_server_answering(bench):
+    with standing_in(bench()) as client:
+        session, ask_off = client.session, client.session.ask_off
+
+        def late():
+            session.ask_off = ask_off
+            client.do("OUTP ON")
+            ask_off()
+            wait_until(lambda: not is_live(client))
+
+        session.ask_off = late
+        client.stand_in.outputs.cut_off()
+        assert client.ask("OUTP?") == "OFF"
+
+
+def test_few_long_lines_fill_the_queue_as_many_short_ones_do(bench):
+    line = b"*WAI" + b" " * (connections.MOST_LINE_BYTES // 2) + b"\r"
+    with standing_in(bench()) as client, client.connect() as own:
+        with held_up(client):
+            own.sendall(line * 2 * (connections._MOST_WAITING_BYTES // len(line)))
+            wait_until(lambda: any(c.is_flooding for c in client.server._clients))
+            most = max(c.waiting_bytes for c in client.server._clients)
+        assert most <= connections._MOST_WAITING_BYTES + len(line)
+
+
+@pytest.mark.parametrize(
+    ("model", "store", "delete"),
+    [
+        ("terrasas", "CURV:VI 30,2;MPP 24,1.8;ADD", "CURV:DELE"),
+        ("e4360", "MEM:TABL:SEL", "MEM:DEL"),
+    ],
+)
+def test_only_so_many_curves_are_stored(model, store, delete, bench, monkeypatch):
+    monkeypatch.setattr(terrasas, "_MOST_STORED", 2)
+    monkeypatch.setattr(e4360, "_MOST_TABLES", 2)
+    with standing_in(bench(), model) as client:
+        assert [client.error(f"{store} '{name}'") for name in "abca"] == [0, 0, -225, 0]
+        client.do(f"{delete} 'a'", f"{store} 'c'")
+
+
+@pytest.mark.parametrize("fault", ["off", "trip", "silence"])
+def test_an_interval_has_no_result_if_the_supply_failed_before_its_end(fault, monkeypatch):
+    monkeypatch.setattr("pvemu.control.loop._CHECK_EVERY_S", 1e6)  # so only its end can notice
+    with served() as supply:
+        link = {"timeout_s": 0.5 if fault == "silence" else 20, "driver": "generic"}
+        load = {"kind": "constant-voltage", "voltage_v": 26}
+        name = write_bench(supply.resource, load, supply=link, loop={"rate_hz": 20, "stall_s": 60})
+        with standing_in(name) as client:
+            client.do("SOUR:IRR 0;EXEC", "OUTP ON", "PVEMU:SCOR:STAR")
+            client.ask("MEAS:VOLT?")
+            inject(supply, fault, 2.0)
+            assert client.error("PVEMU:SCOR:STOP") in (-221, -300)
+            assert client.numbers("PVEMU:SCOR:RES?") == [9.91e37] * 7
+
+
+def test_a_fault_that_ctrl_c_meets_is_not_lost(bench):
+    def interrupted():
+        session.controller.fault = BenchFault("it tripped")
+        raise KeyboardInterrupt
+
+    with Session(read_bench(Path(bench()))) as session:
+        session.begin_hands_on(lambda request: None)
+        session._wait_while_off = interrupted
+        with pytest.raises(BenchFault, match="it tripped"):
+            session.serve()
 
 
 def test_clients_that_never_read_or_never_leave_are_dropped(bench):

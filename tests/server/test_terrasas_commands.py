@@ -36,7 +36,7 @@ def currents_a(client):
     return client.numbers("MEASure:SCALar:CURRent:DC?")
 
 
-def test_svp_starts_sets_the_light_reads_and_switches_off(bench):
+def test_svp_starts_sets_the_light_reads_and_switches_off(bench, however_split):
     with standing_in(bench(440, channels=2, limits=LARGE)) as client:
         assert client.ask("*IDN?").startswith("pvemu,TerraSAS")
         assert client.ask("SYSTem:CHANnel:COUNt?") == "2"
@@ -67,7 +67,7 @@ def test_svp_starts_sets_the_light_reads_and_switches_off(bench):
         assert not client.session.controller.may_be_on()
 
 
-def test_the_ruby_client_sets_a_static_power_in_short_forms(bench):
+def test_the_ruby_client_sets_a_static_power_in_short_forms(bench, however_split):
     with standing_in(bench(400, limits=LARGE)) as client:
         client.end, lines = b"\r", ["curv:en50530:mpp 3000,400", "curv:en50530:sim tf,sta"]
         lines += ["curv:en50530:add", 'sour:curv "EN 50530 CURVE"', "sour:en50530:pow 750"]
@@ -78,7 +78,7 @@ def test_the_ruby_client_sets_a_static_power_in_short_forms(bench):
         assert (client.ask("outp?"), client.ask("sour:curv?")) == ("OFF", "BENCH")
 
 
-def test_a_four_point_curve_follows_its_coefficients(bench):
+def test_a_four_point_curve_follows_its_coefficients(bench, however_split):
     def offered(*lines):
         client.do(*lines, "SOURce:EXECute (@1)")
         return client.session.player.tracks[0].frame
@@ -99,7 +99,7 @@ def test_a_four_point_curve_follows_its_coefficients(bench):
         assert client.ask("CURVe:CATalog?") == "BENCH,a 1.2,b"
 
 
-def test_a_named_curve_comes_from_the_library_and_from_nowhere_else(bench):
+def test_a_named_curve_comes_from_the_library_and_from_nowhere_else(bench, however_split):
     name = "BP Solar - BP 3230T (60 cells)"
     write_toml(f"{name}.toml", KC200GT | {"isc_a": 4.2, "imp_a": 3.9})
     Path("key.pem").write_text("private")
@@ -113,7 +113,7 @@ def test_a_named_curve_comes_from_the_library_and_from_nowhere_else(bench):
             assert client.error(f'CURVe:READFile "{outside}"') == -256
 
 
-def test_profiles_play_pause_and_end_on_each_channel_by_itself(bench):
+def test_profiles_play_pause_and_end_on_each_channel_by_itself(bench, however_split):
     segments = [{"hold_s": 0.1}, {"irradiance_w_m2": 500, "hold_s": 3600}]
     write_toml("long.toml", {"irradiance_w_m2": 1000, "segments": segments})
     write_toml("brief.toml", {"profile": {"irradiance_w_m2": 250, "duration_s": 0.1}})

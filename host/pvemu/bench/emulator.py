@@ -19,7 +19,7 @@ from pvemu.files.objects import table_of
 from pvemu.files.paths import protecting_inputs
 from pvemu.model.array import Array
 from pvemu.model.curve import Curve
-from pvemu.model.fixed_array import FixedArray
+from pvemu.model.given_curve import FixedArray
 from pvemu.model.module import Module
 from pvemu.scenario.profile import STC, Offer, curve_under
 from pvemu.scenario.settings import MAX_DURATION_S, ProfileSettings

@@ -290,9 +290,9 @@ class Session:
         """Offer these inputs darkness, and only these. Their profiles go on unseen."""
         with self._change():
             night = STC._replace(irradiance_w_m2=0.0)
-            dark = steady(((each.array, night) for each in self.bench.inputs), 0.0)
-            for index in chosen:
-                self.channels[index].admit(dark[index])
+            dark = {n: steady([(self.bench.inputs[n].array, night)], 0.0)[0] for n in chosen}
+            for index, timeline in dark.items():
+                self.channels[index].admit(timeline)
             for index, track in enumerate(self._hands_on().tracks):
                 track.cover = dark[index].first if index in chosen else None
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from pvemu.model.array import Array
 from pvemu.model.curve import Curve
-from pvemu.model.fixed_array import FixedArray
+from pvemu.model.given_curve import FixedArray
 from pvemu.record.manifest import StoredCurve
 from pvemu.scenario.profile import Conditions, Offer, curve_under
 

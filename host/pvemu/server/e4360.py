@@ -7,7 +7,7 @@ from pvemu.bench.conditions import steady
 from pvemu.errors import InputError
 from pvemu.model.core import KeyPoints
 from pvemu.model.curve import Curve
-from pvemu.model.fixed_array import FixedArray
+from pvemu.model.given_curve import FixedArray
 from pvemu.scenario.profile import STC, Offer
 from pvemu.scenario.timeline import Timeline
 from pvemu.server import curves

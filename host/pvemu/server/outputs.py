@@ -63,8 +63,8 @@ class Outputs:
 
     def cut_off(self) -> None:
         """Switch all off without delay, whatever is under way."""
-        self._was_cut.set()
         self.session.ask_off()
+        self._was_cut.set()  # last, so that no OFF can land after its notice has been taken
 
     def catch_up(self) -> list[int]:
         """Take note of what happened since the last command. Return the channels that were cut."""
@@ -144,7 +144,7 @@ class Outputs:
     def assign(self, timelines: Mapping[int, Timeline]) -> None:
         """Step to their first curves. Nothing changes if the bench refuses one."""
         self.require_usable()
-        for index, timeline in timelines.items():
+        for index, timeline in timelines.items():  # a curve that is refused must trip nothing
             self.session.channels[index].admit(timeline)
         for index, timeline in timelines.items():
             self._trip_if_past(index, timeline.envelope)

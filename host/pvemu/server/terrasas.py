@@ -13,7 +13,7 @@ from pvemu.files.modules import CURVE_SUFFIXES, read_datasheet, stated_descripti
 from pvemu.files.toml import read_toml
 from pvemu.model.array import Array
 from pvemu.model.core import KeyPoints
-from pvemu.model.drawn import DrawnModule, Stretching
+from pvemu.model.given_curve import DrawnModule, Stretching
 from pvemu.model.methods import fit
 from pvemu.model.methods.en50530 import generator_of
 from pvemu.model.physics import MAX_IRRADIANCE_W_M2, MAX_TEMP_C, MIN_TEMP_C, STC_IRRADIANCE_W_M2
