@@ -198,7 +198,7 @@ REFUSED = {
         "several different curves",
     ),
     "a dark curve": ("V,I\n" + rows(points=[(v, 2 ** (v - 20)) for v in VOLTS]), "rises"),
-    "changing units": ("V,I\n" + rows("{v},{i} A").replace("0.875 A", "875 mA"), "line 13"),
+    "changing units": ("V,I\n" + rows("{v},{i} A").replace("0.875 A", "875 mV"), "line 13"),
     "a spoilt first row": ("V,I\n(0.1),3.2\n" + rows(), "line 2"),
     "an unknown unit": ("V,I (pA)\n" + rows(), "the unit pa"),
     "words that do not line up": ("Step No Voltage Current(mA)\n" + rows("{n} {v} {ma}"), "quotes"),

@@ -173,7 +173,7 @@ def test_an_ambiguous_date_is_settled_by_its_option(form, order):
         (PLAIN.replace(":00,980", ":00Z,980"), "line 3 has no UTC offset"),
         (PLAIN.replace("23:45:00", "23:45:99"), "line 3"),
         (PLAIN.replace("2024", "0024"), "is not a date"),
-        ("Date,Time,POA\n2024-06-01,11,5\n2024-06-01,12,6\n", r"Time \(h\)"),
+        ("Date,Time,POA\n2024-06-01,11,5\n2024-06-01,12,6\n", "units = { time"),
         ("when,at,POA\n2024-06-01,11:00,5\n2024-06-02,12:00,6\n", "columns.date"),
         ("time;POA\n0;980\n60;1.050\n", "decimal ="),
         ("time (s),POA\n0,1\n1e11,5\n", "limit of 100 years"),
@@ -197,7 +197,7 @@ def test_a_refusal_names_its_cause(content, cause):
     ("content", "note"),
     [
         ("time,POA\n0,5\n1,6\n", "in seconds"),
-        (log("time,POA", "{t},{kw}"), "kW/m²"),
+        (log("time,POA", "{t},{kw}"), "kW/m2"),
         (log("time,POA2,POA1", "{t},1,{g}"), 'differ, and "POA1" is used'),
         (log("time,GHI,Inclined (W/m2)", "{t},1,{g}"), '"Inclined (W/m2)" is not used'),
     ],

@@ -9,7 +9,8 @@ from pvemu.bench.config import Bench
 from pvemu.bench.controller import Controller
 from pvemu.bench.off_notice import OffNotice
 from pvemu.bench.session import Observer, Session
-from pvemu.cli.output import note, say_off, warn
+from pvemu.cli.options import tell_of_module
+from pvemu.cli.output import note, say_off
 from pvemu.cli.summary import show_result, summarising
 from pvemu.safety.signals import signals
 
@@ -56,8 +57,7 @@ def emulating(
 
 def tell_assumptions(bench: Bench) -> None:
     for each in bench.inputs:
-        for warning in each.array.module.warnings:
-            warn(warning)
+        tell_of_module(each.array.module)
     for timeline in bench.timelines():
         for text in timeline.profile.notes:
             note(f"note: {text}")

@@ -13,7 +13,7 @@ from pvemu.cli.options import (
     module_options,
     plot_option,
 )
-from pvemu.cli.output import json_option, rows_of, show, show_table, warn
+from pvemu.cli.output import json_option, note, rows_of, show, show_table, warn
 from pvemu.errors import InputError, located
 
 save_option = click.option(
@@ -82,7 +82,8 @@ def fit_curve(
     from pvemu.model.module import diode_keys
 
     voltage_v, current_a, stated = read_curve(file, CurveOptions.parse(reading))
-    cell_temp = stated.get("cell_temp_c") if cell_temp is None else cell_temp
+    if cell_temp is None and (cell_temp := stated.get("cell_temp_c")) is not None:
+        note(f"note: the file states {cell_temp:g} °C, which is used")
     if cell_temp is None:
         raise InputError(f"{file}: does not state its cell temperature; give --cell-temp")
     with located(file):
@@ -96,7 +97,9 @@ def fit_curve(
             is ParameterSource.DEFAULT
         ):
             irradiance = stated.get("irradiance_w_m2", irradiance)
-            if "irradiance_w_m2" not in stated:
+            if "irradiance_w_m2" in stated:
+                note(f"note: the file states {irradiance:g} W/m², which is used")
+            else:
                 warn(
                     "the curve is saved as measured at 1000 W/m²; if it was not, give --irradiance"
                 )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from pvemu.cli.output import warn
+from pvemu.cli.output import note, warn
 from pvemu.errors import InputError, located
 
 if TYPE_CHECKING:
@@ -83,9 +83,16 @@ def fitted_module(module: str, method: str | None, **options: Any) -> "Module":
     sheet = read_description(module, {key: given.pop(key) for key in CURVE_OPTIONS if key in given})
     with located(module):
         fitted = fit(sheet, method, **given)
-    for warning in fitted.warnings:
-        warn(warning)
+    tell_of_module(fitted)
     return fitted
+
+
+def tell_of_module(module: "Module") -> None:
+    for warning in module.warnings:
+        warn(warning)
+    if module.method == "measured":  # its conditions may have come from the tracer's file
+        for text in module.assumptions:
+            note(f"note: {text}")
 
 
 def load_keys(text: str) -> dict[str, Any]:

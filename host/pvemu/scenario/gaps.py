@@ -11,7 +11,7 @@ from pvemu.scenario.weather import LIGHTS, Weather
 
 _PLAUSIBLE = {"air_temp": (-90, 70), "cell_temp": (-90, 130), "wind": (0, 120)}
 _PLAUSIBLE_LIGHT = (-50, 2200)
-_SHORT_GAP_S = 600.0
+_SHORT_GAP_S, BRIDGED_STEPS = 600.0, 3.5
 
 
 def is_plausible(name: str, values: Floats) -> NDArray[np.bool_]:
@@ -37,7 +37,7 @@ def mended(weather: Weather, start_s: float, end_s: float, max_gap_s: float | No
     part = slice(low, int(weather.time_s.searchsorted(end_s)) + 1)
     time_s, notes = weather.time_s[part], list(weather.notes)
     step_s = float(np.median(np.diff(weather.time_s)))
-    longest_s = max_gap_s or max(_SHORT_GAP_S, 3.5 * step_s)
+    longest_s = max_gap_s or max(_SHORT_GAP_S, BRIDGED_STEPS * step_s)
     series, known_light = {}, np.ones(len(time_s), bool)
     negative = filled = 0
 
@@ -46,7 +46,8 @@ def mended(weather: Weather, start_s: float, end_s: float, max_gap_s: float | No
         known = is_plausible(name, values)
         if not known.any():
             raise InputError(
-                f"the {name} column has no plausible value in this window; check its unit"
+                f"the {name} column has no plausible value in this window; if its unit is wrong, "
+                f'give units = {{ {name} = "..." }}'
             )
         series[name] = np.interp(time_s, time_s[known], values[known])
         if name == "rear":

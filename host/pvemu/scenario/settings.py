@@ -50,6 +50,8 @@ class FixedLight(Schema):
 class WeatherSettings(Schema):
     file: str
     columns: dict[str, str | int] = {}  # noqa: RUF012  (pydantic copies it)
+    units: dict[str, str] = {}  # noqa: RUF012
+    where: dict[str, str | int] = {}  # noqa: RUF012
     date_order: Annotated[Literal["dmy", "mdy", "ymd"], AnyCase] | None = None
     decimal: Annotated[Literal["point", "comma"], AnyCase] | None = None
     max_gap_s: Positive | None = None

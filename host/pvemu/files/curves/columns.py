@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Container
-from dataclasses import replace
 from typing import Annotated
 
 from pydantic import field_validator
@@ -102,7 +101,7 @@ def _in_unit(column: Column, unit: str | None) -> Column:
     is_stated = column.unit not in ("", unit, column.name)  # "V" alone is only a name
     if unit and is_stated and column.unit in VOLTS | AMPS | AMPS_PER_CM2:
         raise InputError(f"column {column.label} states its own unit, which is not {unit}")
-    return replace(column, unit=unit or column.unit)
+    return column.in_unit(unit) if unit else column
 
 
 def amps(table: DataTable, column: Column, area_cm2: float | None) -> Floats:

@@ -17,7 +17,7 @@ from pvemu.files.curves.tidying import tidied
 from pvemu.files.tabular.grid import MAX_TABLE_BYTES, read_rows, transposed
 from pvemu.files.tabular.table import DataTable
 from pvemu.files.tabular.titles import Column
-from pvemu.files.tabular.units import VOLTS
+from pvemu.files.tabular.units import AMPS_PER_CM2, VOLTS
 from pvemu.files.tabular.workbook import is_workbook, sheet_names
 from pvemu.files.text import read_bytes
 from pvemu.model.core import Floats
@@ -51,8 +51,15 @@ def read_curve(path: Path, options: CurveOptions) -> Trace:
         points = np.array([table.scaled(voltage, VOLTS), amps(table, current, options.area_cm2)])
         if not table.has_header and options.current_column is None:
             warn("has no header, and is taken to hold voltage and then current")
-        if not current.unit and any(re.search(r"\bmA\b", " ".join(row)) for row in table.preamble):
-            warn("mentions mA, but its current has no unit in the header and is taken to be in A")
+        for what, column, unit in (("voltage", voltage, "V"), ("current", current, "A")):
+            mention = re.compile(rf"\bm{unit}\b")
+            if not column.unit and any(mention.search(" ".join(row)) for row in table.preamble):
+                warn(
+                    f"mentions m{unit}, but its {what} has no unit in the header and is taken to "
+                    f"be in {unit}; {what}_unit (--{what}-unit) gives another"
+                )
+        if options.area_cm2 and current.unit not in AMPS_PER_CM2:
+            warn(f"area_cm2 is not used, since {current.quoted} is a current and not a density")
 
         known, summaries = np.abs(points) < _NO_READING, summary_rows(table, points)
         for left_out, what in (
@@ -67,7 +74,7 @@ def read_curve(path: Path, options: CurveOptions) -> Trace:
             rows = chosen_sweep(
                 stacked_sweeps(table, (voltage, current), points, rows), points, wanted
             )
-        return Trace(*tidied(points[:, rows], warn), stated_conditions(table, rows))
+        return Trace(*tidied(points[:, rows], warn), stated_conditions(table, rows, warn))
 
 
 def _find_points(data: bytes, path: Path, options: CurveOptions) -> Found:

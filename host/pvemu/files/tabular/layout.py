@@ -56,7 +56,7 @@ def find_layout(rows: Iterator[Row], separator: str) -> Layout:
         start -= 1
 
     preamble, data = [cells for _, cells in first[:start]], first[start:]
-    titles, units = _find_header(preamble, len(usual), separator)
+    titles, units = _find_header(preamble, len(usual), len(model), separator)
     titles, units = _aligned(titles, units, data, len(usual), separator)
     columns = [
         parse_title(at, "".join(titles[at : at + 1]), "".join(units[at : at + 1]))
@@ -125,9 +125,12 @@ def _is_units(cells: list[str]) -> bool:
 
 
 def _find_header(
-    preamble: list[list[str]], width: int, separator: str
+    preamble: list[list[str]], width: int, full_width: int, separator: str
 ) -> tuple[list[str], list[str]]:
-    """The titles, and the units if they have a row of their own."""
+    """Return the titles, and the units if they have a row of their own.
+
+    The data have `width` columns, and `full_width` with the empty ones at their end.
+    """
     units: list[str] = []
     commented: list[str] = []
     for row in reversed(preamble[-_HEADER_ROWS:]):
@@ -144,7 +147,8 @@ def _find_header(
         wide = _width(cells) > 1 and 2 * count >= width - 1
         if wide and 2 * sum(map(is_value, cells)) < count:
             if is_comment(row):  # it can be the header, or a remark under the header
-                commented = commented or cells * (_width(cells) <= width)
+                titles_a_count = row[0] == "#" and separator != " " and _width(cells) > width + 1
+                commented = commented or cells * (_width(cells) <= full_width or titles_a_count)
             elif not commented or sum(bool(_QUANTITY.search(plain(c))) for c in cells) > 1:
                 return cells, units
     if sum(map(bool, units)) > 1 and _width(commented) != _width(units):

@@ -28,6 +28,10 @@ _DATE_OR_TIME = re.compile(
     r"|(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? \d",
     re.IGNORECASE,
 )
+# A title can start like a date: "1.0 sun", or "25-03 (mA)".
+_TITLE = re.compile(
+    r"[(\[][^\W\d]|^\d++[.,]\d++[ _]?(?:suns?\b|[^\W\d]\S*+ [^\W\d])", re.IGNORECASE
+)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 _MARKS: dict[str, Decimal] = {",": "comma", ".": "point"}
 
@@ -48,7 +52,7 @@ def looks_numeric(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """A number, a date or a time."""
-    return looks_numeric(cell) or bool(_DATE_OR_TIME.match(cell))
+    return looks_numeric(cell) or bool(_DATE_OR_TIME.match(cell) and not _TITLE.search(cell))
 
 
 def shown_marks(cells: Iterable[str]) -> Iterator[Decimal]:

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from functools import cached_property
-from itertools import chain, zip_longest
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from itertools import chain, compress, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from pvemu.files.text import read_bytes
 from pvemu.model.core import Floats
 
 _MOST_NOTES = 500  # rows under the table
+_PREFIXES = {"k": 1e3, "": 1.0, "m": 1e-3, "u": 1e-6}
 _STATED_MISSING = re.compile(
     r"(?m)\b(?:no[ _]?(?:value|data)|missing|fill[ _]?value)[^:=\t\n]{0,120}[:=\t]\s?\t?(\S{1,20})$"
 )
@@ -80,9 +82,9 @@ class DataTable:
             parse_title(n, "".join(titles[n : n + 1])) for n in range(len(self.columns))
         ]
 
-    def drop_first_row(self) -> None:
-        self._packed = [["\0".join(self.texts(each)[1:])] for each in self.columns]
-        del self.lines[0]
+    def keep_rows(self, is_kept: list[bool]) -> None:
+        self._packed = [["\0".join(compress(self.texts(each), is_kept))] for each in self.columns]
+        self.lines = list(compress(self.lines, is_kept))
 
     @cached_property
     def text_above(self) -> str:
@@ -100,11 +102,18 @@ class DataTable:
         return [column for column in self.columns if re.fullmatch(pattern, column.name)]
 
     def named(self, wanted: str | int) -> Column:
-        """The column that a user names, by its title or by its number from 1."""
+        """The column that a user names, by its title or by its number from 1.
+
+        A title may add the unit that the file leaves out.
+        """
         text = str(wanted)
         found = [column for column in self.columns if plain(column.title) == plain(text)]
-        name = parse_title(0, text).name
-        found = found or [column for column in self.columns if name and column.name == name]
+        if not found and (given := parse_title(0, text)).name:
+            found = [column for column in self.columns if column.name == given.name]
+            if len(found) == 1 and given.unit not in ("", given.name, found[0].unit):
+                if found[0].unit not in ("", found[0].name):
+                    raise InputError(f"column {found[0].label} states another unit than {text:.60}")
+                return replace(found[0], unit=given.unit, step=given.step)
         if not found and re.fullmatch(r"\d{1,4}", text) and 1 <= int(text) <= len(self.columns):
             return self.columns[int(text) - 1]
         if len(found) != 1:
@@ -137,7 +146,10 @@ class DataTable:
         return set(shown_marks(cell for _, cells in self._layout.rows for cell in cells))
 
     def numbers(self, column: Column) -> Floats:
-        """With NaN for empty cells."""
+        """Return its values in its unit, with NaN for empty cells."""
+        return self._written_numbers(column) * column.step
+
+    def _written_numbers(self, column: Column) -> Floats:
         texts, mark = self.texts(column), self._missing_mark
         if mark and mark.strip("0.,"):
             same = re.compile(rf"{re.escape(mark)}(?:[.,]0+)?", re.IGNORECASE)
@@ -156,9 +168,8 @@ class DataTable:
         for index, text in enumerate(texts):
             number, unit = split_unit(text)
             try:
-                if unit and plain_unit(unit).lstrip("°") != re.sub("^(°|deg)", "", column.unit):
-                    raise InputError(f"is not in the column's unit, {column.unit or 'none'}")
-                values[index] = to_number(number, decimal)
+                size = _size_in(column.unit, unit) if unit else 1.0
+                values[index] = to_number(number, decimal) * size
             except ValueError as error:
                 cause = f"is not a number with a decimal {decimal}"
                 raise InputError(
@@ -175,7 +186,23 @@ class DataTable:
             return self.numbers(column) * factors[column.unit]
 
 
-def unknown_unit(column: Column, accepted: str) -> InputError:
+class UnknownUnit(InputError):
+    """A reader that has a key for the unit adds that to the message."""
+
+
+def unknown_unit(column: Column, accepted: str) -> UnknownUnit:
     found = f"the unit {column.unit} is not" if column.unit else "its title needs a unit,"
     hint = "" if column.unit.isascii() else "; if it is garbled, save the file as UTF-8"
-    return InputError(f"column {column.label}: {found} one of {accepted}{hint}")
+    return UnknownUnit(f"column {column.label}: {found} one of {accepted}{hint}")
+
+
+@lru_cache(maxsize=64)
+def _size_in(column_unit: str, cell_unit: str) -> float:
+    """A dashboard changes a cell's prefix with its value."""
+    units = [re.sub("^(°|deg)", "", each) for each in (plain_unit(cell_unit), column_unit)]
+    if units[0] == units[1]:
+        return 1.0
+    own, usual = (re.fullmatch(r"([kmu]?)([avws].*)", each) for each in units)
+    if not (own and usual and own[2] == usual[2]):
+        raise InputError(f"is not in the column's unit, {column_unit or 'none'}")
+    return _PREFIXES[own[1]] / _PREFIXES[usual[1]]

@@ -22,7 +22,11 @@ _CLOCK = re.compile(
     rf"((?:z|{ZONE_NAMES})?(?: ?[+-]\d\d?(?::?\d\d)?)?)$",
     re.IGNORECASE,
 )
-_COMPACT = re.compile(r"(\d{8})[ T:_]?(\d\d)(\d\d)(\d\d)?()(z|[+-]\d{4})?", re.IGNORECASE)
+_COMPACT = re.compile(
+    r"(\d{8}|(?:[^:]*\d[ T])?(?=\d{4} ?[a-z]))"  # after another date, only a zone marks hhmm
+    rf"[ T:_]?(\d\d)(?::?(\d\d)(\d\d)?)?() ?(z|{ZONE_NAMES}|[+-]\d{{4}})?",
+    re.IGNORECASE,
+)
 _YEAR_LAST = re.compile(r"(.*) (\d\d:\d\d:\d\d.*) (\d{4})")  # as C's ctime writes it
 _MONTH_NAMES = (  # English, German, French, Spanish, Italian and Portuguese
     *("jan|ene|gen", "feb|f[eé]v", "m[aä]r|mrz", "a[pbv]r", "ma[yig]", "jun|juin|giu"),
@@ -84,7 +88,8 @@ def _split(text: str) -> tuple[str, float, float]:
     if text[0].isalpha() and (form := _YEAR_LAST.fullmatch(text)):
         text = f"{form[1]} {form[3]} {form[2]}"
     if form := _COMPACT.fullmatch(text):
-        day, (hours, minutes, seconds, half, zone) = form[1], form.groups()[1:]
+        day, (hours, minutes, seconds, half, zone) = form[1].strip(" T"), form.groups("")[1:]
+        minutes = minutes or "0"
     elif form := _CLOCK.search(text):
         day, (hours, minutes, seconds, half, zone) = text[: form.start()], form.groups()
     else:

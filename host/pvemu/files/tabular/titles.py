@@ -2,12 +2,12 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 UNIT = (
     r"[mμunk]?(?:[aw]h?|j)(?:[ _/·]?(?:per[ _])?(?:c?m\^?-?2|sqm))|[mμunk]?[avw]|(?:milli|micro)?"
     r"(?:volt|amp|ampere|watt)s?|(?:°|deg(?:rees?)?)[ _.]?[cfk]?|[cfk]|celsius|fahrenheit|kelvin"
-    r"|m[/_]s|km[/_]h|mph|m?s|sec(?:ond)?s?|min(?:ute)?s?|h|hours?|%"
+    r"|m[/_]s|km[/_]h|mph|m?s|sec(?:ond)?s?|min(?:ute)?s?|h|hours?|%|k?lu?x"
 )
 STATISTIC = r"avg|mean|smp|tot|min|max|std"
 # In brackets, these say more about the quantity and are not its unit.
@@ -17,6 +17,8 @@ _QUALIFIER = re.compile(
 )
 _BRACKETS = re.compile(r"[\[({]([^\[({]*?)[\])}]")
 _TRAILING_UNIT = re.compile(rf"(.+?)(?:[ _,/:-]+(?:in )?|(?=°))({UNIT})(?:[ _](?:avg|mean|\d))?")
+_SENSOR_NUMBER = re.compile(r"[\[(][^\[(]*?(?:s/n|serial|#|[a-z]: ?\d)[^\[(]*?[\])]")
+_STEP = re.compile(r"(0[.,]0{0,5}1)[x*]?(\D.*)")  # whole numbers can count tenths of a unit
 _LONGEST_TITLE = 200
 
 
@@ -26,6 +28,14 @@ class Column:
     title: str  # as written
     name: str  # in lower case, without its unit, spaces or punctuation
     unit: str  # in lower case, spelt as in "ma/cm2"
+    step: float = 1.0  # of that unit, in which its numbers count
+
+    def in_unit(self, text: str) -> "Column":
+        """Return it with a unit as people write it, such as "J/cm²" or "0.1 °C"."""
+        unit = plain_unit(text[:_LONGEST_TITLE])
+        if form := _STEP.fullmatch(unit):
+            return replace(self, unit=form[2], step=float(form[1].replace(",", ".")))
+        return replace(self, unit=unit, step=1.0)
 
     @property
     def label(self) -> str:
@@ -53,6 +63,7 @@ def parse_title(index: int, title: str, unit: str = "") -> Column:
     title = " ".join(title[:_LONGEST_TITLE].split())
     name = plain(re.sub(r"(?<=[a-zIUV])(?=m[AV]$)", " ", title))  # CurrentmA
     name = re.sub(r"^(g[bdr]?)\(([hni])\)", r"\1\2", name)  # as PVGIS names light
+    name = _SENSOR_NUMBER.sub("", name).strip() or name
     stated = [form for form in _BRACKETS.finditer(name) if not _QUALIFIER.fullmatch(form[1])]
     form = _TRAILING_UNIT.fullmatch(name)
     if form and "2" in form[2]:  # "Irradiance (GHI) W/m2"
@@ -63,4 +74,4 @@ def parse_title(index: int, title: str, unit: str = "") -> Column:
         name, unit = form[1], unit or form[2]
     elif re.fullmatch(r"[\[(]?([mμuk]?[av]|m?a/cm2|(milli|micro)(volt|amp)s?)[\])]?", name):
         unit = unit or name
-    return Column(index, title, re.sub(r"[\W_]", "", name), plain_unit(unit[:_LONGEST_TITLE]))
+    return Column(index, title, re.sub(r"[\W_]", "", name), "").in_unit(unit)

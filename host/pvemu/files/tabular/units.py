@@ -19,6 +19,7 @@ JOULES_PER_M2 = {
     "kj/m2": 1e3,
     "mj/m2": 1e6,
     "j/cm2": 1e4,
+    **dict.fromkeys(("cal/cm2", "ly"), 41840.0),
 }
 METRES_PER_S = {
     **dict.fromkeys(("", "m/s", "meters/second"), 1.0),

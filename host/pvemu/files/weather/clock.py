@@ -25,12 +25,17 @@ _TO_MIDDLE = {"instant": 0.0, "start": 0.5, "end": -0.5}  # in steps
 class TimeAxis(NamedTuple):
     rows: NDArray[np.intp]  # those to use, by rising time
     time_s: Floats  # of those rows
-    step_s: float
     utc_offset_h: float | None
     zone: ZoneInfo | None
     is_typical: bool
     stamps_are_known: bool
     clock_change_s: float | None
+
+
+def usual_step_s(seconds: Floats) -> float:
+    """Return 0 if there are no two different times."""
+    steps_s = np.abs(np.diff(seconds))
+    return float(np.median(steps_s[steps_s > 0])) if (steps_s > 0).any() else 0.0
 
 
 def read_clock(
@@ -44,10 +49,8 @@ def read_clock(
     seconds, dated = stamped.times.seconds, stamped.times.dated
     if (missing := ~(np.abs(seconds) < (1e10 if dated else 1e12))).any():
         raise InputError(f"line {lines[int(np.argmax(missing))]} has no usable time")
-    steps_s = np.abs(np.diff(seconds))
-    if not steps_s.any():
+    if not (step_s := usual_step_s(seconds)):
         raise InputError("needs at least two different times")
-    step_s = float(np.median(steps_s[steps_s > 0]))
     stamps = settings.stamps or stamped.stamps or form.stamps
     if stamps in ("start", "end") and step_s > _LONGEST_MEAN_S:
         raise InputError(
@@ -67,7 +70,7 @@ def read_clock(
     )
     if is_typical:
         seconds, rows = _past_new_year(folded)
-    elif seconds[-1] < seconds[0]:
+    elif np.sign(np.diff(seconds)).sum() < 0:
         rows = rows[::-1]
     seconds = seconds[rows]
 
@@ -86,7 +89,7 @@ def read_clock(
         notes.append(f"weather.shift_s moves every time by {settings.shift_s:+g} s")
     time_s = seconds[kept] + shift_s + (settings.shift_s or 0)
     known = bool(stamps or settings.shift_s)
-    return TimeAxis(rows[kept], time_s, step_s, offset_h, zone, is_typical, known, change_s)
+    return TimeAxis(rows[kept], time_s, offset_h, zone, is_typical, known, change_s)
 
 
 def _stated_zone(
@@ -211,8 +214,12 @@ def _rising(seconds: Floats, lines: list[int], notes: list[str]) -> NDArray[np.b
         raise InputError(f"its times span more than the limit of {MAX_SPAN_YEARS} years")
     steps = np.diff(seconds)
     if (steps < 0).any():
+        line = min(max(lines[row : row + 2]) for row in np.flatnonzero(steps < 0))
+        what = (
+            "goes back" if lines[0] < lines[-1] else "goes forward, after rows that run backwards"
+        )
         raise InputError(
-            f"line {lines[int(np.argmax(steps < 0)) + 1]}: the time goes back; sort the rows, or "
+            f"line {line}: the time {what}; sort the rows, or "
             'if the clocks changed, name the zone, as in site.time_zone = "Europe/Berlin"'
         )
     if repeated := int((steps == 0).sum()):

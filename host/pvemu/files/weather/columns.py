@@ -1,23 +1,37 @@
 """Choosing the columns of irradiance, temperature and wind, and reading their values."""
 
 import re
-from collections.abc import Container, Mapping
+from collections.abc import Container
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from pvemu.errors import InputError, suggestion
-from pvemu.files.tabular.table import DataTable
+from pvemu.errors import InputError
+from pvemu.files.tabular.table import DataTable, UnknownUnit
 from pvemu.files.tabular.titles import Column
 from pvemu.files.tabular.units import JOULES_PER_M2, METRES_PER_S, WATTS_PER_M2, celsius
+from pvemu.files.weather import plausibility
+from pvemu.files.weather.clock import usual_step_s
 from pvemu.files.weather.formats import Format
-from pvemu.files.weather.titles import MEANINGS, TITLES, Plane, holds, may_be_in_plane, plane_in
+from pvemu.files.weather.titles import (
+    MEANINGS,
+    TITLES,
+    VALUE_TITLES,
+    Plane,
+    holds,
+    is_loggers_own,
+    may_be_in_plane,
+    plane_in,
+)
 from pvemu.model.core import Floats
 from pvemu.scenario.gaps import is_plausible
+from pvemu.scenario.settings import WeatherSettings
 from pvemu.scenario.weather import IN_PLANE_PARTS, WeatherUse
 
 _HORIZONTAL = ("ghi", "dni", "dhi", "bhi")
 _WEATHER = ("cell_temp", "air_temp", "wind")
+_LIGHT_UNITS = WATTS_PER_M2 | JOULES_PER_M2
 _SAME_TILT_DEG, _SAME_AZIMUTH_DEG = 2.5, 10.0
 # By how much two columns may differ, as an RMS, for either to do.
 _SAME_SHARE, _SAME_K, _SAME_M_S = 0.05, 2.0, 1.0
@@ -35,30 +49,40 @@ def lights_used(available: Container[str]) -> tuple[str, ...]:
 
 
 class ColumnReader:
+    """Reads the series of one table, the irradiance first. `seconds` has the time of each row."""
+
     def __init__(
-        self, table: DataTable, form: Format, use: WeatherUse, step_s: float, notes: list[str]
+        self, table: DataTable, form: Format, use: WeatherUse, seconds: Floats, notes: list[str]
     ) -> None:
         self._table, self._form, self._use, self._notes = table, form, use, notes
-        per_interval = {unit: size / step_s for unit, size in JOULES_PER_M2.items()}
-        self._light_units = WATTS_PER_M2 | per_interval
+        self._seconds = seconds
 
-    def read(self, named: Mapping[str, str | int]) -> dict[str, Floats]:
-        for key in named:
-            if key not in (known := (*TITLES, "time", "date")):
-                raise InputError(f"columns: unknown key {key}; {suggestion(key, known)}")
+    def read(self, settings: WeatherSettings) -> dict[str, Floats]:
+        named, units = settings.columns, settings.units
         fixed = {
             key: self._table.named(wanted)
             for key, wanted in {**self._form.columns, **named}.items()
             if key in TITLES
         }
         found = {key: [fixed[key]] if key in fixed else self._titled(key, fixed) for key in TITLES}
-        found = {key: columns for key, columns in found.items() if columns}
+        found = {
+            key: [self._with_unit(key, each, units.get(key)) for each in columns]
+            for key, columns in found.items()
+            if columns
+        }
         keys = [*self._lights(found, named), *self._others(found, named)]
-        series = {}
+        series, used = {}, {}
         for key in keys:
-            column = self._one_of(key, found[key])
+            used[key] = column = self._one_of(key, found[key])
             series[key] = self._values(key, column)
             self._describe(key, column, series[key])
+        self._warn_of_units(used, units)
+        if "cell_temp" in used and "air_temp" in found:
+            with suppress(InputError):  # that column is not played
+                air_c = self._values("air_temp", found["air_temp"][0])
+                self._notes.append(
+                    plausibility.doubt_of_cell_temp(used["cell_temp"], series, air_c)
+                )
         if (direct := series.pop("bhi", None)) is not None:
             series.setdefault("ghi", direct + series.get("dhi", 0))
             series.setdefault("dhi", series["ghi"] - direct)
@@ -67,7 +91,15 @@ class ColumnReader:
     def _titled(self, key: str, fixed: dict[str, Column]) -> list[Column]:
         own = self._table.find(self._form.titles[key]) if key in self._form.titles else []
         columns = [each for each in self._table.columns if holds(each, key)] or own
-        columns = [each for each in columns if each not in fixed.values()]
+        taken = {each.index for each in fixed.values()}
+        columns = [each for each in columns if each.index not in taken]
+        if loggers := [each for each in columns if is_loggers_own(each, self._table)]:
+            columns.remove(loggers[0])
+            if not (columns or key in self._use.unused or "air_temp" in fixed):
+                self._notes.append(
+                    f"warning: {loggers[0].quoted} is taken to be the logger's own temperature; if "
+                    "it is the cells', name it as cell_temp under columns"
+                )
         if key in _WEATHER:
             return columns
         # A sum, or the sensor's signal in mV, can stand beside the reading.
@@ -80,7 +112,7 @@ class ColumnReader:
         horizontal = lights_used([key for key in found if key in _HORIZONTAL])
         if "poa" in named and not all(key in named for key in IN_PLANE_PARTS):
             return ("poa",)
-        if horizontal and "poa" in found and found["poa"][0].unit not in self._light_units:
+        if horizontal and "poa" in found and found["poa"][0].unit not in _LIGHT_UNITS:
             del found["poa"]
         if "poa" in found:
             found["poa"] = self._nearest_the_array(found["poa"])
@@ -152,7 +184,7 @@ class ColumnReader:
 
     def _warn_of_likely_planes(self) -> None:
         for column in self._table.columns:
-            if may_be_in_plane(column) and column.unit in self._light_units:
+            if may_be_in_plane(column) and column.unit in _LIGHT_UNITS:
                 self._notes.append(
                     f"warning: {column.quoted} is not used; if it is {MEANINGS['poa']}, name it "
                     "as poa under columns"
@@ -202,28 +234,61 @@ class ColumnReader:
 
     def _values(self, key: str, column: Column) -> Floats:
         table = self._table
-        if key.endswith("temp"):
-            values = celsius(table, column)
-        elif key == "wind":
-            values = table.scaled(column, METRES_PER_S)
-        else:
-            values = table.scaled(self._with_unit(column), self._light_units)
+        try:
+            if key.endswith("temp"):
+                values = celsius(table, column)
+            elif key == "wind":
+                values = table.scaled(column, METRES_PER_S)
+            else:
+                plausibility.refuse_illuminance(column)
+                step_s = self._step_s(table.numbers(column)) if column.unit in JOULES_PER_M2 else 1
+                values = table.scaled(column, plausibility.light_unit_sizes(step_s))
+        except UnknownUnit as error:
+            raise InputError(f'{error}; give it with units = {{ {key} = "..." }}') from None
         if (flag := self._form.missing_flag) and column.index + 1 < len(table.columns):
             values[table.numbers(table.columns[column.index + 1]) == flag] = np.nan
         return values
 
-    def _with_unit(self, light: Column) -> Column:
-        return replace(light, unit=light.unit or self._form.light_unit)
+    def _step_s(self, values: Floats) -> float:
+        return usual_step_s(self._seconds[~np.isnan(values)]) or usual_step_s(self._seconds) or 1.0
+
+    def _with_unit(self, key: str, column: Column, given: str | None) -> Column:
+        """The user's unit comes first. Then come the title's, a column of units and the format."""
+        if given is not None:
+            return column.in_unit(given)
+        if column.unit:
+            return column
+        for each in self._table.find("units?|unitofmeasurement")[:1]:
+            stated = set(self._table.texts(each)) - {""}
+            if len(stated) == 1 and re.fullmatch(VALUE_TITLES, column.name):
+                return column.in_unit(stated.pop())
+        return column if key in _WEATHER else replace(column, unit=self._form.light_unit)
 
     def _describe(self, key: str, column: Column, values: Floats) -> None:
-        unit = "" if key in _WEATHER else self._with_unit(column).unit
-        energy = ", as energy for each interval" if unit in JOULES_PER_M2 else ""
+        energy = ", as energy for each interval" if column.unit in JOULES_PER_M2 else ""
         self._notes.append(f"{MEANINGS[key]} is from {column.quoted}{energy}")
-        if key in ("poa", "ghi") and not unit and 0.1 < np.nan_to_num(values).max() < 2:
+        if not (column.unit or self._form.name):
+            step_s = self._step_s(values)
             self._notes.append(
-                f"warning: column {column.label} stays under 2 W/m²; if it is in kW/m², "
-                "add that to its title"
+                plausibility.doubt_of_unit(key, column, values, self._seconds, step_s)
             )
+
+    def _warn_of_units(self, used: dict[str, Column], units: dict[str, str]) -> None:
+        for key in (each for each in units if each in TITLES):
+            if key not in used:
+                self._notes.append(f"warning: units.{key} is not used, since no {key} is played")
+            elif (own := self._table.columns[used[key].index]).unit not in ("", used[key].unit):
+                self._notes.append(
+                    f"warning: units.{key} is used, but column {own.label} states {own.unit}"
+                )
+        lights = {key: each.unit for key, each in used.items() if key not in _WEATHER}
+        if set(lights.values()) - {"", "w/m2"}:
+            self._notes += [
+                f"warning: {used[key].quoted} has no unit, and is taken to be in W/m², unlike "
+                f"the other irradiance; give units.{key}"
+                for key, unit in lights.items()
+                if not unit
+            ]
 
 
 def _agree(key: str, first: Floats, second: Floats) -> bool:

@@ -46,8 +46,8 @@ class Format:
 
 def recognise(table: DataTable) -> Format:
     readers: tuple[Callable[[DataTable], Format | None], ...] = (
-        *(_epw, _tmy3, _noaa, _srml, _uscrn, _pvgis, _pvwatts, _pvsyst),
-        *(_cams, _nasa_power, _open_meteo, _sam, _solcast, _midc),
+        *(_epw, _tmy3, _noaa, _srml, _uscrn, _pvgis, _sam, _pvwatts, _pvsyst),
+        *(_cams, _nasa_power, _open_meteo, _solcast, _midc),
     )
     found = next(filter(None, (reader(table) for reader in readers)), Format())
     if found.columns:
@@ -131,7 +131,7 @@ def _srml(table: DataTable) -> Format | None:
         return None
     year = int(table.first_row[1])
     table.retitle(["day", "time", *table.first_row[2:]])
-    table.drop_first_row()
+    table.keep_rows([row > 0 for row in range(len(table.lines))])
     day, hhmm = map(table.numbers, table.columns[:2])
     seconds = calendar_s(table.lines, year, 1, np.ones_like(day)) + DAY_S * (day - 1)
     return Format(
@@ -179,7 +179,7 @@ def pvgis_site(*values: float | None) -> dict[str, Any]:
 
 
 def _pvwatts(table: DataTable) -> Format | None:
-    if not _says(table, r"^pvwatts|hourly pv performance data"):
+    if not (_says(table, r"^pvwatts|hourly pv performance data") and table.find("hour")):
         return None
     site = stated_site(table)
     if not _says(table, r"^array type.*axis"):
@@ -193,7 +193,7 @@ def _pvwatts(table: DataTable) -> Format | None:
 
 
 def _pvsyst(table: DataTable) -> Format | None:
-    if not _says(table, r"^pvsyst\b"):
+    if not (_says(table, r"^pvsyst\b") and table.find("glob(hor|inc|eff)|earray|egrid")):
         return None
     return Format(
         "PVsyst", stamps="start", titles={} if table.find("globinc") else {"poa": "globeff"}
@@ -215,7 +215,8 @@ def _cams(table: DataTable) -> Format | None:
 
 
 def _nasa_power(table: DataTable) -> Format | None:
-    if not (_says(table, "nasa/power") or (table.find("allskysfcsw.*") and table.find("dy|doy"))):
+    has_head = _says(table, "^-begin header-") and _says(table, "nasa/power")
+    if not (has_head or (table.find("allskysfcsw.*") and table.find("dy|doy"))):
         return None
     if not table.find("hr"):
         raise InputError("is from NASA POWER, but not hourly; download the hourly values")

@@ -1,6 +1,8 @@
 """The time of each row of a table, from whichever columns hold it."""
 
 import re
+from collections.abc import Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +19,7 @@ from pvemu.scenario.weather import DAY_S
 
 _CLOCK_TITLES = (
     rf"(local|unix|utc|observation)?(date(and)?)?time(stamp)?(local|lst|({ZONE_NAMES})\d*)?|hhmm(ss)?|yyyy.*hh.*"
-    rf"|(datum)?(uhr)?zeit(stempel)?|(fecha)?hora|(date)?heure|{ZONE_NAMES}",
+    rf"|(datum)?(uhr)?zeit(stempel)?|((fecha)?hora|(date)?heure)(utc)?|{ZONE_NAMES}",
     r"t|ts|elapsed.*|seconds|minutes|hours|epoch|unix",
 )
 # These also say that each value is a mean.
@@ -26,16 +28,21 @@ _PERIOD_TITLES: dict[Stamps, str] = {
     "start": r"(period|interval|hour|time(stamp)?)(start|beginning)(utc|local)?|starttime",
 }
 _ISO_INTERVAL = re.compile(r"(\d{4}-\d\d-\d\dT[^/]+)/\d{4}-.*")
-_PARTS = (
-    "year|yr",
-    "month|mo",
-    "day|dy",
-    "doy|dayofyear|jday",
-    "hour|hr",
-    "min(ute)?",
-    "sec(ond)?",
+_PARTS = {
+    "year": "year|yr|yy(yy)?|jahr",
+    "month": "month|mo|monat",
+    "day": "day|dy|tag",
+    "doy": "doy|dayofyear|jday",
+    "hour": "hour|hr|hh|stunde",
+    "minute": "min(ute)?",
+    "second": "sec(ond)?",
+}
+TIME_KEYS = ("time", "date", *_PARTS)
+# As Unix time, ten such digits would lie after 2030.
+_DIGITS_ONLY = re.compile(r"^(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d(\d\d){0,2}$")
+_WRITTEN = re.compile(
+    rf"[:/]|\d-\d|\d\.\d+\.\d|[A-DF-Za-df-z]{{3}}|\d[T_]\d|^\d{{4}} ?Z$|{_DIGITS_ONLY.pattern}"
 )
-_WRITTEN = re.compile(r"[:/]|\d-\d|\d\.\d+\.\d|[A-DF-Za-df-z]{3}|\d[T_]\d|^(19|20)\d{10}(\d\d)?$")
 _EXCEL_1970 = 25569
 
 
@@ -71,6 +78,14 @@ def table_times(table: DataTable, settings: WeatherSettings, notes: list[str]) -
     if times.utc_offset_h is None:
         times = times._replace(utc_offset_h=utc_offset_h_in(found.titles))
     source = ", ".join(column.quoted for column in used if column)
+    indices = {column.index for column in used if column}
+    for key in TIME_KEYS:
+        if key in settings.columns and table.named(settings.columns[key]).index not in indices:
+            notes.append(f"warning: columns.{key} is not used, since the time is from {source}")
+    if "time" in settings.units and (
+        not found.clock or _WRITTEN.search(_first(table, found.clock))
+    ):
+        notes.append("warning: units.time is not used, since the time is not one plain number")
     return RowTimes(times, source, _stamps_in(table, found.clock), has_year, zone_is_guess)
 
 
@@ -83,15 +98,17 @@ def _stamps_in(table: DataTable, clock: Column | None) -> Stamps | None:
 
 def _find_time_columns(table: DataTable, settings: WeatherSettings) -> _TimeColumns:
     named = settings.columns
-    year, month, day, day_of_year, *clock_parts = (
-        next(iter(table.find(name)), None) for name in _PARTS
-    )
-    clocks = table.find(_CLOCK_TITLES[0])
+    year, month, day, day_of_year, *clock_parts = _parts(table, named).values()
+    clocks = [] if "hour" in named else table.find(_CLOCK_TITLES[0])
     if len(clocks) == 2 and utc_offset_h_in(clocks[1].title.lower()) == 0:
         del clocks[1]  # the same moments again, in UTC
     periods = () if clock_parts[0] else _PERIOD_TITLES.values()
     clock = table.choose("the time", "columns.time", named.get("time"), clocks, *periods)
-    dates = table.choose("the date", "columns.date", named.get("date"), r"date|datum|fecha")
+    written = [each for each in table.find("data") if _WRITTEN.search(_first(table, each))]
+    choices = () if named.keys() & {"day", "doy"} else ("date|datum|fecha|yyyymmdd", written)
+    dates = table.choose("the date", "columns.date", named.get("date"), *choices)
+    if not clock and (hour := clock_parts[0]) and not clock_parts[1] and _has_minutes(table, hour):
+        clock = hour
     has_hours = bool(clock_parts[0] and not clock)
 
     midnights_s = None if dates else _calendar_midnights_s(table, year, month, day, day_of_year)
@@ -108,8 +125,27 @@ def _find_time_columns(table: DataTable, settings: WeatherSettings) -> _TimeColu
         clock, dates = (clock, None) if "time" in named else (None, dates)
     if not (has_hours or clock):
         clock, dates = dates, None
+    if clock and (unit := settings.units.get("time")):
+        clock = clock.in_unit(unit)
     return _TimeColumns(
         clock, clock_parts, dates, [year, month, day, day_of_year], midnights_s, titles
+    )
+
+
+def _parts(table: DataTable, named: Mapping[str, str | int]) -> dict[str, Column | None]:
+    found = {key: next(iter(table.find(titles)), None) for key, titles in _PARTS.items()}
+    # Alone, MM may be rain and DD the wind's direction. Their neighbours tell.
+    for left, right in pairwise(table.columns):
+        if (left.name, right.name) == ("mm", "dd") and not (found["month"] or found["day"]):
+            found |= {"month": left, "day": right}
+        elif left.name == "hh" and right.name in ("mm", "mi"):
+            found["minute"] = found["minute"] or right
+    return found | {key: table.named(named[key]) for key in _PARTS if key in named}
+
+
+def _has_minutes(table: DataTable, hour: Column) -> bool:
+    return bool(_WRITTEN.search(_first(table, hour))) or (
+        any(table.find(_PARTS[key]) for key in ("day", "doy")) and table.numbers(hour).max() >= 100
     )
 
 
@@ -144,7 +180,7 @@ def _clock_times(
         if _ISO_INTERVAL.fullmatch(_first(table, clock)):
             texts = [text.partition("/")[0] for text in texts]
         return parse_times(texts, table.lines, order, has_date)
-    if has_date or clock.name == "hhmm":
+    if has_date or "hhmm" in (clock.name, clock.unit):
         return _time_of_day(table, clock)
     return _from_numbers(table, clock, notes)
 
@@ -163,6 +199,8 @@ def _first(table: DataTable, column: Column) -> str:
 def _has_clock(table: DataTable, column: Column) -> bool:
     """A workbook's dates all come with a midnight, which does not count."""
     texts = table.texts(column)[:50]
+    if _DIGITS_ONLY.match(texts[0][:100]):
+        return True
     if not _WRITTEN.search(texts[0][:100]):
         return any(re.fullmatch(r"\d{5}[.,]\d*[1-9]\d*|\d{10}", text[:40]) for text in texts)
     return any(":" in text and not re.search(r"[T ]0?0:00(:00)?$", text) for text in texts)
@@ -175,7 +213,8 @@ def _unnamed_clock(table: DataTable) -> Column:
     ):
         raise InputError(
             f"has no time column among {table.titles()}; name it with columns.time, and with "
-            "columns.date if the date stands apart"
+            "columns.date if the date stands apart. For a time in parts, name year, month, day, "
+            "hour and minute under columns"
         )
     return stamps[0]
 
@@ -198,12 +237,14 @@ def _time_of_day(table: DataTable, column: Column) -> Times:
         return _from_numbers(table, column, [])
     if ((values >= 0) & (values <= 1)).all() and (values % 1).any():  # a spreadsheet's
         return Times(np.round(values * DAY_S, 1), False)
+    if re.fullmatch(_PARTS["hour"], column.name) and values.max() <= 24:
+        return Times(3600 * values, False)
     said = column.name in ("hhmm", *ZONES_H) or column.unit == "hhmm" or values.max() >= 100
     if said and ((values % 1 == 0) & (values % 100 < 60) & (values <= 2400)).all():
         return Times(3600 * (values // 100) + 60 * (values % 100), False)
     raise InputError(
-        f"column {column.label} holds plain numbers; add their unit to its title, as in "
-        "Time (h), Time (s) or Time (hhmm)"
+        f"column {column.label} holds plain numbers; give their unit, as in "
+        'units = { time = "h" }, "s" or "hhmm"'
     )
 
 
@@ -220,5 +261,8 @@ def _from_numbers(table: DataTable, column: Column, notes: list[str]) -> Times:
     if not column.unit and column.name in ("minutes", "hours"):
         return Times(values * SECONDS[column.name], False)
     if not column.unit and column.name != "seconds":
-        notes.append(f"warning: column {column.label} has no unit, and is taken to be in seconds")
+        notes.append(
+            f"warning: column {column.label} has no unit, and is taken to be in seconds; "
+            "units.time gives another"
+        )
     return Times(values, False)

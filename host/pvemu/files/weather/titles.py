@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+from pvemu.files.tabular.table import DataTable
 from pvemu.files.tabular.titles import Column
 
 _NOT_GLOBAL = "dif|direct|beam|refl|angle|temp|clear|albedo|ground"
@@ -43,6 +44,7 @@ MEANINGS = {
     "air_temp": "the air temperature",
     "wind": "the wind speed",
 }
+VALUE_TITLES = r"val(ue)?|state|reading|wert|valor|valeur"  # where each row names its series
 _NOT_A_READING = re.compile(
     r"accum|illum|std|uncert|flag|source|status|quality|type$|instant$|m(in|ax)(imum)?$"
 )
@@ -65,6 +67,12 @@ class Plane(NamedTuple):
 def holds(column: Column, key: str) -> bool:
     matches = re.fullmatch(rf"({TITLES[key]})\d?(avg|mean)?", column.name)
     return bool(matches) and not _NOT_A_READING.search(column.name)
+
+
+def is_loggers_own(column: Column, table: DataTable) -> bool:
+    """A logger that records its battery calls the temperature of its terminals the panel's."""
+    is_logger = table.find("batt?(ery)?v.*") or table.text_above.startswith("toa5")
+    return bool(is_logger and re.fullmatch("panelt(emp(erature)?)?(avg|mean)?", column.name))
 
 
 def may_be_in_plane(column: Column) -> bool:
