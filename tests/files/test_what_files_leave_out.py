@@ -108,6 +108,11 @@ LAYOUTS = {
         {"columns": {"poa": "_value"}, "where": {"table": 1}},
     ),
     "a row for each column": (table("time,poa,module_temp", ISO + ",,{c}", ISO + ",{g},"), {}),
+    "a quicker column": (
+        table("time,poa,rain", ISO + ",{g},0", *(f"{{t:%F %H}}:{n}0Z,,0" for n in (2, 4))),
+        {},
+    ),
+    "one sensor after another": (table("time,sensor,poa", ISO + ",s{t.day},{g}"), {}),
     "words that describe the sky": (table("time,poa,sky", ISO + ",{g},is{h}"), {}),
     **{
         f"a cell that names {name}": (
@@ -224,6 +229,17 @@ def test_what_is_not_used_or_not_plausible_gets_a_warning(content, keys, words):
     assert words in warnings_of(read(content, **keys))
 
 
+def test_a_clear_noon_that_stays_dim_names_the_likely_unit():
+    rows = (f"2025-05-17 {10 + n // 6}:{n % 6}0,{60 * np.sin(n / 8):.1f}" for n in range(25))
+    assert 'units = { ghi = "J/cm2" }' in warnings_of(read("\n".join(["time,ghi", *rows])))
+
+
+def test_a_slower_column_in_rows_of_its_own_is_not_lost():
+    lines = table("time,poa,module_temp", ISO + ",,30", ISO + ",{g},").splitlines()
+    weather = read("\n".join(e for n, e in enumerate(lines) if n % 2 == 0 or n % 8 == 1))
+    assert weather.series["poa"] == approx(LIGHT) and weather.series["cell_temp"] == approx(30)
+
+
 def test_a_dull_day_and_a_loggers_marks_raise_no_doubt():
     dull = np.array(LIGHT) * np.random.default_rng(1).uniform(0.03, 0.3, 48)
     assert not warnings_of(read(table("time,poa", STAMP + ",{g:.0f}", light=dull)))
@@ -237,6 +253,7 @@ def test_a_dull_day_and_a_loggers_marks_raise_no_doubt():
         (table("time,poa", STAMP + ",{g}00"), {}, "lux and photon flux are not irradiance"),
         (table('time,"Intensity, Lux"', STAMP + ",{g}"), {"columns": {"poa": 2}}, "not irradiance"),
         (table("time,illuminance", STAMP + ",{g}"), {"columns": {"poa": 2}}, "not irradiance"),
+        (table("time,sensor,ghi", ISO + ",a,{g}", "{t:%F %H}:30Z,b,{c}"), {}, "several series"),
         (PLAIN, {"units": {"poa": "klx"}}, "not irradiance"),
         (PLAIN, {"units": {"pao": "W/m2"}}, "did you mean poa"),
         (PLAIN, {"units": {"poa": "K"}}, "the unit k is not"),
