@@ -21,8 +21,7 @@ import numpy as np
 import pvlib
 
 import pvemu
-from experiments import measured
-from peers import require
+from experiments import measured, require
 from pvemu.files import cec
 from pvemu.model.datasheet import per_kelvin, rated_points
 from pvemu.model.methods import DATASHEET_METHODS

@@ -22,10 +22,13 @@ from experiments.panels import panel
 RATE_HZ, DURATION_S, ROUNDS = 100, 5, 5
 
 
-def repeat(act):
-    end_s = time.monotonic() + DURATION_S
+def repeated(act):
+    """Return how often it was done in a second."""
+    count, end_s = 0, time.monotonic() + DURATION_S
     while time.monotonic() < end_s:
         act()
+        count += 1
+    return count / DURATION_S
 
 
 @contextmanager
@@ -53,7 +56,7 @@ def open_page(client):
 
 def reloading_page(client):
     with browser_page(client) as page:
-        repeat(lambda: (page.reload(), time.sleep(0.3)))
+        repeated(lambda: (page.reload(), time.sleep(0.3)))
 
 
 def slow_clients(client):
@@ -69,18 +72,18 @@ def slow_clients(client):
     client.do("on")
     with ExitStack() as stack:
         links = [connect() for _ in range(20)]
-        repeat(lambda: (links.pop(0).close(), links.append(connect()), time.sleep(0.5)))
+        repeated(lambda: (links.pop(0).close(), links.append(connect()), time.sleep(0.5)))
 
 
 def polling_script(client):
     client.do("on")
-    repeat(client.wait_for)
+    repeated(client.wait_for)
 
 
 def changing_script(client):
     client.do("on")
     levels = itertools.cycle(range(800, 1000, 10))
-    repeat(lambda: client.do("conditions", irradiance_w_m2=next(levels)))
+    repeated(lambda: client.do("conditions", irradiance_w_m2=next(levels)))
 
 
 CLIENTS = {
@@ -123,7 +126,8 @@ def print_row(label, stolen, run_dir):
     print(f"| {label} | {rate_hz:.1f} | {figures} | {100 * stolen:.0f} % |")
 
 
-def main():
+def best_rounds(clients, measure, rounds):
+    """Yield each label with its round in which the host took least, while its files exist."""
     with (
         tempfile.TemporaryDirectory() as folder,
         chdir(folder),
@@ -131,16 +135,19 @@ def main():
     ):
         resource = supply.stdout.readline().strip()
         bench = write_bench(resource, loop={"rate_hz": RATE_HZ}, profile={"duration_s": DURATION_S})
-        runs = {label: [] for label in CLIENTS}
-        for number, label in enumerate([*CLIENTS] * ROUNDS):
-            runs[label].append(measure(bench, CLIENTS[label], f"run-{number}"))
-        print(
-            "| Case | Rate, Hz | Median jitter, ms | 99th percentile | Worst "
-            "| Processor time lost to the host |"
-        )
-        print("|---|---|---|---|---|---|")
-        for label, rounds in runs.items():
-            print_row(label, *min(rounds))
+        runs = {label: [] for label in clients}
+        for number, label in enumerate([*clients] * rounds):
+            runs[label].append(measure(bench, clients[label], f"run-{number}"))
+        yield from ((label, min(own)) for label, own in runs.items())
+
+
+def main():
+    print(
+        "| Case | Rate, Hz | Median jitter, ms | 99th percentile | Worst "
+        "| Processor time lost to the host |\n|---|---|---|---|---|---|"
+    )
+    for label, best in best_rounds(CLIENTS, measure, ROUNDS):
+        print_row(label, *best)
 
 
 if __name__ == "__main__":

@@ -5,26 +5,16 @@ The cases take turns, and each is shown for the round in which a virtual machine
 """
 
 import itertools
-import tempfile
 import time
-from contextlib import chdir, suppress
+from contextlib import suppress
 
 import numpy as np
 
-from experiments.benches import process, read_samples, write_bench
+from experiments.benches import process, read_samples
 from experiments.stand_ins import serve_command
-from panel import DURATION_S, RATE_HZ, cpu_times
+from panel import DURATION_S, RATE_HZ, best_rounds, cpu_times, repeated
 
 ROUNDS = 3
-
-
-def repeated(act):
-    """Return how often it was done in a second."""
-    count, end_s = 0, time.monotonic() + DURATION_S
-    while time.monotonic() < end_s:
-        act()
-        count += 1
-    return count / DURATION_S
 
 
 def silent(client, link):
@@ -82,27 +72,16 @@ def measure(bench, use, run_dir):
 
 
 def main():
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        chdir(folder),
-        process("-m", "pvemu", "sim", "--port", "0", "--load", "resistor:3.4") as supply,
-    ):
-        resource = supply.stdout.readline().strip()
-        bench = write_bench(resource, loop={"rate_hz": RATE_HZ}, profile={"duration_s": DURATION_S})
-        runs = {label: [] for label in CLIENTS}
-        for number, label in enumerate([*CLIENTS] * ROUNDS):
-            runs[label].append(measure(bench, CLIENTS[label], f"run-{number}"))
-        print(
-            "| Case | Rate, Hz | Median jitter, ms | 99th percentile | Requests a second "
-            "| OFF confirmed in, ms |\n|---|---|---|---|---|---|"
-        )
-        for label, rounds in runs.items():
-            _, run_dir, rate_hz, off_s = min(rounds)
-            interval_s = read_samples(run_dir)["interval_s"]
-            jitter_ms = np.percentile(1000 * np.abs(interval_s - 1 / RATE_HZ), (50, 99))
-            cells = [f"{1 / interval_s.mean():.1f}", *(f"{each:.2f}" for each in jitter_ms)]
-            cells += [f"{each:.0f}" if each else "" for each in (rate_hz, off_s and 1000 * off_s)]
-            print(f"| {label} | {' | '.join(cells)} |")
+    print(
+        "| Case | Rate, Hz | Median jitter, ms | 99th percentile | Requests a second "
+        "| OFF confirmed in, ms |\n|---|---|---|---|---|---|"
+    )
+    for label, (_, run_dir, rate_hz, off_s) in best_rounds(CLIENTS, measure, ROUNDS):
+        interval_s = read_samples(run_dir)["interval_s"]
+        jitter_ms = np.percentile(1000 * np.abs(interval_s - 1 / RATE_HZ), (50, 99))
+        cells = [f"{1 / interval_s.mean():.1f}", *(f"{each:.2f}" for each in jitter_ms)]
+        cells += [f"{each:.0f}" if each else "" for each in (rate_hz, off_s and 1000 * off_s)]
+        print(f"| {label} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":

@@ -18,31 +18,8 @@ from pvemu import BenchFault
 from pvemu.instruments.dialect import built_in
 from pvemu_sim.supplies.personalities import MODELS
 
-RATES_HZ = (
-    0.2,
-    0.3,
-    0.5,
-    0.7,
-    1,
-    1.5,
-    2,
-    3,
-    5,
-    7,
-    10,
-    15,
-    20,
-    30,
-    40,
-    50,
-    70,
-    100,
-    150,
-    200,
-    300,
-    500,
-    1000,
-)
+RATES_HZ = 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50, 70, 100
+RATES_HZ += 150, 200, 300, 500, 1000
 LEAST_READINGS = 200  # of a covered module; a slow supply needs over 30 s for them
 
 

@@ -18,12 +18,12 @@ import pvlib
 import pvemu
 import ticks
 from accuracy import sam_fit
-from peers import require
+from experiments import CONFIGS, require
+from experiments.oracles import pvlib_parameters
 from pvemu.files import cec
 from pvemu.model import core
 
-ROOT = Path(__file__).resolve().parents[1]
-SHEET = pvemu.read_datasheet(ROOT / "hil_configs" / "kc200gt.toml")
+SHEET = pvemu.read_datasheet(CONFIGS / "kc200gt.toml")
 MODULE = pvemu.fit(SHEET)
 CHANCE = np.random.default_rng(0)
 
@@ -53,16 +53,11 @@ def lights(parallel=3, series=20):
     return CHANCE.uniform(200, 1000, (parallel, series))
 
 
-def pvlib_diode(curve):
-    diode = (curve.photocurrent_a, curve.saturation_current_a, curve.series_resistance_ohm)
-    return (*diode, curve.shunt_resistance_ohm, curve.modified_ideality_v)
-
-
 def vectors():
     print("| Work | pvemu | Peer | Its time | Ratio |\n|---|---|---|---|---|")
     one, two = MODULE.curve(), pvemu.fit(SHEET, "tellegen-double").curve()
     sweep_v = np.linspace(0, one.voc_v, 100_000)
-    peer = partial(pvlib.pvsystem.i_from_v, sweep_v, *pvlib_diode(one))
+    peer = partial(pvlib.pvsystem.i_from_v, sweep_v, *pvlib_parameters(one))
     assert np.abs(one.current(sweep_v) - peer()).max() < 1e-10
     works = {
         f"100,000 currents, {diodes}, `{path}`": partial(core.solve_by, path, c._handle, sweep_v)
@@ -80,7 +75,7 @@ def peers():
 
     print("| Work | pvemu | Peer | Its time | Ratio |\n|---|---|---|---|---|")
     c = MODULE.curve()
-    diode, i_from_v = pvlib_diode(c), pvlib.pvsystem.i_from_v
+    diode, i_from_v = pvlib_parameters(c), pvlib.pvsystem.i_from_v
     show("One current", "pvlib", *best_s(lambda: c.current(26.0), lambda: i_from_v(26.0, *diode)))
 
     entries = [cec.MODULES.entries[at] for at in CHANCE.choice(len(cec.MODULES.entries), 40)]
@@ -147,7 +142,7 @@ def growth():
 
 def sequence():
     """The whole command, with its start and its report."""
-    tracker = ROOT / "hil_configs" / "trackers" / "tracker.c"
+    tracker = CONFIGS / "trackers" / "tracker.c"
     print("| The 6.97 h dynamic test | Time | Times real time |\n|---|---|---|")
     for name, resource, load in (
         (
@@ -159,7 +154,7 @@ def sequence():
     ):
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "suite.toml").write_text(
-                f"bench = '{ROOT / 'hil_configs' / 'string-600v.toml'}'\n[[cases]]\nname = 'a'\n"
+                f"bench = '{CONFIGS / 'string-600v.toml'}'\n[[cases]]\nname = 'a'\n"
                 f"kind = 'en50530-dynamic'\nvirtual.load = {{ {load} }}"
             )
             command = [sys.executable, "-m", "pvemu", "test", "suite.toml", "--resource", resource]
@@ -180,7 +175,7 @@ def firmware():
     print("|---|---|---|---|---|---|")
     for name, options in (("64 points", []), ("8 × 4 curves of 64", grid)):
         with tempfile.TemporaryDirectory() as folder:
-            header, module = Path(folder, "roof.h"), ROOT / "hil_configs" / "kc200gt.toml"
+            header, module = Path(folder, "roof.h"), CONFIGS / "kc200gt.toml"
             made = pvemu_json("table", module, "--format=c", "--points=64", "-o", header, *options)
             target = Cortex(header)
         target.call("select_curve", 950_000, 50_000)

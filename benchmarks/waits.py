@@ -14,11 +14,10 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments import CONFIGS
+from experiments import CONFIGS, require
 from experiments.avr import flashed
 from experiments.benches import write_toml
 from experiments.switching import BOARD, END_S, switched
-from peers import require
 from pvemu.suites.plan import plan_suite
 from pvemu.suites.runner import Runner
 

@@ -116,7 +116,7 @@ pv_key_points pv_array_key_points(const pv_array *array);
 /* Every local maximum of power, by rising voltage. `out` has room for corner_count. */
 size_t pv_array_peaks(const pv_array *array, pv_point *out);
 
-/* `scratch` has room for six doubles per table point, and two more for each string. */
+/* `scratch` has room for (6 + 2 * array->count) * table->count doubles. */
 pv_status pv_array_fill_table(const pv_array *array, const pv_key_points *key, pv_table *table,
                               double *scratch);
 
@@ -143,8 +143,8 @@ double pv_table_gap(const pv_table *table, const pv_table *points);
 pv_status pv_table_align(const pv_table *table, const pv_table *like, pv_table *out);
 
 /* Two tables, each with the other's points added, so that blending them cuts no corner. Points
- * correspond by their share of Voc, since light moves the steps of a curve up and down. Each of
- * `out` has room for the points of both. It returns how many are used. */
+ * correspond by their share of Voc, since light moves the steps of a curve up and down. Both
+ * outputs have room for the points of both inputs. It returns how many are used. */
 size_t pv_table_pair(const pv_table *one, const pv_table *other, pv_table *one_out,
                      pv_table *other_out);
 

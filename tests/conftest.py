@@ -1,3 +1,4 @@
+import gc
 import math
 import os
 import signal
@@ -22,6 +23,14 @@ def pytest_addoption(parser):
     )
 
 
+def pytest_configure():
+    gc.set_threshold(100_000)  # a run makes millions of tuples, and hardly a circle
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
+
 @pytest.fixture(scope="session")
 def kc200gt():
     return pvemu.fit(pvemu.Datasheet(**KC200GT))
@@ -34,9 +43,9 @@ def _scratch_directory(tmp_path, monkeypatch):
 
 
 @pytest.fixture(autouse=True)
-def claims_folder(tmp_path_factory, monkeypatch):
+def claims_folder(tmp_path, monkeypatch):
     """Each test has claims of its own. A guard that outlives the test is found by its claim."""
-    folder = tmp_path_factory.mktemp("claims")
+    (folder := tmp_path.with_name(f"claims-{tmp_path.name}")).mkdir()
     monkeypatch.setenv("PVEMU_CLAIMS_DIR", str(folder))
     yield folder
     for pid in guard_pids(folder):

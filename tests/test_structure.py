@@ -3,18 +3,25 @@
 import ast
 import graphlib
 import re
+from functools import cache
 
 from experiments import ROOT
 from experiments.benches import process
 
-LAYERS = """errors units schema threads child_process messages listening model scenario files
+LAYERS = """errors schema threads child_process listening model scenario files
     instruments safety control record analysis routes bench commission suites reports panel server
     cli pytest_plugin""".split()
 HOST, FIRMWARE = ROOT / "host" / "pvemu", ROOT / "firmware_model" / "pvemu_sim"
 
 
+@cache
+def nodes(path):
+    kinds = ast.Import | ast.ImportFrom | ast.Attribute
+    return [each for each in ast.walk(ast.parse(path.read_text())) if isinstance(each, kinds)]
+
+
 def imports(path):
-    for node in ast.walk(ast.parse(path.read_text())):
+    for node in nodes(path):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -79,7 +86,7 @@ def test_no_package_reaches_for_anothers_private_names():
     wrong = []
     for path in {*HOST.rglob("*.py"), *FIRMWARE.rglob("*.py")} - {*HOST.glob("model/**/*.py")}:
         own = re.findall(r"(?:self\.|def )(_\w+)", path.read_text())
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in nodes(path):
             name = node.attr if isinstance(node, ast.Attribute) else ""
             if re.match(r"_[^_]", name) and name not in {*own, *documented}:
                 wrong.append(f"{module_name(path)}: {ast.unparse(node)}")

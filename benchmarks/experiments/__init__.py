@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -38,3 +40,9 @@ def shared_data(name):
 
 def program(name):
     return shutil.which(name) or skip_or_fail(f"needs the program {name}")
+
+
+def require(*packages):
+    """End a benchmark whose peers are missing."""
+    if missing := [name for name in packages if find_spec(name) is None]:
+        sys.exit(f'{missing[0]} is not installed. Run: pip install -e ".[dev,benchmarks]"')

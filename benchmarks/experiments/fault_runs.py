@@ -10,7 +10,7 @@ import tempfile
 import threading
 import time
 import warnings
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import get_args
 from unittest import mock
@@ -43,6 +43,19 @@ def _bench(driver, serial, inputs):
     if inputs > 1:
         keys["inputs"] = [{"name": n, "supply": {"resource": f"virtual:{n}"}} for n in "ab"]
     return parse_bench(keys, Path("bench.toml"))
+
+
+@contextmanager
+def sandbox():
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        warnings.catch_warnings(action="ignore"),
+        mock.patch("logging.Logger.critical"),
+        mock.patch("pvemu.safety.signals._REPEAT_S", 0.0),
+        mock.patch.object(signals, "received", []),
+        signals.caught(),
+    ):
+        yield Path(folder)
 
 
 class FaultRun:
@@ -135,15 +148,10 @@ class FaultRun:
 
     def _enter_sandbox(self):
         enter = self._cleanup.enter_context
-        self._folder = Path(enter(tempfile.TemporaryDirectory()))
-        enter(warnings.catch_warnings(action="ignore"))
-        enter(mock.patch("logging.Logger.critical"))
         enter(mock.patch("pvemu.bench.connect.Guard", RecordingGuard))
-        enter(mock.patch("pvemu.safety.signals._REPEAT_S", 0.0))
-        enter(mock.patch.object(signals, "received", []))
         previous = signal.signal(signal.SIGINT, signal.default_int_handler)
         self._cleanup.callback(signal.signal, signal.SIGINT, previous)
-        enter(signals.caught())  # also once the bench has closed
+        self._folder = enter(sandbox())  # which catches signals also once the bench has closed
 
     def _make_call(self, name):
         if name == "hold":

@@ -5,21 +5,16 @@ Each is judged by the virtual bench's true state. A broken rule is an AssertionE
 
 import functools
 import signal
-import tempfile
-import warnings
-from contextlib import contextmanager
 from pathlib import Path
-from unittest import mock
 
 from experiments.benches import overhear
-from experiments.fault_runs import DURATIONS_S, FAULTS
+from experiments.fault_runs import DURATIONS_S, FAULTS, sandbox
 from experiments.lab import Lab, action
 from experiments.serving import calibrated
 from experiments.supplies import BUILT_IN, NATIVE
 from pvemu import Emulator, OutputUnconfirmed, PvemuError
 from pvemu.bench.reading import parse_bench
 from pvemu.errors import unconfirmed_behind
-from pvemu.safety.signals import signals
 from pvemu_sim.devices.loads import Open
 from pvemu_sim.supplies.faults import Fault
 
@@ -34,19 +29,6 @@ LOADS = [
     {"kind": "converter", "tracker_rate_hz": 10},
     {"kind": "converter", "tracker_rate_hz": 10, "start_delay_s": 4.0},
 ]
-
-
-@contextmanager
-def sandbox():
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        warnings.catch_warnings(action="ignore"),
-        mock.patch("logging.Logger.critical"),
-        mock.patch("pvemu.safety.signals._REPEAT_S", 0.0),
-        mock.patch.object(signals, "received", []),
-        signals.caught(),
-    ):
-        yield Path(folder)
 
 
 def ending_of(work, lab):

@@ -111,7 +111,6 @@ static void take_step(sim_ideal *ideal, double until_s)
     ideal->step_start_a = ideal->current_a;
     ideal->voltage_v = second.quantity[SIM_VOLTAGE_V];
     ideal->current_a = second.quantity[SIM_CURRENT_A];
-    ideal->steps++;
 }
 
 /* Between the ends of the last step. At its very start, the current may be an earlier curve's. */

@@ -1,6 +1,7 @@
 /* The virtual bench's circuits: a device, and the supply or the ideal source that feeds it.
  *
- * C99 with no heap, globals or I/O, but for main_loop.c. The Python binding reads its declarations from this file.
+ * C99. Only main_loop.c uses globals or the operating system.
+ * The Python binding reads its declarations from this file.
  */
 #ifndef PVSIM_H
 #define PVSIM_H
@@ -155,7 +156,8 @@ typedef struct {
     sim_inverter_state state;
 } sim_inverter;
 
-/* It holds no pointer, since two processes can share it. */
+/* It holds no pointer, since two processes can share it. A tracker's stray write can reach it,
+ * so counts and indices are kept in range where they are used. */
 typedef struct {
     sim_kind kind;
     sim_control control;
@@ -303,7 +305,6 @@ typedef struct {
     double time_s, end_s, voltage_v, current_a;
     double step_s, step_after_call_s;
     int32_t follows_call;
-    uint64_t steps;
 
     /* The last step, as straight lines over time. Rows have been made of it up to `recorded_s`. */
     double step_start_s, step_start_v, step_start_a, recorded_s;

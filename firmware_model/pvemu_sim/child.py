@@ -90,7 +90,8 @@ def _import_libraries(code: TrackerCode) -> None:
     import_module("pkgutil")  # which runpy needs
     with suppress(OSError):
         text = path.read_text(encoding="utf-8", errors="replace")
-        for name in re.findall(r"^(?:from|import) +([\w.]+)", text, re.MULTILINE):
+        names = re.findall(r"^(?:from|import) +([\w.]+)", text, re.MULTILINE)
+        for name in names + re.findall(r"\bnumpy\b", text)[:1]:  # wherever it is, for its seed
             top = name.partition(".")[0] or "_"
             is_own = path.with_name(top).exists() or path.with_name(f"{top}.py").exists()
             with suppress(Exception):  # the tracker's own import will report it

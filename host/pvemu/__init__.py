@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from pvemu.model.table import Table
     from pvemu.suites.reading_back import read_run, read_suite
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Array",

@@ -11,7 +11,7 @@ _CREATE_BREAKAWAY_FROM_JOB = 0x1000000  # an IDE may end its whole job; not ever
 
 
 def _creation_flags() -> list[int]:
-    """To be tried in turn."""
+    """Return the flags to try in turn."""
     if sys.platform != "win32":
         return [0]
     apart = _CREATE_NEW_PROCESS_GROUP | _CREATE_NO_WINDOW

@@ -89,7 +89,7 @@ def _read_bench(config: pytest.Config, node: pytest.Item) -> "Bench":
 
 
 def _reserve(config: pytest.Config, bench: "Bench") -> None:
-    """For the whole test run, so that no other program gets in between two tests."""
+    """Claim the channels for the whole test run, so that no program gets in between two tests."""
     from pvemu.bench.connect import reserve_channels
 
     if int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1)) > 1:

@@ -22,7 +22,7 @@ from experiments.supplies import BUILT_IN, DRIVERS, NATIVE, tables_for
 from pvemu.bench.reading import merged
 from pvemu.bench.virtual.settings import parse_supply
 from pvemu.files.dark_curve import read_calibration
-from pvemu.model.dark_fit import fit_dark_curve
+from pvemu.model.dark import fit_dark_curve
 from support.ideal import opened
 
 KORAD = {"virtual": {"supply": {"output_capacitance_f": 470e-6}}}
@@ -115,7 +115,7 @@ def test_a_file_of_someone_elses_is_not_replaced():
 
 
 @pytest.mark.parametrize(
-    "profile", [steady(2), steady(2, 400), ramps(20)], ids=["full", "dim", "ramp"]
+    "profile", [steady(4), steady(4, 400), ramps(20)], ids=["full", "dim", "ramp"]
 )
 @pytest.mark.parametrize("kind", ["converter", "buck"])
 @pytest.mark.parametrize("rate_hz", [10, 50])

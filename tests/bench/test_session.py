@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from experiments.benches import read_samples, wait_until, write_bench
+from experiments.panels import read_events
 from pvemu.bench.conditions import steady
 from pvemu.bench.reading import read_bench
 from pvemu.bench.session import NotNow, Session
@@ -60,8 +61,7 @@ def test_calls_from_many_threads_take_turns(session):
 
 
 def test_hands_on_work_needs_no_panel(session):
-    noted = []
-    session.begin_hands_on(lambda request: noted.append(request[0]))
+    session.begin_hands_on()
     with ThreadPoolExecutor(1) as pool:
         serving = pool.submit(session.serve)
         try:
@@ -75,6 +75,7 @@ def test_hands_on_work_needs_no_panel(session):
         finally:
             session.close()
         serving.result()
+    noted = [row["event"] for row in read_events(session.controller.run_dir)]
     assert noted[:3] == ["on", "conditions", "off"]
     with pytest.raises(NotNow):
         session.ask_on()

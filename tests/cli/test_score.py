@@ -104,12 +104,23 @@ def score_log(text, *options, exit_code=0, **tables):
         "time (ms);U (mV);I (mA)\n0;20000;5000\n1000;20000;5000\n4000;20000;10000\n",
         "time,U,I\n23:59:58,20,5\n23:59:59,20,5\n00:00:02,20,10\n",
         "time,U,I\n2026-03-01T10:00:00,20,5\n2026-03-01T10:00:01,20,5\n2026-03-01T10:00:04,20,10\n",
+        "time,U,I\n06/05/2024 12:00:00,20,5\n06/05/2024 12:00:01,20,5\n06/05/2024 12:00:04,20,10\n",
     ],
 )
 def test_uneven_rows_are_weighted_by_their_time(text):
     found, said = score_log(text)
     assert found["duration_s"] == 4 and "log.csv" not in said
     assert found["mppt_efficiency"] == pytest.approx((100 + 3 * 150) / 4 / (26.3 * 7.61))
+
+
+def test_the_options_that_its_refusals_name_settle_a_log():
+    text = "time;U;I\n05/06/2024 12:00;100;1\n05/08/2024 12:00;1,500;1\n"
+    options = [*COLUMNS]
+    for option, value in (("--date-order", "mdy"), ("--decimal", "point")):
+        assert option in score_log(text, *options, exit_code=2)[1]
+        options += [option, value]
+    found, _ = score_log(text, *options)
+    assert (found["duration_s"], found["mean_power_w"]) == pytest.approx((2 * 86400, 800))
 
 
 def test_the_first_row_is_the_start_of_the_profile(kc200gt):
@@ -124,7 +135,8 @@ def test_the_first_row_is_the_start_of_the_profile(kc200gt):
     ("text", "tables", "note"),
     [
         ("time,U,I\n0,20,5\n1,,5\n2,20,5\n", {}, "first on line 3"),
-        ("time,U,I\n0,20,-5\n2,20,-5\n", {}, "count the other way"),
+        ("time,U,I\n0,20,-5\n2,20,-5\n", {}, "column I is negative"),
+        ("time,U,I\n0,-20,5\n2,-20,5\n", {}, "column U is negative"),
         ("time,U,I\n0,20,5\n1,20,5\n2,20,5\n99,20,5\n", {}, "gaps of 97 s"),
         ("time,U,I\n0,20,5\n2,20,5\n", {"profile": {"duration_s": 1}}, "taken to stay"),
     ],

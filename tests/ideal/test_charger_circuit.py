@@ -6,7 +6,7 @@ import pytest
 from experiments import switching
 from experiments.benches import read_samples
 from experiments.switching import BOARD, CHANGE_S, END_S, PERIOD_S
-from pvemu.record.values import read_values
+from pvemu.record.reader import read_values
 from pvemu_sim.devices.catalog import LOADS
 from pvemu_sim.devices.tracked import TrackedLoad
 from pvemu_sim.spec import SupplySpec

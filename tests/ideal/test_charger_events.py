@@ -13,7 +13,7 @@ from experiments.benches import pvemu_json, read_manifest, write_bench, write_to
 from pvemu.bench.reading import read_bench
 from pvemu.bench.session import Session
 from pvemu.errors import InputError
-from pvemu.record.values import read_values
+from pvemu.record.reader import read_values
 from support.ideal import opened, run_ideal, write_ideal_bench
 from support.reports import read_report
 
@@ -316,7 +316,7 @@ def test_in_hands_on_work_the_events_follow_the_profile_as_it_plays_and_rewinds(
     load = {"kind": "buck", "events": [{"at_s": 0.1, "battery_v": 11}]}
     with Session(read_bench(Path(write_ideal_bench(load, profile={"duration_s": 0.2})))) as session:
         player, inside = (
-            session.begin_hands_on(lambda request: None),
+            session.begin_hands_on(),
             session.channels[0].device.telemetry,
         )
 

@@ -30,11 +30,11 @@ def _no_reports(monkeypatch):
     monkeypatch.setattr("pvemu.reports.run_report.write_report", lambda directory: None)
 
 
-@pytest.mark.parametrize("link", ["tcp", "pty"])
-@pytest.mark.parametrize("driver", DRIVERS)
+@pytest.mark.parametrize(
+    ("driver", "link"),
+    [(d, link) for d in DRIVERS for link in ("tcp", "pty") if link == "pty" or d not in SERIAL],
+)
 def test_auto_picks_the_driver_and_a_rate_that_holds(driver, link):
-    if link == "tcp" and driver in SERIAL:
-        link = "pty"
     tables = tables_for(driver)
     tables["supply"]["driver"] = driver if driver in BUILT_IN else "auto"
     profile = {"segments": [{"hold_s": 3}, {"irradiance_w_m2": 600, "ramp_s": 8, "hold_s": 2}]}

@@ -31,6 +31,7 @@ from pvemu.errors import BenchFault, OffPressed, PvemuWarning
 from pvemu.panel.launcher import Launcher
 from pvemu.panel.manual_control import ManualControl
 from pvemu.panel.monitor import Monitor
+from pvemu.panel.saving import bench_text
 from pvemu.panel.web import server
 from pvemu_sim.devices.loads import Open
 from support.ideal import write_ideal_bench
@@ -292,3 +293,15 @@ def test_a_script_loads_any_curve_and_scores_an_interval():
             wait_until(lambda: read_events(state["run_dir"])[-1].get("duration_s") == 3600)
             client.do("off")
             assert waiting.result()[0] == 409
+
+
+@pytest.mark.parametrize("shaded", [2, 80])
+def test_a_saved_bench_has_the_same_curve_with_any_number_of_shadows(shaded):
+    shade = [{"transmittance": 0.5, "modules": [*range(1, shaded + 1)]}]
+    shade += [{"transmittance": 1, "modules": [90], "warmer_k": 30}]
+    tables = {"array": {"series": 90}, "profile": {"shade": shade}, "limits": None}
+    with Session(bench := read_bench(Path(write_bench("ideal", **tables)))) as session:
+        session.begin_hands_on()
+        Path("saved.toml").write_text(bench_text(session), encoding="utf-8")
+    saved, first = (each.timelines()[0].first for each in (read_bench(Path("saved.toml")), bench))
+    assert (saved.pmp_w, saved.voc_v) == pytest.approx((first.pmp_w, first.voc_v))

@@ -7,6 +7,7 @@ import pytest
 from experiments.benches import read_samples
 from pvemu import BenchFault
 from pvemu.record import writer
+from pvemu.record.reader import read_values
 
 SAMPLE = ["1", "1"]
 
@@ -43,3 +44,8 @@ def test_a_disk_that_never_answers_is_a_fault(stuck, monkeypatch):
     stuck[0].add(SAMPLE)
     with pytest.raises(BenchFault, match="stopped answering"):
         stuck[0].add(SAMPLE)
+
+
+def test_a_value_that_a_kill_cut_short_is_not_read(tmp_path):
+    (tmp_path / "values.csv").write_text("time_s,name,value\n0.5,battery_v,14.2\n1.0,battery_v,1")
+    assert [*read_values(tmp_path)] == [(0.5, "battery_v", 14.2)]

@@ -47,11 +47,12 @@ def test_commands_and_flags(released):
         assert not [flag for flag in new.keys() - old.keys() if new[flag]["required"]], command
 
 
-@pytest.mark.parametrize("part", ["output_keys", "route_keys"])
+@pytest.mark.parametrize("part", ["output_keys", "route_keys", "scpi_headers"])
 def test_json_keys_columns_and_routes(part):
     present = getattr(interface, part)()  # once for all releases, since it takes seconds
     for release, released in RELEASES.items():
-        lost = {name: set(keys) - set(present[name]) for name, keys in released[part].items()}
+        old = released.get(part, {})
+        lost = {name: set(keys) - set(present[name]) for name, keys in old.items()}
         assert {name: keys for name, keys in lost.items() if keys} == {}, release
 
 

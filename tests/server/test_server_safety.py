@@ -225,7 +225,7 @@ def test_a_fault_that_ctrl_c_meets_is_not_lost(bench):
         raise KeyboardInterrupt
 
     with Session(read_bench(Path(bench()))) as session:
-        session.begin_hands_on(lambda request: None)
+        session.begin_hands_on()
         session._wait_while_off = interrupted
         with pytest.raises(BenchFault, match="it tripped"):
             session.serve()

@@ -88,3 +88,8 @@ def test_a_keysight_system_supply_stays_programmed_on_through_a_trip(model):
         device.advance_to(device.time_s + 0.2)
         states.append((int(port.read()), device.stage.on))
     assert states == [(1, True), (1, False), (1, True), (1, False), (0, False), (0, False)]
+
+
+def test_a_reset_takes_the_pv8900s_scale_back_to_full():
+    lines = ["SAS:SCAL:CURR 70", "*RST", "SAS:SCAL:CURR?"]
+    assert float(talk("keysight-pv8900", lines)[-1]) == 100

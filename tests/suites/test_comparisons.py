@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from experiments.benches import pvemu, pvemu_json
+from pvemu.suites.aggregation import worst_measures
 from pvemu.suites.changes import changes
 from support.ideal import write_ideal_bench, write_suite
 
@@ -72,3 +73,13 @@ def test_two_runs_are_compared_only_on_one_scenario():
     unlike = pvemu_json("diff", runs[0], runs[2])
     assert not unlike["worse"] and "differs" in unlike["cases"]["run"]["obstacle"]
     assert pvemu("diff", runs[0], "nowhere").exit_code == 2
+
+
+@pytest.mark.parametrize(
+    ("key", "side", "is_kept"),
+    [("mpp_high_v", "over", False), ("mpp_high_v", "under", True), ("mpp_low_v", "under", False)],
+)
+def test_a_better_repeats_bound_counts_only_if_it_is_open_to_the_worse_side(key, side, is_kept):
+    better = {key: 45 if key == "mpp_high_v" else 20, "bounds": {key: side}}
+    assert worst_measures([{key: 30}, better])["bounds"] == ({key: side} if is_kept else {})
+    assert worst_measures([better, better])["bounds"] == {key: side}

@@ -27,7 +27,7 @@ from support.suites import run_suite
 
 STRING = {"module": PANEL, "array": {"series": 4}}
 OWN = """import random
-import numpy
+import math, numpy
 calls = []
 print(random.random())
 def fresh(v, i): calls.append(v); return 60 if len(calls) < 30 else 1 / 0
@@ -270,3 +270,31 @@ def test_a_run_that_is_not_valid_counts_for_none_and_a_crash_gains_nothing():
     ]
     assert found[0].worst_run == ", pattern 3" and found[1].lead is None
     assert [len(each.runs) for each in ranked(a=[[-0.9, -0.9]], b=[[0.5, 0.6]])] == [2, 0]
+
+
+def test_a_sketch_can_be_named_beside_the_suites_own_trackers():
+    suite = {"bench": "bench.toml", "trackers": [{"name": "global-scan"}]}
+    write_suite({})
+    path = write_toml("own.toml", suite | {"cases": [{"name": "a", "profile": {"duration_s": 1}}]})
+    Path("x.ino").write_text("void setup() {}")
+    assert "needs [virtual.load.board]" in command("test", path, "--tracker", "x.ino").stderr
+
+
+def test_a_case_names_an_input_in_any_letter_case():
+    case = {"inputs": {"East": {"profile": {"irradiance_w_m2": 0, "duration_s": 1}}}}
+    (done,) = run_suite(write_suite(case, inputs=[{"name": "East "}, {"name": "West"}])).cases
+    assert done.inputs["East"]["mean_power_w"] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_warning_that_ctrl_c_replaces_stays_in_the_record():
+    runner = Runner(plan_suite(Path(write_suite({}))))
+
+    def interrupt(case):
+        try:
+            raise pvemu.OutputUnconfirmed("no answer")
+        finally:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        runner.run(interrupt, jobs=1)
+    assert not runner.record.history[-1].output_confirmed_off

@@ -6,7 +6,7 @@ import numpy as np
 
 from experiments.avr import flashed
 from experiments.benches import write_bench
-from pvemu.record.values import read_values
+from pvemu.record.reader import read_values
 from support.ideal import opened
 
 VOLTS = {"pin": "A0", "reads": "input_v", "gain": 0.1}

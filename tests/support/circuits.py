@@ -1,6 +1,7 @@
 """A converter on pvlib's curve, solved by scipy: the independent answer for the ideal source."""
 
 import math
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -22,17 +23,19 @@ CLOCK_RATIO = 1.013
 BANDWIDTH_RAD_S = 2 * math.pi * 500
 
 
+@cache
 class PanelCurve:
     """Three substrings, each with its own share of full sun, and bypass diodes of 0.5 V."""
 
     def __init__(self, *suns):
         thermal_v = 1.05 * 18 * 8.617333262e-5 * 298.15
         current_a = np.linspace(5.3 * max(suns), -30, 200_000)
-        parts = (
-            pvlib.pvsystem.v_from_i(current_a, 5.2 * sun, 3e-10, 0.4 / 3, 100.0, thermal_v)
-            for sun in suns
-        )
-        self.voltage_v, self.current_a = sum(np.maximum(v, -0.5) for v in parts), current_a
+        parts = {
+            sun: pvlib.pvsystem.v_from_i(current_a, 5.2 * sun, 3e-10, 0.4 / 3, 100.0, thermal_v)
+            for sun in set(suns)
+        }
+        self.voltage_v = sum(np.maximum(parts[sun], -0.5) for sun in suns)
+        self.current_a = current_a
         self.pmp_w = (self.voltage_v * current_a).max()
         self.voc_v = np.interp(0, -current_a, self.voltage_v)
 

@@ -12,10 +12,12 @@ import pvemu
 from experiments import CONFIGS, KC200GT
 from experiments.benches import pvemu_json, write_bench, write_toml
 from experiments.panels import panel
+from experiments.stand_ins import KINDS, standing_in
 
 POSTS = {
     "on": {},
     "conditions": {"shade": 0.5},
+    "score": {"duration_s": 0.05},
     "play": {},
     "pause": {},
     "rewind": {},
@@ -135,6 +137,7 @@ def output_keys():
         "run": ["run", bench, "--out", "run"],
         "run, several inputs": ["run", several, "--out", "runs"],
         "report": ["report", "run"],
+        "score": ["score", "run"],
         "test": ["test", suite, "--out", "suite"],
         "compare-trackers": ["compare-trackers", suite, "--bench", bench, "--tracker=global-scan"],
         "diff": ["diff", "run", "run"],
@@ -144,7 +147,7 @@ def output_keys():
     found = {name: _paths(pvemu_json(*words)) for name, words in commands.items()}
     for path in ("run/run.json", "runs/run.json", "suite/suite.json"):
         found[path] = _paths(_stored(path))
-    for path in ("run/samples.csv", "table.csv"):
+    for path in ("run/samples.csv", "table.csv", "suite/cases.csv", "suite/summary.csv"):
         found[path] = Path(path).read_text().partition("\n")[0].split(",")
     found["driver names"] = [each["name"] for each in pvemu_json("drivers")["drivers"]]
     return {name: sorted(keys) for name, keys in found.items()}
@@ -157,3 +160,12 @@ def route_keys():
         replies = {"GET /api/state": client.wait_for()}
         replies |= {f"POST /api/{name}": client.do(name, **body) for name, body in POSTS.items()}
     return {route: sorted(_paths(reply)) for route, reply in replies.items()}
+
+
+def scpi_headers():
+    """The commands with which `pvemu serve` answers as each simulator."""
+    found = {}
+    for model in KINDS:
+        with standing_in(write_bench("ideal"), model) as client:
+            found[model] = sorted(client.stand_in.table)
+    return found

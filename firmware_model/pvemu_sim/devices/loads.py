@@ -18,7 +18,7 @@ class Load:
         lib.sim_device_prepare(self.device)
 
     def call_tracker(self) -> None:
-        """When a circuit asks for that."""
+        """Call the tracker, when a circuit asks for that."""
 
     def close(self) -> None:
         """End any process that it has started."""

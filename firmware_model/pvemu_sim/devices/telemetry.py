@@ -52,7 +52,7 @@ class Telemetry:
         device.values = [math.nan] * lib.SIM_VALUES
 
     def names(self) -> dict[int, str]:
-        """Of the values that it has so far, by their place in sim_device.values."""
+        """Return the names of its values so far, by their place in sim_device.values."""
         outputs = self.device.outputs
         while self._named_count < min(outputs.value_count, lib.PVEMU_MOST_VALUES):
             text = _text(outputs.values[self._named_count].name)
@@ -71,7 +71,7 @@ class Telemetry:
         """Have it capture the extremes that lie past these, which are some of SCOPE_LIMITS."""
         scope = self.device.scope
         for key, index in SCOPE_LIMITS.items():
-            scope.captures[index].limit = limits.get(key, math.inf * (1 - 2 * ("min_" in key)))
+            scope.captures[index].limit = limits.get(key, -math.inf if "min_" in key else math.inf)
         scope.is_armed = bool(limits)
 
     def take_seen(self) -> tuple[dict[str, dict[str, float]], dict[str, Any]]:
@@ -189,9 +189,10 @@ class Telemetry:
             ]
             told = subprocess.run(command, capture_output=True, text=True, timeout=10)
             function, line = told.stdout.splitlines()
-            text += f", in {function}" * (function != "??") + f" ({line.partition(' (')[0]})" * (
-                "?" not in line
-            )
+            if function != "??":
+                text += f", in {function}"
+            if "?" not in line:
+                text += f" ({line.partition(' (')[0]})"
         return text
 
     def _last_lines(self) -> str:

@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import Any
 
 from pvemu_sim.devices.inverter_tracker import InverterTracker
-from pvemu_sim.devices.python_interface import Inputs, Outputs
 from pvemu_sim.devices.tracker_code import (
     FLOAT_SIGNATURE,
     TrackerCode,
@@ -32,6 +31,49 @@ OUTPUT_NAMES = {
 }
 _INTERFACE_VERSION = 1
 _MAIN_LOOP = "_pvemu_main"
+
+
+class Inputs:
+    """It has every field of pvemu_inputs."""
+
+    def __init__(self, struct: Any) -> None:
+        self._struct = struct
+        given = (struct.parameters[index] for index in range(struct.parameter_count))
+        self._parameters = {ffi.string(each.name).decode(): each for each in given}
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._struct, name)
+
+    def parameter(self, name: str, otherwise: float) -> float:
+        if (given := self._parameters.get(name.lower())) is None:
+            return otherwise
+        given.was_read = 1
+        return float(given.value)
+
+
+class Outputs:
+    """It has `duty`, `reference_v`, `reference_a` and `enable`. Setting any other name fails."""
+
+    def __init__(self, struct: Any) -> None:
+        vars(self).update(_struct=struct, _places={})
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._struct, name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        setattr(self._struct, name, bool(value) if name == "enable" else float(value))
+
+    def record(self, name: str, value: float) -> None:
+        struct = self._struct
+        if name not in self._places:
+            text = name.encode()[: lib.PVEMU_NAME_SIZE - 1]
+            names = [ffi.string(struct.values[index].name) for index in range(struct.value_count)]
+            if text not in names:
+                if len(names) == lib.PVEMU_MOST_VALUES:
+                    return
+                struct.values[len(names)].name, struct.value_count = text, len(names) + 1
+            self._places[name] = struct.values[[*names, text].index(text)]
+        self._places[name].value = value
 
 
 class TrackerCalls:
@@ -127,7 +169,10 @@ class TrackerCalls:
 
 
 def has_main_loop(path: Path, name: str) -> bool:
-    """Whether a library has one of that name. Loading it would run its code in this process."""
+    """Return whether a library has one of that name.
+
+    Loading it would run its code in this process.
+    """
     with (
         suppress(OSError, ValueError),
         path.open("rb") as file,
@@ -222,7 +267,7 @@ def _entry_points(library: ctypes.CDLL, name: str) -> Any:
         return ctypes.cast(found, ctypes.c_void_p).value or 0 if found else 0
 
     def mangled(function: str, arguments: str) -> str:
-        """As GCC and Clang name a C++ function."""
+        """Return the name as GCC and Clang give it to a C++ function."""
         return f"_Z{len(function)}{function}{arguments}"
 
     tracker = ffi.new("sim_tracker *")

@@ -43,7 +43,7 @@ def _text(text: str, registers: int) -> list[int]:
 
 
 def _scaled(*values: float) -> tuple[list[int], int]:
-    """With the finest factor that they fit, so it changes as they do."""
+    """Scale the values by the finest factor that they fit, so it changes as they do."""
     top = max(map(abs, values))
     factor = max(-3, math.ceil(math.log10(top / 32000))) if top else 0
     return [round(value / 10**factor) & 0xFFFF for value in values], factor & 0xFFFF
@@ -116,7 +116,7 @@ class SunSpecPort:
         self._refreshed_s, self._refreshes = -math.inf, 0
 
     def answer(self, unit: int, request: bytes) -> bytes:
-        """From the function code on. It is empty for silence."""
+        """Return the reply from its function code on. It is empty for silence."""
         inputs = [each.snapshot() for each in self._inputs]
         if unit != self._unit or all(each.state == "unpowered" for each in inputs):
             return b""

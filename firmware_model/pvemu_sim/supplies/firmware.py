@@ -10,7 +10,7 @@ from typing import Any, ClassVar, get_args
 from pvemu_sim.devices.loads import Load
 from pvemu_sim.spec import LeftOver, SupplySpec
 from pvemu_sim.supplies.channel import Channel, Level
-from pvemu_sim.supplies.scpi import Call, Command, Parser, ScpiError, is_keyword
+from pvemu_sim.supplies.scpi import Call, Command, Parser, ScpiError, choice
 from pvemu_sim.supplies.stage import PowerStage
 from pvemu_sim.supplies.status import Status
 
@@ -152,7 +152,7 @@ class Firmware(ABC):
         }
 
     def error_query(self, separator: str, no_error: str) -> Command:
-        """For a model that writes an error in a form of its own."""
+        """Return the error query of a model that writes an error in a form of its own."""
 
         def next_error() -> str:
             code, text = self.status.take_error()
@@ -230,9 +230,7 @@ class Firmware(ABC):
 
     def pairing(self, first: int, second: int) -> Commands:
         def pair(mode: str) -> None:
-            known = (each for each in ("OFF", "SERies", "PARallel") if is_keyword(mode, each))
-            if not (name := next(known, "")):
-                raise ScpiError(-224)
+            name = choice(mode, ("OFF", "SERies", "PARallel"))
             self._pairing = name.upper()
             self.couple(first, second, name != "OFF")
 

@@ -161,10 +161,15 @@ def is_keyword(text: str, keyword: str) -> bool:
 
 def bound(text: str, low: float, high: float) -> float:
     """The value of MIN or MAX."""
-    for keyword, value in (("MINimum", low), ("MAXimum", high)):
+    return low if choice(text, ("MINimum", "MAXimum")) == "MINimum" else high
+
+
+def choice(text: str, keywords: Iterable[str], detail: str = "") -> str:
+    """Return the keyword that the text spells."""
+    for keyword in keywords:
         if is_keyword(text, keyword):
-            return value
-    raise ScpiError(-224)
+            return keyword
+    raise ScpiError(-224, detail)
 
 
 def number(text: str, unit: str, low: float, high: float, default: float | None = None) -> float:

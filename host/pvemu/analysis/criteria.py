@@ -82,7 +82,7 @@ class Evidence(NamedTuple):
 
     @property
     def tracker_rate_hz(self) -> float | None:
-        """As stated, or else as observed. It is None for a device that moves at no known rate."""
+        """The stated rate, or else the observed one. It is None for a device of no known rate."""
         if (stated_hz := self.known.tracker_rate_hz) is not None:
             return stated_hz
         return self.observed_rate_hz or (
@@ -99,7 +99,7 @@ class Evidence(NamedTuple):
 
 
 class RouteTerms:
-    """What judging needs of a route. These values are those of the control loop."""
+    """What judging needs of a route. As it stands, it is a source with no supply."""
 
     has_supply = False  # and so something that could be wrong
     answers_at_once = False  # the instrument follows the device by itself, with no steps of current

@@ -16,7 +16,7 @@ _UNKNOWN = -math.inf, math.inf
 
 
 def has_interval(figures: Measures) -> bool:
-    """Whether the readings were sound, so that they say something of the device."""
+    """Return whether the readings were sound, so that they say something of the device."""
     return bool(figures["valid"]) or figures.get("mppt_efficiency_low") is not None
 
 
@@ -33,7 +33,7 @@ def at_ends(figures: Measures, as_limits: bool) -> tuple[Measures, Measures]:
 
 
 def shows_behaviour(measure: Measure, figures: Measures) -> bool:
-    """Whether the bench was close enough to a module for such a measure to count as it is."""
+    """Tell if the bench was close enough to a module for such a measure to count as it is."""
     doubt = figures.get("mppt_efficiency_total_uncertainty")
     return bool(figures["valid"]) or (doubt is not None and doubt <= measure.most_doubt)
 

@@ -44,7 +44,7 @@ class Measure(NamedTuple):
 def _efficiency(
     label: str, needs: str, uncertainty_keys: tuple[str, ...] = (), follows: str = OF_ENERGY
 ) -> Measure:
-    """Older records have only the uncertainty of the readings."""
+    # Older records have only the second of these keys.
     keys = uncertainty_keys or ("mppt_efficiency_total_uncertainty", "mppt_efficiency_uncertainty")
     return Measure(label, EFFICIENCY, HIGHER, MIN, needs, uncertainty_keys=keys, follows=follows)
 

@@ -63,7 +63,10 @@ class Result:
     notes: dict[str, str] = field(default_factory=dict)  # what else its reader must know, by kind
 
     def to_frame(self, scored_only: bool = True) -> "pd.DataFrame":
-        """Its samples, with the columns of samples.csv. Only a whole run has unscored ones."""
+        """Return its samples, with the columns of samples.csv.
+
+        Only a whole run has unscored ones.
+        """
         from pvemu.record.reader import samples_frame
 
         directories = {name: each.run_dir for name, each in self.inputs.items()}

@@ -56,9 +56,9 @@ class InputAnalysis:
         self.last_result: Result | None = None
         self._ranges: Ranges = {}
         self.is_catching_up = False
-        # Of the present hold, and of those before it. The first is what a virtual converter tells.
-        self.told: journal.SeenInside | None = None
-        self._read = self._seen_before = self.last_seen = inside.NOTHING_SEEN
+        self.told: journal.SeenInside | None = None  # by a virtual converter, of the present hold
+        self._read = inside.NOTHING_SEEN  # power fed back in that hold, as the readings show
+        self.last_seen = self._seen_before = inside.NOTHING_SEEN  # in the last hold, and in all
         has_supply = criteria.route.has_supply
         self._fed_back_a = -_OVER_NOISE * criteria.most_noise_a if has_supply else -math.inf
 

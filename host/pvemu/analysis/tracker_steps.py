@@ -113,7 +113,7 @@ def _usual_size(sizes: list[float]) -> float:
 
 
 def _go_to_and_fro(sizes: list[float]) -> bool:
-    """Whether steps are of one size and stay around one place, as no chance selection does."""
+    """Tell if steps are of one size and stay around one place, as no chance selection does."""
     usual = statistics.median(map(abs, sizes))
     alike = sum(abs(abs(each) / usual - 1) < _ALIKE for each in sizes)
     return alike >= _MOST * len(sizes) and abs(sum(sizes)) < usual * len(sizes) / 2

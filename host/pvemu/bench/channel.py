@@ -75,7 +75,7 @@ class Channel(ABC):
             self.recording.note(told, self.index)
 
     def offered_curve(self, irradiance_w_m2: float) -> Curve | None:
-        """Where that is not the module's own."""
+        """Return the curve that was offered, where that is not the module's own."""
         return None
 
     def link_recoveries(self) -> int:

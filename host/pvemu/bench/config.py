@@ -59,7 +59,7 @@ class Input:
 
     @property
     def is_virtual(self) -> bool:
-        """On a virtual supply, or on the ideal source."""
+        """Whether it is on a virtual supply, or on the ideal source."""
         return is_virtual_resource(self.resource)
 
     @property
@@ -109,7 +109,7 @@ class Input:
     def timeline(
         self, profile: ProfileSettings | None = None, array: Array | None = None
     ) -> Timeline:
-        """Of its own profile and array, unless others are given."""
+        """Return the timeline of its own profile and array, unless others are given."""
 
         def read(settings: WeatherSettings, use: WeatherUse) -> Weather:
             from pvemu.files.weather.reader import read_weather

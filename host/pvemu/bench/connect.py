@@ -39,7 +39,7 @@ StandIn = Callable[[Clock], Link]  # in place of a virtual supply
 
 
 def reserve_channels(bench: Bench) -> AbstractContextManager[None]:
-    """For work that connects several times, and must not lose the supply in between."""
+    """Claim the channels for work that connects several times, and must keep them in between."""
     real = (each for each in bench.inputs if not each.is_virtual)
     return reserved((each.address, each.settings.supply.channel) for each in real)
 
@@ -238,7 +238,7 @@ def confirm_outputs_off(bench: Bench) -> None:
 
 
 def _assumed_rating(source: Input) -> ChannelRating:
-    """For an instrument that cannot tell its own. Only a virtual one can be without limits."""
+    """Return a rating for an instrument that cannot tell its own. A virtual one needs no limits."""
     limits, spec = source.settings.limits, source.settings.virtual.supply
     if limits:
         return ChannelRating(voltage_v=limits.voltage_v, current_a=limits.current_a)

@@ -135,7 +135,7 @@ class Controller(ABC):
 
     @abstractmethod
     def read_while_off(self) -> list[tuple[float, float]]:
-        """Each channel's voltage and current."""
+        """Return each channel's voltage and current."""
 
     @abstractmethod
     def warn_while_charged(self) -> None: ...

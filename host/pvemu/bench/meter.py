@@ -17,8 +17,7 @@ from pvemu.instruments.clock import Clock
 from pvemu.instruments.dialect import Text, Texts, built_in
 from pvemu.instruments.links.link import Address, Link
 from pvemu.instruments.meters.dialect import MeterDialect, built_in_meter, read_meter_dialect
-from pvemu.instruments.meters.power_meter import Meter, Question
-from pvemu.instruments.meters.setup import Setup
+from pvemu.instruments.meters.power_meter import Meter, Question, Setup
 from pvemu.instruments.session import InstrumentSession
 from pvemu.instruments.supplies.identify import GENERIC
 from pvemu.schema import Count, Listed, NonNegative, Schema
@@ -104,7 +103,7 @@ class BenchMeter:
 
 
 def bench_meter(settings: MeterSettings, folder: Path, inputs: int, is_virtual: bool) -> BenchMeter:
-    """`is_virtual` says that the device is."""
+    """Return the bench's meter. `is_virtual` says that the device under test is a virtual one."""
     if settings.resource.lower() == "virtual" and not is_virtual:
         raise InputError("meter.resource: a virtual meter cannot measure a real device")
     dialect, driver = None, (settings.driver or "").strip()

@@ -24,7 +24,7 @@ class OffNotice(Observer):
         self._is_due = False
 
     def say_if_due(self) -> None:
-        """For work that ends between two connections."""
+        """Say that the output is off, for work that ends between two connections."""
         if self._is_due:
             self._is_due = False
             self._say()

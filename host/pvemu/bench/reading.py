@@ -56,8 +56,7 @@ def parse_bench(
         inputs = [] if shared.inputs else [_input("", common, path.parent, resource)]
         for number, table in enumerate(shared.inputs, start=1):
             with located(f"inputs[{number}]"):
-                own = dict(table)
-                name = unicodedata.normalize("NFC", str(own.pop("name", f"input-{number}"))).strip()
+                name, own = _name_of(table, number), {k: table[k] for k in table if k != "name"}
                 if not re.fullmatch(r"\w[\w -]{0,40}", name):
                     raise InputError("name: use up to 40 letters, digits, spaces and hyphens")
                 inputs.append(_input(name, merged(common, own), path.parent, resource))
@@ -87,7 +86,11 @@ def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
 
 def input_names(inputs: list[dict[str, Any]]) -> list[str]:
     """Return the names of [[inputs]] in lower case, as a case refers to them."""
-    return [str(own.get("name", f"input-{n}")).lower() for n, own in enumerate(inputs, start=1)]
+    return [_name_of(own, number).lower() for number, own in enumerate(inputs, start=1)]
+
+
+def _name_of(table: dict[str, Any], number: int) -> str:
+    return unicodedata.normalize("NFC", str(table.get("name", f"input-{number}"))).strip()
 
 
 def with_load(keys: dict[str, Any], load: dict[str, Any]) -> dict[str, Any]:

@@ -140,6 +140,7 @@ class InputRecord:
         self.listeners: list[Callable[[Sample, Diagnosis | None], None]] = []
         self.profile: dict[str, Any] = {}  # of the next hold, where it is not the bench's own
         self._held_ms: Counter[Offer] = Counter()
+        self._stored: tuple[list[StoredCurve], list[str]] | None = None
         self._notes: dict[str, None] = {}
         self._curves_due = self._output_off = False
         self._virtual = device
@@ -213,8 +214,10 @@ class InputRecord:
 
     def _store_curves(self) -> None:
         self._forget_brief_conditions()
-        curves = [curve.model_dump() for curve in self.curves_so_far()]
-        self.writer.update(curves=curves, scenario_notes=list(self._notes))
+        curves, notes = self.curves_so_far(), list(self._notes)
+        if (curves, notes) != self._stored:
+            self.writer.update(curves=[each.model_dump() for each in curves], scenario_notes=notes)
+            self._stored = curves, notes
 
 
 class Recording:

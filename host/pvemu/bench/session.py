@@ -24,9 +24,8 @@ from pvemu.bench.config import Bench
 from pvemu.bench.controller import Controller, Watchers
 from pvemu.bench.goals import MPP_THRESHOLD, goals_of
 from pvemu.bench.ideal.controller import IdealController
-from pvemu.bench.interval import Interval
-from pvemu.bench.player import ProfilePlayer
-from pvemu.bench.request_log import Request
+from pvemu.bench.player import Interval, ProfilePlayer
+from pvemu.bench.request_log import Request, RequestLog
 from pvemu.bench.supply_controller import SupplyController
 from pvemu.errors import BenchFault, InputError, OffPressed, PvemuError
 from pvemu.scenario.profile import STC, Offer
@@ -190,9 +189,8 @@ class Session:
 
     # Hands-on work
 
-    def begin_hands_on(self, note: Callable[[Request], None]) -> ProfilePlayer:
-        """`note` records each request that is carried out, and may raise a BenchFault."""
-        self.player, self._note = ProfilePlayer(self.controller), note
+    def begin_hands_on(self) -> ProfilePlayer:
+        self.player, self._note = ProfilePlayer(self.controller), RequestLog(self.controller).add
         return self.player
 
     def serve(self) -> None:

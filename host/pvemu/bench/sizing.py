@@ -16,7 +16,7 @@ def rounded(value: float, up: bool, digits: int = 3) -> float:
 
 
 def limits_for(curve: Curve) -> dict[str, float]:
-    """For a curve that the user has typed, and so has said that the device can take."""
+    """Return limits for a curve that the user has typed, and so says that the device can take."""
     return {
         "voltage_v": rounded(_TRIP_OVER_VOC * curve.voc_v * (1 - 1e-6), up=False),
         "current_a": rounded(_CURRENT_OVER_ISC * curve.isc_a, up=True),

@@ -102,7 +102,6 @@ def preview(bench: Path, plot: Path | None, as_json: bool) -> None:
     """
     from pvemu.bench.conditions import require_duration
     from pvemu.bench.reading import read_bench
-    from pvemu.reports import plots
     from pvemu.reports import preview as previews
 
     parsed = read_bench(bench, "virtual")
@@ -112,7 +111,9 @@ def preview(bench: Path, plot: Path | None, as_json: bool) -> None:
     for each, timeline in zip(parsed.inputs, timelines, strict=True):
         seen, notes = previews.preview(timeline), timeline.profile.notes
         if plot:
-            figure = previews.preview_figure(
+            from pvemu.reports import model_plots, plots
+
+            figure = model_plots.preview_figure(
                 seen, each.settings.limits, f"{bench.stem} {each.name}"
             )
             plots.save(figure, plot.with_stem(f"{plot.stem}-{each.name}") if each.name else plot)

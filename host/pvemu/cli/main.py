@@ -15,20 +15,14 @@ import click
 from pvemu import __version__
 from pvemu.cli import (
     bench_commands,
-    calibrate_command,
     curve_commands,
-    diff_command,
     emulate_command,
-    examples_command,
-    header_command,
-    init_command,
     model_commands,
     panel_command,
-    qualify_command,
     score_command,
-    search_command,
     serve_command,
     sim_command,
+    starter_commands,
     suite_commands,
     supply_commands,
 )
@@ -48,7 +42,7 @@ class _Group(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             with _printing_warnings(), protecting_inputs():
-                examples_command.copy_examples_if_named(ctx.args)
+                starter_commands.copy_examples_if_named(ctx.args)
                 return super().invoke(ctx)
         except BaseException as ending:
             error = unconfirmed_behind(ending) or ending  # nothing may hide that one
@@ -90,16 +84,10 @@ for _command in (
     *curve_commands.COMMANDS,
     *supply_commands.COMMANDS,
     *suite_commands.COMMANDS,
-    calibrate_command.calibrate,
-    diff_command.diff,
+    *starter_commands.COMMANDS,
     emulate_command.emulate,
-    examples_command.examples,
-    header_command.tracker_header,
-    init_command.init,
     panel_command.panel,
-    qualify_command.qualify,
     score_command.score,
-    search_command.search,
     serve_command.serve,
     sim_command.sim,
 ):

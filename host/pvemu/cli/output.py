@@ -13,7 +13,7 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print one JS
 
 
 def printable(text: str) -> str:
-    """Without the control characters that a file or an instrument could send to the terminal."""
+    """Return it without the control characters that a file or an instrument could send."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
 
 

@@ -1,7 +1,7 @@
 """`pvemu score`: judging a stored run again, or a log from another bench."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -12,6 +12,7 @@ from pvemu.errors import InputError
 if TYPE_CHECKING:
     from pvemu.analysis.result import Result
 
+_AMBIGUOUS = "For a log that can be read in two ways."
 _COLUMN = "In a log: its title or number."
 
 
@@ -21,6 +22,9 @@ _COLUMN = "In a log: its title or number."
 @click.option("--time-column", help=_COLUMN)
 @click.option("--voltage-column", multiple=True, help=f"{_COLUMN} Give one for each input.")
 @click.option("--current-column", multiple=True, help=f"{_COLUMN} Give one for each input.")
+@click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help=_AMBIGUOUS)
+@click.option("--decimal", type=click.Choice(["point", "comma"]), help=_AMBIGUOUS)
+@click.option("--sheet", help="For a log in a workbook: a name or a number.")
 @json_option
 def score(
     source: Path,
@@ -29,6 +33,7 @@ def score(
     voltage_column: tuple[str, ...],
     current_column: tuple[str, ...],
     as_json: bool,
+    **form: Any,
 ) -> None:
     """Judge a stored run again, or score a log of readings. It changes no file.
 
@@ -45,11 +50,15 @@ def score(
     if not source.exists():
         raise InputError(f"{source}: does not exist")
     if source.is_dir():
+        of_log |= {f"--{name.replace('_', '-')}": value for name, value in form.items()}
         if given := [name for name, value in of_log.items() if value]:
             raise InputError(f"{given[0]} is for a log; a stored run knows its own bench")
-        show_result(_score_run(source.resolve()), as_json)
+        result = _score_run(source.resolve())
+        for text in result.notes.values():
+            warn(text)
+        show_result(result, as_json)
     elif bench and time_column and voltage_column and current_column:
-        result = _score_log(source, bench, time_column, voltage_column, current_column)
+        result = _score_log(source, bench, time_column, voltage_column, current_column, **form)
         show_result(result, as_json, is_log=True)
     else:
         missing = ", ".join(name for name, value in of_log.items() if not value)
@@ -58,11 +67,11 @@ def score(
 
 def _score_run(directory: Path) -> "Result":
     from pvemu.analysis.run import RULE_VERSION
-    from pvemu.record.directory import SUITE_FILE
+    from pvemu.record.directory import COMPARISON, SUITE_FILE
     from pvemu.record.reader import stored_runs
     from pvemu.routes.stored import judged_results, stored_results, whole_result
 
-    if (directory / SUITE_FILE).is_file():
+    if any((directory / name).is_file() for name in (SUITE_FILE, COMPARISON)):
         raise InputError(f"{directory}: holds a suite; name the directory of one of its cases")
     runs = stored_runs(directory)
     first = next(iter(runs.values())).manifest
@@ -80,7 +89,12 @@ def _score_run(directory: Path) -> "Result":
 
 
 def _score_log(
-    log: Path, bench: Path, time: str, voltages: tuple[str, ...], currents: tuple[str, ...]
+    log: Path,
+    bench: Path,
+    time: str,
+    voltages: tuple[str, ...],
+    currents: tuple[str, ...],
+    **form: Any,
 ) -> "Result":
     from dataclasses import replace
 
@@ -97,7 +111,7 @@ def _score_log(
             f"inputs of {bench}, in their order"
         )
     tell_assumptions(parsed)
-    time_s, voltages_v, currents_a, notes = read_readings(log, time, voltages, currents)
+    time_s, voltages_v, currents_a, notes = read_readings(log, time, voltages, currents, **form)
     if 0 < (profile_s := max(each.duration_s for each in parsed.timelines())) < 0.99 * time_s[-1]:
         notes.append(
             f"the log lasts {time_s[-1]:.5g} s and the profile {profile_s:.5g} s, so its last "

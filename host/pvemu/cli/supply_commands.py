@@ -1,16 +1,20 @@
 """Commands about instruments."""
 
+from collections.abc import Sequence
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from pvemu.cli.options import resource_option, transcript_option
+from pvemu.cli.options import refuse_existing, resource_option, transcript_option
 from pvemu.cli.output import json_option, note, say_off, show, show_table, warn
 from pvemu.errors import BenchFault, InputError
 
 if TYPE_CHECKING:
     from pvemu.bench.config import Bench
+if TYPE_CHECKING:
+    from pvemu.commission.qualification.conformance import Check
 
 
 @click.command()
@@ -195,4 +199,120 @@ def resources(visa: bool, visa_library: str | None, as_json: bool) -> None:
     show_table(as_json, {"resources": list(found)}, list(found.items()), left_columns=2)
 
 
-COMMANDS = (check, drivers, resources)
+@click.command()
+@click.argument("bench", type=Path)
+@resource_option
+@transcript_option
+@json_option
+def calibrate(bench: Path, resource: str | None, transcript: Path | None, as_json: bool) -> None:
+    """Measure a bench's covered module into its file. Disconnect the device first. It switches on.
+
+    \b
+    Example: pvemu calibrate hil_configs/covered-module.toml --resource virtual
+    """
+    from pvemu.bench.connect import reserve_channels
+    from pvemu.bench.off_notice import OffNotice
+    from pvemu.bench.reading import read_bench
+    from pvemu.commission import calibration
+
+    parsed = read_bench(bench, resource)
+    if not parsed.has_supply:
+        raise InputError("the ideal source needs no calibration; name a supply with --resource")
+    sources = [each for each in parsed.inputs if each.route.needs_calibration]
+    if not sources:
+        raise InputError(
+            f'{bench}: has no covered module. Add [dark_module] with file = "dark.csv"'
+        )
+    found: list[dict[str, Any]] = []
+    notice = OffNotice(say_off, lambda: len(found) == len(sources) - 1)
+    with reserve_channels(parsed):
+        for source in sources:
+            note(f"Measuring {source.name or 'the covered module'}. This takes up to two minutes.")
+            found.append(calibration.calibrate(parsed, source, transcript, [notice.announce_off]))
+    keys = found[0] | ({"inputs": found} if len(found) > 1 else {})
+    show(as_json, keys, [row for each in found for row in _rows(each)])
+
+
+def _rows(found: dict[str, Any]) -> list[tuple[str, str]]:
+    speed = "unknown; state dark_module.capacitance_f if you know it"
+    if found["capacitance_f"]:
+        size_uf, rate_hz = (
+            float(f"{x:.2g}") for x in (1e6 * found["capacitance_f"], found["max_tracker_rate_hz"])
+        )
+        speed = f"about {size_uf:g} µF, which serves a tracker of up to {rate_hz:g} Hz there"
+    return [
+        ("Wrote", f"{found['file']}, with {found['points']} points"),
+        (
+            "At 1000 W/m²",
+            f"{found['pmp_w']:.4g} W at {found['vmp_v']:.4g} V; Voc {found['voc_v']:.4g} V",
+        ),
+        ("Capacitance", speed),
+    ]
+
+
+@click.command()
+@click.argument("file", type=Path)
+@resource_option
+@click.option(
+    "-o",
+    "--output",
+    type=Path,
+    metavar="FILE",
+    help="[default: qualification-DATE_TIME.json] An existing file is never overwritten.",
+)
+@click.option("--replay", is_flag=True, help="FILE is an earlier result; use its replies.")
+@json_option
+def qualify(
+    file: Path, resource: str | None, output: Path | None, replay: bool, as_json: bool
+) -> None:
+    """Test and time the supply of a bench FILE, into one file for a report. It switches on.
+
+    Connect a resistor of about Vmp / Imp that can take the module's power, and nothing else.
+
+    \b
+    Example: pvemu qualify hil_configs/rigol-dp832.toml --resource virtual
+    """
+    from pvemu.commission.qualification.replay import replay as replayed_checks
+
+    if replay and (resource or output):
+        raise InputError("--replay uses no supply and writes nothing; leave out the other options")
+    if replay:
+        checks = replayed_checks(file)
+        _show(checks, {}, as_json)
+    else:
+        checks = _qualify(file, resource, output, as_json)
+    if failed := [check.name for check in checks if not check.passed]:
+        raise BenchFault(f"these checks failed: {'; '.join(failed)}")
+
+
+def _qualify(file: Path, resource: str | None, output: Path | None, as_json: bool) -> "list[Check]":
+    from datetime import datetime
+
+    from pvemu.bench.reading import read_bench
+    from pvemu.commission.qualification import record
+    from pvemu.files.writing import write_text
+
+    bench = record.steady_bench(read_bench(file, resource))
+    output = output or Path(f"qualification-{datetime.now():%Y-%m-%d_%H-%M-%S}.json")
+    refuse_existing(output)
+    found, failed = record.new_qualification(bench), True
+    write_text(output, found.model_dump_json(indent=1) + "\n")  # a bad path must show first
+    try:
+        record.qualify(bench, found, say_off)
+        failed = False
+    finally:
+        with suppress(InputError) if failed else nullcontext():  # it must not hide the fault
+            write_text(output, found.model_dump_json(indent=1) + "\n")
+            _show(found.checks, {"passed": found.passed, "file": str(output)}, as_json)
+            note(f"Wrote {output}. It does not show {found.not_tried}.")
+    return found.checks
+
+
+def _show(checks: "Sequence[Check]", keys: dict[str, Any], as_json: bool) -> None:
+    rows = [("pass" if each.passed else "FAIL", each.name, each.detail) for each in checks]
+    passed = all(each.passed for each in checks)
+    keys = {"passed": passed, **keys, "checks": [each.model_dump() for each in checks]}
+    show_table(as_json, keys, rows, left_columns=3)
+
+
+COMMANDS = (check, drivers, resources, calibrate, qualify)

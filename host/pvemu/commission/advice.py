@@ -24,7 +24,10 @@ class Advice(NamedTuple):
 def routes(
     source: Input, timeline: Timeline, tracker_hz: float | None, loop_hz: float | None
 ) -> list[dict[str, Any]]:
-    """By rising cost. `loop_hz` is the quickest tracker of the loop, or None on a simulator."""
+    """Return each route's advice by rising cost.
+
+    `loop_hz` is the loop's quickest tracker, if any.
+    """
 
     def judged(name: str, most_hz: float | None, note: str) -> Advice:
         serves = None if tracker_hz is None else most_hz is None or tracker_hz <= most_hz

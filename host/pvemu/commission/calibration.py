@@ -13,15 +13,14 @@ import numpy as np
 
 from pvemu.bench.config import Bench, Input
 from pvemu.bench.connect import Announcer, Connection, connect_channels
-from pvemu.errors import BenchFault, InputError, PvemuWarning
+from pvemu.errors import BenchFault, InputError, PvemuWarning, located
 from pvemu.files.dark_curve import TITLE, calibration_text
 from pvemu.files.paths import allow_renewing
 from pvemu.files.text import read_text
 from pvemu.files.writing import replace_file, writing
 from pvemu.instruments.supplies.rating import current_error_a
 from pvemu.model.curve import Curve
-from pvemu.model.dark import DarkCurve
-from pvemu.model.dark_fit import fit_dark_curve
+from pvemu.model.dark import DarkCurve, fit_dark_curve
 from pvemu.routes.covered import served_rate_hz
 from pvemu_sim.devices.loads import Open
 
@@ -40,12 +39,13 @@ _MOST_DECAY_S, _DRAINED_SHARE, _FALLING_SHARE = 4.0, 0.05, 0.85
 def calibrate(
     bench: Bench, source: Input, transcript: Path | None, announcers: Sequence[Announcer]
 ) -> dict[str, Any]:
-    """Its file is replaced only by a curve that is a covered module's."""
+    """Measure the covered module. Its file is replaced only if the curve is a diode's."""
     path = source.dark_module_path
     if not path.parent.is_dir():
         raise InputError(f"{path}: cannot be written: its folder does not exist")
-    if path.exists() and TITLE not in read_text(path)[:500]:
-        raise InputError(f"{path}: exists, and is not from pvemu calibrate; name another file")
+    with located(path):
+        if path.exists() and TITLE not in read_text(path)[:500]:
+            raise InputError("exists, and is not from pvemu calibrate; name another file")
     alone = replace(bench, inputs=(_without_device(source),), meter=None)
     connection = connect_channels(alone, transcript, announcers, is_plain=True)
     with connection.closing_on_failure():

@@ -25,6 +25,7 @@ from pvemu.control.rate import (
 )
 from pvemu.control.response import Response
 from pvemu.errors import InputError
+from pvemu.instruments import replies
 from pvemu.instruments.supplies.protection import inrush_advice, why_unverified
 from pvemu.model.array import Array
 from pvemu.model.datasheet import StandardSheet
@@ -102,13 +103,13 @@ def _examine(channel: SupplyChannel, timeline: Timeline) -> dict[str, Any]:
 
     supply.select()
     if commands.measure_both:
-        fields = supply.ask(commands.measure_both, str).replace(",", " ").split()
-        texts = [fields[number - 1] for number in commands.measure_fields if number <= len(fields)]
+        places = commands.measure_fields
+        texts = supply.ask(commands.measure_both, lambda reply: replies.fields(reply, *places))
     else:
         texts = [
             supply.ask(query, str) for query in (commands.measure_voltage, commands.measure_current)
         ]
-    digit_v, digit_a = (_last_digit(text) for text in [*texts, "", ""][:2])
+    digit_v, digit_a = map(_last_digit, texts)
     step_v, step_a = supply.model_steps()
     query = commands.measure_both or commands.measure_voltage
     notes = output.notes + channel.holder.notes(timeline)
@@ -161,7 +162,10 @@ def _dim(channel: SupplyChannel) -> Frame:
 
 
 def _last_digit(reply: str) -> float:
-    """What a fixed-point reply resolves. In exponent form a reading of zero does not tell."""
+    """Return what a fixed-point reply resolves.
+
+    In exponent form a reading of zero does not tell.
+    """
     form = re.match(r"\s*[+-]?\d*\.(\d+)(?![\deE])", reply)
     return 10.0 ** -len(form[1]) if form else 0.0
 

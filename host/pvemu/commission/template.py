@@ -83,7 +83,7 @@ def _line(key: str, value: str) -> str:
 
 
 def _reference(source: str, folder: Path) -> str:
-    """As the bench must spell it, its paths being relative to itself."""
+    """Return the module as the bench must spell it, with paths relative to itself."""
     try:
         return Path(os.path.relpath(source, folder)).as_posix()
     except ValueError:  # on another drive
@@ -101,9 +101,8 @@ def _module_lines(source: str | None, folder: Path) -> str:
 
 def tracker_rate_hz(driver: str) -> float:
     """Return the rate of a virtual tracker that the driver's supply serves."""
-    if driver in ("auto", "generic"):
+    if (name := driver.strip().lower()) in ("auto", "generic"):
         return _QUICK_TRACKER_HZ
-    name = driver.strip().lower()
     numbers = built_in(name).numbers if name in built_in_names() else Numbers()
     delay_s = numbers.reading_refresh_s + numbers.settling_s + 2 * numbers.reading_time_s
     served_hz = loop_tracker_rate_hz(math.inf, _SLOW_LINK_S + delay_s)
@@ -119,7 +118,7 @@ def suite_text(bench: Path, driver: str, folder: Path) -> str:
 
 
 def misfit(source: Input) -> str | None:
-    """What to tell, if no model that the driver lists can give the curve."""
+    """Return what to tell, if no model that the driver lists can give the curve."""
     curve, dialect, number = source.array.curve(), source.dialect, source.settings.supply.channel
     ratings = [
         rating

@@ -59,7 +59,7 @@ class CurveFollower(ABC):
 
     @abstractmethod
     def load_line(self, current_a: float) -> tuple[float, float]:
-        """Its direction in volts and amps, as far as that is known."""
+        """Return the load line's direction in volts and amps, as far as that is known."""
 
     def on_curve(self, voltage_v: float, current_a: float) -> CurvePoint:
         """Return the point at which the same load would sit on the curve."""

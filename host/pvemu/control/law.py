@@ -168,7 +168,7 @@ class ControlLaw:
             self._response /= 2  # the steps are too small to measure: take longer ones
 
     def _creeps(self, active: _Axis, other: _Axis) -> bool:
-        """Whether the other quantity hardly moved, and missed its goal the same way, twice."""
+        """Tell if the other quantity hardly moved, and missed its goal the same way, twice."""
         stuck = abs(other.moved) < 1 and abs(other.missed) > 2 * (_SLIGHT + abs(active.short))
         missed_before, self._missed = self._missed, other.missed if stuck else 0.0
         return missed_before * self._missed > 0
@@ -176,7 +176,7 @@ class ControlLaw:
     def _load_holds_active_quantity(
         self, active: _Axis, other: _Axis, asked: float, ratio: float
     ) -> bool:
-        """Whether the other quantity answers our commands more than the active one does."""
+        """Return whether the other quantity answers our commands more than the active one does."""
         if abs(other.moved) <= 1:
             self._amplified_ticks /= 2
             return False

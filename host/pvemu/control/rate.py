@@ -30,7 +30,7 @@ def typical_time_s(clock: Clock, act: Callable[[], object]) -> float:
 
 
 def tick_time_s(output: Output, frame: Frame, clock: Clock) -> float:
-    """Of a tick that answers the device: one setpoint or a new curve, and a reading."""
+    """Return the time of a tick that answers: one setpoint or a new curve, and a reading."""
 
     def tick(read: Callable[[], object]) -> None:
         if output.simulator:

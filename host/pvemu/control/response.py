@@ -44,7 +44,10 @@ class ResponseProbe:
         self._settling_s = 0.1
 
     def measure(self, setpoints: tuple[float, float], reading: tuple[float, float]) -> Response:
-        """From a steady point of the curve. The current goes first, since most devices obey it."""
+        """Time the supply from a steady point.
+
+        The current goes first, since most devices obey it.
+        """
         self._setpoints, found = setpoints, dict[str, float]()
         for quantity, offset in ((_CURRENT, "current_offset_a"), (_VOLTAGE, "voltage_offset_v")):
             level = min(reading[quantity], setpoints[quantity])

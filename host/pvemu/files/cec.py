@@ -58,7 +58,7 @@ class CecList:
         return list(dict.fromkeys(names))[:5]
 
     def find(self, name: str) -> Entry:
-        """For a whole name, a whole model number, or for a part that only one entry has."""
+        """Return the entry for a whole name, a whole model number, or a part that only one has."""
         found = self._by_name.get(_bare(name)) or self.search(name)
         for spelt in (lambda text: text, lambda text: re.sub(r"\W", "_", text)):
             found = [entry for entry in found if spelt(entry["Name"]) == name.strip()] or found

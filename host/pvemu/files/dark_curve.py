@@ -11,8 +11,7 @@ from pvemu.errors import InputError, located
 from pvemu.files.tabular.table import DataTable, read_table
 from pvemu.files.tabular.units import AMPS, VOLTS
 from pvemu.model.core import Floats
-from pvemu.model.dark import DarkCurve
-from pvemu.model.dark_fit import fit_dark_curve
+from pvemu.model.dark import DarkCurve, fit_dark_curve
 
 TITLE = "# The dark curve of a covered module"
 _MOST_POINTS = 100_000

@@ -68,7 +68,7 @@ def read_description(source: str | PathLike[str], curve_options: dict[str, Any])
 
 
 def description_from(keys: dict[str, Any], folder: Path) -> Description:
-    """From a table of keys, whose paths are relative to `folder`."""
+    """Return the description in a table of keys, whose paths are relative to `folder`."""
     return _describe(_gather(keys, folder, depth=1))
 
 
@@ -135,7 +135,7 @@ def _gather(given: dict[str, Any], folder: Path, depth: int = 0) -> dict[str, An
 
 
 def _kind_of(path: Path) -> Literal["toml", "pan", "curve"]:
-    """By its ending, or where that says nothing, by what it holds."""
+    """Tell a file's kind by its ending, or where that says nothing, by what it holds."""
     name = path.name.lower().removesuffix(".gz")
     # Notepad adds .txt to the name that it is given.
     suffix = Path(re.sub(r"(\.toml|\.pan)\.txt$", r"\1", name)).suffix

@@ -50,7 +50,7 @@ def refuse_overwriting(output: Path) -> None:
 
 
 def _is_same(one: Path, other: Path) -> bool:
-    """Whether both are one file, also through a link, or would be once it is written."""
+    """Return whether both are one file, also through a link, or would be once it is written."""
     with suppress(OSError, ValueError):
         return one.samefile(other)
     with suppress(ValueError):

@@ -170,7 +170,10 @@ class InstrumentSession:
         return reply[found.end() :] if found else reply
 
     def _get_in_step(self) -> bool:
-        """Whether that took a recovery. On a shared line, another unit may have spoken last."""
+        """Return whether that took a recovery.
+
+        On a shared line, another unit may have spoken last.
+        """
         other = self.link.speaker
         if self.in_step and other is self:
             return False

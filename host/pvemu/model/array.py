@@ -79,8 +79,9 @@ class Array:
             "mismatch": mismatch,
             "seed": seed,
             "blocking_drop_v": blocking_drop_v,
+            "bypass_diodes": bypass_diodes,
+            "bypass_drop_v": bypass_drop_v,
         }
-        self._keys |= {"bypass_diodes": bypass_diodes, "bypass_drop_v": bypass_drop_v}
         if deviation := checked("mismatch", mismatch, 0.0, 0.2):
             self._check_size()
             chance = np.random.default_rng(checked_count("seed", seed, 0, 2**53))
@@ -126,7 +127,7 @@ class Array:
             )
 
     def _grid(self, name: str, values: ArrayLike, low: float, high: float) -> Floats:
-        """With four axes, those that were not given being of length one."""
+        """Return the values with four axes. Those that were not given have length one."""
         with located(name):
             grid = as_floats(values)
         if grid.ndim == 1 and self.parallel == 1:
@@ -211,7 +212,7 @@ def _bypass_diodes(module: Module, stated: int | None) -> int:
 
 
 def array_keys(array: Array) -> dict[str, Any]:
-    """Those of a bench file's [array] table."""
+    """Return the keys of a bench file's [array] table."""
     wiring = {"series": array.series, "parallel": array.parallel, "half_cut": array.half_cut}
     return wiring | {key: value for key, value in array._keys.items() if value is not None}
 

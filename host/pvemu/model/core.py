@@ -82,7 +82,7 @@ PATHS = ("general", "portable", "pairs", "avx2", "avx512")[: lib.pv_widest_path(
 
 
 def solve_by(path: str, diode: Handle, values: Floats, for_voltage: bool = False) -> Floats:
-    """As `diode_current` or `diode_voltage`, with one of the PATHS that this processor has."""
+    """Solve as `diode_current` or `diode_voltage` does, by one of this processor's PATHS."""
     solve = lib.pv_voltage_array_by if for_voltage else lib.pv_current_array_by
     out = np.empty_like(values)
     solve(diode, _doubles(values), _doubles(out), values.size, PATHS.index(path))
@@ -122,7 +122,7 @@ def _diode_of(handle: Handle) -> Diode:
 
 
 def max_ideality_v(rated: KeyPoints) -> float:
-    return float(lib.pv_fit_max_ideality_v(ffi.new("pv_key_points *", rated)))
+    return float(lib.pv_fit_max_ideality_v(ffi.new(_KEY_POINTS, rated)))
 
 
 def table_handle(voltage_v: Floats, current_a: Floats) -> Handle:
@@ -201,7 +201,7 @@ class ArrayHandle:
 
     def fill_table(self, key: KeyPoints, table: Handle) -> None:
         scratch = ffi.new("double[]", (6 + 2 * self.array.count) * table.count)
-        _check(lib.pv_array_fill_table(self.array, ffi.new("pv_key_points *", key), table, scratch))
+        _check(lib.pv_array_fill_table(self.array, ffi.new(_KEY_POINTS, key), table, scratch))
 
 
 def _always_vector(vector: Any) -> Callable[[Handle, ArrayLike], Any]:

@@ -1,11 +1,12 @@
 """What a user can tell us about a module: ratings, diode parameters or a measured curve."""
 
+import re
+import unicodedata
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from pvemu.errors import InputError
-from pvemu.model.coefficients import relative_per_k
 from pvemu.model.core import KeyPoints
 from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C, Irradiance, Temperature
 from pvemu.schema import AnyCase, Count, NonNegative, Number, Positive, Schema, Whole, explain
@@ -14,6 +15,30 @@ Rating = Annotated[Number, Field(gt=0, le=1e6)]
 Lit = Annotated[Irradiance, Field(ge=0.01)]
 Cells = Annotated[Count, Field(le=10_000)]
 Ideality = Annotated[Number, Field(ge=0.01, le=100)]
+_FORM = re.compile(
+    r"(?P<number>[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?)"
+    r"(?P<unit>%|ppm|[mμu]?[avw])"
+    r"(?:/|per)(?:k|kelvin|(?:°|o|deg\.?|degree)?[ck])"
+)
+_SCALES = {"": 1.0, "m": 1e-3, "μ": 1e-6, "u": 1e-6}
+
+
+def relative_per_k(text: object, unit: str, rated: float) -> float:
+    """A coefficient such as "-0.123 V/K" or "-0.37 %/°C" as a fraction of `rated` per kelvin."""
+    accepted = f"%/K, {unit}/K or m{unit}/K (or per °C)"
+    if not isinstance(text, str):
+        raise InputError(f'needs its unit, in quotes, such as "{text} %/K"; use {accepted}')
+    plain = unicodedata.normalize("NFKC", text).lower()
+    form = _FORM.fullmatch(re.sub(r"\s", "", re.sub(r"[−–]", "-", plain)))
+    if form is None:
+        raise InputError(f"cannot read {text!r:.60}; give a number and its unit: {accepted}")
+
+    number = float(form["number"].replace(",", "."))
+    if form["unit"] in ("%", "ppm"):
+        return number * (1e-2 if form["unit"] == "%" else 1e-6)
+    if form["unit"][-1] != unit.lower():
+        raise InputError(f"{text!r:.60} has the wrong unit; use {accepted}")
+    return number * _SCALES[form["unit"][:-1]] / rated
 
 
 class RatedPoint(Schema):
@@ -167,7 +192,7 @@ _MAX_COEFF_PER_K = 0.015
 
 
 def per_kelvin(sheet: Description, rated: KeyPoints) -> list[float | None]:
-    """Those of Isc, Voc, Pmp, Imp and Vmp, as fractions. Impossible ones are refused."""
+    """Return the coefficients of Isc, Voc, Pmp, Imp and Vmp as fractions, or refuse them."""
     given = (
         ("isc_coeff", sheet.isc_coeff, "A", rated.isc_a),
         ("voc_coeff", sheet.voc_coeff, "V", rated.voc_v),

@@ -50,7 +50,7 @@ class FixedTable:
         self.look_up = core.FixedHandle(self.values, self.axes, self.shifts).look_up
 
     def error_bound(self) -> float:
-        """Of the lookup's curve error, from the lowest irradiance above zero upwards."""
+        """Return a bound on the lookup's curve error, from the lowest lit curve upwards."""
         lit = [light for light in self.axes[0] if light]
         errors = [self._error(*at) for at in itertools.product(_finer(lit), _finer(self.axes[1]))]
         bound = _MARGIN * max(errors, default=0.0)
@@ -85,7 +85,7 @@ def _finer(axis: list[int]) -> list[int]:
 
 
 def _packed(values: Floats, unit: str) -> tuple[NDArray[np.uint16], int]:
-    """In 16 bits, with the left shift that makes them millionths."""
+    """Return the values in 16 bits, with the left shift that makes them millionths."""
     shift = math.ceil(math.log2(max(1.0, 1e6 * values.max() / _TOP)))
     if shift > _MOST_SHIFT:
         raise InputError(

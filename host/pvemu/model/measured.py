@@ -55,7 +55,7 @@ def _crossing(voltage_v: Floats, current_a: Floats) -> float:
 
 
 def _intercept(x: Floats, y: Floats, span: float) -> float:
-    """At x = 0, on the line through the first few points."""
+    """Return y at x = 0, on the line through the first few points."""
     count = max(2, int(np.searchsorted(x, x[0] + _END_SHARE * span)))
     if x[count - 1] == x[0]:
         return float(y[0])

@@ -57,7 +57,7 @@ class Module(ABC):
         return self.cells_in_series * thermal_voltage_v(cell_temp_c)
 
     def _parameters(self) -> dict[str, Any]:
-        """For `pvemu fit`."""
+        """Return what `pvemu fit` shows."""
         curve = self._curve(*self._reference)
         if not isinstance(curve, DiodeCurve):
             return {}
@@ -77,7 +77,7 @@ def technology_of(module: Module) -> Technology:
 
 
 def bifaciality_of(module: Module) -> float:
-    """For a module that is given irradiance on its rear side."""
+    """Return the bifaciality of a module that is given irradiance on its rear side."""
     if module._sheet.bifaciality is None:
         raise InputError("irradiance on the rear side needs the module's bifaciality, such as 0.7")
     return module._sheet.bifaciality

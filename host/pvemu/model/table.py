@@ -59,7 +59,7 @@ class Table:
 def meet_line(
     table: Table, voltage_v: float, current_a: float, direction_v: float, direction_a: float
 ) -> core.VoltageAndCurrent:
-    """Where a rising line through a point meets the table."""
+    """Return where a rising line through a point meets the table."""
     return core.table_meet_line(table._handle, voltage_v, current_a, direction_v, direction_a)
 
 

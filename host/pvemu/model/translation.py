@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pvemu.model import core
 from pvemu.model.core import Diode, KeyPoints
-from pvemu.model.physics import STC_IRRADIANCE_W_M2, STC_TEMP_C, ZERO_CELSIUS_K
+from pvemu.model.physics import ZERO_CELSIUS_K
 
 _LEAST_SHARE = 0.1  # of its rating, however far a linear coefficient would take a value
 _DARK = 0.02  # suns, about which the resistances stop changing
@@ -34,8 +34,8 @@ class Translation:
         self,
         diode: Diode,
         response: Sensitivities,
-        irradiance_w_m2: float = STC_IRRADIANCE_W_M2,
-        cell_temp_c: float = STC_TEMP_C,
+        irradiance_w_m2: float,
+        cell_temp_c: float,
     ) -> None:
         self._diode, self._response = diode, response
         self._irradiance_w_m2, self._cell_temp_c = irradiance_w_m2, cell_temp_c

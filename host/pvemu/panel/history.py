@@ -108,7 +108,7 @@ class History:
         return self._reading[1]
 
     def now_s(self) -> float:
-        """On the time base of the samples, which begins at the first switch-on."""
+        """Return the time on the scale of the samples, which begins at the first switch-on."""
         return 0.0 if self._epoch_s is None else self._clock.now_s() - self._epoch_s
 
     def recent(self) -> Result | None:

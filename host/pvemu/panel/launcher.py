@@ -12,7 +12,7 @@ from typing import Self
 from pvemu.child_process import start_child_process
 from pvemu.errors import BenchFault, InputError, PvemuWarning
 from pvemu.listening import is_loopback
-from pvemu.messages import Messages
+from pvemu.panel.messages import Messages
 from pvemu.panel.monitor import Monitor, Rest
 from pvemu.panel.refusal import Refusal
 

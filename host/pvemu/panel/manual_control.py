@@ -9,7 +9,6 @@ from typing import Any
 
 from pvemu.analysis.result import result_keys
 from pvemu.bench.player import ProfilePlayer
-from pvemu.bench.request_log import RequestLog
 from pvemu.bench.session import NotNow, Session
 from pvemu.errors import BenchFault, InputError
 from pvemu.panel.changes import wanted_conditions, wanted_duration_s, wanted_profile, wanted_source
@@ -31,7 +30,7 @@ class ManualControl(Monitor):
         self._has_server = True
 
     def attach(self, session: Session) -> None:
-        self._show_profile(session.begin_hands_on(RequestLog(session.controller).add))
+        self._show_profile(session.begin_hands_on())
         super().attach(session)
         if not self._has_server:
             self.lose_server()

@@ -133,7 +133,7 @@ class Monitor(Observer):
         }
 
     def answer(self, name: str) -> Any:
-        """For the questions that change nothing."""
+        """Answer the questions that change nothing."""
         if name == "outlines":
             return self._outlines[1]
         if name == "report":

@@ -10,6 +10,7 @@ from pvemu.bench.session import Session
 from pvemu.files.objects import table_of
 from pvemu.model.array import Array, spread
 from pvemu.scenario.profile import Conditions
+from pvemu.scenario.settings import MAX_SHADES
 
 _PLACES = "strings", "modules", "substrings", "halves"
 
@@ -52,9 +53,13 @@ def _conditions_keys(array: Array, now: Conditions) -> dict[str, Any]:
         keys |= {"vmp_v": now.scale.voltage * rated.vmp_v, "pmp_w": now.scale.power * rated.pmp_w}
     if now.shade:
         through = spread("shade", now.shade.transmittance, array, 0, 1)
+        warmer_k = np.broadcast_to(now.shade.warmer_k, through.shape)
         keys["shade"] = [
-            {"transmittance": float(through[tuple(place)])}
+            {"transmittance": float(through[place]), "warmer_k": float(warmer_k[place])}
             | {name: [index + 1] for name, index in zip(_PLACES, place, strict=False)}
-            for place in np.argwhere(through < 1).tolist()
+            for place in map(tuple, np.argwhere((through < 1) | (warmer_k != 0)).tolist())
         ]
+        if len(keys["shade"]) > MAX_SHADES:  # one table for the light leaves room for the heat
+            warm = [each | {"transmittance": 1.0} for each in keys["shade"] if each["warmer_k"]]
+            keys["shade"] = [{"transmittance": through.tolist()}, *warm]
     return keys

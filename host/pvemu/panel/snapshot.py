@@ -18,21 +18,13 @@ _MOST_MODULES_SHOWN, _MOST_SUBSTRINGS_SHOWN = 1000, 300
 _POINTS, _MOST_CORNERS = 120, 100
 
 
-def _module_shade(array: Array, shade: Shade | None) -> Any:
-    """The mean share of the light that reaches each module, by string."""
-    if array.series * array.parallel > _MOST_MODULES_SHOWN:
-        return None
+def _mean_shade(array: Array, shade: Shade | None, axes: int, most: int) -> Any:
+    """Return the share of the light that reaches each module (2 axes) or substring (3)."""
     shape = part_shape(array)
-    parts = np.broadcast_to(shade.transmittance if shade else 1.0, shape)
-    return parts.reshape(*shape[:2], -1).mean(axis=2).round(4).tolist()
-
-
-def _substring_shade(array: Array, shade: Shade | None) -> Any:
-    shape = part_shape(array)
-    if math.prod(shape[:3]) > _MOST_SUBSTRINGS_SHOWN:
+    if math.prod(shape[:axes]) > most:
         return None
     parts = np.broadcast_to(shade.transmittance if shade else 1.0, shape)
-    return parts.reshape(*shape[:3], -1).mean(axis=3).round(4).tolist()
+    return parts.reshape(*shape[:axes], -1).mean(axis=axes).round(4).tolist()
 
 
 def describe_input(
@@ -53,7 +45,7 @@ def describe_input(
         "state": {
             "irradiance_w_m2": frame.irradiance_w_m2,
             "cell_temp_c": frame.cell_temp_c,
-            "shade": _module_shade(array, frame.shade),
+            "shade": _mean_shade(array, frame.shade, 2, _MOST_MODULES_SHOWN),
             "isc_a": frame.isc_a,
             "voc_v": frame.voc_v,
             "vmp_v": frame.vmp_v,
@@ -80,7 +72,7 @@ def describe_input(
             "limits": channel.limits(),
             "has_limits": bool(channel.route.has_supply or channel.input.settings.limits),
             "curve": (frame.table.voltage_v.tobytes(), frame.table.current_a.tobytes()),
-            "substrings": _substring_shade(array, frame.shade),
+            "substrings": _mean_shade(array, frame.shade, 3, _MOST_SUBSTRINGS_SHOWN),
             "is_live": bool(charge),
             **history.plots(),
         },
@@ -106,7 +98,7 @@ def charge_warnings(inputs: list[dict[str, Any]]) -> list[str]:
 
 
 def outline(timeline: Timeline) -> list[list[float]]:
-    """Its times, with the irradiance and the available power at each."""
+    """Return a profile's times, with the irradiance and the available power at each."""
     profile = timeline.profile
     if not profile.duration_s:
         return [[], [], []]

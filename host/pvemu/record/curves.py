@@ -22,8 +22,8 @@ def stored_curve(curve: Curve, label: str) -> StoredCurve:
         label=label,
         vmp_v=curve.vmp_v,
         imp_a=curve.imp_a,
-        voltage_v=[float(f"{value:.6g}") for value in table.voltage_v],
-        current_a=[float(f"{value:.6g}") for value in table.current_a],
+        voltage_v=[float(f"{value:.6g}") for value in table.voltage_v.tolist()],
+        current_a=[float(f"{value:.6g}") for value in table.current_a.tolist()],
     )
 
 
@@ -38,10 +38,8 @@ def describe(conditions: Conditions) -> str:
     )
 
 
-def choose_curves(
-    own: Array, held_ms: Counter[Offer], offered: OfferedCurve = lambda _: None
-) -> list[StoredCurve]:
-    """Those held the longest, the brightest and the dimmest, and then some in between."""
+def choose_curves(own: Array, held_ms: Counter[Offer], offered: OfferedCurve) -> list[StoredCurve]:
+    """Return the curves held longest, the brightest and the dimmest, and some in between."""
     totals: Counter[str] = Counter()
     examples = {}
     for (array, conditions), time_ms in held_ms.items():
@@ -62,13 +60,18 @@ def choose_curves(
     chosen = list(dict.fromkeys([*held, *ranked[:1], *ranked[-1:], *between]))[:_MOST_CURVES]
     curves, shown = [], [label for label in ranked if label in chosen]
     for label in shown:
-        light_w_m2, curve = examples[label][1].irradiance_w_m2, curve_under(*examples[label])
+        offer, light_w_m2 = examples[label], examples[label][1].irradiance_w_m2
         if (other := offered(light_w_m2)) is None:
-            curves.append(stored_curve(curve, label))
+            curves.append(_stored_offer(offer, label))
         elif label in (shown[0], shown[-1]):
             curves.append(stored_curve(other, f"{light_w_m2:.4g} W/m², as offered"))
-            curves.append(stored_curve(curve, f"{light_w_m2:.4g} W/m², by the datasheet"))
+            curves.append(_stored_offer(offer, f"{light_w_m2:.4g} W/m², by the datasheet"))
     return curves
+
+
+@lru_cache(maxsize=4 * _MOST_CURVES)  # a search chooses again before each of its steps
+def _stored_offer(offer: Offer, label: str) -> StoredCurve:
+    return stored_curve(curve_under(*offer), label)
 
 
 @lru_cache(maxsize=256)

@@ -17,7 +17,7 @@ from pvemu.errors import InputError, located
 from pvemu.files.text import read_text
 from pvemu.model.core import Floats
 from pvemu.record.columns import REQUIRED, Layout, Sample
-from pvemu.record.directory import FORMAT_VERSION, JOURNAL, MANIFEST, REQUESTS, SAMPLES
+from pvemu.record.directory import FORMAT_VERSION, JOURNAL, MANIFEST, REQUESTS, SAMPLES, VALUES
 from pvemu.record.journal import EVENTS, Event
 from pvemu.record.manifest import Manifest
 from pvemu.safety.guard_messages import NOTE, SWITCHED_OFF
@@ -79,7 +79,7 @@ class StoredRun:
                 yield dict(zip(names, table.T, strict=True))
 
     def journal(self) -> Iterator[tuple[int, Event]]:
-        """Each event, with the number of samples before it. The first input has them all."""
+        """Yield each event, with the number of samples before it. The first input has them all."""
         if not (self.directory / JOURNAL).is_file():
             return
         with _opened(self.directory / JOURNAL) as lines:
@@ -137,8 +137,22 @@ def _whole_lines(lines: Iterator[str], first: int) -> Iterator[tuple[int, str]]:
     return ((number, line) for number, line in numbered if line.strip() and line.endswith("\n"))
 
 
+def read_values(directory: Path) -> Iterator[tuple[float, str, float]]:
+    """Yield the time, the name and the value of each row of values.csv."""
+    if not (directory / VALUES).is_file():
+        return
+    with _opened(directory / VALUES) as lines:
+        next(lines, "")
+        for number, line in _whole_lines(lines, first=2):
+            try:
+                time_s, name, value = line.split(",")
+                yield float(time_s), name, float(value)
+            except ValueError:
+                raise InputError(f"line {number} is not a time, a name and a value") from None
+
+
 def stored_runs(directory: Path) -> dict[str, StoredRun]:
-    """By input name, which is empty where there is only one."""
+    """Return the runs by input name, which is empty where there is only one."""
     names = read_manifest(directory).get("inputs", [""])
     if not (
         isinstance(names, list) and names and all(name == Path(str(name)).name for name in names)

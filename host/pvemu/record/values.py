@@ -1,14 +1,11 @@
 """Named values from inside a device: values.csv, and the range that each has had."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from pathlib import Path
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
-from pvemu.errors import InputError
 from pvemu.model.core import Floats
-from pvemu.record.directory import VALUES
 
 STATE_VALUE = "device_state"
 VALUES_HEADER = "time_s,name,value\n"
@@ -39,24 +36,6 @@ class ValueLog:
             times_s[rows].tolist(), places.tolist(), table[rows, places].tolist(), strict=True
         )
         self._write("".join(f"{t:.6f},{names[k]},{value:.7g}\n" for t, k, value in changes))
-
-
-def read_values(directory: Path) -> Iterator[tuple[float, str, float]]:
-    if not (path := directory / VALUES).is_file():
-        return
-    try:
-        with path.open(encoding="utf-8-sig", errors="replace") as file:
-            for number, line in enumerate(file, start=1):
-                try:
-                    time_s, name, value = line.split(",")
-                    yield float(time_s), name, float(value)
-                except ValueError:
-                    if number > 1 and line.strip() and line.endswith("\n"):
-                        raise InputError(
-                            f"{path}: line {number} is not a time, a name and a value"
-                        ) from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
 def merged_ranges(parts: Iterable[Ranges]) -> Ranges:

@@ -1,1 +1,1 @@
-"""What people read: HTML reports, plots, previews and C tables."""
+"""What pvemu writes for others to read: HTML, plots, JUnit XML, CSV, C and SPICE."""

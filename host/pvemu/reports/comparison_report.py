@@ -12,6 +12,7 @@ from pvemu.reports.suite_report import percent_range, spread_text, write_suite_r
 from pvemu.suites.aggregation import Summary
 from pvemu.suites.kinds import result_text
 from pvemu.suites.ranking import Standing, Trackers, points_by_run, ranking
+from pvemu.suites.record import CaseRecord
 from pvemu.suites.sections import EFFICIENCY_AXIS, Chart, Series
 
 MOST_CASES_SIDE_BY_SIDE = 30
@@ -27,7 +28,7 @@ def write_comparison(trackers: Trackers, directory: Path) -> list[Standing]:
     points = points_by_run(suites[0])
     kinds = {key: own[0].group for key, own in points.items() if key.pattern}
     rows = [
-        [(case, spread_text(case, "mppt_efficiency") or result_text(case)) for case in cases]
+        [(case, _cell(case)) for case in cases]
         for cases in zip(*(suite.cases for suite in suites), strict=True)
     ]
     values: dict[str, Any] = {
@@ -92,3 +93,9 @@ def _figure(trackers: Trackers, standings: list[Standing]) -> Figure:
     ]
     chart = Chart(EFFICIENCY_AXIS, "", series, y_names=[case.name[:50] for case in cases])
     return Figure([chart], "With repeats, a dot is the worst repeat.")
+
+
+def _cell(case: CaseRecord) -> str:
+    """A range of repeats would hide that a result is not valid."""
+    is_plain = case.has_verdict and case.is_valid
+    return (spread_text(case, "mppt_efficiency") if is_plain else "") or result_text(case)

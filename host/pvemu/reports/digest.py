@@ -89,7 +89,7 @@ class Digest:
 
 
 def value_traces(rows: Iterable[tuple[float, str, float]]) -> dict[str, Floats]:
-    """From the rows of values.csv, each name's (time, value) rows."""
+    """Return each name's (time, value) rows, from the rows of values.csv."""
     traces: dict[str, Floats] = {}
     remaining = iter(rows)
     while chunk := list(islice(remaining, _CHUNK)):

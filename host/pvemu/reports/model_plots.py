@@ -11,7 +11,10 @@ from pvemu.model.core import Floats
 from pvemu.model.curve import Curve
 from pvemu.model.datasheet import Datasheet, complete_points, rated_power_w
 from pvemu.record.manifest import StoredCurve
-from pvemu.reports.plots import BLUE, GREY, LINE_COLOURS, ORANGE, new_figure, style
+from pvemu.reports.digest import extremes
+from pvemu.reports.plots import BLUE, GREY, LINE_COLOURS, ORANGE, RED, new_figure, style
+from pvemu.reports.preview import Preview
+from pvemu.safety.limits import Limits
 
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 
@@ -100,3 +103,35 @@ def comparison_figure(sheet: Datasheet, entries: list[Entry]) -> Figure:
     figure.legend(loc="outside lower center", ncols=6, frameon=False)
     figure.suptitle(sheet.name, parse_math=False)
     return figure
+
+
+def preview_figure(found: Preview, limits: Limits | None, title: str) -> Figure:
+    figure = new_figure(8.5)
+    light, heat, power, voltage, current = figure.subplots(5, 1, sharex=True)
+    unit, unit_s = _time_unit(found.rows[-1, 0])
+    for axes, column, colour, label in (
+        (light, 1, ORANGE, None),
+        (heat, 2, GREY, None),
+        (current, 3, BLUE, "Isc"),
+        (voltage, 4, BLUE, "Voc"),
+        (voltage, 5, ORANGE, "Vmp"),
+        (power, 6, BLUE, "available"),
+    ):
+        time_s, values = extremes(found.rows[:, [0, column]]).T
+        axes.plot(time_s / unit_s, values, color=colour, linewidth=1.1, label=label)
+    for axes, key in ((voltage, "voltage_v"), (current, "current_a"), (power, "power_w")):
+        if limit := getattr(limits, key, None):
+            axes.axhline(limit, color=RED, linestyle="--", linewidth=1, label="limit")
+        axes.set_ylim(bottom=0)
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    labels = ("Irradiance (W/m²)", "Cell (°C)", "Power (W)", "Voltage (V)", "Current (A)")
+    for axes, label in zip(figure.axes, labels, strict=True):
+        style(axes, f"Time ({unit})" if axes is current else "", label)
+    figure.suptitle(title, parse_math=False)
+    return figure
+
+
+def _time_unit(duration_s: float) -> tuple[str, float]:
+    if duration_s > 3 * 3600:
+        return "h", 3600.0
+    return ("min", 60.0) if duration_s > 1200 else ("s", 1.0)

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pvemu.analysis.measures import NEVER
+from pvemu.bench.virtual.own_tracker import names_a_file
 from pvemu.record.directory import recording_into
 from pvemu.reports.plots import style
 from pvemu.scenario.patterns import KINDS
@@ -58,7 +59,7 @@ def write_figures(
 
 
 def _name(standing: Standing) -> str:
-    name = Path(standing.tracker).name if ":" in standing.tracker else standing.tracker
+    name = Path(standing.tracker).name if names_a_file(standing.tracker) else standing.tracker
     return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
 
 

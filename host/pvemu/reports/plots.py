@@ -23,12 +23,6 @@ def style(axes: Axes, x_label: str, y_label: str) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def time_unit(duration_s: float) -> tuple[str, float]:
-    if duration_s > 3 * 3600:
-        return "h", 3600.0
-    return ("min", 60.0) if duration_s > 1200 else ("s", 1.0)
-
-
 def save(figure: Figure, path: Path) -> None:
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf")

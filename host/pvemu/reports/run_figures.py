@@ -13,8 +13,8 @@ from pvemu.instruments.devices.report import STATES
 from pvemu.model.core import Floats
 from pvemu.record.journal import SeenInside, WatchBegan
 from pvemu.record.manifest import StoredCurve
-from pvemu.record.reader import StoredRun
-from pvemu.record.values import STATE_VALUE, read_values
+from pvemu.record.reader import StoredRun, read_values
+from pvemu.record.values import STATE_VALUE
 from pvemu.reports.digest import COLUMNS, Digest, value_traces
 from pvemu.reports.figures import Figure, Span
 from pvemu.routes.stored import route_of

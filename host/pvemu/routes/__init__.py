@@ -1,1 +1,1 @@
-"""The four ways in which a device gets its curve. Only this package tells one from another."""
+"""The four ways in which a device gets its curve."""

@@ -96,7 +96,7 @@ class Claim:
             time.sleep(0.05)
 
     def hold(self) -> None:
-        """Without a look at other claims. The guard shares its controller's in this way."""
+        """Take it without a look at other claims. The guard shares its controller's in this way."""
         if not self.is_held():
             self._lock.acquire()
         draft = self._path.with_suffix(".tmp")

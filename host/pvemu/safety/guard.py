@@ -85,7 +85,7 @@ class Guard:
         return f". The guard process goes on trying for up to {self._retry_s:g} s"
 
     def await_outcomes(self) -> dict[Output, str | None]:
-        """For each output in its care: why it is not confirmed off, or None if it is."""
+        """Return for each output in its care why it is not confirmed off, or None if it is."""
         process, outputs = self._process, self._handed_over
         if not (process and outputs):
             return {}

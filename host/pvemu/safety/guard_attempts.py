@@ -34,7 +34,7 @@ class GuardedOutput(NamedTuple):
 
 
 def guarded_outputs(descriptions: list[dict[str, Any]]) -> list[GuardedOutput]:
-    """With claims that last as long as the guard, whatever becomes of the controller."""
+    """Return the outputs, with claims that last as long as the guard and not the controller."""
     outputs: list[GuardedOutput] = []
     for number, keys in enumerate(descriptions):
         claim = Claim(Terms.parse(keys["claim"])._replace(guard_pid=os.getpid()))
@@ -75,7 +75,7 @@ class Attempts:
         return all(end.is_set() for end in self._ends)
 
     def have_failed(self, times: int) -> bool:
-        """Whether an output is still not off after so many attempts."""
+        """Return whether an output is still not off after so many attempts."""
         return any(self._failed[n] >= times for n, cause in self._causes.copy().items() if cause)
 
     def failures(self) -> list[str]:

@@ -255,7 +255,7 @@ class Interlock:
         self._switch_one_off(output, ask_first=False, take_control=True)
 
     def _is_ours(self, output: Output) -> bool:
-        """Whether it is live, real, and not in another program's hands."""
+        """Return whether it is live, real, and not in another program's hands."""
         return output in self._live and output.claim is not None and output.claim.is_held()
 
     def _give_back_front_panels(self) -> None:

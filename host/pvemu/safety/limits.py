@@ -60,7 +60,7 @@ class ReadingCheck:
             raise BenchFault(f"the output is at {voltage_v:g} V, past the limit of {limit_v:g} V")
 
     def skip_current(self, now_s: float) -> bool:
-        """Whether it may go unread this once, with an overload still seen in time."""
+        """Return whether it may go unread this once, with an overload still seen in time."""
         may_skip = not self._excess_s and now_s - self._read_s < LONGEST_UNREAD_S
         self._has_skipped |= may_skip
         return may_skip

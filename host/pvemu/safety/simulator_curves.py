@@ -74,7 +74,7 @@ class SimulatorCurves:
         )
 
     def would_hold(self, frame: Frame, held: Frame) -> bool:
-        """Whether a change is too small for the instrument to take."""
+        """Return whether a change is too small for the instrument to take."""
         is_same = self._is_built_in(frame) and frame.array is held.array and self._is_built_in(held)
         return is_same and _as_sent(frame.conditions, round) == held.conditions
 
@@ -159,7 +159,7 @@ class SimulatorCurves:
         return held
 
     def _excess(self, frame: Frame, shape: Points) -> str | None:
-        """Of what the simulator will hold, which can differ much from the curve itself."""
+        """Return the excess of what the simulator will hold, which can differ from the curve."""
         limit_v, limit_a, limit_w = self._limits
         peak_w = PolylineCurve(*shape).pmp_w
         headroom_w = POWER_HEADROOM * frame.pmp_w + _DARK_CURVE_W

@@ -5,16 +5,18 @@ import numpy as np
 from pvemu.errors import InputError
 from pvemu.model.array import Array
 from pvemu.model.core import Floats
-from pvemu.model.module import bifaciality_of
+from pvemu.model.module import bifaciality_of, technology_of
 from pvemu.model.physics import (
     MAX_IRRADIANCE_W_M2,
     MAX_TEMP_C,
     MIN_TEMP_C,
+    STC_IRRADIANCE_W_M2,
+    STC_TEMP_C,
 )
 from pvemu.scenario.clouds import cloud_corners
+from pvemu.scenario.optics import Light, effective_irradiance_w_m2
 from pvemu.scenario.outdoors import WeatherReader, warned, weather_series
 from pvemu.scenario.profile import Profile
-from pvemu.scenario.segments import first_peak, segment_series
 from pvemu.scenario.series import Series, cut, with_corners
 from pvemu.scenario.settings import MAX_CORNERS, ProfileSettings, Segment
 from pvemu.scenario.shade import ShadePlan
@@ -99,3 +101,52 @@ def _with_cell_temp(
     cell_c, note = steady_cell_temp_c(model, array.module, series["incident"], air_c, wind)
     notes.append(note)
     return series | {"cell_temp": lagged(series["time"], cell_c, lag_s) if lag_s else cell_c}
+
+
+def first_peak(settings: ProfileSettings, array: Array) -> tuple[float, float]:
+    rated = array.curve()
+    return settings.vmp_v or rated.vmp_v, rated.pmp_w if settings.pmp_w is None else settings.pmp_w
+
+
+def segment_series(settings: ProfileSettings, array: Array) -> Series:
+    light = incident = (
+        STC_IRRADIANCE_W_M2 if settings.irradiance_w_m2 is None else settings.irradiance_w_m2
+    )
+    if parts := settings.light:
+        if settings.site.tilt_deg is None and settings.optics.effects in ("optical", "both"):
+            raise InputError("site: the angular losses of diffuse irradiance need tilt_deg")
+        fixed = Light(
+            np.array([[parts.beam_w_m2], [parts.diffuse_w_m2], [parts.albedo_w_m2]]),
+            np.array([parts.incidence_deg]),
+            settings.site.tilt_deg or 0.0,
+            np.array([parts.clearness]),
+            np.array([parts.air_mass]),
+        )
+        incident = float(fixed.parts_w_m2.sum())
+        light = float(
+            effective_irradiance_w_m2(fixed, settings.optics, technology_of(array.module))[0]
+        )
+
+    heat = STC_TEMP_C if settings.cell_temp_c is None else settings.cell_temp_c
+    corners = [(0.0, light, heat, *first_peak(settings, array))]
+    # Every round after the first starts from the same conditions, and so is a copy of the second.
+    for segment in settings.segments * min(settings.repeat, 2):
+        time_s, *before = corners[-1]
+        given = segment.irradiance_w_m2, segment.cell_temp_c, segment.vmp_v, segment.pmp_w
+        light, heat, vmp_v, pmp_w = (
+            old if new is None else new for old, new in zip(before, given, strict=True)
+        )
+        time_s += segment.ramp_s
+        corners += [(t, light, heat, vmp_v, pmp_w) for t in (time_s, time_s + segment.hold_s)]
+    table = np.array(corners)
+    if settings.repeat > 2 and (count := 2 * len(settings.segments)):
+        more = np.tile(table[-count:], (settings.repeat - 2, 1))
+        steps_s = np.tile(
+            [(s.ramp_s, s.hold_s) for s in settings.segments], (settings.repeat - 2, 1)
+        )
+        more[:, 0] = np.cumsum(np.r_[table[-1, 0], steps_s.ravel()])[1:]
+        table = np.concatenate([table, more])
+    series = dict(zip(("time", "effective", "cell_temp", "vmp", "pmp"), table.T, strict=True))
+    if settings.air_temp_c is not None:
+        del series["cell_temp"]
+    return series | {"incident": np.full(1, incident) if parts else series["effective"]}

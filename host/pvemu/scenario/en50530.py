@@ -24,7 +24,7 @@ class Row(NamedTuple):
     dwell_s: float
 
     def profile(self) -> Profile:
-        """Without the wait."""
+        """Return the row's ramps, without the wait before them."""
         ramp_s = (self.high_w_m2 - self.low_w_m2) / self.slope_w_m2_s
         time_s = np.cumsum([0.0, *[ramp_s, self.dwell_s] * 2 * self.repetitions])
         low, high = self.low_w_m2, self.high_w_m2

@@ -20,7 +20,7 @@ def is_plausible(name: str, values: Floats) -> NDArray[np.bool_]:
 
 
 def lone_gaps(weather: Weather) -> dict[str, NDArray[np.bool_]]:
-    """Where one of the three horizontal lights is missing, and follows from the other two."""
+    """Find where one of the three horizontal lights is missing, and follows from the other two."""
     series = weather.series
     missing = {n: ~is_plausible(n, series[n]) for n in ("ghi", "dni", "dhi") if n in series}
     lone = np.sum(list(missing.values()), axis=0) == 1

@@ -43,7 +43,7 @@ class Light(NamedTuple):
 
 
 def angular_factors(incidence_deg: Floats, tilt_deg: float, dirt: str) -> Floats:
-    """For beam, diffuse and albedo light, without the dirt's own transmittance."""
+    """Return the factors of beam, diffuse and albedo light, without the dirt's transmittance."""
     from pvlib import iam
 
     _, a_r, c2 = _DIRT[dirt]

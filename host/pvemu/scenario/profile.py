@@ -61,7 +61,7 @@ class Profile:
         return float(self.time_s[-1])
 
     def at(self, time_s: float, before: bool = False) -> Conditions:
-        """At a step, the conditions after it unless `before`."""
+        """Return the conditions then. At a step, they are those after it unless `before`."""
         end = int(self.time_s.searchsorted(time_s, "left" if before else "right"))
         start, end = max(0, end - 1), min(end, len(self.time_s) - 1)
         span_s = self.time_s[end] - self.time_s[start]
@@ -82,7 +82,7 @@ class Profile:
         return self.irradiance_w_m2, self.cell_temp_c, *scale
 
     def is_steady(self) -> bool:
-        """Whether nothing changes before its end."""
+        """Return whether nothing changes before its end."""
         end_s = self.duration_s
         return self.next_corner_s(0.0) >= end_s and self.at(0.0) == self.at(end_s, before=True)
 

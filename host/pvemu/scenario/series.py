@@ -19,7 +19,7 @@ def with_corners(series: Series, more_s: Floats) -> Series:
 
 
 def cut(series: Series, start_s: float, end_s: float) -> Series:
-    """From `start_s`, which becomes zero, to `end_s`; past the last corner its values stay."""
+    """Return the part from `start_s`, which becomes zero, to `end_s`. The last values stay."""
     if end_s > series["time"][-1]:
         series = {
             name: np.append(values, end_s if name == "time" else values[-1])

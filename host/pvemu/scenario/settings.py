@@ -18,7 +18,7 @@ from pvemu.scenario.thermal import ThermalSettings
 from pvemu.schema import AnyCase, Count, NonNegative, Number, Positive, Schema
 
 MAX_DURATION_S = 366 * 86400.0
-MAX_CORNERS = 3_000_000
+MAX_CORNERS, MAX_SHADES = 3_000_000, 200
 Seconds = Annotated[Number, Field(ge=0, le=MAX_DURATION_S)]
 PeakVoltage = Annotated[Number, Field(ge=0.01, le=1e5)]
 PeakPower = Annotated[NonNegative, Field(le=1e9)]
@@ -82,7 +82,7 @@ class ProfileSettings(Schema):
     site: SiteSettings = Field(default_factory=SiteSettings)
     optics: OpticsSettings = Field(default_factory=OpticsSettings)
     thermal: ThermalSettings = Field(default_factory=ThermalSettings)
-    shade: Annotated[tuple[ShadeSettings, ...], Field(max_length=200)] = ()
+    shade: Annotated[tuple[ShadeSettings, ...], Field(max_length=MAX_SHADES)] = ()
 
     @field_validator("start", "end")
     @classmethod

@@ -61,7 +61,7 @@ class _Layer(ABC):
 
     @abstractmethod
     def cover(self, time_s: float, before: bool) -> Floats | float:
-        """From 0, absent, to 1, fully there."""
+        """Return how far the shadow is there: from 0, absent, to 1, fully."""
 
     def numbers(self) -> list[Floats]:
         return [self.transmittance, self.warmer_k, self.corners_s]

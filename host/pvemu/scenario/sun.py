@@ -89,7 +89,7 @@ def _direct_normal(ghi: Floats, dhi: Floats, sun_height: Floats) -> Floats:
 
 
 def needs_sun(weather: Weather, with_parts: bool) -> bool:
-    """Whether the result depends on the time of day that the weather's clock gives."""
+    """Return whether the result depends on the time of day that the weather's clock gives."""
     is_horizontal = "ghi" in weather.series or "dni" in weather.series
     is_flat = weather.site.tilt_deg == 0 and "ghi" in weather.series
     return weather.dated and (with_parts or (is_horizontal and not is_flat))

@@ -35,7 +35,7 @@ class ThermalSettings(Schema):
 def steady_cell_temp_c(
     settings: ThermalSettings, module: Module, light_w_m2: Floats, air_c: Floats, wind_m_s: Floats
 ) -> tuple[Floats, str]:
-    """With a note on how it was found."""
+    """Return the settled cell temperature, and a note on how it was found."""
     from pvlib import temperature
 
     note = f"cell temperature is from the air's, by {settings.model}"

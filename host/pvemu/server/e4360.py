@@ -205,7 +205,4 @@ class E4360(StandIn):
 
 
 def _word(text: str, words: dict[str, str]) -> str:
-    for keyword, word in words.items():
-        if scpi.is_keyword(text, keyword):
-            return word
-    raise ScpiError(-224, f"give one of {', '.join(words.values())}")
+    return words[scpi.choice(text, words, f"give one of {', '.join(words.values())}")]

@@ -10,7 +10,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from pvemu.bench.conditions import steady
-from pvemu.bench.request_log import RequestLog
 from pvemu.bench.session import NotNow, Session
 from pvemu.errors import PvemuError
 from pvemu.scenario.envelope import Envelope
@@ -46,7 +45,7 @@ class Outputs:
     def __init__(self, session: Session, tell: Callable[[str], None]) -> None:
         """`tell` takes the news of an output that has gone off unasked."""
         self.session, self._controller, self._tell = session, session.controller, tell
-        self._player = session.begin_hands_on(RequestLog(session.controller).add)
+        self._player = session.begin_hands_on()
         self.each: list[Output] = []
         self.everyone = list(range(len(session.channels)))
         self._failure: PvemuError | None = None

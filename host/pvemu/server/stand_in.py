@@ -12,7 +12,7 @@ from typing import ClassVar
 
 from pvemu import __version__
 from pvemu.analysis.result import Result
-from pvemu.bench.interval import Interval
+from pvemu.bench.player import Interval
 from pvemu.bench.session import NotNow, Session
 from pvemu.errors import InputError
 from pvemu.scenario.settings import MAX_DURATION_S

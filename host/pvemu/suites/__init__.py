@@ -1,1 +1,1 @@
-"""Suites of test cases: planning them and running them."""
+"""Suites of test cases: planning, running, judging and comparing them."""

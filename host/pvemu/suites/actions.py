@@ -195,7 +195,10 @@ def _run(when: When, action: Action, folder: Path, directory: Path, case: str) -
 
 
 def _wait_for(child: "subprocess.Popen[bytes]", timeout_s: float, log: Path) -> str:
-    """What went wrong, if anything. A command that does not end is killed with its children."""
+    """Return what went wrong, if anything.
+
+    A command that does not end is killed with its children.
+    """
     deadline_s = time.monotonic() + timeout_s
     try:
         while time.monotonic() < deadline_s:

@@ -9,9 +9,11 @@ from typing import ClassVar
 
 from pvemu.analysis.measures import (
     INTERVAL_KEYS,
+    LOWER,
     MEASURES,
     NEITHER,
     NEVER,
+    OVER,
     Measures,
     badness,
     percent,
@@ -23,7 +25,7 @@ _CURVE_ERROR = "curve_error_rms"  # it describes the bench, and so is no measure
 
 
 def is_ranked(measures: Measures) -> bool:
-    """Whether it has an MPPT efficiency that can stand beside others with no interval."""
+    """Return whether it has an MPPT efficiency that can stand beside others with no interval."""
     return measures.get("mppt_efficiency") is not None and bool(measures.get("valid"))
 
 
@@ -129,8 +131,13 @@ def worst_measures(repeats: list[Measures]) -> Measures:
         )
     if "valid" in worst:
         worst["valid"] = all(each["valid"] for each in repeats)
-    if bounds := [each["bounds"] for each in repeats if "bounds" in each]:
-        worst["bounds"] = {key: side for each in bounds for key, side in each.items()}
+    if any("bounds" in each for each in repeats):
+        worst["bounds"] = {  # a better repeat's bound counts only if it is open to the worse side
+            key: side
+            for each in repeats
+            for key, side in each.get("bounds", {}).items()
+            if each[key] == worst.get(key) or (side == OVER) == (MEASURES[key].better == LOWER)
+        }
     for key in ("moments", "states", "events", "notes"):  # they tell of one run, and stay with it
         worst.pop(key, None)
     if place := worst_in("global_peak").get("settled_on"):

@@ -26,8 +26,8 @@ from pvemu.schema import Count, NonNegative, Number, Schema
 from pvemu.suites.actions import ActionList
 from pvemu.suites.probing import Prober
 from pvemu.suites.record import CaseRecord, PointRecord
+from pvemu.suites.repeats import MOST_REPEATS
 from pvemu.suites.sections import Section
-from pvemu.suites.variations import MOST_REPEATS
 from pvemu_sim.devices.charger import Charger
 from pvemu_sim.devices.converter import Converter
 

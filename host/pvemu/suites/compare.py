@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from pvemu.analysis.device import describe_device
 from pvemu.analysis.measures import Measures
-from pvemu.analysis.result import stored_result
+from pvemu.analysis.result import figures_of
 from pvemu.errors import InputError, PvemuWarning
 from pvemu.record.directory import MANIFEST, REPORT, SUITE_FILE
 from pvemu.record.reader import stored_runs
@@ -102,9 +102,8 @@ def read_side(directory: Path) -> Side:
     total = read_run(directory)
     parts = {}
     for name, result in {RUN: total, **{f"input {n}": r for n, r in total.inputs.items()}}.items():
-        told = {key: result.device.get(key) for key in ("limited_s", "tracking_efficiency")}
         outcome = "valid" if result.valid else "not valid"
-        parts[name] = Part(stored_result(result) | told, outcome, result.valid)
+        parts[name] = Part(figures_of(result), outcome, result.valid)
     first = next(iter(runs.values())).manifest
     devices = [first.device or first.bench.get("device", {})]
     return Side(directory, False, first.started, devices, parts, "", _trackers(directory))

@@ -14,7 +14,7 @@ from pvemu.files.paths import note_inputs
 from pvemu.model.array import array_keys
 from pvemu.suites.actions import Actions
 from pvemu.suites.case import CaseSettings, Point
-from pvemu.suites.variations import converters
+from pvemu.suites.repeats import converters
 
 # These keys of a case do not change what the device is offered, or do so through its timelines.
 _NOT_CONDITIONS = {"name", "expect", "before", "after", "virtual", "sweep", "wait_for_start_s"}

@@ -16,7 +16,13 @@ from pvemu.bench.device import DeviceSettings
 from pvemu.bench.letterhead import ReportSettings
 from pvemu.bench.reading import DEFAULT_BENCH, input_names, merged, parse_bench, with_load
 from pvemu.bench.virtual.compiling import Libraries
-from pvemu.bench.virtual.own_tracker import TrackerSource, rooted, rooted_tables, tracker_name
+from pvemu.bench.virtual.own_tracker import (
+    TrackerSource,
+    names_a_file,
+    rooted,
+    rooted_tables,
+    tracker_name,
+)
 from pvemu.bench.virtual.settings import IDEAL, VIRTUAL
 from pvemu.errors import InputError, PvemuWarning, located, suggestion
 from pvemu.files.paths import beside
@@ -27,8 +33,8 @@ from pvemu.suites.case import CaseSettings, Point
 from pvemu.suites.contents import conditions_digest, digests
 from pvemu.suites.kinds import KINDS
 from pvemu.suites.record import CaseRecord, PointRecord, SweepRecord
+from pvemu.suites.repeats import converters
 from pvemu.suites.sweeps import BENCH_TABLES, device_keys, refuse_idle_names, variations
-from pvemu.suites.variations import converters
 from pvemu_sim.devices.trackers import TRACKERS
 
 _MOST_CASES, _MOST_POINTS, _MOST_TRACKERS = 1000, 20_000, 50
@@ -116,7 +122,9 @@ def plan_suite(
             "--tracker"
         )
         warnings.warn(message, PvemuWarning, stacklevel=2)
-    elif isinstance(tracker, str) and entries and ":" not in tracker and tracker not in TRACKERS:
+    elif (
+        isinstance(tracker, str) and entries and not (names_a_file(tracker) or tracker in TRACKERS)
+    ):
         raise InputError(f"unknown tracker {tracker}; {suggestion(tracker, [*entries, *TRACKERS])}")
     tracker = tracker and rooted(tracker, Path.cwd())
     if bench_path is None:
@@ -136,9 +144,7 @@ def plan_suite(
         report = of_bench.stored(bench_path.parent)
     with located(path):
         report |= settings.report.stored(path.parent)
-    keys.pop(
-        "report", None
-    )  # it is no part of the test, so a change does not keep it from resuming
+    keys.pop("report", None)  # no part of the test, so a change does not keep it from resuming
 
     def make_bench(tables: dict[str, Any]) -> Bench:
         with located(f"with the tracker {name_of_entry}") if name_of_entry else nullcontext():
@@ -291,7 +297,7 @@ def _with_tables(base: dict[str, Any], tables: dict[str, Any]) -> dict[str, Any]
 
 def overridden(bench: dict[str, Any], case: CaseSettings, folder: Path) -> dict[str, Any]:
     tables = case.model_dump(include=set(BENCH_TABLES), exclude_none=True)
-    own = rooted_tables(getattr(case, "inputs", {}), folder)
+    own = rooted_tables({n.lower(): e for n, e in getattr(case, "inputs", {}).items()}, folder)
     tables = rooted_tables(tables, folder)
     keys = _with_tables(bench, tables)
     inputs = bench.get("inputs", [])

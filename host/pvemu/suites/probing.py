@@ -120,7 +120,7 @@ class Prober:
         return step
 
     def require_valid(self, step: Step, threshold: float | None = None) -> None:
-        """For a step whose MPPT efficiency counts, and not only its readings.
+        """Note a step that is not valid, where its MPPT efficiency counts and not only readings.
 
         Where only its side of a threshold counts, an interval that lies on one side is enough.
         """

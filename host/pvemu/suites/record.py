@@ -205,7 +205,7 @@ class _Comparison(BaseModel):
 
 
 def read_comparison(directory: Path) -> dict[str, tuple[str, SuiteRecord]]:
-    """Each tracker's folder and record."""
+    """Return each tracker's folder and record."""
     with located(directory / COMPARISON):
         index = parse(_Comparison, read_json(directory / COMPARISON, 1 << 20))
     folders = {name: Path(folder).name for name, folder in index.trackers.items()}

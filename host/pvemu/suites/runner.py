@@ -20,10 +20,10 @@ from pvemu.bench.session import Observer
 from pvemu.errors import (
     BenchFault,
     InputError,
-    OutputUnconfirmed,
     PvemuWarning,
     TrackerFailed,
     TrackerUnusable,
+    unconfirmed_behind,
 )
 from pvemu.files.writing import replace_file
 from pvemu.record.columns import Sample
@@ -119,7 +119,7 @@ class Runner:
         return sum(expected_s(self._suite.cases[n].bench, own_s[n], paces) for n in own_s)
 
     def point_label(self) -> str:
-        """Of the level, row or search under way."""
+        """The label of the level, row or search under way."""
         under_way = self._under_way
         return under_way.label if under_way else ""
 
@@ -146,8 +146,10 @@ class Runner:
             with reserve_channels(self._suite.cases[0].bench), self._acting(None):
                 yield
         except BaseException as failure:
-            is_off = not isinstance(failure, OutputUnconfirmed)
-            self._note_interruption("stopped", _why_stopped(failure), is_off)
+            unconfirmed = unconfirmed_behind(failure)
+            self._note_interruption(
+                "stopped", _why_stopped(unconfirmed or failure), not unconfirmed
+            )
             with suppress(BenchFault):  # it must not hide why the suite ended
                 self._save()
             raise

@@ -18,7 +18,7 @@ from pvemu.files.modules import SOURCE_KEYS
 from pvemu.scenario.settings import ProfileSettings
 from pvemu.suites.case import CaseSettings
 from pvemu.suites.record import SweepRecord
-from pvemu.suites.variations import converters
+from pvemu.suites.repeats import converters
 
 Keys = dict[str, Any]
 Place = tuple[str | int, ...]  # a key of the case, and then keys and numbers within it

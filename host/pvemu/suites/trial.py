@@ -15,7 +15,7 @@ from pvemu.suites.device_state import wait_for_start
 from pvemu.suites.plan import Case
 from pvemu.suites.probing import DeviceMissed, Prober
 from pvemu.suites.record import point_label
-from pvemu.suites.variations import extra_settling_s, repeated, shaded
+from pvemu.suites.repeats import extra_settling_s, repeated, shaded
 
 # It takes a point's index, its folder and its figures. Those can hold the device's "identity", and
 # its "failure". The folder is empty if nothing was measured.

@@ -74,7 +74,7 @@ class Check(NamedTuple):
 
     @property
     def more_digits(self) -> int:
-        """As many as tell the limit from the value, and from the ends of its interval."""
+        """Return as many as tell the limit from the value, and from the ends of its interval."""
         key, found = self.found.key, self.found
         others = [each for each in (found.value, *(found.interval or ())) if each != self.limit]
         for more in range(_MOST_MORE_DIGITS):
@@ -349,7 +349,10 @@ def _measurement(key: str, measures: Measures) -> Measurement:
 
 
 def _applies(case: CaseRecord, key: str, input_name: str) -> bool:
-    """Whether one input is held to a criterion. To a limit on a sum it is only if that is asked."""
+    """Return whether one input is held to a criterion.
+
+    To a limit on a sum it is only if that is asked.
+    """
     measure = MEASURES[key]
     if measure.is_sum and not case.expect.get(EACH_INPUT):
         return False

@@ -105,9 +105,7 @@ class ItechIt6000c(Firmware):
 
     def _choose(self, name: str, choices: tuple[str, ...]) -> Commands:
         def choose(text: str) -> None:
-            if not (known := [each for each in choices if scpi.is_keyword(text, each)]):
-                raise ScpiError(-224)
-            setattr(self, name, known[0])
+            setattr(self, name, scpi.choice(text, choices))
 
         header = "[SOURce:]FUNCtion" + (":MODE" if name == "_mode" else "")
         return {header: Command(choose, 1, 1), f"{header}?": Command(lambda: getattr(self, name))}

@@ -6,7 +6,7 @@ from pvemu_sim.supplies import scpi
 from pvemu_sim.supplies.channel import Channel, inert
 from pvemu_sim.supplies.firmware import OUTPUT, Commands, Firmware
 from pvemu_sim.supplies.personalities.bench import regulation_queries
-from pvemu_sim.supplies.scpi import Command, ScpiError
+from pvemu_sim.supplies.scpi import Command
 
 
 class ChannelList(Firmware):
@@ -106,9 +106,7 @@ class SystemSupply(Firmware):
         channel.stage.switch(channel in self._programmed_on)
 
     def _set_remote_state(self, state: str) -> None:
-        if not any(scpi.is_keyword(state, word) for word in ("LOCal", "REMote", "RWLock")):
-            raise ScpiError(-224)
-        self._remote_state = state.upper()[:3]
+        self._remote_state = scpi.choice(state, ("LOCal", "REMote", "RWLock")).upper()[:3]
 
     def output(self) -> Commands:
         return self.switch(OUTPUT, self.program_output, lambda c: c in self._programmed_on)

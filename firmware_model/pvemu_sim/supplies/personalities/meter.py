@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import ClassVar, NamedTuple
 
 from pvemu_sim.devices.telemetry import Snapshot, Telemetry
@@ -65,13 +65,14 @@ class Analyser(_Meter):
     elements: ClassVar[int]
     no_value: ClassVar[str]
     holds: ClassVar[tuple[str, ...]] = ()  # their headers; its last user has left each on
+    # Its wiring, which outlasts a reset.
+    _inputs: Mapping[int, Telemetry | None] = {}
+    _outputs: Sequence[int] = ()
+    _converters: Sequence[Telemetry] = ()
+    _last: Sequence[Snapshot] = ()
 
     def reset(self) -> None:
         super().reset()
-        self._inputs: dict[int, Telemetry | None] = {}
-        self._outputs: Sequence[int] = ()
-        self._converters: list[Telemetry] = []
-        self._last: list[Snapshot] = []
         self._powers_w: dict[int, float] = {}
         self._holding = set(self.holds)
         self._held_w = dict.fromkeys(range(1, self.elements + 1), _LEFT_W)

@@ -4,7 +4,7 @@ import math
 from itertools import pairwise
 
 from pvemu_sim.supplies import scpi
-from pvemu_sim.supplies.channel import Channel, Level, always, inert
+from pvemu_sim.supplies.channel import Channel, Level, inert
 from pvemu_sim.supplies.firmware import CURRENT, VOLTAGE, Commands, Firmware, only_while
 from pvemu_sim.supplies.personalities.curves import Points, four_point
 from pvemu_sim.supplies.personalities.keysight import ChannelList, SystemSupply
@@ -187,12 +187,10 @@ class N8957apv(SystemSupply):
         super().reset()
 
     def _set_mode(self, mode: str) -> None:
-        known = [name for name in ("FIXed", "CURVe", "TABLe") if scpi.is_keyword(mode, name)]
-        if not known:
-            raise ScpiError(-224)
-        if not known[0].startswith(self._mode):
+        name = scpi.choice(mode, ("FIXed", "CURVe", "TABLe"))
+        if not name.startswith(self._mode):
             self.program_output(self.selected, "OFF")
-        self._mode = known[0].rstrip("ed")
+        self._mode = name.rstrip("ed")
 
     def _slot(self, slot: str) -> str:
         if self._mode != "TABL":
@@ -262,8 +260,9 @@ class N8957apv(SystemSupply):
         }
         for slot in self._entered:
             table |= self._entry(slot, "VOLTage", "V") | self._entry(slot, "CURRent", "A")
-        for node, level in self.scales.items():
-            table |= self.level(f"[SOURce:]SASimulator:SCALe:{node}", always(level))
+        for node in self.scales:  # a reset makes new levels
+            header = f"[SOURce:]SASimulator:SCALe:{node}"
+            table |= self.level(header, lambda _, node=node: self.scales[node])  # type: ignore[misc]
         for header in (CURRENT, f"{CURRENT}?", "[SOURce:]CURRent:PROTection:STATe"):
             table[header] = self._when_fixed(table[header])
         return table

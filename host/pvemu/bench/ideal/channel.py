@@ -150,7 +150,7 @@ def _tail(curve: Curve | None, full_isc_a: float) -> tuple[Floats, Floats]:
 
 
 def stretches_of(spans: Iterable[Span], start_s: float, full_isc_a: float) -> Iterator[Stretch]:
-    """With their times counted from `start_s`."""
+    """Cut the timeline into stretches, with their times counted from `start_s`."""
     last: tuple[Frame, CurvePoints] | None = None
     for span in spans:
         ends = []

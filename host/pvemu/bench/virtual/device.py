@@ -30,7 +30,7 @@ from pvemu_sim.hosting import DEFAULT_TIMEOUT_S
 from pvemu_sim.ideal import IdealSource
 
 TRACKER_LOG = "tracker.log"
-_SHARING_S = 1.0
+_RATING_SHARED_EVERY_S = 1.0
 
 
 class VirtualDevice:
@@ -44,7 +44,10 @@ class VirtualDevice:
         own: TrackerSource | None = None,
         sharers: int = 1,
     ) -> None:
-        """`own` takes the place of the converter's tracker. So many chargers share its battery."""
+        """`own` takes the place of the converter's tracker.
+
+        `sharers` is the number of chargers on its battery.
+        """
         self.sharers, self._profile_s = sharers, math.inf
         self.spec, self._seed, self._libraries = settings.load, settings.seed, libraries
         self.telemetry: Telemetry | None = None
@@ -76,7 +79,10 @@ class VirtualDevice:
         )
 
     def tracker_files(self) -> list[Path]:
-        """Those that hold its code. Object files stand for sources, since they take in headers."""
+        """Return the files with its code.
+
+        Object files stand for sources, since they take in headers.
+        """
         if not (self._code and self._code.name):
             return []
         path = Path(self._code.source)
@@ -201,7 +207,7 @@ class Sharing:
         chargers = [state for each, state in own if each.sharers > 1]
         self._jobs: dict[Callable[[], None], float] = {}  # each with its interval
         if len(inverters) > 1:
-            self._jobs[partial(share_rating, inverters)] = _SHARING_S
+            self._jobs[partial(share_rating, inverters)] = _RATING_SHARED_EVERY_S
         if chargers:
             self._jobs[SharedBattery(chargers)] = SHARING_S
         self.interval_s = min(self._jobs.values(), default=math.inf)

@@ -48,7 +48,7 @@ class VirtualInstruments:
         self._servers = ExitStack()
 
     def supply_link(self, source: Input) -> Link:
-        """To a new supply, with the loads of every input that is on it."""
+        """Return a link to a new supply, with the loads of every input that is on it."""
         loads = {}
         for each in self._bench.inputs:
             if each.resource == source.resource:
@@ -62,7 +62,7 @@ class VirtualInstruments:
             stage = self.supplies[-1].stages[each.settings.supply.channel - 1 :][:1]
             if each.resource != source.resource or not stage:
                 continue
-            stage[0].diode_v = each.settings.supply.diode_drop_v or 0.0
+            stage[0].diode_v = each.diode_drop_v
             if each.settings.dark_module:
                 spec = each.settings.virtual.dark_module or DarkModuleSpec()
                 stage[0].connect_dark_module(spec, dark_curves(each.array))

@@ -32,8 +32,12 @@ def split_source(source: object) -> tuple[str, str] | None:
     return file, name
 
 
+def names_a_file(source: str) -> bool:
+    return ":" in source or Path(source).suffix.lower() in ON_A_BOARD
+
+
 def rooted(source: TrackerSource, folder: Path) -> TrackerSource:
-    """With its file's path made whole."""
+    """Return the tracker with its file's path made whole."""
     parts = split_source(source)
     return _named(beside(folder, parts[0]), parts[1]) if parts else source
 
@@ -58,7 +62,7 @@ def rooted_tables(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def tracker_name(source: TrackerSource) -> str:
-    """For records, which hold no folder of this computer."""
+    """Return the tracker's name for records, which hold no folder of this computer."""
     if parts := split_source(source):
         return _named(Path(Path(parts[0]).name), parts[1])
     if isinstance(source, str):

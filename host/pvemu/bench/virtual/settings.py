@@ -91,7 +91,7 @@ class VirtualSettings(Schema):
         return self.link == "pty" if self.link else MODELS[self.supply.model].serial_only
 
     def device(self, loads: Mapping[int, Load], address: int | None = None) -> Device:
-        """With these loads on the channels that it has."""
+        """Return the virtual supply, with these loads on the channels that it has."""
         channels = 1 + len(MODELS[self.supply.model].other_channels)
         present = {channel: load for channel, load in loads.items() if channel <= channels}
         is_own = address is None or self.supply.address is not None

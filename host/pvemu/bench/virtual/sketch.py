@@ -60,11 +60,10 @@ def joined(tabs: list[Path]) -> str:
     open_at: list[int] = []
     for at, line in (each for each in found if each[0] < functions[0]):
         kind = _CONDITION.match(line)
-        open_at = (
-            open_at[:-1]
-            if kind and kind[1] == "endif"
-            else open_at + [at] * line.lstrip("# \t").startswith("if")
-        )
+        if kind and kind[1] == "if":
+            open_at.append(at)
+        elif kind and kind[1] == "endif":
+            del open_at[-1:]
     first = [*open_at, functions[0]][0]
     marks = list(re.finditer(r'^#line 1 ".*"\n', text[:first], re.MULTILINE))
     number = text.count("\n", marks[-1].end(), first) + 1
@@ -91,8 +90,10 @@ def _prototypes(code: str) -> Iterator[tuple[int, str]]:
             # Each branch may open the same brace.
             if condition[1] == "if":
                 depths.append(depth)
+            elif depths and condition[1] == "endif":
+                depths.pop()
             elif depths:
-                depth = (depths.pop(), depth)[1] if condition[1] == "endif" else depths[-1]
+                depth = depths[-1]
         elif token[0] == "{":
             head = code[start : token.start()]
             found = (

@@ -43,7 +43,7 @@ class Qualification(BaseModel):
 
 
 def steady_bench(bench: Bench) -> Bench:
-    """Its one input, held at the brightest moment of its profile. A virtual one gets a resistor."""
+    """Return its one input, held at its brightest moment. A virtual one gets a resistor."""
     if not bench.has_supply:
         raise InputError("the ideal source has no supply to qualify; name one with --resource")
     if len(bench.inputs) > 1:

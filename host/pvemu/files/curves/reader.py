@@ -78,7 +78,7 @@ def read_curve(path: Path, options: CurveOptions) -> Trace:
 
 
 def _find_points(data: bytes, path: Path, options: CurveOptions) -> Found:
-    """In columns of the first table; failing that, in rows, or on another sheet."""
+    """Find them in columns of the first table, or else in rows, or on another sheet."""
     with warnings.catch_warnings(record=True) as held:
         warnings.simplefilter("always")
         try:

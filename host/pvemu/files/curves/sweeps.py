@@ -79,7 +79,7 @@ def stacked_sweeps(
 
 
 def _jumps(voltage_v: Floats) -> NDArray[np.intp]:
-    """Where the voltage goes back to its start."""
+    """Return where the voltage goes back to its start."""
     steps_v = np.diff(voltage_v)
     if not len(steps_v):
         return np.empty(0, np.intp)
@@ -87,7 +87,7 @@ def _jumps(voltage_v: Floats) -> NDArray[np.intp]:
 
 
 def _turns(voltage_v: Floats) -> NDArray[np.intp]:
-    """Where a return sweep starts."""
+    """Return where a return sweep starts."""
     if len(voltage_v) < 2 * _LEAST_POINTS:
         return np.empty(0, np.intp)
     return np.array([1 + np.argmax(np.abs(voltage_v - voltage_v[0]))])
@@ -125,7 +125,7 @@ def chosen_sweep(sweeps: list[Sweep], points: Floats, wanted: str | None) -> NDA
 
 
 def pick(labels: list[str], told: list[str], wanted: str | None, what: str) -> int:
-    """By label, or else by number from 1."""
+    """Return the index of the wanted one, by its label or else by its number from 1."""
     for names in ([label.lower() for label in labels], [str(n + 1) for n in range(len(labels))]):
         if wanted and wanted.lower() in names:
             return names.index(wanted.lower())

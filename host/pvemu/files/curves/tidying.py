@@ -14,7 +14,7 @@ _NEAR_ZERO = 0.01
 
 
 def tidied(points: Floats, warn: Callable[[str], None]) -> tuple[Floats, Floats]:
-    """From rows of voltage and current: by rising voltage, with generated current positive."""
+    """Return voltage and current by rising voltage, with generated current positive."""
     points = _by_voltage(points)
     # Tracers record while they wait, and fill the rest of their buffer with zeros.
     tops = [[np.abs(smoothed(values)).max(initial=0)] for values in points]
@@ -81,7 +81,7 @@ def _generating(points: Floats) -> Floats:
 
 
 def _scatter(voltage_v: Floats, current_a: Floats) -> float:
-    """How far many neighbours lie off any one falling curve, as a share of Voc and Isc."""
+    """Return how far many neighbours lie off any one falling curve, as a share of Voc and Isc."""
     lit = (voltage_v > 0) & (current_a > 0)
     if lit.sum() < _ENOUGH_POINTS:
         return 0.0

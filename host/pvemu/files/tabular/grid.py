@@ -49,7 +49,7 @@ def read_rows(data: bytes, path: Path, sheet: str | None = None) -> tuple[Iterat
 
 
 def transposed(rows: Iterable[Row]) -> Iterator[Row]:
-    """For a table whose quantities lie in rows. Its short rows stay as they are, above the rest."""
+    """Turn a table whose quantities lie in rows. Its short rows stay as they are, on top."""
     long_rows = []
     for number, cells in islice(rows, _MOST_TRANSPOSED_ROWS):
         if sum(map(looks_numeric, cells)) >= _LEAST_TRANSPOSED_VALUES:
@@ -88,7 +88,7 @@ def _checked(rows: Iterable[Row]) -> Iterator[Row]:
 
 
 def _lines(text: str) -> Iterator[tuple[int, str, int]]:
-    """Each with its number and the place of its end, without copying the whole text."""
+    """Yield each with its number and the place of its end, without copying the whole text."""
     start, number = 0, 1
     while start < len(text):
         end = text.find("\n", start)
@@ -152,7 +152,7 @@ def _sample(text: str) -> str:
 
 
 def _score(sample: str, separator: str) -> float:
-    """How many lines the separator cuts cleanly into numbers."""
+    """Return how many lines the separator cuts cleanly into numbers."""
     if separator not in sample and separator != " ":
         return -1.0
     if separator == " ":

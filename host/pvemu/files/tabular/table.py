@@ -27,8 +27,8 @@ _STATED_MISSING = re.compile(
 _USUAL_MARKS: dict[str, Decimal] = {";": "comma", ",": "point"}
 
 
-def read_table(path: Path, decimal: Decimal | None = None) -> "DataTable":
-    return DataTable(*read_rows(read_bytes(path, MAX_TABLE_BYTES), path), decimal)
+def read_table(path: Path, decimal: Decimal | None = None, sheet: str | None = None) -> "DataTable":
+    return DataTable(*read_rows(read_bytes(path, MAX_TABLE_BYTES), path, sheet), decimal)
 
 
 class DataTable:

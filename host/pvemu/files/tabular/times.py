@@ -156,6 +156,7 @@ def _day_numbers(days: list[str], lines: list[int], order: str | None) -> Floats
         raise InputError(
             f"{days[0]} may have the day or the month first; set date_order = "
             + " or ".join(f'"{each}"' for each in orders)
+            + " (--date-order)"
         )
     return np.array(sound.pop(), dtype=float)
 

@@ -48,5 +48,5 @@ def celsius(table: DataTable, column: Column) -> Floats:
 
 
 def celsius_scale(unit: str) -> tuple[float, float] | None:
-    """What 0 °C and 1 K are in this unit."""
+    """Return what 0 °C and 1 K are in this unit."""
     return _CELSIUS_SCALES.get(re.sub(r"^(degrees?|deg\.?|°|o(?=c$))", "", unit))

@@ -155,7 +155,7 @@ def _into_one_year(seconds: Floats) -> Floats:
 
 
 def _mixes_years(seconds: Floats, folded: Floats, step_s: float) -> bool:
-    """Whether the year jumps while the days go on, as between the months of a typical year."""
+    """Tell if the year jumps while the days go on, as between the months of a typical year."""
     jumps = np.abs(np.diff(seconds)) > 360 * DAY_S
     steps_s = np.diff(folded)[jumps]
     return step_s < DAY_S and bool(((steps_s > 0) & (steps_s <= DAY_S + step_s)).any())
@@ -199,7 +199,7 @@ def _on_first_offset(seconds: Floats, zone: ZoneInfo, lines: list[int]) -> tuple
 
 
 def _likely_clock_change_s(seconds: Floats, step_s: float) -> float | None:
-    """Where just one hour is skipped or repeated, in a night on which clocks change."""
+    """Return where just one hour is skipped or repeated, in a night on which clocks change."""
     is_an_hour_off = np.abs(np.abs(np.diff(seconds) - step_s) - _HOUR_S) <= 0.2 * step_s
     for row in np.flatnonzero(is_an_hour_off)[:1000]:
         when = moment(seconds[row] + step_s)
@@ -209,7 +209,7 @@ def _likely_clock_change_s(seconds: Floats, step_s: float) -> float | None:
 
 
 def _rising(seconds: Floats, lines: list[int], notes: list[str]) -> NDArray[np.bool_]:
-    """Which rows to keep."""
+    """Return which rows to keep."""
     if np.ptp(seconds) > MAX_SPAN_YEARS * 366 * DAY_S:
         raise InputError(f"its times span more than the limit of {MAX_SPAN_YEARS} years")
     steps = np.diff(seconds)

@@ -170,7 +170,7 @@ def _pvgis(table: DataTable) -> Format | None:
 
 
 def pvgis_site(*values: float | None) -> dict[str, Any]:
-    """From latitude, longitude, elevation, slope and the azimuth from south."""
+    """Return the site for a latitude, longitude, elevation, slope and azimuth from south."""
     *place, tilt_deg, from_south_deg = values
     site = dict(zip(("latitude_deg", "longitude_deg", "altitude_m"), place, strict=True))
     if tilt_deg is not None and from_south_deg is not None:

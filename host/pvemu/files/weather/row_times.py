@@ -229,7 +229,7 @@ def _midnights_s(table: DataTable, column: Column, order: str | None) -> Floats:
 
 
 def _time_of_day(table: DataTable, column: Column) -> Times:
-    """From plain numbers beside a date."""
+    """Return the times that plain numbers beside a date stand for."""
     values = table.numbers(column)
     if column.unit in SECONDS and column.unit:
         return Times(values * SECONDS[column.unit], False)

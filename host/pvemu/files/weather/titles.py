@@ -80,7 +80,7 @@ def may_be_in_plane(column: Column) -> bool:
 
 
 def plane_in(column: Column) -> Plane | None:
-    """From titles such as "POA 40-South" and "GtiTracking"."""
+    """Return the plane in a title such as "POA 40-South" or "GtiTracking"."""
     if re.search("track|axis", column.name):
         return Plane(None, None)
     form = re.search(

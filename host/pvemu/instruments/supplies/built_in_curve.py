@@ -41,9 +41,8 @@ class CurveProgrammer:
         if is_new:
             supply.send(commands.stop if self._is_on else (), True)
             supply.send(commands.define, False, **values)
-            self._supply.require_no_errors(
-                CURVE_REFUSED
-            )  # after a refusal, the old curve would be the one to run
+            # After a refusal, the old curve would be the one to run.
+            self._supply.require_no_errors(CURVE_REFUSED)
             self._defined = supply.session.defined_curve = generator
         supply.send(commands.light, True, **values)
         self._supply.require_no_errors(CURVE_REFUSED)

@@ -108,11 +108,11 @@ class Supply:
             self.select()
 
     def model_steps(self) -> tuple[float, float]:
-        """Of voltage and current, or zero where the dialect does not give them."""
+        """Return the steps of voltage and current, or zero where the dialect gives none."""
         return (self.model.voltage_step_v, self.model.current_step_a) if self.model else (0.0, 0.0)
 
     def current_step_a(self) -> float:
-        """Of its setpoint, as far as that is known."""
+        """Return the step of the current setpoint, as far as that is known."""
         return max(self.model_steps()[1], 10.0**-self._numbers.current_decimals)
 
     def volts(self, value: float) -> str:
@@ -185,7 +185,7 @@ class Supply:
         ]
 
     def try_watchdog(self) -> None:
-        """With an empty error queue. Not every model of a family has one."""
+        """Find out whether this model has a watchdog. The error queue must be empty."""
         if self.has_watchdog:
             self.arm_watchdog(_TRIAL_WATCHDOG_S)
             is_refused = bool(self.errors())
@@ -237,7 +237,7 @@ class Supply:
         return query(self._measure_voltage, self._voltage, True, self._length, self._select)
 
     def add_current(self, voltage_v: float) -> tuple[float, float]:
-        """To a voltage that has just been read."""
+        """Read the current, and return it with the voltage that has just been read."""
         query, recoveries = self.session.query, self.session.recoveries
         current_a = query(self._measure_current, self._current, True, self._length, self._select)
         if self.session.recoveries != recoveries:  # the two may be seconds apart
@@ -287,7 +287,7 @@ class Supply:
         return all(self.flag(question) for question in self._commands.output_state)
 
     def trips(self) -> list[str]:
-        """Those that are latched. A register that holds several is read once."""
+        """Return the trips that are latched. A register that holds several is read once."""
         questions = [q for q in self._commands.trips if q.query not in self.unknown_queries]
         if questions:
             self._select_for_check()

@@ -34,7 +34,7 @@ def protect(supply: Supply, level_v: float) -> None:
 
 
 def protection_problem(supply: Supply, level_v: float) -> str | None:
-    """How the over-voltage trip differs from what `protect` asked."""
+    """Return how the over-voltage trip differs from what `protect` asked."""
     commands, state = supply.dialect.commands, supply.dialect.commands.protect_state
     supply.select()
     if commands.get_protect:

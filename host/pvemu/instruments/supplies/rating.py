@@ -14,7 +14,7 @@ _SAME_SCALE = 0.001
 
 
 def learn_rating(supply: Supply) -> None:
-    """From the dialect's models, the identity, the instrument or the bench file."""
+    """Find the rating in the dialect's models, the identity, the instrument or the bench file."""
     commands, identity = supply.dialect.commands, supply.session.identity
     channels = "{channel}" in commands.model_dump_json()
     if supply.channel > 1 and not channels:

@@ -45,7 +45,7 @@ def four_point_curve(key: KeyPoints) -> Points:
 
 
 def four_values(table: Table, vmp_v: float) -> KeyPoints:
-    """Those from which that formula comes nearest to the table."""
+    """Return the values for which `four_point_curve` comes nearest to the table."""
     isc_a, voc_v = table.current(0.0), table.voltage(0.0)
     if voc_v < DARK_CURVE.voc_v or isc_a < DARK_CURVE.isc_a:
         return DARK_CURVE

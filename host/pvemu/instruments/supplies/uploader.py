@@ -29,10 +29,10 @@ class Uploader:
         self.draws_own_curve = self._native.kind == "four-point"
 
     def shape(self, table: Table, vmp_v: float) -> Points:
-        """What the instrument will hold when given this table."""
+        """Return what the instrument will hold when given this table."""
         if self.draws_own_curve:
             return four_point_curve(four_values(table, vmp_v))
-        numbers, model = self._supply.dialect.numbers, self._supply.model
+        numbers, model = self._supply.session.numbers, self._supply.model
         points = table.voltage_v, table.current_a
         if points[0][-1] < DARK_CURVE.voc_v or points[1][0] < DARK_CURVE.isc_a:
             points = (

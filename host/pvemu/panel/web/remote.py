@@ -6,7 +6,7 @@ import time
 from concurrent.futures import Future
 from typing import Any
 
-from pvemu.messages import Messages
+from pvemu.panel.messages import Messages
 from pvemu.panel.refusal import Refusal
 
 Snapshot = dict[str, Any]

@@ -11,7 +11,7 @@ from waitress.server import create_server
 
 from pvemu.errors import InputError
 from pvemu.listening import listen
-from pvemu.messages import Messages
+from pvemu.panel.messages import Messages
 from pvemu.panel.web.access import Access
 from pvemu.panel.web.remote import MOST_WAITING, Remote
 from pvemu.panel.web.routes import make_app

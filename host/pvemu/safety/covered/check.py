@@ -79,7 +79,7 @@ class CoveredModuleCheck:
         return self._ceiling
 
     def probe_if_in_doubt(self) -> None:
-        """For the end of a measurement, whose power the module alone could explain."""
+        """Probe at the end of a measurement whose power the module alone could explain."""
         if self._is_in_doubt and not self._probe:
             self._start_probe()
 
@@ -149,11 +149,13 @@ class CoveredModuleCheck:
             self._warmest_k, self._heated_k = alone_k, 0.0
 
     def _is_steady(self) -> bool:
-        """Whether the voltage has followed the current for longer than a reading can be held."""
+        """Return whether the voltage has followed the current for longer than a reading can be
+        held.
+        """
         return self._steady_s > _STEADY_S + self._delay_s
 
     def _is_too_high(self) -> bool:
-        """Whether the voltage has stayed above that of the module alone, as last measured."""
+        """Tell if the voltage has stayed above that of the module alone, as last measured."""
         return self._too_high_s > _LOOSE_S / 2 + self._delay_s
 
     def _is_new_point(self) -> bool:

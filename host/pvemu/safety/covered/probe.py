@@ -136,9 +136,8 @@ class Probe:
         is_same = abs(cut.current_a - low.current_a) < _SAME_CURRENT * low.current_a
         if falls_as_a_diode and is_same and all(each.is_steady for each in (half, low, cut)):
             warmer_k = _agreed_warming_k(calibrated, half, low)
-            own = (
-                half if _fall(calibrated, full, half) > _LEAST_FALL else low
-            )  # or a device held it
+            # If the voltage did not fall, a device held it.
+            own = half if _fall(calibrated, full, half) > _LEAST_FALL else low
             warmest_k = calibrated.warming_for(*own[:2])
             unexplained_k = abs(warmest_k - self._known_k) if warmer_k is None else 0.0
             return Finding(full, warmest_k, True, warmer_k, unexplained_k)
@@ -181,7 +180,7 @@ def _fall(calibrated: DarkCurve, higher: Step, lower: Step) -> float:
 
 
 def _is_straight(dark: DarkCurve, full: Step, half: Step, low: Step) -> bool:
-    """Whether the steps lie on a resistor's line, where the module should have bent it."""
+    """Return whether the steps lie on a resistor's line, where the module should have bent it."""
     span_v = half.voltage_v - low.voltage_v
     if not (full.is_steady and half.is_steady and low.is_steady and span_v > 0.01 * full.voltage_v):
         return False

@@ -130,7 +130,7 @@ class WindowCase(SearchCase):
             return float(way * min(way * vmp_v * ratio**way, way * end_v))
 
         def edge_at(vmp_v: float, step: Step) -> Found | None:
-            """If the device stays at one voltage although Vmp moves on."""
+            """Return the edge, if the device stays at one voltage although Vmp moves on."""
             held_v, mean_v, swing_v = _held(step, way)
             if not (step.is_running and way * (vmp_v - held_v) > _BEHIND * vmp_v):
                 return None

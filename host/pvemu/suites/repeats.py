@@ -19,7 +19,7 @@ def converters(bench: Bench) -> list[Converter]:
 
 
 def repeated(bench: Bench, index: int) -> Bench:
-    """With another seed, and another phase of the tracker's clock. Repeat 0 is the bench itself."""
+    """Return the bench with another seed and phase of its tracker. Repeat 0 is the bench itself."""
 
     def vary(source: Input) -> Input:
         virtual = source.settings.virtual
@@ -34,7 +34,7 @@ def repeated(bench: Bench, index: int) -> Bench:
 
 
 def shaded(bench: Bench, number: int, patterns: Sequence[Pattern]) -> Bench:
-    """With a pattern on each input, and seeds that no other pattern has."""
+    """Return the bench with a pattern on each input, and seeds that no other pattern has."""
 
     def vary(source: Input, pattern: Pattern) -> Input:
         profile, virtual = source.settings.profile, source.settings.virtual
