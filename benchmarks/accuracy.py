@@ -4,7 +4,7 @@ It needs `pip install -e ".[dev,benchmarks]"`, and measured data that is not par
 
 NREL published the mPERT measurements in 2014. The files that this script reads are in the GitHub
 repository adriesse/pvpltools-python, under data/nrel_mpert/modules. The figures in
-docs/accuracy.md are for the ten that MPERT_MODULES names.
+docs/explanations/accuracy.md are for the ten that MPERT_MODULES names.
 
 The Mission Solar module is optional. Its matrix is in the repository markcampanelli/pvfit, in
 pvfit/modeling/dc/single_diode/model/demos/data.py. Save it as MSE300SQ5T.csv, with a header and

@@ -1,4 +1,4 @@
-"""How well the loop holds the curve: the figures in docs/accuracy.md."""
+"""How well the loop holds the curve: the figures in docs/explanations/accuracy.md."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Jitter of a 100 Hz loop with and without the panel: the figures in docs/speed.md.
+"""Jitter of a 100 Hz loop with and without the panel: the figures in docs/explanations/speed.md.
 
 The supply is a virtual one in a process of its own, and every client talks to loopback.
 A virtual machine's host can take more time than the panel does, so the cases take turns, and each

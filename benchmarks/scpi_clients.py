@@ -1,4 +1,4 @@
-"""A 100 Hz loop under `pvemu serve` and its clients: the figures in docs/speed.md.
+"""A 100 Hz loop under `pvemu serve` and its clients: the figures in docs/explanations/speed.md.
 
 The supply is a virtual one in a process of its own, and every client talks to loopback.
 The cases take turns, and each is shown for the round in which a virtual machine's host took least.

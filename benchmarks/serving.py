@@ -1,4 +1,4 @@
-"""The fastest tracker that each supply serves, by each route: the table in docs/routes.md.
+"""The fastest tracker that each supply serves, by route: the table in docs/explanations/routes.md.
 
 A rate is served if its run is valid and within 0.3 points of the ideal source. The search ends when
 two rates in a row, of 1 Hz or more, are not. Each cell is for a voltage tracker, and then for a

@@ -1,4 +1,4 @@
-"""pvemu beside its peers, in one run: the figures in docs/speed.md.
+"""pvemu beside its peers, in one run: the figures in docs/explanations/speed.md.
 
 Needs `pip install -e ".[dev,benchmarks]"`. Name sections to run only those, such as `peers loop`.
 """

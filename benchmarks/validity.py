@@ -1,4 +1,4 @@
-"""How many tests get a verdict, and how many of those are wrong: the tables of docs/validity.md.
+"""How many tests get a verdict, and how many of those are wrong, for docs/explanations/validity.md.
 
 The rule was designed on seeds 1 to 3 and without one family of trackers, so its figures are those
 of another seed. Each run is judged against four criteria, and so counts as four tests.

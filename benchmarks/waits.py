@@ -1,4 +1,4 @@
-"""What a user waits for, as whole commands beside a peer: the first figures in docs/speed.md.
+"""What a user waits for, as whole commands beside a peer, for docs/explanations/speed.md.
 
 Needs `pip install -e ".[dev,benchmarks]"`. Name sections to run only those, such as `run study`.
 """

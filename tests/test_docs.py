@@ -15,6 +15,7 @@ import pytest
 import pvemu as package
 from experiments import CONFIGS, ROOT, program
 from experiments.benches import help_examples, pvemu, write_bench, write_toml
+from pvemu.analysis.measures import MEASURES
 from pvemu.bench import reading
 from pvemu.cli.main import cli
 from pvemu.schema import Schema
@@ -26,16 +27,7 @@ from pvemu_sim.devices.events import Event
 from pvemu_sim.spec import SupplySpec
 from pvemu_sim.supplies.faults import Fault
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-GUIDES = (
-    "README",
-    "emulate-a-module",
-    "test-firmware",
-    "test-a-charger",
-    "compare-trackers",
-    "accept-an-inverter",
-    "run-in-ci",
-)
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|toml|c)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 FILE_NAME = re.compile(r"(?:#|/\*) ([\w-]+\.\w+)(?: \*/)?\n")
 ENDLESS = ("sim", "panel", "serve")  # they serve until stopped, and have tests of their own
@@ -99,7 +91,7 @@ def test_examples_run(page, checkout):
 
 @pytest.mark.parametrize("name", sorted(cli.commands))
 def test_each_command_is_documented_and_its_example_parses(name, checkout):
-    assert re.search(rf"`{name}\b", (ROOT / "docs" / "commands.md").read_text())
+    assert re.search(rf"`{name}\b", (ROOT / "docs/reference/commands.md").read_text())
     words = shlex.split(help_examples(name)[-1])
     assert words[:2] == ["pvemu", name]
     cli.commands[name].make_context(name, words[2:])
@@ -121,7 +113,7 @@ def descendants(base):
     return [each for child in base.__subclasses__() for each in (child, *descendants(child))]
 
 
-def test_every_file_key_and_public_name_is_in_the_reference():
+def test_every_file_key_and_public_name_is_in_the_manual():
     for found in pkgutil.walk_packages(package.__path__, "pvemu."):
         if not found.name.endswith("__main__"):
             importlib.import_module(found.name)
@@ -138,8 +130,13 @@ def test_every_file_key_and_public_name_is_in_the_reference():
         *(entry[0] for entry in LOADS.values()),
     ]
     names = {*package.__all__, *(key for model in models for key in model.model_fields)}
-    reference = (page.read_text() for page in PAGES if page.stem not in GUIDES)
-    words = set(re.findall(r"\w+", " ".join(reference)))
+    names |= {
+        limit + (measure.criterion or key)
+        for key, measure in MEASURES.items()
+        for limit in measure.limits
+    }
+    prose = " ".join(BLOCK.sub("", page.read_text()) for page in PAGES[2:])  # no example counts
+    words = set(re.findall(r"\w+", prose))
     assert sorted(names - words) == []
 
 
@@ -148,3 +145,8 @@ def test_the_manual_keeps_to_the_words_of_its_glossary():
     for page in PAGES:
         prose = re.sub(r"`[^`]*`", "", page.read_text())
         assert not others.findall(prose), page.name
+
+
+def test_table_cells_begin_with_the_verb_or_the_noun():
+    for page in PAGES:
+        assert not re.findall(r"\| (?:It|They|These) .*", page.read_text()), page.name

@@ -35,7 +35,7 @@ def test_no_path_leads_back_to_on_from_a_stop():
 
 
 def test_the_diagram_in_the_docs_is_the_table():
-    text = (ROOT / "docs" / "safety.md").read_text()
+    text = (ROOT / "docs" / "guides" / "safety.md").read_text()
     drawn = set(re.findall(r"^ +(\w+) --> (\w+): (.*)$", text, re.MULTILINE))
     assert drawn == {
         (state.value, after.value, event.value)

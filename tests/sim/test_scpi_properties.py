@@ -10,7 +10,7 @@ import pytest
 from experiments.benches import make_device
 from pvemu_sim.supplies.personalities import MODELS
 
-LONGEST_LINE_BYTES = 65536  # as docs/files.md states
+LONGEST_LINE_BYTES = 65536  # as docs/reference/files.md states
 
 
 def exchange(device, port, data, wait_s=1.0):

@@ -1,8 +1,8 @@
 """The interval that holds the true MPPT efficiency, as a sum of terms.
 
 Each term says how far the true value may lie below the figure, and how far above. All are shares
-of the energy on offer. `Evidence` defines L and k. docs/validity.md has the equations, and lists
-the constants that were fitted on seeds 1 to 3 of benchmarks/validity.py.
+of the energy on offer. `Evidence` defines L and k. docs/explanations/validity.md has the equations,
+and lists the constants that were fitted on seeds 1 to 3 of benchmarks/validity.py.
 """
 
 import math

@@ -2,7 +2,7 @@
 
 The active setpoint is put on the curve; the other stands back. Which one is active, and where the
 load's line meets the curve, are both learnt from how the readings answer the commands.
-docs/control.md gives the reasoning.
+docs/explanations/routes.md gives the reasoning.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Cell technologies, and what is typical of each. docs/methods.md gives the sources."""
+"""Cell technologies, and what is typical of each. docs/explanations/methods.md has the sources."""
 
 import math
 import re

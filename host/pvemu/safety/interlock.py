@@ -1,7 +1,7 @@
 """Whether a bench's outputs are on, and whether they may go on. All of that state is in this file.
 
 The interlock alone switches an output, and it alone arms and dismisses the guard.
-docs/safety.md draws the table below.
+docs/guides/safety.md draws the table below.
 """
 
 import logging

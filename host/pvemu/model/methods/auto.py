@@ -1,4 +1,4 @@
-"""The default method. docs/methods.md describes it."""
+"""The default method. docs/explanations/methods.md describes it."""
 
 import math
 from typing import Annotated, Any
