@@ -240,6 +240,12 @@ def test_a_slower_column_in_rows_of_its_own_is_not_lost():
     assert weather.series["poa"] == approx(LIGHT) and weather.series["cell_temp"] == approx(30)
 
 
+@pytest.mark.parametrize("title", ["tag", "data", "DD", "mm"])
+def test_a_column_that_only_looks_like_a_part_of_the_date_is_passed_over(title):
+    weather = read(f"time,{title},poa\n10:00,roof,500\n10:01,roof,600\n")
+    assert not weather.dated and np.diff(weather.time_s) == approx(60)
+
+
 def test_a_dull_day_and_a_loggers_marks_raise_no_doubt():
     dull = np.array(LIGHT) * np.random.default_rng(1).uniform(0.03, 0.3, 48)
     assert not warnings_of(read(table("time,poa", STAMP + ",{g:.0f}", light=dull)))

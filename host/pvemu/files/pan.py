@@ -95,11 +95,8 @@ def read_pan(path: Path) -> dict[str, Any]:
     if 0 < abs(fields.number("muVocSpec", 0)) < 1000 * _LEAST_VOC_PER_K * fields.number("Voc"):
         message = f"{path}: muVocSpec ({keys.pop('voc_coeff')}) is implausibly small and is ignored"
         warnings.warn(message, PvemuWarning, stacklevel=2)
-    return {key: value for key, value in keys.items() if value is not None} | {
-        "points": _points(fields, path)
-        if is_stc
-        else []  # its low-light figures are relative to STC
-    }
+    points = _points(fields, path) if is_stc else []  # its low-light figures are relative to STC
+    return {key: value for key, value in keys.items() if value is not None} | {"points": points}
 
 
 def _points(fields: _Fields, path: Path) -> list[dict[str, float]]:

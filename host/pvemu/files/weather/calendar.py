@@ -18,7 +18,7 @@ def calendar_s(
 ) -> Floats:
     """Seconds from 1970 to the start of each row's day."""
     parts = np.array(np.broadcast_arrays(year, month, day), dtype=float)
-    parts[0] += np.where(parts[0] < 70, 2000, 1900) * (parts[0] < 100)
+    parts[0] += np.where(parts[0] < 70, 2000, 1900) * ((parts[0] >= 0) & (parts[0] < 100))
     sound = ((parts >= [[1800], [1], [1]]) & (parts <= [[2200], [12], [31]])).all(axis=0)
     years, months, days = np.where(sound, parts, 1).astype(int)
     firsts = (12 * (years - 1970) + months - 1).astype("datetime64[M]")

@@ -29,11 +29,11 @@ _PERIOD_TITLES: dict[Stamps, str] = {
 }
 _ISO_INTERVAL = re.compile(r"(\d{4}-\d\d-\d\dT[^/]+)/\d{4}-.*")
 _PARTS = {
-    "year": "year|yr|yy(yy)?|jahr",
-    "month": "month|mo|monat",
-    "day": "day|dy|tag",
+    "year": "year|yr|yy(yy)?",
+    "month": "month|mo",
+    "day": "day|dy",
     "doy": "doy|dayofyear|jday",
-    "hour": "hour|hr|hh|stunde",
+    "hour": "hour|hr|hh",
     "minute": "min(ute)?",
     "second": "sec(ond)?",
 }
@@ -43,6 +43,7 @@ _DIGITS_ONLY = re.compile(r"^(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d(\d\d){0,2}
 _WRITTEN = re.compile(
     rf"[:/]|\d-\d|\d\.\d+\.\d|[A-DF-Za-df-z]{{3}}|\d[T_]\d|^\d{{4}} ?Z$|{_DIGITS_ONLY.pattern}"
 )
+_DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+")
 _EXCEL_1970 = 25569
 
 
@@ -104,8 +105,8 @@ def _find_time_columns(table: DataTable, settings: WeatherSettings) -> _TimeColu
         del clocks[1]  # the same moments again, in UTC
     periods = () if clock_parts[0] else _PERIOD_TITLES.values()
     clock = table.choose("the time", "columns.time", named.get("time"), clocks, *periods)
-    written = [each for each in table.find("data") if _WRITTEN.search(_first(table, each))]
-    choices = () if named.keys() & {"day", "doy"} else ("date|datum|fecha|yyyymmdd", written)
+    written = [each for each in table.find("data") if _DATE.match(_first(table, each))]
+    choices = () if named.keys() & {"day", "doy"} else ("date|datum|fecha", "yyyymmdd", written)
     dates = table.choose("the date", "columns.date", named.get("date"), *choices)
     if not clock and (hour := clock_parts[0]) and not clock_parts[1] and _has_minutes(table, hour):
         clock = hour
@@ -208,9 +209,7 @@ def _has_clock(table: DataTable, column: Column) -> bool:
 
 def _unnamed_clock(table: DataTable) -> Column:
     stamps = [c for c in table.columns[:50] if re.search(r"\d:\d\d", _first(table, c))]
-    if len(stamps) != 1 or any(
-        re.fullmatch(r"\d+[-/.]\d+[-/.]\d+", _first(table, c)) for c in table.columns[:50]
-    ):
+    if len(stamps) != 1 or any(_DATE.fullmatch(_first(table, c)) for c in table.columns[:50]):
         raise InputError(
             f"has no time column among {table.titles()}; name it with columns.time, and with "
             "columns.date if the date stands apart. For a time in parts, name year, month, day, "
