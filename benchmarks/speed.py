@@ -1,6 +1,16 @@
 """pvemu beside its peers, in one run: the figures in docs/explanations/speed.md.
 
 Needs `pip install -e ".[dev,benchmarks]"`. Name sections to run only those, such as `peers loop`.
+
+Each time is the best of several rounds, which are taken in turn with the peer, on one thread. The
+module is a KC200GT with its NOCT ratings.
+
+- The 40 fits are drawn from the CEC list. SAM takes a few milliseconds for most and far longer for
+  some, so both the mean and the median are given.
+- For a time step, the loop runs as fast as it can. Its virtual supply answers at once, from another
+  process on loopback. The peer sends the same lines, with Nagle's algorithm off.
+- For that and for the jitter, processes of idle priority keep the cores from sleeping.
+- Growth starts from a 3 x 20 array in which each module has its own light, and a run of 600 s.
 """
 
 import subprocess
@@ -155,7 +165,8 @@ def sequence():
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "suite.toml").write_text(
                 f"bench = '{CONFIGS / 'string-600v.toml'}'\n[[cases]]\nname = 'a'\n"
-                f"kind = 'en50530-dynamic'\nvirtual.load = {{ {load} }}"
+                f"kind = 'en50530-dynamic'\nvirtual.load = {{ {load} }}\n"
+                "expect.min_mppt_efficiency = 0.9"  # no row is valid on a supply, but that passes
             )
             command = [sys.executable, "-m", "pvemu", "test", "suite.toml", "--resource", resource]
             started_s = time.perf_counter()

@@ -71,6 +71,7 @@ def bench(resource, rate_hz, duration_s, **tables):
         "supply": {"resource": resource},
         "limits": {"voltage_v": 40, "current_a": 10},
         "loop": {"rate_hz": rate_hz},
+        "device": {"tracker_rate_hz": 0},  # a resistor
         "profile": {"irradiance_w_m2": 300, "segments": [ramp]},
         **tables,
     }

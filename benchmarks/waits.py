@@ -1,6 +1,15 @@
 """What a user waits for, as whole commands beside a peer, for docs/explanations/speed.md.
 
 Needs `pip install -e ".[dev,benchmarks]"`. Name sections to run only those, such as `run study`.
+
+Each time is the best of three, on the ideal source and with its report.
+
+- The plain loop is plain_loop.py. It runs the same trackers on pvlib's curves, in steps of 1 ms,
+  and writes nothing. With no converter, it looks up one current for each call of the tracker.
+- ngspice switches a buck at 50 kHz with no firmware. It is timed for 26 ms of the circuit, and
+  that is scaled up.
+- The shadow crosses the array once. PVMismatch models every cell, and gives a curve for each call
+  of a 10 Hz tracker. Every 40th of those is timed.
 """
 
 import csv
