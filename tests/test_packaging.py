@@ -92,11 +92,11 @@ def test_demo_from_an_installed_copy(sources, source):
     assert Path(result["run_dir"], "report.html").stat().st_size > 10_000
 
 
-def test_the_readme_and_every_help_example_work_outside_the_checkout(sources):
+def test_a_guide_and_every_help_example_work_outside_the_checkout(sources):
     env = {**os.environ, "PYTHONPATH": str(install(sources["wheel"]))}
-    text = (ROOT / "README.md").read_text()
-    readme = re.findall(r"(?m)^pvemu .*", "".join(re.findall(r"(?s)```sh\n(.*?)```", text)))
-    scripts = [readme, *map(help_examples, sorted(cli.commands))]
+    text = (ROOT / "docs/guides/run-in-ci.md").read_text()
+    guide = re.findall(r"(?m)^pvemu .*", "".join(re.findall(r"(?s)```sh\n(.*?)```", text)))
+    scripts = [guide, *map(help_examples, sorted(cli.commands))]
 
     def follow(number):
         Path(folder := f"user-{number}").mkdir()
