@@ -160,3 +160,9 @@ def test_what_is_assumed_is_said_and_is_in_the_result(text, tables, note):
 )
 def test_a_log_that_cannot_be_scored_names_the_cause(text, options, cause):
     assert cause in score_log(text, *options, exit_code=2)[1]
+
+
+def test_a_stored_runs_notes_are_told_again():
+    bench = write_bench("ideal", {"kind": "buck"}, profile={"irradiance_w_m2": 20, "duration_s": 2})
+    notes = pvemu_json("run", bench, "--out", "dim")["notes"]
+    assert notes and all(text in pvemu("score", "dim").stderr for text in notes.values())

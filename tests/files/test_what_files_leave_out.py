@@ -1,11 +1,13 @@
 """Units, rows and times that a user gives, and refusals whose advice is followed to the letter."""
 
+import io
 import re
 import tomllib
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
 from pytest import approx
 
@@ -346,4 +348,38 @@ def test_advice_on_a_curve_gives_the_right_values(head, points, cure):
             trace(head, points, **options)
         options[key] = value
     found = trace(head, points, **options)
+    assert (found.voltage_v[-1], found.current_a[0]) == approx((20, 5))
+
+
+def test_advice_on_a_sheet_gives_the_right_values():
+    book = openpyxl.Workbook()
+    for sheet, share in ((book.active, 0.5), (book.create_sheet("Roof"), 1)):
+        for row in [("time", "poa"), *zip(MOMENTS, (share * g for g in LIGHT), strict=True)]:
+            sheet.append(row)
+    book.save(saved := io.BytesIO())
+    with pytest.raises(InputError, match=r"give a name or a number from .*Roof"):
+        read(saved.getvalue(), sheet="Rof")
+    for sheet in ("Roof", 2):
+        assert_is_right(read(saved.getvalue(), sheet=sheet))
+
+
+def test_advice_to_save_a_refused_format_as_a_table_gives_the_right_values():
+    with pytest.raises(InputError, match="titles time, ghi and air_temp"):
+        read("".join(f"53131 20250517 {n}00 20250517 {n}00 3 21.5 {n}0\n" for n in range(10, 20)))
+    assert_is_right(read(table("time,ghi,air_temp", STAMP + ",{g},{c}")))
+
+
+def test_advice_on_titles_that_do_not_line_up_gives_the_right_values():
+    points = "\n".join(f"{n} {each.replace(',', ' ')}" for n, each in enumerate(POINTS.split(), 7))
+    with pytest.raises(InputError, match="put each title in quotes"):
+        trace("Step No Voltage Current(A)", points)
+    found = trace('"Step No" "Voltage" "Current(A)"', points)
+    assert (found.voltage_v[-1], found.current_a[0]) == approx((20, 5))
+
+
+def test_advice_to_label_mixed_curves_gives_the_right_values():
+    pairs = list(zip(POINTS.split(), HALF.split(), strict=True))
+    with pytest.raises(InputError, match="add a column that labels them"):
+        trace("V,I", "\n".join(f"{a}\n{b}" for a, b in pairs))
+    found = trace("V,I,curve", "\n".join(f"{a},a\n{b},b" for a, b in pairs), sweep="a")
     assert (found.voltage_v[-1], found.current_a[0]) == approx((20, 5))
