@@ -3,7 +3,7 @@
 import math
 import numbers
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import groupby
 from typing import Annotated, Any, Self, TypeVar
 
@@ -41,7 +41,7 @@ _FORM = re.compile(
 )
 
 
-def in_own_units(keys: Mapping[str, Any]) -> dict[str, Any]:
+def _in_own_units(keys: Mapping[str, Any]) -> dict[str, Any]:
     return {key: _converted(str(key), value) for key, value in keys.items()}
 
 
@@ -96,7 +96,7 @@ class Schema(BaseModel):
     def _check_keys(cls, keys: Any) -> Any:
         if isinstance(keys, Mapping):
             refuse_unknown_keys(keys, cls.model_fields)
-            return in_own_units(keys)
+            return _in_own_units(keys)
         return keys
 
     @classmethod
@@ -104,7 +104,7 @@ class Schema(BaseModel):
         return parse(cls, keys)
 
 
-def refuse_unknown_keys(keys: Mapping[str, Any], known: Mapping[str, Any]) -> None:
+def refuse_unknown_keys(keys: Mapping[str, Any], known: Collection[str]) -> None:
     unknown = [str(key)[:60] for key in keys if key not in known][:_MOST_FAULTS]
     if unknown:
         raise InputError(
@@ -115,7 +115,7 @@ def refuse_unknown_keys(keys: Mapping[str, Any], known: Mapping[str, Any]) -> No
 def parse(model: type[M], keys: Any) -> M:
     if isinstance(keys, Mapping) and model.model_config.get("extra") == "forbid":
         refuse_unknown_keys(keys, model.model_fields)
-        keys = in_own_units(keys)
+        keys = _in_own_units(keys)
     try:
         return model.model_validate(keys)
     except ValidationError as error:

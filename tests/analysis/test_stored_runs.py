@@ -158,7 +158,7 @@ def test_the_recording_rate_changes_no_measure(name):
         tables = {"load": MICRO, "loop": {"record_hz": record_hz}, "device": device}
         return run_case(CASES[name], **tables)
 
-    first, *others = (case_at(hz) for hz in (0.01, random.Random(name).uniform(1, 30), 150))
+    first, *others = (case_at(hz) for hz in (0.01, random.Random(name).uniform(1, 30), 700))
     ignored = {"samples", "loop_rate_hz", "device", "resolution", "values"}
     for other in others:
         assert (other.outcome, other.measures.keys()) == (first.outcome, first.measures.keys())

@@ -160,14 +160,14 @@ def test_low_light_counts_for_less():
 def test_a_device_that_draws_the_power_is_left_to_go_on(load):
     with opened(bench(load, limit_s=10)) as emulator:
         emulator.hold(5)
-        assert emulator.hold(60).mppt_efficiency > 0.99
+        assert emulator.hold(150).mppt_efficiency > 0.99
     assert probes_in(emulator.run_dir) <= 3
 
 
 def test_a_tracker_that_waits_at_first_is_never_probed_again():
     with opened(bench(tracker(10, start_delay_s=3.0), limit_s=10)) as emulator:
         emulator.hold(8)
-        result = emulator.hold(200)
+        result = emulator.hold(1200)
     assert result.valid and read_samples(result.run_dir)["current_setpoint_a"][100:].min() > 1.8
 
 

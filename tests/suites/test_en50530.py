@@ -73,7 +73,7 @@ def test_row_durations():
 def held_at(voltage_v, case):
     write_bench(
         load={"kind": "constant-voltage", "voltage_v": voltage_v},
-        loop={"rate_hz": 20},
+        loop={"rate_hz": 50},
         limits={"voltage_v": 60, "current_a": 15},
     )
     case = {"name": "held", "pmp_w": 400, "vmp_v": 40, "settle_s": 0.5, **case}

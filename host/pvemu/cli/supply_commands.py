@@ -13,7 +13,6 @@ from pvemu.errors import BenchFault, InputError
 
 if TYPE_CHECKING:
     from pvemu.bench.config import Bench
-if TYPE_CHECKING:
     from pvemu.commission.qualification.conformance import Check
 
 

@@ -31,7 +31,7 @@ def build_profile(settings: ProfileSettings, array: Array, read_weather: Weather
     if settings.weather or settings.clear_day:
         series = weather_series(settings, array, read_weather, notes)
     else:
-        series = segment_series(settings, array)
+        series = _segment_series(settings, array)
     series = _with_rear_light(series, settings, array, notes)
     if settings.duration_s is not None:
         series = cut(series, 0.0, settings.duration_s * settings.speed)
@@ -71,7 +71,7 @@ def _scale(series: Series, settings: ProfileSettings, array: Array) -> Floats | 
     if all(each.vmp_v is None and each.pmp_w is None for each in tables):
         return None
     rated, flat = array.curve(), np.ones_like(series["time"])
-    vmp_v, pmp_w = first_peak(settings, array)
+    vmp_v, pmp_w = _first_peak(settings, array)
     voltage = series.get("vmp", vmp_v * flat) / rated.vmp_v
     power = series.get("pmp", pmp_w * flat) / rated.pmp_w
     return np.column_stack([voltage, power.clip(LEAST_POWER_SCALE)])
@@ -103,12 +103,12 @@ def _with_cell_temp(
     return series | {"cell_temp": lagged(series["time"], cell_c, lag_s) if lag_s else cell_c}
 
 
-def first_peak(settings: ProfileSettings, array: Array) -> tuple[float, float]:
+def _first_peak(settings: ProfileSettings, array: Array) -> tuple[float, float]:
     rated = array.curve()
     return settings.vmp_v or rated.vmp_v, rated.pmp_w if settings.pmp_w is None else settings.pmp_w
 
 
-def segment_series(settings: ProfileSettings, array: Array) -> Series:
+def _segment_series(settings: ProfileSettings, array: Array) -> Series:
     light = incident = (
         STC_IRRADIANCE_W_M2 if settings.irradiance_w_m2 is None else settings.irradiance_w_m2
     )
@@ -128,7 +128,7 @@ def segment_series(settings: ProfileSettings, array: Array) -> Series:
         )
 
     heat = STC_TEMP_C if settings.cell_temp_c is None else settings.cell_temp_c
-    corners = [(0.0, light, heat, *first_peak(settings, array))]
+    corners = [(0.0, light, heat, *_first_peak(settings, array))]
     # Every round after the first starts from the same conditions, and so is a copy of the second.
     for segment in settings.segments * min(settings.repeat, 2):
         time_s, *before = corners[-1]

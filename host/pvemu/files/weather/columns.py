@@ -206,10 +206,7 @@ class ColumnReader:
         return [key for key in ("rear", *_WEATHER) if key in found and key not in unused]
 
     def _one_of(self, key: str, columns: list[Column]) -> Column:
-        """Return any column if they agree, or the lowest in number or height.
-
-        Else the user says.
-        """
+        """Return any of columns that agree, or the lowest in number or height. Refuse others."""
         first, *others = sorted(
             columns, key=lambda each: [int(n) for n in re.findall(r"\d+", each.name)]
         )

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pvemu.errors import InputError, located, suggestion
+from pvemu.errors import located
 from pvemu.files.tabular.grid import MAX_TABLE_BYTES, read_rows
 from pvemu.files.tabular.table import DataTable
 from pvemu.files.tabular.times import Times
@@ -21,6 +21,7 @@ from pvemu.model.core import Floats
 from pvemu.scenario.settings import WeatherSettings
 from pvemu.scenario.site import SiteSettings
 from pvemu.scenario.weather import Weather, WeatherUse
+from pvemu.schema import refuse_unknown_keys
 
 _SAME_PLACE_DEG = 1.0
 
@@ -29,8 +30,8 @@ def read_weather(path: Path, settings: WeatherSettings, use: WeatherUse | None =
     use = use or WeatherUse()
     notes: list[str] = []
     for name, known in (("columns", (*TITLES, *TIME_KEYS)), ("units", (*TITLES, "time"))):
-        for key in getattr(settings, name).keys() - known:
-            raise InputError(f"{name}: unknown key {key}; {suggestion(key, known)}")
+        with located(name):
+            refuse_unknown_keys(getattr(settings, name), known)
     with located(path):
         data = read_bytes(path, MAX_TABLE_BYTES)
         if contents := read_untabled(data, path):
