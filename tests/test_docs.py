@@ -113,7 +113,7 @@ def descendants(base):
     return [each for child in base.__subclasses__() for each in (child, *descendants(child))]
 
 
-def test_every_file_key_and_public_name_is_in_the_manual():
+def test_every_file_key_and_public_name_is_in_the_reference():
     for found in pkgutil.walk_packages(package.__path__, "pvemu."):
         if not found.name.endswith("__main__"):
             importlib.import_module(found.name)
@@ -135,7 +135,8 @@ def test_every_file_key_and_public_name_is_in_the_manual():
         for key, measure in MEASURES.items()
         for limit in measure.limits
     }
-    prose = " ".join(BLOCK.sub("", page.read_text()) for page in PAGES[2:])  # no example counts
+    reference = (page for page in PAGES[2:] if page.parent.name != "guides")
+    prose = " ".join(BLOCK.sub("", page.read_text()) for page in reference)  # no example counts
     words = set(re.findall(r"\w+", prose))
     assert sorted(names - words) == []
 

@@ -15,6 +15,8 @@ import pvemu
 from experiments import program
 from experiments.benches import pvemu as command
 from experiments.benches import pvemu_json, read_manifest, read_samples, write_toml
+from pvemu.analysis.measures import INTERVAL_KEYS
+from pvemu.reports.comparison_report import _cell
 from pvemu.suites.plan import plan_suite
 from pvemu.suites.ranking import ranking
 from pvemu.suites.record import CaseRecord, PointRecord, SuiteRecord
@@ -245,6 +247,19 @@ def ranked(**trackers):
         return SuiteRecord(pvemu_version="", name="", started="", fingerprint="", cases=[case])
 
     return ranking({name: ("", suite(repeats)) for name, repeats in trackers.items()})
+
+
+@pytest.mark.parametrize("is_valid", [True, False])
+def test_a_range_of_repeats_does_not_hide_that_a_result_is_not_valid(is_valid):
+    figures = {"mppt_efficiency": 0.9, "valid": is_valid}
+    case = CaseRecord(
+        **{"name": "", "kind": "profile", "shortened": False, "conditions": "", "expect": {}},
+        points=[PointRecord(run="run", figures=figures)],
+        outcome="pass",
+        measures=figures | dict(zip(INTERVAL_KEYS, (0.85, 0.97), strict=True)),
+        spread={"mppt_efficiency": [0.9, 0.95]},
+    )
+    assert ("95" in _cell(case), "85" in _cell(case)) == (is_valid, not is_valid)
 
 
 @pytest.mark.parametrize(("other", "is_larger"), [(0.885, False), (0.87, True)])
